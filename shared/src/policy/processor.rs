@@ -1,0 +1,85 @@
+//! Outside systems that hold data about a subject.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Placeholder, Secret, Template};
+
+#[derive(Debug, Clone)]
+pub struct Processor {
+    pub name: String,
+    pub service: Service,
+    /// The kind of subject that it serves. `None` for a webhook, which hears of every kind.
+    pub kind: Option<String>,
+    pub url: Option<String>,
+    pub secret: Option<Secret>,
+    pub basis: Option<String>,
+}
+
+#[derive(Debug, Clone)]
+pub enum Service {
+    Cognito { user_pool: String, on_delete: DayZero },
+    Supabase { on_delete: DayZero },
+    Stripe { customer: Template, cancel: Cancel },
+    Polar { customer: Template, cancel: Cancel },
+    Loops,
+    Webhook { events: Vec<WebhookEvent> },
+}
+
+/// What day 0 does to the sign-in identity.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum DayZero {
+    Keep,
+    SignOut,
+    Suspend,
+    Delete,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Cancel {
+    Now,
+    PeriodEnd,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum WebhookEvent {
+    Deleted,
+    Restored,
+    Erased,
+    Export,
+}
+
+impl Processor {
+    pub fn serves(&self, kind: &str) -> bool {
+        self.kind.as_deref().is_none_or(|served| served == kind)
+    }
+}
+
+impl Service {
+    /// As `kind` in the policy.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Cognito { .. } => "cognito",
+            Self::Supabase { .. } => "supabase",
+            Self::Stripe { .. } => "stripe",
+            Self::Polar { .. } => "polar",
+            Self::Loops => "loops",
+            Self::Webhook { .. } => "webhook",
+        }
+    }
+
+    /// `Some` for the services that hold the sign-in identity.
+    pub fn sign_in(&self) -> Option<DayZero> {
+        match self {
+            Self::Cognito { on_delete, .. } | Self::Supabase { on_delete } => Some(*on_delete),
+            _ => None,
+        }
+    }
+
+    pub fn placeholders(&self) -> Vec<&Placeholder> {
+        match self {
+            Self::Stripe { customer, .. } | Self::Polar { customer, .. } => customer.placeholders().collect(),
+            _ => Vec::new(),
+        }
+    }
+}

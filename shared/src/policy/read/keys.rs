@@ -1,0 +1,57 @@
+//! Every key that each section of a policy file takes. Any other key is an error.
+
+pub const ROOT: &[&str] = &[
+    "version",
+    "app",
+    "auth",
+    "deletion",
+    "export",
+    "limits",
+    "tables",
+    "stores",
+    "subjects",
+    "datasets",
+    "retention",
+    "processors",
+    "coverage",
+];
+pub const APP: &[&str] = &["name", "support_email", "mail_from", "origins", "fiscal_year_end", "templates"];
+pub const AUTH: &[&str] = &["issuer", "audience", "secret", "jwks_url", "cookie"];
+pub const DELETION: &[&str] = &["grace", "confirm", "restore", "backup_window"];
+pub const EXPORT: &[&str] = &["every", "link_lasts"];
+pub const LIMITS: &[&str] = &["writes_per_second"];
+pub const TABLE: &[&str] = &["name", "key", "indexes"];
+pub const STORE: &[&str] = &["buckets", "url", "region", "access_key_id", "secret"];
+pub const USER: &[&str] =
+    &["profile", "email", "email_verified", "by_email", "hold_flag", "hold_notice", "identify_by"];
+pub const SHARED_SUBJECT: &[&str] = &["profile", "members", "hold_flag", "hold_notice", "identify_by"];
+pub const BY_EMAIL: &[&str] = &["index", "find", "id"];
+pub const MEMBERS: &[&str] = &["dataset", "user", "owner", "of_user"];
+pub const ROW_DATASET: &[&str] = &[
+    "table",
+    "index",
+    "find",
+    "scan",
+    "where",
+    "on_delete",
+    "on_restore",
+    "on_erase",
+    "undo",
+    "export",
+    "deleted_marker",
+    "basis",
+];
+pub const FILE_DATASET: &[&str] = &["bucket", "prefix", "object", "on_delete", "on_erase", "export", "basis"];
+pub const DATASET_EXPORT: &[&str] = &["omit", "only"];
+pub const EDIT: &[&str] = &["set", "null", "remove", "hash"];
+pub const TEST: &[&str] = &["exists", "begins_with", "not"];
+pub const RULE: &[&str] =
+    &["table", "where", "from", "count_from", "keep_for", "then", "files", "tally", "review", "run", "basis"];
+pub const RULE_FILE: &[&str] = &["bucket", "prefix", "object"];
+pub const COGNITO: &[&str] = &["kind", "url", "basis", "user_pool", "on_delete"];
+pub const SUPABASE: &[&str] = &["kind", "url", "basis", "secret", "on_delete"];
+pub const BILLING: &[&str] = &["kind", "url", "basis", "secret", "customer", "cancel"];
+pub const LOOPS: &[&str] = &["kind", "url", "basis", "secret"];
+pub const WEBHOOK: &[&str] = &["kind", "url", "basis", "secret", "events"];
+pub const COVERAGE: &[&str] = &["accept"];
+pub const ACCEPT: &[&str] = &["table", "pattern", "reason"];

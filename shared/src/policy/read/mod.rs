@@ -1,0 +1,140 @@
+//! From TOML to a checked [`Policy`], with every error found in one run.
+
+mod actions;
+mod datasets;
+pub mod keys;
+mod node;
+mod overlap;
+mod processors;
+mod references;
+mod rules;
+mod selectors;
+mod settings;
+mod subjects;
+mod tables;
+
+use std::path::Path;
+
+use aws_lc_rs::digest;
+use toml::de::DeValue;
+
+pub use node::Variables;
+use node::{File, Node};
+
+use super::{Diagnostics, Policy, Severity, USER};
+
+const VERSION: i64 = 1;
+/// After a syntax error the parser guesses, and its later complaints mislead.
+const MOST_SYNTAX_ERRORS: usize = 3;
+
+pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<Policy, Diagnostics> {
+    let (root, syntax_errors) = toml::de::DeTable::parse_recoverable(source);
+    let root = DeValue::Table(root.into_inner());
+    let file = File { source, variables, kinds: kinds(&root), diagnostics: Default::default() };
+    for error in syntax_errors.iter().take(MOST_SYNTAX_ERRORS) {
+        let span = error.span().unwrap_or(0..0);
+        let help = syntax_help(source, span.start).to_owned();
+        file.report(Severity::Error, span, format!("not valid TOML: {}", error.message()), help);
+    }
+    let node = Node { file: &file, value: &root, span: 0..0, key: String::new() };
+    let policy = syntax_errors.is_empty().then(|| sections(&node, path)).flatten();
+
+    let mut list = file.diagnostics.take();
+    list.sort_by_key(|diagnostic| diagnostic.span.start);
+    list.dedup();
+    let failed = list.iter().any(|diagnostic| diagnostic.severity == Severity::Error);
+    list.retain(|diagnostic| (diagnostic.severity == Severity::Error) == failed);
+    let diagnostics = Diagnostics { path: path.display().to_string(), list, source: source.to_owned() };
+    match policy {
+        Some(policy) if !failed => Ok(Policy { warnings: diagnostics, ..policy }),
+        _ => Err(diagnostics),
+    }
+}
+
+fn sections(root: &Node, path: &Path) -> Option<Policy> {
+    root.section(keys::ROOT)?;
+    if let Some(node) = root.need("version", "1")
+        && node.integer().is_some_and(|version| version != VERSION)
+    {
+        return node.error("this release reads only version 1", "write version = 1, or upgrade Offramp");
+    }
+    let app =
+        root.need("app", "{ name = …, support_email = …, mail_from = … }").and_then(|node| settings::app(&node, path));
+    let auth = root.need("auth", "{ issuer = …, audience = …, secret = … }").and_then(|node| settings::auth(&node));
+    let deletion = root.need("deletion", "{ grace = \"30d\", … }").and_then(|node| settings::deletion(&node));
+    let export = settings::export(root);
+    let writes_per_second = root.optional("limits", settings::writes_per_second);
+    let stores = named(root, "stores", |_, node| settings::store(node));
+    let accepted = root.optional("coverage", settings::accepted);
+
+    let tables = tables::read(root);
+    let mut datasets = named(root, "datasets", |name, node| datasets::read(name, node, &tables));
+    let subjects = subjects::read(root, &datasets);
+    let mut processors = named(root, "processors", processors::read);
+    let year_end = app.as_ref().map(|app| app.fiscal_year_end).unwrap_or_default();
+    let rules = named(root, "retention", |name, node| rules::read(name, node, &tables, year_end));
+
+    references::resolve(root, &mut datasets, &mut processors);
+    overlap::check(root, &datasets);
+    subjects::check(root, &subjects, &datasets);
+    processors::check_restore(root, deletion.as_ref(), &processors);
+
+    Some(Policy {
+        hash: hex::encode(digest::digest(&digest::SHA256, root.file.source.as_bytes())),
+        app: app?,
+        auth: auth?,
+        deletion: deletion?,
+        export: export?,
+        writes_per_second: writes_per_second?.flatten(),
+        tables: tables.complete,
+        stores,
+        subjects,
+        datasets,
+        rules,
+        processors,
+        accepted: accepted?.unwrap_or_default(),
+        warnings: Diagnostics::default(),
+    })
+}
+
+/// Reads each `[section.NAME]`. Those with errors are left out, so that the rest can be checked.
+fn named<'a, T>(root: &Node<'a>, section: &str, read: impl Fn(&str, &Node<'a>) -> Option<T>) -> Vec<T> {
+    let entries = root.get(section).and_then(|node| node.entries()).unwrap_or_default();
+    let read_one = |(name, node): (&str, Node<'a>)| {
+        let is_plain = |character: char| character.is_ascii_alphanumeric() || matches!(character, '_' | '-');
+        if name.is_empty() || name.len() > 64 || !name.chars().all(is_plain) {
+            node.complain(format!("`{name}` cannot be a name"), "use up to 64 ASCII letters, digits, `_` and `-`");
+        }
+        read(name, &node)
+    };
+    entries.into_iter().filter_map(read_one).collect()
+}
+
+/// The node at `path`, or the nearest one above it, to hang a message on.
+fn at<'a>(root: &Node<'a>, path: &[&str]) -> Node<'a> {
+    path.iter().fold(root.clone(), |node, name| node.get(name).unwrap_or(node))
+}
+
+/// The names under a section, whether or not they could be read.
+fn declared<'a>(root: &Node<'a>, section: &str) -> Vec<&'a str> {
+    let table = root.get(section).and_then(|node| node.value.as_table());
+    table.into_iter().flat_map(|table| table.keys()).map(|name| name.get_ref().as_ref()).collect()
+}
+
+fn kinds(root: &DeValue) -> Vec<String> {
+    let subjects = root.get("subjects").and_then(|subjects| subjects.get_ref().as_table());
+    let names = subjects.into_iter().flat_map(|table| table.keys()).map(|name| name.get_ref().to_string());
+    names.chain([USER.to_owned()]).collect()
+}
+
+fn syntax_help(source: &str, offset: usize) -> &'static str {
+    let line_start = source[..source.floor_char_boundary(offset)].rfind('\n').map_or(0, |newline| newline + 1);
+    let line = source[line_start..].lines().next().unwrap_or("");
+    if line.contains(['“', '”', '‘', '’']) {
+        "this line has typographic quotes: replace them with \""
+    } else if line.contains(['\u{a0}', '\u{200b}', '\u{feff}']) {
+        "this line has a no-break or invisible space: type it again"
+    } else {
+        "put text in double quotes, close every bracket, and give each key once"
+    }
+}

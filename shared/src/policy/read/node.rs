@@ -1,0 +1,206 @@
+//! A walk over TOML that remembers where each value stands and collects every complaint.
+//!
+//! A method that gives `None` has reported why. Readers therefore read all of a section's keys
+//! first and give up afterwards, so that one run shows every error.
+
+use std::cell::RefCell;
+use std::ops::Range;
+use std::str::FromStr;
+
+use toml::de::{DeTable, DeValue};
+
+use crate::policy::{Diagnostic, Secret, Severity, Template};
+use crate::text::closest;
+
+/// Gives the value of `${NAME}`. The second argument is the key that asks, such as `auth.secret`.
+pub type Variables<'a> = &'a dyn Fn(&str, &str) -> Option<String>;
+
+pub struct File<'a> {
+    pub source: &'a str,
+    pub variables: Variables<'a>,
+    pub kinds: Vec<String>,
+    pub diagnostics: RefCell<Vec<Diagnostic>>,
+}
+
+impl File<'_> {
+    pub fn report(&self, severity: Severity, span: Range<usize>, message: String, help: String) {
+        let start = self.source.floor_char_boundary(span.start);
+        let line_end = self.source[start..].find('\n').map_or(self.source.len(), |length| start + length);
+        let end = self.source.floor_char_boundary(span.end.clamp(start, line_end));
+        let line = self.source[..start].matches('\n').count() + 1;
+        self.diagnostics.borrow_mut().push(Diagnostic { severity, line, message, help, span: start..end });
+    }
+}
+
+#[derive(Clone)]
+pub struct Node<'a> {
+    pub file: &'a File<'a>,
+    pub value: &'a DeValue<'a>,
+    pub span: Range<usize>,
+    /// From the root, such as `datasets.profile.find`.
+    pub key: String,
+}
+
+impl<'a> Node<'a> {
+    pub fn error<T>(&self, message: impl Into<String>, help: impl Into<String>) -> Option<T> {
+        self.complain(message, help);
+        None
+    }
+
+    pub fn complain(&self, message: impl Into<String>, help: impl Into<String>) {
+        self.file.report(Severity::Error, self.span.clone(), message.into(), help.into());
+    }
+
+    pub fn warn(&self, message: impl Into<String>, help: impl Into<String>) {
+        self.file.report(Severity::Warning, self.span.clone(), message.into(), help.into());
+    }
+
+    pub fn expected<T>(&self, what: &str) -> Option<T> {
+        self.error(format!("`{}` cannot be this {}", self.key, self.value.type_str()), format!("write {what}"))
+    }
+
+    /// Reports that `name` is none of `known`, and suggests one.
+    pub fn unknown<'k, T>(&self, what: &str, name: &str, known: impl IntoIterator<Item = &'k str>) -> Option<T> {
+        self.error(format!("unknown {what} `{name}`"), suggestion(name, known))
+    }
+
+    fn table(&self) -> Option<&'a DeTable<'a>> {
+        self.value.as_table().or_else(|| self.expected("a table, such as { name = value }"))
+    }
+
+    pub fn entries(&self) -> Option<Vec<(&'a str, Node<'a>)>> {
+        let entries = self.table()?.iter().map(|(name, value)| {
+            let name: &str = name.get_ref();
+            let key = if self.key.is_empty() { name.to_owned() } else { format!("{}.{name}", self.key) };
+            (name, Node { file: self.file, value: value.get_ref(), span: value.span(), key })
+        });
+        Some(entries.collect())
+    }
+
+    /// A table that takes only these keys.
+    pub fn section(&self, known: &[&str]) -> Option<&Self> {
+        for name in self.table()?.keys().filter(|name| !known.contains(&name.get_ref().as_ref())) {
+            let within = if self.key.is_empty() { String::new() } else { format!(" in [{}]", self.key) };
+            let message = format!("unknown key `{}`{within}", name.get_ref());
+            self.file.report(Severity::Error, name.span(), message, suggestion(name.get_ref(), known.iter().copied()));
+        }
+        Some(self)
+    }
+
+    pub fn get(&self, name: &str) -> Option<Node<'a>> {
+        self.value.as_table()?;
+        self.entries()?.into_iter().find(|(key, _)| *key == name).map(|(_, node)| node)
+    }
+
+    /// `example` is a value to show if the key is missing.
+    pub fn need(&self, name: &str, example: &str) -> Option<Node<'a>> {
+        let within = if self.key.is_empty() { "the policy".to_owned() } else { format!("[{}]", self.key) };
+        self.get(name).or_else(|| self.error(format!("{within} has no `{name}`"), format!("add {name} = {example}")))
+    }
+
+    /// `Some(None)` if the key is absent, `None` if it is wrong.
+    pub fn optional<T>(&self, name: &str, read: impl FnOnce(&Node<'a>) -> Option<T>) -> Option<Option<T>> {
+        self.get(name).map_or(Some(None), |node| read(&node).map(Some))
+    }
+
+    /// Reads each element of an array. A lone value counts as an array of one.
+    pub fn list<T>(&self, read: impl Fn(&Node<'a>) -> Option<T>) -> Option<Vec<T>> {
+        match self.value.as_array() {
+            Some(array) => all(array
+                .iter()
+                .map(|element| read(&Node { value: element.get_ref(), span: element.span(), ..self.clone() }))),
+            None => Some(vec![read(self)?]),
+        }
+    }
+
+    /// Whether the table is written in braces, and not implied by a dotted key or a header.
+    pub fn is_inline_table(&self) -> bool {
+        self.value.is_table() && self.file.source.get(self.span.clone()).is_some_and(|text| text.starts_with('{'))
+    }
+
+    pub fn flag(&self) -> Option<bool> {
+        self.value.as_bool().or_else(|| self.expected("true or false, with no quotes"))
+    }
+
+    pub fn integer(&self) -> Option<i64> {
+        let integer = self.value.as_integer();
+        let parsed = integer.and_then(|integer| i64::from_str_radix(integer.as_str(), integer.radix()).ok());
+        parsed.or_else(|| self.expected("a whole number, with no quotes"))
+    }
+
+    /// The string with each `${NAME}` replaced.
+    pub fn expanded(&self) -> Option<String> {
+        let mut rest = self.value.as_str().or_else(|| self.expected("a string in quotes"))?;
+        let mut text = String::new();
+        while let Some((before, after)) = rest.split_once("${") {
+            let Some((name, after)) = after.split_once('}') else {
+                return self.error("`${` is not closed", "write ${NAME} to read a variable");
+            };
+            let Some(value) = (self.file.variables)(name, &self.key).filter(|value| !value.is_empty()) else {
+                let help = format!("set {name} in the environment, or in the file given to --env-file");
+                return self.error(format!("the variable {name} is not set"), help);
+            };
+            text += before;
+            text += &value;
+            rest = after;
+        }
+        Some(text + rest)
+    }
+
+    /// One line of text, trimmed, and not empty.
+    pub fn text(&self) -> Option<String> {
+        let text = self.expanded()?.trim().to_owned();
+        if text.is_empty() || text.contains(char::is_control) {
+            return self
+                .error(format!("`{}` must be one line of text", self.key), "give it a value, with no line break");
+        }
+        Some(text)
+    }
+
+    pub fn secret(&self) -> Option<Secret> {
+        self.text().map(Secret)
+    }
+
+    pub fn parsed<T: FromStr<Err = String>>(&self) -> Option<T> {
+        self.check(self.text()?.parse())
+    }
+
+    pub fn template(&self) -> Option<Template> {
+        self.check(Template::parse(&self.expanded()?, &self.file.kinds))
+    }
+
+    /// Reports a failed parse, whose error says what to write instead.
+    pub fn check<T>(&self, parsed: Result<T, String>) -> Option<T> {
+        parsed.map_or_else(|help| self.error(format!("`{}` cannot be read", self.key), help), Some)
+    }
+
+    /// One of some words, in any case.
+    pub fn choice<T: Clone>(&self, choices: &[(&str, T)]) -> Option<T> {
+        let word = self.text()?;
+        match choices.iter().find(|(choice, _)| choice.eq_ignore_ascii_case(&word)) {
+            Some((_, value)) => Some(value.clone()),
+            None => {
+                self.unknown(&format!("value of `{}`:", self.key), &word, choices.iter().map(|(choice, _)| *choice))
+            }
+        }
+    }
+
+    pub fn url(&self) -> Option<url::Url> {
+        let url = url::Url::parse(&self.text()?).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+        url.or_else(|| self.error(format!("`{}` is no web address", self.key), "start it with https://"))
+    }
+}
+
+/// Runs every reader, so that each reports, and gives the values if none failed.
+pub fn all<T>(results: impl IntoIterator<Item = Option<T>>) -> Option<Vec<T>> {
+    results.into_iter().collect::<Vec<_>>().into_iter().collect()
+}
+
+fn suggestion<'k>(name: &str, known: impl IntoIterator<Item = &'k str>) -> String {
+    let known: Vec<&str> = known.into_iter().collect();
+    match closest(name, known.iter().copied()) {
+        Some(likely) => format!("did you mean `{likely}`?"),
+        None if known.is_empty() => "none is declared: declare it first".to_owned(),
+        None => format!("use one of: {}", known.join(", ")),
+    }
+}

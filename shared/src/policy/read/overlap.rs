@@ -1,0 +1,36 @@
+//! Refuses two datasets that plainly reach the same rows and disagree on their fate.
+
+use super::at;
+use super::node::Node;
+use crate::policy::{Action, Condition, Dataset};
+
+pub fn check(root: &Node, datasets: &[Dataset]) {
+    for (position, later) in datasets.iter().enumerate() {
+        for earlier in datasets[..position].iter().filter(|earlier| plainly_overlap(earlier, later)) {
+            let kept_and_edited = earlier.selector == later.selector
+                && (earlier.on_erase == Action::Keep) != (later.on_erase == Action::Keep);
+            if earlier.goes_entirely() != later.goes_entirely() || (kept_and_edited && !later.goes_entirely()) {
+                let message =
+                    format!("`{}` and `{}` overlap, and disagree on what erasure does", earlier.name, later.name);
+                at(root, &["datasets", &later.name, "on_erase"])
+                    .complain(message, "narrow one with a sort key, a prefix or `where`, or give both the same action");
+            }
+        }
+    }
+}
+
+fn plainly_overlap(a: &Dataset, b: &Dataset) -> bool {
+    let covers = |wide: &Dataset, narrow: &Dataset| {
+        wide.selector.conditions().all(|wide| narrow.selector.conditions().any(|narrow| implies(narrow, wide)))
+    };
+    a.source.place() == b.source.place() && (covers(a, b) || covers(b, a))
+}
+
+/// Whether every row that passes `narrow` passes `wide`.
+fn implies(narrow: &Condition, wide: &Condition) -> bool {
+    narrow.path == wide.path
+        && match (narrow.test.template(), wide.test.template()) {
+            (Some((text, _)), Some((prefix, true))) => text.to_string().starts_with(&prefix.to_string()),
+            _ => narrow.test == wide.test,
+        }
+}

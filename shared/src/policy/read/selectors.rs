@@ -1,0 +1,165 @@
+//! `find`, `where`, `prefix` and `object`, and the values in them.
+
+use std::sync::Arc;
+
+use toml::de::DeValue;
+
+use super::keys;
+use super::node::{Node, all};
+use crate::policy::{
+    Condition, FILE_KEY, KeySchema, KeyType, Literal, Lookup, Placeholder, Selector, Source, Table, Term, Test,
+};
+use crate::value::{Path, Value, canonical_number};
+
+/// Which placeholders have a value in some place, and how to say so.
+#[derive(Clone, Copy)]
+pub struct Allowed(pub fn(&Placeholder) -> bool, pub &'static str);
+
+pub const CONSTANT: Allowed = Allowed(|_| false, "write a fixed value");
+pub const SUBJECT: Allowed = Allowed(
+    |placeholder| matches!(placeholder, Placeholder::Id(_) | Placeholder::Email | Placeholder::Reference { .. }),
+    "use {user.id}, {user.email} or {DATASET.attribute}",
+);
+
+pub fn literal(node: &Node, allowed: Allowed) -> Option<Literal> {
+    let number = |text: &str| node.check(canonical_number(text).ok_or("DynamoDB cannot store this number".to_owned()));
+    Some(match node.value {
+        DeValue::String(_) => {
+            let template = node.template()?;
+            if let Some(stray) = template.placeholders().find(|placeholder| !allowed.0(placeholder)) {
+                return node.error(format!("{stray} has no value here"), allowed.1);
+            }
+            Literal::Text(template)
+        }
+        DeValue::Integer(integer) if integer.radix() == 10 => Literal::Plain(Value::N(number(integer.as_str())?)),
+        DeValue::Integer(_) => Literal::Plain(Value::N(node.integer()?.to_string())),
+        DeValue::Float(float) => Literal::Plain(Value::N(number(float.as_str())?)),
+        DeValue::Boolean(flag) => Literal::Plain(Value::Bool(*flag)),
+        DeValue::Array(_) => Literal::List(node.list(|node| literal(node, allowed))?),
+        DeValue::Table(_) => Literal::Map(all(node
+            .entries()?
+            .iter()
+            .map(|(name, node)| Some((name.to_string(), literal(node, allowed)?))))?),
+        DeValue::Datetime(_) => return node.expected("it in quotes, as the app stores it"),
+    })
+}
+
+/// A table's entries by path, so that `billing.city = …` means the same with quotes and without.
+pub fn by_path<'a>(node: &Node<'a>, is_leaf: fn(&Node) -> bool) -> Option<Vec<(Path, Node<'a>)>> {
+    let nested = node.entries()?.into_iter().map(|(name, child)| {
+        let path: Path = child.check(name.parse())?;
+        if !child.value.is_table() || child.is_inline_table() || is_leaf(&child) {
+            return Some(vec![(path, child)]);
+        }
+        let inner = by_path(&child, is_leaf)?.into_iter();
+        all(inner.map(|(rest, leaf)| Some((leaf.check(format!("{path}.{rest}").parse())?, leaf))))
+    });
+    Some(all(nested)?.concat())
+}
+
+pub fn filter(node: &Node, allowed: Allowed) -> Option<Vec<Condition>> {
+    let is_test = |node: &Node| keys::TEST.iter().any(|key| node.get(key).is_some());
+    all(by_path(node, is_test)?.into_iter().map(|(path, node)| Some(Condition::new(path, test(&node, allowed)?))))
+}
+
+/// A `where` with no placeholders.
+pub fn constant_filter(node: &Node) -> Option<Lookup> {
+    let selector = Selector { find: Vec::new(), filter: filter(node, CONSTANT)? };
+    node.check(selector.bind(&|_| Vec::new()).map_err(|error| error.to_string()))?.pop()
+}
+
+fn test(node: &Node, allowed: Allowed) -> Option<Test> {
+    if !node.value.is_table() {
+        let values = node.list(|node| literal(node, allowed))?;
+        if values.is_empty() {
+            return node.error("an empty list matches no row", "list the values to match");
+        }
+        return Some(Test::AnyOf(values));
+    }
+    match node.section(keys::TEST)?.entries()?.as_slice() {
+        [("exists", node)] => node.flag().map(Test::Exists),
+        [("begins_with", node)] => prefix(node, allowed),
+        [("not", node)] => Some(Test::Not(Box::new(test(node, allowed)?))),
+        [_] => None,
+        _ => node.error("a condition has exactly one operator", "use one of exists, begins_with and not"),
+    }
+}
+
+fn prefix(node: &Node, allowed: Allowed) -> Option<Test> {
+    let Literal::Text(template) = literal(node, allowed)? else {
+        return node.expected("a string in quotes");
+    };
+    if let Some(open) = template.open_ended() {
+        let message = format!("this prefix is open-ended: where {open} is 7, it also matches 70");
+        return node.error(message, format!("put a delimiter such as `/` or `#` after {open}"));
+    }
+    if template.to_string().is_empty() {
+        return node.error("an empty prefix matches everything", "write the prefix, or leave the condition out");
+    }
+    Some(Test::BeginsWith(Literal::Text(template)))
+}
+
+/// The table with the section's `index`, if it has one.
+pub fn source(section: &Node, table: Arc<Table>) -> Option<Source> {
+    let index = section.optional("index", |node| {
+        let name = node.text()?;
+        if !table.indexes.contains_key(&name) {
+            return node.unknown("index", &name, table.indexes.keys().map(String::as_str));
+        }
+        Some(name)
+    })?;
+    Some(Source::Rows { table, index })
+}
+
+/// A key condition, with the partition key first.
+pub fn find(node: &Node, schema: &KeySchema, allowed: Allowed) -> Option<Vec<Condition>> {
+    let names = schema.attributes().map(|attribute| attribute.name.as_str()).collect::<Vec<_>>().join(" and ");
+    let conditions = node.entries()?.into_iter().map(|(name, node)| {
+        let Some(attribute) = schema.attributes().find(|attribute| attribute.name == name) else {
+            let help = format!("the key is {names}; move `{name}` to `where`, or name an `index` that has it");
+            return node.error(format!("`{name}` is no part of the key"), help);
+        };
+        let test = test(&node, allowed)?;
+        let is_sort = *attribute != schema.partition;
+        let fits = |constant: &Literal| attribute.value_for(&Term::Exact(constant.evaluate(&|_| None))).is_some();
+        match &test {
+            Test::AnyOf(values) if values.len() == 1 => {
+                if test.placeholders().is_empty() && !values.iter().all(fits) {
+                    return node.error(format!("no row can have this `{name}`"), "write a value of the key's type");
+                }
+            }
+            Test::BeginsWith(_) if is_sort && attribute.kind != KeyType::Number => {}
+            _ => {
+                let help = "give a key one value; a sort key that is no number also takes { begins_with = … }";
+                return node.error("this is no key condition", help);
+            }
+        }
+        Some((is_sort, Condition::new(attribute.path(), test)))
+    });
+    let mut conditions = all(conditions)?;
+    conditions.sort_by_key(|(is_sort, _)| *is_sort);
+    if conditions.first().is_none_or(|(is_sort, _)| *is_sort) {
+        let message = format!("`find` does not give the partition key `{}`", schema.partition.name);
+        return node.error(message, "add it, name an `index`, or use scan = true with `where`");
+    }
+    Some(conditions.into_iter().map(|(_, condition)| condition).collect())
+}
+
+/// A section's `bucket`, with its `prefix` or `object`.
+pub fn files(section: &Node, allowed: Allowed) -> Option<(String, Selector)> {
+    let bucket = section.need("bucket", "\"${UPLOADS_BUCKET}\"").and_then(|node| node.text());
+    let (node, test) = match (section.get("prefix"), section.get("object")) {
+        (Some(node), None) => (node.clone(), prefix(&node, allowed)?),
+        (None, Some(node)) if node.value.is_str() => (node.clone(), test(&node, allowed)?),
+        (None, Some(node)) => return node.expected("a string in quotes"),
+        _ => {
+            return section
+                .error("files need exactly one of `prefix` and `object`", "add prefix = \"users/{user.id}/\"");
+        }
+    };
+    let condition = Condition::new(Path::attribute(FILE_KEY), test);
+    if !condition.names_owner {
+        return node.error("this names no owner, so it would reach everyone's files", allowed.1);
+    }
+    Some((bucket?, Selector { find: vec![condition], filter: Vec::new() }))
+}

@@ -1,0 +1,132 @@
+//! The sections that are plain settings.
+
+use std::path::Path;
+
+use super::keys;
+use super::node::Node;
+use crate::mail::address;
+use crate::policy::{AcceptedFinding, App, Auth, Confirm, Deletion, Export, FileStore, RestoreWay, SessionKeys};
+use crate::time::Period;
+
+pub fn app(node: &Node, policy_path: &Path) -> Option<App> {
+    node.section(keys::APP)?;
+    let name = node.need("name", "\"Acme Notes\"").and_then(|node| node.text());
+    let support_email = node
+        .need("support_email", "\"support@example.com\"")
+        .and_then(|node| node.check(address::mailable(&node.text()?).ok_or("write one plain address".to_owned())));
+    let mail_from = node.need("mail_from", "\"Acme <privacy@example.com>\"").and_then(|node| {
+        node.check(address::sender(&node.text()?).ok_or("write an address, or Name <address>".to_owned()))
+    });
+    let origins = node.optional("origins", |node| node.list(origin));
+    let fiscal_year_end = node.optional("fiscal_year_end", Node::parsed);
+    let templates = node.optional("templates", |node| Some(policy_path.with_file_name("").join(node.text()?)));
+    Some(App {
+        name: name?,
+        support_email: support_email?,
+        mail_from: mail_from?,
+        origins: origins?.unwrap_or_default(),
+        fiscal_year_end: fiscal_year_end?.unwrap_or_default(),
+        templates: templates?,
+    })
+}
+
+fn origin(node: &Node) -> Option<String> {
+    let url = node.url()?;
+    let origin = url.origin().ascii_serialization();
+    if url.path() != "/" || origin.contains('*') {
+        return node
+            .error("an origin has no path and no wildcard", "list each one, such as \"https://app.example.com\"");
+    }
+    Some(origin)
+}
+
+pub fn auth(node: &Node) -> Option<Auth> {
+    node.section(keys::AUTH)?;
+    let issuer = node.need("issuer", "\"https://auth.example.com\"").and_then(|node| node.text());
+    let audience = node.need("audience", "\"authenticated\"").and_then(|node| node.text());
+    let cookie = node.optional("cookie", Node::text);
+    let keys = match (node.get("secret"), node.get("jwks_url")) {
+        (Some(node), None) => node.secret().map(|secret| {
+            if secret.0.len() < 32 {
+                node.warn("a secret this short can be guessed from one token", "use 32 random bytes or more");
+            }
+            SessionKeys::Secret(secret)
+        }),
+        (None, Some(node)) => jwks_url(&node).map(SessionKeys::Jwks),
+        (Some(_), Some(url)) => {
+            url.error("[auth] has both `secret` and `jwks_url`", "keep the one that signs your sessions")
+        }
+        (None, None) => node.error("[auth] has no key", "add `secret` for HS256, or `jwks_url` for RS256 and ES256"),
+    };
+    Some(Auth { issuer: issuer?, audience: audience?, keys: keys?, cookie: cookie? })
+}
+
+fn jwks_url(node: &Node) -> Option<String> {
+    let url = node.url()?;
+    if url.scheme() == "http" && !matches!(url.host_str(), Some("127.0.0.1" | "localhost" | "[::1]")) {
+        return node.error("keys fetched over plain HTTP can be swapped on the way", "use https://");
+    }
+    Some(url.into())
+}
+
+pub fn deletion(node: &Node) -> Option<Deletion> {
+    node.section(keys::DELETION)?;
+    let grace = node.need("grace", "\"30d\"").and_then(|node| node.parsed());
+    let confirm = node.optional("confirm", |node| {
+        node.choice(&[("flag", Confirm::Flag), ("phrase", Confirm::Phrase), ("email", Confirm::Email)])
+    });
+    let ways = [("link", RestoreWay::Link), ("operator", RestoreWay::Operator), ("sign_in", RestoreWay::SignIn)];
+    let restore = node.optional("restore", |node| node.list(|way| way.choice(&ways)));
+    let backup_window = node.optional("backup_window", Node::parsed);
+    Some(Deletion {
+        grace: grace?,
+        confirm: confirm?.unwrap_or(Confirm::Phrase),
+        restore: restore?.unwrap_or(vec![RestoreWay::Link, RestoreWay::Operator]),
+        // DynamoDB's own default, so that an unstated window promises nothing untrue.
+        backup_window: backup_window?.unwrap_or(Period::Seconds(35 * 86_400)),
+    })
+}
+
+pub fn export(root: &Node) -> Option<Export> {
+    let section = root.optional("export", |node| node.section(keys::EXPORT).cloned())?;
+    let period = |name, default| match &section {
+        Some(section) => Some(section.optional(name, Node::parsed)?.unwrap_or(Period::Seconds(default))),
+        None => Some(Period::Seconds(default)),
+    };
+    let (every, link_lasts) = (period("every", 3600), period("link_lasts", 7 * 86_400));
+    Some(Export { every: every?, link_lasts: link_lasts? })
+}
+
+pub fn writes_per_second(node: &Node) -> Option<Option<u32>> {
+    node.section(keys::LIMITS)?.optional("writes_per_second", |node| {
+        let rate = u32::try_from(node.integer()?).ok().filter(|rate| *rate > 0);
+        rate.or_else(|| node.error("at this rate nothing could be erased", "write 1 or more, or leave the key out"))
+    })
+}
+
+pub fn store(node: &Node) -> Option<FileStore> {
+    node.section(keys::STORE)?;
+    let buckets = node.need("buckets", "[\"avatars\"]").and_then(|node| node.list(Node::text));
+    let url = node.need("url", "\"https://…\"").and_then(|node| node.url());
+    let region = node.optional("region", Node::text);
+    let access_key_id = node.need("access_key_id", "\"${STORE_KEY_ID}\"").and_then(|node| node.text());
+    let secret = node.need("secret", "\"${STORE_SECRET}\"").and_then(|node| node.secret());
+    Some(FileStore {
+        buckets: buckets?,
+        url: url?.as_str().trim_end_matches('/').to_owned(),
+        region: region?.unwrap_or_else(|| "us-east-1".to_owned()),
+        access_key_id: access_key_id?,
+        secret: secret?,
+    })
+}
+
+pub fn accepted(node: &Node) -> Option<Vec<AcceptedFinding>> {
+    let finding = |node: &Node| {
+        node.section(keys::ACCEPT)?;
+        let table = node.need("table", "\"app\"").and_then(|node| node.text());
+        let pattern = node.optional("pattern", Node::text);
+        let reason = node.need("reason", "\"why these rows may stay\"").and_then(|node| node.text());
+        Some(AcceptedFinding { table: table?, pattern: pattern?, reason: reason? })
+    };
+    Some(node.section(keys::COVERAGE)?.optional("accept", |node| node.list(finding))?.unwrap_or_default())
+}

@@ -1,0 +1,70 @@
+//! `[tables.NAME]`.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::node::{Node, all};
+use super::{at, declared, keys, named};
+use crate::policy::{KeyAttribute, KeySchema, Table};
+
+pub struct Tables<'a> {
+    declared: Vec<&'a str>,
+    /// Those without errors.
+    pub complete: IndexMap<String, Arc<Table>>,
+}
+
+impl Tables<'_> {
+    /// The table that a section's `table` key names.
+    pub fn named_in(&self, section: &Node) -> Option<Arc<Table>> {
+        let node = section.need("table", "\"app\"")?;
+        let name = node.text()?;
+        if !self.declared.contains(&name.as_str()) {
+            return node.unknown("table", &name, self.declared.iter().copied());
+        }
+        self.complete.get(&name).cloned()
+    }
+}
+
+pub fn read<'a>(root: &Node<'a>) -> Tables<'a> {
+    let mut complete: IndexMap<String, Arc<Table>> = IndexMap::new();
+    for table in named(root, "tables", table) {
+        if let Some(twin) = complete.values().find(|other| other.name == table.name) {
+            let message = format!("`{}` and `{}` are the same table", twin.label, table.label);
+            at(root, &["tables", &table.label, "name"]).complain(message, "declare it once");
+        }
+        complete.insert(table.label.clone(), Arc::new(table));
+    }
+    Tables { declared: declared(root, "tables"), complete }
+}
+
+fn table(label: &str, node: &Node) -> Option<Table> {
+    node.section(keys::TABLE)?;
+    let name = node.optional("name", Node::text);
+    let key = node.need("key", "[\"pk\", \"sk\"]").and_then(|node| schema(&node));
+    let indexes = node.optional("indexes", |node| {
+        all(node.entries()?.iter().map(|(name, node)| Some((name.to_string(), schema(node)?))))
+    });
+    let table = Table {
+        label: label.to_owned(),
+        name: name?.unwrap_or_else(|| label.to_owned()),
+        key: key?,
+        indexes: indexes?.unwrap_or_default().into_iter().collect(),
+    };
+    let retyped = |attribute: &&KeyAttribute| table.key_attribute(&attribute.path()) != Some(attribute);
+    if let Some(attribute) = table.key_attributes().find(retyped) {
+        let message = format!("`{}` has two types", attribute.name);
+        return at(node, &["indexes"]).error(message, "write the same type in every key that has it");
+    }
+    Some(table)
+}
+
+fn schema(node: &Node) -> Option<KeySchema> {
+    match node.list(Node::parsed::<KeyAttribute>)?.as_slice() {
+        [partition] => Some(KeySchema { partition: partition.clone(), sort: None }),
+        [partition, sort] if partition.name != sort.name => {
+            Some(KeySchema { partition: partition.clone(), sort: Some(sort.clone()) })
+        }
+        _ => node.error("a key has one attribute, or two different ones", "list the partition key, then any sort key"),
+    }
+}

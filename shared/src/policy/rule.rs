@@ -1,0 +1,69 @@
+//! Retention rules, which act on rows by age.
+
+use std::sync::Arc;
+
+use super::{Action, Lookup, Selector, Source, Table};
+use crate::time::{self, FiscalYearEnd, Period, Schedule, Time};
+use crate::value::{Item, Path};
+
+#[derive(Debug, Clone)]
+pub struct Rule {
+    pub name: String,
+    pub table: Arc<Table>,
+    pub filter: Arc<Lookup>,
+    pub from: Path,
+    /// Set when the period counts from the end of the fiscal year.
+    pub count_from: Option<FiscalYearEnd>,
+    pub keep_for: Period,
+    pub then: Action,
+    pub files: Vec<FileReference>,
+    pub tally: Option<Vec<Path>>,
+    pub review: bool,
+    pub run: Timing,
+    pub basis: Option<String>,
+}
+
+/// Files that go with a row.
+#[derive(Debug, Clone)]
+pub struct FileReference {
+    pub bucket: String,
+    pub selector: Selector,
+}
+
+#[derive(Debug, Clone)]
+pub enum Timing {
+    Nightly,
+    RateLimitPrune,
+    Cron(Schedule),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Age {
+    Due {
+        from: Time,
+    },
+    /// Too young, outside `where`, or with no `from`.
+    NotDue,
+    /// Its `from` is no time, or is zero or negative.
+    Unreadable,
+}
+
+impl Rule {
+    pub fn source(&self) -> Source {
+        Source::Rows { table: self.table.clone(), index: None }
+    }
+
+    pub fn age(&self, row: &Item, now: Time) -> Age {
+        let Some(stored) = self.from.present(row).filter(|_| self.filter.matches(row)) else {
+            return Age::NotDue;
+        };
+        let Some(from) = time::parse_stored(stored) else {
+            return Age::Unreadable;
+        };
+        let kept_until = match self.count_from {
+            Some(year_end) => year_end.then(self.keep_for, from),
+            None => self.keep_for.after(from),
+        };
+        if now > kept_until { Age::Due { from } } else { Age::NotDue }
+    }
+}

@@ -1,0 +1,216 @@
+//! Text with placeholders, such as `USER#{user.id}`.
+
+use std::fmt;
+
+use super::USER;
+use crate::value::{Item, Path, Value};
+use crate::{Refusal, Result};
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Placeholder {
+    /// `{user.id}`, `{workspace.id}`: holds the kind.
+    Id(String),
+    Email,
+    /// `{email}`, in `by_email` only.
+    Address,
+    Reference {
+        dataset: String,
+        path: Path,
+    },
+    Row(Path),
+    Uuid,
+    RestoreBy,
+    Now,
+    NowSeconds,
+    NowMillis,
+}
+
+impl Placeholder {
+    fn parse(name: &str, kinds: &[String]) -> Result<Self, String> {
+        Ok(match (name, name.split_once('.')) {
+            ("uuid", _) => Self::Uuid,
+            ("restore_by", _) => Self::RestoreBy,
+            ("email", _) => Self::Address,
+            ("now", _) => Self::Now,
+            ("now.seconds", _) => Self::NowSeconds,
+            ("now.millis", _) => Self::NowMillis,
+            (_, Some((USER, "email"))) => Self::Email,
+            (_, Some((kind, "id"))) if kinds.iter().any(|known| known == kind) => Self::Id(kind.to_owned()),
+            (_, Some(("row", path))) => Self::Row(path.parse()?),
+            (_, Some((dataset, path))) => Self::Reference { dataset: dataset.to_owned(), path: path.parse()? },
+            (_, None) => {
+                return Err(format!(
+                    "{{{name}}} is no placeholder; use {{user.id}}, {{user.email}}, {{DATASET.attribute}}, \
+                     {{row.attribute}}, {{uuid}}, {{now}} or {{restore_by}}, or {{{{ for a plain brace"
+                ));
+            }
+        })
+    }
+
+    pub fn is_time(&self) -> bool {
+        matches!(self, Self::Now | Self::NowSeconds | Self::NowMillis | Self::RestoreBy)
+    }
+}
+
+impl fmt::Display for Placeholder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Id(kind) => write!(f, "{{{kind}.id}}"),
+            Self::Email => f.write_str("{user.email}"),
+            Self::Address => f.write_str("{email}"),
+            Self::Reference { dataset, path } => write!(f, "{{{dataset}.{path}}}"),
+            Self::Row(path) => write!(f, "{{row.{path}}}"),
+            Self::Uuid => f.write_str("{uuid}"),
+            Self::RestoreBy => f.write_str("{restore_by}"),
+            Self::Now => f.write_str("{now}"),
+            Self::NowSeconds => f.write_str("{now.seconds}"),
+            Self::NowMillis => f.write_str("{now.millis}"),
+        }
+    }
+}
+
+/// Leading text, then each placeholder with the text that follows it.
+#[derive(Debug, Clone, PartialEq, Eq, Default)]
+pub struct Template {
+    lead: String,
+    holes: Vec<(Placeholder, String)>,
+}
+
+impl Template {
+    /// `kinds` are the declared kinds of subject, which tell `{user.id}` from `{products.id}`.
+    pub fn parse(mut text: &str, kinds: &[String]) -> Result<Self, String> {
+        let mut template = Self::default();
+        while let Some(next) = text.chars().next() {
+            if text.starts_with("{{") || text.starts_with("}}") {
+                template.push(next);
+                text = &text[2..];
+            } else if next == '{' {
+                let (name, rest) = text[1..].split_once('}').ok_or("close the `{`, or write {{ for a plain brace")?;
+                template.holes.push((Placeholder::parse(name.trim(), kinds)?, String::new()));
+                text = rest;
+            } else if next == '}' {
+                return Err("this `}` closes nothing; write }} for a plain brace".to_owned());
+            } else {
+                template.push(next);
+                text = &text[next.len_utf8()..];
+            }
+        }
+        Ok(template)
+    }
+
+    fn push(&mut self, character: char) {
+        self.holes.last_mut().map_or(&mut self.lead, |(_, after)| after).push(character);
+    }
+
+    pub fn placeholders(&self) -> impl Iterator<Item = &Placeholder> {
+        self.holes.iter().map(|(placeholder, _)| placeholder)
+    }
+
+    /// The placeholder, if there is nothing else. Its value then keeps its type.
+    pub fn sole(&self) -> Option<&Placeholder> {
+        match self.holes.as_slice() {
+            [(placeholder, after)] if self.lead.is_empty() && after.is_empty() => Some(placeholder),
+            _ => None,
+        }
+    }
+
+    /// A placeholder that no delimiter follows. In a prefix, user 7 would reach user 70.
+    pub fn open_ended(&self) -> Option<&Placeholder> {
+        let open = self.holes.iter().find(|(_, after)| delimiter(after).is_none());
+        open.map(|(placeholder, _)| placeholder)
+    }
+
+    /// Fills the placeholders, or gives `None` if one has no value.
+    pub fn render(&self, value_of: &dyn Fn(&Placeholder) -> Option<String>) -> Option<String> {
+        self.holes
+            .iter()
+            .try_fold(self.lead.clone(), |text, (placeholder, after)| Some(text + &value_of(placeholder)? + after))
+    }
+
+    /// Like [`Self::render`], and refuses a value that holds the delimiter which should end it.
+    pub fn render_prefix(&self, value_of: &dyn Fn(&Placeholder) -> Option<String>) -> Result<Option<String>> {
+        for (placeholder, after) in &self.holes {
+            if let (Some(value), Some(delimiter)) = (value_of(placeholder), delimiter(after))
+                && value.contains(delimiter)
+            {
+                return Err(Refusal::UnsafeIdentifier.because(format!(
+                    "The value of {placeholder} holds the delimiter `{delimiter}`, so the prefix \
+                     \"{self}\" could reach someone else's data."
+                )));
+            }
+        }
+        Ok(self.render(value_of))
+    }
+
+    /// The reverse of rendering, for a template with one placeholder.
+    pub fn capture<'a>(&self, text: &'a str, is_prefix: bool) -> Option<&'a str> {
+        let [(_, after)] = self.holes.as_slice() else {
+            return None;
+        };
+        let rest = text.strip_prefix(&self.lead)?;
+        let value = if is_prefix { rest.split_once(after.as_str())?.0 } else { rest.strip_suffix(after.as_str())? };
+        (!value.is_empty()).then_some(value)
+    }
+
+    /// Whether some values would make the template equal to `text`, or the start of it.
+    pub fn could_give(&self, text: &str, is_prefix: bool) -> bool {
+        let Some(rest) = text.strip_prefix(&self.lead) else {
+            return false;
+        };
+        let in_order = self.holes.iter().try_fold(rest, |rest, (_, after)| Some(rest.split_once(after.as_str())?.1));
+        let ends_well = self.holes.last().map_or(rest.is_empty(), |(_, after)| rest.ends_with(after.as_str()));
+        in_order.is_some() && (is_prefix || ends_well)
+    }
+}
+
+fn delimiter(after: &str) -> Option<char> {
+    after.chars().next().filter(|character| !character.is_alphanumeric())
+}
+
+impl fmt::Display for Template {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let escaped = |text: &str| text.replace('{', "{{").replace('}', "}}");
+        f.write_str(&escaped(&self.lead))?;
+        self.holes.iter().try_for_each(|(placeholder, after)| write!(f, "{placeholder}{}", escaped(after)))
+    }
+}
+
+/// A value written in the policy.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Literal {
+    Text(Template),
+    /// A number or a boolean.
+    Plain(Value),
+    List(Vec<Literal>),
+    Map(Vec<(String, Literal)>),
+}
+
+impl Literal {
+    pub fn placeholders(&self) -> Vec<&Placeholder> {
+        match self {
+            Self::Text(template) => template.placeholders().collect(),
+            Self::Plain(_) => Vec::new(),
+            Self::List(list) => list.iter().flat_map(Self::placeholders).collect(),
+            Self::Map(map) => map.iter().flat_map(|(_, literal)| literal.placeholders()).collect(),
+        }
+    }
+
+    /// The value to write. A placeholder with no value gives NULL alone, and nothing inside text:
+    /// a mask is applied even then.
+    pub fn evaluate(&self, value_of: &dyn Fn(&Placeholder) -> Option<Value>) -> Value {
+        match self {
+            Self::Text(template) => match template.sole() {
+                Some(placeholder) => value_of(placeholder),
+                None => template
+                    .render(&|hole| Some(value_of(hole).as_ref().and_then(Value::as_text).unwrap_or("").to_owned()))
+                    .map(Value::S),
+            }
+            .unwrap_or(Value::Null),
+            Self::Plain(value) => value.clone(),
+            Self::List(list) => Value::L(list.iter().map(|literal| literal.evaluate(value_of)).collect()),
+            Self::Map(map) => {
+                Value::M(map.iter().map(|(name, literal)| (name.clone(), literal.evaluate(value_of))).collect::<Item>())
+            }
+        }
+    }
+}

@@ -1,0 +1,22 @@
+# Every target builds the whole workspace: one package alone gets other features, and compiles the SDKs again.
+CARGO ?= cargo
+OFFRAMP := $(or $(CARGO_TARGET_DIR),target)/debug/offramp
+
+.PHONY: build demo dev test lint
+
+build:
+	$(CARGO) build --workspace --locked
+
+demo: build
+	$(OFFRAMP) demo
+
+# For example: make dev ARGS="--now 2026-06-01T14:22:00Z"
+dev: build
+	$(OFFRAMP) dev $(ARGS)
+
+test: build
+	$(CARGO) test --workspace --locked
+
+lint:
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings

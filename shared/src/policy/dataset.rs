@@ -74,6 +74,14 @@ impl Source {
         }
     }
 
+    /// The same table or bucket, without any index.
+    pub fn base(&self) -> Self {
+        match self {
+            Self::Rows { table, .. } => Self::Rows { table: table.clone(), index: None },
+            Self::Files { .. } => self.clone(),
+        }
+    }
+
     /// The key that a `find` is a condition on.
     pub fn schema(&self) -> Option<&KeySchema> {
         match self {

@@ -229,6 +229,14 @@ impl Policy {
         datasets
     }
 
+    /// The attributes that say which row of the table this is, whose it is, and what it leads to.
+    pub fn telling_attributes(&self, table: &Table) -> std::collections::BTreeSet<String> {
+        let datasets =
+            self.datasets.iter().filter(|dataset| dataset.source.table().is_some_and(|it| it.name == table.name));
+        let paths = datasets.flat_map(|dataset| dataset.selector.paths().chain(&dataset.referenced));
+        paths.map(|path| path.root().to_owned()).chain(table.key.attributes().map(|key| key.name.clone())).collect()
+    }
+
     /// Every bucket that a dataset or a rule names.
     pub fn buckets(&self) -> std::collections::BTreeSet<&str> {
         let of_datasets = self.datasets.iter().filter_map(|dataset| match &dataset.source {

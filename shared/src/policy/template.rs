@@ -47,6 +47,11 @@ impl Placeholder {
         })
     }
 
+    /// The attribute that `{row.attribute}` reads.
+    pub fn row_path(&self) -> Option<&Path> {
+        if let Self::Row(path) = self { Some(path) } else { None }
+    }
+
     pub fn is_time(&self) -> bool {
         matches!(self, Self::Now | Self::NowSeconds | Self::NowMillis | Self::RestoreBy)
     }

@@ -1,1 +1,182 @@
+//! Outside systems. Each event for each processor is a job, so one that is down delays nothing else.
+
+mod billing;
+mod cognito;
+mod http;
+mod loops;
+mod polar;
+mod stripe;
+mod supabase;
 pub mod webhook;
+
+use serde::{Deserialize, Serialize};
+
+use crate::holds::Shield;
+use crate::jobs::{Run, Step, Stop};
+use crate::policy::{Cancel, DayZero, Processor, Service};
+use crate::state::{Deletion, Record};
+use crate::time::Time;
+use crate::{Identity, Offramp};
+
+/// In the order in which they can follow one change of state.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Event {
+    Deleted,
+    /// Day 0 of an erasure that has no grace period.
+    Closing,
+    DayZeroDone,
+    Restored,
+    /// Our own data is gone.
+    Erased,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Notice {
+    pub processor: String,
+    pub event: Event,
+    /// The same on every try.
+    pub id: String,
+    pub at: Time,
+    pub identity: Identity,
+    pub deletion: Option<Deletion>,
+}
+
+/// The last thing that a processor did for a subject.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Outcome {
+    pub processor: String,
+    pub event: Event,
+    pub outcome: String,
+    pub at: Time,
+    /// Subscriptions that we set to end with their period. A restore takes back only these.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    ending: Vec<String>,
+}
+
+impl Outcome {
+    pub(crate) const PREFIX: &str = "PROCESSOR#";
+}
+
+impl Record for Outcome {
+    const SEALED: bool = true;
+}
+
+/// What to do to the sign-in identity.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum SignIn {
+    SignOut,
+    Suspend,
+    Resume,
+    Delete,
+}
+
+/// One event for one processor.
+struct Call<'a> {
+    app: &'a Offramp,
+    processor: &'a Processor,
+    notice: &'a Notice,
+}
+
+impl SignIn {
+    /// An identity that day 0 deletes is suspended first, and deleted when the rows are done.
+    fn at(event: Event, on_delete: DayZero) -> Option<Self> {
+        match (event, on_delete) {
+            (Event::Erased, _) | (Event::DayZeroDone, DayZero::Delete) => Some(Self::Delete),
+            (Event::Closing, _) | (Event::Deleted, DayZero::Suspend | DayZero::Delete) => Some(Self::Suspend),
+            (Event::Deleted, DayZero::SignOut) => Some(Self::SignOut),
+            (Event::Restored, _) => Some(Self::Resume),
+            _ => None,
+        }
+    }
+
+    fn outcome(self, user_exists: bool) -> &'static str {
+        match self {
+            Self::Delete => "identity deleted",
+            _ if !user_exists => "no such identity",
+            Self::SignOut => "signed out",
+            Self::Suspend => "sign-in suspended",
+            Self::Resume => "sign-in allowed again",
+        }
+    }
+}
+
+/// What the processor does at the event, in words. `None` if nothing.
+pub fn intent(processor: &Processor, event: Event) -> Option<&'static str> {
+    match (&processor.service, event) {
+        (Service::Cognito { on_delete, .. } | Service::Supabase { on_delete }, _) => {
+            Some(match SignIn::at(event, *on_delete)? {
+                SignIn::SignOut => "sign the user out",
+                SignIn::Suspend => "suspend sign-in",
+                SignIn::Resume => "allow sign-in again",
+                SignIn::Delete => "delete the identity",
+            })
+        }
+        (_, Event::DayZeroDone) => None,
+        (Service::Stripe { cancel, .. } | Service::Polar { cancel, .. }, Event::Deleted | Event::Restored) => {
+            match (cancel, event) {
+                (Cancel::Now, Event::Deleted) => Some("cancel subscriptions now"),
+                (Cancel::Now, _) => None,
+                (Cancel::PeriodEnd, Event::Deleted) => Some("let subscriptions end with their period"),
+                (Cancel::PeriodEnd, _) => Some("let subscriptions go on"),
+            }
+        }
+        (Service::Polar { .. }, Event::Erased) => Some("cancel subscriptions now, and anonymise the customer"),
+        (Service::Stripe { .. } | Service::Polar { .. }, _) => Some("cancel subscriptions now, and keep the customer"),
+        (Service::Loops, _) => (event != Event::Restored).then_some("delete the contact"),
+        (Service::Webhook { events }, _) => events.contains(&webhook::name_of(event)).then_some("call the webhook"),
+    }
+}
+
+pub(crate) fn acts_on(processor: &Processor, event: Event) -> bool {
+    intent(processor, event).is_some()
+}
+
+/// What would destroy something waits for a hold. Locking out and stopping payments do not.
+fn destroys(service: &Service, event: Event) -> bool {
+    match service {
+        Service::Loops => true,
+        Service::Stripe { .. } => false,
+        _ => matches!(event, Event::Erased | Event::DayZeroDone),
+    }
+}
+
+pub(crate) async fn notify(run: &mut Run<'_>, notice: Notice) -> Step {
+    let app = run.app;
+    let key = run.folder.key(format!("{}{}", Outcome::PREFIX, notice.processor));
+    let mut outcome = Outcome {
+        processor: notice.processor.clone(),
+        event: notice.event,
+        outcome: "not told, since the policy no longer asks for it".to_owned(),
+        at: app.clock.now(),
+        ending: run.folder.one::<Outcome>(&key.sort)?.map(|last| last.record.ending).unwrap_or_default(),
+    };
+    if let Some(processor) =
+        app.policy.processors.iter().find(|it| it.name == notice.processor && acts_on(it, notice.event))
+    {
+        let mut shield = Shield::for_subject(app, &notice.identity.subject, &run.flagged);
+        if destroys(&processor.service, notice.event) && shield.covers_subject().await? {
+            return Err(Stop::Held);
+        }
+        let call = &Call { app, processor, notice: &notice };
+        let action = processor.service.sign_in().and_then(|on_delete| SignIn::at(notice.event, on_delete));
+        outcome.outcome = match (&processor.service, action) {
+            (Service::Cognito { user_pool, .. }, Some(action)) => {
+                action.outcome(cognito::act(call, user_pool, action).await?)
+            }
+            (Service::Supabase { .. }, Some(action)) => action.outcome(supabase::act(call, action).await?),
+            (Service::Stripe { customer, cancel }, _) => {
+                billing::act(call, &stripe::Stripe(call), customer, *cancel, &key, &mut outcome).await?
+            }
+            (Service::Polar { customer, cancel }, _) => {
+                billing::act(call, &polar::Polar(call), customer, *cancel, &key, &mut outcome).await?
+            }
+            (Service::Loops, _) => loops::delete_contact(call).await?,
+            _ => webhook::tell(call).await?,
+        }
+        .to_owned();
+    }
+    let mut changes = app.state.changes();
+    changes.put(&key, &outcome)?;
+    run.finish(changes).await
+}

@@ -1,0 +1,130 @@
+//! From active or deleted to erasing: at once on request, or at the purge.
+
+use super::deletion::{refuse_dead_link, refuse_while_restoring, start_grace};
+use super::links::Purpose;
+use super::{Case, Dossier, Order, amend, members};
+use crate::holds::{FlaggedSubjects, Shield};
+use crate::jobs::{Job, Run, Step, Stop, Work};
+use crate::keys::random_id;
+use crate::mail::Letter;
+use crate::processors::Event;
+use crate::requests::Kind;
+use crate::state::{Deletion, NoteKind, State};
+use crate::{Actor, Identity, Offramp, Result};
+
+/// Starts erasure with no grace period. Under a legal hold it does day 0 only, and the rest waits.
+pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
+    amend(|| async {
+        let mut dossier = Dossier::read(app, &order.subject).await?;
+        refuse_dead_link(order.cycle, Purpose::Erase, &dossier.tombstone)?;
+        refuse_while_restoring(&dossier.tombstone)?;
+        if !dossier.tombstone.is_live() || dossier.tombstone.is_erasure_requested() {
+            return Ok(());
+        }
+        let case = open_case(&mut dossier, order).await?;
+        let now = dossier.now;
+        dossier.tombstone.erasure.get_or_insert_default().requested_at = Some(now);
+        dossier.open_request(Kind::Erasure, order)?;
+
+        let mut shield = Shield::for_subject(app, &order.subject, &FlaggedSubjects::default());
+        if shield.covers_subject().await? {
+            wait_for_hold(&mut dossier, &case, &order.actor)?;
+            tell_of_hold(&mut dossier, &case.identity, &mut shield).await?;
+        } else {
+            start(&mut dossier, &case, &order.actor)?;
+            dossier.queue(Job::DATA, Work::Erase { hash_key: random_id()? })?;
+        }
+        dossier.commit().await
+    })
+    .await
+}
+
+/// The job that is due when the grace period is over.
+pub async fn purge(run: &mut Run<'_>) -> Step {
+    let mut dossier = Dossier::of(run)?;
+    let (case, deletion) = dossier.deletion()?;
+    let subject = &case.identity.subject;
+    let due = dossier.tombstone.erasure_due().unwrap_or(deletion.purge_at);
+    // Whatever made this job run, it never starts early.
+    if dossier.now < due {
+        dossier.hand_over(run, Work::Purge, due)?;
+        return Ok(dossier.commit().await?);
+    }
+    if Shield::for_subject(run.app, subject, &run.flagged).covers_subject().await? {
+        return stop_for_hold(run).await;
+    }
+    let case = open_case(&mut dossier, &Order::new(subject.clone(), Actor::Schedule)).await?;
+    start(&mut dossier, &case, &Actor::Schedule)?;
+    dossier.hand_over(run, Work::Erase { hash_key: random_id()? }, dossier.now)?;
+    Ok(dossier.commit().await?)
+}
+
+/// The case as of now, with notes for the operator on what erasure will leave.
+async fn open_case(dossier: &mut Dossier<'_>, order: &Order) -> Result<Case> {
+    let app = dossier.app;
+    let (case, mut notes) = if dossier.tombstone.state == State::Active {
+        Case::capture(app, order).await?
+    } else {
+        let (mut case, _) = dossier.deletion()?;
+        let note = case.refresh(app).await?;
+        (case, note.into_iter().collect())
+    };
+    if !members::solely_owned(app, &case.identity).await?.is_empty() {
+        notes.insert(NoteKind::SoleOwner);
+    }
+    dossier.note(notes)?;
+    Ok(case)
+}
+
+fn start(dossier: &mut Dossier, case: &Case, actor: &Actor) -> Result<()> {
+    let (was_active, now) = (dossier.tombstone.state == State::Active, dossier.now);
+    if was_active {
+        dossier.tombstone.cycle += 1;
+        dossier.tombstone.deletion = Some(Deletion::without_grace(now, &dossier.app.policy.deletion));
+    }
+    let unfinished = dossier.job(Job::DATA).filter(|job| matches!(job.work, Work::DayZero { .. }));
+    for (dataset, counts) in unfinished.map(|job| job.progress.counts.clone()).unwrap_or_default() {
+        *dossier.tombstone.day_zero.entry(dataset).or_default() += counts;
+    }
+    dossier.tombstone.state = State::Erasing;
+    dossier.tombstone.erasure.get_or_insert_default().started_at = Some(now);
+    dossier.audit("erasure_started", actor, &[])?;
+    dossier.keep(case)?;
+    if dossier.tombstone.has_exports {
+        dossier.changes.discard(&dossier.key(Job::EXPORT))?;
+    }
+    if was_active {
+        dossier.notify(&case.identity, Event::Closing)?;
+    }
+    Ok(())
+}
+
+/// Day 0, running or to come, ends by queueing the purge for the time of the request.
+fn wait_for_hold(dossier: &mut Dossier, case: &Case, actor: &Actor) -> Result<()> {
+    if dossier.tombstone.state == State::Active {
+        start_grace(dossier, case, actor, Event::Closing)?;
+    } else if dossier.job(Job::DATA).is_none_or(|job| matches!(job.work, Work::Purge)) {
+        dossier.queue(Job::DATA, Work::Purge)?;
+    }
+    dossier.audit("erasure_requested", actor, &[])
+}
+
+/// Leaves the job waiting, and tells the user if the policy says so.
+pub(super) async fn stop_for_hold(run: &Run<'_>) -> Step {
+    let mut dossier = Dossier::of(run)?;
+    let identity = dossier.deletion()?.0.identity;
+    if tell_of_hold(&mut dossier, &identity, &mut Shield::for_subject(run.app, &identity.subject, &run.flagged)).await?
+    {
+        dossier.commit().await?;
+    }
+    Err(Stop::Held)
+}
+
+async fn tell_of_hold(dossier: &mut Dossier<'_>, identity: &Identity, shield: &mut Shield<'_>) -> Result<bool> {
+    let is_told = dossier.tombstone.erasure.is_some_and(|erasure| erasure.hold_noticed);
+    if is_told || !shield.may_tell_subject().await? {
+        return Ok(false);
+    }
+    dossier.tombstone.erasure.get_or_insert_default().hold_noticed = true;
+    dossier.mail(identity, Letter::HoldNotice).map(|()| true)
+}

@@ -1,0 +1,52 @@
+//! The state table. Each item is a [`Record`] with a format version and a revision.
+//!
+//! | Partition | Holds |
+//! |---|---|
+//! | `SUBJECT#<hmac>` | the tombstone, audit events, jobs, notes, requests and the receipt |
+//! | `JOURNAL#<hmac>#<cycle>` | old values of the rows that day 0 changed |
+//! | `REFERENCES#<hmac>#<cycle>` | what child datasets are found by |
+//! | `RULE#<name>`, `TALLY#<name>`, `REVIEW#<id>` | a retention rule's runs, counts and lists |
+//! | `HOLDS`, `LIMIT#<hmac>`, `SUPPRESSED#<hmac>`, `PACE`, `META` | one concern each |
+
+pub mod audit;
+mod changes;
+mod folder;
+pub(crate) mod journal;
+mod lanes;
+pub mod limits;
+mod note;
+mod record;
+pub(crate) mod references;
+mod store;
+mod tombstone;
+
+pub(crate) use changes::Changes;
+pub(crate) use folder::Folder;
+pub use lanes::{Due, Lane, due};
+pub use note::{Note, NoteKind};
+pub use record::Key;
+pub(crate) use record::{Record, Stored};
+pub(crate) use store::{Range, Store};
+pub use tombstone::{Counts, Deletion, Erasure, State, Tombstone};
+
+/// The format of every item that this release writes.
+pub const FORMAT: u32 = 1;
+
+pub const PARTITION_KEY: &str = "pk";
+pub const SORT_KEY: &str = "sk";
+/// A sparse index on [`LANE`] and [`DUE_AT`], with keys only.
+pub const DUE_INDEX: &str = "due";
+pub const LANE: &str = "lane";
+pub const DUE_AT: &str = "due_at";
+pub const TTL: &str = "ttl";
+
+const SUBJECT: &str = "SUBJECT#";
+
+/// The partition of the subject with this [reference](crate::Offramp::reference).
+pub fn partition_of(reference: &str) -> String {
+    format!("{SUBJECT}{reference}")
+}
+
+pub fn reference_in(partition: &str) -> Option<&str> {
+    partition.strip_prefix(SUBJECT)
+}

@@ -1,0 +1,27 @@
+//! Finds the session token in a cookie, which may be Supabase's: split up, encoded, and wrapped in JSON.
+
+use base64::Engine;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use percent_encoding::percent_decode_str;
+use serde_json::Value;
+
+/// `cookies` is the value of a `Cookie` header. Nothing here is trusted: the token is verified afterwards.
+pub fn token_in_cookies(cookies: &str, name: &str) -> Option<String> {
+    let pairs: Vec<(&str, &str)> = cookies.split(';').filter_map(|pair| pair.split_once('=')).collect();
+    let value = |name: &str| {
+        let value = pairs.iter().find(|(key, _)| key.trim() == name)?.1.trim();
+        let unquoted = value.strip_prefix('"').and_then(|value| value.strip_suffix('"'));
+        Some(unquoted.unwrap_or(value)).filter(|value| !value.is_empty())
+    };
+    let joined = || (0..pairs.len()).map_while(|part| value(&format!("{name}.{part}"))).collect::<String>();
+    let whole = value(name).map_or_else(joined, str::to_owned);
+    let text = percent_decode_str(&whole).decode_utf8().ok()?;
+
+    let json = match text.strip_prefix("base64-") {
+        Some(encoded) => BASE64_URL_SAFE_NO_PAD.decode(encoded.trim_end_matches('=')).ok()?,
+        None if text.starts_with(['{', '[']) => text.as_bytes().to_vec(),
+        None => return Some(text.into_owned()).filter(|token| !token.is_empty()),
+    };
+    let session: Value = serde_json::from_slice(&json).ok()?;
+    Some(session.get("access_token").or(session.get(0))?.as_str()?.to_owned())
+}

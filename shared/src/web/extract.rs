@@ -1,0 +1,82 @@
+//! The three ways in which an order arrives: from a session, from an operator, and by a mailed link.
+
+use axum::extract::{FromRequestParts, Path};
+use axum::http::request::Parts;
+use serde::Deserialize;
+
+use super::session::authenticate;
+use super::{Caller, field};
+use crate::lifecycle::links::{Link, Purpose};
+use crate::lifecycle::{self, Order};
+use crate::{Actor, Error, Offramp, Refusal, Result, Subject};
+
+/// From a signed-in user: about themselves, or, under `/api/subjects/{kind}/{id}`, about something that they own.
+pub struct Asked(pub Order);
+
+/// From an IAM-signed caller, about the subject in the path.
+pub struct Operator(pub Order);
+
+/// The token of a mailed link.
+pub struct Visit(String);
+
+#[derive(Deserialize)]
+struct Named {
+    kind: Option<String>,
+    id: Option<String>,
+}
+
+async fn named(parts: &mut Parts) -> Result<Named> {
+    let path = Path::<Named>::from_request_parts(parts, &()).await;
+    path.map(|Path(named)| named).map_err(|_| Refusal::BadRequest.because("The id in the path is not UTF-8."))
+}
+
+impl FromRequestParts<Offramp> for Caller {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Offramp) -> Result<Self> {
+        Ok(parts.extensions.get::<Self>().cloned().unwrap_or_default())
+    }
+}
+
+impl FromRequestParts<Offramp> for Asked {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Offramp) -> Result<Self> {
+        let own = authenticate(app, parts).await?;
+        let Named { kind: Some(kind), id: Some(id) } = named(parts).await? else {
+            return Ok(Self(own));
+        };
+        if app.policy.subjects.get(&kind).is_none_or(|kind| kind.members.is_none()) {
+            return Err(Refusal::NotFound.because("The policy has no such kind of subject with members."));
+        }
+        let subject = Subject::new(&kind, &id)?;
+        lifecycle::require_owner(app, &subject, &own.subject).await?;
+        Ok(Self(Order::new(subject, Actor::Session)))
+    }
+}
+
+impl FromRequestParts<Offramp> for Operator {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Offramp) -> Result<Self> {
+        let arn = Caller::from_request_parts(parts, app).await?.iam_arn.filter(|arn| !arn.is_empty());
+        let arn =
+            arn.ok_or_else(|| Refusal::Forbidden.because("This route takes only requests that are signed with IAM."))?;
+        let subject = Subject::parse(&named(parts).await?.id.unwrap_or_default(), &app.policy)?;
+        Ok(Self(Order::new(subject, Actor::Operator(arn))))
+    }
+}
+
+impl FromRequestParts<Offramp> for Visit {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Offramp) -> Result<Self> {
+        Ok(Self(field(parts.uri.query().unwrap_or_default().as_bytes(), "token").unwrap_or_default()))
+    }
+}
+
+impl Visit {
+    pub fn link(&self, app: &Offramp, purpose: Purpose) -> Result<Link> {
+        Link::open(app, purpose, &self.0)
+    }
+}

@@ -1,0 +1,98 @@
+//! What the HTTP functions share: sessions, confirmations, problem documents and pages.
+
+mod body;
+mod cookie;
+mod extract;
+mod jwks;
+pub mod pages;
+mod problem;
+mod session;
+
+use std::time::Duration;
+
+use axum::extract::Request;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::middleware::{self, Next};
+use axum::response::{IntoResponse, Response};
+use axum::{Json, Router};
+use serde::Serialize;
+
+pub use body::{field, require_confirmation};
+pub use cookie::token_in_cookies;
+pub use extract::{Asked, Operator, Visit};
+pub(crate) use jwks::KeyCache;
+
+use crate::jobs::{Reach, Shift};
+use crate::lifecycle::Standing;
+use crate::{Deadline, Offramp, Refusal};
+
+/// The gateway gives up after 30 seconds, whatever the function's own timeout.
+const LONGEST_REQUEST: Duration = Duration::from_secs(27);
+
+/// What the gateway knows of a request. No header can set it.
+#[derive(Debug, Clone, Default)]
+pub struct Caller {
+    pub ip: Option<String>,
+    pub iam_arn: Option<String>,
+    pub deadline: Deadline,
+}
+
+impl Caller {
+    pub fn time_left(&self) -> Deadline {
+        self.deadline.at_most(LONGEST_REQUEST)
+    }
+
+    pub fn shift(&self, reach: Reach) -> Shift {
+        Shift::until(self.time_left(), reach)
+    }
+}
+
+/// A function's routes, ready to serve.
+pub fn service(routes: Router<Offramp>, app: Offramp) -> Router {
+    routes
+        .fallback(async || Refusal::NotFound.because("There is no such route."))
+        .method_not_allowed_fallback(async || {
+            Refusal::MethodNotAllowed.because("This route does not take that method.")
+        })
+        .layer(middleware::from_fn(body::limit))
+        .layer(middleware::from_fn(protect))
+        .with_state(app)
+}
+
+/// 200 once the work is done, and 202 while any of it is pending.
+pub fn answer(standing: Standing) -> Response {
+    let status = if standing.pending.is_empty() { StatusCode::OK } else { StatusCode::ACCEPTED };
+    (status, Json(Success { success: true, standing, mailed: None })).into_response()
+}
+
+/// 202, since the rest waits for a link to be pressed or an export to be made.
+pub fn answer_by_mail(standing: Standing, mailed: &'static str) -> Response {
+    (StatusCode::ACCEPTED, Json(Success { success: true, standing, mailed: Some(mailed) })).into_response()
+}
+
+#[derive(Serialize)]
+struct Success {
+    success: bool,
+    #[serde(flatten)]
+    standing: Standing,
+    /// What the user is to look for in their mail.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mailed: Option<&'static str>,
+}
+
+/// Answers hold personal data, and a page's address holds a token.
+async fn protect(request: Request, next: Next) -> Response {
+    let mut response = next.run(request).await;
+    for (name, value) in [
+        (header::CACHE_CONTROL, "no-store"),
+        (header::REFERRER_POLICY, "no-referrer"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (
+            header::CONTENT_SECURITY_POLICY,
+            "default-src 'none'; style-src 'unsafe-inline'; img-src https: data:; frame-ancestors 'none'",
+        ),
+    ] {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
+}

@@ -1,0 +1,68 @@
+//! The pages behind the mailed links. They need no script, and opening one changes nothing.
+
+use axum::extract::State;
+use axum::response::{Html, IntoResponse, Response};
+use axum::routing::{MethodRouter, get};
+use serde::Serialize;
+use serde_json::json;
+
+use super::problem::Problem;
+use super::{Caller, Visit};
+use crate::lifecycle::links::{Link, Purpose};
+use crate::lifecycle::{Standing, check_link};
+use crate::time::readable;
+use crate::{Offramp, Result};
+
+/// GET and HEAD show a button. The POST that it makes calls `press`.
+pub fn link<F>(purpose: Purpose, press: fn(Offramp, Link, Caller) -> F) -> MethodRouter<Offramp>
+where
+    F: Future<Output = Result<Response>> + Send + 'static,
+{
+    let show = move |State(app): State<Offramp>, visit: Visit| async move {
+        or_problem(&app, confirm(&app, purpose, &visit).await)
+    };
+    get(show).post(move |State(app): State<Offramp>, caller: Caller, visit: Visit| async move {
+        match visit.link(&app, purpose) {
+            Ok(link) => or_problem(&app, press(app.clone(), link, caller).await),
+            Err(error) => or_problem(&app, Err(error)),
+        }
+    })
+}
+
+async fn confirm(app: &Offramp, purpose: Purpose, visit: &Visit) -> Result<Response> {
+    let link = visit.link(app, purpose)?;
+    check_link(app, &link).await?;
+    let values = json!({
+        "purpose": purpose.name(),
+        "noun": link.subject.noun(),
+        "id": (!link.subject.is_user()).then_some(&link.subject.id),
+        "expires": readable(link.expires),
+        "grace": app.policy.deletion.grace.to_string(),
+        "can_restore": !app.policy.deletion.restore.is_empty(),
+    });
+    page(app, "confirm", &values)
+}
+
+/// What became of the subject after the button was pressed.
+pub fn done(app: &Offramp, link: &Link, standing: &Standing) -> Result<Response> {
+    let times = standing.deletion.map(|times| {
+        json!({"restore_by": readable(times.restore_by), "purge_at": readable(times.purge_at), "gone_by": readable(times.gone_by)})
+    });
+    page(
+        app,
+        "done",
+        &json!({"purpose": link.purpose.name(), "noun": link.subject.noun(), "state": standing.state, "times": times}),
+    )
+}
+
+pub fn page(app: &Offramp, name: &str, values: &impl Serialize) -> Result<Response> {
+    Ok(Html(app.templates.render(&format!("pages/{name}.html"), values)?).into_response())
+}
+
+/// A person is looking, so an error is a page too.
+pub fn or_problem(app: &Offramp, result: Result<Response>) -> Response {
+    result.unwrap_or_else(|error| {
+        let problem = Problem::from(error);
+        page(app, "problem", &problem).map_or_else(IntoResponse::into_response, |page| problem.respond(page))
+    })
+}

@@ -1,1 +1,3 @@
-fn main() {}
+fn main() -> std::process::ExitCode {
+    offramp::lambda::serve(offramp_export::routes())
+}

@@ -1,1 +1,40 @@
+//! Erasure now, with no grace period. A user confirms it by a mailed link.
 
+use axum::Router;
+use axum::body::Bytes;
+use axum::extract::State;
+use axum::response::Response;
+use axum::routing::post;
+use offramp::jobs::Reach;
+use offramp::lifecycle::links::{Link, Purpose};
+use offramp::lifecycle::{self, Order, Standing};
+use offramp::web::{self, Asked, Caller, Operator, pages};
+use offramp::{Offramp, Result};
+
+pub fn routes() -> Router<Offramp> {
+    Router::new()
+        .route("/api/account/erase", post(by_session))
+        .route("/api/subjects/{kind}/{id}/erase", post(by_session))
+        .route("/links/erase", pages::link(Purpose::Erase, by_link))
+        .route("/admin/subjects/{id}/erase", post(by_operator))
+}
+
+async fn by_session(State(app): State<Offramp>, caller: Caller, Asked(order): Asked, body: Bytes) -> Result<Response> {
+    web::require_confirmation(&app, &body)?;
+    let is_mailed = lifecycle::ask_to_confirm(&app, &order, Purpose::Erase).await?;
+    let standing = lifecycle::carry_out(&app, &order.subject, &caller.shift(Reach::Erasure)).await?;
+    Ok(if is_mailed { web::answer_by_mail(standing, "confirmation") } else { web::answer(standing) })
+}
+
+async fn by_link(app: Offramp, link: Link, caller: Caller) -> Result<Response> {
+    pages::done(&app, &link, &erase(&app, &link.order(), &caller).await?)
+}
+
+async fn by_operator(State(app): State<Offramp>, caller: Caller, Operator(order): Operator) -> Result<Response> {
+    erase(&app, &order, &caller).await.map(web::answer)
+}
+
+async fn erase(app: &Offramp, order: &Order, caller: &Caller) -> Result<Standing> {
+    lifecycle::erase(app, order).await?;
+    lifecycle::carry_out(app, &order.subject, &caller.shift(Reach::Erasure)).await
+}

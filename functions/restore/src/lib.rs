@@ -1,1 +1,36 @@
+//! Taking a soft deletion back.
 
+use axum::Router;
+use axum::extract::State;
+use axum::response::Response;
+use axum::routing::post;
+use offramp::jobs::Reach;
+use offramp::lifecycle::links::{Link, Purpose};
+use offramp::lifecycle::{self, Order, Standing};
+use offramp::web::{self, Asked, Caller, Operator, pages};
+use offramp::{Offramp, Result};
+
+pub fn routes() -> Router<Offramp> {
+    Router::new()
+        .route("/api/account/restore", post(by_session))
+        .route("/api/subjects/{kind}/{id}/restore", post(by_session))
+        .route("/links/restore", pages::link(Purpose::Restore, by_link))
+        .route("/admin/subjects/{id}/restore", post(by_operator))
+}
+
+async fn by_session(State(app): State<Offramp>, caller: Caller, Asked(order): Asked) -> Result<Response> {
+    restore(&app, &order, &caller).await.map(web::answer)
+}
+
+async fn by_link(app: Offramp, link: Link, caller: Caller) -> Result<Response> {
+    pages::done(&app, &link, &restore(&app, &link.order(), &caller).await?)
+}
+
+async fn by_operator(State(app): State<Offramp>, caller: Caller, Operator(order): Operator) -> Result<Response> {
+    restore(&app, &order, &caller).await.map(web::answer)
+}
+
+async fn restore(app: &Offramp, order: &Order, caller: &Caller) -> Result<Standing> {
+    lifecycle::restore(app, order).await?;
+    lifecycle::carry_out(app, &order.subject, &caller.shift(Reach::Grace)).await
+}

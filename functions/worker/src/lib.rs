@@ -1,1 +1,39 @@
+//! Continues long jobs when the queue says so, and every five minutes finds those that it did not.
 
+use std::collections::BTreeSet;
+
+use offramp::jobs::{self, Reach, Shift};
+use offramp::{Deadline, Offramp, Result, concurrent, schedules};
+use serde_json::{Value, json};
+
+/// Ours are far shorter, and DynamoDB would refuse a much longer one for ever.
+const LONGEST_PARTITION: usize = 256;
+
+pub async fn handle(app: Offramp, event: Value, deadline: Deadline) -> Result<Value> {
+    match event["Records"].as_array() {
+        Some(messages) => Ok(continue_jobs(&app, messages, deadline).await),
+        // An export needs a whole invocation, so the timer only queues it.
+        None => Ok(serde_json::to_value(schedules::tick(&app, &Shift::until(deadline, Reach::Erasure)).await?)?),
+    }
+}
+
+/// A job that fails has its own retry. A message fails only if even that could not be recorded.
+async fn continue_jobs(app: &Offramp, messages: &[Value], deadline: Deadline) -> Value {
+    let shift = Shift::until(deadline, Reach::Everything);
+    let partitions: BTreeSet<&str> = messages.iter().filter_map(partition_in).collect();
+    let runs = partitions.iter().map(|partition| jobs::run(app, partition, &shift)).collect();
+    let mut failed = BTreeSet::new();
+    for (partition, result) in partitions.iter().zip(concurrent::each(partitions.len().max(1), runs).await) {
+        if let Err(error) = result {
+            tracing::error!(%error, "a message could not be dealt with");
+            failed.insert(*partition);
+        }
+    }
+    let failures =
+        messages.iter().filter(|message| partition_in(message).is_none_or(|partition| failed.contains(partition)));
+    json!({"batchItemFailures": Vec::from_iter(failures.map(|message| json!({"itemIdentifier": message["messageId"]})))})
+}
+
+fn partition_in(message: &Value) -> Option<&str> {
+    message["body"].as_str().filter(|body| (1..=LONGEST_PARTITION).contains(&body.len()))
+}

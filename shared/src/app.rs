@@ -55,7 +55,8 @@ impl Offramp {
 
     pub fn policy_in(environment: &Environment) -> Result<Policy> {
         let [path] = environment.require(["OFFRAMP_POLICY"])?;
-        Policy::load(Path::new(path), &|name, _| environment.get(name).map(str::to_owned))
+        let bundled = environment.bundled()?;
+        Policy::load(Path::new(path), &|name, _| environment.get(name).or(bundled.get(name)).map(str::to_owned))
     }
 
     pub async fn connect_with(policy: Policy, environment: &Environment, clock: Clock) -> Result<Self> {

@@ -37,6 +37,16 @@ impl Environment {
         self.0.get(name).map(String::as_str).filter(|value| !value.is_empty())
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+
+    /// CloudFormation cannot name a variable by a parameter, so on Lambda the policy's come as one JSON object.
+    pub(crate) fn bundled(&self) -> Result<Self> {
+        let variables = serde_json::from_str(self.get("OFFRAMP_VARIABLES").unwrap_or("{}"));
+        variables.map(Self).map_err(|_| Error::Config("OFFRAMP_VARIABLES must be a JSON object of strings".to_owned()))
+    }
+
     /// The values of all of `names`, or an error that lists every one that is missing.
     pub fn require<const N: usize>(&self, names: [&str; N]) -> Result<[&str; N]> {
         let missing: Vec<&str> = names.into_iter().filter(|name| self.get(name).is_none()).collect();

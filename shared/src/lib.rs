@@ -9,6 +9,7 @@ pub mod aws;
 pub mod concurrent;
 pub mod data;
 mod deadline;
+pub mod deployment;
 mod environment;
 mod error;
 pub mod export;

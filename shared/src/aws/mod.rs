@@ -74,6 +74,11 @@ impl Aws {
         aws_sdk_cognitoidentityprovider::Client::new(&self.shared.config(endpoint))
     }
 
+    /// For a client of any other service. `service` is as in `AWS_ENDPOINT_URL_SERVICE`.
+    pub fn config(&self, service: &str) -> SdkConfig {
+        self.shared.config(self.shared.endpoint(service))
+    }
+
     /// The client for S3, or for a compatible store of the policy's.
     pub fn s3(&self, store: Option<&FileStore>) -> aws_sdk_s3::Client {
         let mut clients = self.s3.lock().unwrap_or_else(PoisonError::into_inner);
@@ -86,7 +91,7 @@ impl Aws {
         if secrets.is_empty() {
             return Ok(());
         }
-        let client = aws_sdk_secretsmanager::Client::new(&self.shared.config(self.shared.endpoint("SECRETS_MANAGER")));
+        let client = aws_sdk_secretsmanager::Client::new(&self.config("SECRETS_MANAGER"));
         concurrent::all(8, secrets.into_iter().map(|secret| reveal(&client, secret)).collect()).await?;
         Ok(())
     }

@@ -1,0 +1,104 @@
+//! The values of a policy that would lead off this machine, and what takes their place.
+
+use offramp::policy::{FileStore, Policy, Processor, Secret, Service, SessionKeys};
+use toml::de::DeValue;
+use url::{Host, Url};
+
+use super::at;
+use super::made_up::{self, NOWHERE};
+use crate::config::{ACCESS_KEY_ID, SECRET_ACCESS_KEY, Urls};
+
+#[derive(Default)]
+pub struct Redirects {
+    /// Dotted keys, and their new values.
+    changes: Vec<(String, String)>,
+    /// The copy lies in another folder, so a relative path must not stay relative.
+    templates: Option<String>,
+    allow_outside: bool,
+    pub upstream_jwks: Option<String>,
+    pub notes: Vec<String>,
+}
+
+pub fn needed(policy: &Policy, document: &DeValue, urls: &Urls, allow_outside: bool) -> Redirects {
+    let templates = policy.app.templates.as_ref().map(|folder| folder.display().to_string());
+    let mut redirects = Redirects { templates, allow_outside, ..Redirects::default() };
+    match &policy.auth.keys {
+        SessionKeys::Secret(secret) => redirects.secret("auth.secret".to_owned(), secret, false),
+        SessionKeys::Jwks(url) => {
+            redirects.upstream_jwks = redirects.may_call("auth.jwks_url", url).then(|| url.clone());
+            redirects.changes.push(("auth.jwks_url".to_owned(), format!("{}/_dev/jwks.json", urls.gateway)));
+        }
+    }
+    for processor in &policy.processors {
+        redirects.processor(processor, urls);
+    }
+    let names = at(document, "stores").and_then(|stores| stores.get_ref().as_table());
+    for (name, store) in names.into_iter().flat_map(|stores| stores.keys()).zip(&policy.stores) {
+        redirects.store(name.get_ref(), store, urls);
+    }
+    redirects
+}
+
+impl Redirects {
+    /// The policy's text with the changes made, if there are any.
+    pub fn applied_to(&self, source: &str, document: &DeValue) -> Option<String> {
+        if self.changes.is_empty() {
+            return None;
+        }
+        let changes = self.changes.iter().map(|(key, value)| (key.as_str(), value));
+        let mut places: Vec<_> = changes
+            .chain(self.templates.iter().map(|folder| ("app.templates", folder)))
+            .filter_map(|(key, value)| Some((at(document, key)?.span(), value)))
+            .collect();
+        places.sort_by_key(|(span, _)| std::cmp::Reverse(span.start));
+        let mut text = source.to_owned();
+        for (span, value) in places {
+            text.replace_range(span, &toml::Value::from(value.as_str()).to_string());
+        }
+        Some(text)
+    }
+
+    fn processor(&mut self, Processor { name, service, url, secret, .. }: &Processor, urls: &Urls) {
+        let key = format!("processors.{name}.url");
+        if let Some(url) = url.as_ref().filter(|url| !self.may_call(&key, url)) {
+            let path = Some("/auth/v1").filter(|path| url.trim_end_matches('/').ends_with(path));
+            self.changes.push((key, made_up::stand_in_url(urls, service.name(), name) + path.unwrap_or("")));
+        }
+        if let Some(secret) = secret {
+            self.secret(format!("processors.{name}.secret"), secret, matches!(service, Service::Webhook { .. }));
+        }
+    }
+
+    fn store(&mut self, name: &str, store: &FileStore, urls: &Urls) {
+        let key = |key: &str| format!("stores.{name}.{key}");
+        let is_ours = store.url.starts_with(&urls.s3);
+        let fits = store.url == urls.s3 && store.access_key_id == ACCESS_KEY_ID && store.secret.0 == SECRET_ACCESS_KEY;
+        if !fits && (is_ours || !self.may_call(&key("url"), &store.url)) {
+            let local = [("url", urls.s3.as_str()), ("access_key_id", ACCESS_KEY_ID), ("secret", SECRET_ACCESS_KEY)];
+            self.changes.extend(local.map(|(name, value)| (key(name), value.to_owned())));
+        }
+    }
+
+    fn secret(&mut self, key: String, secret: &Secret, for_webhook: bool) {
+        if secret.is_arn() {
+            self.notes.push(format!("{key} is in Secrets Manager, so a made-up secret takes its place"));
+            let value = made_up::secret(&key, for_webhook);
+            self.changes.push((key, value));
+        }
+    }
+
+    fn may_call(&mut self, key: &str, url: &str) -> bool {
+        let host = Url::parse(url).ok().and_then(|url| Some(url.host()?.to_owned()));
+        match host {
+            Some(Host::Ipv4(address)) if address.is_loopback() => true,
+            Some(Host::Ipv6(address)) if address.is_loopback() => true,
+            Some(Host::Domain(name)) if name == "localhost" => true,
+            Some(Host::Domain(name)) if name.ends_with(NOWHERE) => false,
+            Some(host) if !self.allow_outside => {
+                self.notes.push(format!("{key} leads to {host}, so a stand-in answers; --allow-outside would call it"));
+                false
+            }
+            _ => self.allow_outside,
+        }
+    }
+}

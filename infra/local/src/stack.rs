@@ -1,0 +1,195 @@
+//! Starts every part in order, and is the handle on them afterwards.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use axum::Router;
+use offramp::policy::Policy;
+use offramp::text;
+use offramp::time::{Time, readable};
+use serde_json::Value;
+
+use crate::clock::DevClock;
+use crate::config::{self, Urls, Variables};
+use crate::data::{self, Data};
+use crate::directory::Directory;
+use crate::functions::{Function, Functions};
+use crate::policy::{self, LocalPolicy};
+use crate::servers::{Servers, listen};
+use crate::sessions::Sessions;
+use crate::{DEMO_DATA, Mailbox, Options, Queue, Storage, dev_routes, gateway, page, schedules, services};
+
+const ENV_FILE: &str = "env";
+const SEEDED_FILE: &str = "seeded.json";
+/// How many queue messages are worked on at once.
+const WORKERS: usize = 4;
+
+/// A running stack. Dropping it stops it.
+pub struct Stack {
+    parts: Arc<Parts>,
+    servers: Servers,
+    url: String,
+    variables: Variables,
+    notes: Vec<String>,
+}
+
+/// What the stack's routes and tasks share.
+pub struct Parts {
+    pub directory: Arc<Directory>,
+    pub clock: DevClock,
+    pub functions: Functions,
+    pub storage: Storage,
+    pub mailbox: Arc<Mailbox>,
+    pub queue: Arc<Queue>,
+    pub sessions: Sessions,
+    pub page: page::Memory,
+    /// Held while schedules fire, so that each fires once.
+    pub travelling: tokio::sync::Mutex<()>,
+}
+
+impl Stack {
+    /// Returns when the stack is ready, which is also when its `env` file appears.
+    pub async fn start(options: Options) -> Result<Self> {
+        let directory = Arc::new(Directory::open(options.dir.as_deref())?);
+        directory.remove(ENV_FILE)?;
+        let (gateway_port, gateway) = listen(options.port).await?;
+        let (dynamodb_port, dynamodb) = listen(0).await?;
+        let (s3_port, s3) = listen(0).await?;
+        let (ses_port, ses) = listen(0).await?;
+        let (sqs_port, sqs) = listen(0).await?;
+        let (stand_ins_port, stand_ins) = listen(0).await?;
+        let urls = Urls { gateway, dynamodb, s3, ses, sqs, stand_ins };
+
+        let LocalPolicy { policy, variables, upstream_jwks, mut notes } = policy::load(&options, &urls, &directory)?;
+        let data = read_data(&options, &policy, &variables)?;
+        let (clock, start_time) = DevClock::open(directory.clone(), options.now)?;
+        if options.now.is_some_and(|now| now < start_time) {
+            notes.push(format!("the clock never goes back, so it stays at {}", readable(start_time)));
+        }
+
+        let mailbox = Mailbox::open(directory.clone(), clock.clone())?;
+        let queue = Arc::new(Queue::default());
+        let mut servers = Servers::default();
+        servers.serve_dynamodb(dynamodb_port, services::dynamodb(&directory)?);
+        servers.serve(s3_port, services::s3(&directory)?);
+        servers.serve(ses_port, mailbox.router());
+        servers.serve(sqs_port, queue.router());
+        servers.serve(stand_ins_port, Router::new());
+
+        let storage = Storage::connect(&variables);
+        storage.provide(&policy).await?;
+        match (data, directory.load::<bool>(SEEDED_FILE)?) {
+            (Some(data), None) => {
+                storage.load(&data).await?;
+                directory.save(SEEDED_FILE, &true)?;
+            }
+            (Some(_), Some(_)) => {
+                notes
+                    .push(format!("the data is as it was left; remove {} to start afresh", directory.root().display()));
+            }
+            (None, _) => {}
+        }
+
+        let parts = Arc::new(Parts {
+            functions: Functions::deploy(variables.clone(), clock.for_functions(), options.key_per_function).await?,
+            sessions: Sessions::open(&directory, upstream_jwks)?,
+            page: Default::default(),
+            travelling: Default::default(),
+            directory,
+            clock,
+            storage,
+            mailbox,
+            queue,
+        });
+        for parts in std::iter::repeat_n(&parts, WORKERS).cloned() {
+            servers.spawn(async move { parts.queue.pump(&parts.functions).await });
+        }
+        schedules::fire_until(&parts, start_time).await?;
+        if parts.clock.is_running() {
+            let parts = parts.clone();
+            servers.spawn(async move { schedules::keep_time(&parts).await });
+        }
+        servers.serve(gateway_port, dev_routes::routes().fallback(gateway::forward).with_state(parts.clone()));
+        parts.directory.write(ENV_FILE, config::env_file(&variables).as_bytes())?;
+        Ok(Self { parts, servers, url: urls.gateway, variables, notes })
+    }
+
+    /// Returns when its ports and its folder are free for another stack.
+    pub async fn stop(self) -> Result<()> {
+        self.servers.stop().await;
+        self.parts.directory.remove(ENV_FILE)?;
+        self.parts.directory.release()
+    }
+
+    /// The gateway, which serves the functions' routes, the demo page and `/_dev`.
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// What [`Self::env_file`] holds.
+    pub fn env(&self) -> &Variables {
+        &self.variables
+    }
+
+    pub fn env_file(&self) -> PathBuf {
+        self.parts.directory.path(ENV_FILE)
+    }
+
+    /// What whoever started the stack might not expect of it.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    pub fn policy(&self) -> Arc<Policy> {
+        self.parts.functions.policy()
+    }
+
+    pub fn now(&self) -> Time {
+        self.parts.clock.now()
+    }
+
+    pub fn storage(&self) -> &Storage {
+        &self.parts.storage
+    }
+
+    pub fn mailbox(&self) -> &Mailbox {
+        &self.parts.mailbox
+    }
+
+    pub fn queue(&self) -> &Queue {
+        &self.parts.queue
+    }
+
+    /// Hands the oldest message to the worker, even if the queue is held. `false` if none waits.
+    pub async fn deliver_one(&self) -> bool {
+        self.parts.queue.deliver_one(&self.parts.functions).await
+    }
+
+    pub async fn invoke(&self, function: Function, event: Value) -> Result<Value> {
+        self.parts.functions.invoke(function, event).await
+    }
+
+    /// Gives each later invocation this much time. `None` gives what AWS would.
+    pub fn set_deadline(&self, time: Option<Duration>) {
+        self.parts.functions.allow(time);
+    }
+
+    /// Starts the functions again with some variables changed: another policy, or a proxy for an endpoint.
+    /// The stack itself, and its `env` file, keep the originals.
+    pub async fn redeploy<'a>(&self, changes: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<()> {
+        let mut variables = self.variables.clone();
+        variables.extend(changes.into_iter().map(|(name, value)| (name.to_owned(), value.to_owned())));
+        self.parts.functions.redeploy(variables).await
+    }
+}
+
+fn read_data(options: &Options, policy: &Policy, variables: &Variables) -> Result<Option<Data>> {
+    let (text, name) = match (&options.data, &options.policy) {
+        (Some(path), _) => (text::read_file(path, data::LARGEST_FILE)?, path.display().to_string()),
+        (None, None) => (DEMO_DATA.to_owned(), "the demo app's data".to_owned()),
+        (None, Some(_)) => return Ok(None),
+    };
+    Data::parse(&text, &name, policy, variables).map(Some)
+}

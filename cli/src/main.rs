@@ -1,1 +1,142 @@
-fn main() {}
+//! `offramp`: try it, check a policy, operate, and prove what happened.
+
+mod check;
+mod context;
+mod evidence;
+mod holds;
+mod requests;
+mod review;
+mod scheduled;
+mod status;
+mod subject;
+mod terminal;
+
+use std::io::ErrorKind;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+use context::{Context, Exit, Globals};
+use offramp::{Error, Refusal};
+use tracing_subscriber::filter::{LevelFilter, Targets};
+use tracing_subscriber::prelude::*;
+
+const EXITS: &str = "ID is a user's id, or KIND:ID for another kind of subject.
+Exit 0: fine. 1: failed, blocked or found something. 2: bad usage or policy.";
+
+/// Account deletion, restore, export, erasure and retention, from one policy file
+#[derive(Parser)]
+#[command(name = "offramp", version, after_help = EXITS)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    globals: Globals,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Report every error in a policy file
+    Check(check::Arguments),
+
+    /// Show where a subject stands, and the facts by which to check who is asking
+    Status(subject::Id),
+    /// Show what day 0 and erasure would do, changing nothing
+    Plan(subject::Id),
+    /// Delete a subject, with the policy's grace period
+    Delete(subject::Id),
+    /// Take a deletion back
+    Restore(subject::Id),
+    /// Write all of a subject's data to standard output
+    Export(subject::Export),
+    /// Erase a subject now, for good
+    Erase(subject::Id),
+    /// Bring back one row that the app marked as deleted
+    Undelete(subject::Undelete),
+
+    /// Place, lift and list legal holds
+    #[command(subcommand)]
+    Hold(holds::Command),
+
+    /// Erase every subject that is past its grace period
+    Purge(scheduled::DryRun),
+    /// Run retention rules, and see what they did
+    #[command(subcommand)]
+    Retention(scheduled::Retention),
+    /// Decide on rows that a retention rule has listed
+    #[command(subcommand)]
+    Review(review::Command),
+
+    /// Read everything afresh, and fail if anything of an erased subject is left
+    Verify(subject::Id),
+    /// Show and check the signed receipts of erasures
+    #[command(subcommand)]
+    Receipt(evidence::ReceiptCommand),
+    /// Print a subject's audit trail, and check that it is whole
+    Audit(subject::Id),
+    /// Apply deletions and erasures again, after tables were restored from a backup
+    Replay(scheduled::DryRun),
+
+    /// Keep the register of requests and their deadlines
+    #[command(subcommand)]
+    Request(requests::Command),
+}
+
+async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
+    let context = &Context::new(globals)?;
+    match command {
+        Command::Check(arguments) => check::run(context, arguments),
+        Command::Status(id) => status::status(context, id).await,
+        Command::Plan(id) => status::plan(context, id).await,
+        Command::Delete(id) => subject::delete(context, id).await,
+        Command::Restore(id) => subject::restore(context, id).await,
+        Command::Export(arguments) => subject::export(context, arguments).await,
+        Command::Erase(id) => subject::erase(context, id).await,
+        Command::Undelete(arguments) => subject::undelete(context, arguments).await,
+        Command::Hold(command) => holds::run(context, command).await,
+        Command::Purge(arguments) => scheduled::purge(context, arguments).await,
+        Command::Retention(command) => scheduled::retention(context, command).await,
+        Command::Review(command) => review::run(context, command).await,
+        Command::Verify(id) => evidence::verify(context, id).await,
+        Command::Receipt(command) => evidence::receipt(context, command).await,
+        Command::Audit(id) => evidence::audit(context, id).await,
+        Command::Replay(arguments) => scheduled::replay(context, arguments).await,
+        Command::Request(command) => requests::run(context, command).await,
+    }
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let is_json = cli.globals.json;
+    // Only our own lines: the SDK's can quote keys and addresses.
+    let log = tracing_subscriber::fmt::layer().without_time().with_target(false).with_writer(std::io::stderr);
+    tracing_subscriber::registry().with(log).with(Targets::new().with_target("offramp", LevelFilter::WARN)).init();
+    let runtime = tokio::runtime::Runtime::new().map_err(anyhow::Error::from);
+    match runtime.and_then(|runtime| runtime.block_on(Box::pin(run(cli)))) {
+        Ok(Exit::Fine) => ExitCode::SUCCESS,
+        Ok(Exit::Trouble) => ExitCode::FAILURE,
+        Ok(Exit::BadPolicy) => ExitCode::from(2),
+        Err(error) => report(&error, is_json),
+    }
+}
+
+fn report(error: &anyhow::Error, is_json: bool) -> ExitCode {
+    // Whoever was reading has seen enough.
+    if error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe) {
+        return ExitCode::FAILURE;
+    }
+    let (code, name) = match error.downcast_ref::<Error>() {
+        Some(Error::Policy(_)) => (2, "bad_policy"),
+        Some(Error::Config(_)) => (2, "bad_configuration"),
+        Some(Error::Refused(refusal, _)) => {
+            (if *refusal == Refusal::BadRequest { 2 } else { 1 }, refusal.status_and_code().1)
+        }
+        _ => (1, "failed"),
+    };
+    let message = format!("{error:#}");
+    eprintln!("{}{message}", if message.starts_with("error") { "" } else { "error: " });
+    if is_json && let Err(error) = terminal::say(serde_json::json!({"error": message, "code": name})) {
+        eprintln!("error: {error}");
+    }
+    ExitCode::from(code)
+}

@@ -113,14 +113,21 @@ pub async fn place(app: &Offramp, scope: Scope, reason: &str, operator: &str, no
     .await
 }
 
+pub async fn find(app: &Offramp, scope: &Scope) -> Result<Hold> {
+    Ok(stored(app, scope).await?.record)
+}
+
+async fn stored(app: &Offramp, scope: &Scope) -> Result<Stored<Hold>> {
+    // A hold must be found even after its dataset or table has left the policy.
+    let scope = scope.clone().checked(app).unwrap_or(scope.clone());
+    let hold = app.state.get(&scope.key(app)).await?;
+    hold.ok_or_else(|| Refusal::NotFound.because(format!("There is no hold on this {}.", noun(&scope))))
+}
+
 /// The work that waited goes on at the worker's next look, or at once through [`crate::jobs::wake_held`].
 pub async fn lift(app: &Offramp, scope: Scope, operator: &str) -> Result<Hold> {
-    // A hold must be liftable even after its dataset or table has left the policy.
-    let scope = scope.clone().checked(app).unwrap_or(scope);
     amend(|| async {
-        let hold = app.state.get::<Hold>(&scope.key(app)).await?;
-        let hold =
-            hold.ok_or_else(|| Refusal::NotFound.because(format!("There is no hold on this {}.", noun(&scope))))?;
+        let hold = stored(app, &scope).await?;
         let mut changes = app.state.changes();
         changes.remove(&hold)?;
         commit(app, changes, &scope, ("hold_lifted", operator), false).await?;
@@ -139,7 +146,7 @@ async fn commit(
 ) -> Result<()> {
     let Scope::Subject(subject) = scope else {
         changes.commit().await?;
-        tracing::warn!(event, %scope, "a legal hold changed");
+        tracing::info!(event, %scope, "a legal hold changed");
         return Ok(());
     };
     let mut dossier = Dossier::read(app, subject).await?;

@@ -34,7 +34,7 @@ pub(crate) use dossier::{Dossier, amend};
 pub use erase::erase;
 pub use members::require_owner;
 pub use restoration::restore;
-pub use status::{Standing, Status, carry_out, status, subject_behind};
+pub use status::{Standing, Status, carry_out, notes, status, subject_behind};
 pub use undelete::{deleted_rows, undelete};
 
 use crate::time::Time;

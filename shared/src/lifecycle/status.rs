@@ -59,6 +59,13 @@ pub async fn carry_out(app: &Offramp, subject: &Subject, shift: &Shift) -> Resul
     Ok(Standing::new(&Tombstone::of(app, subject).await?, &jobs, app.clock.now()))
 }
 
+/// What the operator is to be told about the deletion under way, or else about the subject.
+pub async fn notes(app: &Offramp, subject: &Subject) -> Result<Vec<Note>> {
+    let Dossier { notes, tombstone, .. } = Dossier::read(app, subject).await?;
+    let is_current = |note: &Note| tombstone.deletion.is_none_or(|deletion| note.at >= deletion.deleted_at);
+    Ok(notes.into_iter().map(|note| note.record).filter(is_current).collect())
+}
+
 /// What support sees.
 #[derive(Debug, Serialize)]
 pub struct Status {

@@ -262,5 +262,5 @@ impl Policy {
 fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a String>) -> Error {
     let known: Vec<&str> = known.map(String::as_str).collect();
     let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
-    Refusal::NotFound.because(format!("The policy has no {what} named `{name}`. It has: {known}."))
+    Refusal::BadRequest.because(format!("The policy has no {what} named `{name}`. It has: {known}."))
 }

@@ -53,7 +53,7 @@ impl NoteKind {
 
     /// A later note of the same kind replaces the earlier one.
     pub(crate) fn leave(self, changes: &mut Changes, partition: &str, at: Time) -> Result<()> {
-        tracing::warn!(partition, note = ?self, "a note for the operator");
+        tracing::info!(partition, note = ?self, "a note for the operator");
         changes.put(&Key::new(partition, format!("{}{self:?}", Note::PREFIX)), &Note { note: self, at })
     }
 }

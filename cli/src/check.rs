@@ -1,0 +1,60 @@
+//! `offramp check`: every error in a policy, with its line and what to do. It needs no AWS.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use offramp::Error;
+use offramp::policy::Policy;
+use offramp::templates::Templates;
+use offramp::text::counted;
+use serde_json::json;
+
+use crate::context::{Context, Exit};
+use crate::terminal;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The policy [default: $OFFRAMP_POLICY]
+    file: Option<PathBuf>,
+    /// Take it on trust that unset ${VARIABLES} will have good values
+    #[arg(long)]
+    assume_variables: bool,
+}
+
+pub fn run(context: &Context, Arguments { file, assume_variables }: Arguments) -> Result<Exit> {
+    let file = file.or(context.environment.get("OFFRAMP_POLICY").map(PathBuf::from));
+    let file = file.ok_or_else(|| Error::Config("name the policy: offramp check FILE".to_owned()))?;
+    let loaded = match assume_variables {
+        true => context.policy_assuming_variables(&file),
+        false => Policy::load(&file, &|name, _| context.environment.get(name).map(str::to_owned)),
+    };
+    let policy = match loaded {
+        Err(Error::Policy(errors)) => {
+            let count = counted(errors.list.len() as u64, "error");
+            eprintln!("{}\n\n{} has {count}.", terminal::harmless(&errors.to_string()), file.display());
+            if context.json {
+                context.show(&json!({"ok": false, "diagnostics": errors.list}), String::new)?;
+            }
+            return Ok(Exit::BadPolicy);
+        }
+        loaded => loaded?,
+    };
+    Templates::new(&policy.app).check()?;
+
+    let (datasets, rules, processors) = (policy.datasets.len(), policy.rules.len(), policy.processors.len());
+    let summary = json!({
+        "ok": true,
+        "sha256": policy.hash,
+        "datasets": datasets,
+        "rules": rules,
+        "processors": processors,
+        "diagnostics": policy.warnings.list,
+    });
+    context.show(&summary, || {
+        let parts = [(datasets, "dataset"), (rules, "retention rule"), (processors, "processor")];
+        let parts = parts.map(|(count, noun)| counted(count as u64, noun)).join(", ");
+        let gap = if policy.warnings.list.is_empty() { "" } else { "\n\n" };
+        format!("{}{gap}{} is valid: {parts}.", policy.warnings, file.display())
+    })?;
+    Ok(Exit::Fine)
+}

@@ -1,0 +1,108 @@
+//! `offramp status` and `offramp plan`, which only look.
+
+use anyhow::Result;
+use offramp::lifecycle::{self, Standing};
+use offramp::proof::{self, Plan};
+use offramp::state::{Counts, Deletion, NoteKind};
+use offramp::time::readable;
+
+use crate::context::{Context, Exit};
+use crate::subject::Id;
+use crate::terminal::{self, table};
+
+pub async fn status(context: &Context, id: Id) -> Result<Exit> {
+    let (app, subject) = id.open(context).await?;
+    let status = lifecycle::status(&app, &subject).await?;
+    context.show(&status, || {
+        let facts = status.identify_by.iter().map(|(name, value)| vec![name.clone(), value.to_string()]);
+        let datasets = status.datasets.iter().map(|(name, count)| vec![name.clone(), count.to_string()]);
+        let processors =
+            status.processors.iter().map(|it| vec![it.processor.clone(), it.outcome.clone(), readable(it.at)]);
+        let flag = (status.held && status.holds.is_empty()).then_some("  The profile's flag is set.\n");
+        let sections = [
+            ("Identify by", if status.has_profile { table(&[], facts) } else { "  There is no profile.\n".to_owned() }),
+            ("Data", table(&[], datasets)),
+            ("Legal holds", flag.map_or_else(|| crate::holds::in_words(&status.holds), str::to_owned)),
+            ("Jobs", terminal::jobs(&status.jobs)),
+            ("Processors", table(&[], processors)),
+            ("Notes", notes(status.notes.iter().map(|note| note.note))),
+        ];
+        standing(&status.subject, &status.standing) + &titled(sections)
+    })?;
+    Ok(Exit::Fine)
+}
+
+pub async fn plan(context: &Context, id: Id) -> Result<Exit> {
+    let (app, subject) = id.open(context).await?;
+    let plan = proof::plan(&app, &subject).await?;
+    context.show(&plan, || format!("{subject} is {}.\n{}{}", plan.state, times(&plan.times), plan_in_words(&plan)))?;
+    Ok(Exit::Fine)
+}
+
+pub fn standing(subject: &str, standing: &Standing) -> String {
+    let erased = standing.erased_at.map(|time| format!(", since {}", readable(time))).unwrap_or_default();
+    format!("{subject} is {}{erased}.\n{}", standing.state, standing.deletion.as_ref().map(times).unwrap_or_default())
+}
+
+fn times(times: &Deletion) -> String {
+    let rows = [
+        ("deleted at", times.deleted_at),
+        ("restore by", times.restore_by),
+        ("purge at", times.purge_at),
+        ("gone by", times.gone_by),
+    ];
+    table(&[], rows.map(|(name, time)| vec![name.to_owned(), readable(time)]))
+}
+
+pub fn plan_in_words(plan: &Plan) -> String {
+    let datasets = plan.datasets.iter().map(|it| {
+        vec![
+            it.name.clone(),
+            it.found.to_string(),
+            fates(it.day_zero),
+            fates(it.erasure),
+            it.basis.clone().unwrap_or_default(),
+        ]
+    });
+    let processors = plan.processors.iter().map(|it| {
+        let day_zero = if it.day_zero.is_empty() { "-".to_owned() } else { it.day_zero.join(", then ") };
+        vec![
+            format!("{} ({})", it.name, it.kind),
+            day_zero,
+            it.erasure.unwrap_or("-").to_owned(),
+            it.basis.clone().unwrap_or_default(),
+        ]
+    });
+    let processors = if plan.processors.is_empty() {
+        String::new()
+    } else {
+        table(&["processor", "day 0", "erasure", "kept for"], processors)
+    };
+    titled([
+        ("Data", table(&["dataset", "found", "day 0", "erasure", "kept for"], datasets)),
+        ("Processors", processors),
+        ("Legal hold", if plan.is_held { "  Erasure waits until it is lifted.\n".to_owned() } else { String::new() }),
+        ("Notes", notes(plan.notes.iter().copied())),
+    ])
+}
+
+/// "delete 3, keep 2".
+fn fates(counts: Counts) -> String {
+    let parts = [("delete", counts.deleted), ("edit", counts.edited), ("keep", counts.kept), ("held", counts.held)];
+    let parts: Vec<String> =
+        parts.iter().filter(|(_, count)| *count > 0).map(|(fate, count)| format!("{fate} {count}")).collect();
+    if parts.is_empty() { "-".to_owned() } else { parts.join(", ") }
+}
+
+pub fn notes(notes: impl IntoIterator<Item = NoteKind>) -> String {
+    notes.into_iter().map(|note| format!("  {}\n", note.in_words())).collect()
+}
+
+/// Each section that has anything, under its title.
+pub fn titled<const N: usize>(sections: [(&str, String); N]) -> String {
+    sections
+        .into_iter()
+        .filter(|(_, body)| !body.is_empty())
+        .map(|(title, body)| format!("\n{title}\n{body}"))
+        .collect()
+}

@@ -1,0 +1,86 @@
+//! Output for people: text that cannot steer the terminal, tables, and progress.
+
+use std::io::{IsTerminal, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use offramp::jobs::{JobSummary, Shift, Status};
+use offramp::time::readable;
+
+const ROWS_PER_LINE: u64 = 5000;
+
+pub fn say(text: impl std::fmt::Display) -> std::io::Result<()> {
+    writeln!(std::io::stdout(), "{}", harmless(text.to_string().trim_end()))
+}
+
+/// Users choose some of what we print. Their control characters are shown, not obeyed.
+pub fn harmless(text: &str) -> String {
+    let shown = |letter: char| match letter {
+        '\n' => letter.to_string(),
+        _ if letter.is_control() => format!("\\u{:04x}", u32::from(letter)),
+        _ => letter.to_string(),
+    };
+    text.chars().map(shown).collect()
+}
+
+/// Columns that line up, each line indented. An empty `header` prints none.
+pub fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let header = (!header.is_empty()).then(|| header.iter().map(|title| title.to_uppercase()).collect());
+    let rows: Vec<Vec<String>> = header.into_iter().chain(rows).collect();
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("  {:<width$}", cell.replace('\n', " ")));
+        cells.collect::<String>().trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// An enum's name, as JSON has it.
+pub fn word(value: &impl serde::Serialize) -> String {
+    serde_json::to_value(value).ok().and_then(|value| value.as_str().map(str::to_owned)).unwrap_or_default()
+}
+
+pub fn jobs(jobs: &[JobSummary]) -> String {
+    let row = |job: &JobSummary| {
+        let state = match (job.status, &job.last_error) {
+            (Status::Held, _) => "waits for a legal hold".to_owned(),
+            (_, Some(error)) => {
+                format!("failed on try {}, and is tried again at {}: {error}", job.attempts, readable(job.due_at))
+            }
+            (Status::Running, None) => "running".to_owned(),
+            _ => format!("waiting, due {}", readable(job.due_at)),
+        };
+        vec![job.job.clone(), state]
+    };
+    table(&[], jobs.iter().map(row))
+}
+
+/// An operator's shift that shows its progress: a bar on a terminal, and plain lines otherwise.
+pub fn shift() -> Shift {
+    let bar = std::io::stderr().is_terminal().then(|| {
+        let style = ProgressStyle::with_template("{spinner} {human_pos} rows, {per_sec} {msg}");
+        let bar = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
+        bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()));
+        bar.enable_steady_tick(Duration::from_millis(120));
+        bar
+    });
+    let total = AtomicU64::new(0);
+    Shift::operator(Some(Arc::new(move |name, rows| {
+        let before = total.fetch_add(rows, Ordering::Relaxed);
+        match &bar {
+            Some(bar) => {
+                bar.set_message(name.to_owned());
+                bar.inc(rows);
+            }
+            None if (before + rows) / ROWS_PER_LINE > before / ROWS_PER_LINE => {
+                eprintln!("{} rows so far, now in {name}", before + rows)
+            }
+            None => {}
+        }
+    })))
+}

@@ -4,13 +4,16 @@
 
 mod app;
 mod binaries;
+mod examples;
 mod http;
 mod proxy;
 mod stored;
 
 pub use app::{Builder, START, TestApp};
 pub use binaries::{Output, binary, command, offramp, run};
+pub use examples::{NOTHING, column, example, example_file, example_with, unzip};
 pub use http::{Reply, Session, client, send, serve};
+pub use offramp_local::stand_ins::{Answer, Mishap, Vendor};
 pub use offramp_local::{DEMO_DATA, DEMO_POLICY, Function, Mail};
 pub use proxy::{Call, DYNAMODB, Proxy, S3, Verdict};
 pub use serde_json::{Value, json};

@@ -17,6 +17,7 @@ mod servers;
 mod services;
 mod sessions;
 mod stack;
+pub mod stand_ins;
 mod storage;
 
 pub use config::{ACCESS_KEY_ID, OPERATOR_ARN, SECRET_ACCESS_KEY, operator_authorization};

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use axum::Router;
 use offramp::policy::Policy;
 use offramp::text;
 use offramp::time::{Time, readable};
@@ -19,6 +18,7 @@ use crate::functions::{Function, Functions};
 use crate::policy::{self, LocalPolicy};
 use crate::servers::{Servers, listen};
 use crate::sessions::Sessions;
+use crate::stand_ins::StandIns;
 use crate::{DEMO_DATA, Mailbox, Options, Queue, Storage, dev_routes, gateway, page, schedules, services};
 
 const ENV_FILE: &str = "env";
@@ -30,6 +30,7 @@ const WORKERS: usize = 4;
 pub struct Stack {
     parts: Arc<Parts>,
     servers: Servers,
+    stand_ins: StandIns,
     url: String,
     variables: Variables,
     notes: Vec<String>,
@@ -76,7 +77,11 @@ impl Stack {
         servers.serve(s3_port, services::s3(&directory)?);
         servers.serve(ses_port, mailbox.router());
         servers.serve(sqs_port, queue.router());
-        servers.serve(stand_ins_port, Router::new());
+        let stand_ins = StandIns::new(&policy, clock.for_functions());
+        for (vendor, records) in data.iter().flat_map(|data| &data.services) {
+            stand_ins.seed(*vendor, records.clone());
+        }
+        servers.serve(stand_ins_port, stand_ins.router());
 
         let storage = Storage::connect(&variables);
         storage.provide(&policy).await?;
@@ -113,7 +118,7 @@ impl Stack {
         }
         servers.serve(gateway_port, dev_routes::routes().fallback(gateway::forward).with_state(parts.clone()));
         parts.directory.write(ENV_FILE, config::env_file(&variables).as_bytes())?;
-        Ok(Self { parts, servers, url: urls.gateway, variables, notes })
+        Ok(Self { parts, servers, stand_ins, url: urls.gateway, variables, notes })
     }
 
     /// Returns when its ports and its folder are free for another stack.
@@ -156,6 +161,10 @@ impl Stack {
 
     pub fn mailbox(&self) -> &Mailbox {
         &self.parts.mailbox
+    }
+
+    pub fn stand_ins(&self) -> &StandIns {
+        &self.stand_ins
     }
 
     pub fn queue(&self) -> &Queue {

@@ -9,8 +9,9 @@ use std::sync::Arc;
 use anyhow::{Result, anyhow};
 use offramp::policy::{Policy, Table};
 use offramp::text::closest;
-use offramp::value::Item;
+use offramp::value::{Item, Json};
 
+use crate::stand_ins::Vendor;
 use json::{Fault, Node};
 
 pub const LARGEST_FILE: u64 = 256 * 1024 * 1024;
@@ -22,6 +23,8 @@ pub struct Data {
     pub tables: Vec<(Arc<Table>, Vec<Item>)>,
     /// By bucket, then by key.
     pub files: BTreeMap<String, BTreeMap<String, String>>,
+    /// What the stand-ins for outside systems start with.
+    pub services: Vec<(Vendor, Vec<serde_json::Value>)>,
 }
 
 /// Reads one row, written as in a data file.
@@ -56,11 +59,24 @@ impl Data {
                         read_files(node, data.files.entry(bucket).or_default())?;
                     }
                 }
-                other => return Err(unknown(node, "section", other, vec!["tables", "files"])),
+                "services" => {
+                    for (name, node) in node.entries()? {
+                        let known = || Vendor::ALL.map(Vendor::name).to_vec();
+                        let vendor = Vendor::named(&name).ok_or_else(|| unknown(node, "service", &name, known()))?;
+                        data.services
+                            .push((vendor, node.elements()?.into_iter().map(record).collect::<Result<_, _>>()?));
+                    }
+                }
+                other => return Err(unknown(node, "section", other, vec!["tables", "files", "services"])),
             }
         }
         Ok(data)
     }
+}
+
+fn record(node: Node) -> Result<serde_json::Value, Fault> {
+    let record = serde_json::to_value(Json(&node.item(0)?)).ok().filter(|record| record["id"].is_string());
+    record.ok_or_else(|| node.fault("a service's record needs an `id`, in quotes"))
 }
 
 fn read_files(node: Node, files: &mut BTreeMap<String, String>) -> Result<(), Fault> {

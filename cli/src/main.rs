@@ -2,6 +2,8 @@
 
 mod check;
 mod context;
+mod demo;
+mod dev;
 mod evidence;
 mod holds;
 mod requests;
@@ -36,6 +38,11 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Watch the whole story play out on a local stack
+    Demo,
+    /// Run the whole stack on this machine, with no AWS account
+    Dev(dev::Arguments),
+
     /// Report every error in a policy file
     Check(check::Arguments),
 
@@ -85,6 +92,8 @@ enum Command {
 async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
     let context = &Context::new(globals)?;
     match command {
+        Command::Demo => demo::run().await,
+        Command::Dev(arguments) => dev::run(context, arguments).await,
         Command::Check(arguments) => check::run(context, arguments),
         Command::Status(id) => status::status(context, id).await,
         Command::Plan(id) => status::plan(context, id).await,

@@ -8,6 +8,7 @@ use std::path::Path;
 
 use anyhow::{Result, bail};
 use offramp::policy::{LARGEST_FILE, Policy};
+use offramp::templates::Templates;
 use offramp::{Error, text};
 use toml::de::{DeTable, DeValue};
 
@@ -44,6 +45,7 @@ pub fn load(options: &Options, urls: &Urls, directory: &Directory) -> Result<Loc
     let read = |source: &str, path: &Path| Policy::parse(source, path, &value_of).map_err(Error::Policy);
 
     let mut policy = read(&source, &path)?;
+    Templates::new(&policy.app).check()?;
     let redirects = redirects::needed(&policy, &document, urls, options.allow_outside);
     if let Some(copy) = redirects.applied_to(&source, &document) {
         // The CLI reads the policy for itself, so the changes must be in a file.

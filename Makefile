@@ -20,3 +20,9 @@ test: build
 lint:
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
+
+# The parsers' property tests, with many more cases and a new seed, which it prints.
+.PHONY: fuzz
+fuzz: build
+	@export FUZZ_SEED=$$(date +%s) FUZZ_CASES=$${FUZZ_CASES:-20000}; echo "FUZZ_SEED=$$FUZZ_SEED"; \
+	$(CARGO) test --workspace --locked --test e2e parsers::

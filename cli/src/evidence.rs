@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 use offramp::proof::{self, Receipt, SignedReceipt};
 use offramp::state::{State, audit};
 use offramp::time::readable;
@@ -65,8 +65,7 @@ pub async fn receipt(context: &Context, command: ReceiptCommand) -> Result<Exit>
             context.show(&signed, || in_words(&receipt))?;
         }
         ReceiptCommand::Verify { file, key } => {
-            let signed: SignedReceipt = serde_json::from_str(&text::read_file(&file, LARGEST_RECEIPT)?)
-                .with_context(|| format!("{} is not a signed receipt", file.display()))?;
+            let signed = SignedReceipt::from_json(&text::read_file(&file, LARGEST_RECEIPT)?)?;
             let key = match key {
                 Some(key) if Path::new(&key).is_file() => text::read_file(Path::new(&key), LARGEST_RECEIPT)?,
                 Some(key) => key,

@@ -1,5 +1,7 @@
 //! What each schedule does. Every part is tried, whatever became of the others.
 
+use std::collections::BTreeMap;
+
 use chrono::TimeDelta;
 use serde::Serialize;
 
@@ -19,6 +21,8 @@ pub struct Round {
     /// Rules that this round started.
     pub rules: Dispatched,
     pub buckets_pruned: u64,
+    /// The gauges that have an alarm, by the name of their metric.
+    pub alarms: BTreeMap<String, u64>,
 }
 
 /// Erases what is past its grace period, runs the nightly rules, and looks for abandoned workspaces.
@@ -62,8 +66,8 @@ pub async fn prune(app: &Offramp, shift: &Shift) -> Result<Round> {
 pub async fn tick(app: &Offramp, shift: &Shift) -> Result<Round> {
     let due = jobs::run_due(app, shift).await;
     let rules = run_rules(app, shift, |timing| matches!(timing, Timing::Cron(_))).await;
-    record_gauges(app).await?;
-    Ok(Round { due: due?, rules: rules?, ..Round::default() })
+    let alarms = record_gauges(app).await?;
+    Ok(Round { due: due?, rules: rules?, alarms, ..Round::default() })
 }
 
 async fn run_rules(app: &Offramp, shift: &Shift, is_ours: fn(&Timing) -> bool) -> Result<Dispatched> {
@@ -80,14 +84,16 @@ async fn run_rules(app: &Offramp, shift: &Shift, is_ours: fn(&Timing) -> bool) -
     failure.map_or(Ok(dispatched), Err)
 }
 
-async fn record_gauges(app: &Offramp) -> Result<()> {
-    let now = app.clock.now();
+async fn record_gauges(app: &Offramp) -> Result<BTreeMap<String, u64>> {
+    let (now, mut gauges) = (app.clock.now(), BTreeMap::new());
     for (metric, lane, until) in [
         (Metric::OverdueErasures, Lane::Erasing, now - ERASURE_IS_OVERDUE_AFTER),
         (Metric::StuckJobs, Lane::Failing, Time::MAX_UTC),
         (Metric::RequestsNearDeadline, Lane::OpenRequest, now),
     ] {
-        metric.record(app, due(app, lane, Time::MIN_UTC..=until).await?.len() as u64);
+        let count = due(app, lane, Time::MIN_UTC..=until).await?.len() as u64;
+        metric.record(app, count);
+        gauges.insert(format!("{metric:?}"), count);
     }
-    Ok(())
+    Ok(gauges)
 }

@@ -2,4 +2,7 @@
 
 mod data_file;
 mod local_stack;
+mod odd_input;
+mod parsers;
+mod proof;
 mod story;

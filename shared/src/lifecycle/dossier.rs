@@ -124,6 +124,16 @@ impl<'a> Dossier<'a> {
         self.changes.put(&self.key(sort), &self.new_job(work, self.now))
     }
 
+    /// Starts the data job over as `work`, keeping the counts of what it has done so far.
+    pub fn start_over(&mut self, work: Work) -> Result<()> {
+        let mut job = self.new_job(work, self.now);
+        if let Some(old) = self.job(Job::DATA) {
+            let counts = if let Work::Close { counts } = &old.work { counts } else { &old.progress.counts };
+            job.progress.counts.clone_from(counts);
+        }
+        self.changes.put(&self.key(Job::DATA), &job)
+    }
+
     /// Replaces the running job by its successor. The commit fails if it has lost its lease.
     pub fn hand_over(&mut self, run: &Run, work: Work, due_at: Time) -> Result<()> {
         let mut successor = Stored { record: self.new_job(work, due_at), ..run.job.clone() };

@@ -162,6 +162,19 @@ impl Receipt {
 impl SignedReceipt {
     pub(crate) const SORT_KEY: &str = "RECEIPT";
 
+    /// A name that comes twice is refused: a person would read the first value, and the signature cover the last.
+    pub fn from_json(text: &str) -> Result<Self> {
+        let not_one = |error: serde_json::Error| Error::Unreadable(format!("this is not a signed receipt: {error}"));
+        #[derive(Deserialize)]
+        struct Strict {
+            #[serde(rename = "receipt")]
+            _receipt: Receipt,
+        }
+        let signed = serde_json::from_str::<Self>(text).map_err(not_one)?;
+        signed.read()?;
+        serde_json::from_str::<Strict>(text).map(|_| signed).map_err(not_one)
+    }
+
     pub fn read(&self) -> Result<Receipt> {
         if self.receipt["format"] != FORMAT {
             return Err(Error::Unreadable(format!("this release reads only receipts of the format {FORMAT}")));

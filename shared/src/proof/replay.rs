@@ -49,7 +49,7 @@ pub async fn queue_replay(app: &Offramp, reference: &str, actor: &Actor) -> Resu
             _ => return Ok(false),
         };
         dossier.audit(event, actor, &[])?;
-        dossier.queue(Job::DATA, work)?;
+        dossier.start_over(work)?;
         dossier.commit().await.map(|()| true)
     })
     .await

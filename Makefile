@@ -2,7 +2,7 @@
 CARGO ?= cargo
 OFFRAMP := $(or $(CARGO_TARGET_DIR),target)/debug/offramp
 
-.PHONY: build demo dev test lint
+.PHONY: build demo dev test lint package deploy
 
 build:
 	$(CARGO) build --workspace --locked
@@ -26,3 +26,10 @@ lint:
 fuzz: build
 	@export FUZZ_SEED=$$(date +%s) FUZZ_CASES=$${FUZZ_CASES:-20000}; echo "FUZZ_SEED=$$FUZZ_SEED"; \
 	$(CARGO) test --workspace --locked --test e2e parsers::
+
+# Both take POLICY=FILE. docs/deploy.md has the other settings.
+package:
+	@infra/package.sh
+
+deploy:
+	@infra/deploy.sh

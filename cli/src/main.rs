@@ -3,9 +3,11 @@
 mod check;
 mod context;
 mod demo;
+mod deploy;
 mod dev;
 mod evidence;
 mod holds;
+mod install;
 mod requests;
 mod review;
 mod scheduled;
@@ -17,7 +19,7 @@ use std::io::ErrorKind;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use context::{Context, Exit, Globals};
 use offramp::{Error, Refusal};
 use tracing_subscriber::filter::{LevelFilter, Targets};
@@ -87,6 +89,14 @@ enum Command {
     /// Keep the register of requests and their deadlines
     #[command(subcommand)]
     Request(requests::Command),
+
+    /// The steps of `make package` and `make deploy`
+    #[command(subcommand)]
+    Deploy(deploy::Command),
+    /// Print the policy file's JSON Schema, for editors
+    Schema,
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
 }
 
 async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
@@ -111,6 +121,9 @@ async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
         Command::Audit(id) => evidence::audit(context, id).await,
         Command::Replay(arguments) => scheduled::replay(context, arguments).await,
         Command::Request(command) => requests::run(context, command).await,
+        Command::Deploy(command) => deploy::run(context, command).await,
+        Command::Schema => install::schema(),
+        Command::Completions { shell } => install::completions(shell, Cli::command()),
     }
 }
 

@@ -1,0 +1,51 @@
+//! The two things that a deployment asks of AWS before CloudFormation takes over.
+
+use anyhow::{Context, Result, ensure};
+use offramp::aws::{Aws, failed, retrying};
+use offramp::deployment::Account;
+
+/// Whose credentials these are.
+pub async fn identify(aws: &Aws) -> Result<Account> {
+    let config = aws.config("STS");
+    let request = aws_sdk_sts::Client::new(&config).get_caller_identity();
+    let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed("GetCallerIdentity", error)) });
+    let caller = reply.await.context("cannot tell which AWS account to deploy to; check your credentials")?;
+    let partition = caller.arn().and_then(|arn| arn.split(':').nth(1));
+    let ((partition, id), region) = (partition.zip(caller.account()).zip(config.region()))
+        .context("AWS did not say which account the credentials belong to")?;
+    Ok(Account { partition: partition.to_owned(), region: region.to_string(), id: id.to_owned() })
+}
+
+pub struct Secrets(aws_sdk_secretsmanager::Client);
+
+impl Secrets {
+    pub fn new(aws: &Aws) -> Self {
+        Self(aws_sdk_secretsmanager::Client::new(&aws.config("SECRETS_MANAGER")))
+    }
+
+    /// With a wrong ARN, no function would start.
+    pub async fn check(&self, arn: &str, region: &str) -> Result<()> {
+        ensure!(arn.split(':').nth(3) == Some(region), "the secret {arn} must be in {region}, where the functions run");
+        let (call, request) = (format!("DescribeSecret of {arn}"), self.0.describe_secret().secret_id(arn));
+        let found = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
+        let complete = found.arn().unwrap_or_default();
+        ensure!(complete == arn, "IAM needs a secret's complete ARN: write {complete} in place of {arn}");
+        ensure!(found.deleted_date.is_none(), "the secret {arn} is scheduled for deletion");
+        Ok(())
+    }
+
+    /// Creates the secret or replaces its value, and gives its ARN.
+    pub async fn store(&self, name: &str, value: &str) -> Result<String> {
+        let call = format!("storing the secret {name}");
+        let stored = retrying(|| async {
+            match self.0.create_secret().name(name).secret_string(value).send().await {
+                Err(error) if error.as_service_error().is_some_and(|error| error.is_resource_exists_exception()) => {
+                    let put = self.0.put_secret_value().secret_id(name).secret_string(value).send().await;
+                    Ok(put.map_err(|error| failed(&call, error))?.arn)
+                }
+                created => Ok(created.map_err(|error| failed(&call, error))?.arn),
+            }
+        });
+        stored.await?.with_context(|| format!("Secrets Manager gave no ARN for {name}"))
+    }
+}

@@ -1,0 +1,117 @@
+//! `offramp deploy`: the steps of `make package` and `make deploy` that need to understand the policy.
+
+mod account;
+mod env_file;
+mod plan;
+mod sam;
+mod stage;
+mod variables;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use offramp::aws::Aws;
+use offramp::deployment::Account;
+use serde_json::json;
+
+use crate::context::{Context, Exit};
+use account::Secrets;
+use plan::{Plan, Target};
+use sam::Sam;
+use variables::Variables;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Show what a stack for this policy would be allowed to do, changing nothing
+    Plan(Target),
+    /// Check a policy, and copy it and its templates into a new folder for the zips
+    Stage { policy: PathBuf, folder: PathBuf },
+    /// Deploy the zips that `make package` built, and write STACK.env
+    Apply {
+        #[command(flatten)]
+        target: Target,
+        /// The checkout of Offramp in which they were built
+        #[arg(long, default_value = ".", value_name = "FOLDER")]
+        checkout: PathBuf,
+    },
+}
+
+pub async fn run(context: &Context, command: Command) -> Result<Exit> {
+    match command {
+        Command::Stage { policy, folder } => {
+            stage::stage(&context.policy_assuming_variables(&policy)?, &policy, &folder)?
+        }
+        Command::Plan(target) => {
+            let deployment = Deployment::prepare(context, target).await?;
+            let plan = deployment.plan()?;
+            context.show(&plan.parameters, || format!("{}\n{plan}", plan.policy.warnings).trim().to_owned())?;
+        }
+        Command::Apply { target, checkout } => {
+            Deployment::prepare(context, target).await?.apply(context, &checkout).await?
+        }
+    }
+    Ok(Exit::Fine)
+}
+
+struct Deployment {
+    target: Target,
+    account: Account,
+    variables: Variables,
+    secrets: Secrets,
+}
+
+impl Deployment {
+    /// Makes every check that needs no build.
+    async fn prepare(context: &Context, target: Target) -> Result<Self> {
+        let variables = Variables::of(&target.policy, &context.environment)?;
+        env_file::check_replaceable(&target.env_file())?;
+        let aws = Aws::new(&context.environment, context.aws_profile().await.as_ref())?;
+        let secrets = Secrets::new(&aws);
+        let account = account::identify(&aws).await?;
+        for secret in variables.policy(&target.policy)?.secrets_mut().into_iter().filter(|secret| secret.is_arn()) {
+            secrets.check(&secret.0, &account.region).await?;
+        }
+        Ok(Self { target, account, variables, secrets })
+    }
+
+    fn plan(&self) -> Result<Plan<'_>> {
+        Plan::new(&self.target, &self.account, &self.variables)
+    }
+
+    async fn apply(mut self, context: &Context, checkout: &Path) -> Result<()> {
+        let plan = self.plan()?.to_string();
+        stage::check_staged(&self.target.policy, &checkout.join("dist/policy"))?;
+        Sam::check_installed()?;
+        context.confirm(&plan, "Deploy?")?;
+
+        for (name, value) in self.variables.clone().plain_secrets() {
+            let arn = self.secrets.store(&self.target.secret_name(name), value).await?;
+            self.variables.replace_secret(name, arn);
+        }
+        let sam = Sam { environment: &context.environment, stack: &self.target.stack, region: &self.account.region };
+        sam.deploy(&checkout.join("infra/template.yaml"), &self.plan()?.parameters)?;
+
+        let (outputs, path) = (sam.outputs()?, self.target.env_file());
+        env_file::write(&path, &self.variables_for_cli(context, &outputs)?)?;
+        context.show(&json!({ "env_file": path, "outputs": outputs }), || {
+            format!("Deployed. Check it with: offramp --env-file {} doctor", path.display())
+        })
+    }
+
+    fn variables_for_cli(
+        &self,
+        context: &Context,
+        outputs: &BTreeMap<String, String>,
+    ) -> Result<BTreeMap<String, String>> {
+        let policy = std::path::absolute(&self.target.policy)?.display().to_string();
+        let profile = context.environment.get("AWS_PROFILE").map(|name| ("AWS_PROFILE", name));
+        let known = self
+            .variables
+            .iter()
+            .chain(profile)
+            .chain([("AWS_REGION", &*self.account.region), ("OFFRAMP_POLICY", &policy)]);
+        let made = outputs.iter().filter_map(|(key, value)| Some((env_file::variable_for(key)?, value.clone())));
+        Ok(known.map(|(name, value)| (name.to_owned(), value.to_owned())).chain(made).collect())
+    }
+}

@@ -1,0 +1,66 @@
+//! Lays out the policy and its templates as every zip carries them. No variable's value is among them.
+
+use std::path::{Component, Path};
+
+use anyhow::{Context, Result, ensure};
+use offramp::policy::{LARGEST_FILE, Policy};
+use offramp::templates::Templates;
+use offramp::text;
+
+/// The template's `OFFRAMP_POLICY` ends in this.
+const POLICY_FILE: &str = "policy.toml";
+
+pub fn stage(policy: &Policy, path: &Path, folder: &Path) -> Result<()> {
+    Templates::new(&policy.app).check()?;
+    if has_written_secret(policy, path)? {
+        eprintln!(
+            "warning: a secret is written in the policy, so every zip will hold it; write ${{NAME}} in its place"
+        );
+    }
+    ensure!(!folder.exists(), "{} is already there; name a new folder", folder.display());
+    let templates = policy.app.templates.as_deref().map(|from| within(path, from).map(|to| (from, to))).transpose()?;
+    std::fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
+    if let Some((from, relative)) = templates {
+        copy_templates(from, &folder.join(relative))?;
+    }
+    Ok(std::fs::write(folder.join(POLICY_FILE), text::read_file(path, LARGEST_FILE)?)?)
+}
+
+/// Otherwise the functions would run one policy with the rights of another.
+pub fn check_staged(path: &Path, folder: &Path) -> Result<()> {
+    let staged = text::read_file(&folder.join(POLICY_FILE), LARGEST_FILE).context("run `make package` first")?;
+    ensure!(staged == text::read_file(path, LARGEST_FILE)?, "the zips hold another policy; run `make package` again");
+    Ok(())
+}
+
+fn has_written_secret(policy: &Policy, path: &Path) -> Result<bool> {
+    let source = text::read_file(path, LARGEST_FILE)?;
+    Ok(policy.clone().secrets_mut().iter().any(|secret| !secret.is_arn() && source.contains(&secret.0)))
+}
+
+/// The policy goes in unchanged, since receipts cite its hash. So its path to the templates must hold in the zip.
+fn within<'a>(policy: &Path, templates: &'a Path) -> Result<&'a Path> {
+    let is_below = |relative: &&Path| {
+        relative.file_name().is_some()
+            && relative.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir))
+    };
+    (templates.strip_prefix(policy.with_file_name("")).ok().filter(is_below))
+        .context("to be packaged, `app.templates` must be a relative path to a folder beside or below the policy")
+}
+
+/// Hidden files stay behind: they are no templates, and may be a `.env`.
+fn copy_templates(from: &Path, to: &Path) -> Result<()> {
+    std::fs::create_dir_all(to)?;
+    for entry in std::fs::read_dir(from).with_context(|| format!("cannot read {}", from.display()))? {
+        let name = entry?.file_name();
+        let (from, to) = (from.join(&name), to.join(&name));
+        if name.as_encoded_bytes().starts_with(b".") {
+            continue;
+        } else if from.is_dir() {
+            copy_templates(&from, &to)?;
+        } else {
+            std::fs::write(&to, std::fs::read(&from).with_context(|| format!("cannot read {}", from.display()))?)?;
+        }
+    }
+    Ok(())
+}

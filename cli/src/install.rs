@@ -1,0 +1,22 @@
+//! Files that make a shell and an editor know Offramp.
+
+use std::io::Write;
+
+use anyhow::Result;
+use clap_complete::Shell;
+
+use crate::context::Exit;
+use crate::terminal;
+
+pub fn schema() -> Result<Exit> {
+    terminal::say(include_str!("../policy.schema.json"))?;
+    Ok(Exit::Fine)
+}
+
+pub fn completions(shell: Shell, mut command: clap::Command) -> Result<Exit> {
+    // Written straight to a closed pipe, it would panic.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut command, "offramp", &mut script);
+    std::io::stdout().write_all(&script)?;
+    Ok(Exit::Fine)
+}

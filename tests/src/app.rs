@@ -7,11 +7,14 @@ use offramp_local::{DEMO_DATA, DEMO_POLICY, Mail, Options, Stack};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use crate::template::PermissionCheck;
+
 /// Where the clock stands, unless a test says otherwise.
 pub const START: &str = "2026-06-01T14:22:00Z";
 
 pub struct TestApp {
     pub stack: Stack,
+    pub(crate) permissions: PermissionCheck,
     folder: TempDir,
 }
 
@@ -65,9 +68,10 @@ impl Builder {
     }
 
     pub async fn try_start(self) -> Result<TestApp, String> {
+        let permissions = PermissionCheck::default();
         let options = Options { variables: self.variables.into_iter().collect(), ..self.options };
         let stack = Box::pin(Stack::start(options)).await.map_err(|error| format!("{error:#}"))?;
-        Ok(TestApp { stack, folder: self.folder })
+        Ok(TestApp { stack, permissions, folder: self.folder })
     }
 }
 

@@ -69,6 +69,9 @@ impl TestApp {
     pub fn command(&self, name: &str) -> Command {
         let mut command = command(name);
         command.envs(self.stack.env()).env("USER", "tester");
+        if offramp_local::FUNCTIONS.contains(&name) {
+            command.env("AWS_ACCESS_KEY_ID", name);
+        }
         command
     }
 

@@ -2,12 +2,16 @@
 //!
 //! Helpers panic with the cause when something that a test takes for granted goes wrong.
 
+pub mod account;
 mod app;
 mod binaries;
 mod examples;
 mod http;
 mod proxy;
+mod routes;
+mod schema;
 mod stored;
+pub mod template;
 
 pub use app::{Builder, START, TestApp};
 pub use binaries::{Output, binary, command, offramp, run};
@@ -16,8 +20,21 @@ pub use http::{Reply, Session, client, send, serve};
 pub use offramp_local::stand_ins::{Answer, Mishap, Vendor};
 pub use offramp_local::{DEMO_DATA, DEMO_POLICY, Function, Mail};
 pub use proxy::{Call, DYNAMODB, Proxy, S3, Verdict};
+pub use routes::Route;
+pub use schema::Schema;
 pub use serde_json::{Value, json};
 pub use stored::Snapshot;
+
+pub fn repository() -> std::path::PathBuf {
+    std::path::Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("")
+}
+
+/// Bytes that a ZIP file cannot make smaller.
+pub fn incompressible(length: usize) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    fastrand::Rng::with_seed(1).fill(&mut bytes);
+    bytes
+}
 
 /// `text` with one passage replaced. The passage must be there, so that a variant cannot quietly be the original.
 #[track_caller]

@@ -13,7 +13,7 @@ use offramp::{Deadline, Offramp};
 use serde_json::Value;
 
 use crate::config::Variables;
-use crate::locked;
+use crate::{Observer, locked};
 
 /// What API Gateway and Lambda allow at most.
 const HTTP_TIME: Duration = Duration::from_secs(29);
@@ -46,7 +46,7 @@ pub struct Functions {
     deployment: Mutex<Arc<Deployment>>,
     time_allowed: Mutex<Option<Duration>>,
     clock: Clock,
-    key_per_function: bool,
+    observer: Option<Arc<dyn Observer>>,
 }
 
 struct Deployment {
@@ -57,14 +57,17 @@ struct Deployment {
 }
 
 impl Deployment {
-    async fn connect(variables: Variables, clock: &Clock, key_per_function: bool) -> Result<Arc<Self>> {
+    async fn connect(variables: Variables, clock: &Clock, observer: Option<&dyn Observer>) -> Result<Arc<Self>> {
         let connect = |variables| connect(variables, clock.clone());
         let common = connect(variables.clone()).await?;
+        if let Some(observer) = observer {
+            observer.deployed(&common.policy, &variables);
+        }
         let mut apps = BTreeMap::new();
         for name in NAMES {
             let mut variables = variables.clone();
             variables.insert("AWS_ACCESS_KEY_ID".to_owned(), name.to_owned());
-            apps.insert(name, if key_per_function { connect(variables).await? } else { common.clone() });
+            apps.insert(name, if observer.is_some() { connect(variables).await? } else { common.clone() });
         }
         let routes = Router::new()
             .merge(offramp_delete_account::routes().with_state(apps["delete-account"].clone()))
@@ -82,14 +85,14 @@ fn connect(variables: Variables, clock: Clock) -> BoxFuture<'static, offramp::Re
 }
 
 impl Functions {
-    pub async fn deploy(variables: Variables, clock: Clock, key_per_function: bool) -> Result<Self> {
-        let deployment = Mutex::new(Deployment::connect(variables, &clock, key_per_function).await?);
-        Ok(Self { deployment, time_allowed: Mutex::default(), clock, key_per_function })
+    pub async fn deploy(variables: Variables, clock: Clock, observer: Option<Arc<dyn Observer>>) -> Result<Self> {
+        let deployment = Mutex::new(Deployment::connect(variables, &clock, observer.as_deref()).await?);
+        Ok(Self { deployment, time_allowed: Mutex::default(), clock, observer })
     }
 
     /// Invocations under way finish on the old deployment, as they do on Lambda.
     pub async fn redeploy(&self, variables: Variables) -> Result<()> {
-        let deployment = Deployment::connect(variables, &self.clock, self.key_per_function).await?;
+        let deployment = Deployment::connect(variables, &self.clock, self.observer.as_deref()).await?;
         *locked(&self.deployment) = deployment;
         Ok(())
     }

@@ -9,6 +9,7 @@ mod dev_routes;
 mod directory;
 mod functions;
 mod gateway;
+mod observer;
 mod options;
 mod page;
 mod policy;
@@ -22,6 +23,7 @@ mod storage;
 
 pub use config::{ACCESS_KEY_ID, OPERATOR_ARN, SECRET_ACCESS_KEY, operator_authorization};
 pub use functions::{Function, NAMES as FUNCTIONS};
+pub use observer::Observer;
 pub use options::Options;
 pub use services::mailbox::{Mail, Mailbox};
 pub use services::queue::Queue;

@@ -2,9 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use offramp::Environment;
 use offramp::time::Time;
+
+use crate::Observer;
 
 #[derive(Clone, Default)]
 pub struct Options {
@@ -25,6 +28,5 @@ pub struct Options {
     pub endpoints: BTreeMap<String, String>,
     /// Calls the URLs that the policy gives even when they lead off this machine.
     pub allow_outside: bool,
-    /// Connects each function by itself, with its name as its access key, so that a proxy can tell whose a call is.
-    pub key_per_function: bool,
+    pub observer: Option<Arc<dyn Observer>>,
 }

@@ -19,7 +19,7 @@ use crate::policy::{self, LocalPolicy};
 use crate::servers::{Servers, listen};
 use crate::sessions::Sessions;
 use crate::stand_ins::StandIns;
-use crate::{DEMO_DATA, Mailbox, Options, Queue, Storage, dev_routes, gateway, page, schedules, services};
+use crate::{DEMO_DATA, Mailbox, Options, Queue, Storage, dev_routes, gateway, observer, page, schedules, services};
 
 const ENV_FILE: &str = "env";
 const SEEDED_FILE: &str = "seeded.json";
@@ -73,15 +73,22 @@ impl Stack {
         let mailbox = Mailbox::open(directory.clone(), clock.clone())?;
         let queue = Arc::new(Queue::default());
         let mut servers = Servers::default();
-        servers.serve_dynamodb(dynamodb_port, services::dynamodb(&directory)?);
-        servers.serve(s3_port, services::s3(&directory)?);
-        servers.serve(ses_port, mailbox.router());
-        servers.serve(sqs_port, queue.router());
+        let observed = |service| observer::observed(service, &options.observer);
+        if options.observer.is_some() {
+            let (hidden_port, hidden) = listen(0).await?;
+            servers.serve_dynamodb(hidden_port, services::dynamodb(&directory)?);
+            servers.serve(dynamodb_port, observed(observer::relay_to(hidden)?));
+        } else {
+            servers.serve_dynamodb(dynamodb_port, services::dynamodb(&directory)?);
+        }
+        servers.serve(s3_port, observed(services::s3(&directory)?));
+        servers.serve(ses_port, observed(mailbox.router()));
+        servers.serve(sqs_port, observed(queue.router()));
         let stand_ins = StandIns::new(&policy, clock.for_functions());
         for (vendor, records) in data.iter().flat_map(|data| &data.services) {
             stand_ins.seed(*vendor, records.clone());
         }
-        servers.serve(stand_ins_port, stand_ins.router());
+        servers.serve(stand_ins_port, observed(stand_ins.router()));
 
         let storage = Storage::connect(&variables);
         storage.provide(&policy).await?;
@@ -98,7 +105,7 @@ impl Stack {
         }
 
         let parts = Arc::new(Parts {
-            functions: Functions::deploy(variables.clone(), clock.for_functions(), options.key_per_function).await?,
+            functions: Functions::deploy(variables.clone(), clock.for_functions(), options.observer).await?,
             sessions: Sessions::open(&directory, upstream_jwks)?,
             page: Default::default(),
             travelling: Default::default(),

@@ -310,7 +310,7 @@ Resources:
         Statement:
           - Effect: Allow
             Action: ["cognito-idp:AdminDisableUser", "cognito-idp:AdminEnableUser", "cognito-idp:AdminUserGlobalSignOut",
-              "cognito-idp:AdminDeleteUser", "cognito-idp:ListUsers"]
+              "cognito-idp:AdminDeleteUser", "cognito-idp:AdminGetUser", "cognito-idp:ListUsers"]
             Resource: !Ref UserPools
 
   # SES may check the recipient's identity too, so the sender is fixed by a condition.

@@ -6,7 +6,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use shield::{FlaggedSubjects, Shield};
+pub use shield::{FlaggedSubjects, Shield, add_lookups};
 
 use crate::lifecycle::{self, Dossier, amend};
 use crate::mail::Letter;

@@ -159,7 +159,7 @@ impl<'a> Shield<'a> {
 }
 
 /// Both what the subject is found by now and what it was found by when it was deleted.
-async fn add_lookups(app: &Offramp, subject: &Subject, dataset: &Dataset, reach: &mut Lookups) -> Result<()> {
+pub async fn add_lookups(app: &Offramp, subject: &Subject, dataset: &Dataset, reach: &mut Lookups) -> Result<()> {
     let dossier = Dossier::read(app, subject).await?;
     let claimed = Identity::as_claimed(&app.policy, subject, Identity::read_profile(app, subject).await?.as_ref())?;
     let identities: Vec<&Identity> = dossier.case.iter().map(|case| &case.identity).chain([&claimed]).collect();

@@ -1,6 +1,7 @@
 //! The app's tables, as the policy declares them.
 
 use std::collections::BTreeSet;
+use std::fmt;
 use std::str::FromStr;
 
 use indexmap::IndexMap;
@@ -105,5 +106,23 @@ impl FromStr for KeyAttribute {
             return Err("write the attribute's name".to_owned());
         }
         Ok(Self { name: name.to_owned(), kind })
+    }
+}
+
+impl fmt::Display for KeyAttribute {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let suffix = match self.kind {
+            KeyType::String => "",
+            KeyType::Number => ":N",
+            KeyType::Binary => ":B",
+        };
+        write!(f, "{}{suffix}", self.name)
+    }
+}
+
+impl fmt::Display for KeySchema {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.partition)?;
+        self.sort.iter().try_for_each(|sort| write!(f, ", {sort}"))
     }
 }

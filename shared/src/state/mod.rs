@@ -29,6 +29,8 @@ pub(crate) use record::{Record, Stored};
 pub(crate) use store::{Range, Store};
 pub use tombstone::{Counts, Deletion, Erasure, State, Tombstone};
 
+use crate::policy::{KeyAttribute, KeySchema, KeyType, Table};
+
 /// The format of every item that this release writes.
 pub const FORMAT: u32 = 1;
 
@@ -41,6 +43,21 @@ pub const DUE_AT: &str = "due_at";
 pub const TTL: &str = "ttl";
 
 const SUBJECT: &str = "SUBJECT#";
+
+/// The keys and the index that a state table must have.
+pub fn table(name: &str) -> Table {
+    let attribute = |name: &str, kind| KeyAttribute { name: name.to_owned(), kind };
+    let schema = |partition, sort, sort_kind| KeySchema {
+        partition: attribute(partition, KeyType::String),
+        sort: Some(attribute(sort, sort_kind)),
+    };
+    Table {
+        label: name.to_owned(),
+        name: name.to_owned(),
+        key: schema(PARTITION_KEY, SORT_KEY, KeyType::String),
+        indexes: [(DUE_INDEX.to_owned(), schema(LANE, DUE_AT, KeyType::Number))].into(),
+    }
+}
 
 /// The partition of the subject with this [reference](crate::Offramp::reference).
 pub fn partition_of(reference: &str) -> String {

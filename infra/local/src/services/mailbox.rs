@@ -1,4 +1,4 @@
-//! Plays SES: takes `SendEmail`, and keeps the mail.
+//! Plays SES: keeps the mail of `SendEmail`, for an account in which every sender is verified.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -11,6 +11,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use axum::{Form, Router};
+use minijinja::HtmlEscape;
 use offramp::time::Time;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -74,7 +75,7 @@ impl Mailbox {
     }
 
     pub(crate) fn router(self: &Arc<Self>) -> Router {
-        Router::new().route("/", post(send_email)).with_state(self.clone())
+        Router::new().route("/", post(answer)).with_state(self.clone())
     }
 
     /// The SNS event in which SES would report on the last mail to this address.
@@ -112,11 +113,25 @@ impl Mailbox {
     }
 }
 
-async fn send_email(State(mailbox): State<Arc<Mailbox>>, Form(form): Form<HashMap<String, String>>) -> Response {
+async fn answer(State(mailbox): State<Arc<Mailbox>>, Form(form): Form<HashMap<String, String>>) -> Response {
+    let action = form.get("Action").map_or("", String::as_str);
+    let result = match action {
+        "SendEmail" => return send_email(&mailbox, &form),
+        "GetSendQuota" => "<Max24HourSend>-1</Max24HourSend>".to_owned(),
+        "GetAccountSendingEnabled" => format!("<Enabled>{}</Enabled>", !mailbox.outage.load(Ordering::SeqCst)),
+        "GetIdentityVerificationAttributes" => {
+            let names = (1..).map_while(|position| form.get(&format!("Identities.member.{position}")));
+            let status = "<value><VerificationStatus>Success</VerificationStatus></value>";
+            let entries = names.map(|name| format!("<entry><key>{}</key>{status}</entry>", HtmlEscape(name)));
+            format!("<VerificationAttributes>{}</VerificationAttributes>", entries.collect::<String>())
+        }
+        _ => return refusal("InvalidAction", "The local mailbox does not take this action."),
+    };
+    xml(StatusCode::OK, format!("<{action}Response><{action}Result>{result}</{action}Result></{action}Response>"))
+}
+
+fn send_email(mailbox: &Mailbox, form: &HashMap<String, String>) -> Response {
     let field = |name: &str| form.get(name).cloned().unwrap_or_default();
-    if field("Action") != "SendEmail" {
-        return refusal("InvalidAction", "The local mailbox takes only SendEmail.");
-    }
     if mailbox.outage.load(Ordering::SeqCst) {
         return refusal("AccountSendingPausedException", "Sending is paused for this account.");
     }

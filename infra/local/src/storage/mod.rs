@@ -48,7 +48,7 @@ impl Storage {
 
     /// Makes the tables and buckets that are not there yet: Offramp's own, and the policy's.
     pub(crate) async fn provide(&self, policy: &Policy) -> Result<()> {
-        tables::provide(&self.dynamodb, &tables::state()).await?;
+        tables::provide(&self.dynamodb, &offramp::state::table(crate::config::STATE_TABLE)).await?;
         for table in policy.tables.values() {
             tables::provide(&self.dynamodb, table).await?;
         }

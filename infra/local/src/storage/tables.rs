@@ -9,23 +9,6 @@ use aws_sdk_dynamodb::types::{
     ScalarAttributeType, TableDescription,
 };
 use offramp::policy::{KeyAttribute, KeySchema, KeyType, Table};
-use offramp::state;
-
-use crate::config::STATE_TABLE;
-
-pub fn state() -> Table {
-    let attribute = |name: &str, kind| KeyAttribute { name: name.to_owned(), kind };
-    let schema = |partition, sort, sort_kind| KeySchema {
-        partition: attribute(partition, KeyType::String),
-        sort: Some(attribute(sort, sort_kind)),
-    };
-    Table {
-        label: STATE_TABLE.to_owned(),
-        name: STATE_TABLE.to_owned(),
-        key: schema(state::PARTITION_KEY, state::SORT_KEY, KeyType::String),
-        indexes: [(state::DUE_INDEX.to_owned(), schema(state::LANE, state::DUE_AT, KeyType::Number))].into(),
-    }
-}
 
 pub async fn provide(client: &Client, table: &Table) -> Result<()> {
     let name = &table.name;

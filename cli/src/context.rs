@@ -88,13 +88,7 @@ impl Context {
     /// For reading a policy away from its deployment: an unset variable gets a value of the right shape.
     pub fn policy_assuming_variables(&self, path: &Path) -> offramp::Result<Policy> {
         Policy::load(path, &|name, key| {
-            let assumed = || match key.rsplit('.').next().unwrap_or_default() {
-                "secret" => format!("whsec_{}", "A".repeat(44)),
-                "url" | "jwks_url" | "origins" => "https://unset.invalid".to_owned(),
-                "support_email" | "mail_from" => "unset@unset.invalid".to_owned(),
-                _ => name.to_owned(),
-            };
-            Some(self.environment.get(name).map_or_else(assumed, str::to_owned))
+            Some(self.environment.get(name).map_or_else(|| assumed_value(name, key), str::to_owned))
         })
     }
 
@@ -168,6 +162,16 @@ impl Context {
             "not confirmed, so nothing was changed; answer y, or pass --yes"
         );
         Ok(())
+    }
+}
+
+/// A value of the right shape for the variable that the policy's `key` asks for.
+pub fn assumed_value(name: &str, key: &str) -> String {
+    match key.rsplit('.').next().unwrap_or_default() {
+        "secret" => format!("whsec_{}", "A".repeat(44)),
+        "url" | "jwks_url" | "origins" => "https://unset.invalid".to_owned(),
+        "support_email" | "mail_from" => "unset@unset.invalid".to_owned(),
+        _ => name.to_owned(),
     }
 }
 

@@ -2,18 +2,26 @@
 
 mod check;
 mod context;
+mod coverage;
 mod demo;
 mod deploy;
 mod dev;
+mod doctor;
+mod document;
 mod evidence;
 mod holds;
+mod init;
 mod install;
+mod publish;
+mod report;
 mod requests;
 mod review;
 mod scheduled;
 mod status;
 mod subject;
+mod survey;
 mod terminal;
+mod words;
 
 use std::io::ErrorKind;
 use std::process::ExitCode;
@@ -45,8 +53,16 @@ enum Command {
     /// Run the whole stack on this machine, with no AWS account
     Dev(dev::Arguments),
 
+    /// Draft a policy from live tables
+    Init(init::Arguments),
     /// Report every error in a policy file
     Check(check::Arguments),
+    /// Hold the policy against the live account: tables, buckets, backups, TTL and SES
+    Doctor(doctor::Arguments),
+    /// Look for data about people that no dataset reaches
+    Coverage,
+    /// Write the public retention schedule, or what has changed in it
+    Publish(publish::Arguments),
 
     /// Show where a subject stands, and the facts by which to check who is asking
     Status(subject::Id),
@@ -89,6 +105,8 @@ enum Command {
     /// Keep the register of requests and their deadlines
     #[command(subcommand)]
     Request(requests::Command),
+    /// Write the quarterly review. Exits 1 on a late or incomplete request, or a stuck job
+    Report(report::Arguments),
 
     /// The steps of `make package` and `make deploy`
     #[command(subcommand)]
@@ -104,7 +122,11 @@ async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
     match command {
         Command::Demo => demo::run().await,
         Command::Dev(arguments) => dev::run(context, arguments).await,
+        Command::Init(arguments) => init::run(context, arguments).await,
         Command::Check(arguments) => check::run(context, arguments),
+        Command::Doctor(arguments) => doctor::run(context, arguments).await,
+        Command::Coverage => coverage::run(context).await,
+        Command::Publish(arguments) => publish::run(context, arguments),
         Command::Status(id) => status::status(context, id).await,
         Command::Plan(id) => status::plan(context, id).await,
         Command::Delete(id) => subject::delete(context, id).await,
@@ -121,6 +143,7 @@ async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
         Command::Audit(id) => evidence::audit(context, id).await,
         Command::Replay(arguments) => scheduled::replay(context, arguments).await,
         Command::Request(command) => requests::run(context, command).await,
+        Command::Report(arguments) => report::run(context, arguments).await,
         Command::Deploy(command) => deploy::run(context, command).await,
         Command::Schema => install::schema(),
         Command::Completions { shell } => install::completions(shell, Cli::command()),

@@ -1,0 +1,93 @@
+//! A table's TTL deletes rows without asking Offramp, and silently ignores times in the wrong form.
+
+use std::sync::Arc;
+
+use aws_sdk_dynamodb::types::TimeToLiveStatus;
+use offramp::aws::{failed, retrying};
+use offramp::data::Reading;
+use offramp::policy::Table;
+use offramp::text::counted;
+use offramp::value::{Item, Value};
+use offramp::{Offramp, Result, holds, state};
+
+use super::{Finding, Verdict};
+use crate::survey;
+
+/// As seconds, this is in the year 5138.
+const MILLISECONDS_FROM: f64 = 1e11;
+
+#[derive(Default)]
+struct Rows {
+    in_milliseconds: u64,
+    not_numbers: u64,
+    held: u64,
+    /// Rows that expire, and that a hold on their owner would be meant to keep.
+    mapped: u64,
+}
+
+pub async fn check(app: &Offramp, table: &Arc<Table>) -> Result<Vec<Finding>> {
+    let attribute = ttl_attribute(app, table).await?;
+    if table.name == app.settings.table {
+        return Ok(vec![match attribute.as_deref() {
+            Some(state::TTL) => (Verdict::Fine, format!("it is on {}", state::TTL)),
+            None => (Verdict::Warning, format!("it is off, so expired items pile up; turn it on for {}", state::TTL)),
+            Some(other) => (Verdict::Problem, format!("it is on {other}, and should be on {}", state::TTL)),
+        }]);
+    }
+    let Some(attribute) = attribute else {
+        return Ok(vec![(Verdict::Fine, "it is off".to_owned())]);
+    };
+    let rows = count(app, table, &attribute).await?;
+    let faults = [
+        (rows.held, Verdict::Problem, "under a legal hold will be deleted by TTL on", "remove it from those rows"),
+        (rows.in_milliseconds, Verdict::Problem, "will never expire, with milliseconds in", "TTL takes seconds"),
+        (rows.not_numbers, Verdict::Problem, "will never expire, with no number in", "TTL takes epoch seconds"),
+        (rows.mapped, Verdict::Warning, "of subjects will expire by", "unlike a retention rule, TTL ignores holds"),
+    ];
+    let faults = faults.into_iter().filter(|(count, ..)| *count > 0);
+    let mut findings: Vec<Finding> = faults
+        .map(|(count, verdict, what, help)| (verdict, format!("{} {what} {attribute}; {help}", counted(count, "row"))))
+        .collect();
+    if findings.is_empty() {
+        findings.push((Verdict::Fine, format!("it is on {attribute}, in seconds, and reaches no subject's rows")));
+    }
+    Ok(findings)
+}
+
+async fn ttl_attribute(app: &Offramp, table: &Table) -> Result<Option<String>> {
+    let request = app.aws.dynamodb.describe_time_to_live().table_name(&table.name);
+    let reply =
+        retrying(|| async { request.clone().send().await.map_err(|it| failed("DescribeTimeToLive", it)) }).await?;
+    let active = reply.time_to_live_description.filter(|it| it.time_to_live_status != Some(TimeToLiveStatus::Disabled));
+    Ok(active.and_then(|description| description.attribute_name))
+}
+
+async fn count(app: &Offramp, table: &Arc<Table>, attribute: &str) -> Result<Rows> {
+    let mut only = app.policy.telling_attributes(table);
+    only.insert(attribute.to_owned());
+    let datasets = app.policy.datasets.iter().filter(|it| it.source.table().is_some_and(|it| it.name == table.name));
+    let (mut counts, mut shield) = (Rows::default(), holds::Shield::new(app, &Default::default()));
+    survey::scan(app, table, &Reading { only: Some(only), ..Reading::default() }, async |rows| {
+        let mut expiring: Vec<&Item> = Vec::new();
+        for row in &rows {
+            match row.get(attribute) {
+                None | Some(Value::Null) => {}
+                Some(Value::N(number)) => match number.parse::<f64>() {
+                    Ok(MILLISECONDS_FROM..) => counts.in_milliseconds += 1,
+                    // Apps write 0 for "never", and TTL takes it so.
+                    Ok(..=0.0) => {}
+                    _ => expiring.push(row),
+                },
+                Some(_) => counts.not_numbers += 1,
+            }
+        }
+        let held = shield.covers(&offramp::policy::Place::Table(table.name.clone()), &expiring).await?;
+        for (row, is_held) in expiring.into_iter().zip(held) {
+            counts.held += u64::from(is_held);
+            counts.mapped += u64::from(!is_held && datasets.clone().any(|dataset| dataset.selector.could_match(row)));
+        }
+        Ok(())
+    })
+    .await?;
+    Ok(counts)
+}

@@ -1,0 +1,55 @@
+//! Whether SES will deliver our mail.
+
+use aws_sdk_ses::types::VerificationStatus;
+use offramp::aws::{failed, retrying};
+use offramp::mail::address;
+use offramp::{Error, Offramp, Result};
+
+use super::{Finding, Verdict};
+
+/// This API does not say "sandbox", but only a sandbox has so small a quota.
+const SANDBOX_MAILS_A_DAY: f64 = 200.0;
+
+/// The address may be verified itself, or through its domain or any domain above that.
+pub async fn identity(app: &Offramp) -> Result<Finding> {
+    const CALL: &str = "GetIdentityVerificationAttributes";
+    let sender = address::bare(&app.policy.app.mail_from);
+    let domain = sender.rsplit('@').next().unwrap_or(sender);
+    let domains = std::iter::successors(Some(domain), |domain| domain.split_once('.').map(|(_, above)| above));
+    let names: Vec<String> =
+        [sender].into_iter().chain(domains.filter(|it| it.contains('.'))).map(Into::into).collect();
+
+    let request = app.aws.ses().get_identity_verification_attributes().set_identities(Some(names.clone()));
+    let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(CALL, error)) }).await?;
+    let status = |name: &String| reply.verification_attributes.get(name).map(|it| &it.verification_status);
+    Ok(match names.iter().find(|name| status(name) == Some(&VerificationStatus::Success)) {
+        Some(name) => (Verdict::Fine, format!("{name} is verified")),
+        None => (Verdict::Problem, format!("neither {sender} nor its domain is verified in this region")),
+    })
+}
+
+pub async fn sandbox(app: &Offramp) -> Result<Finding> {
+    let request = app.aws.ses().get_send_quota();
+    let reply = retrying(|| async { request.clone().send().await.map_err(|it| failed("GetSendQuota", it)) }).await?;
+    Ok(match reply.max24_hour_send {
+        0.0 => return Err(Error::Unreadable("GetSendQuota gave no quota".to_owned())),
+        ..0.0 => (Verdict::Fine, "there is no daily quota".to_owned()),
+        ..=SANDBOX_MAILS_A_DAY => {
+            let detail =
+                "the quota is the sandbox's, where only verified addresses get mail; request production access";
+            (Verdict::Problem, detail.to_owned())
+        }
+        quota if reply.sent_last24_hours >= quota => (Verdict::Warning, format!("today's {quota} mails are used up")),
+        quota => (Verdict::Fine, format!("out of the sandbox, with {quota} mails a day")),
+    })
+}
+
+pub async fn sending(app: &Offramp) -> Result<Finding> {
+    const CALL: &str = "GetAccountSendingEnabled";
+    let request = app.aws.ses().get_account_sending_enabled();
+    let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(CALL, error)) }).await?;
+    Ok(match reply.enabled {
+        true => (Verdict::Fine, "sending is on".to_owned()),
+        false => (Verdict::Problem, "sending is paused for the account".to_owned()),
+    })
+}

@@ -1,0 +1,121 @@
+//! `offramp doctor`: holds the policy against the live account. It changes nothing.
+
+mod backups;
+mod expiry;
+mod mail;
+mod tables;
+
+use anyhow::Result;
+use offramp::data::Bucket;
+use offramp::text::counted;
+use offramp::{Error, Offramp};
+use serde::Serialize;
+use serde_json::json;
+
+use crate::context::{Context, Exit};
+use crate::terminal::table;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Also exit 1 on a warning, or on what could not be checked
+    #[arg(long)]
+    strict: bool,
+}
+
+/// From best to worst.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+enum Verdict {
+    Fine,
+    Warning,
+    /// The call was denied, unsupported or unanswered. That says nothing either way.
+    CouldNotCheck,
+    Problem,
+}
+
+type Finding = (Verdict, String);
+
+#[derive(Serialize)]
+struct Check {
+    about: String,
+    check: &'static str,
+    verdict: Verdict,
+    detail: String,
+}
+
+#[derive(Default)]
+struct Checks(Vec<Check>);
+
+impl Checks {
+    fn add(&mut self, about: &str, check: &'static str, found: offramp::Result<impl IntoIterator<Item = Finding>>) {
+        let findings = match found {
+            Ok(findings) => Vec::from_iter(findings),
+            Err(error) => vec![(Verdict::CouldNotCheck, error.to_string())],
+        };
+        let check = |(verdict, detail)| Check { about: about.to_owned(), check, verdict, detail };
+        self.0.extend(findings.into_iter().map(check));
+    }
+
+    fn in_words(&self) -> String {
+        let row = |check: &Check| {
+            let verdict = match check.verdict {
+                Verdict::Fine => "ok",
+                Verdict::Warning => "warning",
+                Verdict::CouldNotCheck => "could not check",
+                Verdict::Problem => "PROBLEM",
+            };
+            vec![verdict.to_owned(), check.about.clone(), check.check.to_owned(), check.detail.clone()]
+        };
+        let count = |verdict| self.0.iter().filter(|check| check.verdict == verdict).count() as u64;
+        format!(
+            "{}\n{}, {}, {} that could not be checked, {} fine.",
+            table(&[], self.0.iter().map(row)),
+            counted(count(Verdict::Problem), "problem"),
+            counted(count(Verdict::Warning), "warning"),
+            count(Verdict::CouldNotCheck),
+            count(Verdict::Fine),
+        )
+    }
+}
+
+pub async fn run(context: &Context, Arguments { strict }: Arguments) -> Result<Exit> {
+    let app = &context.connect().await?;
+    let mut checks = Checks::default();
+    let state = std::sync::Arc::new(offramp::state::table(&app.settings.table));
+    for table in app.policy.tables.values().chain([&state]) {
+        let about = &format!("table {}", table.name);
+        let keys = tables::keys(app, table).await;
+        if keys.as_ref().is_err_and(is_missing) {
+            checks.add(about, "keys", Ok([(Verdict::Problem, "there is no such table in this region".to_owned())]));
+            continue;
+        }
+        checks.add(about, "keys", keys);
+        checks.add(about, "ttl", expiry::check(app, table).await);
+        checks.add(about, "recovery", backups::continuous(app, table).await.map(Some));
+        checks.add(about, "backups", backups::on_demand(app, table).await.map(Some));
+    }
+    for name in app.policy.buckets().into_iter().chain([app.settings.bucket.as_str()]) {
+        checks.add(&format!("bucket {name}"), "listing", bucket(app, name).await.map(Some));
+    }
+    checks.add("SES", "identity", mail::identity(app).await.map(Some));
+    checks.add("SES", "sandbox", mail::sandbox(app).await.map(Some));
+    checks.add("SES", "sending", mail::sending(app).await.map(Some));
+
+    let worst = checks.0.iter().map(|check| check.verdict).max().unwrap_or(Verdict::CouldNotCheck);
+    context.show(&json!({"verdict": worst, "checks": checks.0}), || checks.in_words())?;
+    Ok(Exit::fine_if(if strict { worst == Verdict::Fine } else { worst < Verdict::Problem }))
+}
+
+/// By the same call that erasure makes.
+async fn bucket(app: &Offramp, name: &str) -> offramp::Result<Finding> {
+    match Bucket::named(app, name).list("offramp-doctor/", None).await {
+        Ok(_) => Ok((Verdict::Fine, "it exists, and can be listed".to_owned())),
+        Err(error) if is_missing(&error) => Ok((Verdict::Problem, "there is no such bucket".to_owned())),
+        Err(error) => Err(error),
+    }
+}
+
+fn is_missing(error: &Error) -> bool {
+    let codes = ["ResourceNotFoundException", "NoSuchBucket"];
+    matches!(error, Error::Service { cause, .. } if codes.iter().any(|code| cause.starts_with(code)))
+}

@@ -1,0 +1,45 @@
+//! Whether a table has the keys and indexes that the policy gives it.
+
+use aws_sdk_dynamodb::types::IndexStatus;
+use offramp::policy::{Action, Operation, Policy, Table};
+use offramp::{Offramp, Result};
+
+use super::{Finding, Verdict};
+use crate::survey;
+
+pub async fn keys(app: &Offramp, declared: &Table) -> Result<Vec<Finding>> {
+    let (live, description) = survey::describe(&app.aws.dynamodb, &declared.name).await?;
+    let mut problems = Vec::new();
+    if live.key != declared.key {
+        problems.push(format!("its key is {}, and should be {}", live.key, declared.key));
+    }
+    for (name, schema) in &declared.indexes {
+        let index = description.global_secondary_indexes().iter().find(|index| index.index_name() == Some(name));
+        let is_unready =
+            index.is_some_and(|it| matches!(it.index_status, Some(IndexStatus::Creating | IndexStatus::Deleting)));
+        problems.extend(match live.indexes.get(name) {
+            None => Some(format!("it has no index {name}")),
+            Some(found) if found != schema => Some(format!("the key of {name} is {found}, and should be {schema}")),
+            Some(_) => is_unready.then(|| format!("the index {name} is being built or removed")),
+        });
+    }
+    problems.extend(refused_nulls(&app.policy, declared, &live));
+    if problems.is_empty() {
+        return Ok(vec![(Verdict::Fine, "the key and the indexes are as declared".to_owned())]);
+    }
+    Ok(problems.into_iter().map(|problem| (Verdict::Problem, problem)).collect())
+}
+
+/// DynamoDB allows no NULL in an index key. Offramp removes the attribute instead, but only if it knows of the index.
+fn refused_nulls(policy: &Policy, declared: &Table, live: &Table) -> Vec<String> {
+    let datasets = policy.datasets.iter().filter(|it| it.source.table().is_some_and(|table| table.name == live.name));
+    let of_datasets = datasets.flat_map(|dataset| [&dataset.on_delete, &dataset.on_restore, &dataset.on_erase]);
+    let of_rules = policy.rules.iter().filter(|rule| rule.table.name == live.name).map(|rule| &rule.then);
+    let operations = of_datasets.chain(of_rules).flat_map(Action::operations);
+    let nulled: Vec<_> = operations.filter(|(_, it)| *it == Operation::Null).map(|(path, _)| path).collect();
+
+    let keys = live.indexes.iter().flat_map(|(index, schema)| schema.attributes().map(move |key| (index, key.path())));
+    keys.filter(|(_, key)| nulled.contains(&key) && declared.key_attribute(key).is_none())
+        .map(|(index, key)| format!("the policy nulls {key}, which the index {index} forbids; declare that index"))
+        .collect()
+}

@@ -1,0 +1,69 @@
+//! `offramp init`: drafts a policy from live tables. The draft holds names and key patterns, and no value.
+
+mod draft;
+mod guess;
+mod shapes;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, Result};
+use offramp::aws::Aws;
+use offramp::policy::Policy;
+use offramp::{Refusal, state};
+use serde_json::json;
+use shapes::Sample;
+
+use crate::context::{Context, Exit};
+use crate::survey;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Read only this table; may be repeated [default: every table in the region]
+    #[arg(long = "table", value_name = "NAME")]
+    tables: Vec<String>,
+    /// How many rows to read of each table
+    #[arg(long, value_name = "N", default_value_t = 2000, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    sample: u32,
+    /// Write the draft to this new file [default: standard output]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+pub async fn run(context: &Context, Arguments { mut tables, sample, output }: Arguments) -> Result<Exit> {
+    let client = Aws::new(&context.environment, context.aws_profile().await.as_ref())?.dynamodb;
+    if tables.is_empty() {
+        tables = survey::table_names(&client).await?;
+    }
+    tables.sort();
+    tables.dedup();
+    let mut samples = Vec::new();
+    for name in &tables {
+        let (table, _) = survey::describe(&client, name).await?;
+        let ours = state::table(name);
+        if (&table.key, &table.indexes) != (&ours.key, &ours.indexes) {
+            samples.push(Sample::read(&client, table, sample as usize).await?);
+        }
+    }
+    let map = guess::map(&samples).ok_or_else(|| {
+        Refusal::NotFound.because("No table of an app, with a key that could be a user's id, is in this region.")
+    })?;
+    let text = draft::write(&samples, &map);
+    Policy::parse(&text, Path::new("the draft"), &|_, _| None)
+        .map_err(|errors| anyhow::anyhow!("these tables give no valid draft; leave some out with --table\n{errors}"))?;
+
+    if let Some(path) = &output {
+        let written = std::fs::File::create_new(path).and_then(|mut file| file.write_all(text.as_bytes()));
+        written.with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    let datasets: Vec<&str> = map.datasets.iter().map(|dataset| dataset.name.as_str()).collect();
+    let unmapped = map.unmapped.iter().map(|it| json!({"table": it.table.name, "pattern": it.pattern.to_string()}));
+    context.show(
+        &json!({"policy": text, "datasets": datasets, "unmapped": Vec::from_iter(unmapped)}),
+        || match &output {
+            Some(path) => format!("Wrote {}. Settle each line marked DECIDE before you run it.", path.display()),
+            None => text.clone(),
+        },
+    )?;
+    Ok(Exit::Fine)
+}

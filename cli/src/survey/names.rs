@@ -1,0 +1,25 @@
+//! What the name of an attribute, a table or a key prefix suggests that it holds.
+
+use crate::words::words_in;
+
+const PEOPLE: &str = "user uid usr account customer member owner author creator person profile sub subject actor \
+    assignee sender recipient by";
+const PERSONAL: &str = "name firstname lastname surname username nickname email mail phone mobile address street city \
+    zip postcode postal ip birth birthday birthdate dob gender avatar photo picture image bio location lat lng latitude \
+    longitude agent device ssn passport iban card password secret";
+
+/// `user_id`, `createdBy`, `USER`, `customers`. Not `user_count`.
+pub fn means_person(name: &str) -> bool {
+    let mut words = words_in(name);
+    words.pop_if(|word| matches!(word.as_str(), "id" | "ids" | "uuid"));
+    words.last().is_some_and(|word| is_among(word.trim_end_matches("id"), PEOPLE) || is_among(word, PEOPLE))
+}
+
+/// `email`, `billingAddress`, `last_ip`.
+pub fn looks_personal(name: &str) -> bool {
+    words_in(name).iter().any(|word| is_among(word, PERSONAL))
+}
+
+fn is_among(word: &str, known: &str) -> bool {
+    known.split_whitespace().any(|known| known == word || Some(known) == word.strip_suffix('s'))
+}

@@ -1,0 +1,93 @@
+//! The shape of a key, with `*` for whatever may be someone's data: `USER#* / INVOICE#*`.
+
+use std::fmt;
+
+use offramp::policy::{KeyAttribute, KeySchema};
+use offramp::value::{Item, Value};
+
+use super::names::looks_personal;
+
+const DELIMITERS: [char; 4] = ['#', ':', '/', '|'];
+const LONGEST_LABEL: usize = 32;
+/// Sort keys that apps write in lower case too.
+const COMMON_CONSTANTS: [&str; 7] = ["profile", "meta", "metadata", "settings", "details", "info", "user"];
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Pattern(String);
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct KeyPattern {
+    pub partition: Pattern,
+    pub sort: Option<Pattern>,
+}
+
+impl KeyPattern {
+    /// `is_id` says whether a word is known to be a subject's id.
+    pub fn of(schema: &KeySchema, row: &Item, is_id: &dyn Fn(&str) -> bool) -> Self {
+        let is_personal = |word: &str| {
+            let mut personal = row.iter().filter(|(name, _)| looks_personal(name));
+            is_id(word) || personal.any(|(_, value)| value.as_text().is_some_and(|it| it.eq_ignore_ascii_case(word)))
+        };
+        let pattern = |attribute: &KeyAttribute, is_sort| match row.get(&attribute.name) {
+            Some(Value::S(text)) => Pattern::of(text, is_sort, &is_personal),
+            _ => Pattern::anything(),
+        };
+        Self { partition: pattern(&schema.partition, false), sort: schema.sort.as_ref().map(|it| pattern(it, true)) }
+    }
+}
+
+impl Pattern {
+    pub fn anything() -> Self {
+        Self("*".to_owned())
+    }
+
+    /// A word stays if it labels the value that follows it, or ends a sort key in capitals.
+    fn of(key: &str, is_sort: bool, is_personal: &dyn Fn(&str) -> bool) -> Self {
+        let (mut pattern, mut is_labelled) = (String::new(), false);
+        for piece in key.split_inclusive(DELIMITERS) {
+            let word = piece.trim_end_matches(DELIMITERS);
+            let is_word = (1..=LONGEST_LABEL).contains(&word.len())
+                && word.chars().all(|letter| letter.is_ascii_alphabetic() || matches!(letter, '_' | '-'));
+            let is_constant = || word == word.to_uppercase() || COMMON_CONSTANTS.contains(&&*word.to_lowercase());
+            let is_label = word.len() < piece.len() || (is_sort && is_constant());
+            is_labelled = is_word && is_label && !is_labelled && !is_personal(word);
+            if is_labelled || word.is_empty() {
+                pattern += piece;
+                continue;
+            }
+            // A time or an id may hold delimiters of its own, and is still one value.
+            match pattern.trim_end_matches(DELIMITERS) {
+                start if start.ends_with('*') => pattern.truncate(start.len()),
+                _ => pattern.push('*'),
+            }
+            pattern += &piece[word.len()..];
+        }
+        Self(pattern)
+    }
+
+    /// All that comes before the first `*`.
+    pub fn lead(&self) -> &str {
+        self.0.split('*').next().unwrap_or_default()
+    }
+
+    pub fn is_constant(&self) -> bool {
+        !self.0.contains('*')
+    }
+
+    /// What the `*` stands for in `key`, if there is exactly one.
+    pub fn capture<'a>(&self, key: &'a str) -> Option<&'a str> {
+        let (lead, tail) = self.0.split_once('*').filter(|(_, tail)| !tail.contains('*'))?;
+        key.strip_prefix(lead)?.strip_suffix(tail)
+    }
+
+    pub fn filled(&self, value: &str) -> String {
+        self.0.replace('*', value)
+    }
+}
+
+impl fmt::Display for KeyPattern {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.partition.0)?;
+        self.sort.iter().try_for_each(|sort| write!(f, " / {}", sort.0))
+    }
+}

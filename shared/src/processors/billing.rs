@@ -50,11 +50,8 @@ pub async fn act(
         }
         (Event::Deleted, Cancel::PeriodEnd) => {
             let ours: Vec<&Subscription> = live.iter().filter(|it| it.is_paid_up && !it.ends_with_period).collect();
-            // Written down first: after a crash, ours could not be told from one that the user had cancelled.
             outcome.ending.extend(ours.iter().map(|it| it.id.clone()));
-            let mut changes = call.app.state.changes();
-            changes.put(key, &Outcome { outcome: "under way".to_owned(), ..outcome.clone() })?;
-            changes.commit().await?;
+            outcome.write_ahead(call.app, key).await?;
             for subscription in ours {
                 billing.end_with_period(&subscription.id, true).await?;
             }

@@ -5,18 +5,20 @@ mod cognito;
 mod http;
 mod loops;
 mod polar;
+mod sign_in;
 mod stripe;
 mod supabase;
 pub mod webhook;
 
 use serde::{Deserialize, Serialize};
 
+use self::sign_in::{Access, SignIn};
 use crate::holds::Shield;
 use crate::jobs::{Run, Step, Stop};
-use crate::policy::{Cancel, DayZero, Processor, Service};
-use crate::state::{Deletion, Record};
+use crate::policy::{Cancel, Processor, Service};
+use crate::state::{Deletion, Key, Record};
 use crate::time::Time;
-use crate::{Identity, Offramp};
+use crate::{Identity, Offramp, Result};
 
 /// In the order in which they can follow one change of state.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -52,23 +54,25 @@ pub struct Outcome {
     /// Subscriptions that we set to end with their period. A restore takes back only these.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     ending: Vec<String>,
+    /// Set while the identity is suspended by us.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    access_before: Option<Access>,
 }
 
 impl Outcome {
     pub(crate) const PREFIX: &str = "PROCESSOR#";
+
+    /// Saves what a restore will need before the call is made. After a crash, our change could not be told from
+    /// one that was there already.
+    async fn write_ahead(&self, app: &Offramp, key: &Key) -> Result<()> {
+        let mut changes = app.state.changes();
+        changes.put(key, &Self { outcome: "under way".to_owned(), ..self.clone() })?;
+        changes.commit().await
+    }
 }
 
 impl Record for Outcome {
     const SEALED: bool = true;
-}
-
-/// What to do to the sign-in identity.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum SignIn {
-    SignOut,
-    Suspend,
-    Resume,
-    Delete,
 }
 
 /// One event for one processor.
@@ -76,29 +80,6 @@ struct Call<'a> {
     app: &'a Offramp,
     processor: &'a Processor,
     notice: &'a Notice,
-}
-
-impl SignIn {
-    /// An identity that day 0 deletes is suspended first, and deleted when the rows are done.
-    fn at(event: Event, on_delete: DayZero) -> Option<Self> {
-        match (event, on_delete) {
-            (Event::Erased, _) | (Event::DayZeroDone, DayZero::Delete) => Some(Self::Delete),
-            (Event::Closing, _) | (Event::Deleted, DayZero::Suspend | DayZero::Delete) => Some(Self::Suspend),
-            (Event::Deleted, DayZero::SignOut) => Some(Self::SignOut),
-            (Event::Restored, _) => Some(Self::Resume),
-            _ => None,
-        }
-    }
-
-    fn outcome(self, user_exists: bool) -> &'static str {
-        match self {
-            Self::Delete => "identity deleted",
-            _ if !user_exists => "no such identity",
-            Self::SignOut => "signed out",
-            Self::Suspend => "sign-in suspended",
-            Self::Resume => "sign-in allowed again",
-        }
-    }
 }
 
 /// What the processor does at the event, in words. `None` if nothing.
@@ -144,12 +125,14 @@ fn destroys(service: &Service, event: Event) -> bool {
 pub(crate) async fn notify(run: &mut Run<'_>, notice: Notice) -> Step {
     let app = run.app;
     let key = run.folder.key(format!("{}{}", Outcome::PREFIX, notice.processor));
+    let last = run.folder.one::<Outcome>(&key.sort)?.map(|last| last.record);
     let mut outcome = Outcome {
         processor: notice.processor.clone(),
         event: notice.event,
         outcome: "not told, since the policy no longer asks for it".to_owned(),
         at: app.clock.now(),
-        ending: run.folder.one::<Outcome>(&key.sort)?.map(|last| last.record.ending).unwrap_or_default(),
+        access_before: last.as_ref().and_then(|last| last.access_before),
+        ending: last.map(|last| last.ending).unwrap_or_default(),
     };
     if let Some(processor) =
         app.policy.processors.iter().find(|it| it.name == notice.processor && acts_on(it, notice.event))
@@ -162,9 +145,11 @@ pub(crate) async fn notify(run: &mut Run<'_>, notice: Notice) -> Step {
         let action = processor.service.sign_in().and_then(|on_delete| SignIn::at(notice.event, on_delete));
         outcome.outcome = match (&processor.service, action) {
             (Service::Cognito { user_pool, .. }, Some(action)) => {
-                action.outcome(cognito::act(call, user_pool, action).await?)
+                sign_in::act(call, &cognito::Cognito::new(call, user_pool), action, &key, &mut outcome).await?
             }
-            (Service::Supabase { .. }, Some(action)) => action.outcome(supabase::act(call, action).await?),
+            (Service::Supabase { .. }, Some(action)) => {
+                sign_in::act(call, &supabase::Supabase(call), action, &key, &mut outcome).await?
+            }
             (Service::Stripe { customer, cancel }, _) => {
                 billing::act(call, &stripe::Stripe(call), customer, *cancel, &key, &mut outcome).await?
             }

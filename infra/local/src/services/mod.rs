@@ -3,13 +3,19 @@
 pub mod mailbox;
 pub mod queue;
 
+use std::sync::Arc;
+
 use anyhow::{Context, Result, anyhow};
 use axum::Router;
 use axum::error_handling::HandleError;
-use axum::http::StatusCode;
+use axum::extract::{Request, State};
+use axum::http::{Method, StatusCode};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::Response;
 use dynoxide::Database;
 use s3s::auth::SimpleAuth;
 use s3s::service::S3ServiceBuilder;
+use tokio::sync::RwLock;
 
 use crate::config::{ACCESS_KEY_ID, SECRET_ACCESS_KEY};
 use crate::directory::Directory;
@@ -37,5 +43,15 @@ pub fn s3(directory: &Directory) -> Result<Router> {
     }
     service.set_auth(keys);
     let failed = |error: s3s::HttpError| async move { (StatusCode::INTERNAL_SERVER_ERROR, format!("{error:?}")) };
-    Ok(Router::new().fallback_service(HandleError::new(service.build(), failed)))
+    let router = Router::new().fallback_service(HandleError::new(service.build(), failed));
+    Ok(router.layer(from_fn_with_state(Arc::default(), apart_from_deletions)))
+}
+
+/// A listing walks the bucket's folder, and fails if a file goes meanwhile. On S3 it does not.
+async fn apart_from_deletions(State(lock): State<Arc<RwLock<()>>>, request: Request, next: Next) -> Response {
+    let deletes =
+        request.method() == Method::DELETE || request.uri().query().is_some_and(|it| it.starts_with("delete"));
+    let _exclusive = if deletes { Some(lock.write().await) } else { None };
+    let _shared = if request.method() == Method::GET && !deletes { Some(lock.read().await) } else { None };
+    next.run(request).await
 }

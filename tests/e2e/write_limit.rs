@@ -1,0 +1,38 @@
+//! `[limits] writes_per_second`.
+
+use std::sync::{Arc, Mutex};
+
+use chrono::Utc;
+use offramp_tests::*;
+
+const RATE: usize = 100;
+
+/// This is a lower bound on time, which a slow machine only makes easier to meet.
+#[tokio::test]
+async fn two_purges_at_once_share_one_allowance_and_never_run_ahead_of_it() {
+    let app =
+        example_with("thirty-day", "writes_per_second = 500", &format!("writes_per_second = {RATE}")).start().await;
+    for user in ["ana", "ben"] {
+        app.put_all("saved_searches", (0..200).map(|id| json!({"user_id": user, "id": format!("bulk-{id}")}))).await;
+        app.user(user).await.delete().await.expect(200);
+    }
+    let writes = Arc::new(Mutex::new(Vec::new()));
+    let seen = writes.clone();
+    app.intercept(DYNAMODB, move |call| {
+        let rows = String::from_utf8_lossy(&call.body).matches("bulk-").count();
+        seen.lock().unwrap().extend((call.writes() && rows > 0).then(|| (Utc::now(), rows)));
+        async { Verdict::Pass }
+    })
+    .await;
+    let start = Utc::now();
+    app.travel("2026-07-02T03:17:00Z").await;
+    assert_eq!(column(&app.rows("saved_searches").await, "user_id"), ["cho"]);
+
+    let mut written = 0;
+    for (at, rows) in writes.lock().unwrap().iter() {
+        written += rows;
+        let allowed = RATE as f64 * (1.0 + (*at - start).as_seconds_f64());
+        assert!(written as f64 <= allowed, "{written} rows were written when {allowed} were allowed");
+    }
+    assert_eq!(written, 400);
+}

@@ -2,7 +2,7 @@
 CARGO ?= cargo
 OFFRAMP := $(or $(CARGO_TARGET_DIR),target)/debug/offramp
 
-.PHONY: build demo dev test lint package deploy
+.PHONY: build demo dev test test-interop lint package deploy
 
 build:
 	$(CARGO) build --workspace --locked
@@ -17,9 +17,15 @@ dev: build
 test: build
 	$(CARGO) test --workspace --locked
 
+# Against moto, localstripe and DynamoDB Local. Needs Python, npm and a JDK.
+test-interop: build
+	tests/interop/install.sh
+	$(CARGO) test --workspace --locked --test interop
+
 lint:
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
+	$(CARGO) clippy --workspace --test interop --locked -- -D warnings
 
 # The parsers' property tests, with many more cases and a new seed, which it prints.
 .PHONY: fuzz

@@ -7,6 +7,7 @@ mod app;
 mod binaries;
 mod examples;
 mod http;
+pub mod lambda;
 mod proxy;
 mod routes;
 mod schema;

@@ -1,0 +1,96 @@
+//! Starts what `install.sh` installed, on loopback. A server stops when it is dropped.
+
+use std::fs::File;
+use std::net::{TcpListener, TcpStream};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command};
+
+use offramp_tests::*;
+use tempfile::TempDir;
+
+/// Its own command listens on every interface, and keeps its data in one fixed file under /tmp.
+const LOCALSTRIPE: &str = "
+import sys
+from localstripe.server import app, store, web
+store.dump_to_disk = lambda: None
+web.run_app(app, host='127.0.0.1', port=int(sys.argv[1]))
+";
+
+pub struct Server {
+    pub url: String,
+    process: Child,
+    folder: TempDir,
+}
+
+/// A file that `install.sh` put into `.tools`.
+pub fn tool(path: &str) -> PathBuf {
+    let tool = Path::new(env!("CARGO_MANIFEST_DIR")).join("../.tools").join(path);
+    assert!(tool.exists(), "{} is missing: run `make test-interop`", tool.display());
+    tool
+}
+
+impl Server {
+    pub async fn moto() -> Self {
+        Self::start(Command::new(tool("venv/bin/moto_server")).args(["--host", "127.0.0.1", "--port"])).await
+    }
+
+    pub async fn localstripe() -> Self {
+        Self::start(Command::new(tool("venv/bin/python")).args(["-c", LOCALSTRIPE])).await
+    }
+
+    pub async fn dynamodb_local() -> Self {
+        let (jar, libraries) = (tool("dynamodb-local/DynamoDBLocal.jar"), tool("dynamodb-local/DynamoDBLocal_lib"));
+        let mut java = Command::new("java");
+        java.arg("-XX:TieredStopAtLevel=1")
+            .arg(format!("-Dsqlite4java.library.path={}", libraries.display()))
+            .arg(format!("--class-path={}:{}/*", jar.display(), libraries.display()))
+            .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/interop/DynamoDbOnLoopback.java"))
+            .args(["-inMemory", "-sharedDb", "-disableTelemetry", "-port"]);
+        Self::start(&mut java).await
+    }
+
+    /// The port is added as the last argument.
+    async fn start(command: &mut Command) -> Self {
+        let address = TcpListener::bind("127.0.0.1:0").and_then(|listener| listener.local_addr()).unwrap();
+        let (url, folder) = (format!("http://{address}"), TempDir::new().unwrap());
+        let log = File::create(folder.path().join("log")).unwrap();
+        command.arg(address.port().to_string()).current_dir(folder.path());
+        command.stdout(log.try_clone().unwrap()).stderr(log).envs([
+            ("AWS_ACCESS_KEY_ID", "interop"),
+            ("AWS_SECRET_ACCESS_KEY", "interop"),
+            ("AWS_REGION", "us-east-1"),
+            ("AWS_DEFAULT_REGION", "us-east-1"),
+            ("AWS_ENDPOINT_URL", &url),
+            ("AWS_EC2_METADATA_DISABLED", "true"),
+        ]);
+        let mut server = Self { url, process: command.spawn().unwrap(), folder };
+        eventually("the server listens", async || {
+            if let Some(status) = server.process.try_wait().unwrap() {
+                panic!("{status}: {}", std::fs::read_to_string(server.folder.path().join("log")).unwrap());
+            }
+            TcpStream::connect(address).is_ok()
+        })
+        .await;
+        server
+    }
+
+    /// A call in AWS's JSON protocol. moto tells the services apart by the signature's scope.
+    pub async fn call(&self, service: &str, target: &str, body: Value) -> Reply {
+        let request = self.signed(service).header("x-amz-target", target);
+        send(request.header("content-type", "application/x-amz-json-1.0").body(body.to_string())).await
+    }
+
+    pub fn signed(&self, service: &str) -> reqwest::RequestBuilder {
+        let credential = format!("interop/20260101/us-east-1/{service}/aws4_request");
+        let authorization = format!("AWS4-HMAC-SHA256 Credential={credential}, SignedHeaders=host, Signature=0");
+        client().post(&self.url).header("authorization", authorization)
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        if let Err(error) = self.process.kill().and_then(|()| self.process.wait()) {
+            eprintln!("the server at {} did not stop: {error}", self.url);
+        }
+    }
+}

@@ -2,6 +2,7 @@
 
 mod data_file;
 mod files;
+mod formats;
 mod holds;
 mod local_stack;
 mod odd_input;

@@ -1,9 +1,7 @@
 use offramp_tests::*;
 
-use super::ask;
-
 async fn add(app: &TestApp, id: &str, kind: &str, received: &str) -> Value {
-    ask(app, &["request", "add", id, "--kind", kind, "--received", received]).await
+    app.operate(&["request", "add", id, "--kind", kind, "--received", received]).await
 }
 
 #[tokio::test]
@@ -32,17 +30,17 @@ async fn a_request_closes_itself_when_its_work_is_done_and_then_names_nobody() {
     let erasure = add(&app, "ana", "erasure", "2026-06-01").await;
     add(&app, "ben", "export", "2026-06-01").await;
     let id = erasure["id"].as_str().unwrap();
-    assert_eq!(ask(&app, &["request", "ack", id]).await["acknowledged_at"], START);
-    assert_eq!(ask(&app, &["request", "verify", id]).await["verified_at"], START);
+    assert_eq!(app.operate(&["request", "ack", id]).await["acknowledged_at"], START);
+    assert_eq!(app.operate(&["request", "verify", id]).await["verified_at"], START);
 
-    ask(&app, &["delete", "ana"]).await;
-    assert_eq!(ask(&app, &["request", "list"]).await.as_array().unwrap().len(), 2);
-    ask(&app, &["erase", "ana"]).await;
-    ask(&app, &["export", "ben"]).await;
+    app.operate(&["delete", "ana"]).await;
+    assert_eq!(app.operate(&["request", "list"]).await.as_array().unwrap().len(), 2);
+    app.operate(&["erase", "ana"]).await;
+    app.operate(&["export", "ben"]).await;
     app.user("cho").await.export().await.expect(200);
-    assert_eq!(ask(&app, &["request", "list"]).await, json!([]));
+    assert_eq!(app.operate(&["request", "list"]).await, json!([]));
 
-    let closed = ask(&app, &["request", "list", "--all"]).await;
+    let closed = app.operate(&["request", "list", "--all"]).await;
     let closed = closed.as_array().unwrap();
     assert_eq!(closed.len(), 4, "two by mail, an operator's deletion and a user's own export");
     assert!(closed.iter().all(|it| it["ending"] == "done" && it["on_time"] == true && it["subject"].is_null()));
@@ -59,7 +57,7 @@ async fn an_extension_needs_a_reason_tells_the_user_and_comes_once_and_in_time()
     app.cli(&["request", "extend", late["id"].as_str().unwrap(), "--reason", "Archives"]).await.expect(1);
     assert_eq!(app.mail(), []);
 
-    let extended = ask(&app, &["request", "extend", id, "--reason", "Ten years of <b>archives</b>"]).await;
+    let extended = app.operate(&["request", "extend", id, "--reason", "Ten years of <b>archives</b>"]).await;
     assert_eq!(extended["finish_by"], "2026-08-26T00:00:00Z");
     let mail = app.last_mail("ana@example.com");
     assert_has(&mail.text, "Ten years of <b>archives</b>");
@@ -77,10 +75,10 @@ async fn the_workers_timer_counts_a_request_whose_deadline_is_near() {
     assert_eq!(near().await, 0);
     app.wait("5d").await;
     assert_eq!(near().await, 1, "it is not acknowledged");
-    ask(&app, &["request", "ack", request["id"].as_str().unwrap()]).await;
+    app.operate(&["request", "ack", request["id"].as_str().unwrap()]).await;
     assert_eq!(near().await, 0);
     app.wait("18d").await;
     assert_eq!(near().await, 1, "a week is left to finish it");
-    ask(&app, &["erase", "ana"]).await;
+    app.operate(&["erase", "ana"]).await;
     assert_eq!(near().await, 0);
 }

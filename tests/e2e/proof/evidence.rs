@@ -5,11 +5,11 @@ use base64::prelude::BASE64_STANDARD;
 use offramp::value::Item;
 use offramp_tests::*;
 
-use super::{ask, named};
+use super::named;
 
 async fn erased() -> TestApp {
     let app = TestApp::demo().await;
-    ask(&app, &["delete", "ana", "--operator", "support-1"]).await;
+    app.operate(&["delete", "ana", "--operator", "support-1"]).await;
     app.travel("2026-08-31T03:17:00Z").await;
     app
 }
@@ -17,15 +17,15 @@ async fn erased() -> TestApp {
 #[tokio::test]
 async fn a_receipt_says_what_happened_holds_nothing_personal_and_is_in_the_last_mail() {
     let app = erased().await;
-    let signed = ask(&app, &["receipt", "show", "ana"]).await;
+    let signed = app.operate(&["receipt", "show", "ana"]).await;
     let receipt = &signed["receipt"];
     assert_eq!(named(&receipt["datasets"], "notes")["deleted"], 3);
     assert_eq!(named(&receipt["datasets"], "sessions")["deleted"], 1);
     assert_eq!(named(&receipt["datasets"], "uploads")["deleted"], 2);
     assert_eq!(named(&receipt["datasets"], "logins")["anonymised"], 1);
     assert_eq!(receipt["gone_by"], "2026-09-07T03:17:00Z");
-    assert_eq!(receipt["policy_sha256"], ask(&app, &["check"]).await["sha256"]);
-    assert_eq!(receipt["audit_head"], ask(&app, &["audit", "ana"]).await["head"]);
+    assert_eq!(receipt["policy_sha256"], app.operate(&["check"]).await["sha256"]);
+    assert_eq!(receipt["audit_head"], app.operate(&["audit", "ana"]).await["head"]);
     for personal in ["\"ana\"", "ana@", "Ribeiro", "203.0.113"] {
         assert_lacks(&signed.to_string(), personal);
     }
@@ -51,7 +51,7 @@ async fn a_receipt_verifies_offline_however_it_was_saved_and_by_the_documented_m
         assert_has(&offramp(&["receipt", "verify", &file, "--key", key.trim()]).await.expect(0).stdout, "is valid");
     }
     let file = app.write("receipt.json", signed.to_string());
-    assert_eq!(ask(&app, &["receipt", "verify", &file]).await["valid"], true);
+    assert_eq!(app.operate(&["receipt", "verify", &file]).await["valid"], true);
     offramp(&["receipt", "verify", &file, "--key", &app.write("key.txt", &key)]).await.expect(0);
     assert_has(&offramp(&["receipt", "verify", &file]).await.expect(2).stderr, "--key");
 
@@ -65,7 +65,7 @@ async fn a_receipt_verifies_offline_however_it_was_saved_and_by_the_documented_m
 #[tokio::test]
 async fn an_altered_receipt_or_one_from_another_deployment_fails() {
     let app = erased().await;
-    let signed = ask(&app, &["receipt", "show", "ana"]).await;
+    let signed = app.operate(&["receipt", "show", "ana"]).await;
     let forgeries = [
         signed.to_string().replace("\"deleted\":3", "\"deleted\":4"),
         signed.to_string().replace("\"app\":", "\"remark\":\"all of it\",\"app\":"),
@@ -86,7 +86,7 @@ async fn an_altered_receipt_or_one_from_another_deployment_fails() {
 async fn the_audit_trail_names_who_did_what_and_shows_an_edited_dropped_or_reordered_event() {
     use offramp::value::Value as Stored;
     let app = erased().await;
-    let trail = ask(&app, &["audit", "ana"]).await;
+    let trail = app.operate(&["audit", "ana"]).await;
     let events: Vec<_> = trail["events"]
         .as_array()
         .unwrap()
@@ -136,7 +136,7 @@ async fn the_audit_trail_names_who_did_what_and_shows_an_edited_dropped_or_reord
 #[tokio::test]
 async fn verify_reads_afresh_and_fails_on_any_row_file_or_edit_that_is_left() {
     let app = erased().await;
-    assert_eq!(ask(&app, &["verify", "ana"]).await["clean"], true);
+    assert_eq!(app.operate(&["verify", "ana"]).await["clean"], true);
     assert_has(&app.cli(&["verify", "ben"]).await.expect(1).stdout, "is active");
 
     app.put("app", json!({"pk": "NOTE#n1", "sk": "DRAFT#2", "text": "under a note that has gone"})).await;

@@ -7,11 +7,6 @@ mod replay;
 
 use offramp_tests::*;
 
-/// Runs a command that must succeed, with `--json` and `--yes`.
-async fn ask(app: &TestApp, arguments: &[&str]) -> Value {
-    app.cli(&[&["--json", "--yes"], arguments].concat()).await.expect(0).json()
-}
-
 /// The element of a list whose `name` is this.
 #[track_caller]
 fn named<'a>(list: &'a Value, name: &str) -> &'a Value {

@@ -1,6 +1,6 @@
 use offramp_tests::*;
 
-use super::{ask, named};
+use super::named;
 
 fn total(plan: &Value, stage: &str) -> usize {
     let counts = plan["datasets"].as_array().unwrap().iter().map(|dataset| &dataset[stage]);
@@ -10,20 +10,20 @@ fn total(plan: &Value, stage: &str) -> usize {
 /// Plans, deletes, plans again and erases, and holds each plan against what then happened.
 async fn assert_plans_come_true(app: &TestApp) {
     let (before, state) = (app.snapshot().await, app.state().await);
-    let plan = ask(app, &["plan", "ana"]).await;
+    let plan = app.operate(&["plan", "ana"]).await;
     assert_eq!((app.snapshot().await, app.state().await), (before.clone(), state));
 
-    ask(app, &["delete", "ana"]).await;
+    app.operate(&["delete", "ana"]).await;
     let deleted = app.snapshot().await;
     assert_eq!(before.changed_in(&deleted).len(), total(&plan, "day_zero"));
-    let replanned = ask(app, &["plan", "ana"]).await;
+    let replanned = app.operate(&["plan", "ana"]).await;
     assert_eq!(total(&replanned, "day_zero"), 0);
 
-    ask(app, &["erase", "ana"]).await;
+    app.operate(&["erase", "ana"]).await;
     let erased = deleted.changed_in(&app.snapshot().await).len();
     assert!(erased > 0);
     assert_eq!((total(&plan, "erasure"), total(&replanned, "erasure")), (erased, erased));
-    let receipt = ask(app, &["receipt", "show", "ana"]).await;
+    let receipt = app.operate(&["receipt", "show", "ana"]).await;
     for line in receipt["receipt"]["datasets"].as_array().unwrap() {
         let planned = named(&plan["datasets"], line["name"].as_str().unwrap());
         let deleted =
@@ -65,8 +65,8 @@ async fn a_plan_counts_a_row_once_when_two_datasets_reach_it() {
 #[tokio::test]
 async fn a_plan_shows_a_hold_and_refuses_an_id_that_nobody_has() {
     let app = TestApp::demo().await;
-    ask(&app, &["hold", "add", "--dataset", "logins", "--reason", "Audit"]).await;
-    let plan = ask(&app, &["plan", "ana"]).await;
+    app.operate(&["hold", "add", "--dataset", "logins", "--reason", "Audit"]).await;
+    let plan = app.operate(&["plan", "ana"]).await;
     assert_eq!(named(&plan["datasets"], "logins")["erasure"]["held"], 1);
     assert_eq!(named(&plan["datasets"], "notes")["erasure"]["held"], 0);
     assert_eq!(app.cli(&["plan", "anna", "--json"]).await.expect(1).json()["code"], "not_found");

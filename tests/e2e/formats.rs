@@ -1,0 +1,127 @@
+//! What an earlier release stored must still open. Each format version has a folder under `tests/fixtures/`.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use offramp::value::Item;
+use offramp_tests::*;
+
+const RULES: &str = r#"
+[retention.old_logins]
+table = "logins"
+from = "at"
+keep_for = "30d"
+then = "delete"
+tally = ["method"]
+
+[retention.old_comments]
+table = "comments"
+from = "posted_at"
+keep_for = "1y"
+then = "delete"
+review = true
+"#;
+
+fn folder(version: u32) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("fixtures/v{version}"))
+}
+
+/// Leaves one of each kind of item in the state table: ana erased, ben deleted, cho's mail unsent, dee held.
+async fn record(folder: &Path) {
+    let policy = format!("{DEMO_POLICY}{RULES}");
+    let app = TestApp::start(&policy, DEMO_DATA).await;
+    app.put("logins", json!({"id": "old", "method": "passkey", "at": "2026-01-05"})).await;
+    app.put("comments", json!({"id": "old", "posted_at": "2024-01-05"})).await;
+    for command in ["erase ana", "delete ben", "hold add dee --reason Subpoena", "request add dee --kind export"] {
+        app.operate(&Vec::from_iter(command.split(' '))).await;
+    }
+    app.operate(&["retention", "run", "old_logins"]).await;
+    app.operate(&["retention", "run", "old_comments"]).await;
+    app.stack.mailbox().set_outage(true);
+    app.user("cho").await.erase().await.expect(202);
+
+    let mut tables =
+        BTreeMap::from([("state", app.stack.storage().rows(app.var("OFFRAMP_TABLE"), usize::MAX).await.unwrap())]);
+    for table in ["app", "comments", "logins"] {
+        tables.insert(table, app.items(table).await);
+    }
+    let link = app.link("ben@example.com", "restore");
+    let facts = json!({
+        "secret": app.var("OFFRAMP_SECRET"),
+        "key": app.operate(&["receipt", "key"]).await["key"],
+        "link": link[link.find("/links/").unwrap()..],
+    });
+    let lines =
+        tables.iter().flat_map(|(table, rows)| rows.iter().map(move |row| format!("{}\n", json!([table, row]))));
+    let receipt = app.operate(&["receipt", "show", "ana"]).await;
+    let files = [
+        ("policy.toml", policy),
+        ("items.jsonl", lines.collect()),
+        ("facts.json", format!("{facts:#}\n")),
+        ("receipt.json", format!("{receipt:#}\n")),
+    ];
+    std::fs::create_dir_all(folder).unwrap();
+    files.into_iter().for_each(|(name, content)| std::fs::write(folder.join(name), content).unwrap());
+}
+
+async fn open(folder: &Path) {
+    let read = |name| std::fs::read_to_string(folder.join(name)).unwrap();
+    let facts: Value = serde_json::from_str(&read("facts.json")).unwrap();
+    let fact = |name| facts[name].as_str().unwrap();
+    let app = TestApp::start(&read("policy.toml"), "{}").await;
+    assert_eq!(app.var("OFFRAMP_SECRET"), fact("secret"), "the local stack's secret has changed");
+    for line in read("items.jsonl").lines() {
+        let (table, item): (String, Item) = serde_json::from_str(line).unwrap();
+        let table = if table == "state" { app.var("OFFRAMP_TABLE") } else { &table };
+        app.stack.storage().put_rows(table, &[item]).await.unwrap();
+    }
+
+    let receipt = folder.join("receipt.json");
+    offramp(&["receipt", "verify", receipt.to_str().unwrap(), "--key", fact("key")]).await.expect(0);
+    assert_eq!(
+        app.operate(&["receipt", "show", "ana"]).await,
+        serde_json::from_str::<Value>(&read("receipt.json")).unwrap()
+    );
+    assert_eq!(app.operate(&["verify", "ana"]).await["is_by_id_only"], false);
+    assert_eq!(app.operate(&["audit", "ana"]).await["events"][1]["event"], "account_erased");
+    assert_eq!(app.operate(&["hold", "list"]).await[0]["reasons"][0]["reason"], "Subpoena");
+    assert_eq!(app.operate(&["request", "list", "--all"]).await.as_array().unwrap().len(), 3);
+    assert_eq!(
+        app.operate(&["retention", "tally", "old_logins"]).await,
+        json!([{"day": "2026-01-05", "by": {"method": "passkey"}, "rows": 1}])
+    );
+    assert_eq!(app.operate(&["review", "approve", "old_comments"]).await["deleted"], 1);
+
+    assert_eq!(app.snapshot().await.row("comments c2")["author_name"], "Former member");
+    app.press(fact("link")).await.expect(200);
+    assert_eq!(app.snapshot().await.row("comments c2")["author_name"], "Ben Okafor");
+    app.wait("1h").await;
+    app.link("cho@example.com", "erase");
+    app.wait("8d").await;
+    assert_eq!(app.operate(&["verify", "ana"]).await["is_by_id_only"], true);
+}
+
+#[tokio::test]
+async fn the_state_table_receipt_link_and_policy_of_every_format_version_still_work() {
+    let newest = folder(offramp::state::FORMAT);
+    if !newest.exists() {
+        record(&newest).await;
+        panic!("this format had no fixture; one is now in {}, to be committed", newest.display());
+    }
+    for version in 1..=offramp::state::FORMAT {
+        open(&folder(version)).await;
+    }
+}
+
+#[tokio::test]
+async fn an_item_from_a_later_release_is_refused_and_not_guessed_at() {
+    let app = TestApp::demo().await;
+    app.operate(&["delete", "ana"]).await;
+    let (storage, table, before) = (app.stack.storage(), app.var("OFFRAMP_TABLE"), app.snapshot().await);
+    let mut items = storage.rows(table, usize::MAX).await.unwrap();
+    items.retain(|item| item["sk"].as_text() == Some("TOMBSTONE"));
+    items[0].insert("v".to_owned(), offramp::value::Value::N((offramp::state::FORMAT + 1).to_string()));
+    storage.put_rows(table, &items).await.unwrap();
+    assert_has(&app.cli(&["erase", "ana", "--yes"]).await.expect(1).stderr, "upgrade Offramp");
+    assert_eq!(app.snapshot().await, before);
+}

@@ -348,7 +348,12 @@ components:
     Kind: { name: kind, in: path, required: true, schema: { type: string, minLength: 1 }, example: workspace }
     Id: { name: id, in: path, required: true, schema: { type: string, minLength: 1 } }
     Subject:
-      { name: id, in: path, required: true, schema: { type: string, minLength: 1 }, description: "A user's id, or KIND:ID." }
+      name: id
+      in: path
+      required: true
+      schema: { type: string, minLength: 1 }
+      description: A user's id, or KIND:ID.
+      example: ana
     Token: { name: token, in: query, required: true, schema: { type: string }, description: From the mailed link. }
     Format:
       name: format

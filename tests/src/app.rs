@@ -20,6 +20,7 @@ pub struct TestApp {
 
 pub struct Builder {
     options: Options,
+    permissions: PermissionCheck,
     variables: Vec<(String, String)>,
     folder: TempDir,
 }
@@ -68,10 +69,9 @@ impl Builder {
     }
 
     pub async fn try_start(self) -> Result<TestApp, String> {
-        let permissions = PermissionCheck::default();
         let options = Options { variables: self.variables.into_iter().collect(), ..self.options };
         let stack = Box::pin(Stack::start(options)).await.map_err(|error| format!("{error:#}"))?;
-        Ok(TestApp { stack, permissions, folder: self.folder })
+        Ok(TestApp { stack, permissions: self.permissions, folder: self.folder })
     }
 }
 
@@ -79,7 +79,9 @@ impl TestApp {
     /// With no policy given, it is the demo app's.
     pub fn builder() -> Builder {
         let folder = TempDir::new().expect("a temporary folder");
-        Builder { options: Options::default(), variables: Vec::new(), folder }.now(START)
+        let permissions = PermissionCheck::default();
+        let options = Options { observer: Some(permissions.0.clone()), ..Options::default() };
+        Builder { options, permissions, variables: Vec::new(), folder }.now(START)
     }
 
     pub async fn start(policy: &str, data: impl ToString) -> Self {

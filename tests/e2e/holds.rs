@@ -103,6 +103,18 @@ async fn every_scope_stops_a_retention_rule() {
 }
 
 #[tokio::test]
+async fn every_scope_stops_a_replay() {
+    let erase_and_restore_a_backup = async |app: &TestApp| {
+        let (users, events) = (app.rows("users").await, app.rows("events").await);
+        app.admin("ana", "erase").await.expect(200);
+        app.put_all("users", users).await;
+        app.put_all("events", events).await;
+    };
+    every_scope_stops(erase_and_restore_a_backup, async |app| drop(app.cli(&["--yes", "replay"]).await.expect(1)))
+        .await;
+}
+
+#[tokio::test]
 async fn a_narrow_hold_lets_the_rest_of_an_erasure_and_other_peoples_rows_go() {
     let app = example("thirty-day").start().await;
     Scope::Dataset.set(&app, true).await;

@@ -141,3 +141,10 @@ async fn a_user_and_a_workspace_with_the_same_id_are_two_subjects() {
     assert_eq!(before.changed_in(&app.snapshot().await), ["users studio"]);
     assert_eq!(state(&app).await, "active");
 }
+
+#[tokio::test]
+async fn a_mistyped_member_attribute_does_not_make_every_workspace_look_empty() {
+    let app = example_with("workspace", r#"user = "userId""#, r#"user = "user_id""#).start().await;
+    app.wait("1d").await;
+    assert_eq!(state(&app).await, "active");
+}

@@ -18,6 +18,15 @@ const MOST_OWNERS_MAILED: usize = 20;
 struct Roster {
     owners: BTreeSet<String>,
     everyone: BTreeSet<String>,
+    /// Those whom a member row without `user` still belongs to, by the users' own dataset. Without them, a slip
+    /// in `user` would make every subject look abandoned.
+    traced: BTreeSet<String>,
+}
+
+impl Roster {
+    fn anyone(&self) -> BTreeSet<String> {
+        &self.everyone | &self.traced
+    }
 }
 
 async fn roster(app: &Offramp, identity: &Identity) -> Result<Roster> {
@@ -25,10 +34,13 @@ async fn roster(app: &Offramp, identity: &Identity) -> Result<Roster> {
     let Some(members) = &app.policy.kind(&identity.subject.kind)?.members else {
         return Ok(roster);
     };
-    let mut walk = Walk::new(app, app.policy.dataset(&members.dataset)?, identity)?;
+    let (dataset, of_user) = (app.policy.dataset(&members.dataset)?, app.policy.dataset(&members.of_user.0)?);
+    let is_same_table = dataset.source.place() == of_user.source.place();
+    let mut walk = Walk::new(app, dataset, identity)?;
     while let Some(page) = walk.next_page().await? {
         for row in page.found.iter().map(|found| &found.row) {
             let Some(user) = members.user.get(row).and_then(Value::as_text).filter(|id| !id.trim().is_empty()) else {
+                roster.traced.extend(of_user.selector.owner_of(row).filter(|_| is_same_table));
                 continue;
             };
             roster.everyone.insert(user.to_owned());
@@ -101,7 +113,7 @@ pub async fn solely_owned(app: &Offramp, user: &Identity) -> Result<Vec<Subject>
     }
     let mut owned = Vec::new();
     for subject in shared {
-        let Roster { mut owners, mut everyone } = roster_of(app, &subject).await?;
+        let Roster { mut owners, mut everyone, .. } = roster_of(app, &subject).await?;
         everyone.remove(&user.subject.id);
         if owners.remove(&user.subject.id)
             && is_active(&Tombstone::of(app, &subject).await?)
@@ -161,7 +173,7 @@ async fn look_through(run: &mut Run<'_>, kind: &str, mut cursor: Cursor) -> Step
 async fn delete_if_abandoned(app: &Offramp, kind: &str, id: &str) -> Result<()> {
     let subject = Subject::new(kind, id)?;
     if is_active(&Tombstone::of(app, &subject).await?)
-        && !any_user(app, &roster_of(app, &subject).await?.everyone, Tombstone::is_live).await?
+        && !any_user(app, &roster_of(app, &subject).await?.anyone(), Tombstone::is_live).await?
         && !holds::is_held(app, &subject).await?
     {
         delete(app, &Order::new(subject.clone(), Actor::Schedule)).await?;

@@ -1,5 +1,6 @@
 //! The five example policies. Each module holds its policy to every promise that its service makes.
 
+mod dev;
 mod immediate;
 mod ninety_day;
 mod statutory;

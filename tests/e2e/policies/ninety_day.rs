@@ -157,3 +157,31 @@ async fn cancelling_a_subscription_starts_no_clock() {
     assert_eq!(app.changes_until("2046-06-01T12:00:00Z").await, NOTHING);
     assert_eq!(app.state_of(BEN).await, "active");
 }
+
+#[tokio::test]
+async fn support_has_five_working_days_to_acknowledge_and_thirty_days_to_act_or_explain() {
+    let app = example("ninety-day").start().await;
+    let deletion = app.operate(&["request", "add", BEN, "--kind", "deletion"]).await;
+    let erasure = app.operate(&["request", "add", ANA, "--kind", "erasure"]).await;
+    let [deletion, erasure] = [&deletion, &erasure].map(|request| {
+        assert_eq!(
+            [&request["acknowledge_by"], &request["finish_by"]],
+            ["2026-06-08T14:22:00Z", "2026-07-01T14:22:00Z"]
+        );
+        request["id"].as_str().unwrap()
+    });
+    for (step, request) in [("ack", deletion), ("verify", deletion), ("ack", erasure)] {
+        app.operate(&["request", step, request]).await;
+    }
+    app.operate(&["request", "extend", erasure, "--reason", "We are waiting for proof of your identity."]).await;
+    assert_has(&app.last_mail("ana@example.org").text, "We are waiting for proof of your identity.");
+
+    app.travel("2026-07-01T14:22:01Z").await;
+    let open = app.cli(&["--json", "request", "list"]).await.expect(1).json();
+    let is_on_time =
+        |id| open.as_array().unwrap().iter().find(|request| request["id"] == id).unwrap()["on_time"] == true;
+    assert_eq!([is_on_time(deletion), is_on_time(erasure)], [false, true]);
+    app.operate(&["delete", BEN]).await;
+    app.operate(&["erase", ANA]).await;
+    assert_eq!(app.operate(&["request", "list"]).await, json!([]));
+}

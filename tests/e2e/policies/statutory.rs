@@ -175,3 +175,30 @@ async fn a_litigation_hold_needs_a_reason_and_freezes_its_scope_until_it_is_lift
         quotes.keys().iter().map(|key| key.replace(BUCKET, "file")).collect::<Vec<_>>()
     );
 }
+
+#[tokio::test]
+async fn the_quarterly_report_draws_five_of_the_last_90_days_requests_and_judges_each() {
+    let app = example("statutory").start().await;
+    erase_ana(&app).await;
+    app.travel("2026-08-31T12:00:00Z").await;
+    let late = app.operate(&["request", "add", "ben", "--received", "2026-07-01"]).await;
+    app.operate(&["erase", "ben"]).await;
+    for id in (1..=6).map(|number| format!("learner-{number}")) {
+        app.put("users", json!({"id": id, "name": "A learner"})).await;
+        app.admin(&id, "erase").await.expect(200);
+    }
+    app.update("users learner-1", json!({"name": "Written back by the app"})).await;
+
+    let draw = async |options: &[&str]| {
+        let report = app.cli(&[&["--json", "report"], options].concat()).await.expect(1).json();
+        report["sample"].as_array().unwrap().clone()
+    };
+    let (one, another) = (draw(&["--seed", "1"]).await, draw(&["--seed", "2"]).await);
+    assert_eq!([one.len(), another.len()], [5, 5]);
+    assert_ne!(column(&one, "id"), column(&another, "id"));
+
+    let all = draw(&["--sample", "100"]).await;
+    assert_eq!(all.len(), 7, "Ana asked 91 days ago");
+    assert_eq!(column(all.iter().filter(|drawn| drawn["on_time"] == false), "id"), [late["id"].clone()]);
+    assert_eq!(column(all.iter().filter(|drawn| drawn["outcome"] != "complete"), "outcome"), ["incomplete"]);
+}

@@ -123,3 +123,19 @@ async fn the_export_is_json_once_an_hour() {
     app.wait("1m").await;
     ana.export().await.expect(200);
 }
+
+#[tokio::test]
+async fn the_operator_sees_what_a_new_policy_file_changes_for_users() {
+    let (folder, old) = (tempfile::tempdir().unwrap(), example_file("thirty-day/policy.toml"));
+    let changes = async |new: String| {
+        std::fs::write(folder.path().join("old.toml"), &old).unwrap();
+        std::fs::write(folder.path().join("new.toml"), new).unwrap();
+        let arguments = ["publish", "new.toml", "--since", "old.toml"];
+        run(command("offramp").current_dir(folder.path()).args(arguments)).await.expect(0).stdout
+    };
+    let material = changes(with(&old, r#"keep_for = "180d""#, r#"keep_for = "2y""#)).await;
+    assert_has(&material, "180 days");
+    assert_has(&material, "2 years");
+    assert_lacks(&material, "7 years");
+    assert_has(&changes(with(&old, "writes_per_second = 500", "writes_per_second = 50")).await, "Nothing changes");
+}

@@ -11,13 +11,15 @@ pub struct Subscription {
     pub ends_with_period: bool,
     /// One that is past due, unpaid or incomplete has no paid period to run out, and goes on trying to charge.
     pub is_paid_up: bool,
+    /// A plan of later changes, which Stripe lets nobody else end.
+    pub schedule: Option<String>,
 }
 
 pub trait Billing: Sync {
     /// Every subscription that could still charge, from all pages.
     fn live(&self, customer: &str) -> impl Future<Output = Result<Vec<Subscription>>> + Send;
     fn cancel_now(&self, subscription: &str) -> impl Future<Output = Result<()>> + Send;
-    fn end_with_period(&self, subscription: &str, ends: bool) -> impl Future<Output = Result<()>> + Send;
+    fn end_with_period(&self, subscription: &Subscription, ends: bool) -> impl Future<Output = Result<()>> + Send;
     /// What erasure does to the customer, once nothing is live. Gives the outcome.
     fn erase(&self, customer: &str) -> impl Future<Output = Result<&'static str>> + Send;
 }
@@ -43,7 +45,7 @@ pub async fn act(
             for subscription in
                 live.iter().filter(|it| it.ends_with_period && outcome.ending.contains(&it.id)).collect::<Vec<_>>()
             {
-                billing.end_with_period(&subscription.id, false).await?;
+                billing.end_with_period(subscription, false).await?;
             }
             outcome.ending.clear();
             Ok("subscriptions go on")
@@ -53,7 +55,7 @@ pub async fn act(
             outcome.ending.extend(ours.iter().map(|it| it.id.clone()));
             outcome.write_ahead(call.app, key).await?;
             for subscription in ours {
-                billing.end_with_period(&subscription.id, true).await?;
+                billing.end_with_period(subscription, true).await?;
             }
             for subscription in live.iter().filter(|it| !it.is_paid_up).collect::<Vec<_>>() {
                 billing.cancel_now(&subscription.id).await?;

@@ -41,6 +41,7 @@ impl Billing for Polar<'_> {
                     id: subscription["id"].as_str().ok_or_else(|| reply.unexpected())?.to_owned(),
                     ends_with_period: subscription["cancel_at_period_end"] == true,
                     is_paid_up: matches!(subscription["status"].as_str(), Some("active" | "trialing")),
+                    schedule: None,
                 });
             }
             if items.is_empty() || reply.json["pagination"]["max_page"].as_u64().is_none_or(|last| page >= last) {
@@ -54,7 +55,7 @@ impl Billing for Polar<'_> {
         change("revoking a Polar subscription", self.request(Method::DELETE, &["subscriptions", id])?).await
     }
 
-    async fn end_with_period(&self, id: &str, ends: bool) -> Result<()> {
+    async fn end_with_period(&self, Subscription { id, .. }: &Subscription, ends: bool) -> Result<()> {
         let request = self.request(Method::PATCH, &["subscriptions", id])?.json(&json!({"cancel_at_period_end": ends}));
         change("changing a Polar subscription", request).await
     }

@@ -46,7 +46,13 @@ impl Billing for Stripe<'_> {
                 after = Some(id.clone());
                 let is_paid_up = matches!(subscription["status"].as_str(), Some("active" | "trialing"));
                 let ends_with_period = subscription["cancel_at_period_end"] == true;
-                live.extend((!has_ended(subscription)).then_some(Subscription { id, ends_with_period, is_paid_up }));
+                let schedule = subscription["schedule"].as_str().map(str::to_owned);
+                live.extend((!has_ended(subscription)).then_some(Subscription {
+                    id,
+                    ends_with_period,
+                    is_paid_up,
+                    schedule,
+                }));
             }
             if reply.json["has_more"] != true || page.is_empty() {
                 return Ok(live);
@@ -59,7 +65,11 @@ impl Billing for Stripe<'_> {
         self.change("cancelling a Stripe subscription", self.request(Method::DELETE, &["subscriptions", id])?, id).await
     }
 
-    async fn end_with_period(&self, id: &str, ends: bool) -> Result<()> {
+    async fn end_with_period(&self, Subscription { id, schedule, .. }: &Subscription, ends: bool) -> Result<()> {
+        if let Some(schedule) = schedule {
+            let release = self.request(Method::POST, &["subscription_schedules", schedule, "release"])?;
+            self.change("releasing a Stripe schedule", release, id).await?;
+        }
         // Stripe replays even a 500 for a key that it has seen, so each attempt has its own.
         let request = self.request(Method::POST, &["subscriptions", id])?.header("Idempotency-Key", random_id()?);
         self.change("changing a Stripe subscription", request.form(&[("cancel_at_period_end", ends)]), id).await

@@ -151,3 +151,13 @@ async fn billing_that_names_a_workspaces_customer_stops_with_the_workspace_and_n
     app.admin("workspace:studio", "delete").await.expect(200);
     assert_eq!(still_charging(&app, Vendor::Polar), ["sub-ana"]);
 }
+
+#[tokio::test]
+async fn a_subscription_that_a_schedule_manages_ends_with_its_period_too() {
+    let app = example("thirty-day").start().await;
+    let mut scheduled = subscription("sub_scheduled", "cus_ana", "active");
+    scheduled["schedule"] = json!("sub_sched_1");
+    app.vendors().seed(Vendor::Stripe, [scheduled]);
+    app.user("ana").await.delete().await.expect(200);
+    assert_eq!(app.at(Vendor::Stripe, "sub_scheduled")["cancel_at_period_end"], true);
+}

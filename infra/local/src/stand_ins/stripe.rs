@@ -1,4 +1,4 @@
-//! Stripe's subscriptions. A record has `id`, `customer`, `status` and `cancel_at_period_end`.
+//! Stripe's subscriptions. A record has `id`, `customer`, `status`, `cancel_at_period_end` and maybe a `schedule`.
 
 use serde_json::{Value, json};
 
@@ -16,6 +16,7 @@ pub const BEHAVIOUR: Behaviour = Behaviour {
 fn answer(subscriptions: &mut [Value], call: &Call) -> Answer {
     let id = match (call.operation.as_str(), call.segments().as_slice()) {
         ("GET", ["v1", "subscriptions"]) => return list(subscriptions, call),
+        ("POST", ["v1", "subscription_schedules", id, "release"]) => return release(subscriptions, id),
         (_, ["v1", "subscriptions", id]) => *id,
         _ => return error(404),
     };
@@ -28,6 +29,9 @@ fn answer(subscriptions: &mut [Value], call: &Call) -> Answer {
         ("DELETE", true) => return missing(),
         ("DELETE", false) => subscription["status"] = json!("canceled"),
         ("POST", true) => return failure(400, None, "A canceled subscription can no longer be updated."),
+        ("POST", false) if subscription["schedule"].is_string() => {
+            return failure(400, None, "A schedule manages this subscription, so change the schedule.");
+        }
         ("POST", false) => match call.parameter("cancel_at_period_end").map(str::parse::<bool>) {
             Some(Ok(flag)) => subscription["cancel_at_period_end"] = json!(flag),
             _ => return error(400),
@@ -35,6 +39,14 @@ fn answer(subscriptions: &mut [Value], call: &Call) -> Answer {
         _ => return error(404),
     }
     Answer::new(200, subscription.clone())
+}
+
+fn release(subscriptions: &mut [Value], id: &str) -> Answer {
+    let Some(subscription) = subscriptions.iter_mut().find(|subscription| subscription["schedule"] == id) else {
+        return error(404);
+    };
+    subscription["schedule"] = Value::Null;
+    Answer::new(200, json!({"id": id, "status": "released"}))
 }
 
 fn list(subscriptions: &[Value], call: &Call) -> Answer {

@@ -96,7 +96,8 @@ Resources:
       Events:
         Timer:
           Type: ScheduleV2
-          Properties: { ScheduleExpression: "cron(17 3 * * ? *)", ScheduleExpressionTimezone: UTC }
+          # SAM's own name for a schedule would be the same in every stack of the account.
+          Properties: { ScheduleExpression: "cron(17 3 * * ? *)", ScheduleExpressionTimezone: UTC, OmitName: true }
 
   RateLimitPrune:
     Type: AWS::Serverless::Function
@@ -109,7 +110,7 @@ Resources:
       Events:
         Timer:
           Type: ScheduleV2
-          Properties: { ScheduleExpression: "cron(0 3 * * ? *)", ScheduleExpressionTimezone: UTC }
+          Properties: { ScheduleExpression: "cron(0 3 * * ? *)", ScheduleExpressionTimezone: UTC, OmitName: true }
 
   Worker:
     Type: AWS::Serverless::Function
@@ -125,7 +126,7 @@ Resources:
       Events:
         Timer:
           Type: ScheduleV2
-          Properties: { ScheduleExpression: "cron(0/5 * * * ? *)", ScheduleExpressionTimezone: UTC }
+          Properties: { ScheduleExpression: "cron(0/5 * * * ? *)", ScheduleExpressionTimezone: UTC, OmitName: true }
         Nudges:
           Type: SQS
           Properties:

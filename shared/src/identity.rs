@@ -103,6 +103,12 @@ impl Identity {
         }
     }
 
+    /// Refuses a subject whose data could not be told from someone else's.
+    pub fn refuse_unsafe(&self, policy: &Policy) -> Result<()> {
+        let mut datasets = policy.datasets_of(&self.subject.kind).into_iter();
+        datasets.try_for_each(|dataset| self.lookups(policy, dataset, &Item::new()).map(drop))
+    }
+
     /// How to find the subject's rows in the dataset. `parent` has the references of one parent row.
     pub fn lookups(&self, policy: &Policy, dataset: &Dataset, parent: &Item) -> Result<Vec<Lookup>> {
         let profile = &policy.kind(&self.subject.kind)?.profile;

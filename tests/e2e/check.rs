@@ -41,6 +41,7 @@ async fn each_kind_of_mistake_is_refused_with_its_line() {
         (notes, r#"find = { pk = "EVERYONE" }"#, "subject"),
         (notes, r#"find = { pk = "NOTES", sk = { begins_with = "{user.id}" } }"#, "delimiter"),
         (notes, r#"find = { pk = "USER#{usr.id}" }"#, "usr"),
+        (notes, r#"find = { pk = "FROM#{profile.email}" }"#, "use {user.email}"),
         ("\"users/{user.id}/\"", "\"users/{user.id}\"", "delimiter"),
         (mask, r#"on_delete = { set = { id = "gone" } }"#, "primary key"),
         ("run = \"rate-limit-prune\"", "run = \"0 3 * *\"", "five"),

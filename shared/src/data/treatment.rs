@@ -7,12 +7,10 @@ use aws_lc_rs::hmac;
 use super::{Change, Edited, Effect};
 use crate::Identity;
 use crate::keys::mac;
-use crate::policy::{Action, Literal, Operation, Placeholder, Table};
+use crate::policy::{Action, HASHED, Literal, Operation, Placeholder, Table};
 use crate::time::{Time, rfc3339};
 use crate::value::{Item, Json, Path, Value};
 
-/// Marks a hashed value, so that it is never hashed again.
-const HASHED: &str = "hmac:";
 const HASH_DIGITS: usize = 64;
 
 /// The values that a job fixes when it is made.

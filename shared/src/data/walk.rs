@@ -1,17 +1,17 @@
 //! All of one subject's rows in one dataset, page by page, from a place that can be saved.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::hash::{BuildHasher, RandomState};
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 
-use super::{Found, Reading, Search, Slice};
+use super::{Found, Reading, Search, Slice, get_rows};
 use crate::policy::{Dataset, Lookup, Source};
 use crate::state::references::Shelf;
 use crate::value::Item;
-use crate::{Identity, Offramp, Result, concurrent};
+use crate::{Error, Identity, Offramp, Result, concurrent};
 
 const SEARCHES_AT_ONCE: usize = 16;
 /// Many searches at once each start with a small page, to bound memory.
@@ -50,6 +50,8 @@ pub struct Walk<'a> {
     dataset: &'a Dataset,
     identity: &'a Identity,
     pub reading: Reading,
+    /// Why a captured reference was passed over. It cannot be mended, as its row can, so it must not stop the walk.
+    pub(crate) unsafe_reference: Option<Error>,
     resume: Cursor,
     /// For a dataset with no parent: whether its one group of searches is still to come.
     is_fresh: bool,
@@ -99,6 +101,7 @@ impl<'a> Walk<'a> {
             dataset,
             identity,
             reading: Reading::default(),
+            unsafe_reference: None,
             is_fresh: parent.is_none(),
             live_parents: live_parents.transpose()?.map(Box::new),
             shelf: parent.and(shelf).map(|shelf| (shelf.clone(), resume.chunk.clone().unwrap_or_default())),
@@ -140,7 +143,10 @@ impl<'a> Walk<'a> {
         };
         let mut lookups = Vec::new();
         for parent in &references {
-            lookups.extend(self.identity.lookups(&self.app.policy, self.dataset, parent)?);
+            match self.identity.lookups(&self.app.policy, self.dataset, parent) {
+                Err(refusal @ Error::Refused(..)) if self.chunk.is_some() => self.unsafe_reference = Some(refusal),
+                found => lookups.extend(found?),
+            }
         }
         if let Some(Seen(hashers, seen)) = &mut self.seen {
             lookups
@@ -164,7 +170,7 @@ impl<'a> Walk<'a> {
         {
             *from = format!("{name}!");
             self.chunk = Some(name);
-            return Ok(Some(references));
+            return still_ours(self.app, self.app.policy.dataset(parent)?, references).await.map(Some);
         }
         self.shelf = None;
         Ok(None)
@@ -216,4 +222,18 @@ impl<'a> Walk<'a> {
         let after = self.queue.front().and_then(|first| first.after.clone());
         Page { found, missing, next: Cursor { chunk: self.chunk.clone(), search: self.finished, after } }
     }
+}
+
+/// A parent whose owner we blanked may since have been given to someone else. Its children are then theirs.
+async fn still_ours(app: &Offramp, parent: &Dataset, mut references: Vec<Item>) -> Result<Vec<Item>> {
+    let Some(table) = parent.source.table().filter(|_| parent.masked_owners().next().is_some()) else {
+        return Ok(references);
+    };
+    // Those that were captured under an earlier policy may lack the key.
+    let is_whole = |key: &Item| key.len() == table.key.attributes().count();
+    let keys = Vec::from_iter(references.iter().map(|entry| table.key_of(entry)).filter(is_whole));
+    let rows: HashMap<Item, Item> =
+        get_rows(app, table, &keys).await?.into_iter().map(|row| (table.key_of(&row), row)).collect();
+    references.retain(|entry| rows.get(&table.key_of(entry)).is_none_or(|row| !parent.has_changed_hands(entry, row)));
+    Ok(references)
 }

@@ -10,6 +10,8 @@ use super::{Hold, Scope};
 use crate::data::{Lookups, Reading, Search, Walk};
 use crate::lifecycle::Dossier;
 use crate::policy::{Dataset, Lookup, Place, SubjectKind};
+use crate::state::Tombstone;
+use crate::state::journal::{self, Entry, Reader};
 use crate::value::Item;
 use crate::{Error, Identity, Offramp, Refusal, Result, Subject, concurrent};
 
@@ -49,6 +51,11 @@ impl<'a> Shield<'a> {
             return Ok(true);
         }
         Ok(!self.held_among(self.subject.cloned().into_iter().collect()).await?.is_empty())
+    }
+
+    /// Whether any dataset or table is held.
+    pub async fn covers_part(&mut self) -> Result<bool> {
+        Ok(self.holds().await?.iter().any(|hold| matches!(hold.scope, Scope::Dataset(_) | Scope::Table(_))))
     }
 
     /// Whether the user may be told that their data is held.
@@ -98,11 +105,18 @@ impl<'a> Shield<'a> {
             if !is_held && !has_held_subjects {
                 continue;
             }
+            if is_held {
+                verdicts.iter_mut().zip(rows).for_each(|(verdict, row)| *verdict |= dataset.could_hold(row));
+                continue;
+            }
+            if dataset.hides_rows(&dataset.on_delete) {
+                let hidden = self.hidden_in(dataset).await?;
+                let is_hidden = |row| hidden.contains(&dataset.source.key_of(row));
+                verdicts.iter_mut().zip(rows).for_each(|(verdict, row)| *verdict |= is_hidden(row));
+            }
             let open: Vec<usize> =
                 (0..rows.len()).filter(|at| !verdicts[*at] && dataset.selector.could_match(rows[*at])).collect();
-            if is_held {
-                open.into_iter().for_each(|at| verdicts[at] = true);
-            } else if dataset.selector.shows_owner() {
+            if dataset.selector.shows_owner() {
                 let owner = |at: usize| {
                     Some((at, Subject { kind: dataset.kind.clone(), id: dataset.selector.owner_of(rows[at])? }))
                 };
@@ -138,23 +152,43 @@ impl<'a> Shield<'a> {
     /// A row of this dataset does not show its owner, so we start from each held subject instead.
     async fn reach_into(&mut self, dataset: &Dataset) -> Result<&Lookups> {
         if !self.reach.contains_key(&dataset.name) {
-            let mut subjects = BTreeSet::new();
-            for hold in self.holds().await?.iter() {
-                if let Scope::Subject(subject) = &hold.scope {
-                    subjects.extend(Some(subject.clone()).filter(|subject| subject.kind == dataset.kind));
-                }
-            }
-            // Reading every profile for each erasure is not affordable; the job's own subject was checked.
-            if self.subject.is_none_or(|subject| subject.kind != dataset.kind) {
-                subjects.extend(self.flagged.of_kind(self.app, self.app.policy.kind(&dataset.kind)?).await?);
-            }
             let mut reach = Lookups::default();
-            for subject in &subjects {
+            for subject in &self.held_of_kind(&dataset.kind).await? {
                 add_lookups(self.app, subject, dataset, &mut reach).await?;
             }
             self.reach.insert(dataset.name.clone(), reach);
         }
         Ok(self.reach.entry(dataset.name.clone()).or_default())
+    }
+
+    /// The keys of held subjects' rows that day 0 has changed. Only the journal still says whose they are.
+    async fn hidden_in(&mut self, dataset: &Dataset) -> Result<BTreeSet<Item>> {
+        let mut keys = BTreeSet::new();
+        for subject in self.held_of_kind(&dataset.kind).await? {
+            let cycle = Tombstone::of(self.app, &subject).await?.cycle;
+            let partition = journal::partition(&self.app.reference(&subject), cycle);
+            let mut reader = Reader::new(&self.app.state, &partition, None);
+            while let Some(Entry { batch, .. }) = reader.next().await? {
+                if dataset.source.table().is_some_and(|table| table.label == batch.table) {
+                    keys.extend(batch.edited.into_iter().map(|(key, _)| key));
+                }
+            }
+        }
+        Ok(keys)
+    }
+
+    async fn held_of_kind(&mut self, kind: &str) -> Result<BTreeSet<Subject>> {
+        let mut subjects = BTreeSet::new();
+        for hold in self.holds().await?.iter() {
+            if let Scope::Subject(subject) = &hold.scope {
+                subjects.extend(Some(subject.clone()).filter(|subject| subject.kind == kind));
+            }
+        }
+        // Reading every profile for each erasure is not affordable; the job's own subject was checked.
+        if self.subject.is_none_or(|subject| subject.kind != kind) {
+            subjects.extend(self.flagged.of_kind(self.app, self.app.policy.kind(kind)?).await?);
+        }
+        Ok(subjects)
     }
 }
 

@@ -69,7 +69,7 @@ fn work<'a>(run: &'a mut Run<'_>) -> BoxFuture<'a, Step> {
         Work::Restore { actor } => lifecycle::undo::run(run, actor).boxed(),
         Work::Purge => lifecycle::erase::purge(run).boxed(),
         Work::Erase { hash_key } => lifecycle::erasure::run(run, hash_key).boxed(),
-        Work::Close { counts } => lifecycle::aftercare::close(run, counts).boxed(),
+        Work::Close { counts, policy } => lifecycle::aftercare::close_after_waiting(run, counts, policy).boxed(),
         Work::Sweep { hash_key } => lifecycle::aftercare::sweep(run, hash_key).boxed(),
         Work::Replay { hash_key } => lifecycle::aftercare::replay(run, hash_key).boxed(),
         Work::Forget => lifecycle::aftercare::forget(run).boxed(),

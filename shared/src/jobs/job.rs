@@ -55,6 +55,8 @@ pub enum Work {
     /// The data is gone. This waits for the processors, then writes the receipt.
     Close {
         counts: BTreeMap<String, Counts>,
+        /// The policy under which the data was found to be gone.
+        policy: String,
     },
     Sweep {
         hash_key: String,

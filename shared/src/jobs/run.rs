@@ -15,6 +15,7 @@ const SAVE_EVERY: Duration = Duration::from_secs(3);
 /// Why a job, or a step of it, ended before it was done.
 #[derive(Debug)]
 pub enum Stop {
+    /// It goes on as soon as anyone has time, from what it has saved.
     OutOfTime,
     Held,
     Failed(Error),
@@ -144,17 +145,22 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
+    /// Commits changes to our own table, unless the job has been taken over or replaced.
+    pub async fn record(&mut self, changes: Changes<'_>) -> Result<()> {
+        self.save(changes, self.job.clone()).await
+    }
+
     /// Comes before destruction that cannot be part of a transaction.
     pub async fn confirm_lease(&mut self) -> Result<()> {
         self.job.progress.pass_is_dirty = true;
-        self.save(self.app.state.changes(), self.job.clone()).await
+        self.record(self.app.state.changes()).await
     }
 
     pub async fn keep_lease(&mut self) -> Result<()> {
         if self.saved_at.elapsed() < SAVE_EVERY {
             return Ok(());
         }
-        self.save(self.app.state.changes(), self.job.clone()).await
+        self.record(self.app.state.changes()).await
     }
 
     /// Deletes a partition of the state table.

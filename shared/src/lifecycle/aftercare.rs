@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use chrono::TimeDelta;
 
 use super::erasure::erase_until_clean;
-use super::{Case, Dossier};
+use super::{Case, Dossier, takeover};
 use crate::Actor;
 use crate::holds::Shield;
 use crate::jobs::{Run, Step, Stop, Work};
@@ -20,9 +20,25 @@ use crate::time::rfc3339;
 /// One tick of the worker short of a day, so that it has happened when the day is over.
 const SWEEP_AFTER: TimeDelta = TimeDelta::minutes(24 * 60 - 5);
 
-pub async fn close(run: &mut Run<'_>, counts: BTreeMap<String, Counts>) -> Step {
-    let mut dossier = Dossier::of(run)?;
+/// The wait for the processors may have been long. If the policy has changed meanwhile, it is held to the new one.
+pub async fn close_after_waiting(run: &mut Run<'_>, mut counts: BTreeMap<String, Counts>, policy: String) -> Step {
+    let dossier = Dossier::of(run)?;
     let (mut case, _) = dossier.deletion()?;
+    if policy != run.app.policy.hash {
+        takeover::give_up_taken(run, &mut case).await?;
+        let datasets = run.app.policy.children_first(&case.identity.subject.kind);
+        erase_until_clean(run, &dossier, &case, &datasets, &random_id()?).await?;
+    }
+    // The receipt must not go to whoever has the address now.
+    case.identity.drop_taken_addresses(run.app).await?;
+    for (name, Counts { deleted, edited, .. }) in run.job.progress.counts.clone() {
+        *counts.entry(name).or_default() += Counts { deleted, edited, ..Counts::default() };
+    }
+    close(run, case, counts).await
+}
+
+pub async fn close(run: &mut Run<'_>, mut case: Case, counts: BTreeMap<String, Counts>) -> Step {
+    let mut dossier = Dossier::of(run)?;
     let (now, gone_by) = (dossier.now, run.app.policy.deletion.backup_window.after(dossier.now));
     dossier.tombstone.state = State::Erased;
     let erasure = dossier.tombstone.erasure.get_or_insert_default();
@@ -56,7 +72,7 @@ pub async fn sweep(run: &mut Run<'_>, hash_key: String) -> Step {
 pub async fn replay(run: &mut Run<'_>, hash_key: String) -> Step {
     let dossier = Dossier::of(run)?;
     let (mut case, _) = dossier.deletion()?;
-    case.identity.drop_taken_addresses(run.app).await?;
+    takeover::give_up_taken(run, &mut case).await?;
     let datasets = run.app.policy.children_first(&case.identity.subject.kind);
     erase_until_clean(run, &dossier, &case, &datasets, &hash_key).await?;
     hand_over(run, dossier).await

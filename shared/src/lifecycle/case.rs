@@ -6,9 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::{Dossier, Order, members};
 use crate::data::Walk;
+use crate::jobs::Run;
 use crate::keys::random_id;
+use crate::policy::Placeholder;
 use crate::state::{NoteKind, Record};
-use crate::value::{Item, Path};
+use crate::value::Path;
 use crate::{Identity, Offramp, Refusal, Result, Subject};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -34,9 +36,7 @@ impl Case {
         let subject = &order.subject;
         let profile = Identity::read_profile(app, subject).await?;
         let (mut identity, notes) = Identity::vetted(app, subject, profile.as_ref()).await?;
-        for dataset in app.policy.datasets_of(&subject.kind) {
-            identity.lookups(&app.policy, dataset, &Item::new())?;
-        }
+        identity.refuse_unsafe(&app.policy)?;
         if profile.is_none() && order.actor.is_operator() && !has_data(app, &identity).await? {
             return Err(Refusal::NotFound.because(format!("There is no {} with this id.", subject.kind)));
         }
@@ -60,6 +60,36 @@ impl Case {
             self.identity.addresses.extend(now.addresses.into_iter().filter(|address| !known.contains(address)));
         }
         self.identity.drop_taken_addresses(app).await
+    }
+
+    /// Takes in what a policy that was deployed since the capture needs, before the job changes the profile.
+    pub async fn catch_up(&mut self, run: &mut Run<'_>) -> Result<()> {
+        let (app, known) = (run.app, (self.identity.profile.len(), self.masked.len()));
+        let profile = app.policy.profile(&self.identity.subject.kind)?;
+        let is_unknown = |placeholder: &Placeholder| {
+            matches!(placeholder, Placeholder::Reference { dataset, .. } if *dataset == profile.name)
+                && self.identity.values(placeholder).is_empty()
+        };
+        if app.policy.datasets.iter().flat_map(|dataset| dataset.selector.placeholders()).any(is_unknown)
+            && let Some(mut row) = Identity::read_profile(app, &self.identity.subject).await?
+        {
+            let erased = profile.on_erase.operations().iter().map(|(path, _)| path);
+            self.masked.iter().chain(erased).for_each(|path| path.put(&mut row, None));
+            for (path, value) in profile.references(&row) {
+                self.identity.profile.entry(path).or_insert(value);
+            }
+        }
+        for (path, _) in profile.on_delete.operations() {
+            if !self.masked.contains(path) {
+                self.masked.push(path.clone());
+            }
+        }
+        if known == (self.identity.profile.len(), self.masked.len()) {
+            return Ok(());
+        }
+        let mut changes = app.state.changes();
+        changes.put(&run.folder.key(Self::SORT_KEY), self)?;
+        run.record(changes).await
     }
 }
 

@@ -36,6 +36,7 @@ pub async fn run(run: &mut Run<'_>, hash_key: String, is_replay: bool) -> Step {
 async fn treat_all(run: &mut Run<'_>, hash_key: &str, is_replay: bool) -> Step {
     let (policy, dossier) = (&run.app.policy, Dossier::of(run)?);
     let (mut case, deletion) = dossier.deletion()?;
+    case.catch_up(run).await?;
     if is_replay {
         case.identity.drop_taken_addresses(run.app).await?;
     }

@@ -128,7 +128,7 @@ impl<'a> Dossier<'a> {
     pub fn start_over(&mut self, work: Work) -> Result<()> {
         let mut job = self.new_job(work, self.now);
         if let Some(old) = self.job(Job::DATA) {
-            let counts = if let Work::Close { counts } = &old.work { counts } else { &old.progress.counts };
+            let counts = if let Work::Close { counts, .. } = &old.work { counts } else { &old.progress.counts };
             job.progress.counts.clone_from(counts);
         }
         self.changes.put(&self.key(Job::DATA), &job)

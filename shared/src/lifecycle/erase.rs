@@ -12,7 +12,7 @@ use crate::requests::Kind;
 use crate::state::{Deletion, NoteKind, State};
 use crate::{Actor, Identity, Offramp, Result};
 
-/// Starts erasure with no grace period. Under a legal hold it does day 0 only, and the rest waits.
+/// Starts erasure with no grace period. Under a legal hold it does day 0 first, and what is held waits.
 pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
     amend(|| async {
         let mut dossier = Dossier::read(app, &order.subject).await?;
@@ -27,7 +27,9 @@ pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
         dossier.open_request(Kind::Erasure, order)?;
 
         let mut shield = Shield::for_subject(app, &order.subject, &FlaggedSubjects::default());
-        if shield.covers_subject().await? {
+        // A hold on part of the data keeps the profile waiting, and must not put off the lock-out.
+        let needs_day_zero = dossier.tombstone.state == State::Active && shield.covers_part().await?;
+        if needs_day_zero || shield.covers_subject().await? {
             wait_for_hold(&mut dossier, &case, &order.actor)?;
             tell_of_hold(&mut dossier, &case.identity, &mut shield).await?;
         } else {
@@ -67,6 +69,8 @@ async fn open_case(dossier: &mut Dossier<'_>, order: &Order) -> Result<Case> {
     } else {
         let (mut case, _) = dossier.deletion()?;
         let note = case.refresh(app).await?;
+        // Until erasure starts, the profile can still be mended.
+        case.identity.refuse_unsafe(&app.policy)?;
         (case, note.into_iter().collect())
     };
     if !members::solely_owned(app, &case.identity).await?.is_empty() {

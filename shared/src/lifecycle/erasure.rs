@@ -2,7 +2,7 @@
 
 use super::erase::stop_for_hold;
 use super::treat::{Judge, Stage, Treat, capture};
-use super::{Case, Dossier, aftercare, journalled};
+use super::{Case, Dossier, aftercare, journalled, takeover};
 use crate::data::{Journal, Times};
 use crate::jobs::{Run, Step, Stop, Work};
 use crate::policy::{Action, Dataset};
@@ -14,7 +14,9 @@ const PASSES_PER_ATTEMPT: u32 = 6;
 
 pub async fn run(run: &mut Run<'_>, hash_key: String) -> Step {
     let mut dossier = Dossier::of(run)?;
-    let (case, _) = dossier.deletion()?;
+    let (mut case, _) = dossier.deletion()?;
+    case.catch_up(run).await?;
+    takeover::give_up_taken(run, &mut case).await?;
     let datasets = run.app.policy.children_first(&case.identity.subject.kind);
     match erase_until_clean(run, &dossier, &case, &datasets, &hash_key).await {
         Err(Stop::Held) => return stop_for_hold(run).await,
@@ -24,9 +26,9 @@ pub async fn run(run: &mut Run<'_>, hash_key: String) -> Step {
     let counts = run.job.progress.counts.clone();
     let is_waiting = dossier.jobs.iter().any(|job| matches!(job.work, Work::Notify(_) | Work::Discard { .. }));
     if dossier.notify(&case.identity, Event::Erased)? == 0 && !is_waiting {
-        return aftercare::close(run, counts).await;
+        return aftercare::close(run, case, counts).await;
     }
-    dossier.hand_over(run, Work::Close { counts }, dossier.now)?;
+    dossier.hand_over(run, Work::Close { counts, policy: run.app.policy.hash.clone() }, dossier.now)?;
     Ok(dossier.commit().await?)
 }
 
@@ -44,7 +46,10 @@ pub(super) async fn erase_until_clean(
         let result = pass(run, dossier, &stage, datasets).await;
         let progress = &mut run.job.progress;
         // What was read before a wait is no longer fresh.
-        progress.pass_is_dirty |= matches!(result, Err(Stop::Held | Stop::Failed(_)));
+        if matches!(result, Err(Stop::Held | Stop::Failed(_))) {
+            progress.pass_is_dirty = true;
+            progress.steps.remove(takeover::STEP);
+        }
         result?;
         if !std::mem::take(&mut progress.pass_is_dirty) {
             return Ok(());

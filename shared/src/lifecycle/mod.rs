@@ -22,6 +22,7 @@ pub mod links;
 pub(crate) mod members;
 mod restoration;
 mod status;
+mod takeover;
 pub(crate) mod treat;
 mod undelete;
 pub(crate) mod undo;

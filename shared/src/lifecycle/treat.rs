@@ -11,7 +11,7 @@ use crate::state::references::Shelf;
 use crate::state::{Counts, Deletion};
 use crate::time::Time;
 use crate::value::Item;
-use crate::{Identity, Offramp, Result};
+use crate::{Error, Identity, Offramp, Result};
 
 /// What the policy's actions mean for one deletion.
 pub struct Stage<'a> {
@@ -103,15 +103,15 @@ async fn capture_one(
     let mut walk = walk(run.app, identity, dataset, shelves, cursor)?;
     walk.reading = Reading::of_keys(&run.app.policy, &dataset.source);
     while let Some(page) = walk.next_page().await? {
-        shelve(run.app, dataset, shelves, &page.found).await?;
+        shelve(run, dataset, shelves, &page.found).await?;
         run.advance(page.next).await?;
     }
     Ok(())
 }
 
-async fn shelve(app: &Offramp, dataset: &Dataset, shelves: Shelves<'_>, found: &[Found]) -> Result<()> {
+async fn shelve(run: &mut Run<'_>, dataset: &Dataset, shelves: Shelves<'_>, found: &[Found]) -> Result<()> {
     let references = found.iter().map(|found| dataset.references(&found.row)).collect();
-    shelves(dataset).store(app, &dataset.name, references).await
+    shelves(dataset).store(run, &dataset.name, references).await
 }
 
 fn walk<'a>(
@@ -163,7 +163,7 @@ impl Treat<'_> {
         if counts_kept {
             run.recount_if_at_start(&dataset.name, &cursor);
         }
-        let has_children = app.policy.datasets.iter().any(|child| child.parent() == Some(&dataset.name));
+        let children = Vec::from_iter(app.policy.datasets.iter().filter(|child| child.parent() == Some(&dataset.name)));
         let writer = Writer { name: &dataset.name, source: &dataset.source, journal: self.journal, tally: None };
         let mut walk = walk(app, self.identity, dataset, self.shelves, cursor)?;
         if self.is_erasure() && deletes {
@@ -172,10 +172,13 @@ impl Treat<'_> {
         walk.reading.limit = run.page_size();
 
         let mut next = walk.next_page().await?;
-        while let Some(page) = next {
+        while let Some(mut page) = next {
+            if self.is_erasure() || dataset.day_zero_loses_references() {
+                page.found.retain(|found| self.leads_safely_to(&children, &found.row, run));
+            }
             // A parent may have been written since the capture.
-            if self.is_erasure() && has_children {
-                shelve(app, dataset, self.shelves, &page.found).await?;
+            if self.is_erasure() && !children.is_empty() {
+                shelve(run, dataset, self.shelves, &page.found).await?;
             }
             let kept = if counts_kept { page.found.len() as u64 } else { 0 };
             let targets = page.found.into_iter().map(|found| self.judge.target(found)).collect();
@@ -193,6 +196,17 @@ impl Treat<'_> {
                 run.advance(page.next).await?;
             }
         }
-        Ok(())
+        // An erasure stops at the parent row instead, for as long as that is there.
+        walk.unsafe_reference.filter(|_| !self.is_erasure()).map_or(Ok(()), |refusal| Err(refusal.into()))
+    }
+
+    /// A row whose children cannot be told from someone else's stays, and fails the step, until it is mended.
+    fn leads_safely_to(&self, children: &[&Dataset], row: &Item, run: &mut Run<'_>) -> bool {
+        children.iter().all(|child| {
+            let lookups = self.identity.lookups(&run.app.policy, child, &self.judge.dataset.references(row));
+            let trouble =
+                |error| Error::Incomplete(format!("a row stays, since its `{}` cannot be found: {error}", child.name));
+            lookups.map_err(|error| run.set_aside(trouble(error).into())).is_ok()
+        })
     }
 }

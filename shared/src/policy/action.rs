@@ -1,7 +1,10 @@
 //! What becomes of a row.
 
 use super::{Literal, Placeholder};
-use crate::value::Path;
+use crate::value::{Item, Path, Value};
+
+/// Marks a hashed value, so that it is never hashed again.
+pub const HASHED: &str = "hmac:";
 
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
 pub enum Action {
@@ -35,7 +38,27 @@ impl Action {
 
     /// Whether the value at `path` may be another, or gone, afterwards.
     pub fn touches(&self, path: &Path) -> bool {
-        *self == Self::Delete || self.operations().iter().any(|(edited, _)| edited.overlaps(path))
+        *self == Self::Delete || self.edits(path)
+    }
+
+    pub fn edits(&self, path: &Path) -> bool {
+        self.operations().iter().any(|(edited, _)| edited.overlaps(path))
+    }
+
+    /// Whether `value` may be what the action left at `path`.
+    pub fn could_write(&self, path: &Path, value: &Value) -> bool {
+        self.operations().iter().any(|(edited, operation)| match operation {
+            Operation::Set(Literal::Text(template)) if edited == path => {
+                value.as_text().is_some_and(|text| template.could_give(text, false))
+            }
+            Operation::Set(literal) => {
+                let mut row = Item::new();
+                edited.put(&mut row, Some(literal.evaluate(&|_| None)));
+                path.get(&row) == Some(value)
+            }
+            Operation::Hash => edited == path && value.as_text().is_some_and(|text| text.starts_with(HASHED)),
+            Operation::Null | Operation::Remove => false,
+        })
     }
 
     /// "keep", "delete" or "edit".

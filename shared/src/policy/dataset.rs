@@ -22,7 +22,7 @@ pub struct Dataset {
     pub ancestors: Vec<String>,
     /// Whether it, or an ancestor, is found by address.
     pub by_address: bool,
-    /// Its attributes that other parts of the policy refer to.
+    /// Its attributes that other parts of the policy refer to, and those by which to see that a row has changed hands.
     pub referenced: BTreeSet<Path>,
     pub on_delete: Action,
     pub on_restore: Action,
@@ -118,6 +118,26 @@ impl Dataset {
     /// Whether rows that outlive the action may no longer be found.
     pub fn hides_rows(&self, action: &Action) -> bool {
         *action != Action::Delete && self.selector.paths().any(|path| action.touches(path))
+    }
+
+    /// Whether the row could be anyone's in this dataset, or could have been until day 0 changed it.
+    pub fn could_hold(&self, row: &Item) -> bool {
+        self.selector.conditions().all(|it| it.could_match(row) || self.on_delete.edits(&it.path))
+    }
+
+    /// The attributes that say whose a row is, and that day 0 or erasure blanks or masks.
+    pub fn masked_owners(&self) -> impl Iterator<Item = &Path> {
+        let owners = self.selector.conditions().filter(|it| it.names_owner).map(|it| &it.path);
+        owners.filter(|path| self.on_delete.edits(path) || self.on_erase.edits(path))
+    }
+
+    /// Whether the row names an owner that is neither the one in its captured `references` nor our mask.
+    pub fn has_changed_hands(&self, references: &Item, row: &Item) -> bool {
+        self.masked_owners().any(|path| {
+            let is_mask = |value| [&self.on_delete, &self.on_erase].iter().any(|it| it.could_write(path, value));
+            let owners = references.get(&path.to_string()).zip(path.present(row));
+            owners.is_some_and(|(then, now)| then != now && !is_mask(now))
+        })
     }
 
     /// Whether day 0 makes the references unreadable, so that erasure needs them as they were.

@@ -15,6 +15,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
+pub(crate) use action::HASHED;
 pub use action::{Action, Edit, Operation};
 pub use dataset::{Dataset, ExportRule, FILE_KEY, Place, Source};
 pub use diagnostics::{Diagnostic, Diagnostics, Severity};

@@ -123,7 +123,7 @@ impl Selector {
 
     /// Whether the row could be anyone's in this selector. In doubt, it could.
     pub fn could_match(&self, row: &Item) -> bool {
-        self.conditions().all(|condition| condition.test.could_pass(condition.path.present(row)))
+        self.conditions().all(|condition| condition.could_match(row))
     }
 
     /// Whether [`Self::owner_of`] can read the subject's id off a row.
@@ -154,6 +154,10 @@ impl Condition {
             Test::Exists(_) | Test::Not(_) => false,
         };
         Self { path, test, names_owner }
+    }
+
+    pub fn could_match(&self, row: &Item) -> bool {
+        self.test.could_pass(self.path.present(row))
     }
 
     fn bind(&self, binding: &Binding) -> Result<Option<Condition<Term>>> {

@@ -106,8 +106,9 @@ impl Receipt {
                 basis: processor.basis.clone(),
             }
         });
-        let is_about_rows =
-            |note: NoteKind| matches!(note, NoteKind::AddressUnverified | NoteKind::AddressHasOtherOwner);
+        let is_about_rows = |note: NoteKind| {
+            matches!(note, NoteKind::AddressUnverified | NoteKind::AddressHasOtherOwner | NoteKind::ValueHasOtherOwner)
+        };
         Ok(Self {
             format: FORMAT.to_owned(),
             app: policy.app.name.clone(),

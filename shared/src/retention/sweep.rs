@@ -144,7 +144,7 @@ impl<'a> Sweep<'a> {
                     let due = self.unheld(&mut Shield::new(self.app, &run.flagged), due, &mut counts).await?;
                     counts.listed = due.len() as u64;
                     let keys = due.iter().map(|row| self.rule.table.key_of(row)).collect();
-                    list.store(self.app, &self.rule.name, keys).await?;
+                    list.store(run, &self.rule.name, keys).await?;
                 }
                 None => counts.held = self.act(run, due).await?,
             }

@@ -11,6 +11,7 @@ use crate::time::Time;
 pub enum NoteKind {
     AddressUnverified,
     AddressHasOtherOwner,
+    ValueHasOtherOwner,
     SoleOwner,
     Unmailable,
     MailSuppressed,
@@ -40,6 +41,9 @@ impl NoteKind {
             }
             Self::AddressHasOtherOwner => {
                 "An address belongs to another account: it was sent no mail, and rows found only by it were left."
+            }
+            Self::ValueHasOtherOwner => {
+                "A value from the profile is another account's now, so rows and files found by it were left."
             }
             Self::SoleOwner => {
                 "This was the sole owner of something that has other members, and that now needs an owner."

@@ -5,11 +5,14 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::{Key, Range, Record, Store};
+use crate::Result;
+use crate::jobs::Run;
 use crate::value::{Item, Value, item_size};
-use crate::{Offramp, Result, concurrent};
 
 const CHUNK_ENTRIES: usize = 500;
 const CHUNK_BYTES: usize = 50_000;
+/// Even at 400 KB each, these fit a transaction's 4 MB.
+const CHUNKS_PER_TRANSACTION: usize = 8;
 const LONGEST_LIST: usize = 200;
 
 /// The references of one deletion, for one use.
@@ -49,15 +52,19 @@ impl Shelf {
     }
 
     /// Each chunk is named after its content, so that storing a page twice adds nothing.
-    pub async fn store(&self, app: &Offramp, dataset: &str, entries: Vec<Item>) -> Result<()> {
-        let mut writes = Vec::new();
-        for chunk in chunks(entries) {
-            let name = app.keys.digest("references", &[&serde_json::to_string(&chunk)?]);
+    ///
+    /// It needs the job's lease: nothing would ever remove a chunk that came after its shelf was cleared.
+    pub async fn store(&self, run: &mut Run<'_>, dataset: &str, entries: Vec<Item>) -> Result<()> {
+        let app = run.app;
+        for chunks in chunks(entries).chunks(CHUNKS_PER_TRANSACTION) {
             let mut changes = app.state.changes();
-            changes.put(&Key::new(&self.partition, self.prefix(dataset) + &name), &chunk)?;
-            writes.push(changes.commit());
+            for chunk in chunks {
+                let name = app.keys.digest("references", &[&serde_json::to_string(chunk)?]);
+                changes.put(&Key::new(&self.partition, self.prefix(dataset) + &name), chunk)?;
+            }
+            run.record(changes).await?;
         }
-        concurrent::all(8, writes).await.map(drop)
+        Ok(())
     }
 
     /// The dataset's chunk that is named `from`, or else the next one, with its name.

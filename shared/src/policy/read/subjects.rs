@@ -113,6 +113,9 @@ pub fn check(root: &Node, kinds: &IndexMap<String, SubjectKind>, datasets: &[Dat
             }
         }
     }
+    if let Some(user) = kinds.get(USER) {
+        refuse_unchecked_addresses(root, user, datasets);
+    }
     let user = at(root, &["subjects", USER]);
     if let Some(dataset) = datasets.iter().find(|dataset| dataset.selector.placeholders().contains(&Placeholder::Email))
     {
@@ -131,6 +134,21 @@ pub fn check(root: &Node, kinds: &IndexMap<String, SubjectKind>, datasets: &[Dat
         }
     } else if kinds.get(USER).is_some_and(|user| user.email.is_empty()) {
         user.warn("[subjects.user] has no `email`, so no mail and no link can be sent", "add email = \"email\"");
+    }
+}
+
+/// As a plain value of the profile, an address would skip the checks that it is verified and nobody else's.
+fn refuse_unchecked_addresses(root: &Node, user: &SubjectKind, datasets: &[Dataset]) {
+    for dataset in datasets {
+        for placeholder in dataset.selector.placeholders() {
+            if let Placeholder::Reference { dataset: name, path } = placeholder
+                && *name == user.profile
+                && user.email.contains(path)
+            {
+                let message = format!("anyone could type someone else's address into {placeholder}");
+                finder(root, dataset).complain(message, "use {user.email}, which stands only for their own");
+            }
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! `offramp`: try it, check a policy, operate, and prove what happened.
 
 mod check;
+mod console;
 mod context;
 mod coverage;
 mod demo;
@@ -107,6 +108,8 @@ enum Command {
     Request(requests::Command),
     /// Write the quarterly review. Exits 1 on a late or incomplete request, or a stuck job
     Report(report::Arguments),
+    /// Serve a web page for support staff, on this machine
+    Console(console::Arguments),
 
     /// The steps of `make package` and `make deploy`
     #[command(subcommand)]
@@ -144,6 +147,7 @@ async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
         Command::Replay(arguments) => scheduled::replay(context, arguments).await,
         Command::Request(command) => requests::run(context, command).await,
         Command::Report(arguments) => report::run(context, arguments).await,
+        Command::Console(arguments) => console::run(context, arguments).await,
         Command::Deploy(command) => deploy::run(context, command).await,
         Command::Schema => install::schema(),
         Command::Completions { shell } => install::completions(shell, Cli::command()),

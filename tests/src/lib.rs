@@ -5,6 +5,7 @@
 pub mod account;
 mod app;
 mod binaries;
+mod console;
 mod examples;
 mod http;
 pub mod lambda;
@@ -16,6 +17,7 @@ pub mod template;
 
 pub use app::{Builder, START, TestApp};
 pub use binaries::{Output, binary, command, offramp, run};
+pub use console::Console;
 pub use examples::{NOTHING, column, example, example_file, example_with, unzip};
 pub use http::{Reply, Session, client, send, serve};
 pub use offramp_local::stand_ins::{Answer, Mishap, Vendor};

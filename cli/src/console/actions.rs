@@ -1,0 +1,152 @@
+//! What the console's forms do: the same calls as the commands, under the operator's name.
+
+use std::time::Duration;
+
+use axum::Form;
+use axum::extract::State;
+use axum::response::Redirect;
+use offramp::holds::{self, Scope};
+use offramp::jobs::{self, Dispatched, Shift};
+use offramp::lifecycle::{self, Order};
+use offramp::requests::{self, Mark};
+use offramp::retention::review::{self, Verdict};
+use offramp::state::partition_of;
+use offramp::{Actor, Offramp, Refusal, Result, Subject, retention};
+use serde::Deserialize;
+
+use super::pages::{self, Named};
+use super::view::{Notice, Problem, subject_page};
+use super::{Console, Shared};
+
+/// After this, the page is shown and the work goes on behind it.
+const LONGEST_WAIT: Duration = Duration::from_secs(15);
+
+type Outcome = Result<Redirect, Problem>;
+
+#[derive(Deserialize)]
+pub struct Erasure {
+    id: String,
+    confirm: String,
+}
+
+#[derive(Deserialize)]
+pub struct NewHold {
+    /// With none, the hold is on everything.
+    id: Option<String>,
+    reason: String,
+}
+
+#[derive(Deserialize)]
+pub struct Lift {
+    scope: String,
+}
+
+#[derive(Deserialize)]
+pub struct Decision {
+    id: String,
+    verdict: Verdict,
+}
+
+#[derive(Deserialize)]
+pub struct Step {
+    id: String,
+    step: StepName,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum StepName {
+    Acknowledged,
+    Verified,
+}
+
+pub async fn restore(State(console): Shared, Form(Named { id }): Form<Named>) -> Outcome {
+    let order = console.order(&id)?;
+    Box::pin(lifecycle::restore(&console.app, &order)).await?;
+    console.run_partition("The restore", partition_of(&console.app.reference(&order.subject))).await;
+    Ok(Redirect::to(&subject_page(&id)))
+}
+
+pub async fn erase(State(console): Shared, Form(Erasure { id, confirm }): Form<Erasure>) -> Outcome {
+    if confirm.trim() != id {
+        return Err(Refusal::Unconfirmed.because("The id that you typed is not this one. Nothing was erased.").into());
+    }
+    let order = console.order(&id)?;
+    Box::pin(lifecycle::erase(&console.app, &order)).await?;
+    console.run_partition("The erasure", partition_of(&console.app.reference(&order.subject))).await;
+    Ok(Redirect::to(&subject_page(&id)))
+}
+
+pub async fn hold(State(console): Shared, Form(NewHold { id, reason }): Form<NewHold>) -> Outcome {
+    let subject = id.map(|id| Subject::parse(&id, &console.app.policy)).transpose()?;
+    let scope = subject.map_or(Scope::All, Scope::Subject);
+    let hold = Box::pin(holds::place(&console.app, scope, &reason, &console.operator, false)).await?;
+    console.tell(true, format!("Nothing of {} is destroyed until this hold is lifted.", hold.scope));
+    Ok(page_of(&hold.scope))
+}
+
+pub async fn lift(State(console): Shared, Form(Lift { scope }): Form<Lift>) -> Outcome {
+    let scope = serde_json::from_str(&scope).map_err(|_| Refusal::BadRequest.because("This names no hold."))?;
+    let hold = Box::pin(holds::lift(&console.app, scope, &console.operator)).await?;
+    let app = console.app.clone();
+    let work = async move { jobs::wake_held(&app, &Shift::operator(None)).await };
+    console.follow("The hold is lifted. Work that waited for a hold", work).await;
+    Ok(page_of(&hold.scope))
+}
+
+pub async fn decide(State(console): Shared, Form(Decision { id, verdict }): Form<Decision>) -> Outcome {
+    let review = pages::waiting(&console.app, &id).await?.review;
+    review::decide(&console.app, &review, verdict, &console.operator).await?;
+    let work = if verdict == Verdict::Approved { "The approved work" } else { "The rows stay. Dropping their list" };
+    console.run_partition(work, retention::partition(&review.rule)).await;
+    Ok(Redirect::to("/"))
+}
+
+pub async fn mark(State(console): Shared, Form(Step { id, step }): Form<Step>) -> Outcome {
+    let (mark, text) = match step {
+        StepName::Acknowledged => (Mark::Acknowledged, "The request is recorded as acknowledged."),
+        StepName::Verified => (Mark::Verified, "It is recorded that you have checked who is asking."),
+    };
+    let request = Box::pin(requests::mark(&console.app, &id, &mark, &console.actor())).await?;
+    console.tell(true, text.to_owned());
+    Ok(page_of(&request.subject.map_or(Scope::All, Scope::Subject)))
+}
+
+fn page_of(scope: &Scope) -> Redirect {
+    match scope {
+        Scope::Subject(subject) => Redirect::to(&subject_page(&subject.to_string())),
+        _ => Redirect::to("/"),
+    }
+}
+
+impl Console {
+    fn actor(&self) -> Actor {
+        Actor::Operator(self.operator.clone())
+    }
+
+    fn order(&self, id: &str) -> Result<Order> {
+        Ok(Order::new(Subject::parse(id, &self.app.policy)?, self.actor()))
+    }
+
+    fn tell(&self, is_good: bool, text: String) {
+        *self.notice() = Some(Notice { is_good, text });
+    }
+
+    async fn run_partition(&self, name: &str, partition: String) {
+        let app: Offramp = self.app.clone();
+        self.follow(name, async move { Ok(jobs::run_all(&app, &[partition], &Shift::operator(None)).await) }).await;
+    }
+
+    /// The work has a task of its own, so that closing the tab does not stop it.
+    async fn follow(&self, name: &str, work: impl Future<Output = Result<Dispatched>> + Send + 'static) {
+        let (is_good, state) = match tokio::time::timeout(LONGEST_WAIT, tokio::spawn(Box::pin(work))).await {
+            Ok(Ok(Ok(Dispatched { failed: 1.., .. }))) => (false, "has a step that failed, and will be retried".into()),
+            Ok(Ok(Ok(Dispatched { held: 1.., .. }))) => (false, "waits for a legal hold".into()),
+            Ok(Ok(Ok(Dispatched { continuing: 1.., .. }))) | Err(_) => (false, "is still running".into()),
+            Ok(Ok(Ok(_))) => (true, "is done".into()),
+            Ok(Ok(Err(error))) => (false, format!("was left to the worker: {error}")),
+            Ok(Err(error)) => (false, format!("was left to the worker: {error}")),
+        };
+        self.tell(is_good, format!("{name} {state}."));
+    }
+}

@@ -1,0 +1,125 @@
+//! What the console shows. Nothing here changes anything.
+
+use axum::extract::{Query, State};
+use offramp::holds::{self, Hold, Scope};
+use offramp::policy::RestoreWay;
+use offramp::requests::{self, Request};
+use offramp::retention::review::{self, Waiting};
+use offramp::state::{self, Lane, audit, due, reference_in};
+use offramp::time::Time;
+use offramp::{Identity, Offramp, Refusal, Result, Subject, concurrent, jobs, lifecycle, proof};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::Shared;
+use super::chart::Chart;
+use super::view::Page;
+use crate::requests::Entry;
+
+/// Longer lists are counted, and cut here.
+const MOST_ROWS: usize = 200;
+const NEXT_PURGES: usize = 4;
+
+#[derive(Deserialize)]
+pub struct Named {
+    pub id: String,
+}
+
+pub async fn overview(State(console): Shared) -> Page {
+    let (app, now) = (&console.app, console.app.clock.now());
+    let open = requests::open(app).await?;
+    let purges = due(app, Lane::Deleted, Time::MIN_UTC..=Time::MAX_UTC).await?;
+    let next = purges.iter().take(NEXT_PURGES).map(|it| (it.key.partition.clone(), json!({"at": it.at})));
+    let stuck = jobs::stuck(app).await?;
+    let shown = stuck.iter().take(MOST_ROWS).map(|(partition, job)| (partition.clone(), json!(job)));
+    let (next, shown): (Vec<_>, Vec<_>) = (next.collect(), shown.collect());
+    let values = json!({
+        "request_count": open.len(),
+        "late_count": open.iter().filter(|request| !request.is_on_time(now)).count(),
+        "requests": Vec::from_iter(open.iter().take(MOST_ROWS).map(|it| request(it, now))),
+        "purge_count": purges.len(),
+        "chart": Chart::of(&purges, now),
+        "next_purges": with_subjects(app, next).await?,
+        "holds": Vec::from_iter(holds::list(app).await?.iter().map(hold)),
+        "reviews": review::waiting(app).await?,
+        "stuck_count": stuck.len(),
+        "stuck": with_subjects(app, shown).await?,
+    });
+    console.render("overview.html", values)
+}
+
+/// Adds to each value the subject whose partition it is from, where that is still known.
+async fn with_subjects(app: &Offramp, values: Vec<(String, Value)>) -> Result<Vec<Value>> {
+    let mut reads = Vec::new();
+    for (partition, mut value) in values {
+        reads.push(async move {
+            let identity = match reference_in(&partition) {
+                Some(reference) => lifecycle::subject_behind(app, reference).await?,
+                None => None,
+            };
+            value["subject"] = json!(identity.map(|identity| identity.subject.to_string()));
+            Ok(value)
+        });
+    }
+    concurrent::all(16, reads).await
+}
+
+/// By id, or by a verified address.
+pub async fn subject(State(console): Shared, Query(Named { id }): Query<Named>) -> Page {
+    let (app, id) = (&console.app, id.trim());
+    let named = Subject::parse(id, &app.policy)?;
+    let is_address = id.contains('@') && Identity::read_profile(app, &named).await?.is_none();
+    let subject = if is_address { Identity::owner_of(app, id).await?.unwrap_or(named) } else { named };
+
+    let plan = Box::pin(proof::plan(app, &subject)).await?;
+    let status = Box::pin(lifecycle::status(app, &subject)).await?;
+    let receipt = proof::receipt(app, &status.reference).await?.map(|signed| signed.read()).transpose()?;
+    let mut open = requests::open(app).await?;
+    open.retain(|request| request.reference == status.reference);
+    let values = json!({
+        "noun": subject.noun(),
+        "plan": plan,
+        "trail": audit::trail(app, &status.reference).await?,
+        "receipt": receipt.map(|receipt| receipt.in_words()),
+        "requests": Vec::from_iter(open.iter().map(|it| request(it, app.clock.now()))),
+        "holds": Vec::from_iter(status.holds.iter().map(hold)),
+        "notes": Vec::from_iter(status.notes.iter().map(|note| note.note.in_words())),
+        "may_restore": plan.state == state::State::Deleted && app.policy.deletion.restore.contains(&RestoreWay::Operator),
+        "status": status,
+    });
+    console.render("subject.html", values)
+}
+
+pub async fn review(State(console): Shared, Query(Named { id }): Query<Named>) -> Page {
+    let app = &console.app;
+    let waiting = waiting(app, &id).await?;
+    let keys = review::listed_rows(app, &waiting.review, MOST_ROWS).await?;
+    let rule = app.policy.rule(&waiting.review.rule)?;
+    let values = json!({
+        "review": waiting,
+        "keep_for": rule.keep_for.to_string(),
+        "has_files": !rule.files.is_empty(),
+        "keys": Vec::from_iter(crate::subject::keys_in_words(&keys).lines().map(str::trim)),
+    });
+    console.render("review.html", values)
+}
+
+/// Only by its id, so that a decision is on the list that was shown.
+pub async fn waiting(app: &Offramp, id: &str) -> Result<Waiting> {
+    let found = review::waiting(app).await?.into_iter().find(|waiting| waiting.review.id == id);
+    found.ok_or_else(|| Refusal::NotFound.because("That list was already decided on, or a newer one has replaced it."))
+}
+
+fn request(request: &Request, now: Time) -> Value {
+    let mut value = json!(Entry::new(request.clone(), now));
+    value["subject"] = json!(request.subject.as_ref().map(Subject::to_string));
+    value["days_left"] = json!((request.finish_by().date_naive() - now.date_naive()).num_days());
+    value["is_near"] = json!(request.alarm_at() <= now);
+    value
+}
+
+fn hold(hold: &Hold) -> Value {
+    let subject = if let Scope::Subject(subject) = &hold.scope { Some(subject.to_string()) } else { None };
+    let scope = json!(hold.scope).to_string();
+    json!({"label": hold.scope.to_string(), "scope": scope, "subject": subject, "reasons": hold.reasons})
+}

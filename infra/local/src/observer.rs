@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use axum::Router;
 use axum::body::{Body, Bytes, to_bytes};
-use axum::extract::Request;
+use axum::extract::{DefaultBodyLimit, Request};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
 use axum::middleware::{Next, from_fn};
@@ -38,11 +38,12 @@ pub fn observed(service: Router, observer: &Option<Arc<dyn Observer>>) -> Router
 /// The embedded DynamoDB takes no middleware, so it is observed from in front.
 pub fn relay_to(upstream: String) -> Result<Router> {
     let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).build()?;
-    Ok(Router::new().fallback(async move |headers: HeaderMap, body: Bytes| {
+    let relay = Router::new().fallback(async move |headers: HeaderMap, body: Bytes| {
         let relayed = async {
             let reply = client.post(&upstream).headers(headers).body(body).send().await?;
             reqwest::Result::Ok((reply.status(), reply.headers().clone(), reply.bytes().await?))
         };
         relayed.await.map_err(|error| (StatusCode::BAD_GATEWAY, error.to_string()))
-    }))
+    });
+    Ok(relay.layer(DefaultBodyLimit::disable()))
 }

@@ -162,6 +162,11 @@ impl Stack {
         self.parts.clock.now()
     }
 
+    /// Moves the clock past the schedules, none of which fires.
+    pub fn skip_to(&self, time: Time) -> Result<()> {
+        self.parts.clock.reach(time.max(self.now()))
+    }
+
     pub fn storage(&self) -> &Storage {
         &self.parts.storage
     }

@@ -1,0 +1,12 @@
+//! Crashes, races and a misbehaving database. `docs/guarantees.md` says what these show.
+
+mod account;
+mod crashes;
+mod dynamodb;
+mod model;
+mod poison;
+mod policy_changes;
+mod races;
+mod rig;
+mod saboteur;
+mod simulation;

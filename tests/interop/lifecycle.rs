@@ -13,6 +13,8 @@ struct Deployment {
     /// Makes the tables and buckets, signs users in, and reads what is stored.
     app: TestApp,
     moto: Server,
+    /// In front of moto, which has no call that gives the mail back.
+    ses: Proxy,
     queue: String,
     _dynamodb: Server,
 }
@@ -27,13 +29,17 @@ impl Deployment {
         let queue = queue["QueueUrl"].as_str().unwrap().to_owned();
         let builder =
             TestApp::builder().now(LONG_AGO).endpoint(DYNAMODB, &dynamodb.url).endpoint("OFFRAMP_QUEUE_URL", &queue);
-        let on_moto = [S3, "AWS_ENDPOINT_URL_SES", "AWS_ENDPOINT_URL_SQS"];
+        // An observer has each function sign with its name, and DynamoDB Local takes no hyphen in a key.
+        let builder = builder.options(|options| options.observer = None);
+        let on_moto = [S3, "AWS_ENDPOINT_URL_SQS"];
+        let ses = Proxy::start(&moto.url, async |_| Verdict::Pass).await;
+        let builder = builder.endpoint("AWS_ENDPOINT_URL_SES", &ses.url);
         let app = on_moto.iter().fold(builder, |builder, variable| builder.endpoint(variable, &moto.url)).start().await;
-        Self { app, moto, queue, _dynamodb: dynamodb }
+        Self { app, moto, ses, queue, _dynamodb: dynamodb }
     }
 
     async fn function(&self, name: &str) -> Lambda {
-        Lambda::start(&self.app, name, &[]).await
+        Lambda::start(&self.app, name, &[("AWS_ACCESS_KEY_ID", offramp_local::ACCESS_KEY_ID)]).await
     }
 
     async fn sqs(&self, action: &str, mut body: Value) -> Reply {
@@ -53,18 +59,19 @@ impl Deployment {
         count
     }
 
-    /// The HTML of each mail that SES took for the user, oldest first.
+    /// The text of each mail that SES took for the user, oldest first.
     async fn mail(&self, user: &str) -> Vec<String> {
-        let everything = self.app.get(&format!("{}/moto-api/data.json", self.moto.url)).await.expect(200).json();
-        let mails = everything["ses"]["Message"].as_array().unwrap().iter();
-        let to_user = mails.filter(|mail| mail["destinations"]["ToAddresses"][0] == format!("{user}@example.com"));
-        to_user.map(|mail| mail["body"].as_str().unwrap().replace("&#x2f;", "/")).collect()
+        let quota = send(self.moto.signed("ses").form(&[("Action", "GetSendQuota")])).await.expect(200).text;
+        assert_has(&quota, &format!("<SentLast24Hours>{}", self.ses.calls().len()));
+        let mails = self.ses.calls().into_iter().map(|call| template::form(&call.body));
+        let to_user = mails.filter(|mail| mail["Destination.ToAddresses.member.1"] == format!("{user}@example.com"));
+        to_user.map(|mail| mail["Message.Body.Text.Data"].clone()).collect()
     }
 
     /// The event of pressing the button behind the link in the user's last mail.
     async fn press(&self, user: &str, purpose: &str) -> Value {
         let mail = self.mail(user).await.pop().unwrap();
-        let link = mail.split('"').find(|part| part.contains(&format!("/links/{purpose}?")));
+        let link = mail.split_whitespace().find(|part| part.contains(&format!("/links/{purpose}?")));
         request("POST", link.unwrap_or_else(|| panic!("no {purpose} link in {mail}")), None, "")
     }
 

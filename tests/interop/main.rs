@@ -1,7 +1,10 @@
-//! Offramp against other people's servers. `make test-interop` installs them and runs this.
+//! Offramp against other people's servers and tools. `make test-interop` installs them and runs this.
 
+mod browser;
 mod cognito;
+mod contracts;
 mod lifecycle;
+mod pages;
 mod servers;
 mod stripe;
 mod versioned_s3;

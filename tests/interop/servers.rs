@@ -49,6 +49,10 @@ impl Server {
         Self::start(&mut java).await
     }
 
+    pub async fn chromedriver() -> Self {
+        Self::start(Command::new("sh").args(["-c", "exec chromedriver --port=$0"])).await
+    }
+
     /// The port is added as the last argument.
     async fn start(command: &mut Command) -> Self {
         let address = TcpListener::bind("127.0.0.1:0").and_then(|listener| listener.local_addr()).unwrap();

@@ -12,7 +12,7 @@ cd "$work"
 cargo install --debug --locked --root from-git --git "file://$root" --rev "$(git -C "$root" rev-parse HEAD)" offramp-cli
 
 git clone --quiet "$root" checkout
-(cd checkout && cargo package --workspace --exclude offramp-tests --exclude 'offramp-bench-*' --locked --no-verify --target-dir ../packed)
+(cd checkout && cargo package --workspace --exclude offramp-tests --exclude offramp-bench --locked --no-verify --target-dir ../packed)
 rm -rf checkout
 # No registry has the crates that the CLI needs, so each is taken from its own package.
 mkdir crates

@@ -109,10 +109,6 @@ impl TestApp {
         self.sign_in(json!({ "sub": id })).await
     }
 
-    pub async fn user_with_email(&self, id: &str, email: &str) -> Session<'_> {
-        self.sign_in(json!({ "sub": id, "email": email })).await
-    }
-
     pub fn session(&self, token: &str) -> Session<'_> {
         Session { app: self, token: token.to_owned() }
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 pub type Variables = BTreeMap<String, String>;
 
-pub const ACCESS_KEY_ID: &str = "offramp-local";
+pub const ACCESS_KEY_ID: &str = "offramplocal";
 pub const SECRET_ACCESS_KEY: &str = "offramp-local-secret";
 pub const REGION: &str = "us-east-1";
 pub const ACCOUNT: &str = "000000000000";

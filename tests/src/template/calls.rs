@@ -158,6 +158,6 @@ fn ses(request: &BTreeMap<String, String>, call: impl Fn(&str, &str) -> Call) ->
     calls.map(|call| Call { context: context.clone(), ..call }).collect()
 }
 
-pub(crate) fn form(encoded: &[u8]) -> BTreeMap<String, String> {
+pub fn form(encoded: &[u8]) -> BTreeMap<String, String> {
     url::form_urlencoded::parse(encoded).into_owned().collect()
 }

@@ -12,7 +12,7 @@ use serde_json::{Map, Value, json};
 use serde_yaml_ng::Value as Yaml;
 
 pub(crate) use calls::PermissionCheck;
-pub(crate) use calls::form;
+pub use calls::form;
 pub use calls::{Call, Recorder};
 
 pub const SOURCE: &str = include_str!("../../../infra/template.yaml");

@@ -1,37 +1,66 @@
 # Every target builds the whole workspace: one package alone gets other features, and compiles the SDKs again.
 CARGO ?= cargo
-OFFRAMP := $(or $(CARGO_TARGET_DIR),target)/debug/offramp
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+WITH_RELEASE_TOOLS := PATH="$(CURDIR)/.tools/release/bin:$$PATH"
+SOAK_STEPS ?= 100000
 
-.PHONY: build demo dev test test-interop lint package deploy
+.PHONY: build demo dev test test-interop test-release lint fuzz soak bench package deploy
 
 build:
 	$(CARGO) build --workspace --locked
 
 demo: build
-	$(OFFRAMP) demo
+	$(TARGET)/debug/offramp demo
 
 # For example: make dev ARGS="--now 2026-06-01T14:22:00Z"
 dev: build
-	$(OFFRAMP) dev $(ARGS)
+	$(TARGET)/debug/offramp dev $(ARGS)
 
 test: build
 	$(CARGO) test --workspace --locked
 
-# Against moto, localstripe and DynamoDB Local. Needs Python, npm and a JDK.
+# Against other people's servers and tools. Needs Python, npm, a JDK, Chromium and its driver.
 test-interop: build
 	tests/interop/install.sh
 	$(CARGO) test --workspace --locked --test interop
 
+.tools/release/installed: tests/release/requirements.txt
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check -r $<
+	touch $@
+
+# The deployment's zips, and both ways to install the CLI. Needs Python and objdump.
+test-release: build .tools/release/installed
+	$(WITH_RELEASE_TOOLS) $(CARGO) test --workspace --locked --test release -- --nocapture
+	tests/release/installs.sh
+
+# The benchmark's baselines need Python and npm.
 lint:
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
-	$(CARGO) clippy --workspace --test interop --locked -- -D warnings
+	$(CARGO) clippy --workspace --test interop --test release --locked -- -D warnings
+	bench/baselines/install.sh
+	cd bench/baselines && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy script.py
+	cd bench/baselines && npx eslint *.mjs && npx tsc
 
 # The parsers' property tests, with many more cases and a new seed, which it prints.
-.PHONY: fuzz
 fuzz: build
 	@export FUZZ_SEED=$$(date +%s) FUZZ_CASES=$${FUZZ_CASES:-20000}; echo "FUZZ_SEED=$$FUZZ_SEED"; \
 	$(CARGO) test --workspace --locked --test e2e parsers::
+
+# The model test, for much longer. MODEL_SEED says where to start.
+soak:
+	MODEL_STEPS=$(SOAK_STEPS) $(CARGO) test --profile bench --workspace --locked --test e2e faults::simulation -- --nocapture
+
+# Measures the binaries that `make package` ships, so on x86-64 Linux. For example: make bench CASES="start erase"
+bench: .tools/release/installed
+	bench/baselines/install.sh
+	$(WITH_RELEASE_TOOLS) JWT_SECRET=only-the-policy-check-ever-reads-this POLICY=bench/policy.toml infra/package.sh
+	$(CARGO) build --profile bench --workspace --locked --bin bench --bin floor
+	mkdir -p $(TARGET)/measured
+	cp $(TARGET)/release/bench $(TARGET)/release/floor $(TARGET)/measured
+	for name in $$(ls functions); do cp $(TARGET)/x86_64-unknown-linux-gnu/release/$$name $(TARGET)/measured; done
+	$(TARGET)/measured/bench $(CASES)
 
 # Both take POLICY=FILE. docs/deploy.md has the other settings.
 package:

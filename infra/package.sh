@@ -18,7 +18,9 @@ echo "Checking $POLICY. A first run compiles for some minutes."
 offramp deploy stage "$POLICY" "$root/dist/policy"
 
 cd "$root"
+# AWS-LC would spend 50 ms of each cold start on gathering CPU jitter. It then seeds from the kernel alone.
+export AWS_LC_SYS_NO_JITTER_ENTROPY=1
 cargo lambda build --release --locked --target "$target.$GLIBC" \
-  --workspace --exclude offramp-cli --exclude offramp-local --exclude offramp-tests --exclude 'offramp-bench-*' \
+  --workspace --exclude offramp-cli --exclude offramp-local --exclude offramp-tests --exclude offramp-bench \
   --output-format zip --lambda-dir dist --include policy:dist/policy
 ls dist/*/bootstrap.zip

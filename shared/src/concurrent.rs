@@ -7,7 +7,7 @@ use crate::Result;
 /// Runs `tasks`, at most `limit` at a time, and gives their outputs in order.
 pub async fn each<F: Future>(limit: usize, tasks: Vec<F>) -> Vec<F::Output> {
     let mut numbered = Vec::new();
-    for (place, task) in tasks.into_iter().enumerate() {
+    for (place, task) in tasks.into_iter().map(Box::pin).enumerate() {
         numbered.push(async move { (place, task.await) });
     }
     let mut outputs: Vec<_> = stream::iter(numbered).buffer_unordered(limit).collect().await;

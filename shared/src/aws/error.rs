@@ -62,7 +62,8 @@ impl From<BuildError> for Error {
 pub async fn retrying<T, F: Future<Output = Result<T>>>(call: impl Fn() -> F) -> Result<T> {
     let mut backoff = Backoff::default();
     loop {
-        match call().await {
+        // The SDK's futures are large, and would otherwise swell that of every caller.
+        match Box::pin(call()).await {
             Err(error) => backoff.wait(error).await?,
             done => return done,
         }

@@ -1,6 +1,7 @@
 //! The AWS clients. They share one HTTP client, and each is built when it is first used.
 
 mod error;
+mod in_flight;
 
 use std::collections::HashMap;
 use std::sync::{Mutex, OnceLock, PoisonError};
@@ -15,6 +16,7 @@ use aws_smithy_http_client::tls::Provider;
 use aws_smithy_http_client::tls::rustls_provider::CryptoMode;
 
 pub use error::{Backoff, failed, retrying};
+use in_flight::capped;
 
 use crate::policy::{FileStore, Secret};
 use crate::{Environment, Error, Fault, Result, concurrent};
@@ -116,8 +118,10 @@ impl Shared {
         let http = aws_smithy_http_client::Builder::new();
         // Loading the root certificates is most of a cold start, and plain HTTP needs none.
         let http = match endpoint {
-            Some(url) if url.starts_with("http://") => self.plain.get_or_init(|| http.build_http()),
-            _ => self.secure.get_or_init(|| http.tls_provider(Provider::Rustls(CryptoMode::AwsLc)).build_https()),
+            Some(url) if url.starts_with("http://") => self.plain.get_or_init(|| capped(http.build_http())),
+            _ => {
+                self.secure.get_or_init(|| capped(http.tls_provider(Provider::Rustls(CryptoMode::AwsLc)).build_https()))
+            }
         };
         let mut config = SdkConfig::builder()
             .behavior_version(BehaviorVersion::latest())

@@ -14,6 +14,8 @@ use crate::{Error, Fault, Offramp, Result, concurrent};
 const KEYS_PER_GET: usize = 100;
 const KEYS_PER_DELETE: usize = 25;
 const CALLS_IN_FLIGHT: usize = 32;
+/// A whole page at once.
+const CALLS_IN_FLIGHT_WITH_ROOM: usize = 80;
 
 /// The rows that are there now, in the order of `keys`, each once.
 pub async fn get_rows(app: &Offramp, table: &Table, keys: &[Item]) -> Result<Vec<Item>> {
@@ -52,7 +54,7 @@ pub async fn delete_keys(client: &Client, table: &str, keys: Vec<SdkItem>, pacer
         |key| Ok(WriteRequest::builder().delete_request(DeleteRequest::builder().set_key(Some(key)).build()?).build());
     let requests = keys.into_iter().map(request).collect::<Result<Vec<_>>>()?;
     let calls = requests.chunks(KEYS_PER_DELETE).map(|batch| delete(client, table, batch.to_vec(), pacer)).collect();
-    concurrent::all(CALLS_IN_FLIGHT, calls).await.map(drop)
+    concurrent::all(if pacer.has_room() { CALLS_IN_FLIGHT_WITH_ROOM } else { CALLS_IN_FLIGHT }, calls).await.map(drop)
 }
 
 async fn delete(client: &Client, table: &str, mut left: Vec<WriteRequest>, pacer: &Pacer) -> Result<()> {

@@ -1,5 +1,6 @@
 //! How fast to write: as fast as DynamoDB lets us, and no faster than the policy allows.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -10,15 +11,19 @@ use crate::state::{FORMAT, Key};
 use crate::{Error, Fault, Offramp, Result};
 
 /// What one partition takes in a second.
-const FIRST_RATE: f64 = 1000.0;
+const PARTITION_RATE: f64 = 1000.0;
+const FIRST_RATE: f64 = 0.92 * PARTITION_RATE;
 const LOWEST_RATE: f64 = 25.0;
-const GROWTH_PER_SECOND: f64 = 0.02;
+const GROWTH_PER_SECOND: f64 = 0.01;
 /// Calls that were in flight together are throttled together, and count as one.
-const ONE_EPISODE: Duration = Duration::from_millis(500);
+const ONE_EPISODE: Duration = Duration::from_secs(1);
 
 /// One job's pace. It has no limit until DynamoDB first throttles it.
 #[derive(Default)]
-pub struct Pacer(Mutex<Option<Pace>>);
+pub struct Pacer {
+    pace: Mutex<Option<Pace>>,
+    units_sent: AtomicUsize,
+}
 
 struct Pace {
     /// Write units a second, as of `slowed_at`.
@@ -44,11 +49,17 @@ impl Pacer {
         if let Some(turn) = turn {
             tokio::time::sleep_until(turn.into()).await;
         }
+        self.units_sent.fetch_add(units, Ordering::Relaxed);
         let result = call.await;
         if result.as_ref().is_err_and(|error| error.fault() == Some(Fault::Throttled)) {
             self.slow_down();
         }
         result
+    }
+
+    /// Whether the table has taken more than a partition's second of writes, and never throttled.
+    pub fn has_room(&self) -> bool {
+        self.pace().is_none() && self.units_sent.load(Ordering::Relaxed) as f64 > PARTITION_RATE
     }
 
     pub fn slow_down(&self) {
@@ -65,7 +76,7 @@ impl Pacer {
     }
 
     fn pace(&self) -> MutexGuard<'_, Option<Pace>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.pace.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

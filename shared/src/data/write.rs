@@ -68,15 +68,25 @@ impl Writer<'_> {
         let mut held = 0;
         let mut keys = BTreeSet::new();
         let distinct = targets.into_iter().filter(|target| keys.insert(self.source.key_of(&target.row)));
-        let distinct = distinct.map(|target| (target, 0)).collect();
-        let planned = self.plan(shield, distinct, &mut held).await?;
+        let mut planned = plan(distinct.map(|target| (target, 0)));
         let table = match self.source {
-            Source::Files { bucket } => return self.delete_files(run, bucket, &planned).await.map(|()| held),
+            Source::Files { bucket } => {
+                held += self.spare_held(shield, &mut planned).await?;
+                return self.delete_files(run, bucket, &planned).await.map(|()| held);
+            }
             Source::Rows { table, .. } => table,
         };
-        let is_plain = |planned: &Planned| planned.change.is_unconditional(table) && !planned.is_held;
+        let is_plain = |planned: &Planned| planned.change.is_unconditional(table);
         if planned.len() > ROWS_PER_TRANSACTION && self.tally.is_none() && planned.iter().all(is_plain) {
-            return self.delete_in_bulk(run, table, &planned).await.map(|()| held);
+            run.pause_if_late()?;
+            wait_for_allowance(run.app, planned.len()).await?;
+            let (spared, lease) = futures::join!(self.spare_held(shield, &mut planned), run.confirm_lease());
+            held += lease.and(spared)?;
+            if planned.iter().all(|planned| !planned.is_held) {
+                return self.delete_in_bulk(run, table, &planned).await.map(|()| held);
+            }
+        } else {
+            held += self.spare_held(shield, &mut planned).await?;
         }
 
         let mut batches = self.batches(run, planned);
@@ -85,8 +95,9 @@ impl Writer<'_> {
             match self.transact(run, table, &batch).await {
                 Ok(()) => {}
                 Err(Error::Conflict(lost)) if lost.iter().all(|place| *place < batch.len()) => {
-                    let fresh = self.read_again(run, table, &mut batch, &lost).await?;
-                    batch.extend(self.plan(shield, fresh, &mut held).await?);
+                    let mut fresh = plan(self.read_again(run, table, &mut batch, &lost).await?);
+                    held += self.spare_held(shield, &mut fresh).await?;
+                    batch.extend(fresh);
                     batches.extend(self.batches(run, batch));
                 }
                 Err(error) if error.fault() == Some(Fault::Invalid) && batch.len() == 1 => run.set_aside(error.into()),
@@ -100,23 +111,13 @@ impl Writer<'_> {
         Ok(held)
     }
 
-    async fn plan<'t>(
-        &self,
-        shield: &mut Shield<'_>,
-        targets: Vec<(Target<'t>, u32)>,
-        held: &mut u64,
-    ) -> Result<Vec<Planned<'t>>> {
-        let decide = |(target, races): (Target<'t>, u32)| {
-            Some(Planned { change: (target.decide)(&target.row)?, target, is_held: false, races })
-        };
-        let mut planned: Vec<Planned> = targets.into_iter().filter_map(decide).collect();
+    /// Marks what is held. What no journal would keep is taken out, and counted.
+    async fn spare_held(&self, shield: &mut Shield<'_>, planned: &mut Vec<Planned<'_>>) -> Result<u64> {
         let rows: Vec<&Item> = planned.iter().map(|planned| &planned.target.row).collect();
         let verdicts = shield.covers(&self.source.place(), &rows).await?;
         planned.iter_mut().zip(verdicts).for_each(|(planned, is_held)| planned.is_held = is_held);
-        if matches!(self.journal, Journal::None) || self.source.table().is_none() {
-            *held += planned.extract_if(.., |planned| planned.is_held).count() as u64;
-        }
-        Ok(planned)
+        let would_be_lost = matches!(self.journal, Journal::None) || self.source.table().is_none();
+        Ok(planned.extract_if(.., |planned| planned.is_held && would_be_lost).count() as u64)
     }
 
     fn batches<'t>(&self, run: &Run, planned: Vec<Planned<'t>>) -> VecDeque<Vec<Planned<'t>>> {
@@ -198,9 +199,6 @@ impl Writer<'_> {
 
     /// Half the price of a transaction, and many at once. Only for rows whose key says whose they are.
     async fn delete_in_bulk(&self, run: &mut Run<'_>, table: &Table, planned: &[Planned<'_>]) -> Step {
-        run.pause_if_late()?;
-        wait_for_allowance(run.app, planned.len()).await?;
-        run.confirm_lease().await?;
         let keys = planned.iter().map(|planned| to_sdk(&table.key_of(&planned.target.row))).collect();
         delete_keys(&run.app.aws.dynamodb, &table.name, keys, &run.pacer).await?;
         run.count(self.name, counts_of(planned));
@@ -216,6 +214,14 @@ impl Writer<'_> {
         }
         Ok(())
     }
+}
+
+/// Each target comes with the number of races that it has lost.
+fn plan<'t>(targets: impl IntoIterator<Item = (Target<'t>, u32)>) -> Vec<Planned<'t>> {
+    let decide = |(target, races): (Target<'t>, u32)| {
+        Some(Planned { change: (target.decide)(&target.row)?, target, is_held: false, races })
+    };
+    targets.into_iter().filter_map(decide).collect()
 }
 
 fn counts_of(batch: &[Planned]) -> Counts {

@@ -13,7 +13,7 @@ use crate::state::{Lane, due};
 use crate::time::Time;
 use crate::{Error, Fault, Offramp, Result, concurrent};
 
-const PARTITIONS_AT_ONCE: usize = 24;
+const PARTITIONS_AT_ONCE: usize = 64;
 const MESSAGES_PER_CALL: usize = 10;
 /// What a schedule has not finished by then is better spread over many workers.
 const LONGEST_ALONE: Duration = Duration::from_secs(60);

@@ -1,6 +1,5 @@
 //! The app's tables, as the policy declares them.
 
-use std::collections::BTreeSet;
 use std::fmt;
 use std::str::FromStr;
 
@@ -31,10 +30,6 @@ impl Table {
 
     pub fn key_attributes(&self) -> impl Iterator<Item = &KeyAttribute> {
         self.key.attributes().chain(self.indexes.values().flat_map(KeySchema::attributes))
-    }
-
-    pub fn key_names(&self) -> BTreeSet<String> {
-        self.key_attributes().map(|attribute| attribute.name.clone()).collect()
     }
 }
 

@@ -1,5 +1,7 @@
 //! A rule's job: find the rows that are due, then act on them or list them for review.
 
+use futures::future::OptionFuture;
+
 use super::review::{self, Review};
 use super::{Part, PartResult, SEGMENTS, Task, files};
 use crate::data::{Change, Cursor, Journal, Reading, Search, Stamp, Target, Times, Treatment, Writer, get_rows};
@@ -136,25 +138,30 @@ impl<'a> Sweep<'a> {
         }
     }
 
-    async fn scan(&self, run: &mut Run<'_>, segment: u32, list: Option<&Shelf>, mut cursor: Cursor) -> Step {
-        loop {
-            let (due, mut counts, more) = self.page(segment, cursor.after.as_ref()).await?;
-            match list {
-                Some(list) => {
-                    let due = self.unheld(&mut Shield::new(self.app, &run.flagged), due, &mut counts).await?;
-                    counts.listed = due.len() as u64;
-                    let keys = due.iter().map(|row| self.rule.table.key_of(row)).collect();
-                    list.store(run, &self.rule.name, keys).await?;
-                }
-                None => counts.held = self.act(run, due).await?,
-            }
+    /// The next page is read while this one is dealt with.
+    async fn scan(&self, run: &mut Run<'_>, segment: u32, list: Option<&Shelf>, cursor: Cursor) -> Step {
+        let mut next = Some(self.page(segment, cursor.after.as_ref()).await);
+        while let Some((due, mut counts, after)) = next.transpose()? {
+            let read = OptionFuture::from(after.as_ref().map(|after| self.page(segment, Some(after))));
+            let (done, following) = futures::join!(self.act_or_list(run, list, due, &mut counts), read);
+            done?;
             run.count(&self.rule.name, counts);
-            if more.is_none() {
-                return Ok(());
+            if after.is_some() {
+                run.advance(Cursor { after, ..Cursor::default() }).await?;
             }
-            cursor.after = more;
-            run.advance(cursor.clone()).await?;
+            next = following;
         }
+        Ok(())
+    }
+
+    async fn act_or_list(&self, run: &mut Run<'_>, list: Option<&Shelf>, due: Vec<Item>, counts: &mut Counts) -> Step {
+        let Some(list) = list else {
+            return self.act(run, due).await.map(|held| counts.held = held);
+        };
+        let due = self.unheld(&mut Shield::new(self.app, &run.flagged), due, counts).await?;
+        counts.listed = due.len() as u64;
+        let keys = due.iter().map(|row| self.rule.table.key_of(row)).collect();
+        Ok(list.store(run, &self.rule.name, keys).await?)
     }
 
     /// Only the listed rows, and each only if it is still due.

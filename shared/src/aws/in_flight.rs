@@ -1,0 +1,35 @@
+//! A cap on the calls that are under way at once. Each needs a socket, and Lambda allows 1,024.
+
+use std::sync::Arc;
+
+use aws_smithy_runtime_api::client::http::{
+    HttpClient, HttpConnector, HttpConnectorFuture, HttpConnectorSettings, SharedHttpClient, SharedHttpConnector,
+};
+use aws_smithy_runtime_api::client::orchestrator::HttpRequest;
+use aws_smithy_runtime_api::client::runtime_components::RuntimeComponents;
+use tokio::sync::Semaphore;
+
+const MOST: usize = 256;
+
+#[derive(Debug, Clone)]
+struct Capped<T>(T, Arc<Semaphore>);
+
+pub fn capped(client: SharedHttpClient) -> SharedHttpClient {
+    SharedHttpClient::new(Capped(client, Arc::new(Semaphore::new(MOST))))
+}
+
+impl HttpClient for Capped<SharedHttpClient> {
+    fn http_connector(&self, settings: &HttpConnectorSettings, parts: &RuntimeComponents) -> SharedHttpConnector {
+        SharedHttpConnector::new(Capped(self.0.http_connector(settings, parts), self.1.clone()))
+    }
+}
+
+impl HttpConnector for Capped<SharedHttpConnector> {
+    fn call(&self, request: HttpRequest) -> HttpConnectorFuture {
+        let Self(connector, room) = self.clone();
+        HttpConnectorFuture::new(async move {
+            let _place = room.acquire().await;
+            connector.call(request).await
+        })
+    }
+}

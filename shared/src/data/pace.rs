@@ -16,7 +16,7 @@ const FIRST_RATE: f64 = 0.92 * PARTITION_RATE;
 const LOWEST_RATE: f64 = 25.0;
 const GROWTH_PER_SECOND: f64 = 0.01;
 /// Calls that were in flight together are throttled together, and count as one.
-const ONE_EPISODE: Duration = Duration::from_secs(1);
+const ONE_EPISODE: Duration = Duration::from_millis(500);
 
 /// One job's pace. It has no limit until DynamoDB first throttles it.
 #[derive(Default)]
@@ -69,7 +69,8 @@ impl Pacer {
             Some(pace) => {
                 let is_far_too_fast = pace.slowed_at.elapsed() < 2 * ONE_EPISODE;
                 pace.rate = (pace.rate_now() * if is_far_too_fast { 0.75 } else { 0.9 }).max(LOWEST_RATE);
-                pace.slowed_at = now;
+                // Calls that already have their turn still go at the old rate.
+                pace.slowed_at = pace.free_at.max(now);
             }
             unset => *unset = Some(Pace { rate: FIRST_RATE, slowed_at: now, free_at: now }),
         }

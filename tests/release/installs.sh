@@ -5,6 +5,8 @@ set -eu
 root=$(cd "$(dirname "$0")/../.." && pwd)
 # One folder for both, so that the dependencies compile once.
 export CARGO_TARGET_DIR="${INSTALL_TARGET_DIR:-$root/target/install}"
+# A package does not carry the workspace's profile.
+export CARGO_PROFILE_DEV_DEBUG=false
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"

@@ -1,9 +1,9 @@
 //! `offramp status` and `offramp plan`, which only look.
 
 use anyhow::Result;
-use offramp::lifecycle::{self, Standing};
+use offramp::lifecycle::{self, Standing, Status};
 use offramp::proof::{self, Plan};
-use offramp::state::{Counts, Deletion, NoteKind};
+use offramp::state::{Counts, Deletion, NoteKind, State};
 use offramp::time::readable;
 
 use crate::context::{Context, Exit};
@@ -27,9 +27,18 @@ pub async fn status(context: &Context, id: Id) -> Result<Exit> {
             ("Processors", table(&[], processors)),
             ("Notes", notes(status.notes.iter().map(|note| note.note))),
         ];
-        standing(&status.subject, &status.standing) + &titled(sections)
+        headline(&status) + &titled(sections)
     })?;
     Ok(Exit::Fine)
+}
+
+/// Any id that was never deleted counts as active, and so does a mistyped one.
+fn headline(status: &Status) -> String {
+    let has_data = status.has_profile || status.datasets.values().any(|count| *count > 0);
+    if status.standing.state == State::Active && !has_data {
+        return format!("No data was found for {}. Check the id.\n", status.subject);
+    }
+    standing(&status.subject, &status.standing)
 }
 
 pub async fn plan(context: &Context, id: Id) -> Result<Exit> {

@@ -25,6 +25,14 @@ async fn status_shows_the_facts_to_check_and_a_count_for_each_dataset_and_no_oth
 }
 
 #[tokio::test]
+async fn status_does_not_call_a_mistyped_id_active() {
+    let app = example("ninety-day").start().await;
+    let shown = app.cli(&["status", "nobody"]).await.expect(0).stdout;
+    assert_has(&shown, "Check the id");
+    assert_lacks(&shown, "active");
+}
+
+#[tokio::test]
 async fn undelete_lists_the_marked_rows_and_is_in_the_audit_trail() {
     let app = example("ninety-day").start().await;
     let listing = app.cli(&["undelete", BEN, "products"]).await.stdout;

@@ -38,7 +38,7 @@ test-release: build .tools/release/installed
 lint:
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
-	$(CARGO) clippy --workspace --test interop --test release --locked -- -D warnings
+	$(CARGO) clippy --workspace --test interop --test release --test soak --locked -- -D warnings
 	bench/baselines/install.sh
 	cd bench/baselines && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy script.py
 	cd bench/baselines && npx eslint *.mjs && npx tsc
@@ -50,7 +50,7 @@ fuzz: build
 
 # The model test, for much longer. MODEL_SEED says where to start.
 soak:
-	MODEL_STEPS=$(SOAK_STEPS) $(CARGO) test --profile bench --workspace --locked --test e2e faults::simulation -- --nocapture
+	MODEL_STEPS=$(SOAK_STEPS) $(CARGO) test --profile bench --workspace --locked --test soak -- --nocapture
 
 # Measures the binaries that `make package` ships, so on x86-64 Linux. For example: make bench CASES="start erase"
 bench: .tools/release/installed

@@ -8,6 +8,8 @@ use lambda_simulator::{InvocationBuilder, Simulator};
 use serde_json::Value;
 use tokio::process::{Child, Command};
 
+use crate::process;
+
 /// The template's time limits.
 const HTTP_TIME: Duration = Duration::from_secs(29);
 const EVENT_TIME: Duration = Duration::from_secs(900);
@@ -45,11 +47,15 @@ impl Function {
         }
     }
 
-    /// The most that it has had resident.
     pub fn megabytes(&self) -> Result<f64> {
-        let status = format!("/proc/{}/status", self.process.id().context("the function has ended")?);
-        let status = std::fs::read_to_string(status).context("memory is measured on Linux only")?;
-        let kibibytes = status.split_whitespace().skip_while(|word| *word != "VmHWM:").nth(1).context("no VmHWM")?;
-        Ok(kibibytes.parse::<f64>()? * 1024.0 / 1e6)
+        process::megabytes(self.id()?)
+    }
+
+    pub fn cpu_seconds(&self) -> Result<f64> {
+        process::cpu_seconds(self.id()?)
+    }
+
+    fn id(&self) -> Result<u32> {
+        self.process.id().context("the function has ended")
     }
 }

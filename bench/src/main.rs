@@ -4,6 +4,7 @@ mod cases;
 mod front;
 mod function;
 mod partitions;
+mod process;
 mod report;
 mod site;
 mod tls;
@@ -20,7 +21,7 @@ const CASES: [(&str, Case); 8] = [
     ("erase", || cases::jobs::erase().boxed_local()),
     ("day-zero", || cases::jobs::day_zero().boxed_local()),
     ("purge", || cases::purge::run().boxed_local()),
-    ("sweep", || cases::jobs::sweep().boxed_local()),
+    ("sweep", || cases::sweep::run().boxed_local()),
     ("scale", || cases::scale::run().boxed_local()),
     ("throttled", || cases::throttled::run().boxed_local()),
     ("cost", || cases::cost::run().boxed_local()),

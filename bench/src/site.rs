@@ -19,8 +19,10 @@ use tokio::task::JoinSet;
 
 use crate::front::{DELAY, Front};
 use crate::function::Function;
+use crate::process;
 use crate::report::Sample;
 
+pub const POLICY: &str = include_str!("../policy.toml");
 const ROW_BYTES: usize = 500;
 
 pub struct Site {
@@ -39,7 +41,7 @@ impl Site {
 
     /// The stack's own clock stands at `now`. The binaries read the real one.
     pub async fn at(now: Time) -> Result<Self> {
-        Self::of(TestApp::builder().policy(include_str!("../policy.toml")), now).await
+        Self::of(TestApp::builder().policy(POLICY), now).await
     }
 
     pub async fn of(builder: Builder, now: Time) -> Result<Self> {
@@ -68,8 +70,7 @@ impl Site {
     pub fn sign_up(&self, user: &str, rows: usize) -> Result<()> {
         let pk = format!("USER#{user}");
         let profile = row([("pk", pk.clone()), ("sk", "PROFILE".to_owned()), ("email", format!("{user}@example.com"))]);
-        let notes = (1..rows).map(|number| row([("pk", pk.clone()), ("sk", format!("NOTE#{number:07}"))]));
-        self.import("app", notes.chain([profile]))
+        self.import("app", notes(&pk, rows - 1).chain([profile]))
     }
 
     /// No time counts unless the work was done.
@@ -95,13 +96,16 @@ impl Site {
     pub async fn measure(&self, functions: &[&Function], work: impl Future<Output = Result<()>>) -> Result<Sample> {
         self.front.settings().counters = Default::default();
         self.front.settings().delay = DELAY;
-        let started_at = Instant::now();
+        let function_cpu = || functions.iter().map(|function| function.cpu_seconds()).sum::<Result<f64>>();
+        let engine_cpu = || process::cpu_seconds(std::process::id());
+        let (function_before, engine_before, started_at) = (function_cpu()?, engine_cpu()?, Instant::now());
         work.await?;
         let seconds = started_at.elapsed().as_secs_f64();
+        let (function_cpu, engine_cpu) = (function_cpu()? - function_before, engine_cpu()? - engine_before);
         self.front.settings().delay = Default::default();
         let resident = functions.iter().map(|function| function.megabytes()).collect::<Result<Vec<_>>>()?;
         let megabytes = resident.into_iter().fold(0.0, f64::max);
-        Ok(Sample { seconds, dynamodb: self.front.settings().counters, megabytes })
+        Ok(Sample { seconds, dynamodb: self.front.settings().counters, megabytes, function_cpu, engine_cpu })
     }
 
     /// An admin route, and then the worker for as long as it asks for more.
@@ -145,6 +149,10 @@ impl Site {
         let sample = self.measure(&[], run).await?;
         Ok(Sample { seconds, ..sample })
     }
+}
+
+pub fn notes(pk: &str, count: usize) -> impl Iterator<Item = Item> {
+    (1..=count).map(|number| row([("pk", pk.to_owned()), ("sk", format!("NOTE#{number:07}"))]))
 }
 
 /// These attributes, and a text that makes up the size.

@@ -3,11 +3,10 @@
 use anyhow::{Result, ensure};
 use aws_sdk_dynamodb::types::{AttributeValue, DeleteRequest, WriteRequest};
 use futures::{StreamExt, TryStreamExt, stream};
-use offramp::time::{Clock, rfc3339};
 
 use super::side_by_side;
 use crate::report::{Sample, Table, median_run};
-use crate::site::{Site, row};
+use crate::site::Site;
 
 const USER: &str = "ana";
 
@@ -66,29 +65,5 @@ pub async fn day_zero() -> Result<Table> {
 
     let mut table = side_by_side("Day 0 on 10,000 rows", ROWS, &[("Offramp", ours), ("boto3", script)]);
     table.at_least("times the script", script.seconds / ours.seconds, 10.0);
-    Ok(table)
-}
-
-pub async fn sweep() -> Result<Table> {
-    const ROWS: usize = 200_000;
-    let now = rfc3339(Clock::system().now());
-    let event = |number: usize| {
-        let at = if number.is_multiple_of(10) { "2020-01-01T00:00:00Z" } else { &now };
-        row([("id", format!("event-{number}")), ("at", at.to_owned())])
-    };
-    let by = async |sweep: &dyn Fn(&Site) -> Measuring<'_>| {
-        median_run(async || {
-            let site = Site::new().await?;
-            site.import("events", (0..ROWS).map(event))?;
-            let sample = sweep(&site).await?;
-            site.expect_rows("events", ROWS - ROWS / 10).map(|()| sample)
-        })
-        .await
-    };
-    let ours = by(&|site| Box::pin(site.measure_nightly_run())).await?;
-    let script = by(&|site| Box::pin(site.measure_script("sweep", &[]))).await?;
-
-    let mut table = side_by_side("Sweep 200,000 rows, a tenth due", ROWS, &[("Offramp", ours), ("boto3", script)]);
-    table.at_least("times the script", script.seconds / ours.seconds, 4.0);
     Ok(table)
 }

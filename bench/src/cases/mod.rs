@@ -5,16 +5,24 @@ pub mod jobs;
 pub mod purge;
 pub mod scale;
 pub mod start;
+pub mod sweep;
 pub mod throttled;
 
 use crate::report::{Sample, Table};
 
-/// Each runner's time, speed and calls, for work on so many rows.
+/// Each runner's time, speed, calls and processor time, for work on so many rows.
 fn side_by_side(title: &str, rows: usize, runners: &[(&str, Sample)]) -> Table {
-    let mut table = Table::new(title, &["", "seconds", "rows/s", "calls", "reads"]);
-    for (name, Sample { seconds, dynamodb, .. }) in runners {
-        let (speed, calls, reads) = (rows as f64 / seconds, dynamodb.calls.to_string(), dynamodb.reads.to_string());
-        table.row([name.to_string(), format!("{seconds:.2}"), format!("{speed:.0}"), calls, reads]);
+    let mut table = Table::new(title, &["", "seconds", "rows/s", "calls", "reads", "function CPU s", "engine CPU s"]);
+    for (name, sample) in runners {
+        table.row([
+            name.to_string(),
+            format!("{:.2}", sample.seconds),
+            format!("{:.0}", rows as f64 / sample.seconds),
+            sample.dynamodb.calls.to_string(),
+            sample.dynamodb.reads.to_string(),
+            if sample.function_cpu > 0.0 { format!("{:.1}", sample.function_cpu) } else { String::new() },
+            format!("{:.1}", sample.engine_cpu),
+        ]);
     }
     table
 }

@@ -3,9 +3,11 @@
 use std::cell::RefCell;
 
 use anyhow::{Result, ensure};
+use offramp::time::Clock;
+use offramp_tests::TestApp;
 
 use crate::report::{Sample, Table, median, median_run};
-use crate::site::Site;
+use crate::site::{POLICY, Site, notes};
 
 const USER: &str = "ana";
 
@@ -25,8 +27,7 @@ pub async fn run() -> Result<Table> {
 async fn export_and_erase(rows: usize) -> Result<[Sample; 2]> {
     let (exports, erasures) = (RefCell::new(Vec::new()), RefCell::new(Vec::new()));
     median_run(async || {
-        let site = Site::new().await?;
-        site.sign_up(USER, rows)?;
+        let site = with_account(rows).await?;
         let export = site.measure_action("export", USER, "export").await?;
         let files = site.app.stack.storage().listing(site.app.var("OFFRAMP_BUCKET")).await?;
         ensure!(files.values().sum::<i64>() > i64::try_from(rows * 500)?, "the export is not whole: {files:?}");
@@ -38,4 +39,14 @@ async fn export_and_erase(rows: usize) -> Result<[Sample; 2]> {
     })
     .await?;
     Ok([exports, erasures].map(|samples| median(samples.into_inner())))
+}
+
+/// The notes have a partition of their own. Under a `begins_with`, the engine walks past all earlier rows for each page.
+async fn with_account(rows: usize) -> Result<Site> {
+    let policy =
+        POLICY.replace(r#"pk = "USER#{user.id}", sk = { begins_with = "NOTE#" }"#, r#"pk = "NOTES#{user.id}""#);
+    let site = Site::of(TestApp::builder().policy(&policy), Clock::system().now()).await?;
+    site.sign_up(USER, 1)?;
+    site.import("app", notes(&format!("NOTES#{USER}"), rows - 1))?;
+    Ok(site)
 }

@@ -77,7 +77,8 @@ async fn start_often(site: &Site, name: &str, (variables, delay): &Setting) -> R
         let seconds = function.started_at.elapsed().as_secs_f64();
         ensure!(answer["statusCode"] == 200, "{name} answered {answer}");
         site.front.settings().delay = Duration::ZERO;
-        samples.push(Sample { seconds, dynamodb: site.front.settings().counters, megabytes: function.megabytes()? });
+        let (dynamodb, megabytes) = (site.front.settings().counters, function.megabytes()?);
+        samples.push(Sample { seconds, dynamodb, megabytes, ..Sample::default() });
     }
     Ok(median(samples))
 }

@@ -59,7 +59,7 @@ impl Aws {
         };
         let (plain, secure) = Default::default();
         let shared = Shared { environment: environment.clone(), region, credentials, plain, secure };
-        let dynamodb = aws_sdk_dynamodb::Client::new(&shared.config(shared.endpoint("DYNAMODB")));
+        let dynamodb = shared.dynamodb();
         Ok(Self { dynamodb, shared, ses: OnceLock::new(), sqs: OnceLock::new(), s3: Mutex::default() })
     }
 
@@ -132,6 +132,12 @@ impl Shared {
             .timeout_config(timeouts(CALL_TIMEOUT));
         config.set_endpoint_url(endpoint.map(|url| url.trim_end_matches('/').to_owned()));
         config.build()
+    }
+
+    /// This client alone turns retries on again, unless its own config says otherwise.
+    fn dynamodb(&self) -> aws_sdk_dynamodb::Client {
+        let config = aws_sdk_dynamodb::config::Builder::from(&self.config(self.endpoint("DYNAMODB")));
+        aws_sdk_dynamodb::Client::from_conf(config.retry_config(RetryConfig::disabled()).build())
     }
 
     fn s3(&self, store: Option<&FileStore>) -> aws_sdk_s3::Client {

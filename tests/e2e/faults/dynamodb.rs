@@ -111,6 +111,22 @@ async fn throttling_of_every_call_only_slows_things_down() {
 }
 
 #[tokio::test]
+async fn the_sdk_repeats_no_throttled_call_behind_the_pacers_back() {
+    let (app, is_first) = (TestApp::builder().start().await, AtomicBool::new(true));
+    let throttle_first = move |_| match is_first.swap(false, Ordering::Relaxed) {
+        true => std::future::ready(Verdict::Refuse("ProvisionedThroughputExceededException")),
+        false => std::future::ready(Verdict::Pass),
+    };
+    let proxy = app.intercept(DYNAMODB, throttle_first).await;
+    app.admin("ana", "delete").await.expect(200);
+
+    for call in proxy.calls() {
+        assert_has(call.headers["amz-sdk-request"].to_str().unwrap(), "attempt=1;");
+    }
+    assert!(proxy.calls().len() > 1);
+}
+
+#[tokio::test]
 async fn a_write_that_collides_with_a_transaction_is_made_again() {
     let collide = |call: &Call| match call.operation() {
         "TransactWriteItems" => cancelled(call, "TransactionConflict"),

@@ -177,6 +177,15 @@ async fn a_link_opens_as_it_was_made_and_in_no_other_form_nor_for_another_purpos
 }
 
 #[test]
+fn a_mistyped_placeholder_is_not_taken_for_a_reference() {
+    for text in ["{now. millis}", "{user .id}", "{products.a. b}"] {
+        assert_has(&template(text).unwrap_err(), "a space beside a dot");
+    }
+    assert_has(&template("{user.id#{products.id}").unwrap_err(), "close the `{`");
+    assert_eq!(template("{ row.first name }").unwrap().to_string(), "{row.first name}");
+}
+
+#[test]
 fn a_webhook_is_signed_as_the_standard_says() {
     let key: Vec<u8> = (0..32).collect();
     let signature = offramp::processors::webhook::signature(&key, "msg_1", 1_700_000_000, r#"{"a":1}"#);

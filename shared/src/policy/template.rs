@@ -6,8 +6,6 @@ use super::USER;
 use crate::value::{Item, Path, Value};
 use crate::{Refusal, Result};
 
-const UNCLOSED: &str = "close the `{`, or write {{ for a plain brace";
-
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Placeholder {
     /// `{user.id}`, `{workspace.id}`: holds the kind.
@@ -29,9 +27,6 @@ pub enum Placeholder {
 
 impl Placeholder {
     fn parse(name: &str, kinds: &[String]) -> Result<Self, String> {
-        if name.contains('{') {
-            return Err(UNCLOSED.to_owned());
-        }
         // `{user. id}` would otherwise be read as an attribute of a dataset.
         if name.split('.').any(|part| part != part.trim()) {
             return Err(format!("{{{name}}} has a space beside a dot; take it out"));
@@ -99,7 +94,8 @@ impl Template {
                 template.push(next);
                 text = &text[2..];
             } else if next == '{' {
-                let (name, rest) = text[1..].split_once('}').ok_or(UNCLOSED)?;
+                let closed = text[1..].split_once('}').filter(|(name, _)| !name.contains('{'));
+                let (name, rest) = closed.ok_or("close the `{`, or write {{ for a plain brace")?;
                 template.holes.push((Placeholder::parse(name.trim(), kinds)?, String::new()));
                 text = rest;
             } else if next == '}' {

@@ -4,6 +4,7 @@
 
 use std::time::Duration;
 
+use base64::prelude::*;
 use offramp_tests::lambda::{Lambda, request, scheduled};
 use offramp_tests::*;
 
@@ -58,6 +59,19 @@ async fn the_four_http_functions_export_delete_restore_and_erase() {
     for function in [export, delete, restore, erase] {
         assert_impersonal(&function.log().await, &[&token]);
     }
+}
+
+#[tokio::test]
+async fn a_body_that_the_gateway_sent_as_base64_is_read_like_any_other() {
+    let app = app().await;
+    let (delete, token) = (Lambda::start(&app, "delete-account", &[]).await, app.user("ana").await.token);
+    let body = BASE64_STANDARD.encode(r#"{"confirm": "DELETE"}"#);
+    let mut event = request("POST", "/api/account/delete", Some(&token), &body);
+    delete.http(event.clone(), 400).await;
+
+    event["isBase64Encoded"] = true.into();
+    delete.http(event, 200).await;
+    assert_eq!(app.snapshot().await.row("app USER#ana PROFILE")["active"], false);
 }
 
 #[tokio::test]

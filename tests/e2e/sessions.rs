@@ -1,6 +1,6 @@
 //! Who is let in: JWTs of each algorithm, as a bearer or in a cookie, and the operator.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use aws_lc_rs::rand::SystemRandom;
@@ -185,6 +185,33 @@ async fn keys_are_fetched_again_for_an_unknown_one_at_most_once_a_minute_and_a_w
     issuer.keys.lock().unwrap().remove(0);
     app.wait("1d").await;
     app.session(&old.sign("old", &ana)).status().await.expect(401);
+}
+
+#[tokio::test]
+async fn while_the_issuer_is_down_known_keys_serve_for_an_hour_and_then_nobody_is_let_in() {
+    let (key, is_down) = (Key::ec(), Arc::new(AtomicBool::new(false)));
+    let (_, app) = Issuer::with_app(vec![key.jwk("k")]).await;
+    // The stack relays the issuer's keys and would hide its outage, so the relay is what fails.
+    let (gateway, outage) = (app.stack.url(), is_down.clone());
+    let judge = move |_| {
+        std::future::ready(if outage.load(Ordering::SeqCst) { Verdict::Refuse("Down") } else { Verdict::Pass })
+    };
+    let relay = Proxy::start(gateway, judge).await;
+    let policy = std::fs::read_to_string(app.var("OFFRAMP_POLICY")).unwrap();
+    let policy = with(&policy, &format!("{gateway}/_dev/jwks"), &format!("{}/_dev/jwks", relay.url));
+    app.stack.redeploy([("OFFRAMP_POLICY", app.write("relayed.toml", policy).as_str())]).await.unwrap();
+    let token = key.sign("k", &claims(json!({"exp": NOW + 900_000})));
+    app.session(&token).status().await.expect(200);
+
+    is_down.store(true, Ordering::SeqCst);
+    app.wait("1800s").await;
+    app.session(&token).status().await.expect(200);
+    assert_eq!(relay.calls().len(), 2);
+    app.wait("1800s").await;
+    app.session(&token).status().await.refused(503, "unavailable");
+
+    is_down.store(false, Ordering::SeqCst);
+    app.session(&token).status().await.expect(200);
 }
 
 #[tokio::test]

@@ -4,7 +4,7 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 WITH_RELEASE_TOOLS := PATH="$(CURDIR)/.tools/release/bin:$$PATH"
 SOAK_STEPS ?= 100000
 
-.PHONY: build demo dev test test-interop test-release lint fuzz soak bench package deploy
+.PHONY: build demo dev test test-interop test-release test-compat lint fuzz soak bench package deploy
 
 build:
 	$(CARGO) build --workspace --locked
@@ -33,6 +33,15 @@ test-interop: build
 test-release: build .tools/release/installed
 	$(WITH_RELEASE_TOOLS) $(CARGO) test --workspace --locked --test release -- --nocapture
 	tests/release/installs.sh
+
+# Little optimisation halves the time that it takes to build.
+.tools/compat/bin/cargo-semver-checks:
+	CARGO_PROFILE_RELEASE_OPT_LEVEL=1 CARGO_PROFILE_RELEASE_LTO=off \
+	$(CARGO) install cargo-semver-checks --version '~0.51' --locked --root .tools/compat
+
+# Whether programs and files that were made for a released commit still work. For example: CHECKS="programs formats"
+test-compat: build .tools/compat/bin/cargo-semver-checks
+	PATH="$(CURDIR)/.tools/compat/bin:$$PATH" tests/compat/run.sh $(CHECKS)
 
 # The benchmark's baselines need Python and npm.
 lint:

@@ -8,13 +8,12 @@ use std::time::Duration;
 use aws_config::SdkConfig;
 
 use crate::aws::Aws;
-use crate::keys::Keys;
+use crate::base::keys::Keys;
+use crate::base::time::{Clock, Time};
+use crate::base::{Environment, Error, Result, Subject};
+use crate::outside::{KeyCache, Templates};
 use crate::policy::{Policy, Secret};
-use crate::state::Store;
-use crate::templates::Templates;
-use crate::time::{Clock, Time};
-use crate::web::KeyCache;
-use crate::{Environment, Error, Result, Subject};
+use crate::state_table::Store;
 
 /// Short enough that a request which waits for two such calls is still answered within the gateway's 30 s.
 const HTTP_TIMEOUT: Duration = Duration::from_secs(8);

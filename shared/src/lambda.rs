@@ -13,9 +13,10 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
-use crate::time::Clock;
+use crate::app::Offramp;
+use crate::base::time::Clock;
+use crate::base::{Deadline, Environment, Result};
 use crate::web::{self, Caller};
-use crate::{Deadline, Environment, Offramp, Result};
 
 /// For a function behind the HTTP API.
 pub fn serve(routes: Router<Offramp>) -> ExitCode {

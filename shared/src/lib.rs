@@ -1,43 +1,22 @@
 //! The common crate of Offramp: all that the functions and the command line do.
 //!
-//! [`policy`] says what the data is. [`lifecycle`], [`export`] and [`retention`] commit a change to
-//! [`state`] together with a job, [`jobs`] runs it, and [`data`] reads and writes the app's rows and
-//! files behind the shield of [`holds`]. [`proof`] shows afterwards what happened.
+//! Inside, it is layers that depend one way; `docs/architecture.md` shows them. The public modules here are a
+//! selection from those layers, by topic.
 
+mod api;
 mod app;
 pub mod aws;
-pub mod concurrent;
-pub mod data;
-mod deadline;
-pub mod deployment;
-mod environment;
-mod error;
-pub mod export;
-pub mod holds;
-mod identity;
-pub mod jobs;
-mod keys;
+mod base;
+mod engine;
+mod features;
 pub mod lambda;
-pub mod lifecycle;
-pub mod mail;
-pub mod metrics;
+mod outside;
 pub mod policy;
-pub mod processors;
-pub mod proof;
-pub mod requests;
-pub mod retention;
-pub mod schedules;
-pub mod state;
-mod subject;
-pub mod templates;
-pub mod text;
-pub mod time;
-pub mod value;
+mod rules;
+mod runner;
+mod state_table;
+mod stores;
 pub mod web;
+mod wiring;
 
-pub use app::{Offramp, Settings};
-pub use deadline::Deadline;
-pub use environment::Environment;
-pub use error::{Error, Fault, Refusal, Result};
-pub use identity::Identity;
-pub use subject::{Actor, Subject};
+pub use api::*;

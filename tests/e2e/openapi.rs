@@ -45,7 +45,7 @@ async fn the_document_has_exactly_the_routes_that_are_served() {
 
 #[test]
 fn the_document_and_the_guide_have_exactly_the_codes_that_a_problem_can_have() {
-    let source = include_str!("../../shared/src/error.rs");
+    let source = include_str!("../../shared/src/base/error.rs");
     let refusals = source.lines().filter(|line| line.contains(" => (4")).filter_map(|line| line.split('"').nth(1));
     let codes: BTreeSet<&str> = refusals.chain(["unavailable"]).collect();
     let document = document();

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use aws_sdk_dynamodb::error::{BuildError, ProvideErrorMetadata, SdkError};
 
-use crate::{Error, Fault, Result};
+use crate::base::{Error, Fault, Result};
 
 const THROTTLED_TRIES: u32 = 10;
 const UNAVAILABLE_TRIES: u32 = 3;

@@ -1,7 +1,11 @@
 //! The AWS clients. They share one HTTP client, and each is built when it is first used.
 
+pub(crate) mod attribute;
+pub(crate) mod batch;
+pub(crate) mod deployment;
 mod error;
 mod in_flight;
+mod pace;
 
 use std::collections::HashMap;
 use std::sync::{Mutex, OnceLock, PoisonError};
@@ -15,11 +19,14 @@ use aws_sdk_s3::config::{RequestChecksumCalculation, ResponseChecksumValidation}
 use aws_smithy_http_client::tls::Provider;
 use aws_smithy_http_client::tls::rustls_provider::CryptoMode;
 
+pub(crate) use attribute::{Json, SdkItem, from_sdk, to_sdk};
+pub(crate) use batch::{delete_keys, get_rows};
 pub use error::{Backoff, failed, retrying};
 use in_flight::capped;
+pub(crate) use pace::{Pacer, wait_for_allowance};
 
+use crate::base::{Environment, Error, Fault, Result, concurrent};
 use crate::policy::{FileStore, Secret};
-use crate::{Environment, Error, Fault, Result, concurrent};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 const CALL_TIMEOUT: Duration = Duration::from_secs(8);

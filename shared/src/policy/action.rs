@@ -1,7 +1,7 @@
 //! What becomes of a row.
 
-use super::{Literal, Placeholder};
-use crate::value::{Item, Path, Value};
+use super::template::{Literal, Placeholder};
+use crate::base::value::{Item, Path, Value};
 
 /// Marks a hashed value, so that it is never hashed again.
 pub const HASHED: &str = "hmac:";

@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::{Action, KeySchema, Selector, Table};
-use crate::value::{Item, Path, Value};
+use super::action::Action;
+use super::selector::Selector;
+use super::table::{KeySchema, Table};
+use crate::base::value::{Item, Path, Value};
 
 /// A file is handled as a row that has its object key in this attribute.
 pub const FILE_KEY: &str = "key";

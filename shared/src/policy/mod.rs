@@ -2,7 +2,6 @@
 
 mod action;
 mod dataset;
-mod diagnostics;
 mod processor;
 mod read;
 mod rule;
@@ -18,7 +17,6 @@ use indexmap::IndexMap;
 pub(crate) use action::HASHED;
 pub use action::{Action, Edit, Operation};
 pub use dataset::{Dataset, ExportRule, FILE_KEY, Place, Source};
-pub use diagnostics::{Diagnostic, Diagnostics, Severity};
 pub use processor::{Cancel, DayZero, Processor, Service, WebhookEvent};
 pub use read::{Variables, keys};
 pub use rule::{Age, FileReference, Rule, Timing};
@@ -26,9 +24,10 @@ pub use selector::{Condition, Lookup, Selector, Term, Test};
 pub use table::{KeyAttribute, KeySchema, KeyType, Table};
 pub use template::{Literal, Placeholder, Template};
 
-use crate::time::{FiscalYearEnd, Period};
-use crate::value::Path;
-use crate::{Error, Refusal, Result, text};
+use crate::base::time::{FiscalYearEnd, Period};
+use crate::base::value::Path;
+pub use crate::base::{Diagnostic, Diagnostics, Severity};
+use crate::base::{Error, Refusal, Result, text};
 
 /// The kind of subject that every policy has.
 pub const USER: &str = "user";

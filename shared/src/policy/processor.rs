@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Placeholder, Secret, Template};
+use super::Secret;
+use super::template::{Placeholder, Template};
 
 #[derive(Debug, Clone)]
 pub struct Processor {

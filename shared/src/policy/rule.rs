@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Action, Lookup, Selector, Source, Table};
-use crate::time::{self, FiscalYearEnd, Period, Schedule, Time};
-use crate::value::{Item, Path};
+use super::action::Action;
+use super::dataset::Source;
+use super::selector::{Lookup, Selector};
+use super::table::Table;
+use crate::base::time::{self, FiscalYearEnd, Period, Schedule, Time};
+use crate::base::value::{Item, Path};
 
 #[derive(Debug, Clone)]
 pub struct Rule {

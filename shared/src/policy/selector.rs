@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Literal, Placeholder};
-use crate::value::{Item, Path, Value};
-use crate::{Refusal, Result};
+use super::template::{Literal, Placeholder};
+use crate::base::value::{Item, Path, Value};
+use crate::base::{Refusal, Result};
 
 /// Two lists in one `find` multiply. Past this, the policy is surely wrong.
 const MOST_COMBINATIONS: usize = 100_000;

@@ -5,8 +5,8 @@ use std::str::FromStr;
 
 use indexmap::IndexMap;
 
-use super::Term;
-use crate::value::{Binary, Item, Path, Value, canonical_number};
+use super::selector::Term;
+use crate::base::value::{Binary, Item, Path, Value, canonical_number};
 
 #[derive(Debug, Clone)]
 pub struct Table {

@@ -3,8 +3,8 @@
 use std::fmt;
 
 use super::USER;
-use crate::value::{Item, Path, Value};
-use crate::{Refusal, Result};
+use crate::base::value::{Item, Path, Value};
+use crate::base::{Refusal, Result};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Placeholder {

@@ -7,8 +7,9 @@ use axum::response::Response;
 use serde::Deserialize;
 use serde_json::Value;
 
+use crate::app::Offramp;
+use crate::base::{Refusal, Result, text};
 use crate::policy::Confirm;
-use crate::{Offramp, Refusal, Result, text};
 
 const LARGEST_BODY: usize = 64 * 1024;
 

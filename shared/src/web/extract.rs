@@ -4,11 +4,14 @@ use axum::extract::{FromRequestParts, Path};
 use axum::http::request::Parts;
 use serde::Deserialize;
 
+use super::Caller;
+use super::body::field;
 use super::session::authenticate;
-use super::{Caller, field};
-use crate::lifecycle::links::{Link, Purpose};
-use crate::lifecycle::{self, Order};
-use crate::{Actor, Error, Offramp, Refusal, Result, Subject};
+use crate::app::Offramp;
+use crate::base::{Actor, Error, Refusal, Result, Subject};
+use crate::features::lifecycle::Order;
+use crate::features::subjects::members;
+use crate::rules::{Link, Purpose};
 
 /// From a signed-in user: about themselves, or, under `/api/subjects/{kind}/{id}`, about something that they own.
 pub struct Asked(pub Order);
@@ -50,7 +53,7 @@ impl FromRequestParts<Offramp> for Asked {
             return Err(Refusal::NotFound.because("The policy has no such kind of subject with members."));
         }
         let subject = Subject::new(&kind, &id)?;
-        lifecycle::require_owner(app, &subject, &own.subject).await?;
+        members::require_owner(app, &subject, &own.subject).await?;
         Ok(Self(Order::new(subject, Actor::Session)))
     }
 }

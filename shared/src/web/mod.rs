@@ -3,7 +3,6 @@
 mod body;
 mod cookie;
 mod extract;
-mod jwks;
 pub mod pages;
 mod problem;
 mod session;
@@ -20,11 +19,11 @@ use serde::Serialize;
 pub use body::{field, require_confirmation};
 pub use cookie::token_in_cookies;
 pub use extract::{Asked, Operator, Visit};
-pub(crate) use jwks::KeyCache;
 
-use crate::jobs::{Reach, Shift};
-use crate::lifecycle::Standing;
-use crate::{Deadline, Offramp, Refusal};
+use crate::app::Offramp;
+use crate::base::{Deadline, Refusal};
+use crate::features::lifecycle::Standing;
+use crate::runner::{Reach, Shift};
 
 /// The gateway gives up after 30 seconds, whatever the function's own timeout.
 const LONGEST_REQUEST: Duration = Duration::from_secs(27);

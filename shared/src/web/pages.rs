@@ -6,12 +6,15 @@ use axum::routing::{MethodRouter, get};
 use serde::Serialize;
 use serde_json::json;
 
+use super::Caller;
+use super::extract::Visit;
 use super::problem::Problem;
-use super::{Caller, Visit};
-use crate::lifecycle::links::{Link, Purpose};
-use crate::lifecycle::{Standing, check_link};
-use crate::time::readable;
-use crate::{Offramp, Result};
+use crate::app::Offramp;
+use crate::base::Result;
+use crate::base::time::readable;
+use crate::features::lifecycle::Standing;
+use crate::features::lifecycle::commands::check_link;
+use crate::rules::{Link, Purpose};
 
 /// GET and HEAD show a button. The POST that it makes calls `press`.
 pub fn link<F>(purpose: Purpose, press: fn(Offramp, Link, Caller) -> F) -> MethodRouter<Offramp>

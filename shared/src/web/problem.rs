@@ -4,7 +4,7 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
-use crate::{Error, Refusal};
+use crate::base::{Error, Refusal};
 
 #[derive(Serialize)]
 pub struct Problem {

@@ -5,11 +5,12 @@ use axum::http::{HeaderMap, HeaderName, header};
 use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use serde_json::Value;
 
-use super::token_in_cookies;
-use crate::lifecycle::Order;
+use super::cookie::token_in_cookies;
+use crate::app::Offramp;
+use crate::base::time::Time;
+use crate::base::{Actor, Error, Refusal, Result, Subject};
+use crate::features::lifecycle::Order;
 use crate::policy::{SessionKeys, USER};
-use crate::time::Time;
-use crate::{Actor, Error, Offramp, Refusal, Result, Subject};
 
 const LONGEST_TOKEN: usize = 16 * 1024;
 /// The issuer's clock may be a little ahead of ours.

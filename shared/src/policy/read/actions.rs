@@ -3,8 +3,10 @@
 use super::keys;
 use super::node::{Node, all};
 use super::selectors::{Allowed, by_path, literal};
-use crate::policy::{Action, KeyType, Literal, Operation, Placeholder, Table};
-use crate::value::{Path, Value};
+use crate::base::value::{Path, Value};
+use crate::policy::action::{Action, Operation};
+use crate::policy::table::{KeyType, Table};
+use crate::policy::template::{Literal, Placeholder};
 
 /// `table` is `None` where the table could not be read; the edit is then checked on its own.
 pub fn action(node: &Node, table: Option<&Table>, allowed: Allowed) -> Option<Action> {

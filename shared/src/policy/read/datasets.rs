@@ -5,7 +5,10 @@ use super::node::Node;
 use super::selectors::{self, Allowed, SUBJECT};
 use super::tables::Tables;
 use super::{at, keys};
-use crate::policy::{Action, Dataset, ExportRule, Placeholder, Selector, Source};
+use crate::policy::action::Action;
+use crate::policy::dataset::{Dataset, ExportRule, Source};
+use crate::policy::selector::Selector;
+use crate::policy::template::Placeholder;
 
 const IN_EDITS: Allowed = Allowed(|placeholder| *placeholder != Placeholder::Address, "did you mean {user.email}?");
 

@@ -21,7 +21,8 @@ use toml::de::DeValue;
 pub use node::Variables;
 use node::{File, Node};
 
-use super::{Diagnostics, Policy, Severity, USER};
+use super::{Policy, USER};
+use crate::base::{Diagnostics, Severity};
 
 const VERSION: i64 = 1;
 /// After a syntax error the parser guesses, and its later complaints mislead.

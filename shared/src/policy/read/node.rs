@@ -9,8 +9,10 @@ use std::str::FromStr;
 
 use toml::de::{DeTable, DeValue};
 
-use crate::policy::{Diagnostic, Secret, Severity, Template};
-use crate::text::closest;
+use crate::base::text::closest;
+use crate::base::{Diagnostic, Severity};
+use crate::policy::Secret;
+use crate::policy::template::Template;
 
 /// Gives the value of `${NAME}`. The second argument is the key that asks, such as `auth.secret`.
 pub type Variables<'a> = &'a dyn Fn(&str, &str) -> Option<String>;

@@ -2,7 +2,9 @@
 
 use super::at;
 use super::node::Node;
-use crate::policy::{Action, Condition, Dataset};
+use crate::policy::action::Action;
+use crate::policy::dataset::Dataset;
+use crate::policy::selector::Condition;
 
 pub fn check(root: &Node, datasets: &[Dataset]) {
     for (position, later) in datasets.iter().enumerate() {

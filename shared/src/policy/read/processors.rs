@@ -3,10 +3,10 @@
 use super::node::Node;
 use super::selectors::{self, Allowed};
 use super::{at, keys};
-use crate::policy::{
-    Cancel, DayZero, Deletion, Literal, Placeholder, Processor, RestoreWay, Service, Template, USER, WebhookEvent,
-};
-use crate::processors::webhook;
+use crate::outside::processors::webhook;
+use crate::policy::processor::{Cancel, DayZero, Processor, Service, WebhookEvent};
+use crate::policy::template::{Literal, Placeholder, Template};
+use crate::policy::{Deletion, RestoreWay, USER};
 
 pub fn read(name: &str, node: &Node) -> Option<Processor> {
     node.entries()?;

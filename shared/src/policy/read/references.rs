@@ -4,8 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::node::Node;
 use super::{at, declared};
-use crate::policy::{Dataset, Placeholder, Processor, Source, USER};
-use crate::value::Path;
+use crate::base::value::Path;
+use crate::policy::USER;
+use crate::policy::dataset::{Dataset, Source};
+use crate::policy::processor::Processor;
+use crate::policy::template::Placeholder;
 
 const DEEPEST: usize = 8;
 

@@ -7,8 +7,10 @@ use super::keys;
 use super::node::Node;
 use super::selectors::{self, Allowed};
 use super::tables::Tables;
-use crate::policy::{Action, FileReference, Placeholder, Rule, Timing};
-use crate::time::FiscalYearEnd;
+use crate::base::time::FiscalYearEnd;
+use crate::policy::action::Action;
+use crate::policy::rule::{FileReference, Rule, Timing};
+use crate::policy::template::Placeholder;
 
 const IN_EDITS: Allowed = Allowed(
     |placeholder| {

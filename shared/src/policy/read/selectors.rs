@@ -6,10 +6,11 @@ use toml::de::DeValue;
 
 use super::keys;
 use super::node::{Node, all};
-use crate::policy::{
-    Condition, FILE_KEY, KeySchema, KeyType, Literal, Lookup, Placeholder, Selector, Source, Table, Term, Test,
-};
-use crate::value::{Path, Value, canonical_number};
+use crate::base::value::{Path, Value, canonical_number};
+use crate::policy::dataset::{FILE_KEY, Source};
+use crate::policy::selector::{Condition, Lookup, Selector, Term, Test};
+use crate::policy::table::{KeySchema, KeyType, Table};
+use crate::policy::template::{Literal, Placeholder};
 
 /// Which placeholders have a value in some place, and how to say so.
 #[derive(Clone, Copy)]

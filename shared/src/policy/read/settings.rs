@@ -4,9 +4,9 @@ use std::path::Path;
 
 use super::keys;
 use super::node::Node;
-use crate::mail::address;
+use crate::base::address;
+use crate::base::time::Period;
 use crate::policy::{AcceptedFinding, App, Auth, Confirm, Deletion, Export, FileStore, RestoreWay, SessionKeys};
-use crate::time::Period;
 
 pub fn app(node: &Node, policy_path: &Path) -> Option<App> {
     node.section(keys::APP)?;

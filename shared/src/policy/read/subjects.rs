@@ -6,7 +6,10 @@ use super::node::Node;
 use super::references::finder;
 use super::selectors::{self, Allowed};
 use super::{at, declared, keys, named};
-use crate::policy::{ByEmail, Dataset, Members, Placeholder, Selector, SubjectKind, USER};
+use crate::policy::dataset::Dataset;
+use crate::policy::selector::Selector;
+use crate::policy::template::Placeholder;
+use crate::policy::{ByEmail, Members, SubjectKind, USER};
 
 pub fn read(root: &Node, datasets: &[Dataset]) -> IndexMap<String, SubjectKind> {
     if !declared(root, "subjects").contains(&USER) {

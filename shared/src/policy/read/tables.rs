@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 
 use super::node::{Node, all};
 use super::{at, declared, keys, named};
-use crate::policy::{KeyAttribute, KeySchema, Table};
+use crate::policy::table::{KeyAttribute, KeySchema, Table};
 
 pub struct Tables<'a> {
     declared: Vec<&'a str>,

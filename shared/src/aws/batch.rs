@@ -1,0 +1,91 @@
+//! Batch reads and deletes. A reply of 200 may leave some undone, and those are sent again.
+
+use std::collections::HashMap;
+
+use aws_sdk_dynamodb::Client;
+use aws_sdk_dynamodb::types::{DeleteRequest, KeysAndAttributes, WriteRequest};
+
+use super::attribute::{SdkItem, from_sdk, to_sdk};
+use super::error::{Backoff, failed};
+use super::pace::Pacer;
+use crate::app::Offramp;
+use crate::base::value::Item;
+use crate::base::{Error, Fault, Result, concurrent};
+use crate::policy::Table;
+
+const KEYS_PER_GET: usize = 100;
+const KEYS_PER_DELETE: usize = 25;
+const CALLS_IN_FLIGHT: usize = 32;
+/// A whole page at once.
+const CALLS_IN_FLIGHT_WITH_ROOM: usize = 80;
+
+/// The rows that are there now, in the order of `keys`, each once.
+pub async fn get_rows(app: &Offramp, table: &Table, keys: &[Item]) -> Result<Vec<Item>> {
+    let distinct = Vec::from_iter(keys.iter().collect::<std::collections::BTreeSet<_>>());
+    let calls = distinct.chunks(KEYS_PER_GET).map(|keys| get(&app.aws.dynamodb, &table.name, keys)).collect();
+    let rows = concurrent::all(CALLS_IN_FLIGHT, calls).await?.into_iter().flatten();
+    let mut by_key: HashMap<Item, Item> = rows.map(|row| (table.key_of(&row), row)).collect();
+    Ok(keys.iter().filter_map(|key| by_key.remove(key)).collect())
+}
+
+async fn get(client: &Client, table: &str, keys: &[&Item]) -> Result<Vec<Item>> {
+    let call = format!("BatchGetItem on {table}");
+    let mut left: Vec<SdkItem> = keys.iter().copied().map(to_sdk).collect();
+    let (mut rows, mut backoff) = (Vec::new(), Backoff::default());
+    while !left.is_empty() {
+        let wanted = KeysAndAttributes::builder().set_keys(Some(left.clone())).consistent_read(true).build()?;
+        match client.batch_get_item().request_items(table, wanted).send().await {
+            Ok(reply) => {
+                for row in reply.responses.into_iter().flat_map(HashMap::into_values).flatten() {
+                    rows.push(from_sdk(row)?);
+                }
+                let asked = left.len();
+                left =
+                    reply.unprocessed_keys.into_iter().flat_map(HashMap::into_values).flat_map(|it| it.keys).collect();
+                after_leftovers(&call, asked, left.len(), &mut backoff).await?;
+            }
+            Err(error) => backoff.wait(failed(&call, error)).await?,
+        }
+    }
+    Ok(rows)
+}
+
+/// Deletes by key with no condition. The keys must differ.
+pub async fn delete_keys(client: &Client, table: &str, keys: Vec<SdkItem>, pacer: &Pacer) -> Result<()> {
+    let request =
+        |key| Ok(WriteRequest::builder().delete_request(DeleteRequest::builder().set_key(Some(key)).build()?).build());
+    let requests = keys.into_iter().map(request).collect::<Result<Vec<_>>>()?;
+    let calls = requests.chunks(KEYS_PER_DELETE).map(|batch| delete(client, table, batch.to_vec(), pacer)).collect();
+    concurrent::all(if pacer.has_room() { CALLS_IN_FLIGHT_WITH_ROOM } else { CALLS_IN_FLIGHT }, calls).await.map(drop)
+}
+
+async fn delete(client: &Client, table: &str, mut left: Vec<WriteRequest>, pacer: &Pacer) -> Result<()> {
+    let call = format!("BatchWriteItem on {table}");
+    let mut backoff = Backoff::default();
+    while !left.is_empty() {
+        let request = client.batch_write_item().request_items(table, left.clone());
+        match pacer.paced(left.len(), async { request.send().await.map_err(|error| failed(&call, error)) }).await {
+            Ok(reply) => {
+                let asked = left.len();
+                left = reply.unprocessed_items.into_iter().flat_map(HashMap::into_values).flatten().collect();
+                if !left.is_empty() {
+                    pacer.slow_down();
+                }
+                after_leftovers(&call, asked, left.len(), &mut backoff).await?;
+            }
+            Err(error) => backoff.wait(error).await?,
+        }
+    }
+    Ok(())
+}
+
+/// Only calls that get nothing done count towards giving up.
+async fn after_leftovers(call: &str, asked: usize, left: usize, backoff: &mut Backoff) -> Result<()> {
+    if left < asked {
+        *backoff = Backoff::default();
+    }
+    match left {
+        0 => Ok(()),
+        _ => backoff.wait(Error::service(call, "items were left unprocessed", Fault::Throttled)).await,
+    }
+}

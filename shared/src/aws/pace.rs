@@ -1,0 +1,128 @@
+//! How fast to write: as fast as DynamoDB lets us, and no faster than the policy allows.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use aws_sdk_dynamodb::types::{AttributeValue, ReturnValue};
+
+use super::error::{failed, retrying};
+use crate::app::Offramp;
+use crate::base::{Error, Fault, Result};
+use crate::state_table::{FORMAT, Key};
+
+/// What one partition takes in a second.
+const PARTITION_RATE: f64 = 1000.0;
+const FIRST_RATE: f64 = 0.92 * PARTITION_RATE;
+const LOWEST_RATE: f64 = 25.0;
+const GROWTH_PER_SECOND: f64 = 0.01;
+/// Calls that were in flight together are throttled together, and count as one.
+const ONE_EPISODE: Duration = Duration::from_millis(500);
+
+/// One job's pace. It has no limit until DynamoDB first throttles it.
+#[derive(Default)]
+pub struct Pacer {
+    pace: Mutex<Option<Pace>>,
+    units_sent: AtomicUsize,
+}
+
+struct Pace {
+    /// Write units a second, as of `slowed_at`.
+    rate: f64,
+    slowed_at: Instant,
+    free_at: Instant,
+}
+
+impl Pace {
+    fn rate_now(&self) -> f64 {
+        self.rate * (1.0 + GROWTH_PER_SECOND * self.slowed_at.elapsed().as_secs_f64())
+    }
+}
+
+impl Pacer {
+    /// Waits for room for `units`, then makes the call and learns from how it went.
+    pub async fn paced<T>(&self, units: usize, call: impl Future<Output = Result<T>>) -> Result<T> {
+        let turn = self.pace().as_mut().map(|pace| {
+            let turn = pace.free_at.max(Instant::now());
+            pace.free_at = turn + Duration::from_secs_f64(units as f64 / pace.rate_now());
+            turn
+        });
+        if let Some(turn) = turn {
+            tokio::time::sleep_until(turn.into()).await;
+        }
+        self.units_sent.fetch_add(units, Ordering::Relaxed);
+        let result = call.await;
+        if result.as_ref().is_err_and(|error| error.fault() == Some(Fault::Throttled)) {
+            self.slow_down();
+        }
+        result
+    }
+
+    /// Whether the table has taken more than a partition's second of writes, and never throttled.
+    pub fn has_room(&self) -> bool {
+        self.pace().is_none() && self.units_sent.load(Ordering::Relaxed) as f64 > PARTITION_RATE
+    }
+
+    pub fn slow_down(&self) {
+        let now = Instant::now();
+        match &mut *self.pace() {
+            Some(pace) if pace.slowed_at.elapsed() < ONE_EPISODE => {}
+            Some(pace) => {
+                let is_far_too_fast = pace.slowed_at.elapsed() < 2 * ONE_EPISODE;
+                pace.rate = (pace.rate_now() * if is_far_too_fast { 0.75 } else { 0.9 }).max(LOWEST_RATE);
+                // Calls that already have their turn still go at the old rate.
+                pace.slowed_at = pace.free_at.max(now);
+            }
+            unset => *unset = Some(Pace { rate: FIRST_RATE, slowed_at: now, free_at: now }),
+        }
+    }
+
+    fn pace(&self) -> MutexGuard<'_, Option<Pace>> {
+        self.pace.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Waits until `rows` more writes fit `[limits] writes_per_second`, which all jobs everywhere share.
+///
+/// One item says until when the allowance is spoken for. A writer moves that on, and waits for its turn.
+pub async fn wait_for_allowance(app: &Offramp, rows: usize) -> Result<()> {
+    let Some(rate) = app.policy.writes_per_second else {
+        return Ok(());
+    };
+    let cost = (rows as i64 * 1_000_000) / i64::from(rate);
+    let turn = loop {
+        let now = chrono::Utc::now().timestamp_micros();
+        if let Some(until) = reserve(app, "#until + :amount", "#until >= :now", cost, now).await? {
+            break until - cost - now;
+        }
+        if reserve(app, ":amount", "attribute_not_exists(#until) OR #until < :now", now + cost, now).await?.is_some() {
+            break 0;
+        }
+    };
+    tokio::time::sleep(Duration::from_micros(turn.max(0).unsigned_abs())).await;
+    Ok(())
+}
+
+/// `None` if the condition does not hold.
+async fn reserve(app: &Offramp, until: &str, condition: &str, amount: i64, now: i64) -> Result<Option<i64>> {
+    let number = |number: i64| AttributeValue::N(number.to_string());
+    let request = (app.state.client.update_item().table_name(&app.state.table))
+        .set_key(Some(Key::new("PACE", "PACE").to_sdk()))
+        .update_expression(format!("SET #until = {until}, #version = :version"))
+        .condition_expression(condition)
+        .expression_attribute_names("#until", "until")
+        .expression_attribute_names("#version", "v")
+        .expression_attribute_values(":version", number(FORMAT.into()))
+        .expression_attribute_values(":amount", number(amount))
+        .expression_attribute_values(":now", number(now))
+        .return_values(ReturnValue::AllNew);
+    let call = format!("UpdateItem on {}", app.state.table);
+    match retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await {
+        Ok(reply) => {
+            let until = reply.attributes.and_then(|item| item.get("until")?.as_n().ok()?.parse().ok());
+            until.map(Some).ok_or_else(|| Error::Unreadable("the state item PACE holds no time".to_owned()))
+        }
+        Err(Error::Conflict(_)) => Ok(None),
+        Err(error) => Err(error),
+    }
+}

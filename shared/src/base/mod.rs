@@ -1,0 +1,21 @@
+//! What every other layer is made of: errors, values, paths, time, text and keys.
+
+pub mod address;
+pub mod concurrent;
+mod deadline;
+mod diagnostics;
+mod environment;
+mod error;
+pub mod keys;
+mod metrics;
+mod subject;
+pub mod text;
+pub mod time;
+pub mod value;
+
+pub use deadline::Deadline;
+pub use diagnostics::{Diagnostic, Diagnostics, Severity};
+pub use environment::Environment;
+pub use error::{Error, Fault, Refusal, Result};
+pub use metrics::{Metric, NAMESPACE};
+pub use subject::{Actor, Subject};

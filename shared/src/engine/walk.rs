@@ -1,0 +1,242 @@
+//! All of one subject's rows in one dataset, page by page, from a place that can be saved.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::hash::{BuildHasher, RandomState};
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use serde::{Deserialize, Serialize};
+
+use crate::app::Offramp;
+use crate::aws::get_rows;
+use crate::base::value::Item;
+use crate::base::{Error, Result, concurrent};
+use crate::policy::{Dataset, Lookup, Source};
+use crate::rules::Identity;
+use crate::state_table::Shelf;
+use crate::stores::{Found, Reading, Search, Slice};
+
+const SEARCHES_AT_ONCE: usize = 16;
+/// Many searches at once each start with a small page, to bound memory.
+const FIRST_PAGE: usize = 100;
+
+/// Where a child dataset's references come from.
+#[derive(Clone)]
+pub(crate) enum Parents {
+    /// The parent rows as they are now.
+    Live,
+    /// What was captured of them. Only such a walk can be resumed.
+    Captured(Shelf),
+    /// Both, for reading once day 0 may have changed the parents.
+    Both(Shelf),
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Cursor {
+    /// The chunk of references, journal batch or review list that is being worked through.
+    pub chunk: Option<String>,
+    /// How many of that chunk's searches are finished.
+    pub search: usize,
+    pub after: Option<Item>,
+}
+
+pub struct Page {
+    pub found: Vec<Found>,
+    /// Files that a row names and that are not there.
+    pub missing: Vec<String>,
+    /// Where to go on once this page is dealt with.
+    pub next: Cursor,
+}
+
+pub struct Walk<'a> {
+    app: &'a Offramp,
+    dataset: &'a Dataset,
+    identity: &'a Identity,
+    pub reading: Reading,
+    /// Why a captured reference was passed over. It cannot be mended, as its row can, so it must not stop the walk.
+    pub(crate) unsafe_reference: Option<Error>,
+    resume: Cursor,
+    /// For a dataset with no parent: whether its one group of searches is still to come.
+    is_fresh: bool,
+    live_parents: Option<Box<Walk<'a>>>,
+    /// The shelf, and the name from which its next chunk is read.
+    shelf: Option<(Shelf, String)>,
+    /// Several parents may refer to the same child. Readers must see it once.
+    seen: Option<Seen>,
+    chunk: Option<String>,
+    queue: VecDeque<Pending>,
+    finished: usize,
+}
+
+struct Pending {
+    search: Search,
+    after: Option<Item>,
+    slice: Option<Slice>,
+}
+
+/// Remembers lookups by 128 bits each.
+#[derive(Default)]
+struct Seen([RandomState; 2], HashSet<[u64; 2]>);
+
+impl<'a> Walk<'a> {
+    /// A walk for reading: it follows the parents as they are now.
+    pub fn new(app: &'a Offramp, dataset: &'a Dataset, identity: &'a Identity) -> Result<Self> {
+        Self::through(app, dataset, identity, &Parents::Live, Cursor::default())
+    }
+
+    pub(crate) fn through(
+        app: &'a Offramp,
+        dataset: &'a Dataset,
+        identity: &'a Identity,
+        parents: &Parents,
+        resume: Cursor,
+    ) -> Result<Self> {
+        let parent = dataset.parent().map(|name| app.policy.dataset(name)).transpose()?;
+        let (is_live, shelf) = match parents {
+            Parents::Live => (true, None),
+            Parents::Captured(shelf) => (false, Some(shelf)),
+            Parents::Both(shelf) => (true, Some(shelf)),
+        };
+        let live_parents =
+            parent.filter(|_| is_live).map(|it| Self::through(app, it, identity, parents, Cursor::default()));
+        Ok(Self {
+            app,
+            dataset,
+            identity,
+            reading: Reading::default(),
+            unsafe_reference: None,
+            is_fresh: parent.is_none(),
+            live_parents: live_parents.transpose()?.map(Box::new),
+            shelf: parent.and(shelf).map(|shelf| (shelf.clone(), resume.chunk.clone().unwrap_or_default())),
+            seen: is_live.then(Seen::default),
+            resume,
+            chunk: None,
+            queue: VecDeque::new(),
+            finished: 0,
+        })
+    }
+
+    pub fn next_page(&mut self) -> BoxFuture<'_, Result<Option<Page>>> {
+        async move {
+            while self.queue.is_empty() {
+                let Some(lookups) = self.next_lookups().await? else {
+                    return Ok(None);
+                };
+                self.enqueue(lookups);
+            }
+            self.read_ahead().await?;
+            Ok(Some(self.take_page()))
+        }
+        .boxed()
+    }
+
+    /// How many rows or files there are.
+    pub async fn count(mut self) -> Result<u64> {
+        let mut count = 0;
+        while let Some(page) = self.next_page().await? {
+            count += page.found.len() as u64;
+        }
+        Ok(count)
+    }
+
+    /// The next group of lookups, without reading the dataset itself.
+    pub(crate) async fn next_lookups(&mut self) -> Result<Option<Vec<Lookup>>> {
+        let Some(references) = self.next_references().await? else {
+            return Ok(None);
+        };
+        let mut lookups = Vec::new();
+        for parent in &references {
+            match self.identity.lookups(&self.app.policy, self.dataset, parent) {
+                Err(refusal @ Error::Refused(..)) if self.chunk.is_some() => self.unsafe_reference = Some(refusal),
+                found => lookups.extend(found?),
+            }
+        }
+        if let Some(Seen(hashers, seen)) = &mut self.seen {
+            lookups
+                .retain(|lookup| seen.insert(hashers.each_ref().map(|it| it.hash_one((&lookup.find, &lookup.filter)))));
+        }
+        Ok(Some(lookups))
+    }
+
+    async fn next_references(&mut self) -> Result<Option<Vec<Item>>> {
+        if std::mem::take(&mut self.is_fresh) {
+            return Ok(Some(vec![Item::new()]));
+        }
+        if let Some(parents) = &mut self.live_parents
+            && let Some(page) = parents.next_page().await?
+        {
+            return Ok(Some(page.found.iter().map(|found| parents.dataset.references(&found.row)).collect()));
+        }
+        self.live_parents = None;
+        if let (Some((shelf, from)), Some(parent)) = (&mut self.shelf, self.dataset.parent())
+            && let Some((name, references)) = shelf.chunk_from(&self.app.state, parent, from).await?
+        {
+            *from = format!("{name}!");
+            self.chunk = Some(name);
+            return still_ours(self.app, self.app.policy.dataset(parent)?, references).await.map(Some);
+        }
+        self.shelf = None;
+        Ok(None)
+    }
+
+    fn enqueue(&mut self, lookups: Vec<Lookup>) {
+        let resume = Some(std::mem::take(&mut self.resume)).filter(|it| it.chunk == self.chunk).unwrap_or_default();
+        let searches = Search::group(lookups).into_iter().skip(resume.search);
+        self.queue = searches.map(|search| Pending { search, after: None, slice: None }).collect();
+        self.finished = resume.search;
+        if let Some(first) = self.queue.front_mut() {
+            first.after = resume.after;
+        }
+    }
+
+    async fn read_ahead(&mut self) -> Result<()> {
+        let (app, source, usual) = (self.app, &self.dataset.source, &self.reading);
+        let small = Reading { limit: Some(usual.limit.unwrap_or(FIRST_PAGE).min(FIRST_PAGE)), ..usual.clone() };
+        let is_alone = self.queue.len() == 1;
+        let mut reads = Vec::new();
+        for pending in self.queue.iter_mut().take(SEARCHES_AT_ONCE).filter(|pending| pending.slice.is_none()) {
+            let reading = if is_alone || pending.after.is_some() { usual } else { &small };
+            reads.push(async move {
+                pending.slice = Some(pending.search.read(app, source, pending.after.as_ref(), reading).await?);
+                Ok(())
+            });
+        }
+        concurrent::all(SEARCHES_AT_ONCE, reads).await.map(drop)
+    }
+
+    /// Joins what was read, up to the first search that has more.
+    fn take_page(&mut self) -> Page {
+        let (mut found, mut missing) = (Vec::new(), Vec::new());
+        while let Some(first) = self.queue.front_mut()
+            && let Some(slice) = first.slice.take()
+        {
+            if let (Source::Files { .. }, Some((key, false))) = (&self.dataset.source, first.search.file_name())
+                && slice.found.is_empty()
+            {
+                missing.push(key.to_owned());
+            }
+            found.extend(slice.found);
+            first.after = slice.more;
+            if first.after.is_none() {
+                self.queue.pop_front();
+                self.finished += 1;
+            }
+        }
+        let after = self.queue.front().and_then(|first| first.after.clone());
+        Page { found, missing, next: Cursor { chunk: self.chunk.clone(), search: self.finished, after } }
+    }
+}
+
+/// A parent whose owner we blanked may since have been given to someone else. Its children are then theirs.
+async fn still_ours(app: &Offramp, parent: &Dataset, mut references: Vec<Item>) -> Result<Vec<Item>> {
+    let Some(table) = parent.source.table().filter(|_| parent.masked_owners().next().is_some()) else {
+        return Ok(references);
+    };
+    // Those that were captured under an earlier policy may lack the key.
+    let is_whole = |key: &Item| key.len() == table.key.attributes().count();
+    let keys = Vec::from_iter(references.iter().map(|entry| table.key_of(entry)).filter(is_whole));
+    let rows: HashMap<Item, Item> =
+        get_rows(app, table, &keys).await?.into_iter().map(|row| (table.key_of(&row), row)).collect();
+    references.retain(|entry| rows.get(&table.key_of(entry)).is_none_or(|row| !parent.has_changed_hands(entry, row)));
+    Ok(references)
+}

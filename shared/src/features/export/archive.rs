@@ -1,0 +1,168 @@
+//! The export as a ZIP: the subject's files, the JSON, and a page for people to read.
+
+use std::collections::{BTreeSet, HashSet};
+use std::io::Write;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use serde_json::json;
+use zip::write::{SimpleFileOptions, StreamWriter};
+use zip::{CompressionMethod, ZipWriter};
+
+use super::document::{Document, Vanished};
+use super::sink::Sink;
+use crate::aws::Json;
+use crate::base::time::readable;
+use crate::base::value::Value;
+use crate::base::{Error, Fault, Result};
+use crate::policy::{Dataset, Source};
+use crate::stores::Bucket;
+
+/// The ZIP writer is synchronous. It writes here, and we pass that on after each call.
+#[derive(Clone, Default)]
+struct Pipe(Arc<Mutex<Vec<u8>>>);
+
+struct Archive<'a> {
+    zip: ZipWriter<StreamWriter<Pipe>>,
+    pipe: Pipe,
+    sink: &'a mut dyn Sink,
+    /// In lower case, since some file systems would merge two that differ only by it.
+    names: HashSet<String>,
+}
+
+pub async fn write(document: &Document<'_>, sink: &mut dyn Sink) -> Result<()> {
+    let pipe = Pipe::default();
+    let mut archive = Archive { zip: ZipWriter::new_stream(pipe.clone()), pipe, sink, names: HashSet::new() };
+    let mut vanished = Vanished::new();
+    for dataset in document.datasets() {
+        if let Source::Files { bucket } = &dataset.source {
+            archive.add_files(document, dataset, bucket, &mut vanished).await?;
+        }
+    }
+    archive.start("export.json")?;
+    document.write_json(&mut archive, &vanished).await?;
+    archive.start("index.html")?;
+    archive.add_page(document, &vanished).await?;
+    archive.zip.finish().map_err(broken)?;
+    archive.sink.write(&archive.pipe.drain()).await
+}
+
+impl Archive<'_> {
+    fn start(&mut self, name: &str) -> Result<()> {
+        let mut unique = name.to_owned();
+        for copy in 2.. {
+            if self.names.insert(unique.to_lowercase()) {
+                break;
+            }
+            unique = format!("{name} ({copy})");
+        }
+        let options = SimpleFileOptions::default().compression_method(CompressionMethod::Deflated).large_file(true);
+        self.zip.start_file(unique, options).map_err(broken)
+    }
+
+    async fn add_files<'d>(
+        &mut self,
+        document: &Document<'d>,
+        dataset: &'d Dataset,
+        bucket: &str,
+        vanished: &mut Vanished,
+    ) -> Result<()> {
+        let (store, mut walk) = (Bucket::named(document.app, bucket), document.walk(dataset)?);
+        while let Some(page) = walk.next_page().await? {
+            for file in &page.found {
+                let key = Bucket::key_of(&file.row);
+                if Bucket::size_of(&file.row).is_none_or(|size| size == 0 && key.ends_with('/')) {
+                    continue;
+                }
+                let Some(mut body) = store.open(key).await? else {
+                    vanished.insert((bucket.to_owned(), key.to_owned()));
+                    continue;
+                };
+                self.start(&format!("files/{}/{}", dataset.name, harmless(key)))?;
+                let broke_off =
+                    |_| Error::service(format!("GetObject on {bucket}"), "the download broke off", Fault::Unavailable);
+                while let Some(chunk) = body.try_next().await.map_err(broke_off)? {
+                    self.write(&chunk).await?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn add_page(&mut self, document: &Document<'_>, vanished: &Vanished) -> Result<()> {
+        let templates = &document.app.templates;
+        self.write(
+            templates.render("export/start.html", &json!({"exported_at": readable(document.exported_at)}))?.as_bytes(),
+        )
+        .await?;
+        for dataset in document.datasets() {
+            let (mut walk, mut heading) = (document.walk(dataset)?, Some(dataset.name.replace('_', " ")));
+            while let Some(page) = walk.next_page().await? {
+                let mut rows = Vec::new();
+                for row in Document::rows(dataset, page, vanished, &mut BTreeSet::new()) {
+                    rows.push(
+                        row.into_iter().map(|(name, value)| Ok((name, shown(value)?))).collect::<Result<Vec<_>>>()?,
+                    );
+                }
+                if !rows.is_empty() {
+                    self.write(
+                        templates
+                            .render("export/rows.html", &json!({"heading": heading.take(), "rows": rows}))?
+                            .as_bytes(),
+                    )
+                    .await?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Sink for Archive<'_> {
+    fn write<'a>(&'a mut self, bytes: &'a [u8]) -> BoxFuture<'a, Result<()>> {
+        async move {
+            self.zip.write_all(bytes)?;
+            self.sink.write(&self.pipe.drain()).await
+        }
+        .boxed()
+    }
+}
+
+impl Pipe {
+    fn drain(&self) -> Vec<u8> {
+        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+}
+
+impl Write for Pipe {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).extend(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+fn shown(value: Value) -> Result<String> {
+    match value {
+        Value::S(text) => Ok(text),
+        other => Ok(serde_json::to_string(&Json(&other))?),
+    }
+}
+
+/// A user may have chosen the key. Unpacked, it must stay inside its folder.
+fn harmless(key: &str) -> String {
+    let segments =
+        key.split('/').filter(|segment| !segment.is_empty()).map(|segment| match segment.trim_matches(['.', ' ']) {
+            "" => "_".to_owned(),
+            _ => segment.replace(|letter: char| letter.is_control() || r#"\:*?"<>|"#.contains(letter), "_"),
+        });
+    segments.collect::<Vec<_>>().join("/")
+}
+
+fn broken(error: zip::result::ZipError) -> Error {
+    Error::Incomplete(format!("the ZIP could not be written: {error}"))
+}

@@ -1,0 +1,66 @@
+//! An export that is too large or too slow for one answer.
+
+use std::time::Duration;
+
+use super::Format;
+use super::document::Document;
+use super::sink::Upload;
+use super::stored::object_key;
+use crate::base::keys::random_id;
+use crate::base::{Actor, Result};
+use crate::features::requests::{Ending, Kind};
+use crate::features::subjects::{Dossier, amend};
+use crate::features::work::Letter;
+use crate::rules::{Identity, NoteKind};
+use crate::runner::{Job, Run, Step};
+use crate::state_table::limits::Limit;
+
+const MOST_ATTEMPTS: u32 = 3;
+
+/// It starts over if it dies, so it must fit one invocation.
+pub async fn run(run: &mut Run<'_>, identity: Identity, format: Format, actor: Actor) -> Step {
+    let (app, mut dossier) = (run.app, Dossier::of(run)?);
+    if run.job.attempts > MOST_ATTEMPTS {
+        Limit::on(app, "export", &dossier.reference).exhaust(&mut dossier.changes, dossier.now)?;
+        dossier.note([NoteKind::ExportGivenUp])?;
+        return run.finish(dossier.changes).await;
+    }
+    let file = format!("{}.{}", random_id()?, format.extension());
+    let mut upload = Upload::new(app, object_key(app, &identity.subject, &file), format);
+    if let Err(error) = fill(run, &Document::new(&dossier, &identity), format, &mut upload).await {
+        upload.take_back().await?;
+        return Err(error.into());
+    }
+    if !amend(|| announce(run, &identity, &file, &actor)).await? {
+        upload.take_back().await?;
+    }
+    Ok(())
+}
+
+async fn fill(run: &mut Run<'_>, document: &Document<'_>, format: Format, upload: &mut Upload<'_>) -> Result<()> {
+    {
+        let mut writing = std::pin::pin!(document.write(format, upload));
+        loop {
+            match tokio::time::timeout(Duration::from_secs(1), &mut writing).await {
+                Ok(written) => break written?,
+                Err(_) => run.keep_lease().await?,
+            }
+        }
+    }
+    // An erasure takes the job away, and must not be followed by a new file.
+    run.confirm_lease().await?;
+    upload.complete().await
+}
+
+/// `false` if an erasure or another worker has taken the job.
+async fn announce(run: &Run<'_>, identity: &Identity, file: &str, actor: &Actor) -> Result<bool> {
+    let mut dossier = Dossier::read(run.app, &identity.subject).await?;
+    if dossier.job(Job::EXPORT).is_none_or(|job| job.revision != run.job.revision) {
+        return Ok(false);
+    }
+    dossier.audit("account_exported", actor, &[])?;
+    dossier.close_requests(&[Kind::Export], Ending::Done)?;
+    dossier.mail(identity, Letter::ExportReady { file: file.to_owned() })?;
+    dossier.changes.remove(&run.job)?;
+    dossier.commit().await.map(|()| true)
+}

@@ -1,0 +1,58 @@
+//! Finished exports in the bucket: handing one out, and erasing them.
+
+use std::time::Duration;
+
+use aws_sdk_s3::presigning::PresigningConfig;
+
+use crate::app::Offramp;
+use crate::aws::failed;
+use crate::base::value::{Item, Path};
+use crate::base::{Error, Fault, Result, Subject};
+use crate::engine::{Journal, Shield, Target, Writer};
+use crate::policy::{Condition, FILE_KEY, Lookup, Source, Term, Test};
+use crate::rules::Treatment;
+use crate::runner::{Run, Step, Stop};
+use crate::stores::Search;
+
+/// What erasure counts them as. No dataset can have this name.
+pub const EARLIER_EXPORTS: &str = "earlier exports";
+/// A presigned URL dies with the credentials that signed it, so it is made when the button is pressed.
+const DOWNLOAD_LASTS: Duration = Duration::from_secs(300);
+
+/// Where to fetch a finished export, for the next few minutes.
+pub async fn download_url(app: &Offramp, subject: &Subject, file: &str) -> Result<String> {
+    let lasts = PresigningConfig::expires_in(DOWNLOAD_LASTS)
+        .map_err(|error| Error::service("presigning", error.to_string(), Fault::Invalid))?;
+    let extension = file.rsplit('.').next().unwrap_or_default();
+    let request = (app.aws.s3(None).get_object().bucket(&app.settings.bucket).key(object_key(app, subject, file)))
+        .response_content_disposition(format!("attachment; filename=\"export.{extension}\""));
+    Ok(request.presigned(lasts).await.map_err(|error| failed("presigning", error))?.uri().to_owned())
+}
+
+pub fn object_key(app: &Offramp, subject: &Subject, file: &str) -> String {
+    format!("exports/{}/{file}", app.reference(subject))
+}
+
+/// The subject's files in the export bucket.
+pub async fn stored(app: &Offramp, subject: &Subject) -> Result<(Source, Vec<Item>)> {
+    let prefix = Condition {
+        path: Path::attribute(FILE_KEY),
+        test: Test::BeginsWith(Term::Text(object_key(app, subject, ""))),
+        names_owner: true,
+    };
+    let (source, mut files) = (Source::Files { bucket: app.settings.bucket.clone() }, Vec::new());
+    for search in Search::group([Lookup { find: vec![prefix], filter: Vec::new() }]) {
+        files.extend(search.read_all(app, &source).await?.into_iter().map(|found| found.row));
+    }
+    Ok((source, files))
+}
+
+/// A step of erasure.
+pub async fn remove_all(run: &mut Run<'_>, subject: &Subject) -> Step {
+    let ((source, files), deletion) = (stored(run.app, subject).await?, Treatment::deletion());
+    let targets =
+        files.into_iter().map(|row| Target { row, decide: Box::new(|file| deletion.change(None, file)) }).collect();
+    let writer = Writer { name: EARLIER_EXPORTS, source: &source, journal: Journal::None, tally: None };
+    let mut shield = Shield::for_subject(run.app, subject, &run.flagged);
+    if writer.write(run, &mut shield, targets).await? > 0 { Err(Stop::Held) } else { Ok(()) }
+}

@@ -1,0 +1,74 @@
+//! Mailing a link that must be pressed before anything happens.
+
+use super::delete::refuse_while_restoring;
+use crate::app::Offramp;
+use crate::base::time::Period;
+use crate::base::{Actor, Error, Refusal, Result, Subject, address};
+use crate::features::lifecycle::Order;
+use crate::features::subjects::{Case, Dossier, amend, current_identity, members};
+use crate::features::work::Letter;
+use crate::rules::{Identity, Purpose, State};
+use crate::state_table::limits::Limit;
+
+const HOUR: Period = Period::Seconds(3600);
+const LINKS_PER_HOUR: u32 = 5;
+const TRIES_PER_CALLER: u32 = 20;
+
+/// Queues a link that deletes or erases. `false` if the subject is past needing one.
+pub async fn ask_to_confirm(app: &Offramp, order: &Order, purpose: Purpose) -> Result<bool> {
+    amend(|| async {
+        let mut dossier = Dossier::read(app, &order.subject).await?;
+        refuse_while_restoring(&dossier.tombstone)?;
+        let identity = match (dossier.tombstone.state, purpose) {
+            (State::Active, _) => Case::capture(app, order).await?.0.identity,
+            (State::Deleted, Purpose::Erase) if !dossier.tombstone.is_erasure_requested() => {
+                current_identity(app, &dossier, &order.subject).await?
+            }
+            _ => return Ok(false),
+        };
+        if purpose == Purpose::Delete {
+            members::refuse_sole_owner(app, &identity).await?;
+        }
+        require_contact(app, &identity)?;
+        Limit::on(app, "confirm", &dossier.reference).take(LINKS_PER_HOUR, HOUR).await?;
+        let (event, letter) = match purpose {
+            Purpose::Delete => ("deletion_link_sent", Letter::ConfirmDeletion),
+            _ => ("erasure_link_sent", Letter::ConfirmErasure),
+        };
+        dossier.audit(event, &order.actor, &[])?;
+        dossier.mail(&identity, letter)?;
+        dossier.commit().await.map(|()| true)
+    })
+    .await
+}
+
+/// For the public page. Nothing that it refuses depends on whether the address is known.
+pub async fn ask_by_address(app: &Offramp, typed: &str, caller: &str) -> Result<Option<Subject>> {
+    if address::mailable(typed).is_none() {
+        return Err(Refusal::BadRequest.because("That does not look like an email address."));
+    }
+    Limit::on(app, "public caller", caller).take(TRIES_PER_CALLER, HOUR).await?;
+    Limit::on(app, "public address", &address::normalised(typed)).take(LINKS_PER_HOUR, HOUR).await?;
+    let Some(subject) = Identity::owner_of(app, typed).await? else {
+        return Ok(None);
+    };
+    match ask_to_confirm(app, &Order::new(subject.clone(), Actor::Link), Purpose::Delete).await {
+        Ok(is_sent) => Ok(is_sent.then_some(subject)),
+        Err(Error::Refused(refusal, _)) => {
+            tracing::info!(subject = app.reference(&subject), ?refusal, "the public page sent no link");
+            Ok(None)
+        }
+        Err(error) => Err(error),
+    }
+}
+
+pub fn require_contact(app: &Offramp, identity: &Identity) -> Result<()> {
+    if identity.contacts.iter().any(|contact| address::mailable(contact).is_some()) {
+        return Ok(());
+    }
+    Err(Refusal::NoVerifiedAddress.because(format!(
+        "This needs a link by mail, and the account has no verified address of its own that mail can reach. \
+         Verify your address, or write to {}.",
+        app.policy.app.support_email
+    )))
+}

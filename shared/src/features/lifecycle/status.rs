@@ -1,0 +1,147 @@
+//! Where a subject stands, for the user and for support.
+
+use indexmap::IndexMap;
+use serde::Serialize;
+
+use crate::app::Offramp;
+use crate::aws::Json;
+use crate::base::time::Time;
+use crate::base::{Result, Subject};
+use crate::engine::{Cursor, Walk};
+use crate::features::holds::{self, Hold, Scope};
+use crate::features::subjects::{Dossier, current_identity};
+use crate::outside::processors::Outcome;
+use crate::rules::{Deletion, Identity, Note, State, Tombstone};
+use crate::runner::{self, Job, JobSummary, Shift, Work};
+use crate::state_table::partition_of;
+use crate::stores::Reading;
+
+/// What the user may know. It gives away no hold.
+#[derive(Debug, Clone, Serialize)]
+pub struct Standing {
+    pub state: State,
+    #[serde(flatten)]
+    pub deletion: Option<Deletion>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub erased_at: Option<Time>,
+    /// Steps that have not been done yet.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub pending: Vec<String>,
+    /// Every job that should have ended by now, with why it has not. For operators only.
+    #[serde(skip)]
+    pub unfinished: Vec<JobSummary>,
+}
+
+impl Standing {
+    /// From the tombstone alone, so with nothing `pending`.
+    pub async fn of(app: &Offramp, subject: &Subject) -> Result<Self> {
+        Ok(Self::new(&Tombstone::of(app, subject).await?, &[], app.clock.now()))
+    }
+
+    fn new(tombstone: &Tombstone, jobs: &[Job], now: Time) -> Self {
+        let erasure = tombstone.erasure.unwrap_or_default();
+        let open = || jobs.iter().filter(|job| !job.is_for_later(now));
+        // Mail and clearing up are not what the caller waits for.
+        let awaited =
+            open().filter(|job| !matches!(job.work, Work::Mail(_) | Work::Discard { .. } | Work::Export { .. }));
+        let mut pending: Vec<String> = awaited.map(|job| job.work.name()).collect();
+        pending.dedup();
+        Self {
+            state: tombstone.state,
+            deletion: tombstone.deletion.map(|it| Deletion { gone_by: erasure.gone_by.unwrap_or(it.gone_by), ..it }),
+            erased_at: erasure.erased_at,
+            pending,
+            unfinished: open().map(Job::summary).collect(),
+        }
+    }
+}
+
+/// Runs the subject's jobs for as long as the shift allows, and says how things stand then.
+pub async fn carry_out(app: &Offramp, subject: &Subject, shift: &Shift) -> Result<Standing> {
+    let jobs = Box::pin(runner::run(app, &partition_of(&app.reference(subject)), shift)).await?;
+    Ok(Standing::new(&Tombstone::of(app, subject).await?, &jobs, app.clock.now()))
+}
+
+/// What the operator is to be told about the deletion under way, or else about the subject.
+pub async fn notes(app: &Offramp, subject: &Subject) -> Result<Vec<Note>> {
+    let Dossier { notes, tombstone, .. } = Dossier::read(app, subject).await?;
+    let is_current = |note: &Note| tombstone.deletion.is_none_or(|deletion| note.at >= deletion.deleted_at);
+    Ok(notes.into_iter().map(|note| note.record).filter(is_current).collect())
+}
+
+/// What support sees.
+#[derive(Debug, Serialize)]
+pub struct Status {
+    pub subject: String,
+    pub reference: String,
+    #[serde(flatten)]
+    pub standing: Standing,
+    pub erasure_requested_at: Option<Time>,
+    pub has_profile: bool,
+    /// The profile's facts by which to check who is asking.
+    pub identify_by: IndexMap<String, serde_json::Value>,
+    /// Rows or files that the policy finds now.
+    pub datasets: IndexMap<String, u64>,
+    /// By a hold on the subject or on everything, or by the profile's flag.
+    pub held: bool,
+    pub holds: Vec<Hold>,
+    pub jobs: Vec<JobSummary>,
+    pub processors: Vec<Outcome>,
+    pub notes: Vec<Note>,
+}
+
+pub async fn status(app: &Offramp, subject: &Subject) -> Result<Status> {
+    let dossier = Dossier::read(app, subject).await?;
+    let identity = current_identity(app, &dossier, subject).await?;
+    let profile = Identity::read_profile(app, subject).await?;
+
+    let mut identify_by = IndexMap::new();
+    for path in &app.policy.kind(&subject.kind)?.identify_by {
+        let value = profile.as_ref().and_then(|profile| path.get(profile));
+        identify_by.insert(path.to_string(), serde_json::to_value(value.map(Json))?);
+    }
+    let mut datasets = IndexMap::new();
+    for dataset in app.policy.datasets_of(&subject.kind) {
+        let mut walk = Walk::through(app, dataset, &identity, &dossier.parents(), Cursor::default())?;
+        walk.reading = Reading::of_keys(&app.policy, &dataset.source);
+        datasets.insert(dataset.name.clone(), walk.count().await?);
+    }
+    let mut notes: Vec<Note> = dossier.notes.iter().map(|note| note.record.clone()).collect();
+    if dossier.tombstone.state == State::Active {
+        let (_, present) = Identity::vetted(app, subject, profile.as_ref()).await?;
+        notes.retain(|note| !present.contains(&note.note));
+        notes.extend(present.into_iter().map(|note| Note { note, at: dossier.now }));
+    }
+    let mut holds = holds::list(app).await?;
+    holds.retain(|hold| !matches!(&hold.scope, Scope::Subject(other) if other != subject));
+
+    let held = holds::is_held(app, subject).await?;
+    let jobs: Vec<Job> = dossier.jobs.iter().map(|job| job.record.clone()).collect();
+    Ok(Status {
+        subject: subject.to_string(),
+        reference: dossier.reference.clone(),
+        standing: Standing::new(&dossier.tombstone, &jobs, dossier.now),
+        erasure_requested_at: dossier.tombstone.erasure.and_then(|erasure| erasure.requested_at),
+        has_profile: profile.is_some(),
+        identify_by,
+        datasets,
+        held,
+        holds,
+        jobs: jobs.iter().map(Job::summary).collect(),
+        processors: dossier.outcomes.iter().map(|outcome| outcome.record.clone()).collect(),
+        notes,
+    })
+}
+
+/// Whom a reference stands for, while a deletion, an open request or a job still knows.
+pub async fn subject_behind(app: &Offramp, reference: &str) -> Result<Option<Identity>> {
+    let dossier = Dossier::read_by_reference(app, reference).await?;
+    let of_jobs = dossier.jobs.iter().find_map(|job| match &job.work {
+        Work::Notify(notice) => Some(&notice.identity.subject),
+        Work::Mail(outgoing) => Some(&outgoing.subject),
+        Work::Export { identity, .. } => Some(&identity.subject),
+        _ => None,
+    });
+    let other = of_jobs.or(dossier.requests.iter().find_map(|request| request.subject.as_ref())).map(Identity::of);
+    Ok(dossier.case.map(|case| case.record.identity).or(other))
+}

@@ -1,0 +1,115 @@
+//! After the data is gone: the receipt, the second sweep, replay, and forgetting the identifiers.
+
+use std::collections::BTreeMap;
+
+use chrono::TimeDelta;
+
+use super::erase::erase_until_clean;
+use super::takeover;
+use crate::base::Actor;
+use crate::base::keys::random_id;
+use crate::base::time::rfc3339;
+use crate::engine::Shield;
+use crate::features::requests::{Ending, Kind};
+use crate::features::subjects::{Case, Dossier};
+use crate::features::work::Letter;
+use crate::policy::{Dataset, Placeholder, Policy};
+use crate::rules::{Counts, Receipt, SignedReceipt, State};
+use crate::runner::{Run, Step, Stop, Work};
+
+/// One tick of the worker short of a day, so that it has happened when the day is over.
+const SWEEP_AFTER: TimeDelta = TimeDelta::minutes(24 * 60 - 5);
+
+/// The wait for the processors may have been long. If the policy has changed meanwhile, it is held to the new one.
+pub async fn close_after_waiting(run: &mut Run<'_>, mut counts: BTreeMap<String, Counts>, policy: String) -> Step {
+    let dossier = Dossier::of(run)?;
+    let (mut case, _) = dossier.deletion()?;
+    if policy != run.app.policy.hash {
+        takeover::give_up_taken(run, &mut case).await?;
+        let datasets = run.app.policy.children_first(&case.identity.subject.kind);
+        erase_until_clean(run, &dossier, &case, &datasets, &random_id()?).await?;
+    }
+    // The receipt must not go to whoever has the address now.
+    case.identity.drop_taken_addresses(run.app).await?;
+    for (name, Counts { deleted, edited, .. }) in run.job.progress.counts.clone() {
+        *counts.entry(name).or_default() += Counts { deleted, edited, ..Counts::default() };
+    }
+    close(run, case, counts).await
+}
+
+pub async fn close(run: &mut Run<'_>, mut case: Case, counts: BTreeMap<String, Counts>) -> Step {
+    let mut dossier = Dossier::of(run)?;
+    let (now, gone_by) = (dossier.now, run.app.policy.deletion.backup_window.after(dossier.now));
+    dossier.tombstone.state = State::Erased;
+    let erasure = dossier.tombstone.erasure.get_or_insert_default();
+    (erasure.erased_at, erasure.gone_by) = (Some(now), Some(gone_by));
+    dossier.audit("account_erased", &Actor::Schedule, &[("gone_by", rfc3339(gone_by))])?;
+    dossier.close_requests(&[Kind::Deletion, Kind::Erasure], Ending::Done)?;
+    dossier.close_requests(&[Kind::Export], Ending::Withdrawn)?;
+
+    let receipt = Receipt::of(&dossier, &case.identity.subject.kind, &counts)?.sign(run.app)?;
+    dossier.changes.put(&dossier.key(SignedReceipt::SORT_KEY), &receipt)?;
+    dossier.mail(&case.identity, Letter::Erased(receipt))?;
+    case.identity.contacts.clear();
+    dossier.keep(&case)?;
+    hand_over(run, dossier).await
+}
+
+/// Catches what the app wrote just after the erasure.
+pub async fn sweep(run: &mut Run<'_>, hash_key: String) -> Step {
+    let (policy, mut dossier) = (&run.app.policy, Dossier::of(run)?);
+    let (case, _) = dossier.deletion()?;
+    let mut datasets = policy.children_first(&case.identity.subject.kind);
+    datasets.retain(|dataset| is_found_by_id(policy, dataset));
+    erase_until_clean(run, &dossier, &case, &datasets, &hash_key).await?;
+    let changed: u64 = run.job.progress.counts.values().map(|counts| counts.changed()).sum();
+    if changed > 0 {
+        dossier.audit("late_rows_erased", &Actor::Schedule, &[("rows", changed.to_string())])?;
+    }
+    hand_over(run, dossier).await
+}
+
+pub async fn replay(run: &mut Run<'_>, hash_key: String) -> Step {
+    let dossier = Dossier::of(run)?;
+    let (mut case, _) = dossier.deletion()?;
+    takeover::give_up_taken(run, &mut case).await?;
+    let datasets = run.app.policy.children_first(&case.identity.subject.kind);
+    erase_until_clean(run, &dossier, &case, &datasets, &hash_key).await?;
+    hand_over(run, dossier).await
+}
+
+pub async fn forget(run: &mut Run<'_>) -> Step {
+    let mut dossier = Dossier::of(run)?;
+    let (case, _) = dossier.deletion()?;
+    // A hold on the subject finds the rows that erasure kept through these very identifiers.
+    if Shield::for_subject(run.app, &case.identity.subject, &run.flagged).covers_subject().await? {
+        return Err(Stop::Held);
+    }
+    run.clear(&dossier.shelf().partition).await?;
+    let now = dossier.now;
+    dossier.tombstone.erasure.get_or_insert_default().forgotten_at = Some(now);
+    dossier.changes.discard(&dossier.key(Case::SORT_KEY))?;
+    dossier.changes.remove(&run.job)?;
+    Ok(dossier.commit().await?)
+}
+
+/// To the second sweep if that is still to come, which it may be after a replay too. Then to forgetting.
+async fn hand_over(run: &Run<'_>, mut dossier: Dossier<'_>) -> Step {
+    let erasure = dossier.tombstone.erasure.unwrap_or_default();
+    let (work, due) = match erasure.erased_at.map(|erased_at| erased_at + SWEEP_AFTER) {
+        Some(sweep_at) if dossier.now < sweep_at => (Work::Sweep { hash_key: random_id()? }, sweep_at),
+        _ => (Work::Forget, erasure.gone_by.unwrap_or(dossier.now)),
+    };
+    dossier.hand_over(run, work, due)?;
+    Ok(dossier.commit().await?)
+}
+
+/// An address or a handle may have been taken by someone else since the erasure. An id never is.
+fn is_found_by_id(policy: &Policy, dataset: &Dataset) -> bool {
+    dataset.selector.placeholders().into_iter().all(|placeholder| match placeholder {
+        Placeholder::Reference { dataset: name, .. } => {
+            policy.dataset(name).is_ok_and(|it| !it.is_profile && is_found_by_id(policy, it))
+        }
+        other => matches!(other, Placeholder::Id(_)),
+    })
+}

@@ -1,0 +1,7 @@
+//! Showing what will happen to a subject's data, and what did.
+
+mod plan;
+mod replay;
+
+pub use plan::{DatasetPlan, Plan, ProcessorPlan, Verification, plan, verify};
+pub use replay::{Replayable, queue_replay, replayable};

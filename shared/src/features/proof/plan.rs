@@ -1,0 +1,208 @@
+//! What day 0 and erasure would do now. The real jobs' own code decides on each row, and nothing is written.
+
+use std::collections::HashMap;
+
+use indexmap::IndexMap;
+use serde::Serialize;
+
+use crate::app::Offramp;
+use crate::base::value::Item;
+use crate::base::{Actor, Result, Subject};
+use crate::engine::{Cursor, FlaggedSubjects, Shield, Walk};
+use crate::features::export;
+use crate::features::lifecycle::Order;
+use crate::features::lifecycle::steps::journal::Hidden;
+use crate::features::lifecycle::steps::{Judge, Stage};
+use crate::features::subjects::{Case, Dossier, current_identity};
+use crate::outside::processors::{Event, intent};
+use crate::policy::{Action, Dataset, Place};
+use crate::rules::{Change, Counts, Deletion, Edited, Effect, NoteKind, State, Times};
+use crate::state_table::journal::{self, Reader};
+
+#[derive(Debug, Serialize)]
+pub struct Plan {
+    pub state: State,
+    /// As they are, or as they would be after a deletion now.
+    pub times: Deletion,
+    pub is_held: bool,
+    pub datasets: Vec<DatasetPlan>,
+    pub processors: Vec<ProcessorPlan>,
+    pub notes: Vec<NoteKind>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct DatasetPlan {
+    pub name: String,
+    /// "row" or "file".
+    pub unit: &'static str,
+    pub found: u64,
+    /// Once the subject is deleted, what day 0 has still not done.
+    pub day_zero: Counts,
+    /// After day 0. `held` are those among them that would have to wait.
+    pub erasure: Counts,
+    pub basis: Option<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct ProcessorPlan {
+    pub name: String,
+    pub kind: &'static str,
+    pub day_zero: Vec<&'static str>,
+    pub erasure: Option<&'static str>,
+    pub basis: Option<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Verification {
+    pub state: State,
+    /// What erasure should have dealt with and is there now, by dataset. Empty if nothing is.
+    pub left: IndexMap<String, u64>,
+    /// Past `gone_by`, only what is found by id can still be looked for.
+    pub is_by_id_only: bool,
+}
+
+impl Verification {
+    pub fn is_clean(&self) -> bool {
+        self.state == State::Erased && self.left.is_empty()
+    }
+}
+
+pub async fn plan(app: &Offramp, subject: &Subject) -> Result<Plan> {
+    plan_in(&Dossier::read(app, subject).await?, subject).await
+}
+
+/// Reads everything afresh.
+pub async fn verify(app: &Offramp, subject: &Subject) -> Result<Verification> {
+    let dossier = Dossier::read(app, subject).await?;
+    let mut left: IndexMap<_, _> =
+        plan_in(&dossier, subject).await?.datasets.into_iter().map(|it| (it.name, it.erasure.changed())).collect();
+    if dossier.tombstone.has_exports {
+        left.insert(export::EARLIER_EXPORTS.to_owned(), export::stored(app, subject).await?.1.len() as u64);
+    }
+    let partition = journal::partition(&dossier.reference, dossier.tombstone.cycle);
+    let batch = Reader::new(&app.state, &partition, None).next().await?.map(|entry| entry.batch);
+    left.insert("undo journal".to_owned(), batch.map_or(0, |batch| (batch.edited.len() + batch.deleted.len()) as u64));
+    left.retain(|_, count| *count > 0);
+    Ok(Verification {
+        state: dossier.tombstone.state,
+        left,
+        is_by_id_only: !dossier.tombstone.is_live() && dossier.case.is_none(),
+    })
+}
+
+async fn plan_in(dossier: &Dossier<'_>, subject: &Subject) -> Result<Plan> {
+    let (app, tombstone) = (dossier.app, &dossier.tombstone);
+    let (case, notes) = match &dossier.case {
+        None if tombstone.is_live() => {
+            Case::capture(app, &Order::new(subject.clone(), Actor::Operator(String::new()))).await?
+        }
+        case => {
+            let (owners, masked, seed) =
+                (Vec::new(), Vec::new(), case.as_ref().map(|it| it.seed.clone()).unwrap_or_default());
+            let notes = dossier.notes.iter().map(|note| note.note).collect();
+            (Case { identity: current_identity(app, dossier, subject).await?, owners, masked, seed }, notes)
+        }
+    };
+    let times = tombstone.deletion.unwrap_or_else(|| Deletion::with_grace(dossier.now, &app.policy.deletion));
+    let now = tombstone.erasure.and_then(|erasure| erasure.started_at).unwrap_or(times.purge_at.max(dossier.now));
+    let stage = Stage { case: &case, deletion: times, now, hash_key: "" };
+    let mut rehearsal = Rehearsal {
+        dossier,
+        stage: &stage,
+        shield: Shield::for_subject(app, subject, &FlaggedSubjects::default()),
+        deleted: HashMap::new(),
+    };
+
+    let mut plans: IndexMap<&str, DatasetPlan> = IndexMap::new();
+    for dataset in app.policy.datasets_of(&subject.kind) {
+        let (name, unit, basis) = (dataset.name.clone(), dataset.source.noun(), dataset.basis.clone());
+        plans.insert(
+            &dataset.name,
+            DatasetPlan { name, unit, found: 0, day_zero: Counts::default(), erasure: Counts::default(), basis },
+        );
+    }
+    for dataset in app.policy.children_first(&subject.kind) {
+        rehearsal.dataset(dataset, &mut plans[dataset.name.as_str()]).await?;
+    }
+    let partition = journal::partition(&dossier.reference, tombstone.cycle);
+    let (mut reader, mut hidden) = (Reader::new(&app.state, &partition, None), Hidden::new(dossier, &stage));
+    while let Some(entry) = reader.next().await? {
+        for (dataset, targets) in hidden.rows(&entry.batch).await? {
+            for change in targets.iter().filter_map(|target| (target.decide)(&target.row)) {
+                plans[dataset.name.as_str()].found += 1;
+                tally(&mut plans[dataset.name.as_str()].erasure, &change);
+            }
+        }
+    }
+
+    let is_held = rehearsal.shield.covers_subject().await?;
+    let processors =
+        app.policy.processors.iter().filter(|processor| processor.serves(&subject.kind)).map(|processor| {
+            ProcessorPlan {
+                name: processor.name.clone(),
+                kind: processor.service.name(),
+                day_zero: [Event::Deleted, Event::DayZeroDone]
+                    .into_iter()
+                    .filter_map(|event| intent(processor, event))
+                    .collect(),
+                erasure: intent(processor, Event::Erased),
+                basis: processor.basis.clone(),
+            }
+        });
+    let (datasets, processors) = (plans.into_values().collect(), processors.collect());
+    Ok(Plan { state: tombstone.state, times, is_held, datasets, processors, notes: Vec::from_iter(notes) })
+}
+
+struct Rehearsal<'a> {
+    dossier: &'a Dossier<'a>,
+    stage: &'a Stage<'a>,
+    shield: Shield<'a>,
+    /// Rows that an earlier dataset of the same table deletes, and whether on day 0. A later one will not find them.
+    deleted: HashMap<(Place, Item), bool>,
+}
+
+impl<'a> Rehearsal<'a> {
+    async fn dataset(&mut self, dataset: &'a Dataset, plan: &mut DatasetPlan) -> Result<()> {
+        let (app, identity, state) = (self.dossier.app, &self.stage.case.identity, self.dossier.tombstone.state);
+        let times = |is_ahead| if is_ahead { Times::Overwrite } else { Times::Accept };
+        let day_zero =
+            Judge::new(&app.policy, identity, dataset, self.stage.day_zero(dataset, times(state == State::Active)))?;
+        let erasure =
+            Judge::new(&app.policy, identity, dataset, self.stage.erasure(dataset, times(state != State::Erased)))?;
+        let (place, table) = (dataset.source.place(), dataset.source.table().map(AsRef::as_ref));
+        let is_shared =
+            app.policy.datasets_of(&dataset.kind).iter().filter(|other| other.source.place() == place).count() > 1;
+
+        let mut walk = Walk::through(app, dataset, identity, &self.dossier.parents(), Cursor::default())?;
+        while let Some(page) = walk.next_page().await? {
+            plan.found += page.found.len() as u64;
+            let mut doomed = Vec::new();
+            for found in &page.found {
+                let key = (place.clone(), dataset.source.key_of(&found.row));
+                let gone = self.deleted.get(&key).copied();
+                let first = day_zero.change(&found.lookup, &found.row).filter(|_| gone != Some(true));
+                first.iter().for_each(|change| tally(&mut plan.day_zero, change));
+                let last = match first.as_ref().map(|change| &change.effect).filter(|_| state == State::Active) {
+                    _ if gone.is_some() => None,
+                    Some(Effect::Delete) => None,
+                    Some(Effect::Edit(edits)) => erasure.treatment.change(table, &Edited::apply(edits, &found.row)),
+                    None => erasure.change(&found.lookup, &found.row),
+                };
+                last.iter().for_each(|change| tally(&mut plan.erasure, change));
+                doomed.extend(last.is_some().then_some(&found.row));
+                plan.erasure.kept += u64::from(dataset.on_erase == Action::Keep && !dataset.goes_entirely());
+                let deletes =
+                    |change: &Option<Change>| change.as_ref().is_some_and(|change| change.effect == Effect::Delete);
+                if is_shared && (deletes(&first) || deletes(&last)) {
+                    self.deleted.insert(key, deletes(&first));
+                }
+            }
+            plan.erasure.held += self.shield.covers(&place, &doomed).await?.into_iter().map(u64::from).sum::<u64>();
+        }
+        Ok(())
+    }
+}
+
+fn tally(counts: &mut Counts, change: &Change) {
+    *if change.effect == Effect::Delete { &mut counts.deleted } else { &mut counts.edited } += 1;
+}

@@ -1,0 +1,70 @@
+//! The files that go with a row. They go first, since only the row says where they are.
+
+use crate::app::Offramp;
+use crate::base::value::Item;
+use crate::base::{Error, Result, concurrent};
+use crate::engine::{Journal, Shield, Target, Writer};
+use crate::policy::{Rule, Source};
+use crate::rules::{Counts, Treatment};
+use crate::runner::{Run, Step};
+use crate::stores::Search;
+
+pub fn counted_as(rule: &str) -> String {
+    format!("{rule} (files)")
+}
+
+/// Gives the rows whose files are gone. A row stays, with all of its files, if any of them is held.
+pub async fn remove(
+    run: &mut Run<'_>,
+    shield: &mut Shield<'_>,
+    rule: &Rule,
+    rows: Vec<Item>,
+    counts: &mut Counts,
+) -> Step<Vec<Item>> {
+    let app = run.app;
+    let sources: Vec<Source> = rule.files.iter().map(|files| Source::Files { bucket: files.bucket.clone() }).collect();
+    let listings = concurrent::each(8, rows.iter().map(|row| list(app, rule, &sources, row)).collect()).await;
+
+    let (mut doomed, mut cleared) = (vec![Vec::new(); sources.len()], Vec::new());
+    'rows: for (row, listing) in rows.into_iter().zip(listings) {
+        let listing = match listing {
+            Err(error @ Error::Refused(..)) => {
+                run.set_aside(error.into());
+                continue;
+            }
+            listing => listing?,
+        };
+        for (source, files) in sources.iter().zip(&listing) {
+            if shield.covers(&source.place(), &Vec::from_iter(files)).await?.contains(&true) {
+                counts.held += 1;
+                continue 'rows;
+            }
+        }
+        doomed.iter_mut().zip(listing).for_each(|(doomed, files)| doomed.extend(files));
+        cleared.push(row);
+    }
+
+    let (name, deletion) = (&counted_as(&rule.name), Treatment::deletion());
+    for (source, files) in sources.iter().zip(doomed) {
+        let targets =
+            files.into_iter().map(|row| Target { row, decide: Box::new(|file| deletion.change(None, file)) }).collect();
+        Writer { name, source, journal: Journal::None, tally: None }.write(run, shield, targets).await?;
+    }
+    Ok(cleared)
+}
+
+/// The row's files, for each entry of the rule's `files`.
+async fn list(app: &Offramp, rule: &Rule, sources: &[Source], row: &Item) -> Result<Vec<Vec<Item>>> {
+    let mut listing = Vec::new();
+    for (reference, source) in rule.files.iter().zip(sources) {
+        let lookups = reference
+            .selector
+            .bind(&|hole| hole.row_path().and_then(|path| path.get(row)).cloned().into_iter().collect())?;
+        let mut files = Vec::new();
+        for search in Search::group(lookups) {
+            files.extend(search.read_all(app, source).await?.into_iter().map(|found| found.row));
+        }
+        listing.push(files);
+    }
+    Ok(listing)
+}

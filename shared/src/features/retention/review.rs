@@ -1,0 +1,150 @@
+//! Lists of due rows that wait for an operator. The rule's next run replaces a list that nobody decided on.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Part, PartResult, RuleState, SEGMENTS, Task, partition, results};
+use crate::app::Offramp;
+use crate::base::keys::random_id;
+use crate::base::time::{Time, rfc3339};
+use crate::base::value::Item;
+use crate::base::{Refusal, Result};
+use crate::features::subjects::amend;
+use crate::policy::Rule;
+use crate::runner::{Job, Run, Step, Work};
+use crate::state_table::{Changes, Folder, Record, Shelf, Stored};
+
+/// History: it stays out of the rule's folder.
+const DECISION: &str = "APPROVAL#";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Review {
+    /// New for each list, so that an approval cannot land on rows that the operator has not seen.
+    pub id: String,
+    pub rule: String,
+    pub table: String,
+    /// "delete" or "edit".
+    pub action: String,
+    pub listed_at: Time,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Waiting {
+    #[serde(flatten)]
+    pub review: Review,
+    pub rows: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    Approved,
+    Rejected,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Decision {
+    pub review: Review,
+    pub rows: u64,
+    pub verdict: Verdict,
+    pub operator: String,
+    pub at: Time,
+}
+
+impl Record for Decision {
+    const SEALED: bool = false;
+}
+
+impl Review {
+    pub(crate) fn of(rule: &Rule, listed_at: Time) -> Result<Self> {
+        let (table, action) = (rule.table.label.clone(), rule.then.verb().to_owned());
+        Ok(Self { id: random_id()?[..10].to_owned(), rule: rule.name.clone(), table, action, listed_at })
+    }
+
+    pub(crate) fn is_about(&self, rule: &Rule) -> bool {
+        self.table == rule.table.label && self.action == rule.then.verb()
+    }
+}
+
+pub async fn waiting(app: &Offramp) -> Result<Vec<Waiting>> {
+    let mut all = Vec::new();
+    for rule in &app.policy.rules {
+        all.extend(
+            waiting_in(&Folder::read(&app.state, &partition(&rule.name)).await?, rule)?.map(|(_, waiting)| waiting),
+        );
+    }
+    Ok(all)
+}
+
+/// A list waits once all of its segments are done, if it has any rows.
+fn waiting_in(folder: &Folder, rule: &Rule) -> Result<Option<(Stored<RuleState>, Waiting)>> {
+    let state = folder.one_or_new::<RuleState>(RuleState::SORT_KEY)?;
+    let is_complete = folder.all::<PartResult>(PartResult::OF_SEGMENT)?.len() == SEGMENTS as usize;
+    let rows = results(folder, PartResult::OF_SEGMENT)?.counts.listed;
+    let review = state.review.clone().filter(|review| is_complete && rows > 0 && review.is_about(rule));
+    Ok(review.map(|review| (state, Waiting { review, rows })))
+}
+
+/// The keys of up to `most` of the listed rows.
+pub async fn listed_rows(app: &Offramp, review: &Review, most: usize) -> Result<Vec<Item>> {
+    let (list, mut from, mut rows) = (Shelf::of_review(&review.id), String::new(), Vec::new());
+    while rows.len() < most
+        && let Some((name, keys)) = list.chunk_from(&app.state, &review.rule, &from).await?
+    {
+        rows.extend(keys);
+        from = format!("{name}!");
+    }
+    rows.sort();
+    rows.truncate(most);
+    Ok(rows)
+}
+
+/// Records the decision, and queues what follows from it in the rule's [`partition`].
+pub async fn decide(app: &Offramp, review: &Review, verdict: Verdict, operator: &str) -> Result<Decision> {
+    let rule = app.policy.rule(&review.rule)?;
+    amend(|| async {
+        let folder = Folder::read(&app.state, &partition(&rule.name)).await?;
+        let Some((mut state, Waiting { review, rows })) =
+            waiting_in(&folder, rule)?.filter(|(_, it)| it.review.id == review.id)
+        else {
+            return Err(Refusal::NotFound.because("That list was already decided on, or a newer one has replaced it."));
+        };
+        let (at, mut changes) = (app.clock.now(), app.state.changes());
+        state.review = None;
+        changes.save(&mut state)?;
+        match verdict {
+            Verdict::Rejected => queue_drop(&folder, &mut changes, &review.id, at)?,
+            Verdict::Approved => {
+                let task = Task {
+                    rule: rule.name.clone(),
+                    key: random_id()?,
+                    part: Part::Approved { review: review.clone() },
+                };
+                changes.put(
+                    &folder.key(format!("{}approved#{}", Job::PREFIX, review.id)),
+                    &Job::new(Work::Retention(task), at),
+                )?;
+                changes.discard(&folder.key(PartResult::OF_APPROVAL))?;
+            }
+        }
+        let key = folder.key(format!("{DECISION}{}#{}", rfc3339(at), review.id));
+        let decision = Decision { review, rows, verdict, operator: operator.to_owned(), at };
+        changes.put(&key, &decision)?;
+        changes.commit().await.map(|()| decision)
+    })
+    .await
+}
+
+/// Oldest first.
+pub async fn decisions(app: &Offramp, rule: &str) -> Result<Vec<Decision>> {
+    Ok(app.state.list(&partition(rule), DECISION).await?.into_iter().map(|decision| decision.record).collect())
+}
+
+pub(crate) fn queue_drop(folder: &Folder, changes: &mut Changes, id: &str, now: Time) -> Result<()> {
+    changes
+        .put(&folder.key(format!("{}drop#{id}", Job::PREFIX)), &Job::new(Work::DropReview { id: id.to_owned() }, now))
+}
+
+pub(crate) async fn drop_list(run: &mut Run<'_>, id: String) -> Step {
+    run.clear(&Shelf::of_review(&id).partition).await?;
+    run.finish(run.app.state.changes()).await
+}

@@ -1,0 +1,213 @@
+//! A rule's job: find the rows that are due, then act on them or list them for review.
+
+use futures::future::OptionFuture;
+
+use super::review::{self, Review};
+use super::{Part, PartResult, SEGMENTS, Task, files};
+use crate::app::Offramp;
+use crate::aws::get_rows;
+use crate::base::time::Time;
+use crate::base::value::{Item, Path};
+use crate::base::{Metric, Result, concurrent};
+use crate::engine::{Cursor, FlaggedSubjects, Journal, Shield, Target, Writer};
+use crate::policy::{Action, Age, Lookup, Placeholder, Rule};
+use crate::rules::{Change, Counts, Stamp, Times, Treatment};
+use crate::runner::{Run, Step, Stop};
+use crate::state_table::Shelf;
+use crate::stores::{Reading, Search};
+
+/// Files cannot be part of a transaction, so their rows are read again a few at a time, just before.
+const ROWS_WITH_FILES: usize = 25;
+
+/// A rule, ready to judge rows.
+struct Sweep<'a> {
+    app: &'a Offramp,
+    rule: &'a Rule,
+    treatment: Treatment<'a>,
+    /// The attributes that the decision on a row rests on.
+    paths: Vec<&'a Path>,
+    reading: Reading,
+}
+
+pub async fn run(run: &mut Run<'_>, task: Task) -> Step {
+    let app = run.app;
+    // A rule that has left the policy, or has changed what it does, is no longer ours to carry out.
+    let rule = app.policy.rule(&task.rule).ok().filter(|rule| match &task.part {
+        Part::Sweep { .. } => !rule.review,
+        Part::List { .. } => true,
+        Part::Approved { review } => review.is_about(rule),
+    });
+    if let Some(rule) = rule
+        && let Some(cursor) = run.begin(&rule.name)
+    {
+        run.recount_if_at_start(&rule.name, &cursor);
+        let sweep = Sweep::new(app, rule, run.job.created_at, &task.key);
+        // A failure keeps the cursor: a large table must not be read from the start each time.
+        match &task.part {
+            Part::Sweep { segment } => sweep.scan(run, *segment, None, cursor).await?,
+            Part::List { segment, review } => {
+                sweep.scan(run, *segment, Some(&Shelf::of_review(review)), cursor).await?
+            }
+            Part::Approved { review } => sweep.approved(run, review, cursor).await?,
+        }
+        run.end(Ok(()))?;
+        run.settle()?;
+    }
+
+    let of = |name: &str| run.job.progress.counts.get(name).copied().unwrap_or_default();
+    let result = PartResult { counts: of(&task.rule), files_deleted: of(&files::counted_as(&task.rule)).deleted };
+    if result.counts.unreadable > 0 {
+        tracing::warn!(
+            rule = task.rule,
+            rows = result.counts.unreadable,
+            "rows were left, since their time cannot be read"
+        );
+        Metric::UnreadableTimes.record(app, result.counts.unreadable);
+    }
+    let mut changes = app.state.changes();
+    match &task.part {
+        Part::Sweep { segment } | Part::List { segment, .. } => {
+            changes.put(&run.folder.key(format!("{}{segment}", PartResult::OF_SEGMENT)), &result)?;
+        }
+        Part::Approved { review } => {
+            changes.put(&run.folder.key(PartResult::OF_APPROVAL), &result)?;
+            review::queue_drop(run.folder, &mut changes, &review.id, app.clock.now())?;
+        }
+    }
+    run.finish(changes).await
+}
+
+/// What a run would do now. This changes nothing.
+pub async fn preview(app: &Offramp, rule: &Rule) -> Result<Counts> {
+    let (sweep, flagged) = (Sweep::new(app, rule, app.clock.now(), ""), FlaggedSubjects::default());
+    let segments = (0..SEGMENTS).map(|segment| sweep.preview(segment, &flagged)).collect();
+    let mut total = Counts::default();
+    concurrent::all(SEGMENTS as usize, segments).await?.into_iter().for_each(|counts| total += counts);
+    Ok(total)
+}
+
+impl<'a> Sweep<'a> {
+    fn new(app: &'a Offramp, rule: &'a Rule, now: Time, key: &'a str) -> Self {
+        let stamp = Stamp { now, restore_by: None, seed: key, hash_key: key };
+        let placeholders =
+            rule.files.iter().flat_map(|file| file.selector.placeholders()).chain(rule.then.placeholders());
+        let read = placeholders.filter_map(Placeholder::row_path);
+        let paths: Vec<&Path> =
+            rule.filter.paths().chain([&rule.from]).chain(rule.tally.iter().flatten()).chain(read).collect();
+        let mut only = app.policy.telling_attributes(&rule.table);
+        let edited = rule.then.operations().iter().map(|(path, _)| path);
+        only.extend(paths.iter().copied().chain(edited).map(|path| path.root().to_owned()));
+        let reading = Reading { only: Some(only), ..Reading::default() };
+        Self { app, rule, treatment: Treatment::new(&[(&rule.then, stamp)], None, Times::Accept), paths, reading }
+    }
+
+    fn change(&self, row: &Item) -> Option<Change> {
+        let is_due = matches!(self.rule.age(row, self.app.clock.now()), Age::Due { .. });
+        let change = is_due.then(|| self.treatment.change(Some(&self.rule.table), row)).flatten()?;
+        Some(change.resting_on(self.paths.iter().copied()))
+    }
+
+    /// One page of the table: the rows that need the rule's action, how many had no readable time, and where to go on.
+    async fn page(&self, segment: u32, after: Option<&Item>) -> Result<(Vec<Item>, Counts, Option<Item>)> {
+        let reading = Reading { segment: Some((segment, SEGMENTS)), ..self.reading.clone() };
+        let slice =
+            Search::scan(Lookup::clone(&self.rule.filter)).read(self.app, &self.rule.source(), after, &reading).await?;
+        let now = self.app.clock.now();
+        let unreadable =
+            slice.found.iter().filter(|found| self.rule.age(&found.row, now) == Age::Unreadable).count() as u64;
+        let due = slice.found.into_iter().map(|found| found.row).filter(|row| self.change(row).is_some()).collect();
+        Ok((due, Counts { unreadable, ..Counts::default() }, slice.more))
+    }
+
+    async fn unheld(&self, shield: &mut Shield<'_>, rows: Vec<Item>, counts: &mut Counts) -> Result<Vec<Item>> {
+        let verdicts = shield.covers(&self.rule.source().place(), &Vec::from_iter(&rows)).await?;
+        counts.held += verdicts.iter().filter(|is_held| **is_held).count() as u64;
+        Ok(rows.into_iter().zip(verdicts).filter_map(|(row, is_held)| (!is_held).then_some(row)).collect())
+    }
+
+    async fn preview(&self, segment: u32, flagged: &FlaggedSubjects) -> Result<Counts> {
+        let (mut total, mut after) = (Counts::default(), None);
+        loop {
+            let (due, counts, more) = self.page(segment, after.as_ref()).await?;
+            total += counts;
+            let count = self.unheld(&mut Shield::new(self.app, flagged), due, &mut total).await?.len() as u64;
+            *if self.rule.then == Action::Delete { &mut total.deleted } else { &mut total.edited } += count;
+            if more.is_none() {
+                return Ok(total);
+            }
+            after = more;
+        }
+    }
+
+    /// The next page is read while this one is dealt with.
+    async fn scan(&self, run: &mut Run<'_>, segment: u32, list: Option<&Shelf>, cursor: Cursor) -> Step {
+        let mut next = Some(self.page(segment, cursor.after.as_ref()).await);
+        while let Some((due, mut counts, after)) = next.transpose()? {
+            let read = OptionFuture::from(after.as_ref().map(|after| self.page(segment, Some(after))));
+            let (done, following) = futures::join!(self.act_or_list(run, list, due, &mut counts), read);
+            done?;
+            run.count(&self.rule.name, counts);
+            if after.is_some() {
+                run.advance(Cursor { after, ..Cursor::default() }).await?;
+            }
+            next = following;
+        }
+        Ok(())
+    }
+
+    async fn act_or_list(&self, run: &mut Run<'_>, list: Option<&Shelf>, due: Vec<Item>, counts: &mut Counts) -> Step {
+        let Some(list) = list else {
+            return self.act(run, due).await.map(|held| counts.held = held);
+        };
+        let due = self.unheld(&mut Shield::new(self.app, &run.flagged), due, counts).await?;
+        counts.listed = due.len() as u64;
+        let keys = due.iter().map(|row| self.rule.table.key_of(row)).collect();
+        Ok(list.store(run, &self.rule.name, keys).await?)
+    }
+
+    /// Only the listed rows, and each only if it is still due.
+    async fn approved(&self, run: &mut Run<'_>, review: &Review, cursor: Cursor) -> Step {
+        let (list, mut from) = (Shelf::of_review(&review.id), cursor.chunk.unwrap_or_default());
+        while let Some((name, keys)) = list.chunk_from(&self.app.state, &self.rule.name, &from).await? {
+            let mut held = 0;
+            for keys in keys.chunks(100) {
+                held += self.act(run, get_rows(self.app, &self.rule.table, keys).await?).await?;
+            }
+            run.count(&self.rule.name, Counts { held, ..Counts::default() });
+            from = format!("{name}!");
+            run.advance(Cursor { chunk: Some(from.clone()), ..Cursor::default() }).await?;
+        }
+        Ok(())
+    }
+
+    /// Gives the number of rows that a hold kept. A hold on the whole table stops the job until it is lifted.
+    async fn act(&self, run: &mut Run<'_>, rows: Vec<Item>) -> Step<u64> {
+        let (rule, source, mut counts) = (self.rule, self.rule.source(), Counts::default());
+        let writer = Writer {
+            name: &rule.name,
+            source: &source,
+            journal: Journal::None,
+            tally: rule.tally.is_some().then_some(rule),
+        };
+        let size = if rule.files.is_empty() { run.page_size().unwrap_or(usize::MAX) } else { ROWS_WITH_FILES };
+        for rows in rows.chunks(size) {
+            run.pause_if_late()?;
+            let mut shield = Shield::new(self.app, &run.flagged);
+            if shield.covers_place(&source.place()).await? {
+                return Err(Stop::Held);
+            }
+            let mut rows = rows.to_vec();
+            if !rule.files.is_empty() {
+                let keys: Vec<Item> = rows.iter().map(|row| rule.table.key_of(row)).collect();
+                rows = get_rows(self.app, &rule.table, &keys).await?;
+                rows.retain(|row| self.change(row).is_some());
+                rows = self.unheld(&mut shield, rows, &mut counts).await?;
+                rows = files::remove(run, &mut shield, rule, rows, &mut counts).await?;
+            }
+            let targets =
+                rows.into_iter().map(|row| Target { row, decide: Box::new(|row| self.change(row)) }).collect();
+            counts.held += writer.write(run, &mut shield, targets).await?;
+        }
+        Ok(counts.held)
+    }
+}

@@ -1,0 +1,130 @@
+//! What is captured about a subject before anything changes. It is kept encrypted until `gone_by`.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::members;
+use super::state::Dossier;
+use crate::app::Offramp;
+use crate::base::keys::random_id;
+use crate::base::value::Path;
+use crate::base::{Refusal, Result, Subject};
+use crate::engine::Walk;
+use crate::features::lifecycle::Order;
+use crate::policy::Placeholder;
+use crate::rules::{Identity, NoteKind};
+use crate::runner::Run;
+use crate::state_table::Record;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Case {
+    pub identity: Identity,
+    /// For a shared subject: the users who may restore or erase it.
+    pub owners: Vec<String>,
+    /// The profile's attributes that day 0 changes. From then on they hold our masks, not the subject's values.
+    pub masked: Vec<Path>,
+    /// For `{uuid}`.
+    pub seed: String,
+}
+
+impl Record for Case {
+    const SEALED: bool = true;
+}
+
+impl Case {
+    pub const SORT_KEY: &str = "CASE";
+
+    /// Reads the subject as it is now. Refuses one whose data could not be told from someone else's.
+    pub async fn capture(app: &Offramp, order: &Order) -> Result<(Self, BTreeSet<NoteKind>)> {
+        let subject = &order.subject;
+        let profile = Identity::read_profile(app, subject).await?;
+        let (mut identity, notes) = Identity::vetted(app, subject, profile.as_ref()).await?;
+        identity.refuse_unsafe(&app.policy)?;
+        if profile.is_none() && order.actor.is_operator() && !has_data(app, &identity).await? {
+            return Err(Refusal::NotFound.because(format!("There is no {} with this id.", subject.kind)));
+        }
+        if identity.contacts.is_empty() && notes.is_empty() && subject.is_user() {
+            identity.contacts.extend(order.address.clone());
+        }
+        let owners = members::owners_with_contacts(app, &mut identity).await?;
+        let on_delete = &app.policy.profile(&subject.kind)?.on_delete;
+        let masked = on_delete.operations().iter().map(|(path, _)| path.clone()).collect();
+        Ok((Self { identity, owners, masked, seed: random_id()? }, notes))
+    }
+
+    /// Takes in what has changed since the deletion: the profile's newer values, and addresses with a new owner.
+    pub async fn refresh(&mut self, app: &Offramp) -> Result<Option<NoteKind>> {
+        let subject = self.identity.subject.clone();
+        if let Some(mut profile) = Identity::read_profile(app, &subject).await? {
+            self.masked.iter().for_each(|path| path.put(&mut profile, None));
+            let (now, _) = Identity::as_verified(&app.policy, &subject, Some(&profile))?;
+            self.identity.profile.extend(now.profile);
+            let known = self.identity.addresses.clone();
+            self.identity.addresses.extend(now.addresses.into_iter().filter(|address| !known.contains(address)));
+        }
+        self.identity.drop_taken_addresses(app).await
+    }
+
+    /// Takes in what a policy that was deployed since the capture needs, before the job changes the profile.
+    pub async fn catch_up(&mut self, run: &mut Run<'_>) -> Result<()> {
+        let (app, known) = (run.app, (self.identity.profile.len(), self.masked.len()));
+        let profile = app.policy.profile(&self.identity.subject.kind)?;
+        let is_unknown = |placeholder: &Placeholder| {
+            matches!(placeholder, Placeholder::Reference { dataset, .. } if *dataset == profile.name)
+                && self.identity.values(placeholder).is_empty()
+        };
+        if app.policy.datasets.iter().flat_map(|dataset| dataset.selector.placeholders()).any(is_unknown)
+            && let Some(mut row) = Identity::read_profile(app, &self.identity.subject).await?
+        {
+            let erased = profile.on_erase.operations().iter().map(|(path, _)| path);
+            self.masked.iter().chain(erased).for_each(|path| path.put(&mut row, None));
+            for (path, value) in profile.references(&row) {
+                self.identity.profile.entry(path).or_insert(value);
+            }
+        }
+        for (path, _) in profile.on_delete.operations() {
+            if !self.masked.contains(path) {
+                self.masked.push(path.clone());
+            }
+        }
+        if known == (self.identity.profile.len(), self.masked.len()) {
+            return Ok(());
+        }
+        let mut changes = app.state.changes();
+        changes.put(&run.folder.key(Self::SORT_KEY), self)?;
+        run.record(changes).await
+    }
+}
+
+/// What to find the subject's data by, whatever its state.
+pub async fn current_identity(app: &Offramp, dossier: &Dossier<'_>, subject: &Subject) -> Result<Identity> {
+    if let Some(case) = &dossier.case {
+        let mut case = case.record.clone();
+        match dossier.tombstone.is_live() {
+            true => case.refresh(app).await?,
+            false => case.identity.drop_taken_addresses(app).await?,
+        };
+        return Ok(case.identity);
+    }
+    if !dossier.tombstone.is_live() {
+        return Ok(Identity::of(subject));
+    }
+    let (mut identity, _) =
+        Identity::vetted(app, subject, Identity::read_profile(app, subject).await?.as_ref()).await?;
+    members::owners_with_contacts(app, &mut identity).await?;
+    Ok(identity)
+}
+
+/// An operator may be clearing up after a script that removed only the profile.
+async fn has_data(app: &Offramp, identity: &Identity) -> Result<bool> {
+    for dataset in app.policy.datasets_of(&identity.subject.kind) {
+        let mut walk = Walk::new(app, dataset, identity)?;
+        while let Some(page) = walk.next_page().await? {
+            if !page.found.is_empty() {
+                return Ok(true);
+            }
+        }
+    }
+    Ok(false)
+}

@@ -1,0 +1,190 @@
+//! What the state table holds on one subject, and a change to it that commits as a whole.
+
+use super::capture::Case;
+use crate::app::Offramp;
+use crate::base::keys::random_id;
+use crate::base::time::Time;
+use crate::base::{Actor, Error, Refusal, Result, Subject};
+use crate::engine::Parents;
+use crate::features::mail::Outgoing;
+use crate::features::requests::Request;
+use crate::features::work::Letter;
+use crate::outside::processors::{self, Event, Notice, Outcome};
+use crate::rules::{Deletion, Identity, Note, NoteKind, SignedReceipt, State, Tombstone};
+use crate::runner::{Job, Run, Work};
+use crate::state_table::{Changes, Folder, Key, Shelf, Stored, partition_of, reference_in};
+
+const MOST_RACES: u32 = 12;
+
+pub struct Dossier<'a> {
+    pub app: &'a Offramp,
+    pub reference: String,
+    pub now: Time,
+    pub tombstone: Stored<Tombstone>,
+    /// There from a deletion until it is restored or forgotten.
+    pub case: Option<Stored<Case>>,
+    pub jobs: Vec<Stored<Job>>,
+    /// Open ones only.
+    pub requests: Vec<Stored<Request>>,
+    pub notes: Vec<Stored<Note>>,
+    pub outcomes: Vec<Stored<Outcome>>,
+    pub receipt: Option<Stored<SignedReceipt>>,
+    pub changes: Changes<'a>,
+}
+
+/// Runs `change` again from its first read, for as long as it loses races.
+pub async fn amend<T, F: Future<Output = Result<T>>>(change: impl Fn() -> F) -> Result<T> {
+    for _ in 0..MOST_RACES {
+        match Box::pin(change()).await {
+            Err(Error::Conflict(_)) => {}
+            done => return done,
+        }
+    }
+    Err(Refusal::Busy.because("Too much is happening to this account at once. Try again in a moment."))
+}
+
+impl<'a> Dossier<'a> {
+    pub async fn read(app: &'a Offramp, subject: &Subject) -> Result<Self> {
+        Self::read_by_reference(app, &app.reference(subject)).await
+    }
+
+    pub async fn read_by_reference(app: &'a Offramp, reference: &str) -> Result<Self> {
+        Self::from_folder(app, &Folder::read(&app.state, &partition_of(reference)).await?)
+    }
+
+    /// As it was when the job was claimed.
+    pub fn of(run: &Run<'a>) -> Result<Self> {
+        let dossier = Self::from_folder(run.app, run.folder)?;
+        let is_torn = run.job.key.sort == Job::DATA && run.job.cycle != dossier.tombstone.cycle;
+        if is_torn { Err(Error::Conflict(Vec::new())) } else { Ok(dossier) }
+    }
+
+    fn from_folder(app: &'a Offramp, folder: &Folder) -> Result<Self> {
+        Ok(Self {
+            app,
+            reference: reference_in(&folder.partition).unwrap_or_default().to_owned(),
+            now: app.clock.now(),
+            tombstone: folder.one_or_new(Tombstone::SORT_KEY)?,
+            case: folder.one(Case::SORT_KEY)?,
+            jobs: folder.all(Job::PREFIX)?,
+            requests: folder.all(Request::OPEN)?,
+            notes: folder.all(Note::PREFIX)?,
+            outcomes: folder.all(Outcome::PREFIX)?,
+            receipt: folder.one(SignedReceipt::SORT_KEY)?,
+            changes: app.state.changes(),
+        })
+    }
+
+    pub fn key(&self, sort: impl Into<String>) -> Key {
+        Key::new(&self.tombstone.key.partition, sort)
+    }
+
+    pub fn job(&self, sort: &str) -> Option<&Stored<Job>> {
+        self.jobs.iter().find(|job| job.key.sort == sort)
+    }
+
+    /// The case and times of the deletion under way.
+    pub fn deletion(&self) -> Result<(Case, Deletion)> {
+        // A folder is no snapshot: it may have been read while a transaction was landing.
+        self.case
+            .as_ref()
+            .map(|case| case.record.clone())
+            .zip(self.tombstone.deletion)
+            .ok_or(Error::Conflict(Vec::new()))
+    }
+
+    pub fn shelf(&self) -> Shelf {
+        Shelf::lasting(&self.reference, self.tombstone.cycle)
+    }
+
+    /// How to read the subject's child datasets as things stand.
+    pub fn parents(&self) -> Parents {
+        match self.tombstone.state {
+            State::Active | State::Restoring => Parents::Live,
+            _ => Parents::Both(self.shelf()),
+        }
+    }
+
+    pub fn audit(&mut self, event: &str, actor: &Actor, details: &[(&str, String)]) -> Result<()> {
+        let Stored { key, record, .. } = &mut self.tombstone;
+        record.audit.append(self.app, &key.partition, &mut self.changes, (event, self.now, actor), details)
+    }
+
+    pub fn note(&mut self, notes: impl IntoIterator<Item = NoteKind>) -> Result<()> {
+        notes.into_iter().try_for_each(|note| note.leave(&mut self.changes, &self.tombstone.key.partition, self.now))
+    }
+
+    pub fn keep(&mut self, case: &Case) -> Result<()> {
+        self.changes.put(&self.key(Case::SORT_KEY), case)
+    }
+
+    /// Queues a job in place of any that has this sort key. Whoever is running that one loses its lease.
+    pub fn queue(&mut self, sort: &str, work: Work) -> Result<()> {
+        self.changes.put(&self.key(sort), &self.new_job(work, self.now))
+    }
+
+    /// Starts the data job over as `work`, keeping the counts of what it has done so far.
+    pub fn start_over(&mut self, work: Work) -> Result<()> {
+        let mut job = self.new_job(work, self.now);
+        if let Some(old) = self.job(Job::DATA) {
+            let counts = if let Work::Close { counts, .. } = &old.work { counts } else { &old.progress.counts };
+            job.progress.counts.clone_from(counts);
+        }
+        self.changes.put(&self.key(Job::DATA), &job)
+    }
+
+    /// Replaces the running job by its successor. The commit fails if it has lost its lease.
+    pub fn hand_over(&mut self, run: &Run, work: Work, due_at: Time) -> Result<()> {
+        let mut successor = Stored { record: self.new_job(work, due_at), ..run.job.clone() };
+        self.changes.save(&mut successor)
+    }
+
+    fn new_job(&self, work: Work, due_at: Time) -> Job {
+        Job { cycle: self.tombstone.cycle, ordinal: self.tombstone.audit.length, due_at, ..Job::new(work, self.now) }
+    }
+
+    pub fn mail(&mut self, identity: &Identity, letter: Letter) -> Result<()> {
+        for to in &identity.contacts {
+            let outgoing = Outgoing { to: to.clone(), subject: identity.subject.clone(), letter: letter.clone() };
+            self.queue(
+                &format!("{}mail#{:010}#{}", Job::PREFIX, self.tombstone.audit.length, random_id()?),
+                Work::Mail(outgoing),
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Queues the event for each processor that has something to do about it, and gives their number.
+    pub fn notify(&mut self, identity: &Identity, event: Event) -> Result<usize> {
+        let policy = &self.app.policy;
+        let concerned =
+            policy.processors.iter().filter(|it| it.serves(&identity.subject.kind) && processors::acts_on(it, event));
+        let mut count = 0;
+        for processor in concerned {
+            let sort = format!(
+                "{}processor#{}#{:010}#{}",
+                Job::PREFIX,
+                processor.name,
+                self.tombstone.audit.length,
+                event as u8
+            );
+            let notice = Notice {
+                processor: processor.name.clone(),
+                event,
+                id: random_id()?,
+                at: self.now,
+                identity: identity.clone(),
+                deletion: self.tombstone.deletion,
+            };
+            self.queue(&sort, Work::Notify(notice))?;
+            count += 1;
+        }
+        Ok(count)
+    }
+
+    /// Fails with a conflict if anyone has changed the tombstone since it was read.
+    pub async fn commit(mut self) -> Result<()> {
+        self.changes.save(&mut self.tombstone)?;
+        self.changes.commit().await
+    }
+}

@@ -1,0 +1,91 @@
+//! Amazon Cognito. The subject's id is the user's `sub`, or their username.
+
+use aws_sdk_cognitoidentityprovider::Client;
+use aws_sdk_cognitoidentityprovider::error::{ProvideErrorMetadata, SdkError};
+use aws_sdk_cognitoidentityprovider::types::UserType;
+
+use super::Call;
+use super::sign_in::{Access, Change, Provider};
+use crate::aws::{failed, retrying};
+use crate::base::Result;
+
+pub struct Cognito<'a> {
+    client: Client,
+    pool: &'a str,
+    id: &'a str,
+}
+
+impl Provider for Cognito<'_> {
+    async fn access(&self) -> Result<Option<Access>> {
+        let request = self.client.admin_get_user().user_pool_id(self.pool).username(self.id);
+        let is_enabled = match retrying(|| async { found("AdminGetUser", request.clone().send().await) }).await? {
+            Some(user) => Some(user.enabled),
+            None => retrying(|| self.federated()).await?.map(|user| user.enabled),
+        };
+        Ok(is_enabled.map(|is_enabled| if is_enabled { Access::Open } else { Access::Blocked }))
+    }
+
+    async fn apply(&self, change: Change) -> Result<bool> {
+        if retrying(|| self.apply_to(self.id, change)).await? {
+            return Ok(true);
+        }
+        match retrying(|| self.federated()).await?.and_then(|user| user.username) {
+            Some(username) => retrying(|| self.apply_to(&username, change)).await,
+            None => Ok(false),
+        }
+    }
+}
+
+impl<'a> Cognito<'a> {
+    pub fn new(call: &'a Call, pool: &'a str) -> Self {
+        Self { client: call.app.aws.cognito(call.processor.url.as_deref()), pool, id: &call.notice.identity.subject.id }
+    }
+
+    async fn apply_to(&self, name: &str, change: Change) -> Result<bool> {
+        let Self { client, pool, .. } = self;
+        Ok(match change {
+            Change::SignOut => {
+                let request = client.admin_user_global_sign_out().user_pool_id(*pool).username(name);
+                found("AdminUserGlobalSignOut", request.send().await)?.is_some()
+            }
+            Change::Set(Access::Open) => {
+                let request = client.admin_enable_user().user_pool_id(*pool).username(name);
+                found("AdminEnableUser", request.send().await)?.is_some()
+            }
+            // Disabling revokes the user's tokens as well.
+            Change::Set(_) => {
+                let request = client.admin_disable_user().user_pool_id(*pool).username(name);
+                found("AdminDisableUser", request.send().await)?.is_some()
+            }
+            Change::Delete => {
+                let request = client.admin_delete_user().user_pool_id(*pool).username(name);
+                found("AdminDeleteUser", request.send().await)?.is_some()
+            }
+        })
+    }
+
+    /// The admin calls do not find a federated user by `sub`, only by a username that we never see.
+    async fn federated(&self) -> Result<Option<UserType>> {
+        let filter = format!("sub = \"{}\"", self.id.replace('\\', "\\\\").replace('"', "\\\""));
+        let mut request = self.client.list_users().user_pool_id(self.pool).filter(filter);
+        let is_ours =
+            |user: &UserType| user.attributes().iter().any(|it| it.name == "sub" && it.value() == Some(self.id));
+        loop {
+            let reply = request.clone().send().await.map_err(|error| failed("ListUsers", error))?;
+            let user = reply.users.into_iter().flatten().find(is_ours);
+            if user.is_some() || reply.pagination_token.is_none() {
+                return Ok(user);
+            }
+            request = request.set_pagination_token(reply.pagination_token);
+        }
+    }
+}
+
+/// Only this error means that the user is gone. A missing resource is a wrong pool.
+fn found<T, E: ProvideErrorMetadata>(call: &str, result: Result<T, SdkError<E>>) -> Result<Option<T>> {
+    match result {
+        Ok(reply) => Ok(Some(reply)),
+        Err(error) if error.code() == Some("UserNotFoundException") => Ok(None),
+        Err(error) => Err(failed(call, error)),
+    }
+}

@@ -1,0 +1,156 @@
+//! What an action of the policy means for one row. Applying the result a second time changes nothing.
+
+use std::collections::BTreeSet;
+
+use aws_lc_rs::hmac;
+
+use super::change::{Change, Edited, Effect};
+use super::identity::Identity;
+use crate::aws::Json;
+use crate::base::keys::mac;
+use crate::base::time::{Time, rfc3339};
+use crate::base::value::{Item, Path, Value};
+use crate::policy::{Action, HASHED, Literal, Operation, Placeholder, Table};
+
+const HASH_DIGITS: usize = 64;
+
+/// The values that a job fixes when it is made.
+#[derive(Clone, Copy)]
+pub struct Stamp<'a> {
+    pub now: Time,
+    pub restore_by: Option<Time>,
+    /// `{uuid}` follows from this and the row's key.
+    pub seed: &'a str,
+    pub hash_key: &'a str,
+}
+
+/// What to do when a row lacks nothing but the exact time that an edit would write.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Times {
+    Overwrite,
+    /// Any time that is there will do: an earlier run or the app wrote it.
+    Accept,
+}
+
+/// One or more actions, done as one.
+pub struct Treatment<'a> {
+    deletes: bool,
+    operations: Vec<(&'a Path, &'a Operation, Stamp<'a>)>,
+    identity: Option<&'a Identity>,
+    times: Times,
+}
+
+impl<'a> Treatment<'a> {
+    /// Where two actions touch the same attribute, the later one counts.
+    pub fn new(actions: &[(&'a Action, Stamp<'a>)], identity: Option<&'a Identity>, times: Times) -> Self {
+        let mut operations: Vec<(&Path, &Operation, Stamp)> = Vec::new();
+        for (action, stamp) in actions {
+            // An earlier edit of a whole map stays, since a later one may cover only part of it.
+            let is_covered = |earlier: &Path| {
+                action.operations().iter().any(|(later, _)| earlier.segments().starts_with(later.segments()))
+            };
+            operations.retain(|(path, ..)| !is_covered(path));
+            operations.extend(action.operations().iter().map(|(path, operation)| (path, operation, *stamp)));
+        }
+        Self { deletes: actions.iter().any(|(action, _)| **action == Action::Delete), operations, identity, times }
+    }
+
+    pub fn deletion() -> Self {
+        Self { deletes: true, operations: Vec::new(), identity: None, times: Times::Accept }
+    }
+
+    pub fn deletes(&self) -> bool {
+        self.deletes
+    }
+
+    /// `None` if the row is already as it should be. `table` is `None` for a file.
+    pub fn change(&self, table: Option<&Table>, row: &Item) -> Option<Change> {
+        if self.deletes {
+            return Some(Change { effect: Effect::Delete, rests_on: BTreeSet::new() });
+        }
+        let table = table?;
+        let (mut after, mut is_needed) = (row.clone(), false);
+        for (path, operation, stamp) in &self.operations {
+            let new = self.new_value(table, row, path.get(&after), operation, stamp);
+            // DynamoDB refuses NULL in an index key.
+            path.put(&mut after, new.filter(|new| *new != Value::Null || table.key_attribute(path).is_none()));
+        }
+        let mut paths = BTreeSet::new();
+        for (path, operation, _) in self.operations.iter().filter(|(path, ..)| path.get(row) != path.get(&after)) {
+            let is_time = operation.placeholders().iter().any(|placeholder| placeholder.is_time());
+            is_needed |= self.times == Times::Overwrite
+                || !is_time
+                || !path.present(row).is_some_and(|old| is_like_a_time(old, operation));
+            paths.insert(path.writable(row));
+        }
+        let outermost = paths.iter().filter(|path| !paths.iter().any(|other| other < *path && other.overlaps(path)));
+        let edits = outermost.map(|path| Edited {
+            path: path.clone(),
+            old: path.get(row).cloned(),
+            new: path.get(&after).cloned(),
+        });
+        let read = self.operations.iter().flat_map(|(_, operation, _)| operation.placeholders());
+        let read = read.filter_map(Placeholder::row_path);
+        Change::edit(edits.collect()).filter(|_| is_needed).map(|change| change.resting_on(read))
+    }
+
+    fn new_value(
+        &self,
+        table: &Table,
+        row: &Item,
+        old: Option<&Value>,
+        operation: &Operation,
+        stamp: &Stamp,
+    ) -> Option<Value> {
+        match operation {
+            Operation::Remove => None,
+            Operation::Null => old.map(|_| Value::Null),
+            Operation::Hash => old.map(|old| hashed(old, stamp.hash_key)),
+            Operation::Set(literal) => Some(literal.evaluate(&|placeholder| match placeholder {
+                Placeholder::Now => Some(Value::S(rfc3339(stamp.now))),
+                Placeholder::NowSeconds => Some(Value::N(stamp.now.timestamp().to_string())),
+                Placeholder::NowMillis => Some(Value::N(stamp.now.timestamp_millis().to_string())),
+                Placeholder::RestoreBy => stamp.restore_by.map(|time| Value::S(rfc3339(time))),
+                Placeholder::Uuid => Some(Value::S(uuid(stamp.seed, table, row))),
+                Placeholder::Row(path) => path.get(row).cloned(),
+                own => self.identity?.values(own).into_iter().next(),
+            })),
+        }
+    }
+}
+
+/// A mask such as "deleted {now}" has not been applied just because the attribute holds something.
+fn is_like_a_time(old: &Value, operation: &Operation) -> bool {
+    match operation {
+        Operation::Set(Literal::Text(template)) if template.sole().is_some() => {
+            crate::base::time::parse_stored(old).is_some()
+        }
+        Operation::Set(Literal::Text(template)) => old.as_text().is_some_and(|text| template.could_give(text, false)),
+        Operation::Set(Literal::Map(fields)) => matches!(old, Value::M(map) if map.len() == fields.len()
+        && fields.iter().all(|(name, literal)| map.get(name).is_some_and(|old| {
+            *old == literal.evaluate(&|_| None) || is_like_a_time(old, &Operation::Set(literal.clone()))
+        }))),
+        _ => false,
+    }
+}
+
+fn hashed(value: &Value, key: &str) -> Value {
+    let digits = value.as_text().and_then(|text| text.strip_prefix(HASHED));
+    if *value == Value::Null
+        || digits.is_some_and(|it| it.len() == HASH_DIGITS && it.bytes().all(|byte| byte.is_ascii_hexdigit()))
+    {
+        return value.clone();
+    }
+    Value::S(format!("{HASHED}{}", hex::encode(keyed(key, "hash", &Json(value)))))
+}
+
+fn uuid(seed: &str, table: &Table, row: &Item) -> String {
+    let mut bytes = [0; 16];
+    bytes.copy_from_slice(&keyed(seed, &table.label, &Json(&table.key_of(row))).as_ref()[..16]);
+    uuid::Builder::from_random_bytes(bytes).into_uuid().to_string()
+}
+
+fn keyed(key: &str, label: &str, value: &impl serde::Serialize) -> hmac::Tag {
+    // Writing a stored value to memory cannot fail.
+    mac(&hmac::Key::new(hmac::HMAC_SHA256, key.as_bytes()), label, &[&serde_json::to_vec(value).unwrap_or_default()])
+}

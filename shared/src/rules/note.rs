@@ -1,0 +1,63 @@
+//! Things that the operator must be told about a subject.
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::Result;
+use crate::base::time::Time;
+use crate::state_table::{Changes, Key, Record};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum NoteKind {
+    AddressUnverified,
+    AddressHasOtherOwner,
+    ValueHasOtherOwner,
+    SoleOwner,
+    Unmailable,
+    MailSuppressed,
+    MailGivenUp,
+    ExportGivenUp,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Note {
+    pub note: NoteKind,
+    pub at: Time,
+}
+
+impl Record for Note {
+    const SEALED: bool = false;
+}
+
+impl Note {
+    pub const PREFIX: &str = "NOTE#";
+}
+
+impl NoteKind {
+    pub fn in_words(self) -> &'static str {
+        match self {
+            Self::AddressUnverified => {
+                "The address is not verified: it was sent no mail, and rows found only by it were left."
+            }
+            Self::AddressHasOtherOwner => {
+                "An address belongs to another account: it was sent no mail, and rows found only by it were left."
+            }
+            Self::ValueHasOtherOwner => {
+                "A value from the profile is another account's now, so rows and files found by it were left."
+            }
+            Self::SoleOwner => {
+                "This was the sole owner of something that has other members, and that now needs an owner."
+            }
+            Self::Unmailable => "A mail was not sent, because SES cannot deliver to the address.",
+            Self::MailSuppressed => "A mail was not sent, because the address has bounced or complained.",
+            Self::MailGivenUp => "A mail could not be sent for 72 hours, and was given up.",
+            Self::ExportGivenUp => "An export failed three times, and was given up.",
+        }
+    }
+
+    /// A later note of the same kind replaces the earlier one.
+    pub(crate) fn leave(self, changes: &mut Changes, partition: &str, at: Time) -> Result<()> {
+        tracing::info!(partition, note = ?self, "a note for the operator");
+        changes.put(&Key::new(partition, format!("{}{self:?}", Note::PREFIX)), &Note { note: self, at })
+    }
+}

@@ -1,0 +1,218 @@
+//! The signed record of one erasure. It holds nothing personal, and can be checked with no access to anything.
+
+use std::collections::BTreeMap;
+
+use aws_lc_rs::signature::{ED25519, KeyPair, UnparsedPublicKey};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::note::NoteKind;
+use super::tombstone::Counts;
+use crate::app::Offramp;
+use crate::base::text::counted;
+use crate::base::time::Time;
+use crate::base::{Error, Result};
+use crate::features::export::EARLIER_EXPORTS;
+use crate::features::subjects::Dossier;
+use crate::outside::processors::Event;
+use crate::policy::Action;
+use crate::state_table::Record;
+
+const FORMAT: &str = "offramp-receipt/1";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Receipt {
+    pub format: String,
+    pub app: String,
+    pub kind: String,
+    /// The subject's HMAC. Only this deployment can tell whose it is.
+    pub subject: String,
+    pub deleted_at: Time,
+    pub erased_at: Time,
+    pub gone_by: Time,
+    pub datasets: Vec<DatasetLine>,
+    pub processors: Vec<ProcessorLine>,
+    /// Why rows may have been left.
+    pub notes: Vec<NoteKind>,
+    pub policy_sha256: String,
+    pub audit_events: u64,
+    pub audit_head: String,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct DatasetLine {
+    pub name: String,
+    /// "row" or "file".
+    pub unit: String,
+    pub deleted: u64,
+    pub anonymised: u64,
+    pub kept: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub basis: Option<String>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct ProcessorLine {
+    pub name: String,
+    pub kind: String,
+    pub outcome: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub basis: Option<String>,
+}
+
+/// The signature is Ed25519, over `receipt` as JSON with sorted keys and no spaces.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SignedReceipt {
+    /// Kept as it was signed, with any field that this release does not know.
+    pub receipt: Value,
+    pub key: String,
+    pub signature: String,
+}
+
+impl Record for SignedReceipt {
+    const SEALED: bool = true;
+}
+
+impl Receipt {
+    pub(crate) fn of(dossier: &Dossier, kind: &str, counts: &BTreeMap<String, Counts>) -> Result<Self> {
+        let (policy, tombstone) = (&dossier.app.policy, &dossier.tombstone);
+        let deletion = dossier.deletion()?.1;
+        let line = |name: &str, unit: &str, is_kept: bool, basis: Option<String>| {
+            let [erasure, day_zero] =
+                [counts, &tombstone.day_zero].map(|counts| counts.get(name).copied().unwrap_or_default());
+            let anonymised = if is_kept { 0 } else { erasure.edited };
+            DatasetLine {
+                name: name.to_owned(),
+                unit: unit.to_owned(),
+                deleted: erasure.deleted + day_zero.deleted,
+                anonymised,
+                kept: erasure.kept,
+                basis,
+            }
+        };
+        let of_policy = policy.datasets_of(kind).into_iter();
+        let mut datasets: Vec<_> = of_policy
+            .map(|it| line(&it.name, it.source.noun(), it.on_erase == Action::Keep, it.basis.clone()))
+            .collect();
+        datasets.extend(counts.contains_key(EARLIER_EXPORTS).then(|| line(EARLIER_EXPORTS, "file", false, None)));
+
+        let processors = policy.processors.iter().filter(|processor| processor.serves(kind)).map(|processor| {
+            let outcome =
+                dossier.outcomes.iter().find(|it| it.processor == processor.name && it.event == Event::Erased);
+            ProcessorLine {
+                name: processor.name.clone(),
+                kind: processor.service.name().to_owned(),
+                outcome: outcome.map_or("not told of the erasure", |it| &it.outcome).to_owned(),
+                basis: processor.basis.clone(),
+            }
+        });
+        let is_about_rows = |note: NoteKind| {
+            matches!(note, NoteKind::AddressUnverified | NoteKind::AddressHasOtherOwner | NoteKind::ValueHasOtherOwner)
+        };
+        Ok(Self {
+            format: FORMAT.to_owned(),
+            app: policy.app.name.clone(),
+            kind: kind.to_owned(),
+            subject: dossier.reference.clone(),
+            deleted_at: deletion.deleted_at,
+            erased_at: dossier.now,
+            gone_by: tombstone.erasure.and_then(|erasure| erasure.gone_by).unwrap_or(deletion.gone_by),
+            datasets,
+            processors: processors.collect(),
+            notes: dossier
+                .notes
+                .iter()
+                .filter(|it| it.at >= deletion.deleted_at && is_about_rows(it.note))
+                .map(|it| it.note)
+                .collect(),
+            policy_sha256: policy.hash.clone(),
+            audit_events: tombstone.audit.length,
+            audit_head: tombstone.audit.head.clone(),
+        })
+    }
+
+    pub(crate) fn sign(&self, app: &Offramp) -> Result<SignedReceipt> {
+        let receipt = serde_json::to_value(self)?;
+        let signature = BASE64_STANDARD.encode(app.keys.receipt_signer()?.sign(canonical(&receipt).as_bytes()));
+        Ok(SignedReceipt { receipt, key: public_key(app)?, signature })
+    }
+
+    /// One sentence for each dataset that had anything, and for each processor.
+    pub fn in_words(&self) -> Vec<String> {
+        let with_basis = |line: String, basis: &Option<String>| {
+            basis.as_ref().map_or(line.clone(), |basis| format!("{line} ({basis})"))
+        };
+        let datasets = self.datasets.iter().filter_map(|line| {
+            let parts = [(line.deleted, "deleted"), (line.anonymised, "anonymised"), (line.kept, "kept")];
+            let parts: Vec<_> = parts
+                .iter()
+                .filter(|it| it.0 > 0)
+                .map(|(count, fate)| format!("{} {fate}", counted(*count, &line.unit)))
+                .collect();
+            (!parts.is_empty())
+                .then(|| with_basis(format!("{}: {}", line.name.replace('_', " "), parts.join(", ")), &line.basis))
+        });
+        let processors = self
+            .processors
+            .iter()
+            .map(|it| with_basis(format!("{} ({}): {}", it.name, it.kind, it.outcome), &it.basis));
+        datasets.chain(processors).chain(self.notes.iter().map(|note| note.in_words().to_owned())).collect()
+    }
+}
+
+impl SignedReceipt {
+    pub(crate) const SORT_KEY: &str = "RECEIPT";
+
+    /// A name that comes twice is refused: a person would read the first value, and the signature cover the last.
+    pub fn from_json(text: &str) -> Result<Self> {
+        let not_one = |error: serde_json::Error| Error::Unreadable(format!("this is not a signed receipt: {error}"));
+        #[derive(Deserialize)]
+        struct Strict {
+            #[serde(rename = "receipt")]
+            _receipt: Receipt,
+        }
+        let signed = serde_json::from_str::<Self>(text).map_err(not_one)?;
+        signed.read()?;
+        serde_json::from_str::<Strict>(text).map(|_| signed).map_err(not_one)
+    }
+
+    pub fn read(&self) -> Result<Receipt> {
+        if self.receipt["format"] != FORMAT {
+            return Err(Error::Unreadable(format!("this release reads only receipts of the format {FORMAT}")));
+        }
+        Ok(serde_json::from_value(self.receipt.clone())?)
+    }
+
+    /// The receipt, if `key` signed it as it stands. The key that the file itself names proves nothing.
+    pub fn verify(&self, key: &str) -> Result<Receipt> {
+        let decoded = BASE64_STANDARD.decode(key.trim()).ok().filter(|key| key.len() == 32);
+        let key_bytes = decoded.ok_or_else(|| Error::Config("a receipt key is 32 bytes in base64".to_owned()))?;
+        if self.key != key.trim() {
+            return Err(Error::Unreadable("the receipt was signed with another key".to_owned()));
+        }
+        let signature = BASE64_STANDARD.decode(&self.signature).unwrap_or_default();
+        match UnparsedPublicKey::new(&ED25519, key_bytes).verify(canonical(&self.receipt).as_bytes(), &signature) {
+            Ok(()) => self.read(),
+            Err(_) => Err(Error::Unreadable("the signature does not match: the receipt has been altered".to_owned())),
+        }
+    }
+}
+
+/// The key to publish, in base64.
+pub fn public_key(app: &Offramp) -> Result<String> {
+    Ok(BASE64_STANDARD.encode(app.keys.receipt_signer()?.public_key()))
+}
+
+/// The receipt of the subject with this reference, if it has been erased.
+pub async fn receipt(app: &Offramp, reference: &str) -> Result<Option<SignedReceipt>> {
+    Ok(Dossier::read_by_reference(app, reference).await?.receipt.map(|receipt| receipt.record))
+}
+
+fn canonical(value: &Value) -> String {
+    let mut sorted = value.clone();
+    sorted.sort_all_objects();
+    sorted.to_string()
+}

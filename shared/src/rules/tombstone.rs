@@ -1,0 +1,146 @@
+//! Where a subject stands. It holds nothing personal, and is kept for ever.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::app::Offramp;
+use crate::base::time::{Time, next_purge};
+use crate::base::{Result, Subject};
+use crate::policy;
+use crate::state_table::audit::Chain;
+use crate::state_table::{Key, Lane, Record, partition_of};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum State {
+    #[default]
+    Active,
+    Deleted,
+    Restoring,
+    Erasing,
+    Erased,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Tombstone {
+    pub state: State,
+    /// Goes up at each deletion and each restore. Links and jobs name the cycle that they belong to.
+    pub cycle: u32,
+    pub deletion: Option<Deletion>,
+    pub erasure: Option<Erasure>,
+    /// What this cycle's day 0 did, by dataset.
+    pub day_zero: BTreeMap<String, Counts>,
+    /// Whether the export bucket may hold something of the subject's.
+    pub has_exports: bool,
+    pub audit: Chain,
+}
+
+/// The four times that the user is told. They are fixed at deletion.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Deletion {
+    pub deleted_at: Time,
+    pub restore_by: Time,
+    pub purge_at: Time,
+    pub gone_by: Time,
+}
+
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Erasure {
+    /// Set when someone asked not to wait for the purge.
+    pub requested_at: Option<Time>,
+    pub started_at: Option<Time>,
+    pub erased_at: Option<Time>,
+    /// When the last backup with the data runs out, counted from the real end of the erasure.
+    pub gone_by: Option<Time>,
+    /// When the identifiers that `verify` and `replay` need were deleted.
+    pub forgotten_at: Option<Time>,
+    /// Whether the user was told that a hold delays it.
+    pub hold_noticed: bool,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Counts {
+    pub deleted: u64,
+    pub edited: u64,
+    pub kept: u64,
+    pub held: u64,
+    /// Rows whose time a retention rule could not read.
+    pub unreadable: u64,
+    /// Rows that a retention rule put up for review.
+    pub listed: u64,
+}
+
+impl Tombstone {
+    pub const SORT_KEY: &str = "TOMBSTONE";
+
+    /// A subject that Offramp has never met is active.
+    pub async fn of(app: &Offramp, subject: &Subject) -> Result<Self> {
+        let key = Key::new(partition_of(&app.reference(subject)), Self::SORT_KEY);
+        Ok(app.state.get(&key).await?.map(|stored| stored.record).unwrap_or_default())
+    }
+
+    /// Whether the subject is there, or could still come back.
+    pub fn is_live(&self) -> bool {
+        !matches!(self.state, State::Erasing | State::Erased)
+    }
+
+    pub fn is_erasure_requested(&self) -> bool {
+        self.erasure.is_some_and(|erasure| erasure.requested_at.is_some())
+    }
+
+    /// The first instant at which erasure may start.
+    pub fn erasure_due(&self) -> Option<Time> {
+        self.erasure.and_then(|erasure| erasure.requested_at).or(self.deletion.map(|deletion| deletion.purge_at))
+    }
+}
+
+impl Record for Tombstone {
+    const SEALED: bool = false;
+
+    fn due(&self) -> Option<(Lane, Time)> {
+        match self.state {
+            State::Active | State::Restoring => None,
+            State::Deleted => Some((Lane::Deleted, self.erasure_due()?)),
+            State::Erasing => Some((Lane::Erasing, self.erasure?.started_at?)),
+            State::Erased => Some((Lane::Erased, self.erasure.filter(|it| it.forgotten_at.is_none())?.erased_at?)),
+        }
+    }
+}
+
+impl Deletion {
+    pub fn with_grace(now: Time, policy: &policy::Deletion) -> Self {
+        let restore_by = policy.grace.after(now);
+        let purge_at = next_purge(restore_by);
+        Self { deleted_at: now, restore_by, purge_at, gone_by: policy.backup_window.after(purge_at) }
+    }
+
+    pub fn without_grace(now: Time, policy: &policy::Deletion) -> Self {
+        Self { deleted_at: now, restore_by: now, purge_at: now, gone_by: policy.backup_window.after(now) }
+    }
+}
+
+impl Counts {
+    pub fn changed(self) -> u64 {
+        self.deleted + self.edited
+    }
+}
+
+impl std::ops::AddAssign for Counts {
+    fn add_assign(&mut self, other: Self) {
+        self.deleted += other.deleted;
+        self.edited += other.edited;
+        self.kept += other.kept;
+        self.held += other.held;
+        self.unreadable += other.unreadable;
+        self.listed += other.listed;
+    }
+}
+
+impl fmt::Display for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}

@@ -1,0 +1,196 @@
+//! A job while it runs: its lease, its steps, and its place in them.
+
+use std::time::{Duration, Instant};
+
+use super::Shift;
+use super::job::{CurrentStep, Job, LEASE, Trouble};
+use crate::app::Offramp;
+use crate::aws::Pacer;
+use crate::base::{Error, Result};
+use crate::engine::{Cursor, FlaggedSubjects};
+use crate::rules::Counts;
+use crate::state_table::{Changes, Folder, Stored};
+
+/// A job that only reads must still renew its lease.
+const SAVE_EVERY: Duration = Duration::from_secs(3);
+
+/// Why a job, or a step of it, ended before it was done.
+#[derive(Debug)]
+pub enum Stop {
+    /// It goes on as soon as anyone has time, from what it has saved.
+    OutOfTime,
+    Held,
+    Failed(Error),
+}
+
+pub type Step<T = ()> = Result<T, Stop>;
+
+impl<E: Into<Error>> From<E> for Stop {
+    fn from(error: E) -> Self {
+        Self::Failed(error.into())
+    }
+}
+
+pub struct Run<'a> {
+    pub app: &'a Offramp,
+    pub shift: &'a Shift,
+    /// The job's partition, as it was just before the job was claimed.
+    pub folder: &'a Folder<'a>,
+    pub job: Stored<Job>,
+    pub pacer: Pacer,
+    pub flagged: FlaggedSubjects,
+    saved_at: Instant,
+    has_advanced: bool,
+}
+
+impl<'a> Run<'a> {
+    pub(crate) fn new(app: &'a Offramp, shift: &'a Shift, folder: &'a Folder<'a>, job: Stored<Job>) -> Self {
+        let (pacer, flagged) = Default::default();
+        Self { app, shift, folder, job, pacer, flagged, saved_at: Instant::now(), has_advanced: false }
+    }
+
+    /// Where to go on in the step, or `None` if it has ended.
+    pub fn begin(&mut self, step: &str) -> Option<Cursor> {
+        let progress = &mut self.job.progress;
+        if progress.steps.contains_key(step) {
+            return None;
+        }
+        let resumed = progress.current.take().filter(|current| current.name == step);
+        let current = resumed.unwrap_or_else(|| CurrentStep { name: step.to_owned(), ..CurrentStep::default() });
+        Some(progress.current.insert(current).cursor.clone())
+    }
+
+    /// Ends the current step. If it failed or is held, the job goes on with the others, and [`Self::settle`] says so.
+    pub fn end(&mut self, result: Step) -> Step {
+        match result {
+            Err(stop @ (Stop::OutOfTime | Stop::Failed(Error::Conflict(_)))) => return Err(stop),
+            Err(stop) => self.set_aside(stop),
+            Ok(()) => {}
+        }
+        let progress = &mut self.job.progress;
+        progress.steps.extend(progress.current.take().map(|current| (current.name, current.trouble)));
+        self.has_advanced = true;
+        Ok(())
+    }
+
+    /// Notes that the current step left something undone, without ending it.
+    pub fn set_aside(&mut self, stop: Stop) {
+        if let Some(current) = &mut self.job.progress.current {
+            match stop {
+                Stop::Failed(error) => current.trouble = Some(Trouble::Failed(format!("{}: {error}", current.name))),
+                _ => current.trouble = current.trouble.take().or(Some(Trouble::Held)),
+            }
+        }
+    }
+
+    pub fn has_trouble(&self) -> bool {
+        self.job.progress.steps.values().any(Option::is_some)
+    }
+
+    /// Stops the job if any step was set aside. The next attempt does those steps again.
+    pub fn settle(&mut self) -> Step {
+        let troubles = self.job.progress.steps.extract_if(.., |_, trouble| trouble.is_some());
+        let (mut is_held, mut failures) = (false, Vec::new());
+        for trouble in troubles.filter_map(|(_, trouble)| trouble) {
+            match trouble {
+                Trouble::Held => is_held = true,
+                Trouble::Failed(why) => failures.push(why),
+            }
+        }
+        if !failures.is_empty() {
+            return Err(Error::Incomplete(failures.join("; ")).into());
+        }
+        if is_held { Err(Stop::Held) } else { Ok(()) }
+    }
+
+    /// Moves past a page that has been dealt with.
+    pub async fn advance(&mut self, cursor: Cursor) -> Step {
+        if let Some(current) = &mut self.job.progress.current {
+            current.cursor = cursor;
+        }
+        self.has_advanced = true;
+        self.keep_lease().await?;
+        self.pause_if_late()
+    }
+
+    /// However short the invocation, each attempt gets something done first.
+    pub fn pause_if_late(&self) -> Step {
+        if self.has_advanced && self.shift.deadline.has_passed() { Err(Stop::OutOfTime) } else { Ok(()) }
+    }
+
+    /// With a limit on writes, a page is about a second's worth, so that a hold still stops it soon.
+    pub fn page_size(&self) -> Option<usize> {
+        self.app.policy.writes_per_second.map(|rate| rate as usize)
+    }
+
+    pub fn count(&mut self, name: &str, counts: Counts) {
+        *self.job.progress.counts.entry(name.to_owned()).or_default() += counts;
+        self.report(name, counts);
+    }
+
+    /// A step that starts over sees again the rows that it leaves, so their counts start over too.
+    pub fn recount_if_at_start(&mut self, name: &str, cursor: &Cursor) {
+        if let Some(counts) = self.job.progress.counts.get_mut(name).filter(|_| *cursor == Cursor::default()) {
+            *counts = Counts { deleted: counts.deleted, edited: counts.edited, ..Counts::default() };
+        }
+    }
+
+    /// Commits changes to rows together with the checkpoint that counts them.
+    pub async fn commit(&mut self, changes: Changes<'_>, name: &str, counts: Counts) -> Result<()> {
+        let mut job = self.job.clone();
+        *job.progress.counts.entry(name.to_owned()).or_default() += counts;
+        job.progress.batches += 1;
+        job.progress.pass_is_dirty = true;
+        self.save(changes, job).await?;
+        self.has_advanced = true;
+        self.report(name, counts);
+        Ok(())
+    }
+
+    /// Commits changes to our own table, unless the job has been taken over or replaced.
+    pub async fn record(&mut self, changes: Changes<'_>) -> Result<()> {
+        self.save(changes, self.job.clone()).await
+    }
+
+    /// Comes before destruction that cannot be part of a transaction.
+    pub async fn confirm_lease(&mut self) -> Result<()> {
+        self.job.progress.pass_is_dirty = true;
+        self.record(self.app.state.changes()).await
+    }
+
+    pub async fn keep_lease(&mut self) -> Result<()> {
+        if self.saved_at.elapsed() < SAVE_EVERY {
+            return Ok(());
+        }
+        self.record(self.app.state.changes()).await
+    }
+
+    /// Deletes a partition of the state table.
+    pub async fn clear(&mut self, partition: &str) -> Step {
+        while !self.app.state.clear_page(partition).await? {
+            self.advance(Cursor::default()).await?;
+        }
+        Ok(())
+    }
+
+    /// Removes the job, together with `changes`.
+    pub async fn finish(&self, mut changes: Changes<'_>) -> Step {
+        changes.remove(&self.job)?;
+        Ok(changes.commit().await?)
+    }
+
+    /// Fails with a conflict if the job has been taken over or replaced.
+    async fn save(&mut self, mut changes: Changes<'_>, mut job: Stored<Job>) -> Result<()> {
+        job.due_at = self.app.clock.now() + LEASE;
+        changes.save(&mut job)?;
+        changes.commit_paced(&self.pacer).await?;
+        (self.job, self.saved_at) = (job, Instant::now());
+        Ok(())
+    }
+
+    fn report(&self, name: &str, counts: Counts) {
+        if let Some(on_progress) = self.shift.on_progress.as_ref().filter(|_| counts.changed() > 0) {
+            on_progress(name, counts.changed());
+        }
+    }
+}

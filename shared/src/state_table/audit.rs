@@ -1,0 +1,123 @@
+//! A subject's audit trail: a chain of keyed hashes, with its head in the tombstone.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::partition_of;
+use super::record::{Key, Record};
+use super::table::Range;
+use super::transaction::Changes;
+use crate::app::Offramp;
+use crate::base::time::{Time, rfc3339};
+use crate::base::{Actor, Result};
+use crate::rules::Tombstone;
+
+const PREFIX: &str = "AUDIT#";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Event {
+    pub number: u64,
+    /// Such as `account_soft_deleted`.
+    pub event: String,
+    pub at: Time,
+    pub actor: String,
+    /// Times and counts. Never anything personal.
+    pub details: BTreeMap<String, String>,
+    pub hash: String,
+}
+
+impl Record for Event {
+    const SEALED: bool = false;
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Chain {
+    pub length: u64,
+    pub head: String,
+    /// Without it, the last events could be dropped and the head wound back.
+    seal: String,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Trail {
+    pub events: Vec<Event>,
+    pub head: String,
+    /// Empty if the trail is as it was written.
+    pub faults: Vec<String>,
+}
+
+impl Event {
+    fn hash_after(&self, app: &Offramp, partition: &str, previous: &str) -> String {
+        let (number, at) = (self.number.to_string(), self.at.to_rfc3339());
+        let details = self.details.iter().flat_map(|(name, value)| [name.as_str(), value]);
+        let parts: Vec<&str> =
+            [partition, previous, &number, &self.event, &at, &self.actor].into_iter().chain(details).collect();
+        app.keys.digest("audit", &parts)
+    }
+}
+
+impl Chain {
+    /// Adds the event to `changes`. The tombstone that holds this chain must be saved with them.
+    pub(crate) fn append(
+        &mut self,
+        app: &Offramp,
+        partition: &str,
+        changes: &mut Changes,
+        (event, at, actor): (&str, Time, &Actor),
+        details: &[(&str, String)],
+    ) -> Result<()> {
+        let mut event = Event {
+            number: self.length + 1,
+            event: event.to_owned(),
+            at,
+            actor: actor.to_string(),
+            details: details.iter().map(|(name, value)| (name.to_string(), value.clone())).collect(),
+            hash: String::new(),
+        };
+        event.hash = event.hash_after(app, partition, &self.head);
+        *self = Self { length: event.number, seal: seal(app, &event.hash), head: event.hash.clone() };
+        changes.put(&Key::new(partition, sort_key(event.number)), &event)
+    }
+}
+
+/// Reads the trail of the subject with this reference, and checks every link of it.
+pub async fn trail(app: &Offramp, reference: &str) -> Result<Trail> {
+    let partition = partition_of(reference);
+    let tombstone = app.state.get::<Tombstone>(&Key::new(&partition, Tombstone::SORT_KEY)).await?;
+    let chain = tombstone.map(|tombstone| tombstone.record.audit).unwrap_or_default();
+    let items = app.state.items(Range { from: PREFIX, to: &format!("{PREFIX}~"), ..Range::all(&partition) }).await?;
+
+    let (mut events, mut faults) = (Vec::<Event>::new(), Vec::new());
+    for item in &items {
+        let stored = match app.state.decode::<Event>(item) {
+            Ok(stored) => stored,
+            Err(error) => {
+                faults.push(error.to_string());
+                continue;
+            }
+        };
+        let (expected, previous) = events.last().map_or((1, ""), |last| (last.number.saturating_add(1), &last.hash));
+        if stored.number != expected || stored.key.sort != sort_key(stored.number) {
+            faults.push(format!("event {expected} is missing or out of order"));
+        } else if stored.hash != stored.hash_after(app, &partition, previous) {
+            faults.push(format!("event {expected}, of {}, was edited", rfc3339(stored.at)));
+        }
+        events.push(stored.record);
+    }
+    let (length, head) = events.last().map_or((0, ""), |last| (last.number, &last.hash));
+    if (length, head) != (chain.length, &chain.head) {
+        faults.push(format!("the trail ends at event {length}, and the tombstone says {}", chain.length));
+    } else if length > 0 && chain.seal != seal(app, head) {
+        faults.push("the last events were dropped, and the tombstone was edited to match".to_owned());
+    }
+    Ok(Trail { events, head: chain.head, faults })
+}
+
+fn sort_key(number: u64) -> String {
+    format!("{PREFIX}{number:010}")
+}
+
+fn seal(app: &Offramp, head: &str) -> String {
+    app.keys.digest("audit head", &[head])
+}

@@ -1,0 +1,108 @@
+//! The undo journal: what rows held before day 0, written in the same transaction as the change.
+
+use serde::{Deserialize, Serialize};
+
+use super::record::{Key, Record};
+use super::table::{Range, Store};
+use super::transaction::Changes;
+use crate::base::value::Item;
+use crate::base::{Error, Result};
+use crate::rules::Edited;
+
+/// Escaped and sealed, a part still fits one item.
+const PART_BYTES: usize = 150_000;
+
+/// One transaction's worth of rows, all of one dataset.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Batch {
+    pub dataset: String,
+    /// The table's name in the policy, which stays when a backup is restored under another name.
+    pub table: String,
+    /// Whether a restore takes these edits back.
+    pub undo: bool,
+    pub edited: Vec<(Item, Vec<Edited>)>,
+    /// Rows deleted under a legal hold. They are evidence, and are never put back.
+    pub deleted: Vec<Item>,
+}
+
+impl Batch {
+    pub fn edits_of(&self, key: &Item) -> Option<&[Edited]> {
+        self.edited.iter().find(|(edited, _)| edited == key).map(|(_, edits)| edits.as_slice())
+    }
+}
+
+/// A batch may be larger than an item, so its JSON is cut up.
+#[derive(Serialize, Deserialize)]
+struct Part {
+    text: String,
+}
+
+impl Record for Part {
+    const SEALED: bool = true;
+}
+
+/// Batches as they were read, with every item that holds them.
+pub struct Entry {
+    pub batch: Batch,
+    pub keys: Vec<Key>,
+}
+
+pub fn partition(reference: &str, cycle: u32) -> String {
+    format!("JOURNAL#{reference}#{cycle}")
+}
+
+/// `place` orders the batches: the job's ordinal, then the batch's number in the job.
+pub fn write(changes: &mut Changes, partition: &str, place: (u64, u64), batch: &Batch) -> Result<()> {
+    let json = serde_json::to_string(batch)?;
+    let (mut rest, mut number) = (json.as_str(), 0);
+    while !rest.is_empty() {
+        let (text, after) = rest.split_at(rest.floor_char_boundary(PART_BYTES));
+        let key = Key::new(partition, format!("{:010}#{:010}#{number:03}", place.0, place.1));
+        changes.put(&key, &Part { text: text.to_owned() })?;
+        (rest, number) = (after, number + 1);
+    }
+    Ok(())
+}
+
+/// Reads a journal from its newest batch to its oldest.
+pub struct Reader<'a> {
+    store: &'a Store,
+    partition: &'a str,
+    /// Parts that were read and not yet given out, oldest first.
+    parts: Vec<(Key, String)>,
+    after: Option<String>,
+    is_exhausted: bool,
+}
+
+impl<'a> Reader<'a> {
+    /// `after` is the [position](Entry::position) of the last entry that was dealt with.
+    pub fn new(store: &'a Store, partition: &'a str, after: Option<String>) -> Self {
+        Self { store, partition, parts: Vec::new(), after, is_exhausted: false }
+    }
+
+    pub async fn next(&mut self) -> Result<Option<Entry>> {
+        loop {
+            if let Some(first) = self.parts.iter().rposition(|(key, _)| key.sort.ends_with("#000")) {
+                let (keys, texts): (Vec<Key>, Vec<String>) = self.parts.drain(first..).unzip();
+                return Ok(Some(Entry { batch: serde_json::from_str(&texts.concat())?, keys }));
+            }
+            if self.is_exhausted {
+                let torn = Error::Unreadable(format!("a batch in {} has lost its first part", self.partition));
+                return if self.parts.is_empty() { Ok(None) } else { Err(torn) };
+            }
+            let range = Range { backwards: true, ..Range::all(self.partition) };
+            let (items, more) = self.store.page(range, self.after.as_deref()).await?;
+            for item in &items {
+                let part = self.store.decode::<Part>(item)?;
+                self.parts.insert(0, (part.key, part.record.text));
+            }
+            (self.is_exhausted, self.after) = (more.is_none(), more);
+        }
+    }
+}
+
+impl Entry {
+    pub fn position(&self) -> Option<String> {
+        self.keys.first().map(|key| key.sort.clone())
+    }
+}

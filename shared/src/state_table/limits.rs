@@ -1,0 +1,91 @@
+//! Rate limits, in buckets named by an HMAC.
+
+use serde::{Deserialize, Serialize};
+
+use super::due::{Lane, due};
+use super::record::{Key, Record, Stored};
+use crate::app::Offramp;
+use crate::base::time::{Period, Time};
+use crate::base::{Deadline, Error, Refusal, Result, concurrent};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Bucket {
+    used: u32,
+    until: Time,
+}
+
+impl Record for Bucket {
+    const SEALED: bool = false;
+
+    fn due(&self) -> Option<(Lane, Time)> {
+        Some((Lane::Limit, self.until))
+    }
+
+    fn expires(&self) -> Option<Time> {
+        Some(self.until)
+    }
+}
+
+/// How often one caller may do one thing.
+pub struct Limit<'a> {
+    app: &'a Offramp,
+    key: Key,
+}
+
+impl<'a> Limit<'a> {
+    pub fn on(app: &'a Offramp, action: &str, caller: &str) -> Self {
+        Self { app, key: Key::new(format!("LIMIT#{}", app.keys.digest("limit", &[action, caller])), "LIMIT") }
+    }
+
+    /// Uses one of `most` in `period`, or refuses with the seconds to wait.
+    pub async fn take(&self, most: u32, period: Period) -> Result<()> {
+        let now = self.app.clock.now();
+        let fresh = Bucket { used: 0, until: period.after(now) };
+        // Each lost race is someone else's use, so this ends.
+        loop {
+            let stored = self.app.state.get(&self.key).await?;
+            let mut bucket = stored.unwrap_or_else(|| Stored::new(self.key.clone(), fresh.clone()));
+            if bucket.until <= now {
+                bucket.record = fresh.clone();
+            }
+            if bucket.used >= most {
+                let retry_after = (bucket.until - now).num_seconds().unsigned_abs();
+                let detail = format!("This was asked for too often. Try again in {retry_after} seconds.");
+                return Err(Refusal::RateLimited { retry_after }.because(detail));
+            }
+            bucket.used += 1;
+            match self.app.state.save(&mut bucket).await {
+                Err(Error::Conflict(_)) => {}
+                done => return done,
+            }
+        }
+    }
+
+    /// Adds to `changes` that the limit is used up until then. A time that is not ahead frees it.
+    pub(crate) fn exhaust(&self, changes: &mut super::Changes, until: Time) -> Result<()> {
+        changes.put(&self.key, &Bucket { used: u32::MAX, until })
+    }
+}
+
+/// Deletes the buckets that have run out, and gives their number.
+pub async fn prune(app: &Offramp, deadline: Deadline) -> Result<u64> {
+    let expired = due(app, Lane::Limit, Time::MIN_UTC..=app.clock.now()).await?;
+    let removals = expired.iter().map(|due| remove_if_expired(app, &due.key, deadline)).collect();
+    Ok(concurrent::all(16, removals).await?.into_iter().map(u64::from).sum())
+}
+
+async fn remove_if_expired(app: &Offramp, key: &Key, deadline: Deadline) -> Result<bool> {
+    if deadline.has_passed() {
+        return Ok(false);
+    }
+    let Some(bucket) = app.state.get::<Bucket>(key).await?.filter(|bucket| bucket.until <= app.clock.now()) else {
+        return Ok(false);
+    };
+    let mut changes = app.state.changes();
+    changes.remove(&bucket)?;
+    match changes.commit().await {
+        // It is in use again.
+        Err(Error::Conflict(_)) => Ok(false),
+        done => done.map(|()| true),
+    }
+}

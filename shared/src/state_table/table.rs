@@ -1,0 +1,153 @@
+//! Reads of the state table. All are strongly consistent.
+
+use aws_sdk_dynamodb::Client;
+use aws_sdk_dynamodb::types::AttributeValue;
+use serde::{Deserialize, Serialize};
+
+use super::record::{Key, Record, Stored};
+use super::transaction::Changes;
+use super::{PARTITION_KEY, SORT_KEY};
+use crate::aws::{Pacer, SdkItem, delete_keys, failed, retrying};
+use crate::base::keys::Keys;
+use crate::base::time::{Clock, Time};
+use crate::base::{Error, Result};
+
+pub struct Store {
+    pub client: Client,
+    pub table: String,
+    pub keys: Keys,
+    clock: Clock,
+}
+
+/// Some of the items in one partition.
+#[derive(Clone, Copy)]
+pub struct Range<'a> {
+    pub partition: &'a str,
+    pub from: &'a str,
+    pub to: &'a str,
+    pub backwards: bool,
+    pub limit: Option<i32>,
+}
+
+impl<'a> Range<'a> {
+    /// Sort keys are ASCII, from `!` to `~`.
+    pub fn all(partition: &'a str) -> Self {
+        Self { partition, from: "!", to: "~", backwards: false, limit: None }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Meta {
+    secret_fingerprint: String,
+    created_at: Time,
+}
+
+impl Record for Meta {
+    const SEALED: bool = false;
+}
+
+impl Store {
+    pub fn new(client: Client, table: String, keys: Keys, clock: Clock) -> Self {
+        Self { client, table, keys, clock }
+    }
+
+    /// Makes sure that the table belongs to this secret, and gives the time of its first use.
+    pub async fn open(&self) -> Result<Time> {
+        let key = Key::new("META", "META");
+        let secret_fingerprint = self.keys.digest("fingerprint", &[]);
+        loop {
+            match self.get::<Meta>(&key).await? {
+                Some(meta) if meta.secret_fingerprint == secret_fingerprint => return Ok(meta.created_at),
+                Some(_) => {
+                    return Err(Error::Config(format!(
+                        "the state table {} was written under another OFFRAMP_SECRET, so no tombstone or hold \
+                         would be found; put the original secret back",
+                        self.table
+                    )));
+                }
+                None => {
+                    let meta = Meta { secret_fingerprint: secret_fingerprint.clone(), created_at: self.clock.now() };
+                    match self.save(&mut Stored::new(key.clone(), meta)).await {
+                        Ok(()) | Err(Error::Conflict(_)) => {}
+                        Err(error) => return Err(error),
+                    }
+                }
+            }
+        }
+    }
+
+    pub fn changes(&self) -> Changes<'_> {
+        Changes::new(self)
+    }
+
+    pub async fn save<R: Record>(&self, stored: &mut Stored<R>) -> Result<()> {
+        let mut changes = self.changes();
+        changes.save(stored)?;
+        changes.commit().await
+    }
+
+    pub async fn get<R: Record>(&self, key: &Key) -> Result<Option<Stored<R>>> {
+        let request = self.client.get_item().table_name(&self.table).set_key(Some(key.to_sdk())).consistent_read(true);
+        let call = format!("GetItem on {}", self.table);
+        let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
+        reply.item.map(|item| self.decode(&item)).transpose()
+    }
+
+    /// One page, starting past the sort key `after`, and the sort key to go on from.
+    pub async fn page(&self, range: Range<'_>, after: Option<&str>) -> Result<(Vec<SdkItem>, Option<String>)> {
+        let text = |text: &str| AttributeValue::S(text.to_owned());
+        let request = (self.client.query().table_name(&self.table).consistent_read(true))
+            .key_condition_expression("#p = :p AND #s BETWEEN :from AND :to")
+            .expression_attribute_names("#p", PARTITION_KEY)
+            .expression_attribute_names("#s", SORT_KEY)
+            .expression_attribute_values(":p", text(range.partition))
+            .expression_attribute_values(":from", text(range.from))
+            .expression_attribute_values(":to", text(range.to))
+            .scan_index_forward(!range.backwards)
+            .set_limit(range.limit)
+            .set_exclusive_start_key(after.map(|sort| Key::new(range.partition, sort).to_sdk()));
+        let call = format!("Query on {}", self.table);
+        let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
+        let more = reply.last_evaluated_key.filter(|key| !key.is_empty()).map(|key| Key::of(&key)).transpose()?;
+        Ok((reply.items.unwrap_or_default(), more.map(|key| key.sort)))
+    }
+
+    pub async fn items(&self, range: Range<'_>) -> Result<Vec<SdkItem>> {
+        let (mut items, mut more) = self.page(range, None).await?;
+        while let Some(after) = more {
+            let (page, next) = self.page(range, Some(&after)).await?;
+            items.extend(page);
+            more = next;
+        }
+        Ok(items)
+    }
+
+    /// Every record of the partition whose sort key starts with `prefix`.
+    pub async fn list<R: Record>(&self, partition: &str, prefix: &str) -> Result<Vec<Stored<R>>> {
+        let items = self.items(Range { from: prefix, to: &format!("{prefix}~"), ..Range::all(partition) }).await?;
+        items.iter().map(|item| self.decode(item)).collect()
+    }
+
+    /// The first record in the range past the sort key `after`.
+    pub async fn next<R: Record>(&self, range: Range<'_>, after: Option<&str>) -> Result<Option<Stored<R>>> {
+        let mut after = after.map(str::to_owned);
+        loop {
+            let (items, more) = self.page(Range { limit: Some(1), ..range }, after.as_deref()).await?;
+            if more.is_none() || !items.is_empty() {
+                return items.first().map(|item| self.decode(item)).transpose();
+            }
+            after = more;
+        }
+    }
+
+    /// Deletes a page of the partition, and says whether that was the last.
+    pub async fn clear_page(&self, partition: &str) -> Result<bool> {
+        let (items, more) = self.page(Range::all(partition), None).await?;
+        self.delete(&items.iter().map(Key::of).collect::<Result<Vec<_>>>()?).await?;
+        Ok(more.is_none())
+    }
+
+    pub async fn delete(&self, keys: &[Key]) -> Result<()> {
+        delete_keys(&self.client, &self.table, keys.iter().map(Key::to_sdk).collect(), &Pacer::default()).await
+    }
+}

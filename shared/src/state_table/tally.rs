@@ -1,0 +1,84 @@
+//! Counts of the rows that a rule has acted on. Each row is counted in the transaction that changes it.
+
+use std::collections::BTreeMap;
+
+use aws_sdk_dynamodb::primitives::Blob;
+use aws_sdk_dynamodb::types::{AttributeValue, TransactWriteItem, Update};
+use serde::Serialize;
+
+use super::FORMAT;
+use super::record::Key;
+use super::table::Range;
+use super::transaction::Changes;
+use crate::app::Offramp;
+use crate::aws::{Json, SdkItem};
+use crate::base::time::parse_stored;
+use crate::base::value::Item;
+use crate::base::{Error, Result};
+use crate::policy::Rule;
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Tally {
+    /// The day of the rows' `from`.
+    pub day: String,
+    pub by: serde_json::Value,
+    pub rows: u64,
+}
+
+fn partition(rule: &str) -> String {
+    format!("TALLY#{rule}")
+}
+
+/// Each job has counters of its own, so that parallel segments do not collide.
+pub(crate) fn count<'a>(
+    app: &Offramp,
+    changes: &mut Changes,
+    rule: &Rule,
+    job: &str,
+    rows: impl Iterator<Item = &'a Item>,
+) -> Result<()> {
+    let mut groups: BTreeMap<(String, String), u64> = BTreeMap::new();
+    for row in rows {
+        let day =
+            rule.from.get(row).and_then(parse_stored).map(|time| time.date_naive().to_string()).unwrap_or_default();
+        let by: Item = rule
+            .tally
+            .iter()
+            .flatten()
+            .filter_map(|path| Some((path.to_string(), path.present(row)?.clone())))
+            .collect();
+        *groups.entry((day, serde_json::to_string(&Json(&by))?)).or_default() += 1;
+    }
+    for ((day, by), rows) in groups {
+        let key = Key::new(partition(&rule.name), format!("{day}#{}#{job}", app.keys.digest("tally", &[&by])));
+        // The values are row content, so they are sealed like any other.
+        let sealed = app.keys.seal("tally", by.into_bytes())?;
+        let update = (Update::builder().table_name(&app.state.table).set_key(Some(key.to_sdk())))
+            .update_expression("SET #by = :by, #version = :version ADD #rows :rows")
+            .expression_attribute_names("#by", "by")
+            .expression_attribute_names("#version", "v")
+            .expression_attribute_names("#rows", "rows")
+            .expression_attribute_values(":by", AttributeValue::B(Blob::new(sealed)))
+            .expression_attribute_values(":version", AttributeValue::N(FORMAT.to_string()))
+            .expression_attribute_values(":rows", AttributeValue::N(rows.to_string()));
+        changes.add(TransactWriteItem::builder().update(update.build()?).build());
+    }
+    Ok(())
+}
+
+/// All of the rule's counts, by day.
+pub async fn read(app: &Offramp, rule: &str) -> Result<Vec<Tally>> {
+    let mut groups: BTreeMap<(String, Vec<u8>), u64> = BTreeMap::new();
+    for item in app.state.items(Range::all(&partition(rule))).await? {
+        let unreadable = || Error::Unreadable(format!("a tally of `{rule}` is not as Offramp wrote it"));
+        let (by, rows) = counter(app, &item).ok_or_else(unreadable)?;
+        let day = Key::of(&item)?.sort.split('#').next().unwrap_or_default().to_owned();
+        *groups.entry((day, by)).or_default() += rows;
+    }
+    groups.into_iter().map(|((day, by), rows)| Ok(Tally { day, by: serde_json::from_slice(&by)?, rows })).collect()
+}
+
+fn counter(app: &Offramp, item: &SdkItem) -> Option<(Vec<u8>, u64)> {
+    let by = app.keys.open("tally", item.get("by")?.as_b().ok()?.as_ref())?;
+    Some((by, item.get("rows")?.as_n().ok()?.parse().ok()?))
+}

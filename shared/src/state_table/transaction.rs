@@ -1,0 +1,126 @@
+//! Writes that happen together or not at all.
+
+use aws_sdk_dynamodb::error::SdkError;
+use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
+use aws_sdk_dynamodb::types::{AttributeValue, Delete, Put, TransactWriteItem};
+
+use super::record::{Key, REVISION, Record, Stored};
+use super::table::Store;
+use crate::aws::{Pacer, failed, retrying};
+use crate::base::keys::random_id;
+use crate::base::{Error, Fault, Result};
+
+pub struct Changes<'a> {
+    store: &'a Store,
+    writes: Vec<TransactWriteItem>,
+}
+
+impl<'a> Changes<'a> {
+    pub(super) fn new(store: &'a Store) -> Self {
+        Self { store, writes: Vec::new() }
+    }
+
+    /// Writes the record if nobody has since it was read.
+    ///
+    /// `stored` takes its new revision at once. After a failed commit, read it again.
+    pub fn save<R: Record>(&mut self, stored: &mut Stored<R>) -> Result<()> {
+        let revision = random_id()?;
+        let put = (self.put_of(&stored.key, &stored.record, &revision)?)
+            .expression_attribute_names("#rev", REVISION)
+            .expression_attribute_values(":new", AttributeValue::S(revision.clone()));
+        // Finding our own revision means that the write landed and its reply was lost.
+        let put = match stored.revision.replace(revision) {
+            Some(old) => put
+                .condition_expression("#rev = :old OR #rev = :new")
+                .expression_attribute_values(":old", AttributeValue::S(old)),
+            None => put.condition_expression("attribute_not_exists(#rev) OR #rev = :new"),
+        };
+        self.add(TransactWriteItem::builder().put(put.build()?).build());
+        Ok(())
+    }
+
+    /// Writes the record over whatever is there.
+    pub fn put<R: Record>(&mut self, key: &Key, record: &R) -> Result<()> {
+        let put = self.put_of(key, record, &random_id()?)?.build()?;
+        self.add(TransactWriteItem::builder().put(put).build());
+        Ok(())
+    }
+
+    /// Deletes the record if it is as it was read.
+    pub fn remove<R>(&mut self, stored: &Stored<R>) -> Result<()> {
+        let delete = (Delete::builder().table_name(&self.store.table).set_key(Some(stored.key.to_sdk())))
+            .condition_expression("#rev = :old")
+            .expression_attribute_names("#rev", REVISION)
+            .expression_attribute_values(":old", AttributeValue::S(stored.revision.clone().unwrap_or_default()));
+        self.add(TransactWriteItem::builder().delete(delete.build()?).build());
+        Ok(())
+    }
+
+    /// Deletes whatever is there.
+    pub fn discard(&mut self, key: &Key) -> Result<()> {
+        let delete = Delete::builder().table_name(&self.store.table).set_key(Some(key.to_sdk())).build()?;
+        self.add(TransactWriteItem::builder().delete(delete).build());
+        Ok(())
+    }
+
+    /// Any other write, to any table.
+    pub fn add(&mut self, write: TransactWriteItem) {
+        self.writes.push(write);
+    }
+
+    pub async fn commit(self) -> Result<()> {
+        self.commit_paced(&Pacer::default()).await
+    }
+
+    /// Fails with [`Error::Conflict`] if a condition does.
+    pub async fn commit_paced(self, pacer: &Pacer) -> Result<()> {
+        // With the same token, a transaction whose reply was lost succeeds again without acting twice.
+        let token = random_id()?;
+        retrying(|| pacer.paced(2 * self.writes.len(), self.send(&token))).await
+    }
+
+    fn put_of<R: Record>(&self, key: &Key, record: &R, revision: &str) -> Result<PutBuilder> {
+        Ok(Put::builder().table_name(&self.store.table).set_item(Some(self.store.encode(key, record, revision)?)))
+    }
+
+    async fn send(&self, token: &str) -> Result<()> {
+        let client = &self.store.client;
+        match self.writes.as_slice() {
+            [] => Ok(()),
+            // A lone write costs half as much outside a transaction.
+            [TransactWriteItem { put: Some(put), .. }] => {
+                let request = (client.put_item().table_name(&put.table_name).set_item(Some(put.item.clone())))
+                    .set_condition_expression(put.condition_expression.clone())
+                    .set_expression_attribute_names(put.expression_attribute_names.clone())
+                    .set_expression_attribute_values(put.expression_attribute_values.clone());
+                request.send().await.map(drop).map_err(|error| failed(&format!("PutItem on {}", put.table_name), error))
+            }
+            writes => {
+                let request = client.transact_write_items().set_transact_items(Some(writes.to_vec()));
+                request.client_request_token(token).send().await.map(drop).map_err(cancelled)
+            }
+        }
+    }
+}
+
+type PutBuilder = aws_sdk_dynamodb::types::builders::PutBuilder;
+
+fn cancelled(error: SdkError<TransactWriteItemsError>) -> Error {
+    const CALL: &str = "TransactWriteItems";
+    let Some(TransactWriteItemsError::TransactionCanceledException(cancelled)) = error.as_service_error() else {
+        return failed(CALL, error);
+    };
+    let codes: Vec<&str> =
+        cancelled.cancellation_reasons().iter().map(|reason| reason.code().unwrap_or("None")).collect();
+    let lost: Vec<usize> = (0..codes.len()).filter(|place| codes[*place] == "ConditionalCheckFailed").collect();
+    if !lost.is_empty() {
+        return Error::Conflict(lost);
+    }
+    let code = codes.into_iter().find(|code| *code != "None").unwrap_or("TransactionConflict");
+    let fault = match code {
+        "TransactionConflict" => Fault::Contended,
+        "ThrottlingError" | "ProvisionedThroughputExceeded" => Fault::Throttled,
+        _ => Fault::Invalid,
+    };
+    Error::service(CALL, code, fault)
+}

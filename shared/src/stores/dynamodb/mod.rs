@@ -1,0 +1,5 @@
+//! Tables in DynamoDB.
+
+mod expression;
+
+pub use expression::Aliases;

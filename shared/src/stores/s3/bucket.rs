@@ -1,0 +1,191 @@
+//! Files in S3 and compatible stores. A file is listed as a row, with all of its versions.
+
+use std::collections::BTreeMap;
+
+use aws_sdk_s3::Client;
+use aws_sdk_s3::primitives::ByteStream;
+use aws_sdk_s3::types::{Delete, ObjectIdentifier};
+
+use crate::app::Offramp;
+use crate::aws::{failed, retrying};
+use crate::base::value::{Item, Value};
+use crate::base::{Error, Fault, Result, concurrent};
+use crate::policy::FILE_KEY;
+
+/// Absent if only old versions are left.
+const SIZE: &str = "size";
+const VERSIONS: &str = "versions";
+const KEYS_PER_DELETE: usize = 1000;
+const LONGEST_KEY: usize = 1024;
+
+pub struct Bucket<'a> {
+    pub client: Client,
+    pub name: &'a str,
+    /// Only S3 itself is trusted to list versions whenever there are files.
+    is_compatible_store: bool,
+}
+
+#[derive(Default)]
+struct Versions {
+    ids: Vec<Value>,
+    current_size: Option<i64>,
+}
+
+type Listing = (BTreeMap<String, Versions>, bool);
+
+impl<'a> Bucket<'a> {
+    pub fn named(app: &Offramp, name: &'a str) -> Self {
+        let store = app.policy.stores.iter().find(|store| store.buckets.iter().any(|bucket| bucket == name));
+        Self { client: app.aws.s3(store), name, is_compatible_store: store.is_some() }
+    }
+
+    pub fn key_of(file: &Item) -> &str {
+        file.get(FILE_KEY).and_then(Value::as_text).unwrap_or_default()
+    }
+
+    /// The size of the current version, if there is one.
+    pub fn size_of(file: &Item) -> Option<u64> {
+        file.get(SIZE)?.as_text()?.parse().ok()
+    }
+
+    /// A page of the files under `prefix`, and where to go on.
+    pub async fn list(&self, prefix: &str, after: Option<&Item>) -> Result<(Vec<Item>, Option<Item>)> {
+        if prefix.len() > LONGEST_KEY {
+            return Ok(Default::default());
+        }
+        let after = after.map(Self::key_of);
+        let (files, has_more) = match self.versions(prefix, after).await {
+            Ok((files, _)) if files.is_empty() && self.is_compatible_store => self.objects(prefix, after).await?,
+            Err(error) if self.knows_no_versions(&error) => self.objects(prefix, after).await?,
+            listing => listing?,
+        };
+        let last = files.keys().next_back().filter(|_| has_more);
+        let more = last.map(|key| Item::from([(FILE_KEY.to_owned(), Value::text(key))]));
+        let rows = files.into_iter().map(|(key, versions)| {
+            let size = versions.current_size.map(|size| (SIZE.to_owned(), Value::N(size.to_string())));
+            [(FILE_KEY.to_owned(), Value::S(key)), (VERSIONS.to_owned(), Value::L(versions.ids))]
+                .into_iter()
+                .chain(size)
+                .collect()
+        });
+        Ok((rows.collect(), more))
+    }
+
+    /// A refusal is no reason to fall back: old versions would then be left, unseen.
+    fn knows_no_versions(&self, error: &Error) -> bool {
+        let is_unsupported = |cause: &str| {
+            ["NotSupported", "MethodNotAllowed", "InvalidRequest"].iter().any(|code| cause.contains(code))
+        };
+        match error {
+            Error::Service { fault: Fault::Invalid, .. } => true,
+            Error::Service { cause, .. } => self.is_compatible_store && (is_unsupported(cause) || cause == "HTTP 200"),
+            _ => false,
+        }
+    }
+
+    /// Gives only keys whose versions are all listed, so that the next page can start past a key.
+    async fn versions(&self, prefix: &str, after: Option<&str>) -> Result<Listing> {
+        let call = format!("ListObjectVersions on {}", self.name);
+        let request = self.client.list_object_versions().bucket(self.name).prefix(prefix);
+        let mut request = request.set_key_marker(after.map(str::to_owned));
+        let mut files: BTreeMap<String, Versions> = BTreeMap::new();
+        loop {
+            let reply =
+                retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
+            let versions = reply
+                .versions()
+                .iter()
+                .map(|it| (it.key(), it.version_id(), it.size.filter(|_| it.is_latest == Some(true))));
+            let markers = reply.delete_markers().iter().map(|marker| (marker.key(), marker.version_id(), None));
+            for (key, id, size) in versions.chain(markers) {
+                let file = files.entry(key.unwrap_or_default().to_owned()).or_default();
+                file.ids.extend(id.map(Value::text));
+                file.current_size = file.current_size.or(size);
+            }
+            if reply.is_truncated != Some(true) {
+                return Ok((files, false));
+            }
+            if files.len() > 1 {
+                files.pop_last();
+                return Ok((files, true));
+            }
+            request = request.set_key_marker(reply.next_key_marker).set_version_id_marker(reply.next_version_id_marker);
+        }
+    }
+
+    async fn objects(&self, prefix: &str, after: Option<&str>) -> Result<Listing> {
+        let call = format!("ListObjectsV2 on {}", self.name);
+        let request = self.client.list_objects_v2().bucket(self.name).prefix(prefix);
+        let mut request = request.set_start_after(after.map(str::to_owned));
+        loop {
+            let reply =
+                retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
+            let has_more = reply.is_truncated == Some(true);
+            if has_more && reply.contents().is_empty() && reply.next_continuation_token.is_some() {
+                request = request.set_continuation_token(reply.next_continuation_token);
+                continue;
+            }
+            let file = |size: Option<i64>| Versions { ids: Vec::new(), current_size: size.or(Some(0)) };
+            let files =
+                reply.contents.into_iter().flatten().filter_map(|object| Some((object.key?, file(object.size))));
+            return Ok((files.collect(), has_more));
+        }
+    }
+
+    /// The file's bytes, or `None` if it has gone.
+    pub async fn open(&self, key: &str) -> Result<Option<ByteStream>> {
+        retrying(|| async {
+            match self.client.get_object().bucket(self.name).key(key).send().await {
+                Ok(reply) => Ok(Some(reply.body)),
+                Err(error) if error.as_service_error().is_some_and(|error| error.is_no_such_key()) => Ok(None),
+                Err(error) => Err(failed(&format!("GetObject on {}", self.name), error)),
+            }
+        })
+        .await
+    }
+
+    /// Deletes listed files, with every version and marker.
+    pub(crate) async fn delete(&self, files: &[&Item]) -> Result<()> {
+        let mut objects = Vec::new();
+        for file in files {
+            let object = ObjectIdentifier::builder().key(Self::key_of(file));
+            let ids = file.get(VERSIONS).map(Value::identifiers).unwrap_or_default();
+            if ids.is_empty() {
+                objects.push(object.clone().build()?);
+            }
+            for id in ids.iter().filter_map(Value::as_text) {
+                objects.push(object.clone().version_id(id).build()?);
+            }
+        }
+        for objects in objects.chunks(KEYS_PER_DELETE) {
+            match retrying(|| self.delete_many(objects)).await {
+                // Some stores refuse the call's checksum, and XML cannot carry every key.
+                Err(error) if matches!(error.fault(), Some(Fault::Invalid | Fault::Rejected)) => {
+                    concurrent::all(16, objects.iter().map(|object| self.delete_one(object)).collect()).await?;
+                }
+                done => done?,
+            }
+        }
+        Ok(())
+    }
+
+    async fn delete_many(&self, objects: &[ObjectIdentifier]) -> Result<()> {
+        let call = format!("DeleteObjects on {}", self.name);
+        let delete = Delete::builder().set_objects(Some(objects.to_vec())).quiet(true).build()?;
+        let reply = self.client.delete_objects().bucket(self.name).delete(delete).send().await;
+        // Failures of single keys come inside a 200.
+        match reply.map_err(|error| failed(&call, error))?.errors().first() {
+            Some(error) => {
+                Err(Error::service(call, error.code().unwrap_or("a key was not deleted"), Fault::Unavailable))
+            }
+            None => Ok(()),
+        }
+    }
+
+    async fn delete_one(&self, object: &ObjectIdentifier) -> Result<()> {
+        let call = format!("DeleteObject on {}", self.name);
+        let request =
+            self.client.delete_object().bucket(self.name).key(&object.key).set_version_id(object.version_id.clone());
+        retrying(|| async { request.clone().send().await.map(drop).map_err(|error| failed(&call, error)) }).await
+    }
+}

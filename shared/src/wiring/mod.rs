@@ -1,0 +1,3 @@
+//! Hands the features to the job runner and to the schedules.
+
+pub mod schedules;

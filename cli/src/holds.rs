@@ -71,7 +71,7 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
                     eprintln!("warning: this {} has no profile; is the id right?", subject.kind);
                 }
                 if notify {
-                    lifecycle::carry_out(app, subject, &terminal::shift()).await?;
+                    lifecycle::carry_out(app, subject, &terminal::run_options()).await?;
                 }
             }
             context.show(&hold, || format!("Nothing of {} is destroyed until this hold is lifted.", hold.scope))?;
@@ -81,7 +81,7 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
             let hold = holds::find(app, &scope).await?;
             context.confirm(&in_words(&[hold]), "Lift this hold? Erasures that wait for it go ahead at once.")?;
             let hold = holds::lift(app, scope, &context.operator).await?;
-            let resumed = jobs::wake_held(app, &terminal::shift()).await?;
+            let resumed = jobs::wake_held(app, &terminal::run_options()).await?;
             context.show(&json!({"lifted": hold, "resumed": resumed}), || {
                 let (done, held) = (counted(resumed.done, "waiting task"), resumed.held);
                 format!(

@@ -92,7 +92,7 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
     let app = context.connect().await?;
     let request = requests::mark(&app, &id, &mark, &context.actor()).await?;
     if let (Mark::Extended { .. }, Some(subject)) = (&mark, &request.subject) {
-        let unfinished = lifecycle::carry_out(&app, subject, &terminal::shift()).await?.unfinished;
+        let unfinished = lifecycle::carry_out(&app, subject, &terminal::run_options()).await?.unfinished;
         let notes = lifecycle::notes(&app, subject).await?;
         eprint!("{}{}", terminal::jobs(&unfinished), crate::status::notes(notes.iter().map(|note| note.note)));
     }

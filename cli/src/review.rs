@@ -48,7 +48,7 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
         context.confirm(&what, "Approve? This cannot be undone.")?;
     }
     let decision = review::decide(app, &waiting.review, verdict, &context.operator).await?;
-    let left = jobs::run(app, &retention::partition(rule), &terminal::shift()).await?;
+    let left = jobs::run(app, &retention::partition(rule), &terminal::run_options()).await?;
     if verdict == Verdict::Approved {
         return scheduled::show_results(context, rule, &retention::last_approval(app, rule).await?, &left);
     }

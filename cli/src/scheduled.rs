@@ -4,7 +4,7 @@ use anyhow::Result;
 use offramp::jobs::{self, Dispatched};
 use offramp::policy::{Action, Rule};
 use offramp::retention::{self, LastRun, tally};
-use offramp::state::{Counts, Lane, due, partition_of, reference_in};
+use offramp::state::{Counts, DueQueue, due, partition_of, reference_in};
 use offramp::text::counted;
 use offramp::time::{Time, readable};
 use offramp::{Offramp, holds, lifecycle, proof, schedules};
@@ -47,7 +47,7 @@ struct DuePurge {
 
 pub async fn purge(context: &Context, DryRun { dry_run }: DryRun) -> Result<Exit> {
     let app = &context.connect().await?;
-    let all = due(app, Lane::Deleted, Time::MIN_UTC..=app.clock.now()).await?;
+    let all = due(app, DueQueue::Deleted, Time::MIN_UTC..=app.clock.now()).await?;
     let mut listed = Vec::new();
     for entry in all.iter().take(MOST_LISTED) {
         if let Some(identity) =
@@ -67,7 +67,7 @@ pub async fn purge(context: &Context, DryRun { dry_run }: DryRun) -> Result<Exit
     if !all.is_empty() {
         context.confirm(&what, "Erase them? This cannot be undone.")?;
     }
-    let dispatched = schedules::purge(app, &terminal::shift()).await?;
+    let dispatched = schedules::purge(app, &terminal::run_options()).await?;
     report(context, app, dispatched).await
 }
 
@@ -87,7 +87,7 @@ pub async fn replay(context: &Context, DryRun { dry_run }: DryRun) -> Result<Exi
     offramp::concurrent::all(16, subjects.iter().map(|it| proof::queue_replay(app, &it.reference, &actor)).collect())
         .await?;
     let partitions: Vec<String> = subjects.iter().map(|it| partition_of(&it.reference)).collect();
-    let dispatched = jobs::run_all(app, &partitions, &terminal::shift()).await;
+    let dispatched = jobs::run_all(app, &partitions, &terminal::run_options()).await;
     report(context, app, dispatched).await
 }
 
@@ -144,7 +144,7 @@ async fn run_rule(context: &Context, app: &Offramp, rule: &Rule, DryRun { dry_ru
         }
     }
     retention::start(app, rule).await?;
-    let jobs = jobs::run(app, &retention::partition(&rule.name), &terminal::shift()).await?;
+    let jobs = jobs::run(app, &retention::partition(&rule.name), &terminal::run_options()).await?;
     show_results(context, &rule.name, &retention::last_run(app, &rule.name).await?, &jobs)
 }
 

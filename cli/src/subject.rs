@@ -74,7 +74,7 @@ pub async fn erase(context: &Context, id: Id) -> Result<Exit> {
         context.confirm(&status::plan_in_words(&plan), &format!("Erase {subject} now? This cannot be undone."))?;
     }
     if plan.state == State::Restoring {
-        lifecycle::carry_out(&app, &subject, &terminal::shift()).await?;
+        lifecycle::carry_out(&app, &subject, &terminal::run_options()).await?;
     }
     lifecycle::erase(&app, &Order::new(subject.clone(), context.actor())).await?;
     finish(context, &app, &subject, &[State::Erased]).await
@@ -82,7 +82,7 @@ pub async fn erase(context: &Context, id: Id) -> Result<Exit> {
 
 /// Runs the subject's jobs to their end. It is fine only if none is left and the subject is in a `wanted` state.
 async fn finish(context: &Context, app: &Offramp, subject: &Subject, wanted: &[State]) -> Result<Exit> {
-    let standing = lifecycle::carry_out(app, subject, &terminal::shift()).await?;
+    let standing = lifecycle::carry_out(app, subject, &terminal::run_options()).await?;
     let notes: Vec<Note> = lifecycle::notes(app, subject).await?;
     let has_failed = standing.unfinished.iter().any(|job| job.status == Status::Failed);
     let is_done = wanted.contains(&standing.state) && standing.pending.is_empty() && !has_failed;

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use offramp::jobs::{JobSummary, Shift, Status};
+use offramp::jobs::{JobSummary, RunOptions, Status};
 use offramp::time::readable;
 
 const ROWS_PER_LINE: u64 = 5000;
@@ -60,8 +60,8 @@ pub fn jobs(jobs: &[JobSummary]) -> String {
     table(&[], jobs.iter().map(row))
 }
 
-/// An operator's shift that shows its progress: a bar on a terminal, and plain lines otherwise.
-pub fn shift() -> Shift {
+/// An operator's run that shows its progress: a bar on a terminal, and plain lines otherwise.
+pub fn run_options() -> RunOptions {
     let bar = std::io::stderr().is_terminal().then(|| {
         let style = ProgressStyle::with_template("{spinner} {human_pos} rows, {per_sec} {msg}");
         let bar = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
@@ -70,7 +70,7 @@ pub fn shift() -> Shift {
         bar
     });
     let total = AtomicU64::new(0);
-    Shift::operator(Some(Arc::new(move |name, rows| {
+    RunOptions::operator(Some(Arc::new(move |name, rows| {
         let before = total.fetch_add(rows, Ordering::Relaxed);
         match &bar {
             Some(bar) => {

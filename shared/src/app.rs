@@ -13,7 +13,7 @@ use crate::base::time::{Clock, Time};
 use crate::base::{Environment, Error, Result, Subject};
 use crate::outside::{KeyCache, Templates};
 use crate::policy::{Policy, Secret};
-use crate::state_table::Store;
+use crate::state_table::StateTable;
 
 /// Short enough that a request which waits for two such calls is still answered within the gateway's 30 s.
 const HTTP_TIMEOUT: Duration = Duration::from_secs(8);
@@ -28,7 +28,7 @@ pub struct Parts {
     pub aws: Aws,
     pub(crate) environment: Environment,
     pub(crate) keys: Keys,
-    pub(crate) state: Store,
+    pub(crate) state: StateTable,
     pub(crate) templates: Templates,
     pub(crate) session_keys: KeyCache,
     /// When the state table was first used.
@@ -73,7 +73,7 @@ impl Offramp {
         let aws = Aws::new(environment, profile.as_ref())?;
         aws.reveal(policy.secrets_mut().into_iter().chain([&mut secret]).collect()).await?;
         let keys = Keys::new(&secret.0)?;
-        let state = Store::new(aws.dynamodb.clone(), settings.table.clone(), keys.clone(), clock.clone());
+        let state = StateTable::new(aws.dynamodb.clone(), settings.table.clone(), keys.clone(), clock.clone());
         // This also warms the connection while Lambda still gives the function a whole CPU.
         let since = state.open().await?;
         Ok(Self(Arc::new(Parts {

@@ -6,7 +6,7 @@ use axum::Form;
 use axum::extract::State;
 use axum::response::Redirect;
 use offramp::holds::{self, Scope};
-use offramp::jobs::{self, Dispatched, Shift};
+use offramp::jobs::{self, Dispatched, RunOptions};
 use offramp::lifecycle::{self, Order};
 use offramp::requests::{self, Mark};
 use offramp::retention::review::{self, Verdict};
@@ -89,7 +89,7 @@ pub async fn lift(State(console): Shared, Form(Lift { scope }): Form<Lift>) -> O
     let scope = serde_json::from_str(&scope).map_err(|_| Refusal::BadRequest.because("This names no hold."))?;
     let hold = Box::pin(holds::lift(&console.app, scope, &console.operator)).await?;
     let app = console.app.clone();
-    let work = async move { jobs::wake_held(&app, &Shift::operator(None)).await };
+    let work = async move { jobs::wake_held(&app, &RunOptions::operator(None)).await };
     console.follow("The hold is lifted. Work that waited for a hold", work).await;
     Ok(page_of(&hold.scope))
 }
@@ -134,7 +134,8 @@ impl Console {
 
     async fn run_partition(&self, name: &str, partition: String) {
         let app: Offramp = self.app.clone();
-        self.follow(name, async move { Ok(jobs::run_all(&app, &[partition], &Shift::operator(None)).await) }).await;
+        self.follow(name, async move { Ok(jobs::run_all(&app, &[partition], &RunOptions::operator(None)).await) })
+            .await;
     }
 
     /// The work has a task of its own, so that closing the tab does not stop it.

@@ -5,7 +5,7 @@ use offramp::holds::{self, Hold, Scope};
 use offramp::policy::RestoreWay;
 use offramp::requests::{self, Request};
 use offramp::retention::review::{self, Waiting};
-use offramp::state::{self, Lane, audit, due, reference_in};
+use offramp::state::{self, DueQueue, audit, due, reference_in};
 use offramp::time::Time;
 use offramp::{Identity, Offramp, Refusal, Result, Subject, concurrent, jobs, lifecycle, proof};
 use serde::Deserialize;
@@ -28,7 +28,7 @@ pub struct Named {
 pub async fn overview(State(console): Shared) -> Page {
     let (app, now) = (&console.app, console.app.clock.now());
     let open = requests::open(app).await?;
-    let purges = due(app, Lane::Deleted, Time::MIN_UTC..=Time::MAX_UTC).await?;
+    let purges = due(app, DueQueue::Deleted, Time::MIN_UTC..=Time::MAX_UTC).await?;
     let next = purges.iter().take(NEXT_PURGES).map(|it| (it.key.partition.clone(), json!({"at": it.at})));
     let stuck = jobs::stuck(app).await?;
     let shown = stuck.iter().take(MOST_ROWS).map(|(partition, job)| (partition.clone(), json!(job)));

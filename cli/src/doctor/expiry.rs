@@ -63,10 +63,10 @@ async fn ttl_attribute(app: &Offramp, table: &Table) -> Result<Option<String>> {
 }
 
 async fn count(app: &Offramp, table: &Arc<Table>, attribute: &str) -> Result<Rows> {
-    let mut only = app.policy.telling_attributes(table);
+    let mut only = app.policy.identifying_attributes(table);
     only.insert(attribute.to_owned());
     let datasets = app.policy.datasets.iter().filter(|it| it.source.table().is_some_and(|it| it.name == table.name));
-    let (mut counts, mut shield) = (Rows::default(), holds::Shield::new(app, &Default::default()));
+    let (mut counts, mut hold_check) = (Rows::default(), holds::HoldCheck::new(app, &Default::default()));
     survey::scan(app, table, &Reading { only: Some(only), ..Reading::default() }, async |rows| {
         let mut expiring: Vec<&Item> = Vec::new();
         for row in &rows {
@@ -81,7 +81,7 @@ async fn count(app: &Offramp, table: &Arc<Table>, attribute: &str) -> Result<Row
                 Some(_) => counts.not_numbers += 1,
             }
         }
-        let held = shield.covers(&offramp::policy::Place::Table(table.name.clone()), &expiring).await?;
+        let held = hold_check.covers(&offramp::policy::Place::Table(table.name.clone()), &expiring).await?;
         for (row, is_held) in expiring.into_iter().zip(held) {
             counts.held += u64::from(is_held);
             counts.mapped += u64::from(!is_held && datasets.clone().any(|dataset| dataset.selector.could_match(row)));

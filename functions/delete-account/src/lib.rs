@@ -30,7 +30,7 @@ async fn by_session(State(app): State<Offramp>, caller: Caller, Asked(order): As
     web::require_confirmation(&app, &body)?;
     if app.policy.deletion.confirm == Confirm::Email && lifecycle::ask_to_confirm(&app, &order, Purpose::Delete).await?
     {
-        let standing = lifecycle::carry_out(&app, &order.subject, &caller.shift(Reach::Grace)).await?;
+        let standing = lifecycle::carry_out(&app, &order.subject, &caller.run_options(Reach::Grace)).await?;
         return Ok(web::answer_by_mail(standing, "confirmation"));
     }
     delete(&app, &order, &caller).await.map(web::answer)
@@ -46,7 +46,7 @@ async fn by_operator(State(app): State<Offramp>, caller: Caller, Operator(order)
 
 async fn delete(app: &Offramp, order: &Order, caller: &Caller) -> Result<Standing> {
     lifecycle::delete(app, order).await?;
-    lifecycle::carry_out(app, &order.subject, &caller.shift(Reach::Grace)).await
+    lifecycle::carry_out(app, &order.subject, &caller.run_options(Reach::Grace)).await
 }
 
 async fn status(State(app): State<Offramp>, Asked(order): Asked) -> Result<Json<Standing>> {

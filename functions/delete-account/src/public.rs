@@ -27,7 +27,7 @@ async fn send_link(app: &Offramp, caller: &Caller, form: &[u8]) -> Result<()> {
     require_lookup(app)?;
     let address = web::field(form, "email").unwrap_or_default();
     if let Some(subject) = lifecycle::ask_by_address(app, &address, caller.ip.as_deref().unwrap_or_default()).await? {
-        lifecycle::carry_out(app, &subject, &caller.shift(Reach::Grace)).await?;
+        lifecycle::carry_out(app, &subject, &caller.run_options(Reach::Grace)).await?;
     }
     Ok(())
 }

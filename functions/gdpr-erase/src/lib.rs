@@ -22,7 +22,7 @@ pub fn routes() -> Router<Offramp> {
 async fn by_session(State(app): State<Offramp>, caller: Caller, Asked(order): Asked, body: Bytes) -> Result<Response> {
     web::require_confirmation(&app, &body)?;
     let is_mailed = lifecycle::ask_to_confirm(&app, &order, Purpose::Erase).await?;
-    let standing = lifecycle::carry_out(&app, &order.subject, &caller.shift(Reach::Erasure)).await?;
+    let standing = lifecycle::carry_out(&app, &order.subject, &caller.run_options(Reach::Erasure)).await?;
     Ok(if is_mailed { web::answer_by_mail(standing, "confirmation") } else { web::answer(standing) })
 }
 
@@ -36,5 +36,5 @@ async fn by_operator(State(app): State<Offramp>, caller: Caller, Operator(order)
 
 async fn erase(app: &Offramp, order: &Order, caller: &Caller) -> Result<Standing> {
     lifecycle::erase(app, order).await?;
-    lifecycle::carry_out(app, &order.subject, &caller.shift(Reach::Erasure)).await
+    lifecycle::carry_out(app, &order.subject, &caller.run_options(Reach::Erasure)).await
 }

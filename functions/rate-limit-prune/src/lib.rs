@@ -1,9 +1,9 @@
 //! At 03:00 UTC: drop expired rate-limit buckets, ours and the app's.
 
-use offramp::jobs::{Reach, Shift};
+use offramp::jobs::{Reach, RunOptions};
 use offramp::{Deadline, Offramp, Result, schedules};
 use serde_json::Value;
 
 pub async fn handle(app: Offramp, _event: Value, deadline: Deadline) -> Result<Value> {
-    Ok(serde_json::to_value(schedules::prune(&app, &Shift::until(deadline, Reach::Erasure)).await?)?)
+    Ok(serde_json::to_value(schedules::prune(&app, &RunOptions::until(deadline, Reach::Erasure)).await?)?)
 }

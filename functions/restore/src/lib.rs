@@ -32,5 +32,5 @@ async fn by_operator(State(app): State<Offramp>, caller: Caller, Operator(order)
 
 async fn restore(app: &Offramp, order: &Order, caller: &Caller) -> Result<Standing> {
     lifecycle::restore(app, order).await?;
-    lifecycle::carry_out(app, &order.subject, &caller.shift(Reach::Grace)).await
+    lifecycle::carry_out(app, &order.subject, &caller.run_options(Reach::Grace)).await
 }

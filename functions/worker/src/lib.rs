@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use offramp::jobs::{self, Reach, Shift};
+use offramp::jobs::{self, Reach, RunOptions};
 use offramp::{Deadline, Offramp, Result, concurrent, schedules};
 use serde_json::{Value, json};
 
@@ -13,15 +13,15 @@ pub async fn handle(app: Offramp, event: Value, deadline: Deadline) -> Result<Va
     match event["Records"].as_array() {
         Some(messages) => Ok(continue_jobs(&app, messages, deadline).await),
         // An export needs a whole invocation, so the timer only queues it.
-        None => Ok(serde_json::to_value(schedules::tick(&app, &Shift::until(deadline, Reach::Erasure)).await?)?),
+        None => Ok(serde_json::to_value(schedules::tick(&app, &RunOptions::until(deadline, Reach::Erasure)).await?)?),
     }
 }
 
 /// A job that fails has its own retry. A message fails only if even that could not be recorded.
 async fn continue_jobs(app: &Offramp, messages: &[Value], deadline: Deadline) -> Value {
-    let shift = Shift::until(deadline, Reach::Everything);
+    let options = RunOptions::until(deadline, Reach::Everything);
     let partitions: BTreeSet<&str> = messages.iter().filter_map(partition_in).collect();
-    let runs = partitions.iter().map(|partition| jobs::run(app, partition, &shift)).collect();
+    let runs = partitions.iter().map(|partition| jobs::run(app, partition, &options)).collect();
     let mut failed = BTreeSet::new();
     for (partition, result) in partitions.iter().zip(concurrent::each(partitions.len().max(1), runs).await) {
         if let Err(error) = result {

@@ -1,5 +1,7 @@
 //! The public modules. Whatever is named here is promised to keep working.
 
+mod released;
+
 pub use crate::app::{Offramp, Settings};
 pub use crate::base::{Actor, Deadline, Environment, Error, Fault, Refusal, Result, Subject, concurrent, text, time};
 pub use crate::rules::Identity;
@@ -25,14 +27,17 @@ pub mod export {
 
 /// Legal holds: placing, lifting and listing them, and the check that enforces them.
 pub mod holds {
-    pub use crate::engine::{FlaggedSubjects, Shield, add_lookups};
+    pub use super::released::Shield;
+    pub use crate::engine::{FlaggedSubjects, HoldCheck, add_lookups};
     pub use crate::features::holds::{Hold, Reason, Scope, find, is_held, lift, list, place};
 }
 
 /// Running the jobs that other modules have queued.
 pub mod jobs {
+    pub use super::released::Shift;
     pub use crate::runner::{
-        Dispatched, Job, JobSummary, OnProgress, Reach, Shift, Status, nudge, run, run_all, run_due, stuck, wake_held,
+        Dispatched, Job, JobSummary, OnProgress, Reach, RunOptions, Status, nudge, run, run_all, run_due, stuck,
+        wake_held,
     };
 }
 
@@ -106,10 +111,11 @@ pub mod retention {
 
 /// Offramp's own table.
 pub mod state {
+    pub use super::released::Lane;
     pub use crate::rules::{Counts, Deletion, Erasure, Note, NoteKind, State, Tombstone};
     pub use crate::state_table::{
-        DUE_AT, DUE_INDEX, Due, FORMAT, Key, LANE, Lane, PARTITION_KEY, SORT_KEY, TTL, due, partition_of, reference_in,
-        table,
+        DUE_AT, DUE_INDEX, Due, DueQueue, FORMAT, Key, LANE, PARTITION_KEY, SORT_KEY, TTL, due, partition_of,
+        reference_in, table,
     };
 
     /// A subject's audit trail.

@@ -106,7 +106,7 @@ pub async fn wait_for_allowance(app: &Offramp, rows: usize) -> Result<()> {
 /// `None` if the condition does not hold.
 async fn reserve(app: &Offramp, until: &str, condition: &str, amount: i64, now: i64) -> Result<Option<i64>> {
     let number = |number: i64| AttributeValue::N(number.to_string());
-    let request = (app.state.client.update_item().table_name(&app.state.table))
+    let request = (app.state.client.update_item().table_name(&app.state.name))
         .set_key(Some(Key::new("PACE", "PACE").to_sdk()))
         .update_expression(format!("SET #until = {until}, #version = :version"))
         .condition_expression(condition)
@@ -116,7 +116,7 @@ async fn reserve(app: &Offramp, until: &str, condition: &str, amount: i64, now: 
         .expression_attribute_values(":amount", number(amount))
         .expression_attribute_values(":now", number(now))
         .return_values(ReturnValue::AllNew);
-    let call = format!("UpdateItem on {}", app.state.table);
+    let call = format!("UpdateItem on {}", app.state.name);
     match retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await {
         Ok(reply) => {
             let until = reply.attributes.and_then(|item| item.get("until")?.as_n().ok()?.parse().ok());

@@ -1,4 +1,4 @@
-//! The one hold check. Whatever destroys anything raises a fresh shield for each page.
+//! The one hold check. Whatever destroys anything makes a new one for each page.
 //!
 //! If it cannot tell whether a row is held, it fails, and the caller stops.
 
@@ -11,7 +11,7 @@ use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Error, Refusal, Result, Subject, concurrent};
 use crate::features::holds::{self, Hold, Scope};
-use crate::features::subjects::Dossier;
+use crate::features::subjects::SubjectState;
 use crate::policy::{Dataset, Lookup, Place, SubjectKind};
 use crate::rules::{Identity, Tombstone};
 use crate::state_table::journal::{self, Entry, Reader};
@@ -20,13 +20,13 @@ use crate::stores::{Lookups, Reading, Search};
 /// How long a search for flags is trusted, if the profiles' table is too large to read for each page.
 const LARGE_SCAN_LASTS: Duration = Duration::from_secs(60);
 
-/// By kind of subject. It outlives single shields.
+/// By kind of subject. It outlives single hold checks.
 #[derive(Default, Clone)]
 pub struct FlaggedSubjects(Arc<tokio::sync::Mutex<HashMap<String, FlagScan>>>);
 
 type FlagScan = (Instant, Vec<Subject>);
 
-pub struct Shield<'a> {
+pub struct HoldCheck<'a> {
     app: &'a Offramp,
     /// Whose data the job is about. `None` for a retention rule.
     subject: Option<&'a Subject>,
@@ -37,7 +37,7 @@ pub struct Shield<'a> {
     reach: HashMap<String, Lookups>,
 }
 
-impl<'a> Shield<'a> {
+impl<'a> HoldCheck<'a> {
     /// Reads nothing until it is asked.
     pub fn new(app: &'a Offramp, flagged: &FlaggedSubjects) -> Self {
         Self { app, subject: None, flagged: flagged.clone(), holds: None, flags: HashMap::new(), reach: HashMap::new() }
@@ -196,11 +196,12 @@ impl<'a> Shield<'a> {
 
 /// Both what the subject is found by now and what it was found by when it was deleted.
 pub async fn add_lookups(app: &Offramp, subject: &Subject, dataset: &Dataset, reach: &mut Lookups) -> Result<()> {
-    let dossier = Dossier::read(app, subject).await?;
+    let state = SubjectState::read(app, subject).await?;
     let claimed = Identity::as_claimed(&app.policy, subject, Identity::read_profile(app, subject).await?.as_ref())?;
-    let identities: Vec<&Identity> = dossier.case.iter().map(|case| &case.identity).chain([&claimed]).collect();
+    let identities: Vec<&Identity> =
+        state.captured.iter().map(|captured| &captured.identity).chain([&claimed]).collect();
     for identity in identities {
-        reach.add_all(Walk::through(app, dataset, identity, &dossier.parents(), Default::default())?).await?;
+        reach.add_all(Walk::through(app, dataset, identity, &state.parents(), Default::default())?).await?;
     }
     Ok(())
 }

@@ -13,7 +13,7 @@ use crate::base::value::Item;
 use crate::base::{Error, Result, concurrent};
 use crate::policy::{Dataset, Lookup, Source};
 use crate::rules::Identity;
-use crate::state_table::Shelf;
+use crate::state_table::SavedReferences;
 use crate::stores::{Found, Reading, Search, Slice};
 
 const SEARCHES_AT_ONCE: usize = 16;
@@ -26,9 +26,9 @@ pub(crate) enum Parents {
     /// The parent rows as they are now.
     Live,
     /// What was captured of them. Only such a walk can be resumed.
-    Captured(Shelf),
+    Captured(SavedReferences),
     /// Both, for reading once day 0 may have changed the parents.
-    Both(Shelf),
+    Both(SavedReferences),
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -59,8 +59,8 @@ pub struct Walk<'a> {
     /// For a dataset with no parent: whether its one group of searches is still to come.
     is_fresh: bool,
     live_parents: Option<Box<Walk<'a>>>,
-    /// The shelf, and the name from which its next chunk is read.
-    shelf: Option<(Shelf, String)>,
+    /// The saved references, and the name from which its next chunk is read.
+    saved: Option<(SavedReferences, String)>,
     /// Several parents may refer to the same child. Readers must see it once.
     seen: Option<Seen>,
     chunk: Option<String>,
@@ -92,10 +92,10 @@ impl<'a> Walk<'a> {
         resume: Cursor,
     ) -> Result<Self> {
         let parent = dataset.parent().map(|name| app.policy.dataset(name)).transpose()?;
-        let (is_live, shelf) = match parents {
+        let (is_live, saved) = match parents {
             Parents::Live => (true, None),
-            Parents::Captured(shelf) => (false, Some(shelf)),
-            Parents::Both(shelf) => (true, Some(shelf)),
+            Parents::Captured(saved) => (false, Some(saved)),
+            Parents::Both(saved) => (true, Some(saved)),
         };
         let live_parents =
             parent.filter(|_| is_live).map(|it| Self::through(app, it, identity, parents, Cursor::default()));
@@ -107,7 +107,7 @@ impl<'a> Walk<'a> {
             unsafe_reference: None,
             is_fresh: parent.is_none(),
             live_parents: live_parents.transpose()?.map(Box::new),
-            shelf: parent.and(shelf).map(|shelf| (shelf.clone(), resume.chunk.clone().unwrap_or_default())),
+            saved: parent.and(saved).map(|saved| (saved.clone(), resume.chunk.clone().unwrap_or_default())),
             seen: is_live.then(Seen::default),
             resume,
             chunk: None,
@@ -168,14 +168,14 @@ impl<'a> Walk<'a> {
             return Ok(Some(page.found.iter().map(|found| parents.dataset.references(&found.row)).collect()));
         }
         self.live_parents = None;
-        if let (Some((shelf, from)), Some(parent)) = (&mut self.shelf, self.dataset.parent())
-            && let Some((name, references)) = shelf.chunk_from(&self.app.state, parent, from).await?
+        if let (Some((saved, from)), Some(parent)) = (&mut self.saved, self.dataset.parent())
+            && let Some((name, references)) = saved.chunk_from(&self.app.state, parent, from).await?
         {
             *from = format!("{name}!");
             self.chunk = Some(name);
             return still_ours(self.app, self.app.policy.dataset(parent)?, references).await.map(Some);
         }
-        self.shelf = None;
+        self.saved = None;
         Ok(None)
     }
 

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use super::hold_check::Shield;
+use super::hold_check::HoldCheck;
 use crate::aws::{delete_keys, get_rows, to_sdk, wait_for_allowance};
 use crate::base::value::{Item, item_size};
 use crate::base::{Error, Fault, Result};
@@ -61,17 +61,22 @@ struct Planned<'a> {
 }
 
 impl Writer<'_> {
-    /// Makes the changes that the shield allows, and gives the number that it did not.
+    /// Makes the changes that no hold forbids, and gives the number that it did not.
     ///
     /// A row that DynamoDB refuses fails the step, after all the others were written.
-    pub async fn write(&self, run: &mut Run<'_>, shield: &mut Shield<'_>, targets: Vec<Target<'_>>) -> Step<u64> {
+    pub async fn write(
+        &self,
+        run: &mut Run<'_>,
+        hold_check: &mut HoldCheck<'_>,
+        targets: Vec<Target<'_>>,
+    ) -> Step<u64> {
         let mut held = 0;
         let mut keys = BTreeSet::new();
         let distinct = targets.into_iter().filter(|target| keys.insert(self.source.key_of(&target.row)));
         let mut planned = plan(distinct.map(|target| (target, 0)));
         let table = match self.source {
             Source::Files { bucket } => {
-                held += self.spare_held(shield, &mut planned).await?;
+                held += self.spare_held(hold_check, &mut planned).await?;
                 return self.delete_files(run, bucket, &planned).await.map(|()| held);
             }
             Source::Rows { table, .. } => table,
@@ -80,13 +85,13 @@ impl Writer<'_> {
         if planned.len() > ROWS_PER_TRANSACTION && self.tally.is_none() && planned.iter().all(is_plain) {
             run.pause_if_late()?;
             wait_for_allowance(run.app, planned.len()).await?;
-            let (spared, lease) = futures::join!(self.spare_held(shield, &mut planned), run.confirm_lease());
+            let (spared, lease) = futures::join!(self.spare_held(hold_check, &mut planned), run.confirm_lease());
             held += lease.and(spared)?;
             if planned.iter().all(|planned| !planned.is_held) {
                 return self.delete_in_bulk(run, table, &planned).await.map(|()| held);
             }
         } else {
-            held += self.spare_held(shield, &mut planned).await?;
+            held += self.spare_held(hold_check, &mut planned).await?;
         }
 
         let mut batches = self.batches(run, planned);
@@ -96,7 +101,7 @@ impl Writer<'_> {
                 Ok(()) => {}
                 Err(Error::Conflict(lost)) if lost.iter().all(|place| *place < batch.len()) => {
                     let mut fresh = plan(self.read_again(run, table, &mut batch, &lost).await?);
-                    held += self.spare_held(shield, &mut fresh).await?;
+                    held += self.spare_held(hold_check, &mut fresh).await?;
                     batch.extend(fresh);
                     batches.extend(self.batches(run, batch));
                 }
@@ -112,9 +117,9 @@ impl Writer<'_> {
     }
 
     /// Marks what is held. What no journal would keep is taken out, and counted.
-    async fn spare_held(&self, shield: &mut Shield<'_>, planned: &mut Vec<Planned<'_>>) -> Result<u64> {
+    async fn spare_held(&self, hold_check: &mut HoldCheck<'_>, planned: &mut Vec<Planned<'_>>) -> Result<u64> {
         let rows: Vec<&Item> = planned.iter().map(|planned| &planned.target.row).collect();
-        let verdicts = shield.covers(&self.source.place(), &rows).await?;
+        let verdicts = hold_check.covers(&self.source.place(), &rows).await?;
         planned.iter_mut().zip(verdicts).for_each(|(planned, is_held)| planned.is_held = is_held);
         let would_be_lost = matches!(self.journal, Journal::None) || self.source.table().is_none();
         Ok(planned.extract_if(.., |planned| planned.is_held && would_be_lost).count() as u64)
@@ -141,17 +146,23 @@ impl Writer<'_> {
     async fn transact(&self, run: &mut Run<'_>, table: &Table, batch: &[Planned<'_>]) -> Result<()> {
         let app = run.app;
         wait_for_allowance(app, batch.len()).await?;
-        let mut changes = app.state.changes();
+        let mut transaction = app.state.transaction();
         for planned in batch {
-            changes.add(planned.change.write(table, &planned.target.row)?);
+            transaction.add(planned.change.write(table, &planned.target.row)?);
         }
         if let Some((partition, entry)) = self.journal_of(table, batch) {
-            journal::write(&mut changes, partition, (run.job.ordinal, run.job.progress.batches), &entry)?;
+            journal::write(&mut transaction, partition, (run.job.ordinal, run.job.progress.batches), &entry)?;
         }
         if let Some(rule) = self.tally {
-            tally::count(app, &mut changes, rule, &run.job.key.sort, batch.iter().map(|planned| &planned.target.row))?;
+            tally::count(
+                app,
+                &mut transaction,
+                rule,
+                &run.job.key.sort,
+                batch.iter().map(|planned| &planned.target.row),
+            )?;
         }
-        run.commit(changes, self.name, counts_of(batch)).await
+        run.commit(transaction, self.name, counts_of(batch)).await
     }
 
     fn journal_of(&self, table: &Table, batch: &[Planned]) -> Option<(&str, journal::Batch)> {

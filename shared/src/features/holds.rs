@@ -1,16 +1,16 @@
-//! Legal holds: placing, lifting and listing them. [`Shield`] is what enforces them.
+//! Legal holds: placing, lifting and listing them. [`HoldCheck`] is what enforces them.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::subjects::{Dossier, amend, current_identity};
+use super::subjects::{SubjectState, current_identity, retry_on_conflict};
 use super::work::Letter;
 use crate::app::Offramp;
 use crate::base::time::Time;
 use crate::base::{Actor, Refusal, Result, Subject};
-use crate::engine::{FlaggedSubjects, Shield};
-use crate::state_table::{Changes, Key, Record, Stored};
+use crate::engine::{FlaggedSubjects, HoldCheck};
+use crate::state_table::{Key, Record, Stored, Transaction};
 
 const PARTITION: &str = "HOLDS";
 const PREFIX: &str = "HOLD#";
@@ -84,7 +84,7 @@ pub async fn list(app: &Offramp) -> Result<Vec<Hold>> {
 
 /// Whether nothing of the subject's may be destroyed: by a hold on it or on everything, or by its flag.
 pub async fn is_held(app: &Offramp, subject: &Subject) -> Result<bool> {
-    Shield::for_subject(app, subject, &FlaggedSubjects::default()).covers_subject().await
+    HoldCheck::for_subject(app, subject, &FlaggedSubjects::default()).covers_subject().await
 }
 
 /// With `notify`, the notice to the user is left as a job in the subject's partition.
@@ -98,14 +98,14 @@ pub async fn place(app: &Offramp, scope: Scope, reason: &str, operator: &str, no
     }
     let reason =
         Reason { reason: reason.trim().to_owned(), operator: operator.to_owned(), placed_at: app.clock.now(), notify };
-    amend(|| async {
+    retry_on_conflict(|| async {
         let stored = app.state.get(&scope.key(app)).await?;
         let mut hold =
             stored.unwrap_or_else(|| Stored::new(scope.key(app), Hold { scope: scope.clone(), reasons: Vec::new() }));
         hold.reasons.push(reason.clone());
-        let mut changes = app.state.changes();
-        changes.save(&mut hold)?;
-        commit(app, changes, &scope, ("hold_placed", operator), notify).await?;
+        let mut transaction = app.state.transaction();
+        transaction.save(&mut hold)?;
+        commit(app, transaction, &scope, ("hold_placed", operator), notify).await?;
         Ok(hold.record)
     })
     .await
@@ -124,11 +124,11 @@ async fn stored(app: &Offramp, scope: &Scope) -> Result<Stored<Hold>> {
 
 /// The work that waited goes on at the worker's next look, or at once through [`crate::jobs::wake_held`].
 pub async fn lift(app: &Offramp, scope: Scope, operator: &str) -> Result<Hold> {
-    amend(|| async {
+    retry_on_conflict(|| async {
         let hold = stored(app, &scope).await?;
-        let mut changes = app.state.changes();
-        changes.remove(&hold)?;
-        commit(app, changes, &scope, ("hold_lifted", operator), false).await?;
+        let mut transaction = app.state.transaction();
+        transaction.remove(&hold)?;
+        commit(app, transaction, &scope, ("hold_lifted", operator), false).await?;
         Ok(hold.record)
     })
     .await
@@ -137,24 +137,24 @@ pub async fn lift(app: &Offramp, scope: Scope, operator: &str) -> Result<Hold> {
 /// A subject's trail gets the event, without the reason, which may name people.
 async fn commit(
     app: &Offramp,
-    changes: Changes<'_>,
+    transaction: Transaction<'_>,
     scope: &Scope,
     (event, operator): (&str, &str),
     notify: bool,
 ) -> Result<()> {
     let Scope::Subject(subject) = scope else {
-        changes.commit().await?;
+        transaction.commit().await?;
         tracing::info!(event, %scope, "a legal hold changed");
         return Ok(());
     };
-    let mut dossier = Dossier::read(app, subject).await?;
-    dossier.changes = changes;
-    dossier.audit(event, &Actor::Operator(operator.to_owned()), &[])?;
+    let mut state = SubjectState::read(app, subject).await?;
+    state.transaction = transaction;
+    state.audit(event, &Actor::Operator(operator.to_owned()), &[])?;
     if notify {
-        let identity = current_identity(app, &dossier, subject).await?;
-        dossier.mail(&identity, Letter::HoldNotice)?;
+        let identity = current_identity(app, &state, subject).await?;
+        state.mail(&identity, Letter::HoldNotice)?;
     }
-    dossier.commit().await
+    state.commit().await
 }
 
 fn noun(scope: &Scope) -> &'static str {

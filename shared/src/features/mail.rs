@@ -31,17 +31,17 @@ pub(crate) async fn send(run: &mut Run<'_>, outgoing: Outgoing) -> Step {
             Ok(()) => None,
             Err(error) if now - run.job.created_at < GIVE_UP_AFTER => return Err(error.into()),
             Err(error) => {
-                tracing::error!(partition = run.folder.partition, %error, "a mail was given up");
+                tracing::error!(partition = run.partition.name, %error, "a mail was given up");
                 Metric::MailGivenUp.record(app, 1);
                 Some(NoteKind::MailGivenUp)
             }
         },
     };
-    let mut changes = app.state.changes();
+    let mut transaction = app.state.transaction();
     if let Some(note) = note {
-        note.leave(&mut changes, &run.folder.partition, now)?;
+        note.leave(&mut transaction, &run.partition.name, now)?;
     }
-    run.finish(changes).await
+    run.finish(transaction).await
 }
 
 async fn deliver(

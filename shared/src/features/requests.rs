@@ -4,20 +4,20 @@ use chrono::{Datelike, TimeDelta, Weekday};
 use serde::{Deserialize, Serialize};
 
 use super::lifecycle::Order;
-use super::subjects::{Dossier, amend, current_identity};
+use super::subjects::{SubjectState, current_identity, retry_on_conflict};
 use super::work::Letter;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::time::{Period, Time, readable, rfc3339};
 use crate::base::{Actor, Refusal, Result, Subject, concurrent};
 use crate::rules::{NoteKind, State};
-use crate::state_table::{Key, Lane, Record, Stored, due};
+use crate::state_table::{DueQueue, Key, Record, Stored, due};
 
 const WORKING_DAYS_TO_ACKNOWLEDGE: usize = 5;
 const WARNING_TO_ACKNOWLEDGE: TimeDelta = TimeDelta::days(2);
 const WARNING_TO_FINISH: TimeDelta = TimeDelta::days(7);
 const LONGEST_REASON: usize = 2000;
-/// History: it stays out of the subject's folder.
+/// History: it is not read with the rest of the partition.
 const CLOSED: &str = "ANSWERED#";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -89,16 +89,16 @@ impl Request {
 impl Record for Request {
     const SEALED: bool = true;
 
-    fn due(&self) -> Option<(Lane, Time)> {
+    fn due(&self) -> Option<(DueQueue, Time)> {
         Some(if self.closed_at.is_some() {
-            (Lane::ClosedRequest, self.received_at)
+            (DueQueue::ClosedRequest, self.received_at)
         } else {
-            (Lane::OpenRequest, self.alarm_at())
+            (DueQueue::OpenRequest, self.alarm_at())
         })
     }
 }
 
-impl Dossier<'_> {
+impl SubjectState<'_> {
     fn new_request(&self, kind: Kind, order: &Order, received_at: Time) -> Result<Stored<Request>> {
         let id = random_id()?[..10].to_owned();
         let request = Request {
@@ -129,7 +129,7 @@ impl Dossier<'_> {
     }
 
     pub(crate) fn open_request(&mut self, kind: Kind, order: &Order) -> Result<()> {
-        self.request_for(kind, order)?.map_or(Ok(()), |request| self.changes.put(&request.key, &request.record))
+        self.request_for(kind, order)?.map_or(Ok(()), |request| self.transaction.put(&request.key, &request.record))
     }
 
     /// For work that is asked for and finished in one call.
@@ -143,7 +143,7 @@ impl Dossier<'_> {
         let closing: Vec<_> = self.requests.extract_if(.., |request| kinds.contains(&request.kind)).collect();
         for Stored { key, revision, record } in closing {
             if revision.is_some() {
-                self.changes.discard(&key)?;
+                self.transaction.discard(&key)?;
             }
             let closed = Request {
                 subject: None,
@@ -152,7 +152,7 @@ impl Dossier<'_> {
                 ending: Some(ending),
                 ..record
             };
-            self.changes.put(&self.key(format!("{CLOSED}{}", closed.id)), &closed)?;
+            self.transaction.put(&self.key(format!("{CLOSED}{}", closed.id)), &closed)?;
         }
         Ok(())
     }
@@ -163,30 +163,30 @@ pub async fn add(app: &Offramp, order: &Order, kind: Kind, received_at: Time) ->
     if received_at > app.clock.now() {
         return Err(Refusal::BadRequest.because("A request cannot have been received in the future."));
     }
-    amend(|| async {
-        let mut dossier = Dossier::read(app, &order.subject).await?;
-        if let Some(open) = dossier.requests.iter().find(|request| request.kind == kind) {
+    retry_on_conflict(|| async {
+        let mut state = SubjectState::read(app, &order.subject).await?;
+        if let Some(open) = state.requests.iter().find(|request| request.kind == kind) {
             return Err(Refusal::Busy.because(format!("Request {} is still open for the same thing.", open.id)));
         }
-        let mut request = dossier.new_request(kind, order, received_at)?;
-        dossier.audit(
+        let mut request = state.new_request(kind, order, received_at)?;
+        state.audit(
             "request_received",
             &order.actor,
             &[("request", request.id.clone()), ("received_at", rfc3339(received_at))],
         )?;
-        let is_answered = match dossier.tombstone.state {
+        let is_answered = match state.tombstone.state {
             State::Erased => true,
             State::Deleted => kind == Kind::Deletion,
             _ => false,
         };
         if is_answered {
-            dossier.requests = vec![request.clone()];
-            dossier.close_requests(&[kind], Ending::Done)?;
-            (request.closed_at, request.ending) = (Some(dossier.now), Some(Ending::Done));
+            state.requests = vec![request.clone()];
+            state.close_requests(&[kind], Ending::Done)?;
+            (request.closed_at, request.ending) = (Some(state.now), Some(Ending::Done));
         } else {
-            dossier.changes.put(&request.key, &request.record)?;
+            state.transaction.put(&request.key, &request.record)?;
         }
-        dossier.commit().await.map(|()| request.record)
+        state.commit().await.map(|()| request.record)
     })
     .await
 }
@@ -209,11 +209,10 @@ pub async fn mark(app: &Offramp, id: &str, mark: &Mark, actor: &Actor) -> Result
         .find(|request| request.id == id.trim())
         .and_then(|request| request.subject)
         .ok_or_else(missing)?;
-    amend(|| async {
-        let mut dossier = Dossier::read(app, &subject).await?;
-        let mut request =
-            dossier.requests.iter().find(|request| request.id == id.trim()).cloned().ok_or_else(missing)?;
-        let now = dossier.now;
+    retry_on_conflict(|| async {
+        let mut state = SubjectState::read(app, &subject).await?;
+        let mut request = state.requests.iter().find(|request| request.id == id.trim()).cloned().ok_or_else(missing)?;
+        let now = state.now;
         request.acknowledged_at.get_or_insert(now);
         let event = match mark {
             Mark::Acknowledged => "request_acknowledged",
@@ -224,15 +223,15 @@ pub async fn mark(app: &Offramp, id: &str, mark: &Mark, actor: &Actor) -> Result
             Mark::Extended { reason } => {
                 extend(&mut request, reason, now)?;
                 let letter = Letter::Extension { finish_by: request.finish_by(), reason: reason.trim().to_owned() };
-                let identity = current_identity(app, &dossier, &subject).await?;
-                dossier.note(identity.contacts.is_empty().then_some(NoteKind::Unmailable))?;
-                dossier.mail(&identity, letter)?;
+                let identity = current_identity(app, &state, &subject).await?;
+                state.note(identity.contacts.is_empty().then_some(NoteKind::Unmailable))?;
+                state.mail(&identity, letter)?;
                 "request_extended"
             }
         };
-        dossier.audit(event, actor, &[("request", request.id.clone())])?;
-        dossier.changes.put(&request.key, &request.record)?;
-        dossier.commit().await.map(|()| request.record)
+        state.audit(event, actor, &[("request", request.id.clone())])?;
+        state.transaction.put(&request.key, &request.record)?;
+        state.commit().await.map(|()| request.record)
     })
     .await
 }
@@ -255,18 +254,18 @@ fn extend(request: &mut Request, reason: &str, now: Time) -> Result<()> {
 
 /// By deadline.
 pub async fn open(app: &Offramp) -> Result<Vec<Request>> {
-    let mut requests = in_lane(app, Lane::OpenRequest, Time::MIN_UTC).await?;
+    let mut requests = in_queue(app, DueQueue::OpenRequest, Time::MIN_UTC).await?;
     requests.sort_by_key(Request::finish_by);
     Ok(requests)
 }
 
 /// Those received at `since` or later, oldest first.
 pub async fn closed(app: &Offramp, since: Time) -> Result<Vec<Request>> {
-    in_lane(app, Lane::ClosedRequest, since).await
+    in_queue(app, DueQueue::ClosedRequest, since).await
 }
 
-async fn in_lane(app: &Offramp, lane: Lane, since: Time) -> Result<Vec<Request>> {
-    let keys: Vec<Key> = due(app, lane, since..=Time::MAX_UTC).await?.into_iter().map(|due| due.key).collect();
+async fn in_queue(app: &Offramp, queue: DueQueue, since: Time) -> Result<Vec<Request>> {
+    let keys: Vec<Key> = due(app, queue, since..=Time::MAX_UTC).await?.into_iter().map(|due| due.key).collect();
     let requests = concurrent::all(16, keys.iter().map(|key| app.state.get::<Request>(key)).collect()).await?;
     Ok(requests.into_iter().flatten().map(|request| request.record).collect())
 }

@@ -230,7 +230,7 @@ impl Policy {
     }
 
     /// The attributes that say which row of the table this is, whose it is, and what it leads to.
-    pub fn telling_attributes(&self, table: &Table) -> std::collections::BTreeSet<String> {
+    pub fn identifying_attributes(&self, table: &Table) -> std::collections::BTreeSet<String> {
         let datasets =
             self.datasets.iter().filter(|dataset| dataset.source.table().is_some_and(|it| it.name == table.name));
         let paths = datasets.flat_map(|dataset| dataset.selector.paths().chain(&dataset.referenced));

@@ -16,7 +16,7 @@ const HASH_DIGITS: usize = 64;
 
 /// The values that a job fixes when it is made.
 #[derive(Clone, Copy)]
-pub struct Stamp<'a> {
+pub struct FixedValues<'a> {
     pub now: Time,
     pub restore_by: Option<Time>,
     /// `{uuid}` follows from this and the row's key.
@@ -33,24 +33,24 @@ pub enum Times {
 }
 
 /// One or more actions, done as one.
-pub struct Treatment<'a> {
+pub struct RowAction<'a> {
     deletes: bool,
-    operations: Vec<(&'a Path, &'a Operation, Stamp<'a>)>,
+    operations: Vec<(&'a Path, &'a Operation, FixedValues<'a>)>,
     identity: Option<&'a Identity>,
     times: Times,
 }
 
-impl<'a> Treatment<'a> {
+impl<'a> RowAction<'a> {
     /// Where two actions touch the same attribute, the later one counts.
-    pub fn new(actions: &[(&'a Action, Stamp<'a>)], identity: Option<&'a Identity>, times: Times) -> Self {
-        let mut operations: Vec<(&Path, &Operation, Stamp)> = Vec::new();
-        for (action, stamp) in actions {
+    pub fn new(actions: &[(&'a Action, FixedValues<'a>)], identity: Option<&'a Identity>, times: Times) -> Self {
+        let mut operations: Vec<(&Path, &Operation, FixedValues)> = Vec::new();
+        for (action, fixed) in actions {
             // An earlier edit of a whole map stays, since a later one may cover only part of it.
             let is_covered = |earlier: &Path| {
                 action.operations().iter().any(|(later, _)| earlier.segments().starts_with(later.segments()))
             };
             operations.retain(|(path, ..)| !is_covered(path));
-            operations.extend(action.operations().iter().map(|(path, operation)| (path, operation, *stamp)));
+            operations.extend(action.operations().iter().map(|(path, operation)| (path, operation, *fixed)));
         }
         Self { deletes: actions.iter().any(|(action, _)| **action == Action::Delete), operations, identity, times }
     }
@@ -70,8 +70,8 @@ impl<'a> Treatment<'a> {
         }
         let table = table?;
         let (mut after, mut is_needed) = (row.clone(), false);
-        for (path, operation, stamp) in &self.operations {
-            let new = self.new_value(table, row, path.get(&after), operation, stamp);
+        for (path, operation, fixed) in &self.operations {
+            let new = self.new_value(table, row, path.get(&after), operation, fixed);
             // DynamoDB refuses NULL in an index key.
             path.put(&mut after, new.filter(|new| *new != Value::Null || table.key_attribute(path).is_none()));
         }
@@ -100,18 +100,18 @@ impl<'a> Treatment<'a> {
         row: &Item,
         old: Option<&Value>,
         operation: &Operation,
-        stamp: &Stamp,
+        fixed: &FixedValues,
     ) -> Option<Value> {
         match operation {
             Operation::Remove => None,
             Operation::Null => old.map(|_| Value::Null),
-            Operation::Hash => old.map(|old| hashed(old, stamp.hash_key)),
+            Operation::Hash => old.map(|old| hashed(old, fixed.hash_key)),
             Operation::Set(literal) => Some(literal.evaluate(&|placeholder| match placeholder {
-                Placeholder::Now => Some(Value::S(rfc3339(stamp.now))),
-                Placeholder::NowSeconds => Some(Value::N(stamp.now.timestamp().to_string())),
-                Placeholder::NowMillis => Some(Value::N(stamp.now.timestamp_millis().to_string())),
-                Placeholder::RestoreBy => stamp.restore_by.map(|time| Value::S(rfc3339(time))),
-                Placeholder::Uuid => Some(Value::S(uuid(stamp.seed, table, row))),
+                Placeholder::Now => Some(Value::S(rfc3339(fixed.now))),
+                Placeholder::NowSeconds => Some(Value::N(fixed.now.timestamp().to_string())),
+                Placeholder::NowMillis => Some(Value::N(fixed.now.timestamp_millis().to_string())),
+                Placeholder::RestoreBy => fixed.restore_by.map(|time| Value::S(rfc3339(time))),
+                Placeholder::Uuid => Some(Value::S(uuid(fixed.seed, table, row))),
                 Placeholder::Row(path) => path.get(row).cloned(),
                 own => self.identity?.values(own).into_iter().next(),
             })),

@@ -10,7 +10,7 @@ mod receipt;
 mod redact;
 mod tombstone;
 
-pub use action::{Stamp, Times, Treatment};
+pub use action::{FixedValues, RowAction, Times};
 pub use change::{Change, Edited, Effect};
 pub use identity::Identity;
 pub use link::{Link, Purpose};

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::Result;
 use crate::base::time::Time;
-use crate::state_table::{Changes, Key, Record};
+use crate::state_table::{Key, Record, Transaction};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -56,8 +56,8 @@ impl NoteKind {
     }
 
     /// A later note of the same kind replaces the earlier one.
-    pub(crate) fn leave(self, changes: &mut Changes, partition: &str, at: Time) -> Result<()> {
+    pub(crate) fn leave(self, transaction: &mut Transaction, partition: &str, at: Time) -> Result<()> {
         tracing::info!(partition, note = ?self, "a note for the operator");
-        changes.put(&Key::new(partition, format!("{}{self:?}", Note::PREFIX)), &Note { note: self, at })
+        transaction.put(&Key::new(partition, format!("{}{self:?}", Note::PREFIX)), &Note { note: self, at })
     }
 }

@@ -15,7 +15,7 @@ use crate::base::text::counted;
 use crate::base::time::Time;
 use crate::base::{Error, Result};
 use crate::features::export::EARLIER_EXPORTS;
-use crate::features::subjects::Dossier;
+use crate::features::subjects::SubjectState;
 use crate::outside::processors::Event;
 use crate::policy::Action;
 use crate::state_table::Record;
@@ -77,9 +77,9 @@ impl Record for SignedReceipt {
 }
 
 impl Receipt {
-    pub(crate) fn of(dossier: &Dossier, kind: &str, counts: &BTreeMap<String, Counts>) -> Result<Self> {
-        let (policy, tombstone) = (&dossier.app.policy, &dossier.tombstone);
-        let deletion = dossier.deletion()?.1;
+    pub(crate) fn of(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Counts>) -> Result<Self> {
+        let (policy, tombstone) = (&state.app.policy, &state.tombstone);
+        let deletion = state.deletion()?.1;
         let line = |name: &str, unit: &str, is_kept: bool, basis: Option<String>| {
             let [erasure, day_zero] =
                 [counts, &tombstone.day_zero].map(|counts| counts.get(name).copied().unwrap_or_default());
@@ -100,8 +100,7 @@ impl Receipt {
         datasets.extend(counts.contains_key(EARLIER_EXPORTS).then(|| line(EARLIER_EXPORTS, "file", false, None)));
 
         let processors = policy.processors.iter().filter(|processor| processor.serves(kind)).map(|processor| {
-            let outcome =
-                dossier.outcomes.iter().find(|it| it.processor == processor.name && it.event == Event::Erased);
+            let outcome = state.outcomes.iter().find(|it| it.processor == processor.name && it.event == Event::Erased);
             ProcessorLine {
                 name: processor.name.clone(),
                 kind: processor.service.name().to_owned(),
@@ -116,13 +115,13 @@ impl Receipt {
             format: FORMAT.to_owned(),
             app: policy.app.name.clone(),
             kind: kind.to_owned(),
-            subject: dossier.reference.clone(),
+            subject: state.reference.clone(),
             deleted_at: deletion.deleted_at,
-            erased_at: dossier.now,
+            erased_at: state.now,
             gone_by: tombstone.erasure.and_then(|erasure| erasure.gone_by).unwrap_or(deletion.gone_by),
             datasets,
             processors: processors.collect(),
-            notes: dossier
+            notes: state
                 .notes
                 .iter()
                 .filter(|it| it.at >= deletion.deleted_at && is_about_rows(it.note))
@@ -208,7 +207,7 @@ pub fn public_key(app: &Offramp) -> Result<String> {
 
 /// The receipt of the subject with this reference, if it has been erased.
 pub async fn receipt(app: &Offramp, reference: &str) -> Result<Option<SignedReceipt>> {
-    Ok(Dossier::read_by_reference(app, reference).await?.receipt.map(|receipt| receipt.record))
+    Ok(SubjectState::read_by_reference(app, reference).await?.receipt.map(|receipt| receipt.record))
 }
 
 fn canonical(value: &Value) -> String {

@@ -10,7 +10,7 @@ use crate::base::time::{Time, next_purge};
 use crate::base::{Result, Subject};
 use crate::policy;
 use crate::state_table::audit::Chain;
-use crate::state_table::{Key, Lane, Record, partition_of};
+use crate::state_table::{DueQueue, Key, Record, partition_of};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -100,12 +100,12 @@ impl Tombstone {
 impl Record for Tombstone {
     const SEALED: bool = false;
 
-    fn due(&self) -> Option<(Lane, Time)> {
+    fn due(&self) -> Option<(DueQueue, Time)> {
         match self.state {
             State::Active | State::Restoring => None,
-            State::Deleted => Some((Lane::Deleted, self.erasure_due()?)),
-            State::Erasing => Some((Lane::Erasing, self.erasure?.started_at?)),
-            State::Erased => Some((Lane::Erased, self.erasure.filter(|it| it.forgotten_at.is_none())?.erased_at?)),
+            State::Deleted => Some((DueQueue::Deleted, self.erasure_due()?)),
+            State::Erasing => Some((DueQueue::Erasing, self.erasure?.started_at?)),
+            State::Erased => Some((DueQueue::Erased, self.erasure.filter(|it| it.forgotten_at.is_none())?.erased_at?)),
         }
     }
 }

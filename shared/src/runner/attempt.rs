@@ -2,14 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use super::Shift;
+use super::RunOptions;
 use super::job::{CurrentStep, Job, LEASE, Trouble};
 use crate::app::Offramp;
 use crate::aws::Pacer;
 use crate::base::{Error, Result};
 use crate::engine::{Cursor, FlaggedSubjects};
 use crate::rules::Counts;
-use crate::state_table::{Changes, Folder, Stored};
+use crate::state_table::{Partition, Stored, Transaction};
 
 /// A job that only reads must still renew its lease.
 const SAVE_EVERY: Duration = Duration::from_secs(3);
@@ -33,9 +33,9 @@ impl<E: Into<Error>> From<E> for Stop {
 
 pub struct Run<'a> {
     pub app: &'a Offramp,
-    pub shift: &'a Shift,
+    pub options: &'a RunOptions,
     /// The job's partition, as it was just before the job was claimed.
-    pub folder: &'a Folder<'a>,
+    pub partition: &'a Partition<'a>,
     pub job: Stored<Job>,
     pub pacer: Pacer,
     pub flagged: FlaggedSubjects,
@@ -44,9 +44,14 @@ pub struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    pub(crate) fn new(app: &'a Offramp, shift: &'a Shift, folder: &'a Folder<'a>, job: Stored<Job>) -> Self {
+    pub(crate) fn new(
+        app: &'a Offramp,
+        options: &'a RunOptions,
+        partition: &'a Partition<'a>,
+        job: Stored<Job>,
+    ) -> Self {
         let (pacer, flagged) = Default::default();
-        Self { app, shift, folder, job, pacer, flagged, saved_at: Instant::now(), has_advanced: false }
+        Self { app, options, partition, job, pacer, flagged, saved_at: Instant::now(), has_advanced: false }
     }
 
     /// Where to go on in the step, or `None` if it has ended.
@@ -115,7 +120,7 @@ impl<'a> Run<'a> {
 
     /// However short the invocation, each attempt gets something done first.
     pub fn pause_if_late(&self) -> Step {
-        if self.has_advanced && self.shift.deadline.has_passed() { Err(Stop::OutOfTime) } else { Ok(()) }
+        if self.has_advanced && self.options.deadline.has_passed() { Err(Stop::OutOfTime) } else { Ok(()) }
     }
 
     /// With a limit on writes, a page is about a second's worth, so that a hold still stops it soon.
@@ -136,33 +141,33 @@ impl<'a> Run<'a> {
     }
 
     /// Commits changes to rows together with the checkpoint that counts them.
-    pub async fn commit(&mut self, changes: Changes<'_>, name: &str, counts: Counts) -> Result<()> {
+    pub async fn commit(&mut self, transaction: Transaction<'_>, name: &str, counts: Counts) -> Result<()> {
         let mut job = self.job.clone();
         *job.progress.counts.entry(name.to_owned()).or_default() += counts;
         job.progress.batches += 1;
         job.progress.pass_is_dirty = true;
-        self.save(changes, job).await?;
+        self.save(transaction, job).await?;
         self.has_advanced = true;
         self.report(name, counts);
         Ok(())
     }
 
     /// Commits changes to our own table, unless the job has been taken over or replaced.
-    pub async fn record(&mut self, changes: Changes<'_>) -> Result<()> {
-        self.save(changes, self.job.clone()).await
+    pub async fn record(&mut self, transaction: Transaction<'_>) -> Result<()> {
+        self.save(transaction, self.job.clone()).await
     }
 
     /// Comes before destruction that cannot be part of a transaction.
     pub async fn confirm_lease(&mut self) -> Result<()> {
         self.job.progress.pass_is_dirty = true;
-        self.record(self.app.state.changes()).await
+        self.record(self.app.state.transaction()).await
     }
 
     pub async fn keep_lease(&mut self) -> Result<()> {
         if self.saved_at.elapsed() < SAVE_EVERY {
             return Ok(());
         }
-        self.record(self.app.state.changes()).await
+        self.record(self.app.state.transaction()).await
     }
 
     /// Deletes a partition of the state table.
@@ -173,23 +178,23 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    /// Removes the job, together with `changes`.
-    pub async fn finish(&self, mut changes: Changes<'_>) -> Step {
-        changes.remove(&self.job)?;
-        Ok(changes.commit().await?)
+    /// Removes the job, together with `transaction`.
+    pub async fn finish(&self, mut transaction: Transaction<'_>) -> Step {
+        transaction.remove(&self.job)?;
+        Ok(transaction.commit().await?)
     }
 
     /// Fails with a conflict if the job has been taken over or replaced.
-    async fn save(&mut self, mut changes: Changes<'_>, mut job: Stored<Job>) -> Result<()> {
+    async fn save(&mut self, mut transaction: Transaction<'_>, mut job: Stored<Job>) -> Result<()> {
         job.due_at = self.app.clock.now() + LEASE;
-        changes.save(&mut job)?;
-        changes.commit_paced(&self.pacer).await?;
+        transaction.save(&mut job)?;
+        transaction.commit_paced(&self.pacer).await?;
         (self.job, self.saved_at) = (job, Instant::now());
         Ok(())
     }
 
     fn report(&self, name: &str, counts: Counts) {
-        if let Some(on_progress) = self.shift.on_progress.as_ref().filter(|_| counts.changed() > 0) {
+        if let Some(on_progress) = self.options.on_progress.as_ref().filter(|_| counts.changed() > 0) {
             on_progress(name, counts.changed());
         }
     }

@@ -6,14 +6,14 @@ use aws_sdk_sqs::types::SendMessageBatchRequestEntry;
 use indexmap::IndexSet;
 use serde::Serialize;
 
-use super::Shift;
+use super::RunOptions;
 use super::job::{Job, JobSummary, Status};
 use super::waves::run;
 use crate::app::Offramp;
 use crate::aws::{failed, retrying};
 use crate::base::time::Time;
 use crate::base::{Error, Fault, Metric, Result, concurrent};
-use crate::state_table::{Lane, due};
+use crate::state_table::{DueQueue, due};
 
 const PARTITIONS_AT_ONCE: usize = 64;
 const MESSAGES_PER_CALL: usize = 10;
@@ -30,43 +30,43 @@ pub struct Dispatched {
     pub failed: u64,
 }
 
-/// Runs every job whose time has come. With an eager shift, that is also all that are failed or held.
-pub async fn run_due(app: &Offramp, shift: &Shift) -> Result<Dispatched> {
+/// Runs every job whose time has come. With `is_eager`, that is also all that are failed or held.
+pub async fn run_due(app: &Offramp, options: &RunOptions) -> Result<Dispatched> {
     let now = app.clock.now();
-    let retry_until = if shift.is_eager { Time::MAX_UTC } else { now };
-    let lanes = [(Lane::Job, now), (Lane::Failing, retry_until), (Lane::Held, retry_until)];
-    Ok(run_all(app, &partitions(app, &lanes).await?, shift).await)
+    let retry_until = if options.is_eager { Time::MAX_UTC } else { now };
+    let queues = [(DueQueue::Job, now), (DueQueue::Failing, retry_until), (DueQueue::Held, retry_until)];
+    Ok(run_all(app, &partitions(app, &queues).await?, options).await)
 }
 
 /// Looks again at every job that waits for a hold.
-pub async fn wake_held(app: &Offramp, shift: &Shift) -> Result<Dispatched> {
-    let eager = Shift { is_eager: true, ..shift.clone() };
-    Ok(run_all(app, &partitions(app, &[(Lane::Held, Time::MAX_UTC)]).await?, &eager).await)
+pub async fn wake_held(app: &Offramp, options: &RunOptions) -> Result<Dispatched> {
+    let eager = RunOptions { is_eager: true, ..options.clone() };
+    Ok(run_all(app, &partitions(app, &[(DueQueue::Held, Time::MAX_UTC)]).await?, &eager).await)
 }
 
 /// Jobs whose last try failed, each with its partition.
 pub async fn stuck(app: &Offramp) -> Result<Vec<(String, JobSummary)>> {
     let mut jobs = Vec::new();
-    for due in due(app, Lane::Failing, Time::MIN_UTC..=Time::MAX_UTC).await? {
+    for due in due(app, DueQueue::Failing, Time::MIN_UTC..=Time::MAX_UTC).await? {
         jobs.extend(app.state.get::<Job>(&due.key).await?.map(|job| (due.key.partition, job.summary())));
     }
     Ok(jobs)
 }
 
-async fn partitions(app: &Offramp, lanes: &[(Lane, Time)]) -> Result<Vec<String>> {
-    let reads = lanes.iter().map(|(lane, until)| due(app, *lane, Time::MIN_UTC..=*until)).collect();
-    let found = concurrent::all(lanes.len(), reads).await?.into_iter().flatten();
+async fn partitions(app: &Offramp, queues: &[(DueQueue, Time)]) -> Result<Vec<String>> {
+    let reads = queues.iter().map(|(queue, until)| due(app, *queue, Time::MIN_UTC..=*until)).collect();
+    let found = concurrent::all(queues.len(), reads).await?.into_iter().flatten();
     Ok(found.map(|due| due.key.partition).collect::<IndexSet<_>>().into_iter().collect())
 }
 
 /// One partition's failure never stops the others.
-pub async fn run_all(app: &Offramp, partitions: &[String], shift: &Shift) -> Dispatched {
-    let deadline = if shift.is_attended { shift.deadline } else { shift.deadline.at_most(LONGEST_ALONE) };
-    let shift = &Shift { deadline, ..shift.clone() };
+pub async fn run_all(app: &Offramp, partitions: &[String], options: &RunOptions) -> Dispatched {
+    let deadline = if options.is_attended { options.deadline } else { options.deadline.at_most(LONGEST_ALONE) };
+    let options = &RunOptions { deadline, ..options.clone() };
     let mut runs = Vec::new();
     for partition in partitions {
         runs.push(async move {
-            if deadline.has_passed() { None } else { Some(Box::pin(run(app, partition, shift)).await) }
+            if deadline.has_passed() { None } else { Some(Box::pin(run(app, partition, options)).await) }
         });
     }
     let results = concurrent::each(PARTITIONS_AT_ONCE, runs).await;

@@ -14,7 +14,7 @@ use crate::features::mail::Outgoing;
 use crate::features::retention::Task;
 use crate::outside::processors::{Event, Notice};
 use crate::rules::{Counts, Identity, Tombstone};
-use crate::state_table::{Lane, Record};
+use crate::state_table::{DueQueue, Record};
 
 pub(crate) const LEASE: TimeDelta = TimeDelta::minutes(2);
 pub(crate) const LOOK_AT_HELD_EVERY: TimeDelta = TimeDelta::hours(1);
@@ -192,14 +192,14 @@ impl Job {
 impl Record for Job {
     const SEALED: bool = true;
 
-    fn due(&self) -> Option<(Lane, Time)> {
-        let lane = match self.status {
-            Status::Held => Lane::Held,
+    fn due(&self) -> Option<(DueQueue, Time)> {
+        let queue = match self.status {
+            Status::Held => DueQueue::Held,
             // A job that dies leaves no error, only its count of attempts.
-            _ if self.last_error.is_some() || self.attempts > 2 => Lane::Failing,
-            _ => Lane::Job,
+            _ if self.last_error.is_some() || self.attempts > 2 => DueQueue::Failing,
+            _ => DueQueue::Job,
         };
-        Some((lane, self.due_at))
+        Some((queue, self.due_at))
     }
 }
 

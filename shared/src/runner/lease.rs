@@ -3,7 +3,7 @@
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
-use super::Shift;
+use super::RunOptions;
 use super::attempt::{Run, Step, Stop};
 use super::job::{Job, LEASE, LOOK_AT_HELD_EVERY, Progress, Status, Work};
 use crate::app::Offramp;
@@ -12,7 +12,7 @@ use crate::features::lifecycle::{commands, steps};
 use crate::features::subjects::members;
 use crate::features::{export, mail, retention};
 use crate::outside::processors;
-use crate::state_table::{Folder, Stored};
+use crate::state_table::{Partition, Stored};
 
 /// After this many, a lost race is treated as a failure, and backs off.
 const QUICK_RETRIES: u32 = 8;
@@ -20,8 +20,8 @@ const QUICK_RETRIES: u32 = 8;
 /// Gives the job's new revision if it was left failed or held, so that the caller does not try it again.
 pub async fn attempt(
     app: &Offramp,
-    shift: &Shift,
-    folder: &Folder<'_>,
+    options: &RunOptions,
+    partition: &Partition<'_>,
     mut job: Stored<Job>,
 ) -> Result<Option<String>> {
     job.status = Status::Running;
@@ -34,7 +34,7 @@ pub async fn attempt(
     if !save(app, &mut job).await? {
         return Ok(None);
     }
-    let mut run = Run::new(app, shift, folder, job);
+    let mut run = Run::new(app, options, partition, job);
     let Err(stop) = work(&mut run).await else {
         return Ok(None);
     };
@@ -50,7 +50,7 @@ pub async fn attempt(
             (job.status, job.due_at) = (Status::Waiting, now)
         }
         Stop::Failed(error) => {
-            tracing::error!(partition = folder.partition, job = job.work.name(), attempts = job.attempts, %error, "a job failed");
+            tracing::error!(partition = partition.name, job = job.work.name(), attempts = job.attempts, %error, "a job failed");
             Metric::JobFailures.record(app, 1);
             (job.status, job.due_at, job.last_error) = (Status::Failed, now + job.backoff(), Some(error.to_string()));
         }

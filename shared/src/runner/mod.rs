@@ -17,9 +17,9 @@ pub use waves::run;
 /// Told the name of a dataset or rule, and how many more of its rows were changed.
 pub type OnProgress = Arc<dyn Fn(&str, u64) + Send + Sync>;
 
-/// One caller's turn at running jobs.
+/// How one caller runs jobs.
 #[derive(Clone)]
-pub struct Shift {
+pub struct RunOptions {
     /// When to stop starting things.
     pub deadline: Deadline,
     pub reach: Reach,
@@ -41,7 +41,7 @@ pub enum Reach {
     Everything,
 }
 
-impl Shift {
+impl RunOptions {
     /// For an invocation that ends at `deadline`.
     pub fn until(deadline: Deadline, reach: Reach) -> Self {
         Self { deadline: deadline.with_margin(), reach, is_eager: false, is_attended: false, on_progress: None }

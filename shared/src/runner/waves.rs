@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use super::Shift;
+use super::RunOptions;
 use super::dispatch::nudge;
 use super::job::{Job, Status, Work};
 use super::lease::{attempt, save};
@@ -12,7 +12,7 @@ use crate::base::time::Time;
 use crate::base::{Error, Result, concurrent};
 use crate::outside::processors::Event;
 use crate::rules::Tombstone;
-use crate::state_table::{Folder, Stored};
+use crate::state_table::{Partition, Stored};
 
 /// A live worker saves more often than this.
 const SILENCE: Duration = Duration::from_secs(6);
@@ -21,17 +21,17 @@ const LONGEST_WAIT: Duration = Duration::from_secs(20);
 
 /// Runs what is due while there is time, and puts the rest on the queue. Gives the jobs that are left.
 ///
-/// An attended shift also waits for jobs that someone else is running, and takes over one that has gone silent.
-pub async fn run(app: &Offramp, partition: &str, shift: &Shift) -> Result<Vec<Job>> {
+/// With `is_attended`, it also waits for jobs that someone else is running, and takes over one that has gone silent.
+pub async fn run(app: &Offramp, name: &str, options: &RunOptions) -> Result<Vec<Job>> {
     let (mut tried, mut watched, mut since) = (BTreeSet::new(), Vec::new(), Instant::now());
     loop {
-        let left = run_waves(app, partition, shift, &mut tried).await?;
+        let left = run_waves(app, name, options, &mut tried).await?;
         let leased: Vec<Stored<Job>> = left.iter().filter(|job| job.is_leased(app.clock.now())).cloned().collect();
         let revisions: Vec<_> = leased.iter().map(|job| job.revision.clone()).collect();
         if revisions != watched {
             (watched, since) = (revisions, Instant::now());
         }
-        if !shift.is_attended || leased.is_empty() || since.elapsed() > LONGEST_WAIT {
+        if !options.is_attended || leased.is_empty() || since.elapsed() > LONGEST_WAIT {
             return Ok(left.into_iter().map(|job| job.record).collect());
         }
         for mut job in leased {
@@ -48,55 +48,55 @@ pub async fn run(app: &Offramp, partition: &str, shift: &Shift) -> Result<Vec<Jo
 /// `tried` has the revisions of the jobs that this caller has already left failed or held.
 async fn run_waves(
     app: &Offramp,
-    partition: &str,
-    shift: &Shift,
+    name: &str,
+    options: &RunOptions,
     tried: &mut BTreeSet<String>,
 ) -> Result<Vec<Stored<Job>>> {
     let mut is_first = true;
     loop {
-        let folder = Folder::read(&app.state, partition).await?;
-        let tombstone = folder.one_or_new::<Tombstone>(Tombstone::SORT_KEY)?;
-        let jobs: Vec<Stored<Job>> = folder.all(Job::PREFIX)?;
+        let partition = Partition::read(&app.state, name).await?;
+        let tombstone = partition.one_or_new::<Tombstone>(Tombstone::SORT_KEY)?;
+        let jobs: Vec<Stored<Job>> = partition.all(Job::PREFIX)?;
         let now = app.clock.now();
 
         let mut ready: Vec<&Stored<Job>> = jobs.iter().collect();
         ready.retain(|job| job.revision.as_ref().is_none_or(|revision| !tried.contains(revision)));
-        ready.retain(|job| is_due(job, &tombstone, shift, now) && !is_behind_others(job, &jobs));
+        ready.retain(|job| is_due(job, &tombstone, options, now) && !is_behind_others(job, &jobs));
         let has_work = !ready.is_empty();
-        let has_time = std::mem::take(&mut is_first) || !shift.deadline.has_passed();
-        ready.retain(|job| has_time && job.work.reach() <= shift.reach);
+        let has_time = std::mem::take(&mut is_first) || !options.deadline.has_passed();
+        ready.retain(|job| has_time && job.work.reach() <= options.reach);
         let Some(first) = ready.iter().map(|job| wave(app, job)).min() else {
             if has_work {
-                nudge(app, &[partition.to_owned()]).await;
+                nudge(app, &[name.to_owned()]).await;
             }
             return Ok(jobs);
         };
         ready.retain(|job| wave(app, job) == first);
-        let attempts = ready.iter().map(|job| run_or_cancel(app, shift, &folder, job, &tombstone)).collect();
+        let attempts = ready.iter().map(|job| run_or_cancel(app, options, &partition, job, &tombstone)).collect();
         tried.extend(concurrent::all(8, attempts).await?.into_iter().flatten());
     }
 }
 
 async fn run_or_cancel(
     app: &Offramp,
-    shift: &Shift,
-    folder: &Folder<'_>,
+    options: &RunOptions,
+    partition: &Partition<'_>,
     job: &Stored<Job>,
     tombstone: &Tombstone,
 ) -> Result<Option<String>> {
     if !job.is_cancelled(tombstone) {
-        return attempt(app, shift, folder, job.clone()).await;
+        return attempt(app, options, partition, job.clone()).await;
     }
-    let mut changes = app.state.changes();
-    changes.remove(job)?;
-    match changes.commit().await {
+    let mut transaction = app.state.transaction();
+    transaction.remove(job)?;
+    match transaction.commit().await {
         Ok(()) | Err(Error::Conflict(_)) => Ok(None),
         Err(error) => Err(error),
     }
 }
 
-fn is_due(job: &Job, tombstone: &Tombstone, shift: &Shift, now: Time) -> bool {
-    let is_wanted_now = shift.is_eager && matches!(job.status, Status::Failed | Status::Held);
+fn is_due(job: &Job, tombstone: &Tombstone, options: &RunOptions, now: Time) -> bool {
+    let is_wanted_now = options.is_eager && matches!(job.status, Status::Failed | Status::Held);
     job.due_at <= now || is_wanted_now || (job.is_cancelled(tombstone) && !job.is_leased(now))
 }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::partition_of;
 use super::record::{Key, Record};
 use super::table::Range;
-use super::transaction::Changes;
+use super::transaction::Transaction;
 use crate::app::Offramp;
 use crate::base::time::{Time, rfc3339};
 use crate::base::{Actor, Result};
@@ -58,12 +58,12 @@ impl Event {
 }
 
 impl Chain {
-    /// Adds the event to `changes`. The tombstone that holds this chain must be saved with them.
+    /// Adds the event to `transaction`. The tombstone that holds this chain must be saved with them.
     pub(crate) fn append(
         &mut self,
         app: &Offramp,
         partition: &str,
-        changes: &mut Changes,
+        transaction: &mut Transaction,
         (event, at, actor): (&str, Time, &Actor),
         details: &[(&str, String)],
     ) -> Result<()> {
@@ -77,7 +77,7 @@ impl Chain {
         };
         event.hash = event.hash_after(app, partition, &self.head);
         *self = Self { length: event.number, seal: seal(app, &event.hash), head: event.hash.clone() };
-        changes.put(&Key::new(partition, sort_key(event.number)), &event)
+        transaction.put(&Key::new(partition, sort_key(event.number)), &event)
     }
 }
 

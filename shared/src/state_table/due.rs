@@ -3,7 +3,7 @@
 use aws_sdk_dynamodb::types::AttributeValue;
 
 use super::record::Key;
-use super::table::Store;
+use super::table::StateTable;
 use super::{DUE_AT, DUE_INDEX, LANE};
 use crate::app::Offramp;
 use crate::aws::{failed, retrying};
@@ -15,7 +15,7 @@ const SHARDS: u32 = 8;
 
 /// A list of items by time. The comments say which time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Lane {
+pub enum DueQueue {
     /// Jobs: when to run it, or when its lease ends.
     Job,
     /// Jobs whose last try failed: the next try.
@@ -28,7 +28,7 @@ pub enum Lane {
     Erasing,
     /// Tombstones, until the identifiers are forgotten: the end of the erasure.
     Erased,
-    /// Rate-limit buckets: their end.
+    /// Rate-limit counters: their end.
     Limit,
     /// Requests: when their next deadline raises the alarm.
     OpenRequest,
@@ -42,7 +42,7 @@ pub struct Due {
     pub at: Time,
 }
 
-impl Lane {
+impl DueQueue {
     pub(super) fn shard_for(self, partition: &str) -> String {
         self.shard(partition.bytes().map(u32::from).sum::<u32>() % SHARDS)
     }
@@ -52,25 +52,25 @@ impl Lane {
     }
 }
 
-/// The lane's items with a time in `times`, earliest first. The index may lag: read an item before acting on it.
-pub async fn due(app: &Offramp, lane: Lane, times: std::ops::RangeInclusive<Time>) -> Result<Vec<Due>> {
+/// The queue's items with a time in `times`, earliest first. The index may lag: read an item before acting on it.
+pub async fn due(app: &Offramp, queue: DueQueue, times: std::ops::RangeInclusive<Time>) -> Result<Vec<Due>> {
     let (from, until) = times.into_inner();
-    let shards = (0..SHARDS).map(|number| shard(&app.state, lane.shard(number), from, until)).collect();
+    let shards = (0..SHARDS).map(|number| shard(&app.state, queue.shard(number), from, until)).collect();
     let mut found = concurrent::all(SHARDS as usize, shards).await?.concat();
     found.sort_by_key(|due| due.at);
     Ok(found)
 }
 
-async fn shard(store: &Store, shard: String, from: Time, until: Time) -> Result<Vec<Due>> {
+async fn shard(table: &StateTable, shard: String, from: Time, until: Time) -> Result<Vec<Due>> {
     let seconds = |time: Time| AttributeValue::N(time.timestamp().to_string());
-    let mut request = (store.client.query().table_name(&store.table).index_name(DUE_INDEX))
+    let mut request = (table.client.query().table_name(&table.name).index_name(DUE_INDEX))
         .key_condition_expression("#lane = :lane AND #due BETWEEN :from AND :until")
         .expression_attribute_names("#lane", LANE)
         .expression_attribute_names("#due", DUE_AT)
         .expression_attribute_values(":lane", AttributeValue::S(shard))
         .expression_attribute_values(":from", seconds(from))
         .expression_attribute_values(":until", seconds(until));
-    let call = format!("Query on {}", store.table);
+    let call = format!("Query on {}", table.name);
     let mut found = Vec::new();
     loop {
         let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::record::{Key, Record};
-use super::table::{Range, Store};
-use super::transaction::Changes;
+use super::table::{Range, StateTable};
+use super::transaction::Transaction;
 use crate::base::value::Item;
 use crate::base::{Error, Result};
 use crate::rules::Edited;
@@ -52,13 +52,13 @@ pub fn partition(reference: &str, cycle: u32) -> String {
 }
 
 /// `place` orders the batches: the job's ordinal, then the batch's number in the job.
-pub fn write(changes: &mut Changes, partition: &str, place: (u64, u64), batch: &Batch) -> Result<()> {
+pub fn write(transaction: &mut Transaction, partition: &str, place: (u64, u64), batch: &Batch) -> Result<()> {
     let json = serde_json::to_string(batch)?;
     let (mut rest, mut number) = (json.as_str(), 0);
     while !rest.is_empty() {
         let (text, after) = rest.split_at(rest.floor_char_boundary(PART_BYTES));
         let key = Key::new(partition, format!("{:010}#{:010}#{number:03}", place.0, place.1));
-        changes.put(&key, &Part { text: text.to_owned() })?;
+        transaction.put(&key, &Part { text: text.to_owned() })?;
         (rest, number) = (after, number + 1);
     }
     Ok(())
@@ -66,7 +66,7 @@ pub fn write(changes: &mut Changes, partition: &str, place: (u64, u64), batch: &
 
 /// Reads a journal from its newest batch to its oldest.
 pub struct Reader<'a> {
-    store: &'a Store,
+    table: &'a StateTable,
     partition: &'a str,
     /// Parts that were read and not yet given out, oldest first.
     parts: Vec<(Key, String)>,
@@ -76,8 +76,8 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     /// `after` is the [position](Entry::position) of the last entry that was dealt with.
-    pub fn new(store: &'a Store, partition: &'a str, after: Option<String>) -> Self {
-        Self { store, partition, parts: Vec::new(), after, is_exhausted: false }
+    pub fn new(table: &'a StateTable, partition: &'a str, after: Option<String>) -> Self {
+        Self { table, partition, parts: Vec::new(), after, is_exhausted: false }
     }
 
     pub async fn next(&mut self) -> Result<Option<Entry>> {
@@ -91,9 +91,9 @@ impl<'a> Reader<'a> {
                 return if self.parts.is_empty() { Ok(None) } else { Err(torn) };
             }
             let range = Range { backwards: true, ..Range::all(self.partition) };
-            let (items, more) = self.store.page(range, self.after.as_deref()).await?;
+            let (items, more) = self.table.page(range, self.after.as_deref()).await?;
             for item in &items {
-                let part = self.store.decode::<Part>(item)?;
+                let part = self.table.decode::<Part>(item)?;
                 self.parts.insert(0, (part.key, part.record.text));
             }
             (self.is_exhausted, self.after) = (more.is_none(), more);

@@ -1,24 +1,24 @@
-//! Rate limits, in buckets named by an HMAC.
+//! Rate limits, as counters named by an HMAC.
 
 use serde::{Deserialize, Serialize};
 
-use super::due::{Lane, due};
+use super::due::{DueQueue, due};
 use super::record::{Key, Record, Stored};
 use crate::app::Offramp;
 use crate::base::time::{Period, Time};
 use crate::base::{Deadline, Error, Refusal, Result, concurrent};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Bucket {
+struct Counter {
     used: u32,
     until: Time,
 }
 
-impl Record for Bucket {
+impl Record for Counter {
     const SEALED: bool = false;
 
-    fn due(&self) -> Option<(Lane, Time)> {
-        Some((Lane::Limit, self.until))
+    fn due(&self) -> Option<(DueQueue, Time)> {
+        Some((DueQueue::Limit, self.until))
     }
 
     fn expires(&self) -> Option<Time> {
@@ -40,36 +40,36 @@ impl<'a> Limit<'a> {
     /// Uses one of `most` in `period`, or refuses with the seconds to wait.
     pub async fn take(&self, most: u32, period: Period) -> Result<()> {
         let now = self.app.clock.now();
-        let fresh = Bucket { used: 0, until: period.after(now) };
+        let fresh = Counter { used: 0, until: period.after(now) };
         // Each lost race is someone else's use, so this ends.
         loop {
             let stored = self.app.state.get(&self.key).await?;
-            let mut bucket = stored.unwrap_or_else(|| Stored::new(self.key.clone(), fresh.clone()));
-            if bucket.until <= now {
-                bucket.record = fresh.clone();
+            let mut counter = stored.unwrap_or_else(|| Stored::new(self.key.clone(), fresh.clone()));
+            if counter.until <= now {
+                counter.record = fresh.clone();
             }
-            if bucket.used >= most {
-                let retry_after = (bucket.until - now).num_seconds().unsigned_abs();
+            if counter.used >= most {
+                let retry_after = (counter.until - now).num_seconds().unsigned_abs();
                 let detail = format!("This was asked for too often. Try again in {retry_after} seconds.");
                 return Err(Refusal::RateLimited { retry_after }.because(detail));
             }
-            bucket.used += 1;
-            match self.app.state.save(&mut bucket).await {
+            counter.used += 1;
+            match self.app.state.save(&mut counter).await {
                 Err(Error::Conflict(_)) => {}
                 done => return done,
             }
         }
     }
 
-    /// Adds to `changes` that the limit is used up until then. A time that is not ahead frees it.
-    pub(crate) fn exhaust(&self, changes: &mut super::Changes, until: Time) -> Result<()> {
-        changes.put(&self.key, &Bucket { used: u32::MAX, until })
+    /// Adds to `transaction` that the limit is used up until then. A time that is not ahead frees it.
+    pub(crate) fn exhaust(&self, transaction: &mut super::Transaction, until: Time) -> Result<()> {
+        transaction.put(&self.key, &Counter { used: u32::MAX, until })
     }
 }
 
-/// Deletes the buckets that have run out, and gives their number.
+/// Deletes the counters that have run out, and gives their number.
 pub async fn prune(app: &Offramp, deadline: Deadline) -> Result<u64> {
-    let expired = due(app, Lane::Limit, Time::MIN_UTC..=app.clock.now()).await?;
+    let expired = due(app, DueQueue::Limit, Time::MIN_UTC..=app.clock.now()).await?;
     let removals = expired.iter().map(|due| remove_if_expired(app, &due.key, deadline)).collect();
     Ok(concurrent::all(16, removals).await?.into_iter().map(u64::from).sum())
 }
@@ -78,12 +78,12 @@ async fn remove_if_expired(app: &Offramp, key: &Key, deadline: Deadline) -> Resu
     if deadline.has_passed() {
         return Ok(false);
     }
-    let Some(bucket) = app.state.get::<Bucket>(key).await?.filter(|bucket| bucket.until <= app.clock.now()) else {
+    let Some(counter) = app.state.get::<Counter>(key).await?.filter(|counter| counter.until <= app.clock.now()) else {
         return Ok(false);
     };
-    let mut changes = app.state.changes();
-    changes.remove(&bucket)?;
-    match changes.commit().await {
+    let mut transaction = app.state.transaction();
+    transaction.remove(&counter)?;
+    match transaction.commit().await {
         // It is in use again.
         Err(Error::Conflict(_)) => Ok(false),
         done => done.map(|()| true),

@@ -21,12 +21,12 @@ pub mod tally;
 mod transaction;
 
 use crate::policy::{KeyAttribute, KeySchema, KeyType, Table};
-pub use due::{Due, Lane, due};
-pub use partition::Folder;
+pub use due::{Due, DueQueue, due};
+pub use partition::Partition;
 pub use record::{Key, Record, Stored};
-pub use references::Shelf;
-pub use table::Store;
-pub use transaction::Changes;
+pub use references::SavedReferences;
+pub use table::StateTable;
+pub use transaction::Transaction;
 
 /// The format of every item that this release writes.
 pub const FORMAT: u32 = 1;

@@ -2,31 +2,31 @@
 
 use super::SORT_KEY;
 use super::record::{Key, Record, Stored};
-use super::table::{Range, Store};
+use super::table::{Range, StateTable};
 use crate::aws::SdkItem;
 use crate::base::Result;
 
-/// History grows without limit, so its sort keys start with `A` and stay out of the folder.
+/// History grows without limit, so its sort keys start with `A` and are not read here.
 const CURRENT_FROM: &str = "B";
 
-pub struct Folder<'a> {
-    store: &'a Store,
-    pub partition: String,
+pub struct Partition<'a> {
+    table: &'a StateTable,
+    pub name: String,
     items: Vec<SdkItem>,
 }
 
-impl<'a> Folder<'a> {
-    pub async fn read(store: &'a Store, partition: &str) -> Result<Self> {
-        let items = store.items(Range { from: CURRENT_FROM, ..Range::all(partition) }).await?;
-        Ok(Self { store, partition: partition.to_owned(), items })
+impl<'a> Partition<'a> {
+    pub async fn read(table: &'a StateTable, name: &str) -> Result<Self> {
+        let items = table.items(Range { from: CURRENT_FROM, ..Range::all(name) }).await?;
+        Ok(Self { table, name: name.to_owned(), items })
     }
 
     pub fn key(&self, sort: impl Into<String>) -> Key {
-        Key::new(&self.partition, sort)
+        Key::new(&self.name, sort)
     }
 
     pub fn one<R: Record>(&self, sort: &str) -> Result<Option<Stored<R>>> {
-        self.items.iter().find(|item| sort_key(item) == sort).map(|item| self.store.decode(item)).transpose()
+        self.items.iter().find(|item| sort_key(item) == sort).map(|item| self.table.decode(item)).transpose()
     }
 
     /// The stored record, or a new default one.
@@ -39,7 +39,7 @@ impl<'a> Folder<'a> {
         self.items
             .iter()
             .filter(|item| sort_key(item).starts_with(prefix))
-            .map(|item| self.store.decode(item))
+            .map(|item| self.table.decode(item))
             .collect()
     }
 }

@@ -7,8 +7,8 @@ use aws_sdk_dynamodb::types::AttributeValue;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::due::Lane;
-use super::table::Store;
+use super::due::DueQueue;
+use super::table::StateTable;
 use super::{DUE_AT, FORMAT, LANE, PARTITION_KEY, SORT_KEY, TTL};
 use crate::aws::SdkItem;
 use crate::base::time::Time;
@@ -23,7 +23,7 @@ pub trait Record: Serialize + DeserializeOwned {
     const SEALED: bool;
 
     /// Its place in the index of due work.
-    fn due(&self) -> Option<(Lane, Time)> {
+    fn due(&self) -> Option<(DueQueue, Time)> {
         None
     }
 
@@ -89,7 +89,7 @@ impl<R> DerefMut for Stored<R> {
     }
 }
 
-impl Store {
+impl StateTable {
     pub(super) fn encode<R: Record>(&self, key: &Key, record: &R, revision: &str) -> Result<SdkItem> {
         let mut item: SdkItem = if R::SEALED {
             let sealed = self.keys.seal(&key.context(), serde_json::to_vec(record)?)?;
@@ -101,8 +101,8 @@ impl Store {
         item.extend(key.to_sdk());
         item.insert(VERSION.to_owned(), AttributeValue::N(FORMAT.to_string()));
         item.insert(REVISION.to_owned(), AttributeValue::S(revision.to_owned()));
-        if let Some((lane, time)) = record.due() {
-            item.insert(LANE.to_owned(), AttributeValue::S(lane.shard_for(&key.partition)));
+        if let Some((queue, time)) = record.due() {
+            item.insert(LANE.to_owned(), AttributeValue::S(queue.shard_for(&key.partition)));
             item.insert(DUE_AT.to_owned(), seconds(time));
         }
         item.extend(record.expires().map(|time| (TTL.to_owned(), seconds(time))));

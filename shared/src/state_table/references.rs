@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::record::{Key, Record};
-use super::table::{Range, Store};
+use super::table::{Range, StateTable};
 use crate::base::Result;
 use crate::base::value::{Item, Value, item_size};
 use crate::runner::Run;
@@ -18,7 +18,7 @@ const LONGEST_LIST: usize = 200;
 
 /// The references of one deletion, for one use.
 #[derive(Debug, Clone)]
-pub struct Shelf {
+pub struct SavedReferences {
     pub partition: String,
     scope: String,
 }
@@ -36,7 +36,7 @@ fn partition(reference: &str, cycle: u32) -> String {
     format!("REFERENCES#{reference}#{cycle}")
 }
 
-impl Shelf {
+impl SavedReferences {
     /// What erasure, `verify` and `replay` go by.
     pub fn lasting(reference: &str, cycle: u32) -> Self {
         Self { partition: partition(reference, cycle), scope: "lasting".to_owned() }
@@ -54,26 +54,31 @@ impl Shelf {
 
     /// Each chunk is named after its content, so that storing a page twice adds nothing.
     ///
-    /// It needs the job's lease: nothing would ever remove a chunk that came after its shelf was cleared.
-    pub async fn store(&self, run: &mut Run<'_>, dataset: &str, entries: Vec<Item>) -> Result<()> {
+    /// It needs the job's lease: nothing would ever remove a chunk that came after its partition was cleared.
+    pub async fn save(&self, run: &mut Run<'_>, dataset: &str, entries: Vec<Item>) -> Result<()> {
         let app = run.app;
         for chunks in chunks(entries).chunks(CHUNKS_PER_TRANSACTION) {
-            let mut changes = app.state.changes();
+            let mut transaction = app.state.transaction();
             for chunk in chunks {
                 let name = app.keys.digest("references", &[&serde_json::to_string(chunk)?]);
-                changes.put(&Key::new(&self.partition, self.prefix(dataset) + &name), chunk)?;
+                transaction.put(&Key::new(&self.partition, self.prefix(dataset) + &name), chunk)?;
             }
-            run.record(changes).await?;
+            run.record(transaction).await?;
         }
         Ok(())
     }
 
     /// The dataset's chunk that is named `from`, or else the next one, with its name.
-    pub async fn chunk_from(&self, store: &Store, dataset: &str, from: &str) -> Result<Option<(String, Vec<Item>)>> {
+    pub async fn chunk_from(
+        &self,
+        table: &StateTable,
+        dataset: &str,
+        from: &str,
+    ) -> Result<Option<(String, Vec<Item>)>> {
         let prefix = self.prefix(dataset);
         let range =
             Range { from: &format!("{prefix}{from}"), to: &format!("{prefix}~"), ..Range::all(&self.partition) };
-        let chunk = store.next::<Chunk>(range, None).await?;
+        let chunk = table.next::<Chunk>(range, None).await?;
         Ok(chunk.map(|chunk| (chunk.key.sort[prefix.len()..].to_owned(), chunk.record.entries)))
     }
 

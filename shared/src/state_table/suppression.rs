@@ -30,9 +30,9 @@ fn key(app: &Offramp, address: &str) -> Key {
 }
 
 pub async fn suppress(app: &Offramp, address: &str, cause: Cause) -> Result<()> {
-    let mut changes = app.state.changes();
-    changes.put(&key(app, address), &Suppression { cause, at: app.clock.now() })?;
-    changes.commit().await
+    let mut transaction = app.state.transaction();
+    transaction.put(&key(app, address), &Suppression { cause, at: app.clock.now() })?;
+    transaction.commit().await
 }
 
 pub async fn is_suppressed(app: &Offramp, address: &str) -> Result<bool> {

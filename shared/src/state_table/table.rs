@@ -5,16 +5,16 @@ use aws_sdk_dynamodb::types::AttributeValue;
 use serde::{Deserialize, Serialize};
 
 use super::record::{Key, Record, Stored};
-use super::transaction::Changes;
+use super::transaction::Transaction;
 use super::{PARTITION_KEY, SORT_KEY};
 use crate::aws::{Pacer, SdkItem, delete_keys, failed, retrying};
 use crate::base::keys::Keys;
 use crate::base::time::{Clock, Time};
 use crate::base::{Error, Result};
 
-pub struct Store {
+pub struct StateTable {
     pub client: Client,
-    pub table: String,
+    pub name: String,
     pub keys: Keys,
     clock: Clock,
 }
@@ -46,9 +46,9 @@ impl Record for Meta {
     const SEALED: bool = false;
 }
 
-impl Store {
-    pub fn new(client: Client, table: String, keys: Keys, clock: Clock) -> Self {
-        Self { client, table, keys, clock }
+impl StateTable {
+    pub fn new(client: Client, name: String, keys: Keys, clock: Clock) -> Self {
+        Self { client, name, keys, clock }
     }
 
     /// Makes sure that the table belongs to this secret, and gives the time of its first use.
@@ -62,7 +62,7 @@ impl Store {
                     return Err(Error::Config(format!(
                         "the state table {} was written under another OFFRAMP_SECRET, so no tombstone or hold \
                          would be found; put the original secret back",
-                        self.table
+                        self.name
                     )));
                 }
                 None => {
@@ -76,19 +76,19 @@ impl Store {
         }
     }
 
-    pub fn changes(&self) -> Changes<'_> {
-        Changes::new(self)
+    pub fn transaction(&self) -> Transaction<'_> {
+        Transaction::new(self)
     }
 
     pub async fn save<R: Record>(&self, stored: &mut Stored<R>) -> Result<()> {
-        let mut changes = self.changes();
-        changes.save(stored)?;
-        changes.commit().await
+        let mut transaction = self.transaction();
+        transaction.save(stored)?;
+        transaction.commit().await
     }
 
     pub async fn get<R: Record>(&self, key: &Key) -> Result<Option<Stored<R>>> {
-        let request = self.client.get_item().table_name(&self.table).set_key(Some(key.to_sdk())).consistent_read(true);
-        let call = format!("GetItem on {}", self.table);
+        let request = self.client.get_item().table_name(&self.name).set_key(Some(key.to_sdk())).consistent_read(true);
+        let call = format!("GetItem on {}", self.name);
         let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
         reply.item.map(|item| self.decode(&item)).transpose()
     }
@@ -96,7 +96,7 @@ impl Store {
     /// One page, starting past the sort key `after`, and the sort key to go on from.
     pub async fn page(&self, range: Range<'_>, after: Option<&str>) -> Result<(Vec<SdkItem>, Option<String>)> {
         let text = |text: &str| AttributeValue::S(text.to_owned());
-        let request = (self.client.query().table_name(&self.table).consistent_read(true))
+        let request = (self.client.query().table_name(&self.name).consistent_read(true))
             .key_condition_expression("#p = :p AND #s BETWEEN :from AND :to")
             .expression_attribute_names("#p", PARTITION_KEY)
             .expression_attribute_names("#s", SORT_KEY)
@@ -106,7 +106,7 @@ impl Store {
             .scan_index_forward(!range.backwards)
             .set_limit(range.limit)
             .set_exclusive_start_key(after.map(|sort| Key::new(range.partition, sort).to_sdk()));
-        let call = format!("Query on {}", self.table);
+        let call = format!("Query on {}", self.name);
         let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
         let more = reply.last_evaluated_key.filter(|key| !key.is_empty()).map(|key| Key::of(&key)).transpose()?;
         Ok((reply.items.unwrap_or_default(), more.map(|key| key.sort)))
@@ -148,6 +148,6 @@ impl Store {
     }
 
     pub async fn delete(&self, keys: &[Key]) -> Result<()> {
-        delete_keys(&self.client, &self.table, keys.iter().map(Key::to_sdk).collect(), &Pacer::default()).await
+        delete_keys(&self.client, &self.name, keys.iter().map(Key::to_sdk).collect(), &Pacer::default()).await
     }
 }

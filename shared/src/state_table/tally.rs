@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::FORMAT;
 use super::record::Key;
 use super::table::Range;
-use super::transaction::Changes;
+use super::transaction::Transaction;
 use crate::app::Offramp;
 use crate::aws::{Json, SdkItem};
 use crate::base::time::parse_stored;
@@ -32,7 +32,7 @@ fn partition(rule: &str) -> String {
 /// Each job has counters of its own, so that parallel segments do not collide.
 pub(crate) fn count<'a>(
     app: &Offramp,
-    changes: &mut Changes,
+    transaction: &mut Transaction,
     rule: &Rule,
     job: &str,
     rows: impl Iterator<Item = &'a Item>,
@@ -53,7 +53,7 @@ pub(crate) fn count<'a>(
         let key = Key::new(partition(&rule.name), format!("{day}#{}#{job}", app.keys.digest("tally", &[&by])));
         // The values are row content, so they are sealed like any other.
         let sealed = app.keys.seal("tally", by.into_bytes())?;
-        let update = (Update::builder().table_name(&app.state.table).set_key(Some(key.to_sdk())))
+        let update = (Update::builder().table_name(&app.state.name).set_key(Some(key.to_sdk())))
             .update_expression("SET #by = :by, #version = :version ADD #rows :rows")
             .expression_attribute_names("#by", "by")
             .expression_attribute_names("#version", "v")
@@ -61,7 +61,7 @@ pub(crate) fn count<'a>(
             .expression_attribute_values(":by", AttributeValue::B(Blob::new(sealed)))
             .expression_attribute_values(":version", AttributeValue::N(FORMAT.to_string()))
             .expression_attribute_values(":rows", AttributeValue::N(rows.to_string()));
-        changes.add(TransactWriteItem::builder().update(update.build()?).build());
+        transaction.add(TransactWriteItem::builder().update(update.build()?).build());
     }
     Ok(())
 }

@@ -5,19 +5,19 @@ use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
 use aws_sdk_dynamodb::types::{AttributeValue, Delete, Put, TransactWriteItem};
 
 use super::record::{Key, REVISION, Record, Stored};
-use super::table::Store;
+use super::table::StateTable;
 use crate::aws::{Pacer, failed, retrying};
 use crate::base::keys::random_id;
 use crate::base::{Error, Fault, Result};
 
-pub struct Changes<'a> {
-    store: &'a Store,
+pub struct Transaction<'a> {
+    table: &'a StateTable,
     writes: Vec<TransactWriteItem>,
 }
 
-impl<'a> Changes<'a> {
-    pub(super) fn new(store: &'a Store) -> Self {
-        Self { store, writes: Vec::new() }
+impl<'a> Transaction<'a> {
+    pub(super) fn new(table: &'a StateTable) -> Self {
+        Self { table, writes: Vec::new() }
     }
 
     /// Writes the record if nobody has since it was read.
@@ -48,7 +48,7 @@ impl<'a> Changes<'a> {
 
     /// Deletes the record if it is as it was read.
     pub fn remove<R>(&mut self, stored: &Stored<R>) -> Result<()> {
-        let delete = (Delete::builder().table_name(&self.store.table).set_key(Some(stored.key.to_sdk())))
+        let delete = (Delete::builder().table_name(&self.table.name).set_key(Some(stored.key.to_sdk())))
             .condition_expression("#rev = :old")
             .expression_attribute_names("#rev", REVISION)
             .expression_attribute_values(":old", AttributeValue::S(stored.revision.clone().unwrap_or_default()));
@@ -58,7 +58,7 @@ impl<'a> Changes<'a> {
 
     /// Deletes whatever is there.
     pub fn discard(&mut self, key: &Key) -> Result<()> {
-        let delete = Delete::builder().table_name(&self.store.table).set_key(Some(key.to_sdk())).build()?;
+        let delete = Delete::builder().table_name(&self.table.name).set_key(Some(key.to_sdk())).build()?;
         self.add(TransactWriteItem::builder().delete(delete).build());
         Ok(())
     }
@@ -80,11 +80,11 @@ impl<'a> Changes<'a> {
     }
 
     fn put_of<R: Record>(&self, key: &Key, record: &R, revision: &str) -> Result<PutBuilder> {
-        Ok(Put::builder().table_name(&self.store.table).set_item(Some(self.store.encode(key, record, revision)?)))
+        Ok(Put::builder().table_name(&self.table.name).set_item(Some(self.table.encode(key, record, revision)?)))
     }
 
     async fn send(&self, token: &str) -> Result<()> {
-        let client = &self.store.client;
+        let client = &self.table.client;
         match self.writes.as_slice() {
             [] => Ok(()),
             // A lone write costs half as much outside a transaction.

@@ -83,7 +83,7 @@ pub struct Reading {
 impl Reading {
     /// Only what says which row it is, whose it is, and what it leads to.
     pub fn of_keys(policy: &Policy, source: &Source) -> Self {
-        Self { only: source.table().map(|table| policy.telling_attributes(table)), ..Self::default() }
+        Self { only: source.table().map(|table| policy.identifying_attributes(table)), ..Self::default() }
     }
 }
 

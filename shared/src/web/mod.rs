@@ -23,7 +23,7 @@ pub use extract::{Asked, Operator, Visit};
 use crate::app::Offramp;
 use crate::base::{Deadline, Refusal};
 use crate::features::lifecycle::Standing;
-use crate::runner::{Reach, Shift};
+use crate::runner::{Reach, RunOptions};
 
 /// The gateway gives up after 30 seconds, whatever the function's own timeout.
 const LONGEST_REQUEST: Duration = Duration::from_secs(27);
@@ -41,8 +41,8 @@ impl Caller {
         self.deadline.at_most(LONGEST_REQUEST)
     }
 
-    pub fn shift(&self, reach: Reach) -> Shift {
-        Shift::until(self.time_left(), reach)
+    pub fn run_options(&self, reach: Reach) -> RunOptions {
+        RunOptions::until(self.time_left(), reach)
     }
 }
 

@@ -10,8 +10,8 @@ use crate::base::time::Time;
 use crate::base::{Error, Metric, Result};
 use crate::features::retention;
 use crate::policy::Timing;
-use crate::runner::{self, Dispatched, Job, Shift, Work};
-use crate::state_table::{Key, Lane, Stored, due, limits};
+use crate::runner::{self, Dispatched, Job, RunOptions, Work};
+use crate::state_table::{DueQueue, Key, Stored, due, limits};
 
 const ERASURE_IS_OVERDUE_AFTER: TimeDelta = TimeDelta::days(1);
 
@@ -27,17 +27,17 @@ pub struct Round {
 }
 
 /// Erases what is past its grace period, runs the nightly rules, and looks for abandoned workspaces.
-pub async fn nightly(app: &Offramp, shift: &Shift) -> Result<Round> {
-    let due = purge(app, shift).await;
-    let rules = run_rules(app, shift, |timing| matches!(timing, Timing::Nightly)).await;
+pub async fn nightly(app: &Offramp, options: &RunOptions) -> Result<Round> {
+    let due = purge(app, options).await;
+    let rules = run_rules(app, options, |timing| matches!(timing, Timing::Nightly)).await;
     let round = Round { due: due?, rules: rules?, ..Round::default() };
     Metric::NightlyRuns.record(app, 1);
     Ok(round)
 }
 
 /// The nightly run without its rules. A profile's flag may have been cleared, so held jobs are looked at too.
-pub async fn purge(app: &Offramp, shift: &Shift) -> Result<Dispatched> {
-    let mut dispatched = runner::run_due(app, &Shift { is_eager: true, ..shift.clone() }).await?;
+pub async fn purge(app: &Offramp, options: &RunOptions) -> Result<Dispatched> {
+    let mut dispatched = runner::run_due(app, &RunOptions { is_eager: true, ..options.clone() }).await?;
     let mut partitions = Vec::new();
     for kind in app.policy.subjects.values().filter(|kind| kind.members.is_some()) {
         let key = Key::new(format!("ABANDONED#{}", kind.name), format!("{}look", Job::PREFIX));
@@ -52,26 +52,26 @@ pub async fn purge(app: &Offramp, shift: &Shift) -> Result<Dispatched> {
             Err(error) => return Err(error),
         }
     }
-    dispatched.failed += runner::run_all(app, &partitions, shift).await.failed;
+    dispatched.failed += runner::run_all(app, &partitions, options).await.failed;
     Ok(dispatched)
 }
 
 /// Drops expired rate-limit buckets, ours and the app's.
-pub async fn prune(app: &Offramp, shift: &Shift) -> Result<Round> {
-    let rules = run_rules(app, shift, |timing| matches!(timing, Timing::RateLimitPrune)).await;
-    let buckets_pruned = limits::prune(app, shift.deadline).await?;
+pub async fn prune(app: &Offramp, options: &RunOptions) -> Result<Round> {
+    let rules = run_rules(app, options, |timing| matches!(timing, Timing::RateLimitPrune)).await;
+    let buckets_pruned = limits::prune(app, options.deadline).await?;
     Ok(Round { rules: rules?, buckets_pruned, ..Round::default() })
 }
 
 /// Every five minutes: finds work whose message was lost or whose retry is due, and starts rules with their own cron.
-pub async fn tick(app: &Offramp, shift: &Shift) -> Result<Round> {
-    let due = runner::run_due(app, shift).await;
-    let rules = run_rules(app, shift, |timing| matches!(timing, Timing::Cron(_))).await;
+pub async fn tick(app: &Offramp, options: &RunOptions) -> Result<Round> {
+    let due = runner::run_due(app, options).await;
+    let rules = run_rules(app, options, |timing| matches!(timing, Timing::Cron(_))).await;
     let alarms = record_gauges(app).await?;
     Ok(Round { due: due?, rules: rules?, alarms, ..Round::default() })
 }
 
-async fn run_rules(app: &Offramp, shift: &Shift, is_ours: fn(&Timing) -> bool) -> Result<Dispatched> {
+async fn run_rules(app: &Offramp, options: &RunOptions, is_ours: fn(&Timing) -> bool) -> Result<Dispatched> {
     let (mut started, mut failure) = (Vec::new(), None);
     for rule in &app.policy.rules {
         if is_ours(&rule.run) {
@@ -81,18 +81,18 @@ async fn run_rules(app: &Offramp, shift: &Shift, is_ours: fn(&Timing) -> bool) -
             }
         }
     }
-    let dispatched = runner::run_all(app, &started, shift).await;
+    let dispatched = runner::run_all(app, &started, options).await;
     failure.map_or(Ok(dispatched), Err)
 }
 
 async fn record_gauges(app: &Offramp) -> Result<BTreeMap<String, u64>> {
     let (now, mut gauges) = (app.clock.now(), BTreeMap::new());
-    for (metric, lane, until) in [
-        (Metric::OverdueErasures, Lane::Erasing, now - ERASURE_IS_OVERDUE_AFTER),
-        (Metric::StuckJobs, Lane::Failing, Time::MAX_UTC),
-        (Metric::RequestsNearDeadline, Lane::OpenRequest, now),
+    for (metric, queue, until) in [
+        (Metric::OverdueErasures, DueQueue::Erasing, now - ERASURE_IS_OVERDUE_AFTER),
+        (Metric::StuckJobs, DueQueue::Failing, Time::MAX_UTC),
+        (Metric::RequestsNearDeadline, DueQueue::OpenRequest, now),
     ] {
-        let count = due(app, lane, Time::MIN_UTC..=until).await?.len() as u64;
+        let count = due(app, queue, Time::MIN_UTC..=until).await?.len() as u64;
         metric.record(app, count);
         gauges.insert(format!("{metric:?}"), count);
     }

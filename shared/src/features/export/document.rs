@@ -12,7 +12,7 @@ use crate::base::Result;
 use crate::base::time::{Time, rfc3339};
 use crate::base::value::{Item, Value};
 use crate::engine::{Cursor, Page, Parents, Walk};
-use crate::features::subjects::Dossier;
+use crate::features::subjects::SubjectState;
 use crate::outside::processors::webhook;
 use crate::policy::{Dataset, ExportRule, FILE_KEY, Service, Source, WebhookEvent};
 use crate::rules::{Identity, redact};
@@ -31,8 +31,8 @@ pub struct Document<'a> {
 pub type Vanished = BTreeSet<(String, String)>;
 
 impl<'a> Document<'a> {
-    pub fn new(dossier: &Dossier<'a>, identity: &'a Identity) -> Self {
-        Self { app: dossier.app, identity, parents: dossier.parents(), exported_at: dossier.now }
+    pub fn new(state: &SubjectState<'a>, identity: &'a Identity) -> Self {
+        Self { app: state.app, identity, parents: state.parents(), exported_at: state.now }
     }
 
     pub async fn write(&self, format: Format, sink: &mut dyn Sink) -> Result<()> {

@@ -9,7 +9,7 @@ use super::stored::object_key;
 use crate::base::keys::random_id;
 use crate::base::{Actor, Result};
 use crate::features::requests::{Ending, Kind};
-use crate::features::subjects::{Dossier, amend};
+use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::Letter;
 use crate::rules::{Identity, NoteKind};
 use crate::runner::{Job, Run, Step};
@@ -19,19 +19,19 @@ const MOST_ATTEMPTS: u32 = 3;
 
 /// It starts over if it dies, so it must fit one invocation.
 pub async fn run(run: &mut Run<'_>, identity: Identity, format: Format, actor: Actor) -> Step {
-    let (app, mut dossier) = (run.app, Dossier::of(run)?);
+    let (app, mut state) = (run.app, SubjectState::of(run)?);
     if run.job.attempts > MOST_ATTEMPTS {
-        Limit::on(app, "export", &dossier.reference).exhaust(&mut dossier.changes, dossier.now)?;
-        dossier.note([NoteKind::ExportGivenUp])?;
-        return run.finish(dossier.changes).await;
+        Limit::on(app, "export", &state.reference).exhaust(&mut state.transaction, state.now)?;
+        state.note([NoteKind::ExportGivenUp])?;
+        return run.finish(state.transaction).await;
     }
     let file = format!("{}.{}", random_id()?, format.extension());
     let mut upload = Upload::new(app, object_key(app, &identity.subject, &file), format);
-    if let Err(error) = fill(run, &Document::new(&dossier, &identity), format, &mut upload).await {
+    if let Err(error) = fill(run, &Document::new(&state, &identity), format, &mut upload).await {
         upload.take_back().await?;
         return Err(error.into());
     }
-    if !amend(|| announce(run, &identity, &file, &actor)).await? {
+    if !retry_on_conflict(|| announce(run, &identity, &file, &actor)).await? {
         upload.take_back().await?;
     }
     Ok(())
@@ -54,13 +54,13 @@ async fn fill(run: &mut Run<'_>, document: &Document<'_>, format: Format, upload
 
 /// `false` if an erasure or another worker has taken the job.
 async fn announce(run: &Run<'_>, identity: &Identity, file: &str, actor: &Actor) -> Result<bool> {
-    let mut dossier = Dossier::read(run.app, &identity.subject).await?;
-    if dossier.job(Job::EXPORT).is_none_or(|job| job.revision != run.job.revision) {
+    let mut state = SubjectState::read(run.app, &identity.subject).await?;
+    if state.job(Job::EXPORT).is_none_or(|job| job.revision != run.job.revision) {
         return Ok(false);
     }
-    dossier.audit("account_exported", actor, &[])?;
-    dossier.close_requests(&[Kind::Export], Ending::Done)?;
-    dossier.mail(identity, Letter::ExportReady { file: file.to_owned() })?;
-    dossier.changes.remove(&run.job)?;
-    dossier.commit().await.map(|()| true)
+    state.audit("account_exported", actor, &[])?;
+    state.close_requests(&[Kind::Export], Ending::Done)?;
+    state.mail(identity, Letter::ExportReady { file: file.to_owned() })?;
+    state.transaction.remove(&run.job)?;
+    state.commit().await.map(|()| true)
 }

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::lifecycle::Order;
 use super::lifecycle::commands::require_contact;
 use super::requests::Kind;
-use super::subjects::{Case, Dossier, amend, current_identity};
+use super::subjects::{CapturedIdentity, SubjectState, current_identity, retry_on_conflict};
 use crate::app::Offramp;
 use crate::base::time::Period;
 use crate::base::{Actor, Deadline, Error, Refusal, Result};
@@ -63,36 +63,36 @@ pub enum Delivery {
 
 /// For the HTTP routes. An operator is not rate-limited, and can export during the grace period.
 pub async fn request(app: &Offramp, order: &Order, format: Format, deadline: Deadline) -> Result<Delivery> {
-    let dossier = Dossier::read(app, &order.subject).await?;
-    refuse_deleted(&dossier, &order.actor)?;
+    let state = SubjectState::read(app, &order.subject).await?;
+    refuse_deleted(&state, &order.actor)?;
     if order.actor.is_operator() {
-        return deliver(dossier, order, format, deadline, None).await;
+        return deliver(state, order, format, deadline, None).await;
     }
-    let (limit, now) = (Limit::on(app, "export", &dossier.reference), dossier.now);
-    let is_stuck = dossier.job(Job::EXPORT).is_some_and(|job| job.attempts > 0 && !job.is_leased(now));
+    let (limit, now) = (Limit::on(app, "export", &state.reference), state.now);
+    let is_stuck = state.job(Job::EXPORT).is_some_and(|job| job.attempts > 0 && !job.is_leased(now));
     if !is_stuck {
         let until = app.policy.export.every.after(now);
         limit.take(1, Period::Seconds((until - now).min(RESERVATION).num_seconds())).await?;
     }
-    let delivery = deliver(dossier, order, format, deadline, Some(&limit)).await;
+    let delivery = deliver(state, order, format, deadline, Some(&limit)).await;
     if delivery.is_err() {
-        let mut changes = app.state.changes();
-        limit.exhaust(&mut changes, now)?;
-        changes.commit().await?;
+        let mut transaction = app.state.transaction();
+        limit.exhaust(&mut transaction, now)?;
+        transaction.commit().await?;
     }
     delivery
 }
 
 async fn deliver(
-    dossier: Dossier<'_>,
+    state: SubjectState<'_>,
     order: &Order,
     format: Format,
     deadline: Deadline,
     limit: Option<&Limit<'_>>,
 ) -> Result<Delivery> {
-    let (app, mut memory) = (dossier.app, Memory::default());
-    let identity = identify(&dossier, order).await?;
-    let document = Document::new(&dossier, &identity);
+    let (app, mut memory) = (state.app, Memory::default());
+    let identity = identify(&state, order).await?;
+    let document = Document::new(&state, &identity);
     let written =
         tokio::time::timeout(deadline.with_margin().left().min(LONGEST_INLINE), document.write(format, &mut memory))
             .await;
@@ -103,55 +103,55 @@ async fn deliver(
     if !is_inline {
         require_contact(app, &identity)?;
     }
-    amend(|| async {
+    retry_on_conflict(|| async {
         // An account that was deleted while we read must not be handed out.
-        let mut dossier = Dossier::read(app, &order.subject).await?;
-        refuse_deleted(&dossier, &order.actor)?;
+        let mut state = SubjectState::read(app, &order.subject).await?;
+        refuse_deleted(&state, &order.actor)?;
         if let Some(limit) = limit {
-            limit.exhaust(&mut dossier.changes, app.policy.export.every.after(dossier.now))?;
+            limit.exhaust(&mut state.transaction, app.policy.export.every.after(state.now))?;
         }
         if is_inline {
-            return record(dossier, order, format).await;
+            return record(state, order, format).await;
         }
-        dossier.tombstone.has_exports = true;
-        dossier.open_request(Kind::Export, order)?;
-        dossier.audit("export_requested", &order.actor, &[])?;
-        dossier.queue(Job::EXPORT, Work::Export { identity: identity.clone(), format, actor: order.actor.clone() })?;
-        dossier.commit().await
+        state.tombstone.has_exports = true;
+        state.open_request(Kind::Export, order)?;
+        state.audit("export_requested", &order.actor, &[])?;
+        state.queue(Job::EXPORT, Work::Export { identity: identity.clone(), format, actor: order.actor.clone() })?;
+        state.commit().await
     })
     .await?;
     if is_inline {
         return Ok(Delivery::Inline(memory.bytes));
     }
-    nudge(app, std::slice::from_ref(&dossier.tombstone.key.partition)).await;
+    nudge(app, std::slice::from_ref(&state.tombstone.key.partition)).await;
     Ok(Delivery::ByMail)
 }
 
 /// For the command line: the whole export, whatever its size.
 pub async fn write(app: &Offramp, order: &Order, format: Format, sink: &mut dyn Sink) -> Result<()> {
-    let dossier = Dossier::read(app, &order.subject).await?;
-    refuse_deleted(&dossier, &order.actor)?;
-    Document::new(&dossier, &identify(&dossier, order).await?).write(format, sink).await?;
-    amend(|| async { record(Dossier::read(app, &order.subject).await?, order, format).await }).await
+    let state = SubjectState::read(app, &order.subject).await?;
+    refuse_deleted(&state, &order.actor)?;
+    Document::new(&state, &identify(&state, order).await?).write(format, sink).await?;
+    retry_on_conflict(|| async { record(SubjectState::read(app, &order.subject).await?, order, format).await }).await
 }
 
-async fn identify(dossier: &Dossier<'_>, order: &Order) -> Result<Identity> {
-    match dossier.tombstone.state {
-        State::Active => Ok(Case::capture(dossier.app, order).await?.0.identity),
-        _ => current_identity(dossier.app, dossier, &order.subject).await,
+async fn identify(state: &SubjectState<'_>, order: &Order) -> Result<Identity> {
+    match state.tombstone.state {
+        State::Active => Ok(CapturedIdentity::capture(state.app, order).await?.0.identity),
+        _ => current_identity(state.app, state, &order.subject).await,
     }
 }
 
-async fn record(mut dossier: Dossier<'_>, order: &Order, format: Format) -> Result<()> {
-    dossier.audit("account_exported", &order.actor, &[("format", format.extension().to_owned())])?;
-    dossier.answer_request(Kind::Export, order)?;
-    dossier.commit().await
+async fn record(mut state: SubjectState<'_>, order: &Order, format: Format) -> Result<()> {
+    state.audit("account_exported", &order.actor, &[("format", format.extension().to_owned())])?;
+    state.answer_request(Kind::Export, order)?;
+    state.commit().await
 }
 
-fn refuse_deleted(dossier: &Dossier, actor: &Actor) -> Result<()> {
-    match dossier.tombstone.state {
+fn refuse_deleted(state: &SubjectState, actor: &Actor) -> Result<()> {
+    match state.tombstone.state {
         State::Active => Ok(()),
         State::Deleted | State::Restoring if actor.is_operator() => Ok(()),
-        state => Err(Refusal::AccountDeleted.because(format!("This account is {state}, so it cannot be exported."))),
+        other => Err(Refusal::AccountDeleted.because(format!("This account is {other}, so it cannot be exported."))),
     }
 }

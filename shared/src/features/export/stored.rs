@@ -8,9 +8,9 @@ use crate::app::Offramp;
 use crate::aws::failed;
 use crate::base::value::{Item, Path};
 use crate::base::{Error, Fault, Result, Subject};
-use crate::engine::{Journal, Shield, Target, Writer};
+use crate::engine::{HoldCheck, Journal, Target, Writer};
 use crate::policy::{Condition, FILE_KEY, Lookup, Source, Term, Test};
-use crate::rules::Treatment;
+use crate::rules::RowAction;
 use crate::runner::{Run, Step, Stop};
 use crate::stores::Search;
 
@@ -49,10 +49,10 @@ pub async fn stored(app: &Offramp, subject: &Subject) -> Result<(Source, Vec<Ite
 
 /// A step of erasure.
 pub async fn remove_all(run: &mut Run<'_>, subject: &Subject) -> Step {
-    let ((source, files), deletion) = (stored(run.app, subject).await?, Treatment::deletion());
+    let ((source, files), deletion) = (stored(run.app, subject).await?, RowAction::deletion());
     let targets =
         files.into_iter().map(|row| Target { row, decide: Box::new(|file| deletion.change(None, file)) }).collect();
     let writer = Writer { name: EARLIER_EXPORTS, source: &source, journal: Journal::None, tally: None };
-    let mut shield = Shield::for_subject(run.app, subject, &run.flagged);
-    if writer.write(run, &mut shield, targets).await? > 0 { Err(Stop::Held) } else { Ok(()) }
+    let mut hold_check = HoldCheck::for_subject(run.app, subject, &run.flagged);
+    if writer.write(run, &mut hold_check, targets).await? > 0 { Err(Stop::Held) } else { Ok(()) }
 }

@@ -9,10 +9,10 @@ use crate::base::time::Time;
 use crate::base::{Result, Subject};
 use crate::engine::{Cursor, Walk};
 use crate::features::holds::{self, Hold, Scope};
-use crate::features::subjects::{Dossier, current_identity};
+use crate::features::subjects::{SubjectState, current_identity};
 use crate::outside::processors::Outcome;
 use crate::rules::{Deletion, Identity, Note, State, Tombstone};
-use crate::runner::{self, Job, JobSummary, Shift, Work};
+use crate::runner::{self, Job, JobSummary, RunOptions, Work};
 use crate::state_table::partition_of;
 use crate::stores::Reading;
 
@@ -56,15 +56,15 @@ impl Standing {
     }
 }
 
-/// Runs the subject's jobs for as long as the shift allows, and says how things stand then.
-pub async fn carry_out(app: &Offramp, subject: &Subject, shift: &Shift) -> Result<Standing> {
-    let jobs = Box::pin(runner::run(app, &partition_of(&app.reference(subject)), shift)).await?;
+/// Runs the subject's jobs for as long as `options` allow, and says how things stand then.
+pub async fn carry_out(app: &Offramp, subject: &Subject, options: &RunOptions) -> Result<Standing> {
+    let jobs = Box::pin(runner::run(app, &partition_of(&app.reference(subject)), options)).await?;
     Ok(Standing::new(&Tombstone::of(app, subject).await?, &jobs, app.clock.now()))
 }
 
 /// What the operator is to be told about the deletion under way, or else about the subject.
 pub async fn notes(app: &Offramp, subject: &Subject) -> Result<Vec<Note>> {
-    let Dossier { notes, tombstone, .. } = Dossier::read(app, subject).await?;
+    let SubjectState { notes, tombstone, .. } = SubjectState::read(app, subject).await?;
     let is_current = |note: &Note| tombstone.deletion.is_none_or(|deletion| note.at >= deletion.deleted_at);
     Ok(notes.into_iter().map(|note| note.record).filter(is_current).collect())
 }
@@ -91,8 +91,8 @@ pub struct Status {
 }
 
 pub async fn status(app: &Offramp, subject: &Subject) -> Result<Status> {
-    let dossier = Dossier::read(app, subject).await?;
-    let identity = current_identity(app, &dossier, subject).await?;
+    let state = SubjectState::read(app, subject).await?;
+    let identity = current_identity(app, &state, subject).await?;
     let profile = Identity::read_profile(app, subject).await?;
 
     let mut identify_by = IndexMap::new();
@@ -102,46 +102,46 @@ pub async fn status(app: &Offramp, subject: &Subject) -> Result<Status> {
     }
     let mut datasets = IndexMap::new();
     for dataset in app.policy.datasets_of(&subject.kind) {
-        let mut walk = Walk::through(app, dataset, &identity, &dossier.parents(), Cursor::default())?;
+        let mut walk = Walk::through(app, dataset, &identity, &state.parents(), Cursor::default())?;
         walk.reading = Reading::of_keys(&app.policy, &dataset.source);
         datasets.insert(dataset.name.clone(), walk.count().await?);
     }
-    let mut notes: Vec<Note> = dossier.notes.iter().map(|note| note.record.clone()).collect();
-    if dossier.tombstone.state == State::Active {
+    let mut notes: Vec<Note> = state.notes.iter().map(|note| note.record.clone()).collect();
+    if state.tombstone.state == State::Active {
         let (_, present) = Identity::vetted(app, subject, profile.as_ref()).await?;
         notes.retain(|note| !present.contains(&note.note));
-        notes.extend(present.into_iter().map(|note| Note { note, at: dossier.now }));
+        notes.extend(present.into_iter().map(|note| Note { note, at: state.now }));
     }
     let mut holds = holds::list(app).await?;
     holds.retain(|hold| !matches!(&hold.scope, Scope::Subject(other) if other != subject));
 
     let held = holds::is_held(app, subject).await?;
-    let jobs: Vec<Job> = dossier.jobs.iter().map(|job| job.record.clone()).collect();
+    let jobs: Vec<Job> = state.jobs.iter().map(|job| job.record.clone()).collect();
     Ok(Status {
         subject: subject.to_string(),
-        reference: dossier.reference.clone(),
-        standing: Standing::new(&dossier.tombstone, &jobs, dossier.now),
-        erasure_requested_at: dossier.tombstone.erasure.and_then(|erasure| erasure.requested_at),
+        reference: state.reference.clone(),
+        standing: Standing::new(&state.tombstone, &jobs, state.now),
+        erasure_requested_at: state.tombstone.erasure.and_then(|erasure| erasure.requested_at),
         has_profile: profile.is_some(),
         identify_by,
         datasets,
         held,
         holds,
         jobs: jobs.iter().map(Job::summary).collect(),
-        processors: dossier.outcomes.iter().map(|outcome| outcome.record.clone()).collect(),
+        processors: state.outcomes.iter().map(|outcome| outcome.record.clone()).collect(),
         notes,
     })
 }
 
 /// Whom a reference stands for, while a deletion, an open request or a job still knows.
 pub async fn subject_behind(app: &Offramp, reference: &str) -> Result<Option<Identity>> {
-    let dossier = Dossier::read_by_reference(app, reference).await?;
-    let of_jobs = dossier.jobs.iter().find_map(|job| match &job.work {
+    let state = SubjectState::read_by_reference(app, reference).await?;
+    let of_jobs = state.jobs.iter().find_map(|job| match &job.work {
         Work::Notify(notice) => Some(&notice.identity.subject),
         Work::Mail(outgoing) => Some(&outgoing.subject),
         Work::Export { identity, .. } => Some(&identity.subject),
         _ => None,
     });
-    let other = of_jobs.or(dossier.requests.iter().find_map(|request| request.subject.as_ref())).map(Identity::of);
-    Ok(dossier.case.map(|case| case.record.identity).or(other))
+    let other = of_jobs.or(state.requests.iter().find_map(|request| request.subject.as_ref())).map(Identity::of);
+    Ok(state.captured.map(|captured| captured.record.identity).or(other))
 }

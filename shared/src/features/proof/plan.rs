@@ -8,12 +8,12 @@ use serde::Serialize;
 use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Actor, Result, Subject};
-use crate::engine::{Cursor, FlaggedSubjects, Shield, Walk};
+use crate::engine::{Cursor, FlaggedSubjects, HoldCheck, Walk};
 use crate::features::export;
 use crate::features::lifecycle::Order;
 use crate::features::lifecycle::steps::journal::Hidden;
-use crate::features::lifecycle::steps::{Judge, Stage};
-use crate::features::subjects::{Case, Dossier, current_identity};
+use crate::features::lifecycle::steps::{DeletionContext, RowPlanner};
+use crate::features::subjects::{CapturedIdentity, SubjectState, current_identity};
 use crate::outside::processors::{Event, intent};
 use crate::policy::{Action, Dataset, Place};
 use crate::rules::{Change, Counts, Deletion, Edited, Effect, NoteKind, State, Times};
@@ -68,48 +68,48 @@ impl Verification {
 }
 
 pub async fn plan(app: &Offramp, subject: &Subject) -> Result<Plan> {
-    plan_in(&Dossier::read(app, subject).await?, subject).await
+    plan_in(&SubjectState::read(app, subject).await?, subject).await
 }
 
 /// Reads everything afresh.
 pub async fn verify(app: &Offramp, subject: &Subject) -> Result<Verification> {
-    let dossier = Dossier::read(app, subject).await?;
+    let state = SubjectState::read(app, subject).await?;
     let mut left: IndexMap<_, _> =
-        plan_in(&dossier, subject).await?.datasets.into_iter().map(|it| (it.name, it.erasure.changed())).collect();
-    if dossier.tombstone.has_exports {
+        plan_in(&state, subject).await?.datasets.into_iter().map(|it| (it.name, it.erasure.changed())).collect();
+    if state.tombstone.has_exports {
         left.insert(export::EARLIER_EXPORTS.to_owned(), export::stored(app, subject).await?.1.len() as u64);
     }
-    let partition = journal::partition(&dossier.reference, dossier.tombstone.cycle);
+    let partition = journal::partition(&state.reference, state.tombstone.cycle);
     let batch = Reader::new(&app.state, &partition, None).next().await?.map(|entry| entry.batch);
     left.insert("undo journal".to_owned(), batch.map_or(0, |batch| (batch.edited.len() + batch.deleted.len()) as u64));
     left.retain(|_, count| *count > 0);
     Ok(Verification {
-        state: dossier.tombstone.state,
+        state: state.tombstone.state,
         left,
-        is_by_id_only: !dossier.tombstone.is_live() && dossier.case.is_none(),
+        is_by_id_only: !state.tombstone.is_live() && state.captured.is_none(),
     })
 }
 
-async fn plan_in(dossier: &Dossier<'_>, subject: &Subject) -> Result<Plan> {
-    let (app, tombstone) = (dossier.app, &dossier.tombstone);
-    let (case, notes) = match &dossier.case {
+async fn plan_in(state: &SubjectState<'_>, subject: &Subject) -> Result<Plan> {
+    let (app, tombstone) = (state.app, &state.tombstone);
+    let (captured, notes) = match &state.captured {
         None if tombstone.is_live() => {
-            Case::capture(app, &Order::new(subject.clone(), Actor::Operator(String::new()))).await?
+            CapturedIdentity::capture(app, &Order::new(subject.clone(), Actor::Operator(String::new()))).await?
         }
-        case => {
+        captured => {
             let (owners, masked, seed) =
-                (Vec::new(), Vec::new(), case.as_ref().map(|it| it.seed.clone()).unwrap_or_default());
-            let notes = dossier.notes.iter().map(|note| note.note).collect();
-            (Case { identity: current_identity(app, dossier, subject).await?, owners, masked, seed }, notes)
+                (Vec::new(), Vec::new(), captured.as_ref().map(|it| it.seed.clone()).unwrap_or_default());
+            let notes = state.notes.iter().map(|note| note.note).collect();
+            (CapturedIdentity { identity: current_identity(app, state, subject).await?, owners, masked, seed }, notes)
         }
     };
-    let times = tombstone.deletion.unwrap_or_else(|| Deletion::with_grace(dossier.now, &app.policy.deletion));
-    let now = tombstone.erasure.and_then(|erasure| erasure.started_at).unwrap_or(times.purge_at.max(dossier.now));
-    let stage = Stage { case: &case, deletion: times, now, hash_key: "" };
-    let mut rehearsal = Rehearsal {
-        dossier,
-        stage: &stage,
-        shield: Shield::for_subject(app, subject, &FlaggedSubjects::default()),
+    let times = tombstone.deletion.unwrap_or_else(|| Deletion::with_grace(state.now, &app.policy.deletion));
+    let now = tombstone.erasure.and_then(|erasure| erasure.started_at).unwrap_or(times.purge_at.max(state.now));
+    let context = DeletionContext { captured: &captured, deletion: times, now, hash_key: "" };
+    let mut dry_run = DryRun {
+        state,
+        context: &context,
+        hold_check: HoldCheck::for_subject(app, subject, &FlaggedSubjects::default()),
         deleted: HashMap::new(),
     };
 
@@ -122,10 +122,10 @@ async fn plan_in(dossier: &Dossier<'_>, subject: &Subject) -> Result<Plan> {
         );
     }
     for dataset in app.policy.children_first(&subject.kind) {
-        rehearsal.dataset(dataset, &mut plans[dataset.name.as_str()]).await?;
+        dry_run.dataset(dataset, &mut plans[dataset.name.as_str()]).await?;
     }
-    let partition = journal::partition(&dossier.reference, tombstone.cycle);
-    let (mut reader, mut hidden) = (Reader::new(&app.state, &partition, None), Hidden::new(dossier, &stage));
+    let partition = journal::partition(&state.reference, tombstone.cycle);
+    let (mut reader, mut hidden) = (Reader::new(&app.state, &partition, None), Hidden::new(state, &context));
     while let Some(entry) = reader.next().await? {
         for (dataset, targets) in hidden.rows(&entry.batch).await? {
             for change in targets.iter().filter_map(|target| (target.decide)(&target.row)) {
@@ -135,7 +135,7 @@ async fn plan_in(dossier: &Dossier<'_>, subject: &Subject) -> Result<Plan> {
         }
     }
 
-    let is_held = rehearsal.shield.covers_subject().await?;
+    let is_held = dry_run.hold_check.covers_subject().await?;
     let processors =
         app.policy.processors.iter().filter(|processor| processor.serves(&subject.kind)).map(|processor| {
             ProcessorPlan {
@@ -153,43 +153,51 @@ async fn plan_in(dossier: &Dossier<'_>, subject: &Subject) -> Result<Plan> {
     Ok(Plan { state: tombstone.state, times, is_held, datasets, processors, notes: Vec::from_iter(notes) })
 }
 
-struct Rehearsal<'a> {
-    dossier: &'a Dossier<'a>,
-    stage: &'a Stage<'a>,
-    shield: Shield<'a>,
+struct DryRun<'a> {
+    state: &'a SubjectState<'a>,
+    context: &'a DeletionContext<'a>,
+    hold_check: HoldCheck<'a>,
     /// Rows that an earlier dataset of the same table deletes, and whether on day 0. A later one will not find them.
     deleted: HashMap<(Place, Item), bool>,
 }
 
-impl<'a> Rehearsal<'a> {
+impl<'a> DryRun<'a> {
     async fn dataset(&mut self, dataset: &'a Dataset, plan: &mut DatasetPlan) -> Result<()> {
-        let (app, identity, state) = (self.dossier.app, &self.stage.case.identity, self.dossier.tombstone.state);
+        let (app, identity, standing) = (self.state.app, &self.context.captured.identity, self.state.tombstone.state);
         let times = |is_ahead| if is_ahead { Times::Overwrite } else { Times::Accept };
-        let day_zero =
-            Judge::new(&app.policy, identity, dataset, self.stage.day_zero(dataset, times(state == State::Active)))?;
-        let erasure =
-            Judge::new(&app.policy, identity, dataset, self.stage.erasure(dataset, times(state != State::Erased)))?;
+        let day_zero = RowPlanner::new(
+            &app.policy,
+            identity,
+            dataset,
+            self.context.day_zero(dataset, times(standing == State::Active)),
+        )?;
+        let erasure = RowPlanner::new(
+            &app.policy,
+            identity,
+            dataset,
+            self.context.erasure(dataset, times(standing != State::Erased)),
+        )?;
         let (place, table) = (dataset.source.place(), dataset.source.table().map(AsRef::as_ref));
         let is_shared =
             app.policy.datasets_of(&dataset.kind).iter().filter(|other| other.source.place() == place).count() > 1;
 
-        let mut walk = Walk::through(app, dataset, identity, &self.dossier.parents(), Cursor::default())?;
+        let mut walk = Walk::through(app, dataset, identity, &self.state.parents(), Cursor::default())?;
         while let Some(page) = walk.next_page().await? {
             plan.found += page.found.len() as u64;
-            let mut doomed = Vec::new();
+            let mut to_destroy = Vec::new();
             for found in &page.found {
                 let key = (place.clone(), dataset.source.key_of(&found.row));
                 let gone = self.deleted.get(&key).copied();
                 let first = day_zero.change(&found.lookup, &found.row).filter(|_| gone != Some(true));
                 first.iter().for_each(|change| tally(&mut plan.day_zero, change));
-                let last = match first.as_ref().map(|change| &change.effect).filter(|_| state == State::Active) {
+                let last = match first.as_ref().map(|change| &change.effect).filter(|_| standing == State::Active) {
                     _ if gone.is_some() => None,
                     Some(Effect::Delete) => None,
-                    Some(Effect::Edit(edits)) => erasure.treatment.change(table, &Edited::apply(edits, &found.row)),
+                    Some(Effect::Edit(edits)) => erasure.action.change(table, &Edited::apply(edits, &found.row)),
                     None => erasure.change(&found.lookup, &found.row),
                 };
                 last.iter().for_each(|change| tally(&mut plan.erasure, change));
-                doomed.extend(last.is_some().then_some(&found.row));
+                to_destroy.extend(last.is_some().then_some(&found.row));
                 plan.erasure.kept += u64::from(dataset.on_erase == Action::Keep && !dataset.goes_entirely());
                 let deletes =
                     |change: &Option<Change>| change.as_ref().is_some_and(|change| change.effect == Effect::Delete);
@@ -197,7 +205,8 @@ impl<'a> Rehearsal<'a> {
                     self.deleted.insert(key, deletes(&first));
                 }
             }
-            plan.erasure.held += self.shield.covers(&place, &doomed).await?.into_iter().map(u64::from).sum::<u64>();
+            plan.erasure.held +=
+                self.hold_check.covers(&place, &to_destroy).await?.into_iter().map(u64::from).sum::<u64>();
         }
         Ok(())
     }

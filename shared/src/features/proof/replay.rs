@@ -6,10 +6,10 @@ use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::time::Time;
 use crate::base::{Actor, Result};
-use crate::features::subjects::{Dossier, amend};
+use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::rules::State;
 use crate::runner::{Job, Work};
-use crate::state_table::{Lane, due, reference_in};
+use crate::state_table::{DueQueue, due, reference_in};
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Replayable {
@@ -20,10 +20,10 @@ pub struct Replayable {
 /// Every subject that is deleted or being erased, or whose data a backup may still hold.
 pub async fn replayable(app: &Offramp) -> Result<Vec<Replayable>> {
     let mut all = Vec::new();
-    for (lane, state) in
-        [(Lane::Erased, State::Erased), (Lane::Erasing, State::Erasing), (Lane::Deleted, State::Deleted)]
+    for (queue, state) in
+        [(DueQueue::Erased, State::Erased), (DueQueue::Erasing, State::Erasing), (DueQueue::Deleted, State::Deleted)]
     {
-        let entries = due(app, lane, Time::MIN_UTC..=Time::MAX_UTC).await?;
+        let entries = due(app, queue, Time::MIN_UTC..=Time::MAX_UTC).await?;
         all.extend(
             entries
                 .iter()
@@ -35,24 +35,23 @@ pub async fn replayable(app: &Offramp) -> Result<Vec<Replayable>> {
 
 /// Starts the subject's data job over. `false` if it has since been restored or forgotten.
 pub async fn queue_replay(app: &Offramp, reference: &str, actor: &Actor) -> Result<bool> {
-    amend(|| async {
-        let mut dossier = Dossier::read_by_reference(app, reference).await?;
+    retry_on_conflict(|| async {
+        let mut state = SubjectState::read_by_reference(app, reference).await?;
         let hash_key = random_id()?;
-        let (work, event) = match dossier.tombstone.state {
+        let (work, event) = match state.tombstone.state {
             State::Deleted => {
                 // A day 0 that has not finished still owes its processors an event.
-                let is_unfinished = dossier
-                    .job(Job::DATA)
-                    .is_some_and(|job| matches!(job.work, Work::DayZero { is_replay: false, .. }));
+                let is_unfinished =
+                    state.job(Job::DATA).is_some_and(|job| matches!(job.work, Work::DayZero { is_replay: false, .. }));
                 (Work::DayZero { hash_key, is_replay: !is_unfinished }, "deletion_replayed")
             }
             State::Erasing => (Work::Erase { hash_key }, "erasure_replayed"),
-            State::Erased if dossier.case.is_some() => (Work::Replay { hash_key }, "erasure_replayed"),
+            State::Erased if state.captured.is_some() => (Work::Replay { hash_key }, "erasure_replayed"),
             _ => return Ok(false),
         };
-        dossier.audit(event, actor, &[])?;
-        dossier.start_over(work)?;
-        dossier.commit().await.map(|()| true)
+        state.audit(event, actor, &[])?;
+        state.start_over(work)?;
+        state.commit().await.map(|()| true)
     })
     .await
 }

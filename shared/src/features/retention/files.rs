@@ -3,9 +3,9 @@
 use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Error, Result, concurrent};
-use crate::engine::{Journal, Shield, Target, Writer};
+use crate::engine::{HoldCheck, Journal, Target, Writer};
 use crate::policy::{Rule, Source};
-use crate::rules::{Counts, Treatment};
+use crate::rules::{Counts, RowAction};
 use crate::runner::{Run, Step};
 use crate::stores::Search;
 
@@ -16,7 +16,7 @@ pub fn counted_as(rule: &str) -> String {
 /// Gives the rows whose files are gone. A row stays, with all of its files, if any of them is held.
 pub async fn remove(
     run: &mut Run<'_>,
-    shield: &mut Shield<'_>,
+    hold_check: &mut HoldCheck<'_>,
     rule: &Rule,
     rows: Vec<Item>,
     counts: &mut Counts,
@@ -25,7 +25,7 @@ pub async fn remove(
     let sources: Vec<Source> = rule.files.iter().map(|files| Source::Files { bucket: files.bucket.clone() }).collect();
     let listings = concurrent::each(8, rows.iter().map(|row| list(app, rule, &sources, row)).collect()).await;
 
-    let (mut doomed, mut cleared) = (vec![Vec::new(); sources.len()], Vec::new());
+    let (mut to_destroy, mut cleared) = (vec![Vec::new(); sources.len()], Vec::new());
     'rows: for (row, listing) in rows.into_iter().zip(listings) {
         let listing = match listing {
             Err(error @ Error::Refused(..)) => {
@@ -35,20 +35,20 @@ pub async fn remove(
             listing => listing?,
         };
         for (source, files) in sources.iter().zip(&listing) {
-            if shield.covers(&source.place(), &Vec::from_iter(files)).await?.contains(&true) {
+            if hold_check.covers(&source.place(), &Vec::from_iter(files)).await?.contains(&true) {
                 counts.held += 1;
                 continue 'rows;
             }
         }
-        doomed.iter_mut().zip(listing).for_each(|(doomed, files)| doomed.extend(files));
+        to_destroy.iter_mut().zip(listing).for_each(|(to_destroy, files)| to_destroy.extend(files));
         cleared.push(row);
     }
 
-    let (name, deletion) = (&counted_as(&rule.name), Treatment::deletion());
-    for (source, files) in sources.iter().zip(doomed) {
+    let (name, deletion) = (&counted_as(&rule.name), RowAction::deletion());
+    for (source, files) in sources.iter().zip(to_destroy) {
         let targets =
             files.into_iter().map(|row| Target { row, decide: Box::new(|file| deletion.change(None, file)) }).collect();
-        Writer { name, source, journal: Journal::None, tally: None }.write(run, shield, targets).await?;
+        Writer { name, source, journal: Journal::None, tally: None }.write(run, hold_check, targets).await?;
     }
     Ok(cleared)
 }

@@ -6,7 +6,7 @@ mod sweep;
 
 use serde::{Deserialize, Serialize};
 
-use super::subjects::amend;
+use super::subjects::retry_on_conflict;
 use crate::app::Offramp;
 use crate::base::Result;
 use crate::base::keys::random_id;
@@ -14,7 +14,7 @@ use crate::base::time::Time;
 use crate::policy::{Rule, Timing};
 use crate::rules::Counts;
 use crate::runner::{Job, Work};
-use crate::state_table::{Folder, Record, Stored};
+use crate::state_table::{Partition, Record, Stored};
 pub use sweep::preview;
 pub use sweep::run;
 
@@ -95,16 +95,16 @@ pub async fn start_on_schedule(app: &Offramp, rule: &Rule) -> Result<bool> {
 }
 
 async fn start_if(app: &Offramp, rule: &Rule, is_due: &(dyn Fn(Option<Time>) -> bool + Sync)) -> Result<bool> {
-    amend(|| async {
-        let folder = Folder::read(&app.state, &partition(&rule.name)).await?;
-        let mut state = folder.one_or_new::<RuleState>(RuleState::SORT_KEY)?;
+    retry_on_conflict(|| async {
+        let partition = Partition::read(&app.state, &partition(&rule.name)).await?;
+        let mut state = partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?;
         if !is_due(state.last_started_at) {
             return Ok(false);
         }
-        let (now, key, mut changes) = (app.clock.now(), random_id()?, app.state.changes());
+        let (now, key, mut transaction) = (app.clock.now(), random_id()?, app.state.transaction());
         state.last_started_at = Some(now);
         if let Some(superseded) = state.review.take() {
-            review::queue_drop(&folder, &mut changes, &superseded.id, now)?;
+            review::queue_drop(&partition, &mut transaction, &superseded.id, now)?;
         }
         state.review = rule.review.then(|| review::Review::of(rule, now)).transpose()?;
         for segment in 0..SEGMENTS {
@@ -113,35 +113,35 @@ async fn start_if(app: &Offramp, rule: &Rule, is_due: &(dyn Fn(Option<Time>) -> 
                 |job: Stored<Job>| matches!(job.work, Work::Retention(Task { part: Part::Sweep { .. }, .. }));
             let part = match &state.review {
                 Some(review) => Part::List { segment, review: review.id.clone() },
-                None if folder.one(&sort)?.is_some_and(is_sweeping) => continue,
+                None if partition.one(&sort)?.is_some_and(is_sweeping) => continue,
                 None => Part::Sweep { segment },
             };
-            changes.put(
-                &folder.key(sort),
+            transaction.put(
+                &partition.key(sort),
                 &Job::new(Work::Retention(Task { rule: rule.name.clone(), key: key.clone(), part }), now),
             )?;
-            changes.discard(&folder.key(format!("{}{segment}", PartResult::OF_SEGMENT)))?;
+            transaction.discard(&partition.key(format!("{}{segment}", PartResult::OF_SEGMENT)))?;
         }
-        changes.save(&mut state)?;
-        changes.commit().await.map(|()| true)
+        transaction.save(&mut state)?;
+        transaction.commit().await.map(|()| true)
     })
     .await
 }
 
 /// The finished segments of the rule's latest run.
 pub async fn last_run(app: &Offramp, rule: &str) -> Result<LastRun> {
-    results(&Folder::read(&app.state, &partition(rule)).await?, PartResult::OF_SEGMENT)
+    results(&Partition::read(&app.state, &partition(rule)).await?, PartResult::OF_SEGMENT)
 }
 
 /// What the rule's latest approval led to.
 pub async fn last_approval(app: &Offramp, rule: &str) -> Result<LastRun> {
-    results(&Folder::read(&app.state, &partition(rule)).await?, PartResult::OF_APPROVAL)
+    results(&Partition::read(&app.state, &partition(rule)).await?, PartResult::OF_APPROVAL)
 }
 
-fn results(folder: &Folder, prefix: &str) -> Result<LastRun> {
-    let started_at = folder.one_or_new::<RuleState>(RuleState::SORT_KEY)?.last_started_at;
+fn results(partition: &Partition, prefix: &str) -> Result<LastRun> {
+    let started_at = partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?.last_started_at;
     let mut run = LastRun { started_at, ..LastRun::default() };
-    for result in folder.all::<PartResult>(prefix)? {
+    for result in partition.all::<PartResult>(prefix)? {
         run.counts += result.counts;
         run.files_deleted += result.files_deleted;
     }

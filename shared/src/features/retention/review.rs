@@ -8,12 +8,12 @@ use crate::base::keys::random_id;
 use crate::base::time::{Time, rfc3339};
 use crate::base::value::Item;
 use crate::base::{Refusal, Result};
-use crate::features::subjects::amend;
+use crate::features::subjects::retry_on_conflict;
 use crate::policy::Rule;
 use crate::runner::{Job, Run, Step, Work};
-use crate::state_table::{Changes, Folder, Record, Shelf, Stored};
+use crate::state_table::{Partition, Record, SavedReferences, Stored, Transaction};
 
-/// History: it stays out of the rule's folder.
+/// History: it is not read with the rest of the partition.
 const DECISION: &str = "APPROVAL#";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -69,24 +69,24 @@ pub async fn waiting(app: &Offramp) -> Result<Vec<Waiting>> {
     let mut all = Vec::new();
     for rule in &app.policy.rules {
         all.extend(
-            waiting_in(&Folder::read(&app.state, &partition(&rule.name)).await?, rule)?.map(|(_, waiting)| waiting),
+            waiting_in(&Partition::read(&app.state, &partition(&rule.name)).await?, rule)?.map(|(_, waiting)| waiting),
         );
     }
     Ok(all)
 }
 
 /// A list waits once all of its segments are done, if it has any rows.
-fn waiting_in(folder: &Folder, rule: &Rule) -> Result<Option<(Stored<RuleState>, Waiting)>> {
-    let state = folder.one_or_new::<RuleState>(RuleState::SORT_KEY)?;
-    let is_complete = folder.all::<PartResult>(PartResult::OF_SEGMENT)?.len() == SEGMENTS as usize;
-    let rows = results(folder, PartResult::OF_SEGMENT)?.counts.listed;
+fn waiting_in(partition: &Partition, rule: &Rule) -> Result<Option<(Stored<RuleState>, Waiting)>> {
+    let state = partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?;
+    let is_complete = partition.all::<PartResult>(PartResult::OF_SEGMENT)?.len() == SEGMENTS as usize;
+    let rows = results(partition, PartResult::OF_SEGMENT)?.counts.listed;
     let review = state.review.clone().filter(|review| is_complete && rows > 0 && review.is_about(rule));
     Ok(review.map(|review| (state, Waiting { review, rows })))
 }
 
 /// The keys of up to `most` of the listed rows.
 pub async fn listed_rows(app: &Offramp, review: &Review, most: usize) -> Result<Vec<Item>> {
-    let (list, mut from, mut rows) = (Shelf::of_review(&review.id), String::new(), Vec::new());
+    let (list, mut from, mut rows) = (SavedReferences::of_review(&review.id), String::new(), Vec::new());
     while rows.len() < most
         && let Some((name, keys)) = list.chunk_from(&app.state, &review.rule, &from).await?
     {
@@ -101,35 +101,35 @@ pub async fn listed_rows(app: &Offramp, review: &Review, most: usize) -> Result<
 /// Records the decision, and queues what follows from it in the rule's [`partition`].
 pub async fn decide(app: &Offramp, review: &Review, verdict: Verdict, operator: &str) -> Result<Decision> {
     let rule = app.policy.rule(&review.rule)?;
-    amend(|| async {
-        let folder = Folder::read(&app.state, &partition(&rule.name)).await?;
+    retry_on_conflict(|| async {
+        let partition = Partition::read(&app.state, &partition(&rule.name)).await?;
         let Some((mut state, Waiting { review, rows })) =
-            waiting_in(&folder, rule)?.filter(|(_, it)| it.review.id == review.id)
+            waiting_in(&partition, rule)?.filter(|(_, it)| it.review.id == review.id)
         else {
             return Err(Refusal::NotFound.because("That list was already decided on, or a newer one has replaced it."));
         };
-        let (at, mut changes) = (app.clock.now(), app.state.changes());
+        let (at, mut transaction) = (app.clock.now(), app.state.transaction());
         state.review = None;
-        changes.save(&mut state)?;
+        transaction.save(&mut state)?;
         match verdict {
-            Verdict::Rejected => queue_drop(&folder, &mut changes, &review.id, at)?,
+            Verdict::Rejected => queue_drop(&partition, &mut transaction, &review.id, at)?,
             Verdict::Approved => {
                 let task = Task {
                     rule: rule.name.clone(),
                     key: random_id()?,
                     part: Part::Approved { review: review.clone() },
                 };
-                changes.put(
-                    &folder.key(format!("{}approved#{}", Job::PREFIX, review.id)),
+                transaction.put(
+                    &partition.key(format!("{}approved#{}", Job::PREFIX, review.id)),
                     &Job::new(Work::Retention(task), at),
                 )?;
-                changes.discard(&folder.key(PartResult::OF_APPROVAL))?;
+                transaction.discard(&partition.key(PartResult::OF_APPROVAL))?;
             }
         }
-        let key = folder.key(format!("{DECISION}{}#{}", rfc3339(at), review.id));
+        let key = partition.key(format!("{DECISION}{}#{}", rfc3339(at), review.id));
         let decision = Decision { review, rows, verdict, operator: operator.to_owned(), at };
-        changes.put(&key, &decision)?;
-        changes.commit().await.map(|()| decision)
+        transaction.put(&key, &decision)?;
+        transaction.commit().await.map(|()| decision)
     })
     .await
 }
@@ -139,12 +139,14 @@ pub async fn decisions(app: &Offramp, rule: &str) -> Result<Vec<Decision>> {
     Ok(app.state.list(&partition(rule), DECISION).await?.into_iter().map(|decision| decision.record).collect())
 }
 
-pub(crate) fn queue_drop(folder: &Folder, changes: &mut Changes, id: &str, now: Time) -> Result<()> {
-    changes
-        .put(&folder.key(format!("{}drop#{id}", Job::PREFIX)), &Job::new(Work::DropReview { id: id.to_owned() }, now))
+pub(crate) fn queue_drop(partition: &Partition, transaction: &mut Transaction, id: &str, now: Time) -> Result<()> {
+    transaction.put(
+        &partition.key(format!("{}drop#{id}", Job::PREFIX)),
+        &Job::new(Work::DropReview { id: id.to_owned() }, now),
+    )
 }
 
 pub(crate) async fn drop_list(run: &mut Run<'_>, id: String) -> Step {
-    run.clear(&Shelf::of_review(&id).partition).await?;
-    run.finish(run.app.state.changes()).await
+    run.clear(&SavedReferences::of_review(&id).partition).await?;
+    run.finish(run.app.state.transaction()).await
 }

@@ -9,21 +9,21 @@ use crate::aws::get_rows;
 use crate::base::time::Time;
 use crate::base::value::{Item, Path};
 use crate::base::{Metric, Result, concurrent};
-use crate::engine::{Cursor, FlaggedSubjects, Journal, Shield, Target, Writer};
+use crate::engine::{Cursor, FlaggedSubjects, HoldCheck, Journal, Target, Writer};
 use crate::policy::{Action, Age, Lookup, Placeholder, Rule};
-use crate::rules::{Change, Counts, Stamp, Times, Treatment};
+use crate::rules::{Change, Counts, FixedValues, RowAction, Times};
 use crate::runner::{Run, Step, Stop};
-use crate::state_table::Shelf;
+use crate::state_table::SavedReferences;
 use crate::stores::{Reading, Search};
 
 /// Files cannot be part of a transaction, so their rows are read again a few at a time, just before.
 const ROWS_WITH_FILES: usize = 25;
 
-/// A rule, ready to judge rows.
+/// A rule, ready to decide on rows.
 struct Sweep<'a> {
     app: &'a Offramp,
     rule: &'a Rule,
-    treatment: Treatment<'a>,
+    action: RowAction<'a>,
     /// The attributes that the decision on a row rests on.
     paths: Vec<&'a Path>,
     reading: Reading,
@@ -46,7 +46,7 @@ pub async fn run(run: &mut Run<'_>, task: Task) -> Step {
         match &task.part {
             Part::Sweep { segment } => sweep.scan(run, *segment, None, cursor).await?,
             Part::List { segment, review } => {
-                sweep.scan(run, *segment, Some(&Shelf::of_review(review)), cursor).await?
+                sweep.scan(run, *segment, Some(&SavedReferences::of_review(review)), cursor).await?
             }
             Part::Approved { review } => sweep.approved(run, review, cursor).await?,
         }
@@ -64,17 +64,17 @@ pub async fn run(run: &mut Run<'_>, task: Task) -> Step {
         );
         Metric::UnreadableTimes.record(app, result.counts.unreadable);
     }
-    let mut changes = app.state.changes();
+    let mut transaction = app.state.transaction();
     match &task.part {
         Part::Sweep { segment } | Part::List { segment, .. } => {
-            changes.put(&run.folder.key(format!("{}{segment}", PartResult::OF_SEGMENT)), &result)?;
+            transaction.put(&run.partition.key(format!("{}{segment}", PartResult::OF_SEGMENT)), &result)?;
         }
         Part::Approved { review } => {
-            changes.put(&run.folder.key(PartResult::OF_APPROVAL), &result)?;
-            review::queue_drop(run.folder, &mut changes, &review.id, app.clock.now())?;
+            transaction.put(&run.partition.key(PartResult::OF_APPROVAL), &result)?;
+            review::queue_drop(run.partition, &mut transaction, &review.id, app.clock.now())?;
         }
     }
-    run.finish(changes).await
+    run.finish(transaction).await
 }
 
 /// What a run would do now. This changes nothing.
@@ -88,22 +88,22 @@ pub async fn preview(app: &Offramp, rule: &Rule) -> Result<Counts> {
 
 impl<'a> Sweep<'a> {
     fn new(app: &'a Offramp, rule: &'a Rule, now: Time, key: &'a str) -> Self {
-        let stamp = Stamp { now, restore_by: None, seed: key, hash_key: key };
+        let fixed = FixedValues { now, restore_by: None, seed: key, hash_key: key };
         let placeholders =
             rule.files.iter().flat_map(|file| file.selector.placeholders()).chain(rule.then.placeholders());
         let read = placeholders.filter_map(Placeholder::row_path);
         let paths: Vec<&Path> =
             rule.filter.paths().chain([&rule.from]).chain(rule.tally.iter().flatten()).chain(read).collect();
-        let mut only = app.policy.telling_attributes(&rule.table);
+        let mut only = app.policy.identifying_attributes(&rule.table);
         let edited = rule.then.operations().iter().map(|(path, _)| path);
         only.extend(paths.iter().copied().chain(edited).map(|path| path.root().to_owned()));
         let reading = Reading { only: Some(only), ..Reading::default() };
-        Self { app, rule, treatment: Treatment::new(&[(&rule.then, stamp)], None, Times::Accept), paths, reading }
+        Self { app, rule, action: RowAction::new(&[(&rule.then, fixed)], None, Times::Accept), paths, reading }
     }
 
     fn change(&self, row: &Item) -> Option<Change> {
         let is_due = matches!(self.rule.age(row, self.app.clock.now()), Age::Due { .. });
-        let change = is_due.then(|| self.treatment.change(Some(&self.rule.table), row)).flatten()?;
+        let change = is_due.then(|| self.action.change(Some(&self.rule.table), row)).flatten()?;
         Some(change.resting_on(self.paths.iter().copied()))
     }
 
@@ -119,8 +119,8 @@ impl<'a> Sweep<'a> {
         Ok((due, Counts { unreadable, ..Counts::default() }, slice.more))
     }
 
-    async fn unheld(&self, shield: &mut Shield<'_>, rows: Vec<Item>, counts: &mut Counts) -> Result<Vec<Item>> {
-        let verdicts = shield.covers(&self.rule.source().place(), &Vec::from_iter(&rows)).await?;
+    async fn unheld(&self, hold_check: &mut HoldCheck<'_>, rows: Vec<Item>, counts: &mut Counts) -> Result<Vec<Item>> {
+        let verdicts = hold_check.covers(&self.rule.source().place(), &Vec::from_iter(&rows)).await?;
         counts.held += verdicts.iter().filter(|is_held| **is_held).count() as u64;
         Ok(rows.into_iter().zip(verdicts).filter_map(|(row, is_held)| (!is_held).then_some(row)).collect())
     }
@@ -130,7 +130,7 @@ impl<'a> Sweep<'a> {
         loop {
             let (due, counts, more) = self.page(segment, after.as_ref()).await?;
             total += counts;
-            let count = self.unheld(&mut Shield::new(self.app, flagged), due, &mut total).await?.len() as u64;
+            let count = self.unheld(&mut HoldCheck::new(self.app, flagged), due, &mut total).await?.len() as u64;
             *if self.rule.then == Action::Delete { &mut total.deleted } else { &mut total.edited } += count;
             if more.is_none() {
                 return Ok(total);
@@ -140,7 +140,7 @@ impl<'a> Sweep<'a> {
     }
 
     /// The next page is read while this one is dealt with.
-    async fn scan(&self, run: &mut Run<'_>, segment: u32, list: Option<&Shelf>, cursor: Cursor) -> Step {
+    async fn scan(&self, run: &mut Run<'_>, segment: u32, list: Option<&SavedReferences>, cursor: Cursor) -> Step {
         let mut next = Some(self.page(segment, cursor.after.as_ref()).await);
         while let Some((due, mut counts, after)) = next.transpose()? {
             let read = OptionFuture::from(after.as_ref().map(|after| self.page(segment, Some(after))));
@@ -155,19 +155,25 @@ impl<'a> Sweep<'a> {
         Ok(())
     }
 
-    async fn act_or_list(&self, run: &mut Run<'_>, list: Option<&Shelf>, due: Vec<Item>, counts: &mut Counts) -> Step {
+    async fn act_or_list(
+        &self,
+        run: &mut Run<'_>,
+        list: Option<&SavedReferences>,
+        due: Vec<Item>,
+        counts: &mut Counts,
+    ) -> Step {
         let Some(list) = list else {
             return self.act(run, due).await.map(|held| counts.held = held);
         };
-        let due = self.unheld(&mut Shield::new(self.app, &run.flagged), due, counts).await?;
+        let due = self.unheld(&mut HoldCheck::new(self.app, &run.flagged), due, counts).await?;
         counts.listed = due.len() as u64;
         let keys = due.iter().map(|row| self.rule.table.key_of(row)).collect();
-        Ok(list.store(run, &self.rule.name, keys).await?)
+        Ok(list.save(run, &self.rule.name, keys).await?)
     }
 
     /// Only the listed rows, and each only if it is still due.
     async fn approved(&self, run: &mut Run<'_>, review: &Review, cursor: Cursor) -> Step {
-        let (list, mut from) = (Shelf::of_review(&review.id), cursor.chunk.unwrap_or_default());
+        let (list, mut from) = (SavedReferences::of_review(&review.id), cursor.chunk.unwrap_or_default());
         while let Some((name, keys)) = list.chunk_from(&self.app.state, &self.rule.name, &from).await? {
             let mut held = 0;
             for keys in keys.chunks(100) {
@@ -192,8 +198,8 @@ impl<'a> Sweep<'a> {
         let size = if rule.files.is_empty() { run.page_size().unwrap_or(usize::MAX) } else { ROWS_WITH_FILES };
         for rows in rows.chunks(size) {
             run.pause_if_late()?;
-            let mut shield = Shield::new(self.app, &run.flagged);
-            if shield.covers_place(&source.place()).await? {
+            let mut hold_check = HoldCheck::new(self.app, &run.flagged);
+            if hold_check.covers_place(&source.place()).await? {
                 return Err(Stop::Held);
             }
             let mut rows = rows.to_vec();
@@ -201,12 +207,12 @@ impl<'a> Sweep<'a> {
                 let keys: Vec<Item> = rows.iter().map(|row| rule.table.key_of(row)).collect();
                 rows = get_rows(self.app, &rule.table, &keys).await?;
                 rows.retain(|row| self.change(row).is_some());
-                rows = self.unheld(&mut shield, rows, &mut counts).await?;
-                rows = files::remove(run, &mut shield, rule, rows, &mut counts).await?;
+                rows = self.unheld(&mut hold_check, rows, &mut counts).await?;
+                rows = files::remove(run, &mut hold_check, rule, rows, &mut counts).await?;
             }
             let targets =
                 rows.into_iter().map(|row| Target { row, decide: Box::new(|row| self.change(row)) }).collect();
-            counts.held += writer.write(run, &mut shield, targets).await?;
+            counts.held += writer.write(run, &mut hold_check, targets).await?;
         }
         Ok(counts.held)
     }

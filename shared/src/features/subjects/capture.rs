@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::members;
-use super::state::Dossier;
+use super::state::SubjectState;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::value::Path;
@@ -18,7 +18,7 @@ use crate::runner::Run;
 use crate::state_table::Record;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Case {
+pub struct CapturedIdentity {
     pub identity: Identity,
     /// For a shared subject: the users who may restore or erase it.
     pub owners: Vec<String>,
@@ -28,11 +28,11 @@ pub struct Case {
     pub seed: String,
 }
 
-impl Record for Case {
+impl Record for CapturedIdentity {
     const SEALED: bool = true;
 }
 
-impl Case {
+impl CapturedIdentity {
     pub const SORT_KEY: &str = "CASE";
 
     /// Reads the subject as it is now. Refuses one whose data could not be told from someone else's.
@@ -91,23 +91,23 @@ impl Case {
         if known == (self.identity.profile.len(), self.masked.len()) {
             return Ok(());
         }
-        let mut changes = app.state.changes();
-        changes.put(&run.folder.key(Self::SORT_KEY), self)?;
-        run.record(changes).await
+        let mut transaction = app.state.transaction();
+        transaction.put(&run.partition.key(Self::SORT_KEY), self)?;
+        run.record(transaction).await
     }
 }
 
 /// What to find the subject's data by, whatever its state.
-pub async fn current_identity(app: &Offramp, dossier: &Dossier<'_>, subject: &Subject) -> Result<Identity> {
-    if let Some(case) = &dossier.case {
-        let mut case = case.record.clone();
-        match dossier.tombstone.is_live() {
-            true => case.refresh(app).await?,
-            false => case.identity.drop_taken_addresses(app).await?,
+pub async fn current_identity(app: &Offramp, state: &SubjectState<'_>, subject: &Subject) -> Result<Identity> {
+    if let Some(captured) = &state.captured {
+        let mut captured = captured.record.clone();
+        match state.tombstone.is_live() {
+            true => captured.refresh(app).await?,
+            false => captured.identity.drop_taken_addresses(app).await?,
         };
-        return Ok(case.identity);
+        return Ok(captured.identity);
     }
-    if !dossier.tombstone.is_live() {
+    if !state.tombstone.is_live() {
         return Ok(Identity::of(subject));
     }
     let (mut identity, _) =

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::state::Dossier;
+use super::state::SubjectState;
 use crate::app::Offramp;
 use crate::base::value::Value;
 use crate::base::{Actor, Error, Refusal, Result, Subject, concurrent};
@@ -92,8 +92,8 @@ pub async fn require_owner(app: &Offramp, subject: &Subject, user: &Subject) -> 
     if !is_active(&Tombstone::of(app, user).await?) {
         return Err(Refusal::AccountDeleted.because("This account has been deleted."));
     }
-    let is_owner = match Dossier::read(app, subject).await?.case {
-        Some(case) => case.owners.contains(&user.id),
+    let is_owner = match SubjectState::read(app, subject).await?.captured {
+        Some(captured) => captured.owners.contains(&user.id),
         None => roster_of(app, subject).await?.owners.contains(&user.id),
     };
     match is_owner {
@@ -153,7 +153,7 @@ pub async fn delete_abandoned(run: &mut Run<'_>, kind: String) -> Step {
         run.end(result)?;
         run.settle()?;
     }
-    run.finish(run.app.state.changes()).await
+    run.finish(run.app.state.transaction()).await
 }
 
 async fn look_through(run: &mut Run<'_>, kind: &str, mut cursor: Cursor) -> Step {

@@ -4,5 +4,5 @@ mod capture;
 pub mod members;
 mod state;
 
-pub use capture::{Case, current_identity};
-pub use state::{Dossier, amend};
+pub use capture::{CapturedIdentity, current_identity};
+pub use state::{SubjectState, retry_on_conflict};

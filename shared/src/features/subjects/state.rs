@@ -1,6 +1,6 @@
 //! What the state table holds on one subject, and a change to it that commits as a whole.
 
-use super::capture::Case;
+use super::capture::CapturedIdentity;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::time::Time;
@@ -12,28 +12,28 @@ use crate::features::work::Letter;
 use crate::outside::processors::{self, Event, Notice, Outcome};
 use crate::rules::{Deletion, Identity, Note, NoteKind, SignedReceipt, State, Tombstone};
 use crate::runner::{Job, Run, Work};
-use crate::state_table::{Changes, Folder, Key, Shelf, Stored, partition_of, reference_in};
+use crate::state_table::{Key, Partition, SavedReferences, Stored, Transaction, partition_of, reference_in};
 
 const MOST_RACES: u32 = 12;
 
-pub struct Dossier<'a> {
+pub struct SubjectState<'a> {
     pub app: &'a Offramp,
     pub reference: String,
     pub now: Time,
     pub tombstone: Stored<Tombstone>,
     /// There from a deletion until it is restored or forgotten.
-    pub case: Option<Stored<Case>>,
+    pub captured: Option<Stored<CapturedIdentity>>,
     pub jobs: Vec<Stored<Job>>,
     /// Open ones only.
     pub requests: Vec<Stored<Request>>,
     pub notes: Vec<Stored<Note>>,
     pub outcomes: Vec<Stored<Outcome>>,
     pub receipt: Option<Stored<SignedReceipt>>,
-    pub changes: Changes<'a>,
+    pub transaction: Transaction<'a>,
 }
 
 /// Runs `change` again from its first read, for as long as it loses races.
-pub async fn amend<T, F: Future<Output = Result<T>>>(change: impl Fn() -> F) -> Result<T> {
+pub async fn retry_on_conflict<T, F: Future<Output = Result<T>>>(change: impl Fn() -> F) -> Result<T> {
     for _ in 0..MOST_RACES {
         match Box::pin(change()).await {
             Err(Error::Conflict(_)) => {}
@@ -43,35 +43,35 @@ pub async fn amend<T, F: Future<Output = Result<T>>>(change: impl Fn() -> F) -> 
     Err(Refusal::Busy.because("Too much is happening to this account at once. Try again in a moment."))
 }
 
-impl<'a> Dossier<'a> {
+impl<'a> SubjectState<'a> {
     pub async fn read(app: &'a Offramp, subject: &Subject) -> Result<Self> {
         Self::read_by_reference(app, &app.reference(subject)).await
     }
 
     pub async fn read_by_reference(app: &'a Offramp, reference: &str) -> Result<Self> {
-        Self::from_folder(app, &Folder::read(&app.state, &partition_of(reference)).await?)
+        Self::from_partition(app, &Partition::read(&app.state, &partition_of(reference)).await?)
     }
 
     /// As it was when the job was claimed.
     pub fn of(run: &Run<'a>) -> Result<Self> {
-        let dossier = Self::from_folder(run.app, run.folder)?;
-        let is_torn = run.job.key.sort == Job::DATA && run.job.cycle != dossier.tombstone.cycle;
-        if is_torn { Err(Error::Conflict(Vec::new())) } else { Ok(dossier) }
+        let state = Self::from_partition(run.app, run.partition)?;
+        let is_torn = run.job.key.sort == Job::DATA && run.job.cycle != state.tombstone.cycle;
+        if is_torn { Err(Error::Conflict(Vec::new())) } else { Ok(state) }
     }
 
-    fn from_folder(app: &'a Offramp, folder: &Folder) -> Result<Self> {
+    fn from_partition(app: &'a Offramp, partition: &Partition) -> Result<Self> {
         Ok(Self {
             app,
-            reference: reference_in(&folder.partition).unwrap_or_default().to_owned(),
+            reference: reference_in(&partition.name).unwrap_or_default().to_owned(),
             now: app.clock.now(),
-            tombstone: folder.one_or_new(Tombstone::SORT_KEY)?,
-            case: folder.one(Case::SORT_KEY)?,
-            jobs: folder.all(Job::PREFIX)?,
-            requests: folder.all(Request::OPEN)?,
-            notes: folder.all(Note::PREFIX)?,
-            outcomes: folder.all(Outcome::PREFIX)?,
-            receipt: folder.one(SignedReceipt::SORT_KEY)?,
-            changes: app.state.changes(),
+            tombstone: partition.one_or_new(Tombstone::SORT_KEY)?,
+            captured: partition.one(CapturedIdentity::SORT_KEY)?,
+            jobs: partition.all(Job::PREFIX)?,
+            requests: partition.all(Request::OPEN)?,
+            notes: partition.all(Note::PREFIX)?,
+            outcomes: partition.all(Outcome::PREFIX)?,
+            receipt: partition.one(SignedReceipt::SORT_KEY)?,
+            transaction: app.state.transaction(),
         })
     }
 
@@ -83,44 +83,46 @@ impl<'a> Dossier<'a> {
         self.jobs.iter().find(|job| job.key.sort == sort)
     }
 
-    /// The case and times of the deletion under way.
-    pub fn deletion(&self) -> Result<(Case, Deletion)> {
-        // A folder is no snapshot: it may have been read while a transaction was landing.
-        self.case
+    /// The captured identity and the times of the deletion under way.
+    pub fn deletion(&self) -> Result<(CapturedIdentity, Deletion)> {
+        // A Query is not atomic across items, so it may show half of a transaction.
+        self.captured
             .as_ref()
-            .map(|case| case.record.clone())
+            .map(|captured| captured.record.clone())
             .zip(self.tombstone.deletion)
             .ok_or(Error::Conflict(Vec::new()))
     }
 
-    pub fn shelf(&self) -> Shelf {
-        Shelf::lasting(&self.reference, self.tombstone.cycle)
+    pub fn saved_references(&self) -> SavedReferences {
+        SavedReferences::lasting(&self.reference, self.tombstone.cycle)
     }
 
     /// How to read the subject's child datasets as things stand.
     pub fn parents(&self) -> Parents {
         match self.tombstone.state {
             State::Active | State::Restoring => Parents::Live,
-            _ => Parents::Both(self.shelf()),
+            _ => Parents::Both(self.saved_references()),
         }
     }
 
     pub fn audit(&mut self, event: &str, actor: &Actor, details: &[(&str, String)]) -> Result<()> {
         let Stored { key, record, .. } = &mut self.tombstone;
-        record.audit.append(self.app, &key.partition, &mut self.changes, (event, self.now, actor), details)
+        record.audit.append(self.app, &key.partition, &mut self.transaction, (event, self.now, actor), details)
     }
 
     pub fn note(&mut self, notes: impl IntoIterator<Item = NoteKind>) -> Result<()> {
-        notes.into_iter().try_for_each(|note| note.leave(&mut self.changes, &self.tombstone.key.partition, self.now))
+        notes
+            .into_iter()
+            .try_for_each(|note| note.leave(&mut self.transaction, &self.tombstone.key.partition, self.now))
     }
 
-    pub fn keep(&mut self, case: &Case) -> Result<()> {
-        self.changes.put(&self.key(Case::SORT_KEY), case)
+    pub fn keep(&mut self, captured: &CapturedIdentity) -> Result<()> {
+        self.transaction.put(&self.key(CapturedIdentity::SORT_KEY), captured)
     }
 
     /// Queues a job in place of any that has this sort key. Whoever is running that one loses its lease.
     pub fn queue(&mut self, sort: &str, work: Work) -> Result<()> {
-        self.changes.put(&self.key(sort), &self.new_job(work, self.now))
+        self.transaction.put(&self.key(sort), &self.new_job(work, self.now))
     }
 
     /// Starts the data job over as `work`, keeping the counts of what it has done so far.
@@ -130,13 +132,13 @@ impl<'a> Dossier<'a> {
             let counts = if let Work::Close { counts, .. } = &old.work { counts } else { &old.progress.counts };
             job.progress.counts.clone_from(counts);
         }
-        self.changes.put(&self.key(Job::DATA), &job)
+        self.transaction.put(&self.key(Job::DATA), &job)
     }
 
     /// Replaces the running job by its successor. The commit fails if it has lost its lease.
     pub fn hand_over(&mut self, run: &Run, work: Work, due_at: Time) -> Result<()> {
         let mut successor = Stored { record: self.new_job(work, due_at), ..run.job.clone() };
-        self.changes.save(&mut successor)
+        self.transaction.save(&mut successor)
     }
 
     fn new_job(&self, work: Work, due_at: Time) -> Job {
@@ -184,7 +186,7 @@ impl<'a> Dossier<'a> {
 
     /// Fails with a conflict if anyone has changed the tombstone since it was read.
     pub async fn commit(mut self) -> Result<()> {
-        self.changes.save(&mut self.tombstone)?;
-        self.changes.commit().await
+        self.transaction.save(&mut self.tombstone)?;
+        self.transaction.commit().await
     }
 }

@@ -5,7 +5,7 @@ use aws_sdk_cognitoidentityprovider::error::{ProvideErrorMetadata, SdkError};
 use aws_sdk_cognitoidentityprovider::types::UserType;
 
 use super::Call;
-use super::sign_in::{Access, Change, Provider};
+use super::sign_in::{Access, IdentityChange, Provider};
 use crate::aws::{failed, retrying};
 use crate::base::Result;
 
@@ -25,7 +25,7 @@ impl Provider for Cognito<'_> {
         Ok(is_enabled.map(|is_enabled| if is_enabled { Access::Open } else { Access::Blocked }))
     }
 
-    async fn apply(&self, change: Change) -> Result<bool> {
+    async fn apply(&self, change: IdentityChange) -> Result<bool> {
         if retrying(|| self.apply_to(self.id, change)).await? {
             return Ok(true);
         }
@@ -41,23 +41,23 @@ impl<'a> Cognito<'a> {
         Self { client: call.app.aws.cognito(call.processor.url.as_deref()), pool, id: &call.notice.identity.subject.id }
     }
 
-    async fn apply_to(&self, name: &str, change: Change) -> Result<bool> {
+    async fn apply_to(&self, name: &str, change: IdentityChange) -> Result<bool> {
         let Self { client, pool, .. } = self;
         Ok(match change {
-            Change::SignOut => {
+            IdentityChange::SignOut => {
                 let request = client.admin_user_global_sign_out().user_pool_id(*pool).username(name);
                 found("AdminUserGlobalSignOut", request.send().await)?.is_some()
             }
-            Change::Set(Access::Open) => {
+            IdentityChange::Set(Access::Open) => {
                 let request = client.admin_enable_user().user_pool_id(*pool).username(name);
                 found("AdminEnableUser", request.send().await)?.is_some()
             }
             // Disabling revokes the user's tokens as well.
-            Change::Set(_) => {
+            IdentityChange::Set(_) => {
                 let request = client.admin_disable_user().user_pool_id(*pool).username(name);
                 found("AdminDisableUser", request.send().await)?.is_some()
             }
-            Change::Delete => {
+            IdentityChange::Delete => {
                 let request = client.admin_delete_user().user_pool_id(*pool).username(name);
                 found("AdminDeleteUser", request.send().await)?.is_some()
             }

@@ -17,7 +17,7 @@ use sign_in::{Access, SignIn};
 use crate::app::Offramp;
 use crate::base::Result;
 use crate::base::time::Time;
-use crate::engine::Shield;
+use crate::engine::HoldCheck;
 use crate::policy::{Cancel, Processor, Service};
 use crate::rules::{Deletion, Identity};
 use crate::runner::{Run, Step, Stop};
@@ -68,9 +68,9 @@ impl Outcome {
     /// Saves what a restore will need before the call is made. After a crash, our change could not be told from
     /// one that was there already.
     async fn write_ahead(&self, app: &Offramp, key: &Key) -> Result<()> {
-        let mut changes = app.state.changes();
-        changes.put(key, &Self { outcome: "under way".to_owned(), ..self.clone() })?;
-        changes.commit().await
+        let mut transaction = app.state.transaction();
+        transaction.put(key, &Self { outcome: "under way".to_owned(), ..self.clone() })?;
+        transaction.commit().await
     }
 }
 
@@ -127,8 +127,8 @@ fn destroys(service: &Service, event: Event) -> bool {
 
 pub(crate) async fn notify(run: &mut Run<'_>, notice: Notice) -> Step {
     let app = run.app;
-    let key = run.folder.key(format!("{}{}", Outcome::PREFIX, notice.processor));
-    let last = run.folder.one::<Outcome>(&key.sort)?.map(|last| last.record);
+    let key = run.partition.key(format!("{}{}", Outcome::PREFIX, notice.processor));
+    let last = run.partition.one::<Outcome>(&key.sort)?.map(|last| last.record);
     let mut outcome = Outcome {
         processor: notice.processor.clone(),
         event: notice.event,
@@ -140,8 +140,8 @@ pub(crate) async fn notify(run: &mut Run<'_>, notice: Notice) -> Step {
     if let Some(processor) =
         app.policy.processors.iter().find(|it| it.name == notice.processor && acts_on(it, notice.event))
     {
-        let mut shield = Shield::for_subject(app, &notice.identity.subject, &run.flagged);
-        if destroys(&processor.service, notice.event) && shield.covers_subject().await? {
+        let mut hold_check = HoldCheck::for_subject(app, &notice.identity.subject, &run.flagged);
+        if destroys(&processor.service, notice.event) && hold_check.covers_subject().await? {
             return Err(Stop::Held);
         }
         let call = &Call { app, processor, notice: &notice };
@@ -164,7 +164,7 @@ pub(crate) async fn notify(run: &mut Run<'_>, notice: Notice) -> Step {
         }
         .to_owned();
     }
-    let mut changes = app.state.changes();
-    changes.put(&key, &outcome)?;
-    run.finish(changes).await
+    let mut transaction = app.state.transaction();
+    transaction.put(&key, &outcome)?;
+    run.finish(transaction).await
 }

@@ -27,7 +27,7 @@ pub enum Access {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub enum Change {
+pub enum IdentityChange {
     SignOut,
     Set(Access),
     Delete,
@@ -37,7 +37,7 @@ pub trait Provider: Sync {
     /// `None` if there is no such user.
     fn access(&self) -> impl Future<Output = Result<Option<Access>>> + Send;
     /// Says whether the user exists.
-    fn apply(&self, change: Change) -> impl Future<Output = Result<bool>> + Send;
+    fn apply(&self, change: IdentityChange) -> impl Future<Output = Result<bool>> + Send;
 }
 
 impl SignIn {
@@ -66,12 +66,12 @@ pub async fn act(
         outcome.write_ahead(call.app, key).await?;
     }
     let (change, done) = match action {
-        SignIn::SignOut => (Change::SignOut, "signed out"),
-        SignIn::Suspend => (Change::Set(Access::Blocked), "sign-in suspended"),
-        SignIn::Delete => (Change::Delete, "identity deleted"),
+        SignIn::SignOut => (IdentityChange::SignOut, "signed out"),
+        SignIn::Suspend => (IdentityChange::Set(Access::Blocked), "sign-in suspended"),
+        SignIn::Delete => (IdentityChange::Delete, "identity deleted"),
         SignIn::Resume => match outcome.access_before.take() {
-            Some(Access::Open) => (Change::Set(Access::Open), "sign-in allowed again"),
-            Some(blocked) => (Change::Set(blocked), "sign-in blocked as it was before the deletion"),
+            Some(Access::Open) => (IdentityChange::Set(Access::Open), "sign-in allowed again"),
+            Some(blocked) => (IdentityChange::Set(blocked), "sign-in blocked as it was before the deletion"),
             None => return Ok("sign-in had not been suspended"),
         },
     };

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::Call;
 use super::http::{Reply, send};
-use super::sign_in::{Access, Change, Provider};
+use super::sign_in::{Access, IdentityChange, Provider};
 use crate::base::Result;
 use crate::base::time::parse_text;
 
@@ -44,13 +44,13 @@ impl Provider for Supabase<'_> {
         Ok(Some(until.map_or(Access::Open, Access::BlockedUntil)))
     }
 
-    async fn apply(&self, change: Change) -> Result<bool> {
+    async fn apply(&self, change: IdentityChange) -> Result<bool> {
         let ban = |duration: &str| self.request(Method::PUT).map(|it| it.json(&json!({"ban_duration": duration})));
         let request = match change {
-            Change::Delete => self.request(Method::DELETE),
-            Change::SignOut | Change::Set(Access::Blocked) => ban(BAN),
-            Change::Set(Access::Open) => ban("none"),
-            Change::Set(Access::BlockedUntil(until)) => match (until - self.0.app.clock.now()).num_seconds() {
+            IdentityChange::Delete => self.request(Method::DELETE),
+            IdentityChange::SignOut | IdentityChange::Set(Access::Blocked) => ban(BAN),
+            IdentityChange::Set(Access::Open) => ban("none"),
+            IdentityChange::Set(Access::BlockedUntil(until)) => match (until - self.0.app.clock.now()).num_seconds() {
                 ..=0 => ban("none"),
                 seconds => ban(&format!("{seconds}s")),
             },

@@ -5,7 +5,7 @@ use crate::app::Offramp;
 use crate::base::time::Period;
 use crate::base::{Actor, Error, Refusal, Result, Subject, address};
 use crate::features::lifecycle::Order;
-use crate::features::subjects::{Case, Dossier, amend, current_identity, members};
+use crate::features::subjects::{CapturedIdentity, SubjectState, current_identity, members, retry_on_conflict};
 use crate::features::work::Letter;
 use crate::rules::{Identity, Purpose, State};
 use crate::state_table::limits::Limit;
@@ -16,13 +16,13 @@ const TRIES_PER_CALLER: u32 = 20;
 
 /// Queues a link that deletes or erases. `false` if the subject is past needing one.
 pub async fn ask_to_confirm(app: &Offramp, order: &Order, purpose: Purpose) -> Result<bool> {
-    amend(|| async {
-        let mut dossier = Dossier::read(app, &order.subject).await?;
-        refuse_while_restoring(&dossier.tombstone)?;
-        let identity = match (dossier.tombstone.state, purpose) {
-            (State::Active, _) => Case::capture(app, order).await?.0.identity,
-            (State::Deleted, Purpose::Erase) if !dossier.tombstone.is_erasure_requested() => {
-                current_identity(app, &dossier, &order.subject).await?
+    retry_on_conflict(|| async {
+        let mut state = SubjectState::read(app, &order.subject).await?;
+        refuse_while_restoring(&state.tombstone)?;
+        let identity = match (state.tombstone.state, purpose) {
+            (State::Active, _) => CapturedIdentity::capture(app, order).await?.0.identity,
+            (State::Deleted, Purpose::Erase) if !state.tombstone.is_erasure_requested() => {
+                current_identity(app, &state, &order.subject).await?
             }
             _ => return Ok(false),
         };
@@ -30,14 +30,14 @@ pub async fn ask_to_confirm(app: &Offramp, order: &Order, purpose: Purpose) -> R
             members::refuse_sole_owner(app, &identity).await?;
         }
         require_contact(app, &identity)?;
-        Limit::on(app, "confirm", &dossier.reference).take(LINKS_PER_HOUR, HOUR).await?;
+        Limit::on(app, "confirm", &state.reference).take(LINKS_PER_HOUR, HOUR).await?;
         let (event, letter) = match purpose {
             Purpose::Delete => ("deletion_link_sent", Letter::ConfirmDeletion),
             _ => ("erasure_link_sent", Letter::ConfirmErasure),
         };
-        dossier.audit(event, &order.actor, &[])?;
-        dossier.mail(&identity, letter)?;
-        dossier.commit().await.map(|()| true)
+        state.audit(event, &order.actor, &[])?;
+        state.mail(&identity, letter)?;
+        state.commit().await.map(|()| true)
     })
     .await
 }

@@ -6,7 +6,7 @@ use crate::base::time::rfc3339;
 use crate::base::{Actor, Refusal, Result};
 use crate::features::lifecycle::Order;
 use crate::features::requests::Kind;
-use crate::features::subjects::{Case, Dossier, amend, members};
+use crate::features::subjects::{CapturedIdentity, SubjectState, members, retry_on_conflict};
 use crate::features::work::Letter;
 use crate::outside::processors::Event;
 use crate::rules::{Deletion, Link, Purpose, State, Tombstone};
@@ -14,35 +14,40 @@ use crate::runner::{Job, Work};
 
 /// Starts the grace period. For a subject that is already on its way out, it changes nothing.
 pub async fn delete(app: &Offramp, order: &Order) -> Result<()> {
-    amend(|| async {
-        let mut dossier = Dossier::read(app, &order.subject).await?;
-        refuse_dead_link(order.cycle, Purpose::Delete, &dossier.tombstone)?;
-        refuse_while_restoring(&dossier.tombstone)?;
-        if dossier.tombstone.state != State::Active {
+    retry_on_conflict(|| async {
+        let mut state = SubjectState::read(app, &order.subject).await?;
+        refuse_dead_link(order.cycle, Purpose::Delete, &state.tombstone)?;
+        refuse_while_restoring(&state.tombstone)?;
+        if state.tombstone.state != State::Active {
             return Ok(());
         }
-        let (case, notes) = Case::capture(app, order).await?;
-        members::refuse_sole_owner(app, &case.identity).await?;
-        dossier.note(notes)?;
-        let deletion = start_grace(&mut dossier, &case, &order.actor, Event::Deleted)?;
-        dossier.open_request(Kind::Deletion, order)?;
-        dossier.mail(&case.identity, Letter::Deleted(deletion))?;
-        dossier.commit().await
+        let (captured, notes) = CapturedIdentity::capture(app, order).await?;
+        members::refuse_sole_owner(app, &captured.identity).await?;
+        state.note(notes)?;
+        let deletion = start_grace(&mut state, &captured, &order.actor, Event::Deleted)?;
+        state.open_request(Kind::Deletion, order)?;
+        state.mail(&captured.identity, Letter::Deleted(deletion))?;
+        state.commit().await
     })
     .await
 }
 
-pub(crate) fn start_grace(dossier: &mut Dossier, case: &Case, actor: &Actor, event: Event) -> Result<Deletion> {
-    let deletion = Deletion::with_grace(dossier.now, &dossier.app.policy.deletion);
-    dossier.tombstone.state = State::Deleted;
-    dossier.tombstone.cycle += 1;
-    dossier.tombstone.deletion = Some(deletion);
+pub(crate) fn start_grace(
+    state: &mut SubjectState,
+    captured: &CapturedIdentity,
+    actor: &Actor,
+    event: Event,
+) -> Result<Deletion> {
+    let deletion = Deletion::with_grace(state.now, &state.app.policy.deletion);
+    state.tombstone.state = State::Deleted;
+    state.tombstone.cycle += 1;
+    state.tombstone.deletion = Some(deletion);
     let Deletion { deleted_at, restore_by, purge_at, gone_by } = deletion;
     let times = [("deleted_at", deleted_at), ("restore_by", restore_by), ("purge_at", purge_at), ("gone_by", gone_by)];
-    dossier.audit("account_soft_deleted", actor, &times.map(|(name, time)| (name, rfc3339(time))))?;
-    dossier.keep(case)?;
-    dossier.queue(Job::DATA, Work::DayZero { hash_key: random_id()?, is_replay: false })?;
-    dossier.notify(&case.identity, event)?;
+    state.audit("account_soft_deleted", actor, &times.map(|(name, time)| (name, rfc3339(time))))?;
+    state.keep(captured)?;
+    state.queue(Job::DATA, Work::DayZero { hash_key: random_id()?, is_replay: false })?;
+    state.notify(&captured.identity, event)?;
     Ok(deletion)
 }
 

@@ -4,10 +4,10 @@ use super::delete::{refuse_dead_link, refuse_while_restoring, start_grace};
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::{Actor, Result};
-use crate::engine::{FlaggedSubjects, Shield};
+use crate::engine::{FlaggedSubjects, HoldCheck};
 use crate::features::lifecycle::Order;
 use crate::features::requests::Kind;
-use crate::features::subjects::{Case, Dossier, amend, members};
+use crate::features::subjects::{CapturedIdentity, SubjectState, members, retry_on_conflict};
 use crate::features::work::Letter;
 use crate::outside::processors::Event;
 use crate::rules::{Deletion, Identity, NoteKind, Purpose, State};
@@ -15,121 +15,126 @@ use crate::runner::{Job, Run, Step, Stop, Work};
 
 /// Starts erasure with no grace period. Under a legal hold it does day 0 first, and what is held waits.
 pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
-    amend(|| async {
-        let mut dossier = Dossier::read(app, &order.subject).await?;
-        refuse_dead_link(order.cycle, Purpose::Erase, &dossier.tombstone)?;
-        refuse_while_restoring(&dossier.tombstone)?;
-        if !dossier.tombstone.is_live() || dossier.tombstone.is_erasure_requested() {
+    retry_on_conflict(|| async {
+        let mut state = SubjectState::read(app, &order.subject).await?;
+        refuse_dead_link(order.cycle, Purpose::Erase, &state.tombstone)?;
+        refuse_while_restoring(&state.tombstone)?;
+        if !state.tombstone.is_live() || state.tombstone.is_erasure_requested() {
             return Ok(());
         }
-        let case = open_case(&mut dossier, order).await?;
-        let now = dossier.now;
-        dossier.tombstone.erasure.get_or_insert_default().requested_at = Some(now);
-        dossier.open_request(Kind::Erasure, order)?;
+        let captured = identity_for_erasure(&mut state, order).await?;
+        let now = state.now;
+        state.tombstone.erasure.get_or_insert_default().requested_at = Some(now);
+        state.open_request(Kind::Erasure, order)?;
 
-        let mut shield = Shield::for_subject(app, &order.subject, &FlaggedSubjects::default());
+        let mut hold_check = HoldCheck::for_subject(app, &order.subject, &FlaggedSubjects::default());
         // A hold on part of the data keeps the profile waiting, and must not put off the lock-out.
-        let needs_day_zero = dossier.tombstone.state == State::Active && shield.covers_part().await?;
-        if needs_day_zero || shield.covers_subject().await? {
-            wait_for_hold(&mut dossier, &case, &order.actor)?;
-            tell_of_hold(&mut dossier, &case.identity, &mut shield).await?;
+        let needs_day_zero = state.tombstone.state == State::Active && hold_check.covers_part().await?;
+        if needs_day_zero || hold_check.covers_subject().await? {
+            wait_for_hold(&mut state, &captured, &order.actor)?;
+            tell_of_hold(&mut state, &captured.identity, &mut hold_check).await?;
         } else {
-            start(&mut dossier, &case, &order.actor)?;
-            dossier.queue(Job::DATA, Work::Erase { hash_key: random_id()? })?;
+            start(&mut state, &captured, &order.actor)?;
+            state.queue(Job::DATA, Work::Erase { hash_key: random_id()? })?;
         }
-        dossier.commit().await
+        state.commit().await
     })
     .await
 }
 
 /// The job that is due when the grace period is over.
 pub async fn purge(run: &mut Run<'_>) -> Step {
-    let mut dossier = Dossier::of(run)?;
-    let (case, deletion) = dossier.deletion()?;
-    let subject = &case.identity.subject;
-    let due = dossier.tombstone.erasure_due().unwrap_or(deletion.purge_at);
+    let mut state = SubjectState::of(run)?;
+    let (captured, deletion) = state.deletion()?;
+    let subject = &captured.identity.subject;
+    let due = state.tombstone.erasure_due().unwrap_or(deletion.purge_at);
     // Whatever made this job run, it never starts early.
-    if dossier.now < due {
-        dossier.hand_over(run, Work::Purge, due)?;
-        return Ok(dossier.commit().await?);
+    if state.now < due {
+        state.hand_over(run, Work::Purge, due)?;
+        return Ok(state.commit().await?);
     }
-    if Shield::for_subject(run.app, subject, &run.flagged).covers_subject().await? {
+    if HoldCheck::for_subject(run.app, subject, &run.flagged).covers_subject().await? {
         return stop_for_hold(run).await;
     }
-    let case = open_case(&mut dossier, &Order::new(subject.clone(), Actor::Schedule)).await?;
-    start(&mut dossier, &case, &Actor::Schedule)?;
-    dossier.hand_over(run, Work::Erase { hash_key: random_id()? }, dossier.now)?;
-    Ok(dossier.commit().await?)
+    let captured = identity_for_erasure(&mut state, &Order::new(subject.clone(), Actor::Schedule)).await?;
+    start(&mut state, &captured, &Actor::Schedule)?;
+    state.hand_over(run, Work::Erase { hash_key: random_id()? }, state.now)?;
+    Ok(state.commit().await?)
 }
 
-/// The case as of now, with notes for the operator on what erasure will leave.
-async fn open_case(dossier: &mut Dossier<'_>, order: &Order) -> Result<Case> {
-    let app = dossier.app;
-    let (case, mut notes) = if dossier.tombstone.state == State::Active {
-        Case::capture(app, order).await?
+/// The identity as of now, with notes for the operator on what erasure will leave.
+async fn identity_for_erasure(state: &mut SubjectState<'_>, order: &Order) -> Result<CapturedIdentity> {
+    let app = state.app;
+    let (captured, mut notes) = if state.tombstone.state == State::Active {
+        CapturedIdentity::capture(app, order).await?
     } else {
-        let (mut case, _) = dossier.deletion()?;
-        let note = case.refresh(app).await?;
+        let (mut captured, _) = state.deletion()?;
+        let note = captured.refresh(app).await?;
         // Until erasure starts, the profile can still be mended.
-        case.identity.refuse_unsafe(&app.policy)?;
-        (case, note.into_iter().collect())
+        captured.identity.refuse_unsafe(&app.policy)?;
+        (captured, note.into_iter().collect())
     };
-    if !members::solely_owned(app, &case.identity).await?.is_empty() {
+    if !members::solely_owned(app, &captured.identity).await?.is_empty() {
         notes.insert(NoteKind::SoleOwner);
     }
-    dossier.note(notes)?;
-    Ok(case)
+    state.note(notes)?;
+    Ok(captured)
 }
 
-fn start(dossier: &mut Dossier, case: &Case, actor: &Actor) -> Result<()> {
-    let (was_active, now) = (dossier.tombstone.state == State::Active, dossier.now);
+fn start(state: &mut SubjectState, captured: &CapturedIdentity, actor: &Actor) -> Result<()> {
+    let (was_active, now) = (state.tombstone.state == State::Active, state.now);
     if was_active {
-        dossier.tombstone.cycle += 1;
-        dossier.tombstone.deletion = Some(Deletion::without_grace(now, &dossier.app.policy.deletion));
+        state.tombstone.cycle += 1;
+        state.tombstone.deletion = Some(Deletion::without_grace(now, &state.app.policy.deletion));
     }
-    let unfinished = dossier.job(Job::DATA).filter(|job| matches!(job.work, Work::DayZero { .. }));
+    let unfinished = state.job(Job::DATA).filter(|job| matches!(job.work, Work::DayZero { .. }));
     for (dataset, counts) in unfinished.map(|job| job.progress.counts.clone()).unwrap_or_default() {
-        *dossier.tombstone.day_zero.entry(dataset).or_default() += counts;
+        *state.tombstone.day_zero.entry(dataset).or_default() += counts;
     }
-    dossier.tombstone.state = State::Erasing;
-    dossier.tombstone.erasure.get_or_insert_default().started_at = Some(now);
-    dossier.audit("erasure_started", actor, &[])?;
-    dossier.keep(case)?;
-    if dossier.tombstone.has_exports {
-        dossier.changes.discard(&dossier.key(Job::EXPORT))?;
+    state.tombstone.state = State::Erasing;
+    state.tombstone.erasure.get_or_insert_default().started_at = Some(now);
+    state.audit("erasure_started", actor, &[])?;
+    state.keep(captured)?;
+    if state.tombstone.has_exports {
+        state.transaction.discard(&state.key(Job::EXPORT))?;
     }
     if was_active {
-        dossier.notify(&case.identity, Event::Closing)?;
+        state.notify(&captured.identity, Event::Closing)?;
     }
     Ok(())
 }
 
 /// Day 0, running or to come, ends by queueing the purge for the time of the request.
-fn wait_for_hold(dossier: &mut Dossier, case: &Case, actor: &Actor) -> Result<()> {
-    if dossier.tombstone.state == State::Active {
-        start_grace(dossier, case, actor, Event::Closing)?;
-    } else if dossier.job(Job::DATA).is_none_or(|job| matches!(job.work, Work::Purge)) {
-        dossier.queue(Job::DATA, Work::Purge)?;
+fn wait_for_hold(state: &mut SubjectState, captured: &CapturedIdentity, actor: &Actor) -> Result<()> {
+    if state.tombstone.state == State::Active {
+        start_grace(state, captured, actor, Event::Closing)?;
+    } else if state.job(Job::DATA).is_none_or(|job| matches!(job.work, Work::Purge)) {
+        state.queue(Job::DATA, Work::Purge)?;
     }
-    dossier.audit("erasure_requested", actor, &[])
+    state.audit("erasure_requested", actor, &[])
 }
 
 /// Leaves the job waiting, and tells the user if the policy says so.
 pub(crate) async fn stop_for_hold(run: &Run<'_>) -> Step {
-    let mut dossier = Dossier::of(run)?;
-    let identity = dossier.deletion()?.0.identity;
-    if tell_of_hold(&mut dossier, &identity, &mut Shield::for_subject(run.app, &identity.subject, &run.flagged)).await?
+    let mut state = SubjectState::of(run)?;
+    let identity = state.deletion()?.0.identity;
+    if tell_of_hold(&mut state, &identity, &mut HoldCheck::for_subject(run.app, &identity.subject, &run.flagged))
+        .await?
     {
-        dossier.commit().await?;
+        state.commit().await?;
     }
     Err(Stop::Held)
 }
 
-async fn tell_of_hold(dossier: &mut Dossier<'_>, identity: &Identity, shield: &mut Shield<'_>) -> Result<bool> {
-    let is_told = dossier.tombstone.erasure.is_some_and(|erasure| erasure.hold_noticed);
-    if is_told || !shield.may_tell_subject().await? {
+async fn tell_of_hold(
+    state: &mut SubjectState<'_>,
+    identity: &Identity,
+    hold_check: &mut HoldCheck<'_>,
+) -> Result<bool> {
+    let is_told = state.tombstone.erasure.is_some_and(|erasure| erasure.hold_noticed);
+    if is_told || !hold_check.may_tell_subject().await? {
         return Ok(false);
     }
-    dossier.tombstone.erasure.get_or_insert_default().hold_noticed = true;
-    dossier.mail(identity, Letter::HoldNotice).map(|()| true)
+    state.tombstone.erasure.get_or_insert_default().hold_noticed = true;
+    state.mail(identity, Letter::HoldNotice).map(|()| true)
 }

@@ -6,7 +6,7 @@ use crate::base::time::{Time, readable};
 use crate::base::{Actor, Refusal, Result};
 use crate::features::lifecycle::Order;
 use crate::features::requests::{Ending, Kind};
-use crate::features::subjects::{Dossier, amend};
+use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::policy::RestoreWay;
 use crate::rules::{Purpose, State, Tombstone};
 use crate::runner::{Job, Work};
@@ -14,24 +14,24 @@ use crate::runner::{Job, Work};
 /// Takes a deletion back. Its pending steps and its links die with the cycle that they belong to.
 pub async fn restore(app: &Offramp, order: &Order) -> Result<()> {
     refuse_closed_way(app, order)?;
-    amend(|| async {
-        let mut dossier = Dossier::read(app, &order.subject).await?;
-        refuse_dead_link(order.cycle, Purpose::Restore, &dossier.tombstone)?;
-        match dossier.tombstone.state {
-            State::Deleted => refuse_late_or_stale(order, &dossier.tombstone, dossier.now)?,
+    retry_on_conflict(|| async {
+        let mut state = SubjectState::read(app, &order.subject).await?;
+        refuse_dead_link(order.cycle, Purpose::Restore, &state.tombstone)?;
+        match state.tombstone.state {
+            State::Deleted => refuse_late_or_stale(order, &state.tombstone, state.now)?,
             State::Restoring => return Ok(()),
             State::Active => return Err(Refusal::NotDeleted.because("There is no deletion to take back.")),
             State::Erasing | State::Erased => {
                 return Err(Refusal::TooLate.because("Erasure has started, and cannot be undone."));
             }
         }
-        dossier.tombstone.state = State::Restoring;
-        dossier.tombstone.cycle += 1;
-        dossier.tombstone.erasure = None;
-        dossier.audit("restore_started", &order.actor, &[])?;
-        dossier.close_requests(&[Kind::Deletion, Kind::Erasure], Ending::Withdrawn)?;
-        dossier.queue(Job::DATA, Work::Restore { actor: order.actor.clone() })?;
-        dossier.commit().await
+        state.tombstone.state = State::Restoring;
+        state.tombstone.cycle += 1;
+        state.tombstone.erasure = None;
+        state.audit("restore_started", &order.actor, &[])?;
+        state.close_requests(&[Kind::Deletion, Kind::Erasure], Ending::Withdrawn)?;
+        state.queue(Job::DATA, Work::Restore { actor: order.actor.clone() })?;
+        state.commit().await
     })
     .await
 }

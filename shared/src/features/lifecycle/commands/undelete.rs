@@ -4,7 +4,7 @@ use crate::app::Offramp;
 use crate::base::value::{Item, Path, Value};
 use crate::base::{Actor, Refusal, Result, Subject};
 use crate::engine::Walk;
-use crate::features::subjects::{Dossier, amend, current_identity};
+use crate::features::subjects::{SubjectState, current_identity, retry_on_conflict};
 use crate::policy::{Dataset, Table};
 use crate::rules::{Change, Edited, State};
 use crate::stores::Found;
@@ -12,24 +12,24 @@ use crate::stores::Found;
 /// The keys of the subject's rows in the dataset that carry its `deleted_marker`.
 pub async fn deleted_rows(app: &Offramp, subject: &Subject, dataset: &str) -> Result<Vec<Item>> {
     let (dataset, table, marker) = marked_dataset(app, subject, dataset)?;
-    let rows = marked(&Dossier::read(app, subject).await?, subject, dataset, marker).await?;
+    let rows = marked(&SubjectState::read(app, subject).await?, subject, dataset, marker).await?;
     Ok(rows.iter().map(|found| table.key_of(&found.row)).collect())
 }
 
 /// Clears the marker of the subject's row with this key.
 pub async fn undelete(app: &Offramp, subject: &Subject, dataset: &str, key: &Item, actor: &Actor) -> Result<()> {
     let (dataset, table, marker) = marked_dataset(app, subject, dataset)?;
-    amend(|| async {
-        let mut dossier = Dossier::read(app, subject).await?;
-        let rows = marked(&dossier, subject, dataset, marker).await?;
+    retry_on_conflict(|| async {
+        let mut state = SubjectState::read(app, subject).await?;
+        let rows = marked(&state, subject, dataset, marker).await?;
         let missing = || Refusal::NotFound.because(format!("No such row of `{}` is marked as deleted.", dataset.name));
         let Found { row, lookup } = rows.iter().find(|found| table.key_of(&found.row) == *key).ok_or_else(missing)?;
         let old = marker.get(row).cloned();
         let new = matches!(old, Some(Value::Bool(_))).then_some(Value::Bool(false));
         let change = Change::edit(vec![Edited { path: marker.clone(), old, new }]).ok_or_else(missing)?;
-        dossier.changes.add(change.resting_on(lookup.paths()).write(table, row)?);
-        dossier.audit("row_undeleted", actor, &[("dataset", dataset.name.clone())])?;
-        dossier.commit().await
+        state.transaction.add(change.resting_on(lookup.paths()).write(table, row)?);
+        state.audit("row_undeleted", actor, &[("dataset", dataset.name.clone())])?;
+        state.commit().await
     })
     .await
 }
@@ -43,16 +43,16 @@ fn marked_dataset<'a>(app: &'a Offramp, subject: &Subject, name: &str) -> Result
     }
 }
 
-async fn marked(dossier: &Dossier<'_>, subject: &Subject, dataset: &Dataset, marker: &Path) -> Result<Vec<Found>> {
-    if dossier.tombstone.state != State::Active {
+async fn marked(state: &SubjectState<'_>, subject: &Subject, dataset: &Dataset, marker: &Path) -> Result<Vec<Found>> {
+    if state.tombstone.state != State::Active {
         return Err(Refusal::AccountDeleted.because(format!(
             "The {} is {}. Restore it first.",
             subject.noun(),
-            dossier.tombstone.state
+            state.tombstone.state
         )));
     }
-    let identity = current_identity(dossier.app, dossier, subject).await?;
-    let (mut walk, mut rows) = (Walk::new(dossier.app, dataset, &identity)?, Vec::new());
+    let identity = current_identity(state.app, state, subject).await?;
+    let (mut walk, mut rows) = (Walk::new(state.app, dataset, &identity)?, Vec::new());
     while let Some(page) = walk.next_page().await? {
         rows.extend(
             page.found.into_iter().filter(|found| marker.get(&found.row).is_some_and(|it| it.as_flag() != Some(false))),

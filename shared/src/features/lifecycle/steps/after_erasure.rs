@@ -9,9 +9,9 @@ use super::takeover;
 use crate::base::Actor;
 use crate::base::keys::random_id;
 use crate::base::time::rfc3339;
-use crate::engine::Shield;
+use crate::engine::HoldCheck;
 use crate::features::requests::{Ending, Kind};
-use crate::features::subjects::{Case, Dossier};
+use crate::features::subjects::{CapturedIdentity, SubjectState};
 use crate::features::work::Letter;
 use crate::policy::{Dataset, Placeholder, Policy};
 use crate::rules::{Counts, Receipt, SignedReceipt, State};
@@ -22,86 +22,86 @@ const SWEEP_AFTER: TimeDelta = TimeDelta::minutes(24 * 60 - 5);
 
 /// The wait for the processors may have been long. If the policy has changed meanwhile, it is held to the new one.
 pub async fn close_after_waiting(run: &mut Run<'_>, mut counts: BTreeMap<String, Counts>, policy: String) -> Step {
-    let dossier = Dossier::of(run)?;
-    let (mut case, _) = dossier.deletion()?;
+    let state = SubjectState::of(run)?;
+    let (mut captured, _) = state.deletion()?;
     if policy != run.app.policy.hash {
-        takeover::give_up_taken(run, &mut case).await?;
-        let datasets = run.app.policy.children_first(&case.identity.subject.kind);
-        erase_until_clean(run, &dossier, &case, &datasets, &random_id()?).await?;
+        takeover::give_up_taken(run, &mut captured).await?;
+        let datasets = run.app.policy.children_first(&captured.identity.subject.kind);
+        erase_until_clean(run, &state, &captured, &datasets, &random_id()?).await?;
     }
     // The receipt must not go to whoever has the address now.
-    case.identity.drop_taken_addresses(run.app).await?;
+    captured.identity.drop_taken_addresses(run.app).await?;
     for (name, Counts { deleted, edited, .. }) in run.job.progress.counts.clone() {
         *counts.entry(name).or_default() += Counts { deleted, edited, ..Counts::default() };
     }
-    close(run, case, counts).await
+    close(run, captured, counts).await
 }
 
-pub async fn close(run: &mut Run<'_>, mut case: Case, counts: BTreeMap<String, Counts>) -> Step {
-    let mut dossier = Dossier::of(run)?;
-    let (now, gone_by) = (dossier.now, run.app.policy.deletion.backup_window.after(dossier.now));
-    dossier.tombstone.state = State::Erased;
-    let erasure = dossier.tombstone.erasure.get_or_insert_default();
+pub async fn close(run: &mut Run<'_>, mut captured: CapturedIdentity, counts: BTreeMap<String, Counts>) -> Step {
+    let mut state = SubjectState::of(run)?;
+    let (now, gone_by) = (state.now, run.app.policy.deletion.backup_window.after(state.now));
+    state.tombstone.state = State::Erased;
+    let erasure = state.tombstone.erasure.get_or_insert_default();
     (erasure.erased_at, erasure.gone_by) = (Some(now), Some(gone_by));
-    dossier.audit("account_erased", &Actor::Schedule, &[("gone_by", rfc3339(gone_by))])?;
-    dossier.close_requests(&[Kind::Deletion, Kind::Erasure], Ending::Done)?;
-    dossier.close_requests(&[Kind::Export], Ending::Withdrawn)?;
+    state.audit("account_erased", &Actor::Schedule, &[("gone_by", rfc3339(gone_by))])?;
+    state.close_requests(&[Kind::Deletion, Kind::Erasure], Ending::Done)?;
+    state.close_requests(&[Kind::Export], Ending::Withdrawn)?;
 
-    let receipt = Receipt::of(&dossier, &case.identity.subject.kind, &counts)?.sign(run.app)?;
-    dossier.changes.put(&dossier.key(SignedReceipt::SORT_KEY), &receipt)?;
-    dossier.mail(&case.identity, Letter::Erased(receipt))?;
-    case.identity.contacts.clear();
-    dossier.keep(&case)?;
-    hand_over(run, dossier).await
+    let receipt = Receipt::of(&state, &captured.identity.subject.kind, &counts)?.sign(run.app)?;
+    state.transaction.put(&state.key(SignedReceipt::SORT_KEY), &receipt)?;
+    state.mail(&captured.identity, Letter::Erased(receipt))?;
+    captured.identity.contacts.clear();
+    state.keep(&captured)?;
+    hand_over(run, state).await
 }
 
 /// Catches what the app wrote just after the erasure.
 pub async fn sweep(run: &mut Run<'_>, hash_key: String) -> Step {
-    let (policy, mut dossier) = (&run.app.policy, Dossier::of(run)?);
-    let (case, _) = dossier.deletion()?;
-    let mut datasets = policy.children_first(&case.identity.subject.kind);
+    let (policy, mut state) = (&run.app.policy, SubjectState::of(run)?);
+    let (captured, _) = state.deletion()?;
+    let mut datasets = policy.children_first(&captured.identity.subject.kind);
     datasets.retain(|dataset| is_found_by_id(policy, dataset));
-    erase_until_clean(run, &dossier, &case, &datasets, &hash_key).await?;
+    erase_until_clean(run, &state, &captured, &datasets, &hash_key).await?;
     let changed: u64 = run.job.progress.counts.values().map(|counts| counts.changed()).sum();
     if changed > 0 {
-        dossier.audit("late_rows_erased", &Actor::Schedule, &[("rows", changed.to_string())])?;
+        state.audit("late_rows_erased", &Actor::Schedule, &[("rows", changed.to_string())])?;
     }
-    hand_over(run, dossier).await
+    hand_over(run, state).await
 }
 
 pub async fn replay(run: &mut Run<'_>, hash_key: String) -> Step {
-    let dossier = Dossier::of(run)?;
-    let (mut case, _) = dossier.deletion()?;
-    takeover::give_up_taken(run, &mut case).await?;
-    let datasets = run.app.policy.children_first(&case.identity.subject.kind);
-    erase_until_clean(run, &dossier, &case, &datasets, &hash_key).await?;
-    hand_over(run, dossier).await
+    let state = SubjectState::of(run)?;
+    let (mut captured, _) = state.deletion()?;
+    takeover::give_up_taken(run, &mut captured).await?;
+    let datasets = run.app.policy.children_first(&captured.identity.subject.kind);
+    erase_until_clean(run, &state, &captured, &datasets, &hash_key).await?;
+    hand_over(run, state).await
 }
 
 pub async fn forget(run: &mut Run<'_>) -> Step {
-    let mut dossier = Dossier::of(run)?;
-    let (case, _) = dossier.deletion()?;
+    let mut state = SubjectState::of(run)?;
+    let (captured, _) = state.deletion()?;
     // A hold on the subject finds the rows that erasure kept through these very identifiers.
-    if Shield::for_subject(run.app, &case.identity.subject, &run.flagged).covers_subject().await? {
+    if HoldCheck::for_subject(run.app, &captured.identity.subject, &run.flagged).covers_subject().await? {
         return Err(Stop::Held);
     }
-    run.clear(&dossier.shelf().partition).await?;
-    let now = dossier.now;
-    dossier.tombstone.erasure.get_or_insert_default().forgotten_at = Some(now);
-    dossier.changes.discard(&dossier.key(Case::SORT_KEY))?;
-    dossier.changes.remove(&run.job)?;
-    Ok(dossier.commit().await?)
+    run.clear(&state.saved_references().partition).await?;
+    let now = state.now;
+    state.tombstone.erasure.get_or_insert_default().forgotten_at = Some(now);
+    state.transaction.discard(&state.key(CapturedIdentity::SORT_KEY))?;
+    state.transaction.remove(&run.job)?;
+    Ok(state.commit().await?)
 }
 
 /// To the second sweep if that is still to come, which it may be after a replay too. Then to forgetting.
-async fn hand_over(run: &Run<'_>, mut dossier: Dossier<'_>) -> Step {
-    let erasure = dossier.tombstone.erasure.unwrap_or_default();
+async fn hand_over(run: &Run<'_>, mut state: SubjectState<'_>) -> Step {
+    let erasure = state.tombstone.erasure.unwrap_or_default();
     let (work, due) = match erasure.erased_at.map(|erased_at| erased_at + SWEEP_AFTER) {
-        Some(sweep_at) if dossier.now < sweep_at => (Work::Sweep { hash_key: random_id()? }, sweep_at),
-        _ => (Work::Forget, erasure.gone_by.unwrap_or(dossier.now)),
+        Some(sweep_at) if state.now < sweep_at => (Work::Sweep { hash_key: random_id()? }, sweep_at),
+        _ => (Work::Forget, erasure.gone_by.unwrap_or(state.now)),
     };
-    dossier.hand_over(run, work, due)?;
-    Ok(dossier.commit().await?)
+    state.hand_over(run, work, due)?;
+    Ok(state.commit().await?)
 }
 
 /// An address or a handle may have been taken by someone else since the erasure. An id never is.

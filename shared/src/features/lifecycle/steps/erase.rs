@@ -1,12 +1,12 @@
 //! The erasure job: go over everything, again and again, until a fresh read finds nothing to do.
 
-use super::dataset::{Judge, Stage, Treat, capture};
+use super::dataset::{DatasetStep, DeletionContext, RowPlanner, capture};
 use super::{after_erasure, journal, takeover};
 use crate::base::Error;
 use crate::engine::Journal;
 use crate::features::export;
 use crate::features::lifecycle::commands::erase::stop_for_hold;
-use crate::features::subjects::{Case, Dossier};
+use crate::features::subjects::{CapturedIdentity, SubjectState};
 use crate::outside::processors::Event;
 use crate::policy::{Action, Dataset};
 use crate::rules::Times;
@@ -16,37 +16,37 @@ use crate::runner::{Run, Step, Stop, Work};
 const PASSES_PER_ATTEMPT: u32 = 6;
 
 pub async fn run(run: &mut Run<'_>, hash_key: String) -> Step {
-    let mut dossier = Dossier::of(run)?;
-    let (mut case, _) = dossier.deletion()?;
-    case.catch_up(run).await?;
-    takeover::give_up_taken(run, &mut case).await?;
-    let datasets = run.app.policy.children_first(&case.identity.subject.kind);
-    match erase_until_clean(run, &dossier, &case, &datasets, &hash_key).await {
+    let mut state = SubjectState::of(run)?;
+    let (mut captured, _) = state.deletion()?;
+    captured.catch_up(run).await?;
+    takeover::give_up_taken(run, &mut captured).await?;
+    let datasets = run.app.policy.children_first(&captured.identity.subject.kind);
+    match erase_until_clean(run, &state, &captured, &datasets, &hash_key).await {
         Err(Stop::Held) => return stop_for_hold(run).await,
         result => result?,
     }
 
     let counts = run.job.progress.counts.clone();
-    let is_waiting = dossier.jobs.iter().any(|job| matches!(job.work, Work::Notify(_) | Work::Discard { .. }));
-    if dossier.notify(&case.identity, Event::Erased)? == 0 && !is_waiting {
-        return after_erasure::close(run, case, counts).await;
+    let is_waiting = state.jobs.iter().any(|job| matches!(job.work, Work::Notify(_) | Work::Discard { .. }));
+    if state.notify(&captured.identity, Event::Erased)? == 0 && !is_waiting {
+        return after_erasure::close(run, captured, counts).await;
     }
-    dossier.hand_over(run, Work::Close { counts, policy: run.app.policy.hash.clone() }, dossier.now)?;
-    Ok(dossier.commit().await?)
+    state.hand_over(run, Work::Close { counts, policy: run.app.policy.hash.clone() }, state.now)?;
+    Ok(state.commit().await?)
 }
 
 /// `datasets` are in the order of erasure.
 pub(crate) async fn erase_until_clean(
     run: &mut Run<'_>,
-    dossier: &Dossier<'_>,
-    case: &Case,
+    state: &SubjectState<'_>,
+    captured: &CapturedIdentity,
     datasets: &[&Dataset],
     hash_key: &str,
 ) -> Step {
-    let now = dossier.tombstone.erasure.and_then(|erasure| erasure.started_at).unwrap_or(run.job.created_at);
-    let stage = Stage { case, deletion: dossier.deletion()?.1, now, hash_key };
+    let now = state.tombstone.erasure.and_then(|erasure| erasure.started_at).unwrap_or(run.job.created_at);
+    let context = DeletionContext { captured, deletion: state.deletion()?.1, now, hash_key };
     for _ in 0..PASSES_PER_ATTEMPT {
-        let result = pass(run, dossier, &stage, datasets).await;
+        let result = pass(run, state, &context, datasets).await;
         let progress = &mut run.job.progress;
         // What was read before a wait is no longer fresh.
         if matches!(result, Err(Stop::Held | Stop::Failed(_))) {
@@ -63,33 +63,38 @@ pub(crate) async fn erase_until_clean(
     Err(Error::Incomplete("rows keep appearing: something is still writing this subject's data".to_owned()).into())
 }
 
-async fn pass(run: &mut Run<'_>, dossier: &Dossier<'_>, stage: &Stage<'_>, datasets: &[&Dataset]) -> Step {
-    let (policy, identity, shelf) = (&run.app.policy, &stage.case.identity, dossier.shelf());
-    let shelves = |_: &Dataset| shelf.clone();
+async fn pass(
+    run: &mut Run<'_>,
+    state: &SubjectState<'_>,
+    context: &DeletionContext<'_>,
+    datasets: &[&Dataset],
+) -> Step {
+    let (policy, identity, saved) = (&run.app.policy, &context.captured.identity, state.saved_references());
+    let references_of = |_: &Dataset| saved.clone();
     let is_first_pass = run.job.progress.pass == 0;
     let is_very_first = is_first_pass && matches!(run.job.work, Work::Erase { .. });
     let times = if is_very_first { Times::Overwrite } else { Times::Accept };
     if is_first_pass {
-        capture(run, identity, datasets, &shelves).await?;
+        capture(run, identity, datasets, &references_of).await?;
     }
 
     let (mut profile, mut rest) = (Vec::new(), Vec::new());
     for dataset in datasets {
         // What is simply kept is only counted, for the receipt.
         if dataset.on_delete != Action::Keep || dataset.on_erase != Action::Keep || is_very_first {
-            let judge = Judge::new(policy, identity, dataset, stage.erasure(dataset, times))?;
+            let planner = RowPlanner::new(policy, identity, dataset, context.erasure(dataset, times))?;
             let steps = if dataset.is_profile { &mut profile } else { &mut rest };
-            steps.push(Treat { identity, judge, shelves: &shelves, journal: Journal::None });
+            steps.push(DatasetStep { identity, planner, references_of: &references_of, journal: Journal::None });
         }
     }
     for step in &rest {
         step.as_step(run).await?;
     }
     if is_very_first && let Some(cursor) = run.begin("the journal") {
-        let result = journal::erase(run, dossier, stage, cursor).await;
+        let result = journal::erase(run, state, context, cursor).await;
         run.end(result)?;
     }
-    if dossier.tombstone.has_exports && run.begin("earlier exports").is_some() {
+    if state.tombstone.has_exports && run.begin("earlier exports").is_some() {
         let result = export::remove_all(run, &identity.subject).await;
         run.end(result)?;
     }

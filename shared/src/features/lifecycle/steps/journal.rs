@@ -2,35 +2,35 @@
 
 use std::collections::HashMap;
 
-use super::dataset::Stage;
+use super::dataset::DeletionContext;
 use crate::app::Offramp;
 use crate::aws::get_rows;
 use crate::base::value::Item;
 use crate::base::{Result, Subject};
-use crate::engine::{Cursor, Journal, Shield, Target, Walk, Writer};
-use crate::features::subjects::Dossier;
+use crate::engine::{Cursor, HoldCheck, Journal, Target, Walk, Writer};
+use crate::features::subjects::SubjectState;
 use crate::policy::{Dataset, Place};
-use crate::rules::{Change, Edited, Times, Treatment};
+use crate::rules::{Change, Edited, RowAction, Times};
 use crate::runner::{Run, Step, Stop};
 use crate::state_table::journal::{self, Batch, Entry, Reader};
-use crate::state_table::{Shelf, reference_in};
+use crate::state_table::{SavedReferences, reference_in};
 use crate::stores::Lookups;
 
 /// Finds rows that day 0 hid, by changing what their dataset finds them by.
 pub struct Hidden<'a> {
-    dossier: &'a Dossier<'a>,
-    stage: &'a Stage<'a>,
-    reach: HashMap<&'a str, (Lookups, Treatment<'a>)>,
+    state: &'a SubjectState<'a>,
+    context: &'a DeletionContext<'a>,
+    reach: HashMap<&'a str, (Lookups, RowAction<'a>)>,
 }
 
 impl<'a> Hidden<'a> {
-    pub fn new(dossier: &'a Dossier<'a>, stage: &'a Stage<'a>) -> Self {
-        Self { dossier, stage, reach: HashMap::new() }
+    pub fn new(state: &'a SubjectState<'a>, context: &'a DeletionContext<'a>) -> Self {
+        Self { state, context, reach: HashMap::new() }
     }
 
     /// The batch's rows, for each dataset that would have found them but for day 0.
     pub async fn rows<'t>(&'t mut self, batch: &'t Batch) -> Result<Vec<(&'a Dataset, Vec<Target<'t>>)>> {
-        let (app, identity) = (self.dossier.app, &self.stage.case.identity);
+        let (app, identity) = (self.state.app, &self.context.captured.identity);
         let table = app.policy.table(&batch.table)?;
         let mut datasets = app.policy.children_first(&identity.subject.kind);
         datasets.retain(|dataset| {
@@ -45,16 +45,16 @@ impl<'a> Hidden<'a> {
             if !self.reach.contains_key(dataset.name.as_str()) {
                 let mut lookups = Lookups::default();
                 lookups
-                    .add_all(Walk::through(app, dataset, identity, &self.dossier.parents(), Cursor::default())?)
+                    .add_all(Walk::through(app, dataset, identity, &self.state.parents(), Cursor::default())?)
                     .await?;
-                self.reach.insert(&dataset.name, (lookups, self.stage.erasure(dataset, Times::Overwrite)));
+                self.reach.insert(&dataset.name, (lookups, self.context.erasure(dataset, Times::Overwrite)));
             }
         }
 
         let keys: Vec<Item> = batch.edited.iter().map(|(key, _)| key.clone()).collect();
         let rows = get_rows(app, table, &keys).await?;
         let mut found = Vec::new();
-        for (dataset, (lookups, treatment)) in
+        for (dataset, (lookups, action)) in
             datasets.into_iter().filter_map(|it| Some((it, self.reach.get(it.name.as_str())?)))
         {
             let mut targets = Vec::new();
@@ -63,7 +63,7 @@ impl<'a> Hidden<'a> {
                     // A row that has since been given to someone else no longer holds our value.
                     let before = Edited::apply(&Edited::undo(edits, row), row);
                     let lookup = lookups.matching(&before).filter(|_| lookups.matching(row).is_none())?;
-                    Some(treatment.change(Some(table), row)?.resting_on(lookup.paths()))
+                    Some(action.change(Some(table), row)?.resting_on(lookup.paths()))
                 };
                 targets.push(Target { row: row.clone(), decide: Box::new(decide) });
             }
@@ -74,18 +74,18 @@ impl<'a> Hidden<'a> {
 }
 
 /// A step of erasure. A batch leaves the journal only when its rows are dealt with.
-pub async fn erase(run: &mut Run<'_>, dossier: &Dossier<'_>, stage: &Stage<'_>, cursor: Cursor) -> Step {
-    let (app, subject) = (run.app, &stage.case.identity.subject);
-    let partition = journal::partition(&dossier.reference, dossier.tombstone.cycle);
-    let (mut reader, mut hidden) = (Reader::new(&app.state, &partition, cursor.chunk), Hidden::new(dossier, stage));
+pub async fn erase(run: &mut Run<'_>, state: &SubjectState<'_>, context: &DeletionContext<'_>, cursor: Cursor) -> Step {
+    let (app, subject) = (run.app, &context.captured.identity.subject);
+    let partition = journal::partition(&state.reference, state.tombstone.cycle);
+    let (mut reader, mut hidden) = (Reader::new(&app.state, &partition, cursor.chunk), Hidden::new(state, context));
     while let Some(entry) = reader.next().await? {
-        let mut shield = Shield::for_subject(app, subject, &run.flagged);
-        let mut held = u64::from(is_held(app, &mut shield, &entry.batch).await?);
+        let mut hold_check = HoldCheck::for_subject(app, subject, &run.flagged);
+        let mut held = u64::from(is_held(app, &mut hold_check, &entry.batch).await?);
         if held == 0 {
             for (dataset, targets) in hidden.rows(&entry.batch).await? {
                 let writer =
                     Writer { name: &dataset.name, source: &dataset.source, journal: Journal::None, tally: None };
-                held += writer.write(run, &mut shield, targets).await?;
+                held += writer.write(run, &mut hold_check, targets).await?;
             }
         }
         if held > 0 {
@@ -101,22 +101,22 @@ pub async fn erase(run: &mut Run<'_>, dossier: &Dossier<'_>, stage: &Stage<'_>, 
 
 /// The job that clears up after a restore. What a hold covers stays until it is lifted.
 pub async fn discard(run: &mut Run<'_>, subject: Subject, cycle: u32) -> Step {
-    let (app, reference) = (run.app, reference_in(&run.folder.partition).unwrap_or_default());
+    let (app, reference) = (run.app, reference_in(&run.partition.name).unwrap_or_default());
     let partition = journal::partition(reference, cycle);
     let mut reader = Reader::new(&app.state, &partition, None);
     while let Some(entry) = reader.next().await? {
-        if is_held(app, &mut Shield::for_subject(app, &subject, &run.flagged), &entry.batch).await? {
+        if is_held(app, &mut HoldCheck::for_subject(app, &subject, &run.flagged), &entry.batch).await? {
             return Err(Stop::Held);
         }
         remove(app, &entry).await?;
         run.advance(Cursor::default()).await?;
     }
-    run.clear(&Shelf::lasting(reference, cycle).partition).await?;
-    run.finish(app.state.changes()).await
+    run.clear(&SavedReferences::lasting(reference, cycle).partition).await?;
+    run.finish(app.state.transaction()).await
 }
 
-async fn is_held(app: &Offramp, shield: &mut Shield<'_>, batch: &Batch) -> Result<bool> {
-    if shield.covers_named(&batch.dataset, &batch.table).await? {
+async fn is_held(app: &Offramp, hold_check: &mut HoldCheck<'_>, batch: &Batch) -> Result<bool> {
+    if hold_check.covers_named(&batch.dataset, &batch.table).await? {
         return Ok(true);
     }
     let mut old_values = Vec::new();
@@ -127,12 +127,12 @@ async fn is_held(app: &Offramp, shield: &mut Shield<'_>, batch: &Batch) -> Resul
     }
     let rows: Vec<&Item> = old_values.iter().chain(&batch.deleted).collect();
     let place = Place::Table(app.policy.table(&batch.table)?.name.clone());
-    Ok(shield.covers(&place, &rows).await?.contains(&true))
+    Ok(hold_check.covers(&place, &rows).await?.contains(&true))
 }
 
 /// In one transaction, so that no half of a batch is ever left to be read.
 async fn remove(app: &Offramp, entry: &Entry) -> Result<()> {
-    let mut changes = app.state.changes();
-    entry.keys.iter().try_for_each(|key| changes.discard(key))?;
-    changes.commit().await
+    let mut transaction = app.state.transaction();
+    entry.keys.iter().try_for_each(|key| transaction.discard(key))?;
+    transaction.commit().await
 }

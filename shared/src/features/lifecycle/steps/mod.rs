@@ -8,4 +8,4 @@ pub mod journal;
 pub mod restore;
 pub mod takeover;
 
-pub use dataset::{Judge, Stage};
+pub use dataset::{DeletionContext, RowPlanner};

@@ -1,25 +1,25 @@
 //! The restore job: play the journal backwards, then apply `on_restore`.
 
-use super::dataset::{Judge, Stage, Treat, capture};
+use super::dataset::{DatasetStep, DeletionContext, RowPlanner, capture};
 use crate::aws::get_rows;
 use crate::base::value::Item;
 use crate::base::{Actor, Subject};
-use crate::engine::{Cursor, Journal, Shield, Target, Writer};
-use crate::features::subjects::{Case, Dossier};
+use crate::engine::{Cursor, HoldCheck, Journal, Target, Writer};
+use crate::features::subjects::{CapturedIdentity, SubjectState};
 use crate::features::work::Letter;
 use crate::outside::processors::Event;
 use crate::policy::{Action, Dataset, Source};
 use crate::rules::{Change, Edited, Tombstone};
 use crate::runner::{Job, Run, Step, Work};
-use crate::state_table::Shelf;
+use crate::state_table::SavedReferences;
 use crate::state_table::journal::{self, Batch, Reader};
 
 pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
-    let (policy, mut dossier) = (&run.app.policy, Dossier::of(run)?);
-    let (mut case, deletion) = dossier.deletion()?;
-    case.identity.drop_taken_addresses(run.app).await?;
-    let (identity, cycle) = (&case.identity, run.job.cycle.saturating_sub(1));
-    let partition = &journal::partition(&dossier.reference, cycle);
+    let (policy, mut state) = (&run.app.policy, SubjectState::of(run)?);
+    let (mut captured, deletion) = state.deletion()?;
+    captured.identity.drop_taken_addresses(run.app).await?;
+    let (identity, cycle) = (&captured.identity, run.job.cycle.saturating_sub(1));
+    let partition = &journal::partition(&state.reference, cycle);
 
     if let Some(cursor) = run.begin("the journal") {
         let result = undo(run, &identity.subject, partition, cursor).await;
@@ -27,30 +27,32 @@ pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
         run.settle()?;
     }
 
-    let shelf = Shelf::passing(&dossier.reference, cycle, run.job.ordinal);
-    let shelves = |_: &Dataset| shelf.clone();
+    let saved = SavedReferences::passing(&state.reference, cycle, run.job.ordinal);
+    let references_of = |_: &Dataset| saved.clone();
     let mut datasets = policy.children_first(&identity.subject.kind);
     datasets.retain(|dataset| dataset.on_restore != Action::Keep);
-    capture(run, identity, &datasets, &shelves).await?;
-    let stage = Stage { case: &case, deletion, now: run.job.created_at, hash_key: &case.seed };
+    capture(run, identity, &datasets, &references_of).await?;
+    let context = DeletionContext { captured: &captured, deletion, now: run.job.created_at, hash_key: &captured.seed };
     for dataset in datasets {
-        let judge = Judge::new(policy, identity, dataset, stage.restore(dataset))?;
-        Treat { identity, judge, shelves: &shelves, journal: Journal::WhenHeld { partition } }.as_step(run).await?;
+        let planner = RowPlanner::new(policy, identity, dataset, context.restore(dataset))?;
+        DatasetStep { identity, planner, references_of: &references_of, journal: Journal::WhenHeld { partition } }
+            .as_step(run)
+            .await?;
     }
     run.settle()?;
 
-    let Tombstone { cycle: new_cycle, has_exports, audit, .. } = dossier.tombstone.record.clone();
-    dossier.tombstone.record = Tombstone { cycle: new_cycle, has_exports, audit, ..Tombstone::default() };
-    dossier.audit("account_restored", &actor, &[])?;
-    dossier.changes.discard(&dossier.key(Case::SORT_KEY))?;
-    dossier.changes.remove(&run.job)?;
-    dossier.queue(
+    let Tombstone { cycle: new_cycle, has_exports, audit, .. } = state.tombstone.record.clone();
+    state.tombstone.record = Tombstone { cycle: new_cycle, has_exports, audit, ..Tombstone::default() };
+    state.audit("account_restored", &actor, &[])?;
+    state.transaction.discard(&state.key(CapturedIdentity::SORT_KEY))?;
+    state.transaction.remove(&run.job)?;
+    state.queue(
         &format!("{}discard#{cycle}", Job::PREFIX),
         Work::Discard { subject: identity.subject.clone(), cycle },
     )?;
-    dossier.notify(identity, Event::Restored)?;
-    dossier.mail(identity, Letter::Restored)?;
-    Ok(dossier.commit().await?)
+    state.notify(identity, Event::Restored)?;
+    state.mail(identity, Letter::Restored)?;
+    Ok(state.commit().await?)
 }
 
 async fn undo(run: &mut Run<'_>, subject: &Subject, partition: &str, cursor: Cursor) -> Step {
@@ -76,6 +78,6 @@ async fn undo_batch(run: &mut Run<'_>, subject: &Subject, partition: &str, batch
     }
     let source = &Source::Rows { table: table.clone(), index: None };
     let writer = Writer { name: &batch.dataset, source, journal: Journal::WhenHeld { partition }, tally: None };
-    let mut shield = Shield::for_subject(run.app, subject, &run.flagged);
-    writer.write(run, &mut shield, targets).await.map(drop)
+    let mut hold_check = HoldCheck::for_subject(run.app, subject, &run.flagged);
+    writer.write(run, &mut hold_check, targets).await.map(drop)
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use crate::base::Subject;
 use crate::base::value::Path;
 use crate::engine::Cursor;
-use crate::features::subjects::Case;
+use crate::features::subjects::CapturedIdentity;
 use crate::policy::{Dataset, Lookup, Placeholder, Policy};
 use crate::rules::{Identity, NoteKind, Tombstone};
 use crate::runner::{Run, Step, Stop};
@@ -13,29 +13,29 @@ use crate::stores::{Reading, Search};
 
 pub const STEP: &str = "other owners";
 
-/// Takes what is another account's now out of the case. If there was any, the job starts over without it.
-pub async fn give_up_taken(run: &mut Run<'_>, case: &mut Case) -> Step {
-    let mut note = case.identity.drop_taken_addresses(run.app).await?;
+/// Takes what is another account's now out of the captured identity. If there was any, the job starts over without it.
+pub async fn give_up_taken(run: &mut Run<'_>, captured: &mut CapturedIdentity) -> Step {
+    let mut note = captured.identity.drop_taken_addresses(run.app).await?;
     if note.is_none() {
-        let paths = released(run, &case.identity).await?;
+        let paths = released(run, &captured.identity).await?;
         if !paths.is_empty()
             && let Some(cursor) = run.begin(STEP)
         {
-            let taken = first_taken(run, &case.identity, &paths, cursor).await?;
-            note = taken.and_then(|path| case.identity.profile.remove(&path)).map(|_| NoteKind::ValueHasOtherOwner);
+            let taken = first_taken(run, &captured.identity, &paths, cursor).await?;
+            note = taken.and_then(|path| captured.identity.profile.remove(&path)).map(|_| NoteKind::ValueHasOtherOwner);
             run.end(Ok(()))?;
         }
     }
     let Some(note) = note else {
         return Ok(());
     };
-    let mut changes = run.app.state.changes();
-    changes.put(&run.folder.key(Case::SORT_KEY), case)?;
-    note.leave(&mut changes, &run.folder.partition, run.app.clock.now())?;
+    let mut transaction = run.app.state.transaction();
+    transaction.put(&run.partition.key(CapturedIdentity::SORT_KEY), captured)?;
+    note.leave(&mut transaction, &run.partition.name, run.app.clock.now())?;
     // A saved place counts lookups, and there are fewer of those now.
     run.job.progress.current = None;
     run.job.progress.steps.remove(STEP);
-    run.record(changes).await?;
+    run.record(transaction).await?;
     Err(Stop::OutOfTime)
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use offramp::Error;
-use offramp::policy::Policy;
+use offramp::policy::PolicyFile;
 use offramp::templates::Templates;
 use offramp::text::counted;
 use serde_json::json;
@@ -26,7 +26,7 @@ pub fn run(context: &Context, Arguments { file, assume_variables }: Arguments) -
     let file = file.ok_or_else(|| Error::Config("name the policy: offramp check FILE".to_owned()))?;
     let loaded = match assume_variables {
         true => context.policy_assuming_variables(&file),
-        false => Policy::load(&file, &|name, _| context.environment.get(name).map(str::to_owned)),
+        false => PolicyFile::load(&file, &|name, _| context.environment.get(name).map(str::to_owned)),
     };
     let policy = match loaded {
         Err(Error::Policy(errors)) => {

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context as _, Result};
 use aws_config::profile::{ProfileFileCredentialsProvider, ProfileFileRegionProvider};
 use aws_config::{BehaviorVersion, Region, SdkConfig};
-use offramp::policy::Policy;
+use offramp::policy::PolicyFile;
 use offramp::time::{Clock, Time};
 use offramp::{Actor, Environment, Offramp, Refusal};
 use serde::{Deserialize, Serialize};
@@ -81,13 +81,13 @@ impl Context {
         self.environment
             .require(names)
             .context("give --env-file the file that `offramp dev` or `make deploy` wrote")?;
-        let policy = Offramp::policy_in(&self.environment)?;
-        Ok(Offramp::connect_as(self.aws_profile().await, policy, &self.environment, self.clock().await?).await?)
+        let policy = PolicyFile::named_in(&self.environment)?;
+        Ok(Offramp::connect_to(self.aws_profile().await, policy, &self.environment, self.clock().await?).await?)
     }
 
     /// For reading a policy away from its deployment: an unset variable gets a value of the right shape.
-    pub fn policy_assuming_variables(&self, path: &Path) -> offramp::Result<Policy> {
-        Policy::load(path, &|name, key| {
+    pub fn policy_assuming_variables(&self, path: &Path) -> offramp::Result<PolicyFile> {
+        PolicyFile::load(path, &|name, key| {
             Some(self.environment.get(name).map_or_else(|| assumed_value(name, key), str::to_owned))
         })
     }

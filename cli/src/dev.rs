@@ -7,8 +7,8 @@ use offramp::time::{self, Time};
 use offramp_local::{Options, Stack};
 use serde_json::json;
 
+use crate::arguments::parse_time;
 use crate::context::{Context, Exit};
-use crate::requests::parse_time;
 use crate::terminal;
 
 #[derive(clap::Args)]

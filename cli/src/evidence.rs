@@ -9,8 +9,8 @@ use offramp::time::readable;
 use offramp::{Error, Refusal, text};
 use serde_json::json;
 
+use crate::arguments::Id;
 use crate::context::{Context, Exit};
-use crate::subject::Id;
 use crate::terminal::table;
 
 const LARGEST_RECEIPT: u64 = 1024 * 1024;

@@ -1,5 +1,6 @@
 //! `offramp`: try it, check a policy, operate, and prove what happened.
 
+mod arguments;
 mod check;
 mod console;
 mod context;
@@ -34,6 +35,8 @@ use offramp::{Error, Refusal};
 use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
 
+use crate::arguments::Id;
+
 const EXITS: &str = "ID is a user's id, or KIND:ID for another kind of subject.
 Exit 0: fine. 1: failed, blocked or found something. 2: bad usage or policy.";
 
@@ -66,17 +69,17 @@ enum Command {
     Publish(publish::Arguments),
 
     /// Show where a subject stands, and the facts by which to check who is asking
-    Status(subject::Id),
+    Status(Id),
     /// Show what day 0 and erasure would do, changing nothing
-    Plan(subject::Id),
+    Plan(Id),
     /// Delete a subject, with the policy's grace period
-    Delete(subject::Id),
+    Delete(Id),
     /// Take a deletion back
-    Restore(subject::Id),
+    Restore(Id),
     /// Write all of a subject's data to standard output
     Export(subject::Export),
     /// Erase a subject now, for good
-    Erase(subject::Id),
+    Erase(Id),
     /// Bring back one row that the app marked as deleted
     Undelete(subject::Undelete),
 
@@ -94,12 +97,12 @@ enum Command {
     Review(review::Command),
 
     /// Read everything afresh, and fail if anything of an erased subject is left
-    Verify(subject::Id),
+    Verify(Id),
     /// Show and check the signed receipts of erasures
     #[command(subcommand)]
     Receipt(evidence::ReceiptCommand),
     /// Print a subject's audit trail, and check that it is whole
-    Audit(subject::Id),
+    Audit(Id),
     /// Apply deletions and erasures again, after tables were restored from a backup
     Replay(scheduled::DryRun),
 

@@ -3,11 +3,11 @@
 use anyhow::Result;
 use offramp::lifecycle::{self, Order};
 use offramp::requests::{self, Kind, Mark, Request};
-use offramp::time::{self, Time, readable};
+use offramp::time::{Time, readable};
 use serde::Serialize;
 
+use crate::arguments::{Id, parse_time};
 use crate::context::{Context, Exit};
-use crate::subject::Id;
 use crate::terminal::{self, table, word};
 
 #[derive(clap::Subcommand)]
@@ -94,7 +94,7 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
     if let (Mark::Extended { .. }, Some(subject)) = (&mark, &request.subject) {
         let unfinished = lifecycle::carry_out(&app, subject, &terminal::run_options()).await?.unfinished;
         let notes = lifecycle::notes(&app, subject).await?;
-        eprint!("{}{}", terminal::jobs(&unfinished), crate::status::notes(notes.iter().map(|note| note.note)));
+        eprint!("{}{}", terminal::jobs(&unfinished), terminal::notes(notes.iter().map(|note| note.note)));
     }
     show_one(context, Entry::new(request, app.clock.now()))
 }
@@ -131,8 +131,4 @@ fn parse_kind(text: &str) -> Result<Kind, &'static str> {
         "export" | "access" => Ok(Kind::Export),
         _ => Err("write erasure, deletion or export"),
     }
-}
-
-pub fn parse_time(text: &str) -> Result<Time, &'static str> {
-    time::parse_text(text).ok_or("write a date like 2026-06-01, or a time like 2026-06-01T14:22:00Z")
 }

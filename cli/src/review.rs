@@ -1,16 +1,17 @@
 //! `offramp review`.
 
 use anyhow::Result;
+use offramp::retention;
 use offramp::retention::review::{self, Verdict, Waiting};
 use offramp::text::counted;
 use offramp::time::readable;
 use offramp::value::Json;
-use offramp::{Offramp, Refusal, jobs, retention};
+use offramp::{Offramp, Refusal, jobs};
 use serde_json::json;
 
 use crate::context::{Context, Exit};
-use crate::subject::keys_in_words;
-use crate::{scheduled, terminal};
+use crate::scheduled;
+use crate::terminal::{self, keys_in_words};
 
 const ROWS_SHOWN_BEFORE_APPROVAL: usize = 20;
 

@@ -3,12 +3,12 @@
 use anyhow::Result;
 use offramp::lifecycle::{self, Standing, Status};
 use offramp::proof::{self, Plan};
-use offramp::state::{Counts, Deletion, NoteKind, State};
+use offramp::state::{Counts, Deletion, State};
 use offramp::time::readable;
 
+use crate::arguments::Id;
 use crate::context::{Context, Exit};
-use crate::subject::Id;
-use crate::terminal::{self, table};
+use crate::terminal::{self, notes, table, titled};
 
 pub async fn status(context: &Context, id: Id) -> Result<Exit> {
     let (app, subject) = id.open(context).await?;
@@ -101,17 +101,4 @@ fn fates(counts: Counts) -> String {
     let parts: Vec<String> =
         parts.iter().filter(|(_, count)| *count > 0).map(|(fate, count)| format!("{fate} {count}")).collect();
     if parts.is_empty() { "-".to_owned() } else { parts.join(", ") }
-}
-
-pub fn notes(notes: impl IntoIterator<Item = NoteKind>) -> String {
-    notes.into_iter().map(|note| format!("  {}\n", note.in_words())).collect()
-}
-
-/// Each section that has anything, under its title.
-pub fn titled<const N: usize>(sections: [(&str, String); N]) -> String {
-    sections
-        .into_iter()
-        .filter(|(_, body)| !body.is_empty())
-        .map(|(title, body)| format!("\n{title}\n{body}"))
-        .collect()
 }

@@ -14,14 +14,10 @@ use offramp::{Offramp, Refusal, Subject, proof};
 use serde_json::json;
 use tokio::io::AsyncWriteExt;
 
+use crate::arguments::Id;
 use crate::context::{Context, Exit};
-use crate::{status, terminal};
-
-#[derive(clap::Args)]
-pub struct Id {
-    /// A user's id, or KIND:ID
-    id: String,
-}
+use crate::status;
+use crate::terminal::{self, keys_in_words};
 
 #[derive(clap::Args)]
 pub struct Export {
@@ -40,14 +36,6 @@ pub struct Undelete {
     dataset: String,
     /// The row: values of its key, each as VALUE or NAME=VALUE. With none, the marked rows are listed
     key: Vec<String>,
-}
-
-impl Id {
-    pub async fn open(&self, context: &Context) -> Result<(Offramp, Subject)> {
-        let app = context.connect().await?;
-        let subject = Subject::parse(&self.id, &app.policy)?;
-        Ok((app, subject))
-    }
 }
 
 pub async fn delete(context: &Context, id: Id) -> Result<Exit> {
@@ -92,9 +80,9 @@ async fn finish(context: &Context, app: &Offramp, subject: &Subject, wanted: &[S
     context.show(&value, || {
         let sections = [
             ("Not done yet", terminal::jobs(&standing.unfinished)),
-            ("Notes", status::notes(notes.iter().map(|it| it.note))),
+            ("Notes", terminal::notes(notes.iter().map(|it| it.note))),
         ];
-        status::standing(&subject.to_string(), &standing) + &status::titled(sections)
+        status::standing(&subject.to_string(), &standing) + &terminal::titled(sections)
     })?;
     Ok(Exit::fine_if(is_done))
 }
@@ -154,11 +142,4 @@ pub async fn undelete(context: &Context, Undelete { id, dataset, key }: Undelete
         }
     }
     Ok(Exit::Fine)
-}
-
-pub fn keys_in_words(keys: &[Item]) -> String {
-    let part = |(name, value): (&String, &offramp::value::Value)| {
-        format!("{name}={}", value.as_text().map_or_else(|| json!(Json(value)).to_string(), str::to_owned))
-    };
-    terminal::table(&[], keys.iter().map(|key| key.iter().map(part).collect()))
 }

@@ -7,7 +7,12 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use offramp::jobs::{JobSummary, RunOptions, Status};
+use offramp::state::NoteKind;
 use offramp::time::readable;
+use offramp::value::{Item, Json};
+use serde_json::json;
+
+use crate::terminal;
 
 const ROWS_PER_LINE: u64 = 5000;
 
@@ -83,4 +88,24 @@ pub fn run_options() -> RunOptions {
             None => {}
         }
     })))
+}
+
+pub fn notes(notes: impl IntoIterator<Item = NoteKind>) -> String {
+    notes.into_iter().map(|note| format!("  {}\n", note.in_words())).collect()
+}
+
+/// Each section that has anything, under its title.
+pub fn titled<const N: usize>(sections: [(&str, String); N]) -> String {
+    sections
+        .into_iter()
+        .filter(|(_, body)| !body.is_empty())
+        .map(|(title, body)| format!("\n{title}\n{body}"))
+        .collect()
+}
+
+pub fn keys_in_words(keys: &[Item]) -> String {
+    let part = |(name, value): (&String, &offramp::value::Value)| {
+        format!("{name}={}", value.as_text().map_or_else(|| json!(Json(value)).to_string(), str::to_owned))
+    };
+    terminal::table(&[], keys.iter().map(|key| key.iter().map(part).collect()))
 }

@@ -1,22 +1,20 @@
 //! One deployment: its policy, its clock and its clients.
 
 use std::ops::Deref;
-use std::path::Path;
-use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::sync::Arc;
 
 use aws_config::SdkConfig;
 
 use crate::aws::Aws;
 use crate::base::keys::Keys;
 use crate::base::time::{Clock, Time};
-use crate::base::{Environment, Error, Result, Subject};
-use crate::outside::{KeyCache, Templates};
-use crate::policy::{Policy, Secret};
+use crate::base::{Environment, Error, Metrics, Result, Subject};
+use crate::engine::Engine;
+use crate::outside::{Clients, HttpClient, KeyCache, Mailer, Templates};
+use crate::policy::{Policy, PolicyFile, Secret};
+use crate::runner::Queue;
 use crate::state_table::StateTable;
-
-/// Short enough that a request which waits for two such calls is still answered within the gateway's 30 s.
-const HTTP_TIMEOUT: Duration = Duration::from_secs(8);
+use crate::stores::{Catalog, Stores};
 
 #[derive(Clone)]
 pub struct Offramp(Arc<Parts>);
@@ -26,14 +24,16 @@ pub struct Parts {
     pub clock: Clock,
     pub settings: Settings,
     pub aws: Aws,
-    pub(crate) environment: Environment,
+    pub(crate) policy_file: PolicyFile,
+    environment: Environment,
     pub(crate) keys: Keys,
     pub(crate) state: StateTable,
     pub(crate) templates: Templates,
     pub(crate) session_keys: KeyCache,
     /// When the state table was first used.
     pub(crate) since: Time,
-    http: OnceLock<reqwest::Client>,
+    pub(crate) metrics: Metrics,
+    http: HttpClient,
 }
 
 #[derive(Debug, Clone)]
@@ -49,23 +49,13 @@ pub struct Settings {
 impl Offramp {
     /// Loads the policy that `OFFRAMP_POLICY` names, and connects.
     pub async fn connect(environment: &Environment, clock: Clock) -> Result<Self> {
-        Self::connect_with(Self::policy_in(environment)?, environment, clock).await
-    }
-
-    pub fn policy_in(environment: &Environment) -> Result<Policy> {
-        let [path] = environment.require(["OFFRAMP_POLICY"])?;
-        let bundled = environment.bundled()?;
-        Policy::load(Path::new(path), &|name, _| environment.get(name).or(bundled.get(name)).map(str::to_owned))
-    }
-
-    pub async fn connect_with(policy: Policy, environment: &Environment, clock: Clock) -> Result<Self> {
-        Self::connect_as(None, policy, environment, clock).await
+        Self::connect_to(None, PolicyFile::named_in(environment)?, environment, clock).await
     }
 
     /// `profile` gives the region and credentials where the variables do not.
-    pub async fn connect_as(
+    pub async fn connect_to(
         profile: Option<SdkConfig>,
-        mut policy: Policy,
+        mut policy: PolicyFile,
         environment: &Environment,
         clock: Clock,
     ) -> Result<Self> {
@@ -80,8 +70,10 @@ impl Offramp {
             templates: Templates::new(&policy.app),
             environment: environment.clone(),
             session_keys: KeyCache::default(),
-            http: OnceLock::new(),
-            policy,
+            http: HttpClient::default(),
+            metrics: Metrics::new(environment, &settings.table),
+            policy: Policy::clone(&policy),
+            policy_file: policy,
             clock,
             settings,
             aws,
@@ -93,21 +85,35 @@ impl Offramp {
 
     /// The subject's name in the state table, in receipts and in logs.
     pub fn reference(&self, subject: &Subject) -> String {
-        self.keys.digest("subject", &[&subject.kind, &subject.id])
+        self.state.reference(subject)
     }
 
-    /// For processors and session keys. It follows no redirect.
-    pub(crate) fn http(&self) -> Result<&reqwest::Client> {
-        if let Some(client) = self.http.get() {
-            return Ok(client);
+    pub fn catalog(&self) -> Catalog<'_> {
+        Catalog(self.stores())
+    }
+
+    pub(crate) fn stores(&self) -> Stores<'_> {
+        Stores { aws: &self.aws, file_stores: &self.policy.stores }
+    }
+
+    pub(crate) fn engine(&self) -> Engine<'_> {
+        Engine { policy: &self.policy_file, stores: self.stores(), state: &self.state }
+    }
+
+    pub(crate) fn queue(&self) -> Queue<'_> {
+        Queue { aws: &self.aws, url: &self.settings.queue_url }
+    }
+
+    pub(crate) fn clients(&self) -> Clients<'_> {
+        Clients { aws: &self.aws, http: &self.http, environment: &self.environment, clock: &self.clock }
+    }
+
+    pub(crate) fn mailer(&self) -> Mailer<'_> {
+        Mailer {
+            aws: &self.aws,
+            sender: &self.policy.app,
+            configuration_set: self.settings.configuration_set.as_deref(),
         }
-        let client = reqwest::Client::builder()
-            .redirect(reqwest::redirect::Policy::none())
-            .timeout(HTTP_TIMEOUT)
-            .user_agent(concat!("offramp/", env!("CARGO_PKG_VERSION")))
-            .build()
-            .map_err(|error| Error::Config(format!("cannot make an HTTP client: {error}")))?;
-        Ok(self.http.get_or_init(|| client))
     }
 }
 

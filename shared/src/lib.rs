@@ -14,6 +14,8 @@ mod outside;
 pub mod policy;
 mod rules;
 mod runner;
+#[cfg(test)]
+mod samples;
 mod state_table;
 mod stores;
 pub mod web;

@@ -9,14 +9,15 @@ use offramp::holds::{self, Scope};
 use offramp::jobs::{self, Dispatched, RunOptions};
 use offramp::lifecycle::{self, Order};
 use offramp::requests::{self, Mark};
+use offramp::retention;
 use offramp::retention::review::{self, Verdict};
 use offramp::state::partition_of;
-use offramp::{Actor, Offramp, Refusal, Result, Subject, retention};
+use offramp::{Actor, Offramp, Refusal, Result, Subject};
 use serde::Deserialize;
 
 use super::pages::{self, Named};
-use super::view::{Notice, Problem, subject_page};
-use super::{Console, Shared};
+use super::state::{Console, Notice, Shared};
+use super::view::{Problem, subject_page};
 
 /// After this, the page is shown and the work goes on behind it.
 const LONGEST_WAIT: Duration = Duration::from_secs(15);

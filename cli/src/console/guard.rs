@@ -1,5 +1,7 @@
 //! Who gets in. Every request passes here, so no route can forget a check.
 
+use std::sync::Arc;
+
 use anyhow::{Result, anyhow};
 use aws_lc_rs::{constant_time, rand};
 use axum::Form;
@@ -9,8 +11,6 @@ use axum::http::{HeaderName, HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
-
-use super::Shared;
 
 const LARGEST_FORM: usize = 64 * 1024;
 const HEADERS: [(HeaderName, &str); 4] = [
@@ -42,8 +42,7 @@ struct Signed {
 
 type Refused = (StatusCode, &'static str);
 
-pub async fn admit(State(console): Shared, request: Request, next: Next) -> Response {
-    let guard = &console.guard;
+pub async fn admit(State(guard): State<Arc<Guard>>, request: Request, next: Next) -> Response {
     let mut response = match guard.check(request).await {
         Ok(request) => {
             let cookie = format!("{}={}; HttpOnly; SameSite=Strict; Path=/", guard.cookie_name(), guard.token);

@@ -4,6 +4,7 @@ mod actions;
 mod chart;
 mod guard;
 mod pages;
+mod state;
 mod view;
 
 use std::net::Ipv4Addr;
@@ -13,11 +14,12 @@ use anyhow::{Context as _, Result};
 use axum::routing::{get, post};
 use axum::{Router, middleware};
 use guard::Guard;
-use offramp::{Offramp, Refusal};
+use offramp::Refusal;
 use serde_json::json;
 use tokio::net::TcpListener;
-use view::{Notice, Problem};
+use view::Problem;
 
+use self::state::Console;
 use crate::context::{Context, Exit};
 
 #[derive(clap::Args)]
@@ -27,25 +29,14 @@ pub struct Arguments {
     port: Option<u16>,
 }
 
-struct Console {
-    app: Offramp,
-    operator: String,
-    guard: Guard,
-    templates: minijinja::Environment<'static>,
-    /// What came of the last action, until a page has shown it.
-    notice: Mutex<Option<Notice>>,
-}
-
-type Shared = axum::extract::State<Arc<Console>>;
-
 pub async fn run(context: &Context, Arguments { port }: Arguments) -> Result<Exit> {
     let app = context.connect().await?;
     let port = port.unwrap_or(0);
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await;
     let listener = listener.with_context(|| format!("cannot listen on 127.0.0.1:{port}"))?;
-    let guard = Guard::new(listener.local_addr()?.port())?;
-    let (url, operator) = (guard.entrance(), context.operator.clone());
-    let console = Arc::new(Console { app, operator, guard, templates: view::templates()?, notice: Mutex::default() });
+    let guard = Arc::new(Guard::new(listener.local_addr()?.port())?);
+    let (url, operator, csrf) = (guard.entrance(), context.operator.clone(), guard.csrf.clone());
+    let console = Arc::new(Console { app, operator, csrf, templates: view::templates()?, notice: Mutex::default() });
 
     let router = Router::new()
         .route("/", get(pages::overview))
@@ -59,7 +50,7 @@ pub async fn run(context: &Context, Arguments { port }: Arguments) -> Result<Exi
         .route("/mark", post(actions::mark))
         .fallback(async || Problem::from(Refusal::NotFound.because("There is no such page.")))
         .layer(middleware::from_fn_with_state(console.clone(), view::show_problems))
-        .layer(middleware::from_fn_with_state(console.clone(), guard::admit))
+        .layer(middleware::from_fn_with_state(guard, guard::admit))
         .with_state(console);
 
     // On one line, so that a script can read it while the console runs.

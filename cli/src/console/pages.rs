@@ -11,10 +11,11 @@ use offramp::{Identity, Offramp, Refusal, Result, Subject, concurrent, jobs, lif
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Shared;
 use super::chart::Chart;
+use super::state::Shared;
 use super::view::Page;
 use crate::requests::Entry;
+use crate::terminal;
 
 /// Longer lists are counted, and cut here.
 const MOST_ROWS: usize = 200;
@@ -99,7 +100,7 @@ pub async fn review(State(console): Shared, Query(Named { id }): Query<Named>) -
         "review": waiting,
         "keep_for": rule.keep_for.to_string(),
         "has_files": !rule.files.is_empty(),
-        "keys": Vec::from_iter(crate::subject::keys_in_words(&keys).lines().map(str::trim)),
+        "keys": Vec::from_iter(terminal::keys_in_words(&keys).lines().map(str::trim)),
     });
     console.render("review.html", values)
 }

@@ -1,7 +1,5 @@
 //! From values to HTML. Templates escape everything.
 
-use std::sync::{MutexGuard, PoisonError};
-
 use axum::Extension;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
@@ -11,19 +9,12 @@ use minijinja::value::Serde;
 use minijinja::{Environment, UndefinedBehavior};
 use offramp::Error;
 use offramp::time::parse_text;
-use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{Console, Shared};
+use super::state::{Console, Shared};
 use crate::words::{capitalised, spoken};
 
 pub type Page = Result<Html<String>, Problem>;
-
-#[derive(Serialize)]
-pub struct Notice {
-    pub is_good: bool,
-    pub text: String,
-}
 
 #[derive(Clone)]
 pub struct Problem(StatusCode, String);
@@ -59,15 +50,11 @@ impl Console {
             "app": self.app.policy.app.name,
             "operator": self.operator,
             "now": self.app.clock.now(),
-            "csrf": self.guard.csrf,
+            "csrf": self.csrf,
             "notice": self.notice().take(),
         });
         let page = self.templates.get_template(template).and_then(|template| template.render(Serde(&values)));
         page.map(Html).map_err(|error| Problem(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))
-    }
-
-    pub fn notice(&self) -> MutexGuard<'_, Option<Notice>> {
-        self.notice.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

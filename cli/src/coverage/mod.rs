@@ -16,9 +16,8 @@ use reach::Reach;
 use serde::Serialize;
 
 use crate::context::{Context, Exit};
-use crate::status::titled;
 use crate::survey::{self, KeyPattern};
-use crate::terminal::table;
+use crate::terminal::{table, titled};
 
 #[derive(Default, Serialize)]
 struct Coverage {
@@ -98,7 +97,7 @@ fn mentions<'a>(people: &People, row: &'a Item) -> Vec<(Mention, &'a str)> {
 }
 
 async fn tables_left_out(app: &Offramp) -> Result<Vec<Finding>> {
-    let mut names = survey::table_names(&app.aws.dynamodb).await?;
+    let mut names = app.catalog().table_names().await?;
     names.retain(|name| *name != app.settings.table && app.policy.tables.values().all(|table| table.name != *name));
     Ok(names.into_iter().map(|table| Finding { table, ..Finding::default() }).collect())
 }

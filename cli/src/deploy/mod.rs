@@ -69,7 +69,7 @@ impl Deployment {
         let aws = Aws::new(&context.environment, context.aws_profile().await.as_ref())?;
         let secrets = Secrets::new(&aws);
         let account = account::identify(&aws).await?;
-        for secret in variables.policy(&target.policy)?.secrets_mut().into_iter().filter(|secret| secret.is_arn()) {
+        for secret in variables.policy(&target.policy)?.secrets().into_iter().filter(|secret| secret.is_arn()) {
             secrets.check(&secret.0, &account.region).await?;
         }
         Ok(Self { target, account, variables, secrets })

@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use offramp::deployment::{Account, Parameters};
 use offramp::mail::address;
-use offramp::policy::Policy;
+use offramp::policy::PolicyFile;
 use serde_json::{Value, json};
 
 use super::variables::Variables;
@@ -39,7 +39,7 @@ pub struct Target {
 pub struct Plan<'a> {
     pub target: &'a Target,
     pub account: &'a Account,
-    pub policy: Policy,
+    pub policy: PolicyFile,
     pub needs: Parameters,
     /// Every parameter of the template that is to be set.
     pub parameters: Value,

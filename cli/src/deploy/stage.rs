@@ -3,14 +3,14 @@
 use std::path::{Component, Path};
 
 use anyhow::{Context, Result, ensure};
-use offramp::policy::{LARGEST_FILE, Policy};
+use offramp::policy::{LARGEST_FILE, PolicyFile};
 use offramp::templates::Templates;
 use offramp::text;
 
 /// The template's `OFFRAMP_POLICY` ends in this.
 const POLICY_FILE: &str = "policy.toml";
 
-pub fn stage(policy: &Policy, path: &Path, folder: &Path) -> Result<()> {
+pub fn stage(policy: &PolicyFile, path: &Path, folder: &Path) -> Result<()> {
     Templates::new(&policy.app).check()?;
     if has_written_secret(policy, path)? {
         eprintln!(
@@ -33,9 +33,9 @@ pub fn check_staged(path: &Path, folder: &Path) -> Result<()> {
     Ok(())
 }
 
-fn has_written_secret(policy: &Policy, path: &Path) -> Result<bool> {
+fn has_written_secret(policy: &PolicyFile, path: &Path) -> Result<bool> {
     let source = text::read_file(path, LARGEST_FILE)?;
-    Ok(policy.clone().secrets_mut().iter().any(|secret| !secret.is_arn() && source.contains(&secret.0)))
+    Ok(policy.secrets().iter().any(|secret| !secret.is_arn() && source.contains(&secret.0)))
 }
 
 /// The policy goes in unchanged, since receipts cite its hash. So its path to the templates must hold in the zip.

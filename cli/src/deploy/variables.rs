@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use offramp::policy::{Policy, Secret};
+use offramp::policy::{PolicyFile, Secret};
 use offramp::{Environment, Error, Result};
 
 /// Lambda takes 4 KB of variables, and the stack's own need up to a quarter of that.
@@ -22,18 +22,18 @@ pub struct Variables {
 impl Variables {
     pub fn of(path: &Path, environment: &Environment) -> Result<Self> {
         let uses = RefCell::new(BTreeSet::new());
-        let mut policy = Policy::load(path, &|name, key| {
+        let policy = PolicyFile::load(path, &|name, key| {
             uses.borrow_mut().insert((name.to_owned(), key.to_owned()));
             environment.get(name).map(str::to_owned)
         })?;
-        let (uses, secrets) = (uses.into_inner(), policy.secrets_mut());
+        let (uses, secrets) = (uses.into_inner(), policy.secrets());
         let refuse = |message: String| Err(Error::Config(message));
 
         let mut variables = Self::default();
         for (name, key) in &uses {
             let value = environment.get(name).unwrap_or_default();
             let secret = Secret(value.trim().to_owned());
-            let is_whole_secret = is_secret(key) && secrets.iter().any(|known| **known == secret);
+            let is_whole_secret = is_secret(key) && secrets.iter().any(|known| *known == secret);
             // Such as the region or the account, within an ARN that the policy spells out.
             let is_in_arn = secrets.iter().any(|known| known.is_arn() && known.0.contains(&secret.0));
             if RESERVED.contains(&name.as_str()) {
@@ -67,8 +67,8 @@ impl Variables {
     }
 
     /// The policy, as the functions will read it.
-    pub fn policy(&self, path: &Path) -> Result<Policy> {
-        Policy::load(path, &|name, _| self.values.get(name).cloned())
+    pub fn policy(&self, path: &Path) -> Result<PolicyFile> {
+        PolicyFile::load(path, &|name, _| self.values.get(name).cloned())
     }
 
     /// The value of `OFFRAMP_VARIABLES`.

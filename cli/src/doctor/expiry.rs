@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use aws_sdk_dynamodb::types::TimeToLiveStatus;
-use offramp::aws::{failed, retrying};
 use offramp::data::Reading;
 use offramp::policy::Table;
 use offramp::text::counted;
 use offramp::value::{Item, Value};
 use offramp::{Offramp, Result, holds, state};
 
-use super::{Finding, Verdict};
+use super::finding::{Finding, Verdict};
 use crate::survey;
 
 /// As seconds, this is in the year 5138.
@@ -26,7 +24,7 @@ struct Rows {
 }
 
 pub async fn check(app: &Offramp, table: &Arc<Table>) -> Result<Vec<Finding>> {
-    let attribute = ttl_attribute(app, table).await?;
+    let attribute = app.catalog().expiry_attribute(table).await?;
     if table.name == app.settings.table {
         return Ok(vec![match attribute.as_deref() {
             Some(state::TTL) => (Verdict::Fine, format!("it is on {}", state::TTL)),
@@ -52,14 +50,6 @@ pub async fn check(app: &Offramp, table: &Arc<Table>) -> Result<Vec<Finding>> {
         findings.push((Verdict::Fine, format!("it is on {attribute}, in seconds, and reaches no subject's rows")));
     }
     Ok(findings)
-}
-
-async fn ttl_attribute(app: &Offramp, table: &Table) -> Result<Option<String>> {
-    let request = app.aws.dynamodb.describe_time_to_live().table_name(&table.name);
-    let reply =
-        retrying(|| async { request.clone().send().await.map_err(|it| failed("DescribeTimeToLive", it)) }).await?;
-    let active = reply.time_to_live_description.filter(|it| it.time_to_live_status != Some(TimeToLiveStatus::Disabled));
-    Ok(active.and_then(|description| description.attribute_name))
 }
 
 async fn count(app: &Offramp, table: &Arc<Table>, attribute: &str) -> Result<Rows> {

@@ -5,7 +5,7 @@ use offramp::aws::{failed, retrying};
 use offramp::mail::address;
 use offramp::{Error, Offramp, Result};
 
-use super::{Finding, Verdict};
+use super::finding::{Finding, Verdict};
 
 /// This API does not say "sandbox", but only a sandbox has so small a quota.
 const SANDBOX_MAILS_A_DAY: f64 = 200.0;

@@ -2,16 +2,18 @@
 
 mod backups;
 mod expiry;
+mod finding;
 mod mail;
 mod tables;
 
 use anyhow::Result;
-use offramp::data::Bucket;
+use offramp::policy::Place;
 use offramp::text::counted;
 use offramp::{Error, Offramp};
 use serde::Serialize;
 use serde_json::json;
 
+use self::finding::{Finding, Verdict};
 use crate::context::{Context, Exit};
 use crate::terminal::table;
 
@@ -21,19 +23,6 @@ pub struct Arguments {
     #[arg(long)]
     strict: bool,
 }
-
-/// From best to worst.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
-enum Verdict {
-    Fine,
-    Warning,
-    /// The call was denied, unsupported or unanswered. That says nothing either way.
-    CouldNotCheck,
-    Problem,
-}
-
-type Finding = (Verdict, String);
 
 #[derive(Serialize)]
 struct Check {
@@ -106,9 +95,8 @@ pub async fn run(context: &Context, Arguments { strict }: Arguments) -> Result<E
     Ok(Exit::fine_if(if strict { worst == Verdict::Fine } else { worst < Verdict::Problem }))
 }
 
-/// By the same call that erasure makes.
 async fn bucket(app: &Offramp, name: &str) -> offramp::Result<Finding> {
-    match Bucket::named(app, name).list("offramp-doctor/", None).await {
+    match app.catalog().describe(&Place::Bucket(name.to_owned())).await {
         Ok(_) => Ok((Verdict::Fine, "it exists, and can be listed".to_owned())),
         Err(error) if is_missing(&error) => Ok((Verdict::Problem, "there is no such bucket".to_owned())),
         Err(error) => Err(error),

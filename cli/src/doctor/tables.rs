@@ -1,26 +1,22 @@
 //! Whether a table has the keys and indexes that the policy gives it.
 
-use aws_sdk_dynamodb::types::IndexStatus;
 use offramp::policy::{Action, Operation, Policy, Table};
 use offramp::{Offramp, Result};
 
-use super::{Finding, Verdict};
+use super::finding::{Finding, Verdict};
 use crate::survey;
 
 pub async fn keys(app: &Offramp, declared: &Table) -> Result<Vec<Finding>> {
-    let (live, description) = survey::describe(&app.aws.dynamodb, &declared.name).await?;
+    let (live, unready_indexes) = survey::describe(app.catalog(), &declared.name).await?;
     let mut problems = Vec::new();
     if live.key != declared.key {
         problems.push(format!("its key is {}, and should be {}", live.key, declared.key));
     }
     for (name, schema) in &declared.indexes {
-        let index = description.global_secondary_indexes().iter().find(|index| index.index_name() == Some(name));
-        let is_unready =
-            index.is_some_and(|it| matches!(it.index_status, Some(IndexStatus::Creating | IndexStatus::Deleting)));
         problems.extend(match live.indexes.get(name) {
             None => Some(format!("it has no index {name}")),
             Some(found) if found != schema => Some(format!("the key of {name} is {found}, and should be {schema}")),
-            Some(_) => is_unready.then(|| format!("the index {name} is being built or removed")),
+            Some(_) => unready_indexes.contains(name).then(|| format!("the index {name} is being built or removed")),
         });
     }
     problems.extend(refused_nulls(&app.policy, declared, &live));

@@ -9,7 +9,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use offramp::aws::Aws;
-use offramp::policy::Policy;
+use offramp::catalog::Catalog;
+use offramp::policy::PolicyFile;
 use offramp::{Refusal, state};
 use serde_json::json;
 use shapes::Sample;
@@ -31,25 +32,26 @@ pub struct Arguments {
 }
 
 pub async fn run(context: &Context, Arguments { mut tables, sample, output }: Arguments) -> Result<Exit> {
-    let client = Aws::new(&context.environment, context.aws_profile().await.as_ref())?.dynamodb;
+    let aws = Aws::new(&context.environment, context.aws_profile().await.as_ref())?;
+    let catalog = Catalog::of_account(&aws);
     if tables.is_empty() {
-        tables = survey::table_names(&client).await?;
+        tables = catalog.table_names().await?;
     }
     tables.sort();
     tables.dedup();
     let mut samples = Vec::new();
     for name in &tables {
-        let (table, _) = survey::describe(&client, name).await?;
+        let (table, _) = survey::describe(catalog, name).await?;
         let ours = state::table(name);
         if (&table.key, &table.indexes) != (&ours.key, &ours.indexes) {
-            samples.push(Sample::read(&client, table, sample as usize).await?);
+            samples.push(Sample::read(catalog, table, sample as usize).await?);
         }
     }
     let map = guess::map(&samples).ok_or_else(|| {
         Refusal::NotFound.because("No table of an app, with a key that could be a user's id, is in this region.")
     })?;
     let text = draft::write(&samples, &map);
-    Policy::parse(&text, Path::new("the draft"), &|_, _| None)
+    PolicyFile::parse(&text, Path::new("the draft"), &|_, _| None)
         .map_err(|errors| anyhow::anyhow!("these tables give no valid draft; leave some out with --table\n{errors}"))?;
 
     if let Some(path) = &output {

@@ -2,18 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use aws_sdk_dynamodb::Client;
-use offramp::aws::{failed, retrying};
+use offramp::Result;
+use offramp::catalog::Catalog;
 use offramp::mail::address::mailable;
 use offramp::policy::Table;
-use offramp::value::{Item, Path, from_sdk};
-use offramp::{Result, concurrent};
+use offramp::value::{Item, Path};
 
 use crate::survey::names::looks_personal;
 use crate::survey::{KeyPattern, Pattern};
-
-/// Rows come from this many places, so that one large partition does not fill the sample.
-const SEGMENTS: usize = 4;
 
 pub struct Sample {
     pub table: Table,
@@ -29,10 +25,9 @@ pub struct Shape<'a> {
 }
 
 impl Sample {
-    pub async fn read(client: &Client, table: Table, size: usize) -> Result<Self> {
-        let reads = (0..SEGMENTS).map(|number| segment(client, &table.name, number, size.div_ceil(SEGMENTS)));
-        let (rows, ends): (Vec<_>, Vec<_>) = concurrent::all(SEGMENTS, reads.collect()).await?.into_iter().unzip();
-        Ok(Self { table, rows: rows.concat(), is_whole: !ends.contains(&false) })
+    pub async fn read(catalog: Catalog<'_>, table: Table, size: usize) -> Result<Self> {
+        let (rows, is_whole) = catalog.sample(&table, size).await?;
+        Ok(Self { table, rows, is_whole })
     }
 
     /// An empty table has one shape, of which only the names of the keys are known.
@@ -46,22 +41,6 @@ impl Sample {
         }
         groups.into_iter().map(|(pattern, rows)| Shape { table: &self.table, pattern, rows }).collect()
     }
-}
-
-/// The rows, and whether they are all that the segment has.
-async fn segment(client: &Client, table: &str, number: usize, size: usize) -> Result<(Vec<Item>, bool)> {
-    let mut request = client.scan().table_name(table).segment(number as i32).total_segments(SEGMENTS as i32);
-    let (call, mut rows) = (format!("Scan on {table}"), Vec::new());
-    while rows.len() < size {
-        request = request.limit((size - rows.len()) as i32);
-        let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
-        rows.extend(reply.items.into_iter().flatten().map(from_sdk).collect::<Result<Vec<_>>>()?);
-        match reply.last_evaluated_key.filter(|key| !key.is_empty()) {
-            Some(key) => request = request.set_exclusive_start_key(Some(key)),
-            None => return Ok((rows, true)),
-        }
-    }
-    Ok((rows, false))
 }
 
 impl<'a> Shape<'a> {

@@ -10,9 +10,9 @@ use offramp::Refusal;
 use offramp::time::Time;
 use review::Review;
 
+use crate::arguments::parse_time;
 use crate::context::{Context, Exit};
 use crate::document::Format;
-use crate::requests::parse_time;
 
 const QUARTER: TimeDelta = TimeDelta::days(90);
 

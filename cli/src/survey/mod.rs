@@ -5,4 +5,4 @@ mod pattern;
 mod tables;
 
 pub use pattern::{KeyPattern, Pattern};
-pub use tables::{describe, scan, table_names};
+pub use tables::{describe, scan};

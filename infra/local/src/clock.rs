@@ -8,7 +8,7 @@ use offramp::time::{Clock, Time};
 use serde::{Deserialize, Serialize};
 
 use crate::directory::Directory;
-use crate::locked;
+use crate::lock::locked;
 
 const FILE: &str = "clock.json";
 

@@ -4,22 +4,23 @@ use std::sync::Arc;
 
 use axum::body::Bytes;
 use axum::extract::{Request, State};
-use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, HOST, ORIGIN};
+use axum::http::HeaderValue;
+use axum::http::header::{CACHE_CONTROL, HOST, ORIGIN};
 use axum::http::uri::Authority;
-use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::{self, Next};
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use axum::routing::{get, post};
 use axum::{Json, Router};
-use offramp::time::{self, rfc3339};
+use offramp::time::rfc3339;
 use offramp::{Error, Refusal};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use crate::functions::Function;
+use crate::parts::Parts;
+use crate::problem::Problem;
 use crate::services::mailbox::{Feedback, Mail};
-use crate::stack::Parts;
 use crate::{page, schedules};
 
 type Answer = Result<Json<Value>, Problem>;
@@ -92,44 +93,10 @@ async fn move_clock(State(parts): State<Arc<Parts>>, body: Bytes) -> Answer {
         now: String,
     }
     let Body { now } = read(&body, r#"{"now": "2026-08-31T03:17:00Z"}"#)?;
-    Ok(Json(travel(parts, &now).await?))
-}
-
-pub async fn travel(parts: Arc<Parts>, until: &str) -> anyhow::Result<Value> {
-    let unreadable = || Refusal::BadRequest.because("That is no time. Write one like 2026-08-31T03:17:00Z.");
-    let until = time::parse_text(until).ok_or_else(unreadable)?;
-    // The journey goes on if the caller hangs up, so no schedule is left half fired.
-    let journey = tokio::spawn(async move {
-        let fired = schedules::travel(&parts, until).await?;
-        Ok(json!({ "now": rfc3339(parts.clock.now()), "fired": fired }))
-    });
-    journey.await?
+    Ok(Json(schedules::move_clock(parts, &now).await?))
 }
 
 /// Whatever the content type, since `curl -d` sends the wrong one.
 fn read<T: DeserializeOwned>(body: &[u8], example: &str) -> Result<T, Error> {
     serde_json::from_slice(body).map_err(|error| Refusal::BadRequest.because(format!("Send {example}: {error}.")))
-}
-
-/// An RFC 9457 document. Unlike a function's, it may tell the whole cause.
-pub struct Problem(anyhow::Error);
-
-impl<E: Into<anyhow::Error>> From<E> for Problem {
-    fn from(error: E) -> Self {
-        Self(error.into())
-    }
-}
-
-impl IntoResponse for Problem {
-    fn into_response(self) -> Response {
-        let (status, code) = match self.0.downcast_ref() {
-            Some(Error::Refused(refusal, _)) => refusal.status_and_code(),
-            _ => (500, "internal"),
-        };
-        let status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        let title = status.canonical_reason();
-        let body =
-            json!({ "title": title, "status": status.as_u16(), "code": code, "detail": format!("{:#}", self.0) });
-        (status, [(CONTENT_TYPE, "application/problem+json")], body.to_string()).into_response()
-    }
 }

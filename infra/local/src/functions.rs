@@ -12,8 +12,9 @@ use offramp::time::Clock;
 use offramp::{Deadline, Offramp};
 use serde_json::Value;
 
+use crate::Observer;
 use crate::config::Variables;
-use crate::{Observer, locked};
+use crate::lock::locked;
 
 /// What API Gateway and Lambda allow at most.
 const HTTP_TIME: Duration = Duration::from_secs(29);

@@ -15,7 +15,7 @@ use offramp::web::Caller;
 use tower::ServiceExt;
 
 use crate::config::{ACCESS_KEY_ID, OPERATOR_ARN};
-use crate::stack::Parts;
+use crate::parts::Parts;
 
 pub async fn forward(State(parts): State<Arc<Parts>>, request: Request) -> Response {
     let policy = parts.functions.policy();

@@ -5,14 +5,18 @@
 mod clock;
 mod config;
 pub mod data;
+mod demo;
 mod dev_routes;
 mod directory;
 mod functions;
 mod gateway;
+mod lock;
 mod observer;
 mod options;
 mod page;
+mod parts;
 mod policy;
+mod problem;
 mod schedules;
 mod servers;
 mod services;
@@ -22,6 +26,7 @@ pub mod stand_ins;
 mod storage;
 
 pub use config::{ACCESS_KEY_ID, OPERATOR_ARN, SECRET_ACCESS_KEY, operator_authorization};
+pub use demo::{DEMO_DATA, DEMO_POLICY};
 pub use functions::{Function, NAMES as FUNCTIONS};
 pub use observer::Observer;
 pub use options::Options;
@@ -29,12 +34,3 @@ pub use services::mailbox::{Mail, Mailbox};
 pub use services::queue::Queue;
 pub use stack::Stack;
 pub use storage::Storage;
-
-/// The policy of the demo app, which runs when no other is given.
-pub const DEMO_POLICY: &str = include_str!("../demo/policy.toml");
-pub const DEMO_DATA: &str = include_str!("../demo/data.json");
-
-/// No lock here guards anything that a panic could leave half changed.
-fn locked<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}

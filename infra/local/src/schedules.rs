@@ -1,16 +1,17 @@
 //! Plays EventBridge Scheduler: fires each schedule that the clock passes.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use offramp::Refusal;
 use offramp::policy::{Policy, Timing};
-use offramp::time::{NIGHTLY, PRUNE, Schedule, Time, WORKER, rfc3339};
+use offramp::time::{self, NIGHTLY, PRUNE, Schedule, Time, WORKER, rfc3339};
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::functions::Function;
-use crate::stack::Parts;
+use crate::parts::Parts;
 
 #[derive(Serialize)]
 pub struct Firing {
@@ -28,7 +29,7 @@ enum Outcome {
 }
 
 /// Moves the clock forward, and returns when the work that this caused is done.
-pub async fn travel(parts: &Parts, until: Time) -> Result<Vec<Firing>> {
+async fn travel(parts: &Parts, until: Time) -> Result<Vec<Firing>> {
     let _alone = parts.travelling.lock().await;
     let now = parts.clock.now();
     if until < now {
@@ -93,4 +94,16 @@ fn due(policy: &Policy, after: Time, until: Time) -> Result<Vec<(Time, Function)
     due.sort();
     due.dedup();
     Ok(due)
+}
+
+/// Moves the clock to the time that someone typed, and says what fired.
+pub async fn move_clock(parts: Arc<Parts>, until: &str) -> Result<Value> {
+    let unreadable = || Refusal::BadRequest.because("That is no time. Write one like 2026-08-31T03:17:00Z.");
+    let until = time::parse_text(until).ok_or_else(unreadable)?;
+    // It goes on if the caller hangs up, so no schedule is left half fired.
+    let moving = tokio::spawn(async move {
+        let fired = travel(&parts, until).await?;
+        Ok(json!({ "now": rfc3339(parts.clock.now()), "fired": fired }))
+    });
+    moving.await?
 }

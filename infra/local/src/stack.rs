@@ -15,11 +15,12 @@ use crate::config::{self, Urls, Variables};
 use crate::data::{self, Data};
 use crate::directory::Directory;
 use crate::functions::{Function, Functions};
+use crate::parts::Parts;
 use crate::policy::{self, LocalPolicy};
 use crate::servers::{Servers, listen};
 use crate::sessions::Sessions;
 use crate::stand_ins::StandIns;
-use crate::{DEMO_DATA, Mailbox, Options, Queue, Storage, dev_routes, gateway, observer, page, schedules, services};
+use crate::{DEMO_DATA, Mailbox, Options, Queue, Storage, dev_routes, gateway, observer, schedules, services};
 
 const ENV_FILE: &str = "env";
 const SEEDED_FILE: &str = "seeded.json";
@@ -34,20 +35,6 @@ pub struct Stack {
     url: String,
     variables: Variables,
     notes: Vec<String>,
-}
-
-/// What the stack's routes and tasks share.
-pub struct Parts {
-    pub directory: Arc<Directory>,
-    pub clock: DevClock,
-    pub functions: Functions,
-    pub storage: Storage,
-    pub mailbox: Arc<Mailbox>,
-    pub queue: Arc<Queue>,
-    pub sessions: Sessions,
-    pub page: page::Memory,
-    /// Held while schedules fire, so that each fires once.
-    pub travelling: tokio::sync::Mutex<()>,
 }
 
 impl Stack {
@@ -107,7 +94,7 @@ impl Stack {
         let parts = Arc::new(Parts {
             functions: Functions::deploy(variables.clone(), clock.for_functions(), options.observer).await?,
             sessions: Sessions::open(&directory, upstream_jwks)?,
-            page: Default::default(),
+
             travelling: Default::default(),
             directory,
             clock,

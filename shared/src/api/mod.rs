@@ -1,5 +1,8 @@
 //! The public modules. Whatever is named here is promised to keep working.
 
+mod functions;
+pub mod jobs;
+mod methods;
 mod released;
 
 pub use crate::app::{Offramp, Settings};
@@ -7,12 +10,17 @@ pub use crate::base::{Actor, Deadline, Environment, Error, Fault, Refusal, Resul
 pub use crate::rules::Identity;
 pub use crate::wiring::schedules;
 
+/// What the stores say they have.
+pub mod catalog {
+    pub use crate::stores::{Backup, Catalog, Description};
+}
+
 /// The app's rows and files: finding them, and working out a change.
 pub mod data {
-    pub use crate::aws::batch::get_rows;
-    pub use crate::engine::{Cursor, Page, Walk};
-    pub use crate::rules::{Change, Edited, Effect};
-    pub use crate::stores::{Bucket, Found, Lookups, Reading, Search, Slice};
+    pub use super::functions::get_rows;
+    pub use crate::engine::{Page, Walk};
+    pub use crate::rules::{Change, Cursor, Edited, Effect, Found, Lookups, Search};
+    pub use crate::stores::{Bucket, Reading, Slice};
 }
 
 /// What a policy needs of an AWS account.
@@ -22,23 +30,17 @@ pub mod deployment {
 
 /// Everything about one subject, as JSON or a ZIP.
 pub mod export {
-    pub use crate::features::export::{Delivery, EARLIER_EXPORTS, Format, Sink, download_url, request, write};
+    pub use crate::features::export::{Delivery, EARLIER_EXPORTS, Sink, download_url, request, write};
+    pub use crate::features::work::Format;
 }
 
 /// Legal holds: placing, lifting and listing them, and the check that enforces them.
 pub mod holds {
+    pub use super::functions::add_lookups;
     pub use super::released::Shield;
-    pub use crate::engine::{FlaggedSubjects, HoldCheck, add_lookups};
-    pub use crate::features::holds::{Hold, Reason, Scope, find, is_held, lift, list, place};
-}
-
-/// Running the jobs that other modules have queued.
-pub mod jobs {
-    pub use super::released::Shift;
-    pub use crate::runner::{
-        Dispatched, Job, JobSummary, OnProgress, Reach, RunOptions, Status, nudge, run, run_all, run_due, stuck,
-        wake_held,
-    };
+    pub use crate::engine::{FlaggedSubjects, HoldCheck};
+    pub use crate::features::holds::{find, is_held, lift, list, place};
+    pub use crate::rules::{Hold, Reason, Scope};
 }
 
 /// A subject's way from active to erased, and back while there is a way.
@@ -46,8 +48,10 @@ pub mod lifecycle {
     pub use crate::features::lifecycle::commands::{
         ask_by_address, ask_to_confirm, check_link, delete, deleted_rows, erase::erase, restore, undelete,
     };
-    pub use crate::features::lifecycle::{Order, Standing, Status, carry_out, notes, status, subject_behind};
+    pub use crate::features::lifecycle::{Standing, Status, notes, status, subject_behind};
     pub use crate::features::subjects::members::require_owner;
+    pub use crate::rules::Order;
+    pub use crate::wiring::carry_out;
 
     /// The tokens in mailed links.
     pub mod links {
@@ -60,7 +64,8 @@ pub mod mail {
     pub use crate::base::address;
 
     pub mod suppression {
-        pub use crate::state_table::suppression::{Cause, is_suppressed, suppress};
+        pub use crate::api::functions::{is_suppressed, suppress};
+        pub use crate::state_table::suppression::Cause;
     }
 }
 
@@ -73,59 +78,69 @@ pub mod processors {
     pub use crate::outside::processors::{Event, Outcome, intent};
 
     pub mod webhook {
-        pub use crate::outside::processors::webhook::{signature, signing_key};
+        pub use crate::outside::processors::webhook::signature;
+        pub use crate::policy::secret::signing_key;
     }
 }
 
 /// Showing what will happen to a subject's data, and what did.
 pub mod proof {
     pub use crate::features::proof::{
-        DatasetPlan, Plan, ProcessorPlan, Replayable, Verification, plan, queue_replay, replayable, verify,
+        DatasetPlan, Plan, ProcessorPlan, Replayable, Verification, plan, public_key, queue_replay, receipt,
+        replayable, verify,
     };
-    pub use crate::rules::{DatasetLine, ProcessorLine, Receipt, SignedReceipt, public_key, receipt};
+    pub use crate::rules::{DatasetLine, ProcessorLine, Receipt, SignedReceipt};
 }
 
 /// The register of requests, with their deadlines.
 pub mod requests {
-    pub use crate::features::requests::{Ending, Kind, Mark, Request, add, closed, mark, open};
+    pub use crate::features::requests::{Mark, add, closed, mark, open};
+    pub use crate::rules::{Ending, Kind, Request};
 }
 
 /// Retention rules: starting their runs, and what came of them.
 pub mod retention {
     pub use crate::features::retention::{
-        LastRun, Task, last_approval, last_run, partition, preview, start, start_on_schedule,
+        LastRun, last_approval, last_run, partition, preview, start, start_on_schedule,
     };
+    pub use crate::features::work::Task;
 
     /// Lists of due rows that wait for an operator.
     pub mod review {
         pub use crate::features::retention::review::{
-            Decision, Review, Verdict, Waiting, decide, decisions, listed_rows, waiting,
+            Decision, Verdict, Waiting, decide, decisions, listed_rows, waiting,
         };
+        pub use crate::features::work::Review;
     }
 
     /// Counts of the rows that a rule has acted on.
     pub mod tally {
-        pub use crate::state_table::tally::{Tally, read};
+        pub use crate::api::functions::read_tallies as read;
+        pub use crate::state_table::tally::Tally;
     }
 }
 
 /// Offramp's own table.
 pub mod state {
+    pub use super::functions::due;
     pub use super::released::Lane;
     pub use crate::rules::{Counts, Deletion, Erasure, Note, NoteKind, State, Tombstone};
     pub use crate::state_table::{
-        DUE_AT, DUE_INDEX, Due, DueQueue, FORMAT, Key, LANE, PARTITION_KEY, SORT_KEY, TTL, due, partition_of,
-        reference_in, table,
+        DUE_AT, DUE_INDEX, Due, DueQueue, FORMAT, Key, LANE, PARTITION_KEY, SORT_KEY, TTL, partition_of, reference_in,
+        table,
     };
 
     /// A subject's audit trail.
     pub mod audit {
-        pub use crate::state_table::audit::{Chain, Event, Trail, trail};
+        pub use crate::api::functions::trail;
+        pub use crate::rules::Chain;
+        pub use crate::state_table::audit::{Event, Trail};
     }
 
     /// Rate limits.
     pub mod limits {
-        pub use crate::state_table::limits::{Limit, prune};
+        pub use crate::api::functions::prune;
+        pub use crate::state_table::limits::Limit;
     }
 }
 
@@ -136,6 +151,6 @@ pub mod templates {
 
 /// The app's data as Offramp holds it: no number ever passes through a float.
 pub mod value {
-    pub use crate::aws::attribute::{Json, SdkItem, from_sdk, to_sdk};
-    pub use crate::base::value::{Binary, Item, Path, Value, canonical_number, item_size};
+    pub use crate::aws::attribute::{SdkItem, from_sdk, to_sdk};
+    pub use crate::base::value::{Binary, Item, Json, Path, Value, canonical_number, item_size};
 }

@@ -1,12 +1,9 @@
-//! Values to and from the SDK's type, and to plain JSON.
+//! Values to and from the SDK's type.
 
 use std::collections::HashMap;
 
 use aws_sdk_dynamodb::primitives::Blob;
 use aws_sdk_dynamodb::types::AttributeValue;
-use serde::ser::Error as _;
-use serde::{Serialize, Serializer};
-use serde_json::value::RawValue;
 
 use crate::base::value::{Binary, Item, Value, canonical_number};
 use crate::base::{Error, Result};
@@ -57,32 +54,6 @@ impl From<&Value> for AttributeValue {
             Value::Ss(set) => Self::Ss(set.iter().cloned().collect()),
             Value::Ns(set) => Self::Ns(set.iter().cloned().collect()),
             Value::Bs(set) => Self::Bs(set.iter().map(blob).collect()),
-        }
-    }
-}
-
-/// A value or a row as plain JSON: numbers with all their digits, binary as base64, sets as arrays.
-pub struct Json<'a, T>(pub &'a T);
-
-impl Serialize for Json<'_, Item> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.iter().map(|(name, value)| (name, Json(value))))
-    }
-}
-
-impl Serialize for Json<'_, Value> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.0 {
-            Value::S(text) => text.serialize(serializer),
-            Value::N(digits) => RawValue::from_string(digits.clone()).map_err(S::Error::custom)?.serialize(serializer),
-            Value::B(bytes) => bytes.serialize(serializer),
-            Value::Bool(flag) => flag.serialize(serializer),
-            Value::Null => serializer.serialize_none(),
-            Value::L(list) => serializer.collect_seq(list.iter().map(Json)),
-            Value::M(map) => Json(map).serialize(serializer),
-            Value::Ss(set) => set.serialize(serializer),
-            Value::Ns(_) => serializer.collect_seq(self.0.identifiers().iter().map(Json)),
-            Value::Bs(set) => set.serialize(serializer),
         }
     }
 }

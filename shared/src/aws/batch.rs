@@ -6,11 +6,10 @@ use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::{DeleteRequest, KeysAndAttributes, WriteRequest};
 
 use super::attribute::{SdkItem, from_sdk, to_sdk};
-use super::error::{Backoff, failed};
+use super::error::failed;
 use super::pace::Pacer;
-use crate::app::Offramp;
 use crate::base::value::Item;
-use crate::base::{Error, Fault, Result, concurrent};
+use crate::base::{Backoff, Error, Fault, Result, concurrent};
 use crate::policy::Table;
 
 const KEYS_PER_GET: usize = 100;
@@ -20,9 +19,9 @@ const CALLS_IN_FLIGHT: usize = 32;
 const CALLS_IN_FLIGHT_WITH_ROOM: usize = 80;
 
 /// The rows that are there now, in the order of `keys`, each once.
-pub async fn get_rows(app: &Offramp, table: &Table, keys: &[Item]) -> Result<Vec<Item>> {
+pub async fn get_rows(client: &Client, table: &Table, keys: &[Item]) -> Result<Vec<Item>> {
     let distinct = Vec::from_iter(keys.iter().collect::<std::collections::BTreeSet<_>>());
-    let calls = distinct.chunks(KEYS_PER_GET).map(|keys| get(&app.aws.dynamodb, &table.name, keys)).collect();
+    let calls = distinct.chunks(KEYS_PER_GET).map(|keys| get(client, &table.name, keys)).collect();
     let rows = concurrent::all(CALLS_IN_FLIGHT, calls).await?.into_iter().flatten();
     let mut by_key: HashMap<Item, Item> = rows.map(|row| (table.key_of(&row), row)).collect();
     Ok(keys.iter().filter_map(|key| by_key.remove(key)).collect())

@@ -19,14 +19,14 @@ use aws_sdk_s3::config::{RequestChecksumCalculation, ResponseChecksumValidation}
 use aws_smithy_http_client::tls::Provider;
 use aws_smithy_http_client::tls::rustls_provider::CryptoMode;
 
-pub(crate) use attribute::{Json, SdkItem, from_sdk, to_sdk};
-pub(crate) use batch::{delete_keys, get_rows};
-pub use error::{Backoff, failed, retrying};
-use in_flight::capped;
-pub(crate) use pace::{Pacer, wait_for_allowance};
-
+pub use crate::base::{Backoff, retrying};
 use crate::base::{Environment, Error, Fault, Result, concurrent};
 use crate::policy::{FileStore, Secret};
+pub(crate) use attribute::SdkItem;
+pub(crate) use batch::delete_keys;
+pub use error::failed;
+use in_flight::capped;
+pub(crate) use pace::Pacer;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 const CALL_TIMEOUT: Duration = Duration::from_secs(8);

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::app::Offramp;
+use super::environment::Environment;
 
 pub const NAMESPACE: &str = "Offramp";
 
@@ -19,16 +19,22 @@ pub enum Metric {
     MailGivenUp,
 }
 
-impl Metric {
-    /// Only under Lambda: anywhere else, standard output is for people.
-    pub fn record(self, app: &Offramp, count: u64) {
-        if app.environment.get("AWS_LAMBDA_RUNTIME_API").is_none() {
-            return;
-        }
-        let name = format!("{self:?}");
+pub struct Metrics {
+    /// `None` away from Lambda, where standard output is for people.
+    table: Option<String>,
+}
+
+impl Metrics {
+    pub fn new(environment: &Environment, table: &str) -> Self {
+        Self { table: environment.get("AWS_LAMBDA_RUNTIME_API").map(|_| table.to_owned()) }
+    }
+
+    pub fn record(&self, metric: Metric, count: u64) {
+        let Some(table) = &self.table else { return };
+        let name = format!("{metric:?}");
         let metrics =
             json!([{"Namespace": NAMESPACE, "Dimensions": [["Table"]], "Metrics": [{"Name": name, "Unit": "Count"}]}]);
         let header = json!({"Timestamp": chrono::Utc::now().timestamp_millis(), "CloudWatchMetrics": metrics});
-        println!("{}", json!({"_aws": header, "Table": app.settings.table, name: count}));
+        println!("{}", json!({"_aws": header, "Table": table, name: count}));
     }
 }

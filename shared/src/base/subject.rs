@@ -5,10 +5,12 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::error::{Refusal, Result};
-use crate::policy::{Policy, USER};
 
 /// With a prefix, this still fits a sort key.
 const LONGEST_ID: usize = 512;
+
+/// The kind of subject that every policy has.
+pub const USER: &str = "user";
 
 /// A user, or a subject of another kind that the policy declares.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -25,14 +27,6 @@ impl Subject {
             );
         }
         Ok(Self { kind: kind.to_owned(), id: id.to_owned() })
-    }
-
-    /// A user's id, or `KIND:ID`. Ids may hold colons, so only a declared kind counts as one.
-    pub fn parse(text: &str, policy: &Policy) -> Result<Self> {
-        match text.split_once(':') {
-            Some((kind, id)) if policy.subjects.contains_key(kind) => Self::new(kind, id),
-            _ => Self::new(USER, text),
-        }
     }
 
     pub fn is_user(&self) -> bool {

@@ -4,30 +4,19 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use super::walk::Walk;
-use crate::app::Offramp;
+use super::context::Engine;
+use super::flags::{FlaggedSubjects, is_flagged};
+use super::walk::{Parents, Walk};
 use crate::base::value::Item;
 use crate::base::{Error, Refusal, Result, Subject, concurrent};
-use crate::features::holds::{self, Hold, Scope};
-use crate::features::subjects::SubjectState;
-use crate::policy::{Dataset, Lookup, Place, SubjectKind};
-use crate::rules::{Identity, Tombstone};
+use crate::policy::{Dataset, Place};
+use crate::rules::{CapturedIdentity, Cursor, Hold, Identity, Lookups, Scope, Tombstone};
 use crate::state_table::journal::{self, Entry, Reader};
-use crate::stores::{Lookups, Reading, Search};
-
-/// How long a search for flags is trusted, if the profiles' table is too large to read for each page.
-const LARGE_SCAN_LASTS: Duration = Duration::from_secs(60);
-
-/// By kind of subject. It outlives single hold checks.
-#[derive(Default, Clone)]
-pub struct FlaggedSubjects(Arc<tokio::sync::Mutex<HashMap<String, FlagScan>>>);
-
-type FlagScan = (Instant, Vec<Subject>);
+use crate::state_table::{Partition, partition_of};
 
 pub struct HoldCheck<'a> {
-    app: &'a Offramp,
+    engine: Engine<'a>,
     /// Whose data the job is about. `None` for a retention rule.
     subject: Option<&'a Subject>,
     flagged: FlaggedSubjects,
@@ -37,16 +26,34 @@ pub struct HoldCheck<'a> {
     reach: HashMap<String, Lookups>,
 }
 
-impl<'a> HoldCheck<'a> {
-    /// Reads nothing until it is asked.
-    pub fn new(app: &'a Offramp, flagged: &FlaggedSubjects) -> Self {
-        Self { app, subject: None, flagged: flagged.clone(), holds: None, flags: HashMap::new(), reach: HashMap::new() }
+impl<'a> Engine<'a> {
+    /// `subject` is whose data the job is about, or `None` for a retention rule. Nothing is read until it is asked.
+    pub fn hold_check(self, subject: Option<&'a Subject>, flagged: &FlaggedSubjects) -> HoldCheck<'a> {
+        HoldCheck {
+            engine: self,
+            subject,
+            flagged: flagged.clone(),
+            holds: None,
+            flags: HashMap::new(),
+            reach: HashMap::new(),
+        }
     }
 
-    pub fn for_subject(app: &'a Offramp, subject: &'a Subject, flagged: &FlaggedSubjects) -> Self {
-        Self { subject: Some(subject), ..Self::new(app, flagged) }
+    /// Adds both what the subject is found by now and what it was found by when it was deleted.
+    pub async fn add_lookups(self, subject: &Subject, dataset: &Dataset, lookups: &mut Lookups) -> Result<()> {
+        let reference = self.state.reference(subject);
+        let partition = Partition::read(self.state, &partition_of(&reference)).await?;
+        let parents = Parents::of(&reference, &partition.one_or_new::<Tombstone>(Tombstone::SORT_KEY)?.record);
+        let captured = partition.one::<CapturedIdentity>(CapturedIdentity::SORT_KEY)?.map(|it| it.record.identity);
+        let claimed = Identity::as_claimed(self.policy, subject, self.profile(subject).await?.as_ref())?;
+        for identity in captured.into_iter().chain([claimed]) {
+            Walk::through(self, dataset, &identity, &parents, Cursor::default())?.add_lookups_to(lookups).await?;
+        }
+        Ok(())
     }
+}
 
+impl HoldCheck<'_> {
     /// Whether all of the job's subject is held.
     pub async fn covers_subject(&mut self) -> Result<bool> {
         if self.holds().await?.iter().any(|hold| hold.scope == Scope::All) {
@@ -65,14 +72,14 @@ impl<'a> HoldCheck<'a> {
         let Some(subject) = self.subject else {
             return Ok(false);
         };
-        Ok(self.app.policy.kind(&subject.kind)?.hold_notice && is_flagged(self.app, subject).await?)
+        Ok(self.engine.policy.kind(&subject.kind)?.hold_notice && is_flagged(self.engine, subject).await?)
     }
 
     /// Whether everything in the table or bucket is held, whoever owns it.
     pub async fn covers_place(&mut self, place: &Place) -> Result<bool> {
         for hold in self.holds().await?.iter() {
             if let Scope::Table(label) = &hold.scope
-                && Place::Table(self.app.policy.table(label).map_err(|_| lost(hold))?.name.clone()) == *place
+                && Place::Table(self.engine.policy.table(label).map_err(|_| lost(hold))?.name.clone()) == *place
             {
                 return Ok(true);
             }
@@ -91,59 +98,76 @@ impl<'a> HoldCheck<'a> {
         if rows.is_empty() || self.covers_place(place).await? {
             return Ok(vec![true; rows.len()]);
         }
-        let policy = &self.app.policy;
-        let holds = self.holds().await?;
-        let mut held_datasets = Vec::new();
-        for hold in holds.iter() {
-            if let Scope::Dataset(name) = &hold.scope {
-                held_datasets.push(&policy.dataset(name).map_err(|_| lost(hold))?.name);
-            }
-        }
+        let held_datasets = self.held_datasets().await?;
         let mut verdicts = vec![false; rows.len()];
-        for dataset in policy.datasets.iter().filter(|dataset| dataset.source.place() == *place) {
-            let is_held = held_datasets.contains(&&dataset.name);
-            let has_held_subjects = policy.kind(&dataset.kind)?.hold_flag.is_some()
-                || holds.iter().any(|hold| matches!(&hold.scope, Scope::Subject(held) if held.kind == dataset.kind));
-            if !is_held && !has_held_subjects {
-                continue;
-            }
-            if is_held {
-                verdicts.iter_mut().zip(rows).for_each(|(verdict, row)| *verdict |= dataset.could_hold(row));
-                continue;
-            }
-            if dataset.hides_rows(&dataset.on_delete) {
-                let hidden = self.hidden_in(dataset).await?;
-                let is_hidden = |row| hidden.contains(&dataset.source.key_of(row));
-                verdicts.iter_mut().zip(rows).for_each(|(verdict, row)| *verdict |= is_hidden(row));
-            }
-            let open: Vec<usize> =
-                (0..rows.len()).filter(|at| !verdicts[*at] && dataset.selector.could_match(rows[*at])).collect();
-            if dataset.selector.shows_owner() {
-                let owner = |at: usize| {
-                    Some((at, Subject { kind: dataset.kind.clone(), id: dataset.selector.owner_of(rows[at])? }))
-                };
-                let owners: Vec<(usize, Subject)> = open.into_iter().filter_map(owner).collect();
-                let held = self.held_among(owners.iter().map(|(_, owner)| owner.clone()).collect()).await?;
-                owners.iter().for_each(|(at, owner)| verdicts[*at] = held.contains(owner));
-            } else if !open.is_empty() {
-                let reach = self.reach_into(dataset).await?;
-                open.into_iter().for_each(|at| verdicts[at] = reach.matching(rows[at]).is_some());
+        for dataset in self.engine.policy.datasets.iter().filter(|dataset| dataset.source.place() == *place) {
+            if held_datasets.contains(&dataset.name) {
+                mark(&mut verdicts, rows, |row| dataset.could_hold(row));
+            } else if self.may_have_held_subjects(&dataset.kind).await? {
+                self.mark_hidden_rows(dataset, rows, &mut verdicts).await?;
+                self.mark_rows_of_held_subjects(dataset, rows, &mut verdicts).await?;
             }
         }
         Ok(verdicts)
     }
 
+    async fn held_datasets(&mut self) -> Result<Vec<String>> {
+        let mut names = Vec::new();
+        for hold in self.holds().await?.iter() {
+            if let Scope::Dataset(name) = &hold.scope {
+                names.push(self.engine.policy.dataset(name).map_err(|_| lost(hold))?.name.clone());
+            }
+        }
+        Ok(names)
+    }
+
+    async fn may_have_held_subjects(&mut self, kind: &str) -> Result<bool> {
+        let is_of_kind = |hold: &Hold| matches!(&hold.scope, Scope::Subject(held) if held.kind == kind);
+        Ok(self.engine.policy.kind(kind)?.hold_flag.is_some() || self.holds().await?.iter().any(is_of_kind))
+    }
+
+    async fn mark_hidden_rows(&mut self, dataset: &Dataset, rows: &[&Item], verdicts: &mut [bool]) -> Result<()> {
+        if dataset.hides_rows(&dataset.on_delete) {
+            let hidden = self.hidden_in(dataset).await?;
+            mark(verdicts, rows, |row| hidden.contains(&dataset.source.key_of(row)));
+        }
+        Ok(())
+    }
+
+    async fn mark_rows_of_held_subjects(
+        &mut self,
+        dataset: &Dataset,
+        rows: &[&Item],
+        verdicts: &mut [bool],
+    ) -> Result<()> {
+        let selector = &dataset.selector;
+        let open: Vec<&Item> = (rows.iter().zip(&*verdicts))
+            .filter(|(row, is_held)| !**is_held && selector.could_match(row))
+            .map(|(row, _)| *row)
+            .collect();
+        if selector.shows_owner() {
+            let owner = |row: &Item| Some(Subject { kind: dataset.kind.clone(), id: selector.owner_of(row)? });
+            let held = self.held_among(open.into_iter().filter_map(owner).collect()).await?;
+            mark(verdicts, rows, |row| !held.is_empty() && owner(row).is_some_and(|owner| held.contains(&owner)));
+        } else if !open.is_empty() {
+            let reach = self.reach_into(dataset).await?;
+            mark(verdicts, rows, |row| selector.could_match(row) && reach.matching(row).is_some());
+        }
+        Ok(())
+    }
+
     async fn holds(&mut self) -> Result<Arc<[Hold]>> {
         match &self.holds {
             Some(holds) => Ok(holds.clone()),
-            None => Ok(self.holds.insert(holds::list(self.app).await?.into()).clone()),
+            None => Ok(self.holds.insert(self.engine.state.holds().await?.into()).clone()),
         }
     }
 
     async fn held_among(&mut self, mut subjects: BTreeSet<Subject>) -> Result<BTreeSet<Subject>> {
         let holds = self.holds().await?;
         let unknown: Vec<&Subject> = subjects.iter().filter(|subject| !self.flags.contains_key(subject)).collect();
-        let flags = concurrent::all(16, unknown.iter().map(|subject| is_flagged(self.app, subject)).collect()).await?;
+        let flags =
+            concurrent::all(16, unknown.iter().map(|subject| is_flagged(self.engine, subject)).collect()).await?;
         self.flags.extend(unknown.into_iter().cloned().zip(flags));
         let is_named =
             |subject: &Subject| holds.iter().any(|hold| matches!(&hold.scope, Scope::Subject(held) if held == subject));
@@ -156,7 +180,7 @@ impl<'a> HoldCheck<'a> {
         if !self.reach.contains_key(&dataset.name) {
             let mut reach = Lookups::default();
             for subject in &self.held_of_kind(&dataset.kind).await? {
-                add_lookups(self.app, subject, dataset, &mut reach).await?;
+                self.engine.add_lookups(subject, dataset, &mut reach).await?;
             }
             self.reach.insert(dataset.name.clone(), reach);
         }
@@ -167,9 +191,9 @@ impl<'a> HoldCheck<'a> {
     async fn hidden_in(&mut self, dataset: &Dataset) -> Result<BTreeSet<Item>> {
         let mut keys = BTreeSet::new();
         for subject in self.held_of_kind(&dataset.kind).await? {
-            let cycle = Tombstone::of(self.app, &subject).await?.cycle;
-            let partition = journal::partition(&self.app.reference(&subject), cycle);
-            let mut reader = Reader::new(&self.app.state, &partition, None);
+            let cycle = self.engine.state.tombstone(&subject).await?.cycle;
+            let partition = journal::partition(&self.engine.state.reference(&subject), cycle);
+            let mut reader = Reader::new(self.engine.state, &partition, None);
             while let Some(Entry { batch, .. }) = reader.next().await? {
                 if dataset.source.table().is_some_and(|table| table.label == batch.table) {
                     keys.extend(batch.edited.into_iter().map(|(key, _)| key));
@@ -188,33 +212,10 @@ impl<'a> HoldCheck<'a> {
         }
         // Reading every profile for each erasure is not affordable; the job's own subject was checked.
         if self.subject.is_none_or(|subject| subject.kind != kind) {
-            subjects.extend(self.flagged.of_kind(self.app, self.app.policy.kind(kind)?).await?);
+            subjects.extend(self.flagged.of_kind(self.engine, self.engine.policy.kind(kind)?).await?);
         }
         Ok(subjects)
     }
-}
-
-/// Both what the subject is found by now and what it was found by when it was deleted.
-pub async fn add_lookups(app: &Offramp, subject: &Subject, dataset: &Dataset, reach: &mut Lookups) -> Result<()> {
-    let state = SubjectState::read(app, subject).await?;
-    let claimed = Identity::as_claimed(&app.policy, subject, Identity::read_profile(app, subject).await?.as_ref())?;
-    let identities: Vec<&Identity> =
-        state.captured.iter().map(|captured| &captured.identity).chain([&claimed]).collect();
-    for identity in identities {
-        reach.add_all(Walk::through(app, dataset, identity, &state.parents(), Default::default())?).await?;
-    }
-    Ok(())
-}
-
-async fn is_flagged(app: &Offramp, subject: &Subject) -> Result<bool> {
-    let kind = app.policy.kind(&subject.kind)?;
-    Ok(kind.hold_flag.is_some()
-        && Identity::read_profile(app, subject).await?.is_some_and(|profile| has_flag(kind, &profile)))
-}
-
-/// A value that is not plainly off, such as a case number, is a hold.
-fn has_flag(kind: &SubjectKind, profile: &Item) -> bool {
-    kind.hold_flag.as_ref().and_then(|flag| flag.get(profile)).is_some_and(|value| value.as_flag() != Some(false))
 }
 
 fn lost(hold: &Hold) -> Error {
@@ -224,30 +225,6 @@ fn lost(hold: &Hold) -> Error {
     ))
 }
 
-impl FlaggedSubjects {
-    async fn of_kind(&self, app: &Offramp, kind: &SubjectKind) -> Result<Vec<Subject>> {
-        let mut known = self.0.lock().await;
-        if let Some((_, subjects)) = known.get(&kind.name).filter(|(at, _)| at.elapsed() < LARGE_SCAN_LASTS) {
-            return Ok(subjects.clone());
-        }
-        let (Some(flag), profile) = (&kind.hold_flag, app.policy.profile(&kind.name)?) else {
-            return Ok(Vec::new());
-        };
-        let only = profile.selector.paths().chain([flag]).map(|path| path.root().to_owned()).collect();
-        let (scan, reading) = (Search::scan(Lookup::default()), Reading { only: Some(only), ..Reading::default() });
-        let (mut subjects, mut after) = (Vec::new(), None);
-        loop {
-            let slice = scan.read(app, &profile.source.base(), after.as_ref(), &reading).await?;
-            let flagged = slice.found.iter().filter(|found| has_flag(kind, &found.row));
-            let ids = flagged.filter_map(|found| profile.selector.owner_of(&found.row));
-            subjects.extend(ids.map(|id| Subject { kind: kind.name.clone(), id }));
-            if slice.more.is_none() {
-                if after.is_some() {
-                    known.insert(kind.name.clone(), (Instant::now(), subjects.clone()));
-                }
-                return Ok(subjects);
-            }
-            after = slice.more;
-        }
-    }
+fn mark(verdicts: &mut [bool], rows: &[&Item], is_held: impl Fn(&Item) -> bool) {
+    verdicts.iter_mut().zip(rows).for_each(|(verdict, row)| *verdict |= is_held(row));
 }

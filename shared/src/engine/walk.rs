@@ -5,16 +5,14 @@ use std::hash::{BuildHasher, RandomState};
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
-use serde::{Deserialize, Serialize};
 
-use crate::app::Offramp;
-use crate::aws::get_rows;
+use super::context::Engine;
 use crate::base::value::Item;
 use crate::base::{Error, Result, concurrent};
 use crate::policy::{Dataset, Lookup, Source};
-use crate::rules::Identity;
+use crate::rules::{Cursor, Found, Identity, Lookups, Search, State, Tombstone};
 use crate::state_table::SavedReferences;
-use crate::stores::{Found, Reading, Search, Slice};
+use crate::stores::{Reading, Slice};
 
 const SEARCHES_AT_ONCE: usize = 16;
 /// Many searches at once each start with a small page, to bound memory.
@@ -31,13 +29,16 @@ pub(crate) enum Parents {
     Both(SavedReferences),
 }
 
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Cursor {
-    /// The chunk of references, journal batch or review list that is being worked through.
-    pub chunk: Option<String>,
-    /// How many of that chunk's searches are finished.
-    pub search: usize,
-    pub after: Option<Item>,
+impl Parents {
+    /// How to read the child datasets of the subject with this reference, as things stand.
+    pub fn of(reference: &str, tombstone: &Tombstone) -> Self {
+        match tombstone.state {
+            State::Active | State::Restoring => Self::Live,
+            State::Deleted | State::Erasing | State::Erased => {
+                Self::Both(SavedReferences::lasting(reference, tombstone.cycle))
+            }
+        }
+    }
 }
 
 pub struct Page {
@@ -49,7 +50,7 @@ pub struct Page {
 }
 
 pub struct Walk<'a> {
-    app: &'a Offramp,
+    engine: Engine<'a>,
     dataset: &'a Dataset,
     identity: &'a Identity,
     pub reading: Reading,
@@ -78,29 +79,31 @@ struct Pending {
 #[derive(Default)]
 struct Seen([RandomState; 2], HashSet<[u64; 2]>);
 
-impl<'a> Walk<'a> {
+impl<'a> Engine<'a> {
     /// A walk for reading: it follows the parents as they are now.
-    pub fn new(app: &'a Offramp, dataset: &'a Dataset, identity: &'a Identity) -> Result<Self> {
-        Self::through(app, dataset, identity, &Parents::Live, Cursor::default())
+    pub fn walk(self, dataset: &'a Dataset, identity: &'a Identity) -> Result<Walk<'a>> {
+        Walk::through(self, dataset, identity, &Parents::Live, Cursor::default())
     }
+}
 
+impl<'a> Walk<'a> {
     pub(crate) fn through(
-        app: &'a Offramp,
+        engine: Engine<'a>,
         dataset: &'a Dataset,
         identity: &'a Identity,
         parents: &Parents,
         resume: Cursor,
     ) -> Result<Self> {
-        let parent = dataset.parent().map(|name| app.policy.dataset(name)).transpose()?;
+        let parent = dataset.parent().map(|name| engine.policy.dataset(name)).transpose()?;
         let (is_live, saved) = match parents {
             Parents::Live => (true, None),
             Parents::Captured(saved) => (false, Some(saved)),
             Parents::Both(saved) => (true, Some(saved)),
         };
         let live_parents =
-            parent.filter(|_| is_live).map(|it| Self::through(app, it, identity, parents, Cursor::default()));
+            parent.filter(|_| is_live).map(|it| Self::through(engine, it, identity, parents, Cursor::default()));
         Ok(Self {
-            app,
+            engine,
             dataset,
             identity,
             reading: Reading::default(),
@@ -139,6 +142,14 @@ impl<'a> Walk<'a> {
         Ok(count)
     }
 
+    /// Adds every lookup that the walk would make, without reading its dataset.
+    pub(crate) async fn add_lookups_to(mut self, lookups: &mut Lookups) -> Result<()> {
+        while let Some(group) = self.next_lookups().await? {
+            group.into_iter().for_each(|lookup| lookups.add(lookup));
+        }
+        Ok(())
+    }
+
     /// The next group of lookups, without reading the dataset itself.
     pub(crate) async fn next_lookups(&mut self) -> Result<Option<Vec<Lookup>>> {
         let Some(references) = self.next_references().await? else {
@@ -146,7 +157,7 @@ impl<'a> Walk<'a> {
         };
         let mut lookups = Vec::new();
         for parent in &references {
-            match self.identity.lookups(&self.app.policy, self.dataset, parent) {
+            match self.identity.lookups(self.engine.policy, self.dataset, parent) {
                 Err(refusal @ Error::Refused(..)) if self.chunk.is_some() => self.unsafe_reference = Some(refusal),
                 found => lookups.extend(found?),
             }
@@ -169,11 +180,11 @@ impl<'a> Walk<'a> {
         }
         self.live_parents = None;
         if let (Some((saved, from)), Some(parent)) = (&mut self.saved, self.dataset.parent())
-            && let Some((name, references)) = saved.chunk_from(&self.app.state, parent, from).await?
+            && let Some((name, references)) = saved.chunk_from(self.engine.state, parent, from).await?
         {
             *from = format!("{name}!");
             self.chunk = Some(name);
-            return still_ours(self.app, self.app.policy.dataset(parent)?, references).await.map(Some);
+            return still_ours(self.engine, self.engine.policy.dataset(parent)?, references).await.map(Some);
         }
         self.saved = None;
         Ok(None)
@@ -190,14 +201,15 @@ impl<'a> Walk<'a> {
     }
 
     async fn read_ahead(&mut self) -> Result<()> {
-        let (app, source, usual) = (self.app, &self.dataset.source, &self.reading);
+        let (engine, source, usual) = (self.engine, &self.dataset.source, &self.reading);
         let small = Reading { limit: Some(usual.limit.unwrap_or(FIRST_PAGE).min(FIRST_PAGE)), ..usual.clone() };
         let is_alone = self.queue.len() == 1;
         let mut reads = Vec::new();
         for pending in self.queue.iter_mut().take(SEARCHES_AT_ONCE).filter(|pending| pending.slice.is_none()) {
             let reading = if is_alone || pending.after.is_some() { usual } else { &small };
             reads.push(async move {
-                pending.slice = Some(pending.search.read(app, source, pending.after.as_ref(), reading).await?);
+                pending.slice =
+                    Some(engine.stores.read(&pending.search, source, pending.after.as_ref(), reading).await?);
                 Ok(())
             });
         }
@@ -228,7 +240,7 @@ impl<'a> Walk<'a> {
 }
 
 /// A parent whose owner we blanked may since have been given to someone else. Its children are then theirs.
-async fn still_ours(app: &Offramp, parent: &Dataset, mut references: Vec<Item>) -> Result<Vec<Item>> {
+async fn still_ours(engine: Engine<'_>, parent: &Dataset, mut references: Vec<Item>) -> Result<Vec<Item>> {
     let Some(table) = parent.source.table().filter(|_| parent.masked_owners().next().is_some()) else {
         return Ok(references);
     };
@@ -236,7 +248,7 @@ async fn still_ours(app: &Offramp, parent: &Dataset, mut references: Vec<Item>) 
     let is_whole = |key: &Item| key.len() == table.key.attributes().count();
     let keys = Vec::from_iter(references.iter().map(|entry| table.key_of(entry)).filter(is_whole));
     let rows: HashMap<Item, Item> =
-        get_rows(app, table, &keys).await?.into_iter().map(|row| (table.key_of(&row), row)).collect();
+        engine.stores.get_rows(table, &keys).await?.into_iter().map(|row| (table.key_of(&row), row)).collect();
     references.retain(|entry| rows.get(&table.key_of(entry)).is_none_or(|row| !parent.has_changed_hands(entry, row)));
     Ok(references)
 }

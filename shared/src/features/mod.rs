@@ -4,6 +4,7 @@ pub mod export;
 pub mod holds;
 pub mod lifecycle;
 pub mod mail;
+pub mod notify;
 pub mod proof;
 pub mod requests;
 pub mod retention;

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use tokio::sync::Mutex;
 
-use crate::app::Offramp;
+use super::clients::Clients;
 use crate::base::time::Time;
 use crate::base::{Error, Fault, Result};
 
@@ -41,12 +41,12 @@ impl KeyCache {
     /// `None` if the issuer has no such key for this algorithm.
     pub async fn key(
         &self,
-        app: &Offramp,
+        clients: Clients<'_>,
         url: &str,
         id: Option<&str>,
         algorithm: Algorithm,
     ) -> Result<Option<DecodingKey>> {
-        let now = app.clock.now();
+        let now = clients.clock.now();
         let is_within = |moment: Option<Moment>, age| {
             moment.is_some_and(|Moment(instant, time)| {
                 instant.elapsed().max((now - time).to_std().unwrap_or_default()) < age
@@ -57,7 +57,7 @@ impl KeyCache {
         let is_usable = is_within(cache.fetched, USABLE_FOR);
         if !(is_known || (is_usable && is_within(cache.tried, REFETCH_AFTER))) {
             cache.tried = Some(Moment(Instant::now(), now));
-            match fetch(app, url).await {
+            match fetch(clients, url).await {
                 Ok(keys) => (cache.keys, cache.fetched) = (keys, cache.tried),
                 Err(error) if is_usable && cache.find(id, algorithm).is_some() => {
                     tracing::warn!(%error, "using older session keys")
@@ -85,10 +85,11 @@ impl Cache {
     }
 }
 
-async fn fetch(app: &Offramp, url: &str) -> Result<Vec<Value>> {
+async fn fetch(clients: Clients<'_>, url: &str) -> Result<Vec<Value>> {
     let failed = |error: reqwest::Error| {
         Error::service("fetching the session keys", error.without_url().to_string(), Fault::Unavailable)
     };
-    let response = app.http()?.get(url).send().await.and_then(reqwest::Response::error_for_status).map_err(failed)?;
+    let response =
+        clients.http.client()?.get(url).send().await.and_then(reqwest::Response::error_for_status).map_err(failed)?;
     Ok(response.json::<KeySet>().await.map_err(failed)?.keys)
 }

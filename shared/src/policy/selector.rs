@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::template::{Literal, Placeholder};
+use super::template::{Literal, Placeholder, Template};
 use crate::base::value::{Item, Path, Value};
 use crate::base::{Refusal, Result};
 
@@ -177,7 +177,7 @@ impl Test {
     }
 
     /// The one template of an equality or a prefix, and whether it is a prefix.
-    pub fn template(&self) -> Option<(&super::Template, bool)> {
+    pub fn template(&self) -> Option<(&Template, bool)> {
         match self {
             Self::AnyOf(literals) => match literals.as_slice() {
                 [Literal::Text(template)] => Some((template, false)),
@@ -188,7 +188,7 @@ impl Test {
         }
     }
 
-    fn id_template(&self) -> Option<(&super::Template, bool)> {
+    fn id_template(&self) -> Option<(&Template, bool)> {
         self.template().filter(|_| matches!(self.placeholders().as_slice(), [Placeholder::Id(_)]))
     }
 

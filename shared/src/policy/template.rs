@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::USER;
+use crate::base::USER;
 use crate::base::value::{Item, Path, Value};
 use crate::base::{Refusal, Result};
 
@@ -222,5 +222,46 @@ impl Literal {
                 Value::M(map.iter().map(|(name, literal)| (name.clone(), literal.evaluate(value_of))).collect::<Item>())
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    fn template(text: &str) -> Result<Template, String> {
+        Template::parse(text, &[USER.to_owned()])
+    }
+
+    #[test]
+    fn it_fills_placeholders_and_keeps_doubled_braces() {
+        let parsed = template("{{USER}}#{ user.id }/{sites.slug}").unwrap();
+        assert_eq!(parsed.to_string(), "{{USER}}#{user.id}/{sites.slug}");
+        assert_eq!(parsed.render(&|_| Some("7".to_owned())).unwrap(), "{USER}#7/7");
+        assert_eq!(parsed.render(&|hole| matches!(hole, Placeholder::Id(_)).then(|| "7".to_owned())), None);
+    }
+
+    #[test]
+    fn a_slip_is_an_error_that_says_what_to_write() {
+        for (text, help) in
+            [("{user.id", "close"), ("a}", "}}"), ("{userid}", "no placeholder"), ("{user. id}", "space")]
+        {
+            assert!(template(text).unwrap_err().contains(help), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_prefix_needs_a_delimiter_that_the_value_lacks() {
+        assert!(template("users/{user.id}").unwrap().open_ended().is_some());
+        let prefix = template("users/{user.id}/").unwrap();
+        assert_eq!(prefix.render_prefix(&|_| Some("7".to_owned())).unwrap().unwrap(), "users/7/");
+        assert!(prefix.render_prefix(&|_| Some("7/8".to_owned())).is_err());
+    }
+
+    #[test]
+    fn it_reads_the_value_back() {
+        let key = template("USER#{user.id}#").unwrap();
+        assert_eq!(key.capture("USER#7#", false), Some("7"));
+        assert_eq!(key.capture("USER#7#NOTE#1", true), Some("7"));
+        assert_eq!([key.capture("USER##", false), key.capture("TEAM#7#", false)], [None, None]);
     }
 }

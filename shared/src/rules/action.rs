@@ -6,10 +6,9 @@ use aws_lc_rs::hmac;
 
 use super::change::{Change, Edited, Effect};
 use super::identity::Identity;
-use crate::aws::Json;
 use crate::base::keys::mac;
-use crate::base::time::{Time, rfc3339};
-use crate::base::value::{Item, Path, Value};
+use crate::base::time::{Time, parse_stored, rfc3339};
+use crate::base::value::{Item, Json, Path, Value};
 use crate::policy::{Action, HASHED, Literal, Operation, Placeholder, Table};
 
 const HASH_DIGITS: usize = 64;
@@ -68,30 +67,37 @@ impl<'a> RowAction<'a> {
         if self.deletes {
             return Some(Change { effect: Effect::Delete, rests_on: BTreeSet::new() });
         }
-        let table = table?;
-        let (mut after, mut is_needed) = (row.clone(), false);
+        let after = self.edited(table?, row);
+        let differing: Vec<_> = self.operations.iter().filter(|(path, ..)| path.get(row) != path.get(&after)).collect();
+        if differing.iter().all(|(path, operation, _)| self.accepts(path.present(row), operation)) {
+            return None;
+        }
+        let paths = differing.iter().map(|(path, ..)| path.writable(row)).collect();
+        Some(Change::edit(outermost_edits(&paths, row, &after))?.resting_on(self.paths_read()))
+    }
+
+    /// The row after every operation.
+    fn edited(&self, table: &Table, row: &Item) -> Item {
+        let mut after = row.clone();
         for (path, operation, fixed) in &self.operations {
             let new = self.new_value(table, row, path.get(&after), operation, fixed);
             // DynamoDB refuses NULL in an index key.
             path.put(&mut after, new.filter(|new| *new != Value::Null || table.key_attribute(path).is_none()));
         }
-        let mut paths = BTreeSet::new();
-        for (path, operation, _) in self.operations.iter().filter(|(path, ..)| path.get(row) != path.get(&after)) {
-            let is_time = operation.placeholders().iter().any(|placeholder| placeholder.is_time());
-            is_needed |= self.times == Times::Overwrite
-                || !is_time
-                || !path.present(row).is_some_and(|old| is_like_a_time(old, operation));
-            paths.insert(path.writable(row));
-        }
-        let outermost = paths.iter().filter(|path| !paths.iter().any(|other| other < *path && other.overlaps(path)));
-        let edits = outermost.map(|path| Edited {
-            path: path.clone(),
-            old: path.get(row).cloned(),
-            new: path.get(&after).cloned(),
-        });
-        let read = self.operations.iter().flat_map(|(_, operation, _)| operation.placeholders());
-        let read = read.filter_map(Placeholder::row_path);
-        Change::edit(edits.collect()).filter(|_| is_needed).map(|change| change.resting_on(read))
+        after
+    }
+
+    /// Whether `old` may stay, since it differs from what the operation writes only by a time.
+    fn accepts(&self, old: Option<&Value>, operation: &Operation) -> bool {
+        self.times == Times::Accept
+            && operation.placeholders().iter().any(|placeholder| placeholder.is_time())
+            && old.is_some_and(|old| is_like_a_time(old, operation))
+    }
+
+    /// The attributes that `{row.attribute}` copies.
+    fn paths_read(&self) -> impl Iterator<Item = &Path> {
+        let placeholders = self.operations.iter().flat_map(|(_, operation, _)| operation.placeholders());
+        placeholders.filter_map(Placeholder::row_path)
     }
 
     fn new_value(
@@ -119,12 +125,18 @@ impl<'a> RowAction<'a> {
     }
 }
 
+/// One write cannot name both a map and something in it.
+fn outermost_edits(paths: &BTreeSet<Path>, before: &Item, after: &Item) -> Vec<Edited> {
+    let outermost = paths.iter().filter(|path| !paths.iter().any(|other| other < *path && other.overlaps(path)));
+    let edit =
+        |path: &Path| Edited { path: path.clone(), old: path.get(before).cloned(), new: path.get(after).cloned() };
+    outermost.map(edit).collect()
+}
+
 /// A mask such as "deleted {now}" has not been applied just because the attribute holds something.
 fn is_like_a_time(old: &Value, operation: &Operation) -> bool {
     match operation {
-        Operation::Set(Literal::Text(template)) if template.sole().is_some() => {
-            crate::base::time::parse_stored(old).is_some()
-        }
+        Operation::Set(Literal::Text(template)) if template.sole().is_some() => parse_stored(old).is_some(),
         Operation::Set(Literal::Text(template)) => old.as_text().is_some_and(|text| template.could_give(text, false)),
         Operation::Set(Literal::Map(fields)) => matches!(old, Value::M(map) if map.len() == fields.len()
         && fields.iter().all(|(name, literal)| map.get(name).is_some_and(|old| {
@@ -153,4 +165,70 @@ fn uuid(seed: &str, table: &Table, row: &Item) -> String {
 fn keyed(key: &str, label: &str, value: &impl serde::Serialize) -> hmac::Tag {
     // Writing a stored value to memory cannot fail.
     mac(&hmac::Key::new(hmac::HMAC_SHA256, key.as_bytes()), label, &[&serde_json::to_vec(value).unwrap_or_default()])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::samples::{policy_with_notes, row, time};
+    use serde_json::json;
+
+    fn edits(edit: &str, row: &Item, times: Times) -> Vec<Edited> {
+        let policy = policy_with_notes(&format!("on_erase = {edit}"));
+        let fixed = FixedValues { now: time("2026-06-01"), restore_by: None, seed: "seed", hash_key: "key" };
+        let action = RowAction::new(&[(&policy.dataset("notes").unwrap().on_erase, fixed)], None, times);
+        match action.change(Some(&policy.tables["app"]), row).map(|change| change.effect) {
+            Some(Effect::Edit(edits)) => edits,
+            Some(Effect::Delete) => panic!("an edit deleted the row"),
+            None => Vec::new(),
+        }
+    }
+
+    fn edited(edit: &str, row: &Item) -> Item {
+        Edited::apply(&edits(edit, row, Times::Overwrite), row)
+    }
+
+    #[test]
+    fn each_operation_changes_its_attribute_and_no_other() {
+        let before = row(json!({"id": 7, "name": "Ana", "bio": "Hi", "city": "Oslo", "plan": "pro"}));
+        let after =
+            edited("{ set = { name = 'user {row.id}' }, null = ['bio', 'absent'], remove = ['city'] }", &before);
+        assert_eq!(after, row(json!({"id": 7, "name": "user 7", "bio": null, "plan": "pro"})));
+    }
+
+    #[test]
+    fn a_second_try_changes_nothing_and_the_undo_gives_the_row_back() {
+        let before = row(json!({"pk": "a", "sk": "b", "ip": "10.0.0.1", "home": {"city": "Oslo", "zip": "1"}}));
+        for edit in [
+            "{ hash = ['ip'] }",
+            "{ set = { ip = '{uuid}', at = '{now}' } }",
+            "{ set = { 'flags.deleted' = true }, remove = ['home.zip'] }",
+            "{ null = ['home'] }",
+        ] {
+            let (made, after) = (edits(edit, &before, Times::Overwrite), edited(edit, &before));
+            assert_ne!(after, before, "{edit}");
+            assert_eq!(edits(edit, &after, Times::Overwrite), [], "{edit}");
+            assert_eq!(Edited::apply(&Edited::undo(&made, &after), &after), before, "{edit}");
+        }
+    }
+
+    #[test]
+    fn the_undo_leaves_what_the_app_has_written_since() {
+        let made = edits("{ null = ['name', 'bio'] }", &row(json!({"name": "Ana", "bio": "Hi"})), Times::Overwrite);
+        let now = row(json!({"name": "Anna", "bio": null}));
+        assert_eq!(Edited::apply(&Edited::undo(&made, &now), &now), row(json!({"name": "Anna", "bio": "Hi"})));
+    }
+
+    #[test]
+    fn null_removes_an_index_key() {
+        assert_eq!(edited("{ null = ['owner'] }", &row(json!({"owner": "ana", "n": 1}))), row(json!({"n": 1})));
+    }
+
+    #[test]
+    fn an_earlier_time_is_accepted_and_other_text_is_not() {
+        let changes = |old, times| edits("{ set = { at = '{now}' } }", &row(json!({"at": old})), times).len();
+        assert_eq!(changes("2020-01-01", Times::Accept), 0);
+        assert_eq!(changes("2020-01-01", Times::Overwrite), 1);
+        assert_eq!(changes("never", Times::Accept), 1);
+    }
 }

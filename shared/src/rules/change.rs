@@ -1,15 +1,11 @@
-//! A change to one row, and the conditional write that makes it.
+//! A change to one row, and its undo.
 
 use std::collections::BTreeSet;
 
-use aws_sdk_dynamodb::types::{Delete, TransactWriteItem, Update};
 use serde::{Deserialize, Serialize};
 
-use crate::aws::to_sdk;
-use crate::base::Result;
 use crate::base::value::{Item, Path, Value};
 use crate::policy::Table;
-use crate::stores::Aliases;
 
 #[derive(Debug, Clone)]
 pub struct Change {
@@ -65,50 +61,7 @@ impl Change {
         self.effect == Effect::Delete && self.conditions(table).next().is_none()
     }
 
-    fn conditions(&self, table: &Table) -> impl Iterator<Item = &Path> {
+    pub(crate) fn conditions(&self, table: &Table) -> impl Iterator<Item = &Path> {
         self.rests_on.iter().filter(|path| table.key.attributes().all(|attribute| attribute.name != path.root()))
     }
-
-    /// The write. It needs the row to exist, so it can never bring one back.
-    pub(crate) fn write(&self, table: &Table, row: &Item) -> Result<TransactWriteItem> {
-        let mut aliases = Aliases::default();
-        let mut conditions = vec![format!("attribute_exists({})", aliases.name(&table.key.partition.name))];
-        for path in self.conditions(table) {
-            let name = aliases.path(path);
-            conditions.push(match path.get(row) {
-                Some(value) => format!("{name} = {}", aliases.value(value)),
-                None => format!("attribute_not_exists({name})"),
-            });
-        }
-        let (key, condition) = (Some(to_sdk(&table.key_of(row))), conditions.join(" AND "));
-        let write = match &self.effect {
-            Effect::Delete => {
-                let (names, values) = aliases.finish();
-                let delete = Delete::builder().table_name(&table.name).set_key(key).condition_expression(condition);
-                let delete = delete.set_expression_attribute_names(names).set_expression_attribute_values(values);
-                TransactWriteItem::builder().delete(delete.build()?)
-            }
-            Effect::Edit(edits) => {
-                let expression = update_expression(edits, &mut aliases);
-                let (names, values) = aliases.finish();
-                let update = Update::builder().table_name(&table.name).set_key(key).condition_expression(condition);
-                let update = update.set_expression_attribute_names(names).set_expression_attribute_values(values);
-                TransactWriteItem::builder().update(update.update_expression(expression).build()?)
-            }
-        };
-        Ok(write.build())
-    }
-}
-
-fn update_expression(edits: &[Edited], aliases: &mut Aliases) -> String {
-    let (mut set, mut remove) = (Vec::new(), Vec::new());
-    for edit in edits {
-        let name = aliases.path(&edit.path);
-        match &edit.new {
-            Some(value) => set.push(format!("{name} = {}", aliases.value(value))),
-            None => remove.push(name),
-        }
-    }
-    let clauses = [("SET", set), ("REMOVE", remove)].into_iter().filter(|(_, parts)| !parts.is_empty());
-    clauses.map(|(verb, parts)| format!("{verb} {}", parts.join(", "))).collect::<Vec<_>>().join(" ")
 }

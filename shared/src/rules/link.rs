@@ -4,10 +4,10 @@ use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};
 
-use crate::app::Offramp;
+use super::order::Order;
+use crate::base::keys::Keys;
 use crate::base::time::Time;
 use crate::base::{Actor, Refusal, Result, Subject};
-use crate::features::lifecycle::Order;
 
 /// The format's version.
 const PREFIX: &str = "v1_";
@@ -52,22 +52,22 @@ impl Purpose {
 }
 
 impl Link {
-    pub fn url(&self, app: &Offramp) -> Result<String> {
-        let sealed = app.keys.seal(&self.purpose.context(), serde_json::to_vec(self)?)?;
+    pub(crate) fn to_url(&self, keys: &Keys, public_url: &str) -> Result<String> {
+        let sealed = keys.seal(&self.purpose.context(), serde_json::to_vec(self)?)?;
         let token = BASE64_URL_SAFE_NO_PAD.encode(sealed);
-        Ok(format!("{}/links/{}?token={PREFIX}{token}", app.settings.public_url, self.purpose.name()))
+        Ok(format!("{public_url}/links/{}?token={PREFIX}{token}", self.purpose.name()))
     }
 
-    pub fn open(app: &Offramp, purpose: Purpose, token: &str) -> Result<Self> {
+    pub(crate) fn from_token(keys: &Keys, now: Time, purpose: Purpose, token: &str) -> Result<Self> {
         let link: Self = Some(token.trim())
             .filter(|token| token.len() <= LONGEST_TOKEN)
             .and_then(|token| BASE64_URL_SAFE_NO_PAD.decode(token.strip_prefix(PREFIX)?).ok())
-            .and_then(|sealed| app.keys.open(&purpose.context(), &sealed))
+            .and_then(|sealed| keys.open(&purpose.context(), &sealed))
             .and_then(|plain| serde_json::from_slice(&plain).ok())
             .ok_or_else(|| {
                 Refusal::InvalidLink.because("This link is not valid. Check that all of it was copied from the mail.")
             })?;
-        if app.clock.now() > link.expires {
+        if now > link.expires {
             return Err(Refusal::LinkExpired.because("This link has expired."));
         }
         Ok(link)

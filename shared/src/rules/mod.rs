@@ -2,19 +2,35 @@
 //! state is allowed.
 
 mod action;
+mod captured;
 mod change;
+mod cursor;
+mod hold;
 mod identity;
 mod link;
 mod note;
+mod order;
+mod planner;
 mod receipt;
 mod redact;
+mod request;
+mod search;
 mod tombstone;
+mod transition;
 
 pub use action::{FixedValues, RowAction, Times};
+pub use captured::CapturedIdentity;
 pub use change::{Change, Edited, Effect};
-pub use identity::Identity;
+pub use cursor::Cursor;
+pub use hold::{Hold, Reason, Scope, has_flag};
+pub use identity::{Identity, is_verified, listed_addresses, spellings};
 pub use link::{Link, Purpose};
 pub use note::{Note, NoteKind};
-pub use receipt::{DatasetLine, ProcessorLine, Receipt, SignedReceipt, public_key, receipt};
+pub use order::Order;
+pub use planner::{DeletionContext, RowPlanner};
+pub use receipt::{DatasetLine, ProcessorLine, Receipt, SignedReceipt, verifying_key};
 pub use redact::redact;
-pub use tombstone::{Counts, Deletion, Erasure, State, Tombstone};
+pub use request::{Ending, Kind, Request};
+pub use search::{Found, Lookups, Search};
+pub use tombstone::{Chain, Counts, Deletion, Erasure, State, Tombstone};
+pub use transition::{refuse_closed_way, refuse_dead_link, refuse_late_or_stale, refuse_while_restoring};

@@ -2,9 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::Result;
 use crate::base::time::Time;
-use crate::state_table::{Key, Record, Transaction};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -23,10 +21,6 @@ pub enum NoteKind {
 pub struct Note {
     pub note: NoteKind,
     pub at: Time,
-}
-
-impl Record for Note {
-    const SEALED: bool = false;
 }
 
 impl Note {
@@ -53,11 +47,5 @@ impl NoteKind {
             Self::MailGivenUp => "A mail could not be sent for 72 hours, and was given up.",
             Self::ExportGivenUp => "An export failed three times, and was given up.",
         }
-    }
-
-    /// A later note of the same kind replaces the earlier one.
-    pub(crate) fn leave(self, transaction: &mut Transaction, partition: &str, at: Time) -> Result<()> {
-        tracing::info!(partition, note = ?self, "a note for the operator");
-        transaction.put(&Key::new(partition, format!("{}{self:?}", Note::PREFIX)), &Note { note: self, at })
     }
 }

@@ -1,7 +1,5 @@
 //! The signed record of one erasure. It holds nothing personal, and can be checked with no access to anything.
 
-use std::collections::BTreeMap;
-
 use aws_lc_rs::signature::{ED25519, KeyPair, UnparsedPublicKey};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -9,18 +7,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::note::NoteKind;
-use super::tombstone::Counts;
-use crate::app::Offramp;
+use crate::base::keys::Keys;
 use crate::base::text::counted;
 use crate::base::time::Time;
 use crate::base::{Error, Result};
-use crate::features::export::EARLIER_EXPORTS;
-use crate::features::subjects::SubjectState;
-use crate::outside::processors::Event;
-use crate::policy::Action;
-use crate::state_table::Record;
-
-const FORMAT: &str = "offramp-receipt/1";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Receipt {
@@ -72,71 +62,13 @@ pub struct SignedReceipt {
     pub signature: String,
 }
 
-impl Record for SignedReceipt {
-    const SEALED: bool = true;
-}
-
 impl Receipt {
-    pub(crate) fn of(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Counts>) -> Result<Self> {
-        let (policy, tombstone) = (&state.app.policy, &state.tombstone);
-        let deletion = state.deletion()?.1;
-        let line = |name: &str, unit: &str, is_kept: bool, basis: Option<String>| {
-            let [erasure, day_zero] =
-                [counts, &tombstone.day_zero].map(|counts| counts.get(name).copied().unwrap_or_default());
-            let anonymised = if is_kept { 0 } else { erasure.edited };
-            DatasetLine {
-                name: name.to_owned(),
-                unit: unit.to_owned(),
-                deleted: erasure.deleted + day_zero.deleted,
-                anonymised,
-                kept: erasure.kept,
-                basis,
-            }
-        };
-        let of_policy = policy.datasets_of(kind).into_iter();
-        let mut datasets: Vec<_> = of_policy
-            .map(|it| line(&it.name, it.source.noun(), it.on_erase == Action::Keep, it.basis.clone()))
-            .collect();
-        datasets.extend(counts.contains_key(EARLIER_EXPORTS).then(|| line(EARLIER_EXPORTS, "file", false, None)));
+    pub(crate) const FORMAT: &str = "offramp-receipt/1";
 
-        let processors = policy.processors.iter().filter(|processor| processor.serves(kind)).map(|processor| {
-            let outcome = state.outcomes.iter().find(|it| it.processor == processor.name && it.event == Event::Erased);
-            ProcessorLine {
-                name: processor.name.clone(),
-                kind: processor.service.name().to_owned(),
-                outcome: outcome.map_or("not told of the erasure", |it| &it.outcome).to_owned(),
-                basis: processor.basis.clone(),
-            }
-        });
-        let is_about_rows = |note: NoteKind| {
-            matches!(note, NoteKind::AddressUnverified | NoteKind::AddressHasOtherOwner | NoteKind::ValueHasOtherOwner)
-        };
-        Ok(Self {
-            format: FORMAT.to_owned(),
-            app: policy.app.name.clone(),
-            kind: kind.to_owned(),
-            subject: state.reference.clone(),
-            deleted_at: deletion.deleted_at,
-            erased_at: state.now,
-            gone_by: tombstone.erasure.and_then(|erasure| erasure.gone_by).unwrap_or(deletion.gone_by),
-            datasets,
-            processors: processors.collect(),
-            notes: state
-                .notes
-                .iter()
-                .filter(|it| it.at >= deletion.deleted_at && is_about_rows(it.note))
-                .map(|it| it.note)
-                .collect(),
-            policy_sha256: policy.hash.clone(),
-            audit_events: tombstone.audit.length,
-            audit_head: tombstone.audit.head.clone(),
-        })
-    }
-
-    pub(crate) fn sign(&self, app: &Offramp) -> Result<SignedReceipt> {
+    pub(crate) fn sign(&self, keys: &Keys) -> Result<SignedReceipt> {
         let receipt = serde_json::to_value(self)?;
-        let signature = BASE64_STANDARD.encode(app.keys.receipt_signer()?.sign(canonical(&receipt).as_bytes()));
-        Ok(SignedReceipt { receipt, key: public_key(app)?, signature })
+        let signature = BASE64_STANDARD.encode(keys.receipt_signer()?.sign(canonical(&receipt).as_bytes()));
+        Ok(SignedReceipt { receipt, key: verifying_key(keys)?, signature })
     }
 
     /// One sentence for each dataset that had anything, and for each processor.
@@ -179,8 +111,11 @@ impl SignedReceipt {
     }
 
     pub fn read(&self) -> Result<Receipt> {
-        if self.receipt["format"] != FORMAT {
-            return Err(Error::Unreadable(format!("this release reads only receipts of the format {FORMAT}")));
+        if self.receipt["format"] != Receipt::FORMAT {
+            return Err(Error::Unreadable(format!(
+                "this release reads only receipts of the format {}",
+                Receipt::FORMAT
+            )));
         }
         Ok(serde_json::from_value(self.receipt.clone())?)
     }
@@ -200,18 +135,13 @@ impl SignedReceipt {
     }
 }
 
-/// The key to publish, in base64.
-pub fn public_key(app: &Offramp) -> Result<String> {
-    Ok(BASE64_STANDARD.encode(app.keys.receipt_signer()?.public_key()))
-}
-
-/// The receipt of the subject with this reference, if it has been erased.
-pub async fn receipt(app: &Offramp, reference: &str) -> Result<Option<SignedReceipt>> {
-    Ok(SubjectState::read_by_reference(app, reference).await?.receipt.map(|receipt| receipt.record))
-}
-
 fn canonical(value: &Value) -> String {
     let mut sorted = value.clone();
     sorted.sort_all_objects();
     sorted.to_string()
+}
+
+/// In base64.
+pub fn verifying_key(keys: &Keys) -> Result<String> {
+    Ok(BASE64_STANDARD.encode(keys.receipt_signer()?.public_key()))
 }

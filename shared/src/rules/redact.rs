@@ -87,3 +87,35 @@ fn is_secret(attribute: &str, value: &Value) -> bool {
         attribute.chars().filter(char::is_ascii_alphanumeric).map(|it| it.to_ascii_lowercase()).collect();
     !matches!(value, Value::Bool(_)) && SECRETS.iter().any(|secret| letters.ends_with(secret))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::samples::{policy_with_notes, row};
+    use serde_json::json;
+
+    fn exported(rule: &str, json: serde_json::Value) -> (Item, Vec<String>) {
+        let (policy, mut withheld) = (policy_with_notes(&format!("on_erase = 'delete'\n{rule}")), BTreeSet::new());
+        (redact(policy.dataset("notes").unwrap(), row(json), &mut withheld), Vec::from_iter(withheld))
+    }
+
+    #[test]
+    fn credentials_are_withheld_at_any_depth_and_named() {
+        let (left, withheld) = exported("", json!({"has_password": true, "API-Key": "k", "apps": [{"token": "t"}]}));
+        assert_eq!(left, row(json!({"has_password": true, "apps": [{}]})));
+        assert_eq!(withheld, ["notes.API-Key", "notes.apps.token"]);
+    }
+
+    #[test]
+    fn omit_names_only_what_was_there() {
+        let (left, withheld) =
+            exported("export.omit = ['risk.score', 'absent']", json!({"risk": {"score": 9, "n": 1}}));
+        assert_eq!((left, withheld), (row(json!({"risk": {"n": 1}})), vec!["notes.risk.score".to_owned()]));
+    }
+
+    #[test]
+    fn only_gives_a_credential_that_it_names_but_none_inside_a_map() {
+        let all = json!({"token": "t", "app": {"name": "n", "secret": "s"}, "other": 1});
+        assert_eq!(exported("export.only = ['token', 'app']", all).0, row(json!({"token": "t", "app": {"name": "n"}})));
+    }
+}

@@ -5,12 +5,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::app::Offramp;
 use crate::base::time::{Time, next_purge};
-use crate::base::{Result, Subject};
 use crate::policy;
-use crate::state_table::audit::Chain;
-use crate::state_table::{DueQueue, Key, Record, partition_of};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -60,6 +56,15 @@ pub struct Erasure {
     pub hold_noticed: bool,
 }
 
+/// The end of a subject's audit trail.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Chain {
+    pub length: u64,
+    pub head: String,
+    /// Without it, the last events could be dropped and the head wound back.
+    pub(crate) seal: String,
+}
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Counts {
@@ -76,12 +81,6 @@ pub struct Counts {
 impl Tombstone {
     pub const SORT_KEY: &str = "TOMBSTONE";
 
-    /// A subject that Offramp has never met is active.
-    pub async fn of(app: &Offramp, subject: &Subject) -> Result<Self> {
-        let key = Key::new(partition_of(&app.reference(subject)), Self::SORT_KEY);
-        Ok(app.state.get(&key).await?.map(|stored| stored.record).unwrap_or_default())
-    }
-
     /// Whether the subject is there, or could still come back.
     pub fn is_live(&self) -> bool {
         !matches!(self.state, State::Erasing | State::Erased)
@@ -94,19 +93,6 @@ impl Tombstone {
     /// The first instant at which erasure may start.
     pub fn erasure_due(&self) -> Option<Time> {
         self.erasure.and_then(|erasure| erasure.requested_at).or(self.deletion.map(|deletion| deletion.purge_at))
-    }
-}
-
-impl Record for Tombstone {
-    const SEALED: bool = false;
-
-    fn due(&self) -> Option<(DueQueue, Time)> {
-        match self.state {
-            State::Active | State::Restoring => None,
-            State::Deleted => Some((DueQueue::Deleted, self.erasure_due()?)),
-            State::Erasing => Some((DueQueue::Erasing, self.erasure?.started_at?)),
-            State::Erased => Some((DueQueue::Erased, self.erasure.filter(|it| it.forgotten_at.is_none())?.erased_at?)),
-        }
     }
 }
 

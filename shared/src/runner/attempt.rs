@@ -2,14 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use super::RunOptions;
 use super::job::{CurrentStep, Job, LEASE, Trouble};
-use crate::app::Offramp;
+use super::options::RunOptions;
 use crate::aws::Pacer;
+use crate::base::value::Item;
 use crate::base::{Error, Result};
-use crate::engine::{Cursor, FlaggedSubjects};
-use crate::rules::Counts;
-use crate::state_table::{Partition, Stored, Transaction};
+use crate::rules::{Counts, Cursor};
+use crate::state_table::{Partition, SavedReferences, StateTable, Stored, Transaction};
 
 /// A job that only reads must still renew its lease.
 const SAVE_EVERY: Duration = Duration::from_secs(3);
@@ -19,11 +18,23 @@ const SAVE_EVERY: Duration = Duration::from_secs(3);
 pub enum Stop {
     /// It goes on as soon as anyone has time, from what it has saved.
     OutOfTime,
+    /// What it had read is out of date. It goes on at once, from what it has saved.
+    Restart,
+    /// A legal hold covers something that it would destroy.
     Held,
+    /// The step must come after another, which left work undone.
+    WaitingForChildren,
     Failed(Error),
 }
 
 pub type Step<T = ()> = Result<T, Stop>;
+
+impl Stop {
+    /// Whether the whole job must stop here, though nothing is wrong with its step.
+    pub fn is_interruption(&self) -> bool {
+        matches!(self, Self::OutOfTime | Self::Restart | Self::Failed(Error::Conflict(_)))
+    }
+}
 
 impl<E: Into<Error>> From<E> for Stop {
     fn from(error: E) -> Self {
@@ -31,27 +42,26 @@ impl<E: Into<Error>> From<E> for Stop {
     }
 }
 
-pub struct Run<'a> {
-    pub app: &'a Offramp,
-    pub options: &'a RunOptions,
+pub struct Attempt<'a> {
+    state: &'a StateTable,
+    options: &'a RunOptions,
     /// The job's partition, as it was just before the job was claimed.
     pub partition: &'a Partition<'a>,
-    pub job: Stored<Job>,
+    /// Its work is kept as JSON, only to be saved again.
+    pub job: Stored<Job<serde_json::Value>>,
     pub pacer: Pacer,
-    pub flagged: FlaggedSubjects,
     saved_at: Instant,
     has_advanced: bool,
 }
 
-impl<'a> Run<'a> {
-    pub(crate) fn new(
-        app: &'a Offramp,
+impl<'a> Attempt<'a> {
+    pub(super) fn new(
+        state: &'a StateTable,
         options: &'a RunOptions,
         partition: &'a Partition<'a>,
-        job: Stored<Job>,
+        job: Stored<Job<serde_json::Value>>,
     ) -> Self {
-        let (pacer, flagged) = Default::default();
-        Self { app, options, partition, job, pacer, flagged, saved_at: Instant::now(), has_advanced: false }
+        Self { state, options, partition, job, pacer: Pacer::default(), saved_at: Instant::now(), has_advanced: false }
     }
 
     /// Where to go on in the step, or `None` if it has ended.
@@ -68,7 +78,7 @@ impl<'a> Run<'a> {
     /// Ends the current step. If it failed or is held, the job goes on with the others, and [`Self::settle`] says so.
     pub fn end(&mut self, result: Step) -> Step {
         match result {
-            Err(stop @ (Stop::OutOfTime | Stop::Failed(Error::Conflict(_)))) => return Err(stop),
+            Err(stop) if stop.is_interruption() => return Err(stop),
             Err(stop) => self.set_aside(stop),
             Ok(()) => {}
         }
@@ -88,7 +98,15 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub fn has_trouble(&self) -> bool {
+    pub fn step_left_work(&self, step: &str) -> bool {
+        self.job.progress.steps.get(step).is_some_and(Option::is_some)
+    }
+
+    pub fn current_step_left_work(&self) -> bool {
+        self.job.progress.current.as_ref().is_none_or(|step| step.trouble.is_some())
+    }
+
+    pub fn any_step_left_work(&self) -> bool {
         self.job.progress.steps.values().any(Option::is_some)
     }
 
@@ -123,11 +141,6 @@ impl<'a> Run<'a> {
         if self.has_advanced && self.options.deadline.has_passed() { Err(Stop::OutOfTime) } else { Ok(()) }
     }
 
-    /// With a limit on writes, a page is about a second's worth, so that a hold still stops it soon.
-    pub fn page_size(&self) -> Option<usize> {
-        self.app.policy.writes_per_second.map(|rate| rate as usize)
-    }
-
     pub fn count(&mut self, name: &str, counts: Counts) {
         *self.job.progress.counts.entry(name.to_owned()).or_default() += counts;
         self.report(name, counts);
@@ -157,22 +170,30 @@ impl<'a> Run<'a> {
         self.save(transaction, self.job.clone()).await
     }
 
+    /// This needs the lease: nothing would ever remove a chunk that came after its partition was cleared.
+    pub async fn save_references(&mut self, saved: &SavedReferences, dataset: &str, entries: Vec<Item>) -> Result<()> {
+        for transaction in saved.writes(self.state, dataset, entries)? {
+            self.record(transaction).await?;
+        }
+        Ok(())
+    }
+
     /// Comes before destruction that cannot be part of a transaction.
     pub async fn confirm_lease(&mut self) -> Result<()> {
         self.job.progress.pass_is_dirty = true;
-        self.record(self.app.state.transaction()).await
+        self.record(self.state.transaction()).await
     }
 
     pub async fn keep_lease(&mut self) -> Result<()> {
         if self.saved_at.elapsed() < SAVE_EVERY {
             return Ok(());
         }
-        self.record(self.app.state.transaction()).await
+        self.record(self.state.transaction()).await
     }
 
     /// Deletes a partition of the state table.
     pub async fn clear(&mut self, partition: &str) -> Step {
-        while !self.app.state.clear_page(partition).await? {
+        while !self.state.clear_page(partition).await? {
             self.advance(Cursor::default()).await?;
         }
         Ok(())
@@ -185,8 +206,8 @@ impl<'a> Run<'a> {
     }
 
     /// Fails with a conflict if the job has been taken over or replaced.
-    async fn save(&mut self, mut transaction: Transaction<'_>, mut job: Stored<Job>) -> Result<()> {
-        job.due_at = self.app.clock.now() + LEASE;
+    async fn save(&mut self, mut transaction: Transaction<'_>, mut job: Stored<Job<serde_json::Value>>) -> Result<()> {
+        job.due_at = self.state.clock.now() + LEASE;
         transaction.save(&mut job)?;
         transaction.commit_paced(&self.pacer).await?;
         (self.job, self.saved_at) = (job, Instant::now());

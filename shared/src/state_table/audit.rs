@@ -4,14 +4,13 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::partition_of;
 use super::record::{Key, Record};
-use super::table::Range;
+use super::schema::partition_of;
+use super::table::{Range, StateTable};
 use super::transaction::Transaction;
-use crate::app::Offramp;
 use crate::base::time::{Time, rfc3339};
 use crate::base::{Actor, Result};
-use crate::rules::Tombstone;
+use crate::rules::{Chain, Tombstone};
 
 const PREFIX: &str = "AUDIT#";
 
@@ -31,14 +30,6 @@ impl Record for Event {
     const SEALED: bool = false;
 }
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Chain {
-    pub length: u64,
-    pub head: String,
-    /// Without it, the last events could be dropped and the head wound back.
-    seal: String,
-}
-
 #[derive(Debug, Serialize)]
 pub struct Trail {
     pub events: Vec<Event>,
@@ -48,12 +39,12 @@ pub struct Trail {
 }
 
 impl Event {
-    fn hash_after(&self, app: &Offramp, partition: &str, previous: &str) -> String {
+    fn hash_after(&self, table: &StateTable, partition: &str, previous: &str) -> String {
         let (number, at) = (self.number.to_string(), self.at.to_rfc3339());
         let details = self.details.iter().flat_map(|(name, value)| [name.as_str(), value]);
         let parts: Vec<&str> =
             [partition, previous, &number, &self.event, &at, &self.actor].into_iter().chain(details).collect();
-        app.keys.digest("audit", &parts)
+        table.keys.digest("audit", &parts)
     }
 }
 
@@ -61,7 +52,7 @@ impl Chain {
     /// Adds the event to `transaction`. The tombstone that holds this chain must be saved with them.
     pub(crate) fn append(
         &mut self,
-        app: &Offramp,
+        table: &StateTable,
         partition: &str,
         transaction: &mut Transaction,
         (event, at, actor): (&str, Time, &Actor),
@@ -75,22 +66,22 @@ impl Chain {
             details: details.iter().map(|(name, value)| (name.to_string(), value.clone())).collect(),
             hash: String::new(),
         };
-        event.hash = event.hash_after(app, partition, &self.head);
-        *self = Self { length: event.number, seal: seal(app, &event.hash), head: event.hash.clone() };
+        event.hash = event.hash_after(table, partition, &self.head);
+        *self = Self { length: event.number, seal: seal(table, &event.hash), head: event.hash.clone() };
         transaction.put(&Key::new(partition, sort_key(event.number)), &event)
     }
 }
 
 /// Reads the trail of the subject with this reference, and checks every link of it.
-pub async fn trail(app: &Offramp, reference: &str) -> Result<Trail> {
+pub async fn trail(table: &StateTable, reference: &str) -> Result<Trail> {
     let partition = partition_of(reference);
-    let tombstone = app.state.get::<Tombstone>(&Key::new(&partition, Tombstone::SORT_KEY)).await?;
+    let tombstone = table.get::<Tombstone>(&Key::new(&partition, Tombstone::SORT_KEY)).await?;
     let chain = tombstone.map(|tombstone| tombstone.record.audit).unwrap_or_default();
-    let items = app.state.items(Range { from: PREFIX, to: &format!("{PREFIX}~"), ..Range::all(&partition) }).await?;
+    let items = table.items(Range { from: PREFIX, to: &format!("{PREFIX}~"), ..Range::all(&partition) }).await?;
 
     let (mut events, mut faults) = (Vec::<Event>::new(), Vec::new());
     for item in &items {
-        let stored = match app.state.decode::<Event>(item) {
+        let stored = match table.decode::<Event>(item) {
             Ok(stored) => stored,
             Err(error) => {
                 faults.push(error.to_string());
@@ -100,7 +91,7 @@ pub async fn trail(app: &Offramp, reference: &str) -> Result<Trail> {
         let (expected, previous) = events.last().map_or((1, ""), |last| (last.number.saturating_add(1), &last.hash));
         if stored.number != expected || stored.key.sort != sort_key(stored.number) {
             faults.push(format!("event {expected} is missing or out of order"));
-        } else if stored.hash != stored.hash_after(app, &partition, previous) {
+        } else if stored.hash != stored.hash_after(table, &partition, previous) {
             faults.push(format!("event {expected}, of {}, was edited", rfc3339(stored.at)));
         }
         events.push(stored.record);
@@ -108,7 +99,7 @@ pub async fn trail(app: &Offramp, reference: &str) -> Result<Trail> {
     let (length, head) = events.last().map_or((0, ""), |last| (last.number, &last.hash));
     if (length, head) != (chain.length, &chain.head) {
         faults.push(format!("the trail ends at event {length}, and the tombstone says {}", chain.length));
-    } else if length > 0 && chain.seal != seal(app, head) {
+    } else if length > 0 && chain.seal != seal(table, head) {
         faults.push("the last events were dropped, and the tombstone was edited to match".to_owned());
     }
     Ok(Trail { events, head: chain.head, faults })
@@ -118,6 +109,6 @@ fn sort_key(number: u64) -> String {
     format!("{PREFIX}{number:010}")
 }
 
-fn seal(app: &Offramp, head: &str) -> String {
-    app.keys.digest("audit head", &[head])
+fn seal(table: &StateTable, head: &str) -> String {
+    table.keys.digest("audit head", &[head])
 }

@@ -2,39 +2,13 @@
 
 use aws_sdk_dynamodb::types::AttributeValue;
 
+use super::queue::{DueQueue, SHARDS};
 use super::record::Key;
+use super::schema::{DUE_AT, DUE_INDEX, LANE};
 use super::table::StateTable;
-use super::{DUE_AT, DUE_INDEX, LANE};
-use crate::app::Offramp;
-use crate::aws::{failed, retrying};
+use crate::aws::failed;
 use crate::base::time::Time;
-use crate::base::{Result, concurrent};
-
-/// One partition of an index takes only 1,000 writes a second.
-const SHARDS: u32 = 8;
-
-/// A list of items by time. The comments say which time.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum DueQueue {
-    /// Jobs: when to run it, or when its lease ends.
-    Job,
-    /// Jobs whose last try failed: the next try.
-    Failing,
-    /// Jobs that wait for a legal hold: the next look.
-    Held,
-    /// Tombstones: the purge.
-    Deleted,
-    /// Tombstones: the start of the erasure.
-    Erasing,
-    /// Tombstones, until the identifiers are forgotten: the end of the erasure.
-    Erased,
-    /// Rate-limit counters: their end.
-    Limit,
-    /// Requests: when their next deadline raises the alarm.
-    OpenRequest,
-    /// Requests: when they came.
-    ClosedRequest,
-}
+use crate::base::{Result, concurrent, retrying};
 
 #[derive(Debug, Clone)]
 pub struct Due {
@@ -42,20 +16,10 @@ pub struct Due {
     pub at: Time,
 }
 
-impl DueQueue {
-    pub(super) fn shard_for(self, partition: &str) -> String {
-        self.shard(partition.bytes().map(u32::from).sum::<u32>() % SHARDS)
-    }
-
-    fn shard(self, number: u32) -> String {
-        format!("{self:?}#{number}")
-    }
-}
-
 /// The queue's items with a time in `times`, earliest first. The index may lag: read an item before acting on it.
-pub async fn due(app: &Offramp, queue: DueQueue, times: std::ops::RangeInclusive<Time>) -> Result<Vec<Due>> {
+pub async fn due(table: &StateTable, queue: DueQueue, times: std::ops::RangeInclusive<Time>) -> Result<Vec<Due>> {
     let (from, until) = times.into_inner();
-    let shards = (0..SHARDS).map(|number| shard(&app.state, queue.shard(number), from, until)).collect();
+    let shards = (0..SHARDS).map(|number| shard(table, queue.shard(number), from, until)).collect();
     let mut found = concurrent::all(SHARDS as usize, shards).await?.concat();
     found.sort_by_key(|due| due.at);
     Ok(found)

@@ -2,9 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::due::{DueQueue, due};
+use super::due::due;
+use super::queue::DueQueue;
 use super::record::{Key, Record, Stored};
-use crate::app::Offramp;
+use super::table::StateTable;
+use super::transaction::Transaction;
 use crate::base::time::{Period, Time};
 use crate::base::{Deadline, Error, Refusal, Result, concurrent};
 
@@ -28,22 +30,22 @@ impl Record for Counter {
 
 /// How often one caller may do one thing.
 pub struct Limit<'a> {
-    app: &'a Offramp,
+    table: &'a StateTable,
     key: Key,
 }
 
 impl<'a> Limit<'a> {
-    pub fn on(app: &'a Offramp, action: &str, caller: &str) -> Self {
-        Self { app, key: Key::new(format!("LIMIT#{}", app.keys.digest("limit", &[action, caller])), "LIMIT") }
+    pub(crate) fn new(table: &'a StateTable, action: &str, caller: &str) -> Self {
+        Self { table, key: Key::new(format!("LIMIT#{}", table.keys.digest("limit", &[action, caller])), "LIMIT") }
     }
 
     /// Uses one of `most` in `period`, or refuses with the seconds to wait.
     pub async fn take(&self, most: u32, period: Period) -> Result<()> {
-        let now = self.app.clock.now();
+        let now = self.table.clock.now();
         let fresh = Counter { used: 0, until: period.after(now) };
         // Each lost race is someone else's use, so this ends.
         loop {
-            let stored = self.app.state.get(&self.key).await?;
+            let stored = self.table.get(&self.key).await?;
             let mut counter = stored.unwrap_or_else(|| Stored::new(self.key.clone(), fresh.clone()));
             if counter.until <= now {
                 counter.record = fresh.clone();
@@ -54,7 +56,7 @@ impl<'a> Limit<'a> {
                 return Err(Refusal::RateLimited { retry_after }.because(detail));
             }
             counter.used += 1;
-            match self.app.state.save(&mut counter).await {
+            match self.table.save(&mut counter).await {
                 Err(Error::Conflict(_)) => {}
                 done => return done,
             }
@@ -62,26 +64,26 @@ impl<'a> Limit<'a> {
     }
 
     /// Adds to `transaction` that the limit is used up until then. A time that is not ahead frees it.
-    pub(crate) fn exhaust(&self, transaction: &mut super::Transaction, until: Time) -> Result<()> {
+    pub(crate) fn exhaust(&self, transaction: &mut Transaction, until: Time) -> Result<()> {
         transaction.put(&self.key, &Counter { used: u32::MAX, until })
     }
 }
 
 /// Deletes the counters that have run out, and gives their number.
-pub async fn prune(app: &Offramp, deadline: Deadline) -> Result<u64> {
-    let expired = due(app, DueQueue::Limit, Time::MIN_UTC..=app.clock.now()).await?;
-    let removals = expired.iter().map(|due| remove_if_expired(app, &due.key, deadline)).collect();
+pub async fn prune(table: &StateTable, deadline: Deadline) -> Result<u64> {
+    let expired = due(table, DueQueue::Limit, Time::MIN_UTC..=table.clock.now()).await?;
+    let removals = expired.iter().map(|due| remove_if_expired(table, &due.key, deadline)).collect();
     Ok(concurrent::all(16, removals).await?.into_iter().map(u64::from).sum())
 }
 
-async fn remove_if_expired(app: &Offramp, key: &Key, deadline: Deadline) -> Result<bool> {
+async fn remove_if_expired(table: &StateTable, key: &Key, deadline: Deadline) -> Result<bool> {
     if deadline.has_passed() {
         return Ok(false);
     }
-    let Some(counter) = app.state.get::<Counter>(key).await?.filter(|counter| counter.until <= app.clock.now()) else {
+    let Some(counter) = table.get::<Counter>(key).await?.filter(|counter| counter.until <= table.clock.now()) else {
         return Ok(false);
     };
-    let mut transaction = app.state.transaction();
+    let mut transaction = table.transaction();
     transaction.remove(&counter)?;
     match transaction.commit().await {
         // It is in use again.

@@ -1,7 +1,7 @@
 //! All that is current in one partition, read in one call.
 
-use super::SORT_KEY;
 use super::record::{Key, Record, Stored};
+use super::schema::SORT_KEY;
 use super::table::{Range, StateTable};
 use crate::aws::SdkItem;
 use crate::base::Result;

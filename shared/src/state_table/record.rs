@@ -7,10 +7,10 @@ use aws_sdk_dynamodb::types::AttributeValue;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::due::DueQueue;
-use super::table::StateTable;
-use super::{DUE_AT, FORMAT, LANE, PARTITION_KEY, SORT_KEY, TTL};
+use super::queue::DueQueue;
+use super::schema::{DUE_AT, FORMAT, LANE, PARTITION_KEY, SORT_KEY, TTL};
 use crate::aws::SdkItem;
+use crate::base::keys::Keys;
 use crate::base::time::Time;
 use crate::base::{Error, Result};
 
@@ -89,41 +89,39 @@ impl<R> DerefMut for Stored<R> {
     }
 }
 
-impl StateTable {
-    pub(super) fn encode<R: Record>(&self, key: &Key, record: &R, revision: &str) -> Result<SdkItem> {
-        let mut item: SdkItem = if R::SEALED {
-            let sealed = self.keys.seal(&key.context(), serde_json::to_vec(record)?)?;
-            [(SEALED.to_owned(), AttributeValue::B(Blob::new(sealed)))].into()
-        } else {
-            serde_dynamo::to_item(record).map_err(|_| unreadable(key, "cannot be written"))?
-        };
-        let seconds = |time: Time| AttributeValue::N(time.timestamp().to_string());
-        item.extend(key.to_sdk());
-        item.insert(VERSION.to_owned(), AttributeValue::N(FORMAT.to_string()));
-        item.insert(REVISION.to_owned(), AttributeValue::S(revision.to_owned()));
-        if let Some((queue, time)) = record.due() {
-            item.insert(LANE.to_owned(), AttributeValue::S(queue.shard_for(&key.partition)));
-            item.insert(DUE_AT.to_owned(), seconds(time));
-        }
-        item.extend(record.expires().map(|time| (TTL.to_owned(), seconds(time))));
-        Ok(item)
+pub fn encode<R: Record>(keys: &Keys, key: &Key, record: &R, revision: &str) -> Result<SdkItem> {
+    let mut item: SdkItem = if R::SEALED {
+        let sealed = keys.seal(&key.context(), serde_json::to_vec(record)?)?;
+        [(SEALED.to_owned(), AttributeValue::B(Blob::new(sealed)))].into()
+    } else {
+        serde_dynamo::to_item(record).map_err(|_| unreadable(key, "cannot be written"))?
+    };
+    let seconds = |time: Time| AttributeValue::N(time.timestamp().to_string());
+    item.extend(key.to_sdk());
+    item.insert(VERSION.to_owned(), AttributeValue::N(FORMAT.to_string()));
+    item.insert(REVISION.to_owned(), AttributeValue::S(revision.to_owned()));
+    if let Some((queue, time)) = record.due() {
+        item.insert(LANE.to_owned(), AttributeValue::S(queue.shard_for(&key.partition)));
+        item.insert(DUE_AT.to_owned(), seconds(time));
     }
+    item.extend(record.expires().map(|time| (TTL.to_owned(), seconds(time))));
+    Ok(item)
+}
 
-    pub fn decode<R: Record>(&self, item: &SdkItem) -> Result<Stored<R>> {
-        let key = Key::of(item)?;
-        if item.get(VERSION) != Some(&AttributeValue::N(FORMAT.to_string())) {
-            return Err(unreadable(&key, "has a format that this release does not know; upgrade Offramp"));
-        }
-        let record = if R::SEALED {
-            let sealed = item.get(SEALED).and_then(|value| value.as_b().ok());
-            let plain = sealed.and_then(|sealed| self.keys.open(&key.context(), sealed.as_ref()));
-            plain.and_then(|plain| serde_json::from_slice(&plain).ok())
-        } else {
-            serde_dynamo::from_item(item.clone()).ok()
-        };
-        let record = record.ok_or_else(|| unreadable(&key, "is not as Offramp wrote it"))?;
-        Ok(Stored { revision: text(item, REVISION).map(str::to_owned), key, record })
+pub fn decode<R: Record>(keys: &Keys, item: &SdkItem) -> Result<Stored<R>> {
+    let key = Key::of(item)?;
+    if item.get(VERSION) != Some(&AttributeValue::N(FORMAT.to_string())) {
+        return Err(unreadable(&key, "has a format that this release does not know; upgrade Offramp"));
     }
+    let record = if R::SEALED {
+        let sealed = item.get(SEALED).and_then(|value| value.as_b().ok());
+        let plain = sealed.and_then(|sealed| keys.open(&key.context(), sealed.as_ref()));
+        plain.and_then(|plain| serde_json::from_slice(&plain).ok())
+    } else {
+        serde_dynamo::from_item(item.clone()).ok()
+    };
+    let record = record.ok_or_else(|| unreadable(&key, "is not as Offramp wrote it"))?;
+    Ok(Stored { revision: text(item, REVISION).map(str::to_owned), key, record })
 }
 
 fn text<'a>(item: &'a SdkItem, name: &str) -> Option<&'a str> {

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::record::{Key, Record};
 use super::table::{Range, StateTable};
+use super::transaction::Transaction;
 use crate::base::Result;
 use crate::base::value::{Item, Value, item_size};
-use crate::runner::Run;
 
 const CHUNK_ENTRIES: usize = 500;
 const CHUNK_BYTES: usize = 50_000;
@@ -52,20 +52,18 @@ impl SavedReferences {
         Self { partition: format!("REVIEW#{id}"), scope: "listed".to_owned() }
     }
 
-    /// Each chunk is named after its content, so that storing a page twice adds nothing.
-    ///
-    /// It needs the job's lease: nothing would ever remove a chunk that came after its partition was cleared.
-    pub async fn save(&self, run: &mut Run<'_>, dataset: &str, entries: Vec<Item>) -> Result<()> {
-        let app = run.app;
+    /// The writes that save `entries`. Each chunk is named after its content, so saving a page twice adds nothing.
+    pub fn writes<'a>(&self, table: &'a StateTable, dataset: &str, entries: Vec<Item>) -> Result<Vec<Transaction<'a>>> {
+        let mut transactions = Vec::new();
         for chunks in chunks(entries).chunks(CHUNKS_PER_TRANSACTION) {
-            let mut transaction = app.state.transaction();
+            let mut transaction = table.transaction();
             for chunk in chunks {
-                let name = app.keys.digest("references", &[&serde_json::to_string(chunk)?]);
+                let name = table.keys.digest("references", &[&serde_json::to_string(chunk)?]);
                 transaction.put(&Key::new(&self.partition, self.prefix(dataset) + &name), chunk)?;
             }
-            run.record(transaction).await?;
+            transactions.push(transaction);
         }
-        Ok(())
+        Ok(transactions)
     }
 
     /// The dataset's chunk that is named `from`, or else the next one, with its name.

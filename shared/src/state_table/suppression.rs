@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::record::{Key, Record};
-use crate::app::Offramp;
+use super::table::StateTable;
 use crate::base::Result;
 use crate::base::address::normalised;
 use crate::base::time::Time;
@@ -25,16 +25,16 @@ impl Record for Suppression {
     const SEALED: bool = false;
 }
 
-fn key(app: &Offramp, address: &str) -> Key {
-    Key::new(format!("SUPPRESSED#{}", app.keys.digest("address", &[&normalised(address)])), "SUPPRESSED")
+fn key(table: &StateTable, address: &str) -> Key {
+    Key::new(format!("SUPPRESSED#{}", table.keys.digest("address", &[&normalised(address)])), "SUPPRESSED")
 }
 
-pub async fn suppress(app: &Offramp, address: &str, cause: Cause) -> Result<()> {
-    let mut transaction = app.state.transaction();
-    transaction.put(&key(app, address), &Suppression { cause, at: app.clock.now() })?;
+pub async fn suppress(table: &StateTable, address: &str, cause: Cause) -> Result<()> {
+    let mut transaction = table.transaction();
+    transaction.put(&key(table, address), &Suppression { cause, at: table.clock.now() })?;
     transaction.commit().await
 }
 
-pub async fn is_suppressed(app: &Offramp, address: &str) -> Result<bool> {
-    Ok(app.state.get::<Suppression>(&key(app, address)).await?.is_some())
+pub async fn is_suppressed(table: &StateTable, address: &str) -> Result<bool> {
+    Ok(table.get::<Suppression>(&key(table, address)).await?.is_some())
 }

@@ -2,21 +2,19 @@
 
 use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::AttributeValue;
-use serde::{Deserialize, Serialize};
 
-use super::record::{Key, Record, Stored};
-use super::transaction::Transaction;
-use super::{PARTITION_KEY, SORT_KEY};
-use crate::aws::{Pacer, SdkItem, delete_keys, failed, retrying};
+use super::record::{Key, Record, Stored, decode};
+use super::schema::{PARTITION_KEY, SORT_KEY};
+use crate::aws::{Pacer, SdkItem, delete_keys, failed};
 use crate::base::keys::Keys;
-use crate::base::time::{Clock, Time};
-use crate::base::{Error, Result};
+use crate::base::time::Clock;
+use crate::base::{Result, retrying};
 
 pub struct StateTable {
     pub client: Client,
     pub name: String,
     pub keys: Keys,
-    clock: Clock,
+    pub clock: Clock,
 }
 
 /// Some of the items in one partition.
@@ -36,54 +34,13 @@ impl<'a> Range<'a> {
     }
 }
 
-#[derive(Serialize, Deserialize)]
-struct Meta {
-    secret_fingerprint: String,
-    created_at: Time,
-}
-
-impl Record for Meta {
-    const SEALED: bool = false;
-}
-
 impl StateTable {
     pub fn new(client: Client, name: String, keys: Keys, clock: Clock) -> Self {
         Self { client, name, keys, clock }
     }
 
-    /// Makes sure that the table belongs to this secret, and gives the time of its first use.
-    pub async fn open(&self) -> Result<Time> {
-        let key = Key::new("META", "META");
-        let secret_fingerprint = self.keys.digest("fingerprint", &[]);
-        loop {
-            match self.get::<Meta>(&key).await? {
-                Some(meta) if meta.secret_fingerprint == secret_fingerprint => return Ok(meta.created_at),
-                Some(_) => {
-                    return Err(Error::Config(format!(
-                        "the state table {} was written under another OFFRAMP_SECRET, so no tombstone or hold \
-                         would be found; put the original secret back",
-                        self.name
-                    )));
-                }
-                None => {
-                    let meta = Meta { secret_fingerprint: secret_fingerprint.clone(), created_at: self.clock.now() };
-                    match self.save(&mut Stored::new(key.clone(), meta)).await {
-                        Ok(()) | Err(Error::Conflict(_)) => {}
-                        Err(error) => return Err(error),
-                    }
-                }
-            }
-        }
-    }
-
-    pub fn transaction(&self) -> Transaction<'_> {
-        Transaction::new(self)
-    }
-
-    pub async fn save<R: Record>(&self, stored: &mut Stored<R>) -> Result<()> {
-        let mut transaction = self.transaction();
-        transaction.save(stored)?;
-        transaction.commit().await
+    pub fn decode<R: Record>(&self, item: &SdkItem) -> Result<Stored<R>> {
+        decode(&self.keys, item)
     }
 
     pub async fn get<R: Record>(&self, key: &Key) -> Result<Option<Stored<R>>> {

@@ -6,14 +6,13 @@ use aws_sdk_dynamodb::primitives::Blob;
 use aws_sdk_dynamodb::types::{AttributeValue, TransactWriteItem, Update};
 use serde::Serialize;
 
-use super::FORMAT;
 use super::record::Key;
-use super::table::Range;
+use super::schema::FORMAT;
+use super::table::{Range, StateTable};
 use super::transaction::Transaction;
-use crate::app::Offramp;
-use crate::aws::{Json, SdkItem};
+use crate::aws::SdkItem;
 use crate::base::time::parse_stored;
-use crate::base::value::Item;
+use crate::base::value::{Item, Json};
 use crate::base::{Error, Result};
 use crate::policy::Rule;
 
@@ -31,7 +30,7 @@ fn partition(rule: &str) -> String {
 
 /// Each job has counters of its own, so that parallel segments do not collide.
 pub(crate) fn count<'a>(
-    app: &Offramp,
+    table: &StateTable,
     transaction: &mut Transaction,
     rule: &Rule,
     job: &str,
@@ -50,10 +49,10 @@ pub(crate) fn count<'a>(
         *groups.entry((day, serde_json::to_string(&Json(&by))?)).or_default() += 1;
     }
     for ((day, by), rows) in groups {
-        let key = Key::new(partition(&rule.name), format!("{day}#{}#{job}", app.keys.digest("tally", &[&by])));
+        let key = Key::new(partition(&rule.name), format!("{day}#{}#{job}", table.keys.digest("tally", &[&by])));
         // The values are row content, so they are sealed like any other.
-        let sealed = app.keys.seal("tally", by.into_bytes())?;
-        let update = (Update::builder().table_name(&app.state.name).set_key(Some(key.to_sdk())))
+        let sealed = table.keys.seal("tally", by.into_bytes())?;
+        let update = (Update::builder().table_name(&table.name).set_key(Some(key.to_sdk())))
             .update_expression("SET #by = :by, #version = :version ADD #rows :rows")
             .expression_attribute_names("#by", "by")
             .expression_attribute_names("#version", "v")
@@ -67,18 +66,18 @@ pub(crate) fn count<'a>(
 }
 
 /// All of the rule's counts, by day.
-pub async fn read(app: &Offramp, rule: &str) -> Result<Vec<Tally>> {
+pub async fn read(table: &StateTable, rule: &str) -> Result<Vec<Tally>> {
     let mut groups: BTreeMap<(String, Vec<u8>), u64> = BTreeMap::new();
-    for item in app.state.items(Range::all(&partition(rule))).await? {
+    for item in table.items(Range::all(&partition(rule))).await? {
         let unreadable = || Error::Unreadable(format!("a tally of `{rule}` is not as Offramp wrote it"));
-        let (by, rows) = counter(app, &item).ok_or_else(unreadable)?;
+        let (by, rows) = counter(table, &item).ok_or_else(unreadable)?;
         let day = Key::of(&item)?.sort.split('#').next().unwrap_or_default().to_owned();
         *groups.entry((day, by)).or_default() += rows;
     }
     groups.into_iter().map(|((day, by), rows)| Ok(Tally { day, by: serde_json::from_slice(&by)?, rows })).collect()
 }
 
-fn counter(app: &Offramp, item: &SdkItem) -> Option<(Vec<u8>, u64)> {
-    let by = app.keys.open("tally", item.get("by")?.as_b().ok()?.as_ref())?;
+fn counter(table: &StateTable, item: &SdkItem) -> Option<(Vec<u8>, u64)> {
+    let by = table.keys.open("tally", item.get("by")?.as_b().ok()?.as_ref())?;
     Some((by, item.get("rows")?.as_n().ok()?.parse().ok()?))
 }

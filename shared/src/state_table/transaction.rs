@@ -4,22 +4,30 @@ use aws_sdk_dynamodb::error::SdkError;
 use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
 use aws_sdk_dynamodb::types::{AttributeValue, Delete, Put, TransactWriteItem};
 
-use super::record::{Key, REVISION, Record, Stored};
+use super::record::{Key, REVISION, Record, Stored, encode};
 use super::table::StateTable;
-use crate::aws::{Pacer, failed, retrying};
+use crate::aws::{Pacer, failed};
 use crate::base::keys::random_id;
-use crate::base::{Error, Fault, Result};
+use crate::base::{Error, Fault, Result, retrying};
 
 pub struct Transaction<'a> {
     table: &'a StateTable,
     writes: Vec<TransactWriteItem>,
 }
 
-impl<'a> Transaction<'a> {
-    pub(super) fn new(table: &'a StateTable) -> Self {
-        Self { table, writes: Vec::new() }
+impl StateTable {
+    pub fn transaction(&self) -> Transaction<'_> {
+        Transaction { table: self, writes: Vec::new() }
     }
 
+    pub async fn save<R: Record>(&self, stored: &mut Stored<R>) -> Result<()> {
+        let mut transaction = self.transaction();
+        transaction.save(stored)?;
+        transaction.commit().await
+    }
+}
+
+impl<'a> Transaction<'a> {
     /// Writes the record if nobody has since it was read.
     ///
     /// `stored` takes its new revision at once. After a failed commit, read it again.
@@ -68,6 +76,11 @@ impl<'a> Transaction<'a> {
         self.writes.push(write);
     }
 
+    /// Puts `writes` before all others, so that the positions in a conflict are theirs.
+    pub fn start_with(&mut self, writes: Vec<TransactWriteItem>) {
+        self.writes.splice(..0, writes);
+    }
+
     pub async fn commit(self) -> Result<()> {
         self.commit_paced(&Pacer::default()).await
     }
@@ -80,7 +93,7 @@ impl<'a> Transaction<'a> {
     }
 
     fn put_of<R: Record>(&self, key: &Key, record: &R, revision: &str) -> Result<PutBuilder> {
-        Ok(Put::builder().table_name(&self.table.name).set_item(Some(self.table.encode(key, record, revision)?)))
+        Ok(Put::builder().table_name(&self.table.name).set_item(Some(encode(&self.table.keys, key, record, revision)?)))
     }
 
     async fn send(&self, token: &str) -> Result<()> {

@@ -1,9 +1,16 @@
 //! The app's data, behind one trait.
 
+mod catalog;
+mod contract;
+#[cfg(test)]
+mod contract_tests;
 mod dynamodb;
+mod file;
+mod registry;
 mod s3;
-mod search;
 
-pub use dynamodb::Aliases;
+pub use catalog::Catalog;
+pub use contract::{Applied, Backup, Description, Reading, RowChange, Slice, WriteRecord};
+pub use file::{file_key, file_size};
+pub use registry::Stores;
 pub use s3::Bucket;
-pub use search::{Found, Lookups, Reading, Search, Slice};

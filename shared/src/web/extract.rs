@@ -9,9 +9,8 @@ use super::body::field;
 use super::session::authenticate;
 use crate::app::Offramp;
 use crate::base::{Actor, Error, Refusal, Result, Subject};
-use crate::features::lifecycle::Order;
 use crate::features::subjects::members;
-use crate::rules::{Link, Purpose};
+use crate::rules::{Link, Order, Purpose};
 
 /// From a signed-in user: about themselves, or, under `/api/subjects/{kind}/{id}`, about something that they own.
 pub struct Asked(pub Order);
@@ -80,6 +79,6 @@ impl FromRequestParts<Offramp> for Visit {
 
 impl Visit {
     pub fn link(&self, app: &Offramp, purpose: Purpose) -> Result<Link> {
-        Link::open(app, purpose, &self.0)
+        Link::from_token(&app.keys, app.clock.now(), purpose, &self.0)
     }
 }

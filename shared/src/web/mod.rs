@@ -1,13 +1,12 @@
 //! What the HTTP functions share: sessions, confirmations, problem documents and pages.
 
 mod body;
+mod caller;
 mod cookie;
 mod extract;
 pub mod pages;
 mod problem;
 mod session;
-
-use std::time::Duration;
 
 use axum::extract::Request;
 use axum::http::{HeaderValue, StatusCode, header};
@@ -16,35 +15,14 @@ use axum::response::{IntoResponse, Response};
 use axum::{Json, Router};
 use serde::Serialize;
 
+use crate::app::Offramp;
+use crate::base::Refusal;
+use crate::features::lifecycle::Standing;
+
 pub use body::{field, require_confirmation};
+pub use caller::Caller;
 pub use cookie::token_in_cookies;
 pub use extract::{Asked, Operator, Visit};
-
-use crate::app::Offramp;
-use crate::base::{Deadline, Refusal};
-use crate::features::lifecycle::Standing;
-use crate::runner::{Reach, RunOptions};
-
-/// The gateway gives up after 30 seconds, whatever the function's own timeout.
-const LONGEST_REQUEST: Duration = Duration::from_secs(27);
-
-/// What the gateway knows of a request. No header can set it.
-#[derive(Debug, Clone, Default)]
-pub struct Caller {
-    pub ip: Option<String>,
-    pub iam_arn: Option<String>,
-    pub deadline: Deadline,
-}
-
-impl Caller {
-    pub fn time_left(&self) -> Deadline {
-        self.deadline.at_most(LONGEST_REQUEST)
-    }
-
-    pub fn run_options(&self, reach: Reach) -> RunOptions {
-        RunOptions::until(self.time_left(), reach)
-    }
-}
 
 /// A function's routes, ready to serve.
 pub fn service(routes: Router<Offramp>, app: Offramp) -> Router {

@@ -8,9 +8,9 @@ use serde_json::Value;
 use super::cookie::token_in_cookies;
 use crate::app::Offramp;
 use crate::base::time::Time;
-use crate::base::{Actor, Error, Refusal, Result, Subject};
-use crate::features::lifecycle::Order;
-use crate::policy::{SessionKeys, USER};
+use crate::base::{Actor, Error, Refusal, Result, Subject, USER};
+use crate::policy::SessionKeys;
+use crate::rules::Order;
 
 const LONGEST_TOKEN: usize = 16 * 1024;
 /// The issuer's clock may be a little ahead of ours.
@@ -58,7 +58,7 @@ async fn verified_claims(app: &Offramp, token: &str) -> Result<Value> {
         (SessionKeys::Secret(secret), Algorithm::HS256) => DecodingKey::from_secret(secret.0.as_bytes())
             .map_err(|_| Error::Config("the secret in [auth] cannot be used for HS256".to_owned()))?,
         (SessionKeys::Jwks(url), Algorithm::RS256 | Algorithm::ES256) => {
-            let key = app.session_keys.key(app, url, header.kid.as_deref(), header.alg).await?;
+            let key = app.session_keys.key(app.clients(), url, header.kid.as_deref(), header.alg).await?;
             key.ok_or_else(|| invalid("The session token was signed with an unknown key."))?
         }
         _ => return Err(invalid("The session token was signed with another algorithm than the policy's.")),

@@ -9,8 +9,9 @@ use crate::app::Offramp;
 use crate::base::time::Time;
 use crate::base::{Error, Metric, Result};
 use crate::features::retention;
+use crate::features::work::Work;
 use crate::policy::Timing;
-use crate::runner::{self, Dispatched, Job, RunOptions, Work};
+use crate::runner::{Dispatched, JOB_PREFIX, Job, RunOptions};
 use crate::state_table::{DueQueue, Key, Stored, due, limits};
 
 const ERASURE_IS_OVERDUE_AFTER: TimeDelta = TimeDelta::days(1);
@@ -31,16 +32,16 @@ pub async fn nightly(app: &Offramp, options: &RunOptions) -> Result<Round> {
     let due = purge(app, options).await;
     let rules = run_rules(app, options, |timing| matches!(timing, Timing::Nightly)).await;
     let round = Round { due: due?, rules: rules?, ..Round::default() };
-    Metric::NightlyRuns.record(app, 1);
+    app.metrics.record(Metric::NightlyRuns, 1);
     Ok(round)
 }
 
 /// The nightly run without its rules. A profile's flag may have been cleared, so held jobs are looked at too.
 pub async fn purge(app: &Offramp, options: &RunOptions) -> Result<Dispatched> {
-    let mut dispatched = runner::run_due(app, &RunOptions { is_eager: true, ..options.clone() }).await?;
+    let mut dispatched = app.runner().run_due(&RunOptions { is_eager: true, ..options.clone() }).await?;
     let mut partitions = Vec::new();
     for kind in app.policy.subjects.values().filter(|kind| kind.members.is_some()) {
-        let key = Key::new(format!("ABANDONED#{}", kind.name), format!("{}look", Job::PREFIX));
+        let key = Key::new(format!("ABANDONED#{}", kind.name), format!("{JOB_PREFIX}look",));
         partitions.push(key.partition.clone());
         match app
             .state
@@ -52,20 +53,20 @@ pub async fn purge(app: &Offramp, options: &RunOptions) -> Result<Dispatched> {
             Err(error) => return Err(error),
         }
     }
-    dispatched.failed += runner::run_all(app, &partitions, options).await.failed;
+    dispatched.failed += app.runner().run_all(&partitions, options).await.failed;
     Ok(dispatched)
 }
 
 /// Drops expired rate-limit buckets, ours and the app's.
 pub async fn prune(app: &Offramp, options: &RunOptions) -> Result<Round> {
     let rules = run_rules(app, options, |timing| matches!(timing, Timing::RateLimitPrune)).await;
-    let buckets_pruned = limits::prune(app, options.deadline).await?;
+    let buckets_pruned = limits::prune(&app.state, options.deadline).await?;
     Ok(Round { rules: rules?, buckets_pruned, ..Round::default() })
 }
 
 /// Every five minutes: finds work whose message was lost or whose retry is due, and starts rules with their own cron.
 pub async fn tick(app: &Offramp, options: &RunOptions) -> Result<Round> {
-    let due = runner::run_due(app, options).await;
+    let due = app.runner().run_due(options).await;
     let rules = run_rules(app, options, |timing| matches!(timing, Timing::Cron(_))).await;
     let alarms = record_gauges(app).await?;
     Ok(Round { due: due?, rules: rules?, alarms, ..Round::default() })
@@ -81,7 +82,7 @@ async fn run_rules(app: &Offramp, options: &RunOptions, is_ours: fn(&Timing) -> 
             }
         }
     }
-    let dispatched = runner::run_all(app, &started, options).await;
+    let dispatched = app.runner().run_all(&started, options).await;
     failure.map_or(Ok(dispatched), Err)
 }
 
@@ -92,8 +93,8 @@ async fn record_gauges(app: &Offramp) -> Result<BTreeMap<String, u64>> {
         (Metric::StuckJobs, DueQueue::Failing, Time::MAX_UTC),
         (Metric::RequestsNearDeadline, DueQueue::OpenRequest, now),
     ] {
-        let count = due(app, queue, Time::MIN_UTC..=until).await?.len() as u64;
-        metric.record(app, count);
+        let count = due(&app.state, queue, Time::MIN_UTC..=until).await?.len() as u64;
+        app.metrics.record(metric, count);
         gauges.insert(format!("{metric:?}"), count);
     }
     Ok(gauges)

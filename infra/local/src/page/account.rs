@@ -15,7 +15,7 @@ use serde_json::Value;
 
 use crate::config::operator_authorization;
 use crate::gateway;
-use crate::stack::Parts;
+use crate::parts::Parts;
 
 /// Lambda's limit on an answer.
 const LARGEST_ANSWER: usize = 6 * 1024 * 1024;

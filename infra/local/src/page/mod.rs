@@ -5,12 +5,13 @@ mod rows;
 
 use std::sync::{Arc, Mutex};
 
+use account::{Account, Action, Exchange};
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_SECURITY_POLICY;
 use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
-use axum::{Form, Router};
+use axum::{Extension, Form, Router};
 use chrono::TimeDelta;
 use minijinja::value::Serde;
 use offramp::policy::{Confirm, RestoreWay};
@@ -18,10 +19,10 @@ use offramp::time::{Time, next_purge, parse_text, readable, rfc3339};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::dev_routes::{self, Problem};
-use crate::locked;
-use crate::stack::Parts;
-use account::{Account, Action, Exchange};
+use crate::lock::locked;
+use crate::parts::Parts;
+use crate::problem::Problem;
+use crate::schedules;
 
 const PAGE_RULES: &str = "default-src 'none'; style-src 'unsafe-inline'; frame-src 'self'; frame-ancestors 'none'";
 /// A mail's links work, and nothing else in it does.
@@ -29,13 +30,17 @@ const MAIL_RULES: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src
 
 /// What the page keeps between visits.
 #[derive(Default)]
-pub struct Memory {
+struct Memory {
     history: Mutex<rows::History>,
     last_exchange: Mutex<Option<Exchange>>,
 }
 
 pub fn routes() -> Router<Arc<Parts>> {
-    Router::new().route("/", get(show)).route("/_dev/page", post(act)).route("/_dev/mail/{position}", get(mail))
+    Router::new()
+        .route("/", get(show))
+        .route("/_dev/page", post(act))
+        .route("/_dev/mail/{position}", get(mail))
+        .layer(Extension(Arc::new(Memory::default())))
 }
 
 #[derive(Deserialize)]
@@ -46,15 +51,19 @@ struct View {
     live: Option<String>,
 }
 
-async fn show(State(parts): State<Arc<Parts>>, Query(view): Query<View>) -> Result<Response, Problem> {
+async fn show(
+    State(parts): State<Arc<Parts>>,
+    Extension(memory): Extension<Arc<Memory>>,
+    Query(view): Query<View>,
+) -> Result<Response, Problem> {
     let policy = parts.functions.policy();
     let fresh = rows::read(&parts.storage, &policy).await?;
     let (accounts, places) = {
-        let mut history = locked(&parts.page.history);
+        let mut history = locked(&memory.history);
         history.observe(fresh, &policy);
         (history.accounts(), history.changes(&policy))
     };
-    let user = view.user.filter(|id| !id.is_empty()).map(|id| account(&parts, id)).or(accounts.first().cloned());
+    let user = view.user.filter(|id| !id.is_empty()).map(|id| account(&memory, id)).or(accounts.first().cloned());
     let status = match &user {
         Some(user) => user.perform(&parts, Action::Status, Value::Null).await?.json(),
         None => Value::Null,
@@ -80,7 +89,7 @@ async fn show(State(parts): State<Arc<Parts>>, Query(view): Query<View>) -> Resu
         "query": query(user.as_ref().map_or("", |user| &user.id)),
         "state": status["state"].as_str().unwrap_or("unknown"),
         "dates": dates,
-        "exchange": *locked(&parts.page.last_exchange),
+        "exchange": *locked(&memory.last_exchange),
         "now": readable(now),
         "now_exact": rfc3339(now),
         "is_running": parts.clock.is_running(),
@@ -117,18 +126,22 @@ struct Press {
     now: Option<String>,
 }
 
-async fn act(State(parts): State<Arc<Parts>>, Form(press): Form<Press>) -> Result<Redirect, Problem> {
+async fn act(
+    State(parts): State<Arc<Parts>>,
+    Extension(memory): Extension<Arc<Memory>>,
+    Form(press): Form<Press>,
+) -> Result<Redirect, Problem> {
     let mut exchange = None;
     if let Some(until) = &press.now {
-        let answer = dev_routes::travel(parts.clone(), until).await.map(axum::Json).map_err(Problem::from);
+        let answer = schedules::move_clock(parts.clone(), until).await.map(axum::Json).map_err(Problem::from);
         exchange = Some(Exchange::read("POST /_dev/clock".to_owned(), answer.into_response()).await?);
     }
     if let Some(action) = press.action {
         let body = json!({ "confirm": press.confirm.map_or(Value::Bool(true), Value::String) });
-        exchange = Some(account(&parts, press.user.clone()).perform(&parts, action, body).await?);
+        exchange = Some(account(&memory, press.user.clone()).perform(&parts, action, body).await?);
         parts.queue.drained().await;
     }
-    *locked(&parts.page.last_exchange) = exchange;
+    *locked(&memory.last_exchange) = exchange;
     Ok(Redirect::to(&query(&press.user)))
 }
 
@@ -141,8 +154,8 @@ async fn mail(State(parts): State<Arc<Parts>>, Path(position): Path<usize>) -> R
     ([(CONTENT_SECURITY_POLICY, MAIL_RULES)], Html(html)).into_response()
 }
 
-fn account(parts: &Parts, id: String) -> Account {
-    let known = locked(&parts.page.history).accounts().into_iter().find(|account| account.id == id);
+fn account(memory: &Memory, id: String) -> Account {
+    let known = locked(&memory.history).accounts().into_iter().find(|account| account.id == id);
     known.unwrap_or(Account { id, email: None })
 }
 

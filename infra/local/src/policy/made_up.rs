@@ -5,7 +5,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use toml::de::DeValue;
 
-use super::at;
+use super::document::at;
 use crate::config::{ACCESS_KEY_ID, REGION, SECRET_ACCESS_KEY, Urls};
 
 /// A top-level domain that never resolves.

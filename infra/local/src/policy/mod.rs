@@ -1,5 +1,6 @@
 //! Makes a policy written for production run here, and keeps it from calling anything outside.
 
+mod document;
 mod made_up;
 mod redirects;
 
@@ -7,7 +8,7 @@ use std::cell::RefCell;
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use offramp::policy::{LARGEST_FILE, Policy};
+use offramp::policy::{LARGEST_FILE, PolicyFile};
 use offramp::templates::Templates;
 use offramp::{Error, text};
 use toml::de::{DeTable, DeValue};
@@ -17,7 +18,7 @@ use crate::directory::Directory;
 use crate::{DEMO_POLICY, Options};
 
 pub struct LocalPolicy {
-    pub policy: Policy,
+    pub policy: PolicyFile,
     /// The stack's configuration, with `OFFRAMP_POLICY` and every variable that the policy reads.
     pub variables: Variables,
     pub upstream_jwks: Option<String>,
@@ -42,7 +43,7 @@ pub fn load(options: &Options, urls: &Urls, directory: &Directory) -> Result<Loc
         variables.insert(name.to_owned(), value.clone());
         Some(value)
     };
-    let read = |source: &str, path: &Path| Policy::parse(source, path, &value_of).map_err(Error::Policy);
+    let read = |source: &str, path: &Path| PolicyFile::parse(source, path, &value_of).map_err(Error::Policy);
 
     let mut policy = read(&source, &path)?;
     Templates::new(&policy.app).check()?;
@@ -59,10 +60,4 @@ pub fn load(options: &Options, urls: &Urls, directory: &Directory) -> Result<Loc
         bail!("the variable {name} holds a line break, which the stack's env file cannot");
     }
     Ok(LocalPolicy { policy, variables, upstream_jwks: redirects.upstream_jwks, notes: redirects.notes })
-}
-
-/// The value at a dotted key, with its place in the text.
-fn at<'a>(document: &'a DeValue<'a>, key: &str) -> Option<&'a toml::Spanned<DeValue<'a>>> {
-    let mut names = key.split('.');
-    names.next().and_then(|first| names.try_fold(document.get(first)?, |value, name| value.get_ref().get(name)))
 }

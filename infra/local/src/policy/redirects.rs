@@ -4,7 +4,7 @@ use offramp::policy::{FileStore, Policy, Processor, Secret, Service, SessionKeys
 use toml::de::DeValue;
 use url::{Host, Url};
 
-use super::at;
+use super::document::at;
 use super::made_up::{self, NOWHERE};
 use crate::config::{ACCESS_KEY_ID, SECRET_ACCESS_KEY, Urls};
 

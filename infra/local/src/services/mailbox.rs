@@ -19,7 +19,7 @@ use serde_json::{Value, json};
 use crate::clock::DevClock;
 use crate::config::{ACCOUNT, REGION};
 use crate::directory::Directory;
-use crate::locked;
+use crate::lock::locked;
 
 const FILE: &str = "mail.json";
 

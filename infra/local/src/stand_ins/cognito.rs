@@ -4,10 +4,10 @@
 use offramp::time::rfc3339;
 use serde_json::{Value, json};
 
-use super::vendor::Behaviour;
-use super::{Answer, Call};
+use super::behaviour::Behaviour;
+use super::call::{Answer, Call};
 
-pub const BEHAVIOUR: Behaviour = Behaviour { name: "cognito", authorises, answer, error, replays: false };
+pub const BEHAVIOUR: Behaviour = Behaviour { authorises, answer, error, replays: false };
 
 fn authorises(call: &Call, pool: &str) -> bool {
     call.json()["UserPoolId"] == pool

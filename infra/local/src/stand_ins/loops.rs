@@ -2,10 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::vendor::Behaviour;
-use super::{Answer, Call};
+use super::behaviour::Behaviour;
+use super::call::{Answer, Call};
 
-pub const BEHAVIOUR: Behaviour = Behaviour { name: "loops", authorises: Call::bears, answer, error, replays: false };
+pub const BEHAVIOUR: Behaviour = Behaviour { authorises: Call::bears, answer, error, replays: false };
 
 fn answer(contacts: &mut Vec<Value>, call: &Call) -> Answer {
     if call.operation != "POST" || call.path != ["api", "v1", "contacts", "delete"] {

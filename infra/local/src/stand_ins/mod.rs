@@ -1,6 +1,8 @@
 //! Stand-ins for the outside systems that a policy can name. They answer as the real ones are
 //! documented to, and can be seeded, inspected and made to fail.
 
+mod account;
+mod behaviour;
 mod call;
 mod cognito;
 mod loops;
@@ -23,45 +25,12 @@ use offramp::policy::{Policy, Service};
 use offramp::time::Clock;
 use serde_json::Value;
 
-use crate::locked;
+use self::account::Account;
+use crate::lock::locked;
+
+pub use account::Mishap;
 pub use call::{Answer, Call};
-pub use vendor::Mishap;
-use vendor::{Account, Behaviour};
-
-/// Each is served under its name, which is also its `kind` in a policy.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Vendor {
-    Cognito,
-    Supabase,
-    Stripe,
-    Polar,
-    Loops,
-    Webhook,
-}
-
-impl Vendor {
-    pub(crate) const ALL: [Self; 6] =
-        [Self::Cognito, Self::Supabase, Self::Stripe, Self::Polar, Self::Loops, Self::Webhook];
-
-    pub(crate) fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|vendor| vendor.name() == name)
-    }
-
-    pub(crate) fn name(self) -> &'static str {
-        self.behaviour().name
-    }
-
-    fn behaviour(self) -> &'static Behaviour {
-        match self {
-            Self::Cognito => &cognito::BEHAVIOUR,
-            Self::Supabase => &supabase::BEHAVIOUR,
-            Self::Stripe => &stripe::BEHAVIOUR,
-            Self::Polar => &polar::BEHAVIOUR,
-            Self::Loops => &loops::BEHAVIOUR,
-            Self::Webhook => &webhook::BEHAVIOUR,
-        }
-    }
-}
+pub use vendor::Vendor;
 
 #[derive(Clone)]
 pub struct StandIns {

@@ -3,16 +3,11 @@
 
 use serde_json::{Value, json};
 
-use super::vendor::{Behaviour, find};
-use super::{Answer, Call};
+use super::behaviour::{Behaviour, find};
+use super::call::{Answer, Call};
 
-pub const BEHAVIOUR: Behaviour = Behaviour {
-    name: "polar",
-    authorises: Call::bears,
-    answer: |records, call| answer(records, call),
-    error,
-    replays: false,
-};
+pub const BEHAVIOUR: Behaviour =
+    Behaviour { authorises: Call::bears, answer: |records, call| answer(records, call), error, replays: false };
 
 fn answer(records: &mut [Value], call: &Call) -> Answer {
     match (call.operation.as_str(), call.segments().as_slice()) {

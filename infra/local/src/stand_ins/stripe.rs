@@ -2,16 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::vendor::{Behaviour, find};
-use super::{Answer, Call};
+use super::behaviour::{Behaviour, find};
+use super::call::{Answer, Call};
 
-pub const BEHAVIOUR: Behaviour = Behaviour {
-    name: "stripe",
-    authorises: Call::bears,
-    answer: |records, call| answer(records, call),
-    error,
-    replays: true,
-};
+pub const BEHAVIOUR: Behaviour =
+    Behaviour { authorises: Call::bears, answer: |records, call| answer(records, call), error, replays: true };
 
 fn answer(subscriptions: &mut [Value], call: &Call) -> Answer {
     let id = match (call.operation.as_str(), call.segments().as_slice()) {

@@ -4,10 +4,10 @@ use chrono::TimeDelta;
 use offramp::time::rfc3339;
 use serde_json::{Value, json};
 
-use super::vendor::{Behaviour, find};
-use super::{Answer, Call};
+use super::behaviour::{Behaviour, find};
+use super::call::{Answer, Call};
 
-pub const BEHAVIOUR: Behaviour = Behaviour { name: "supabase", authorises, answer, error, replays: false };
+pub const BEHAVIOUR: Behaviour = Behaviour { authorises, answer, error, replays: false };
 
 fn authorises(call: &Call, key: &str) -> bool {
     call.bears(key) && call.header("apikey") == Some(key)

@@ -6,10 +6,10 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde_json::{Value, json};
 
-use super::vendor::{Behaviour, find};
-use super::{Answer, Call};
+use super::behaviour::{Behaviour, find};
+use super::call::{Answer, Call};
 
-pub const BEHAVIOUR: Behaviour = Behaviour { name: "webhook", authorises, answer, error, replays: false };
+pub const BEHAVIOUR: Behaviour = Behaviour { authorises, answer, error, replays: false };
 
 /// Shares no code with the sender, so that a mistake there shows here.
 fn authorises(call: &Call, secret: &str) -> bool {

@@ -121,3 +121,40 @@ impl FromStr for FiscalYearEnd {
             .map_err(|_| "write the month, then the day, such as \"03-31\"".to_owned())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::samples::time;
+
+    fn period(text: &str) -> Period {
+        text.parse().unwrap()
+    }
+
+    #[test]
+    fn it_reads_units_as_people_write_them() {
+        let read = ["90d", " 2 Weeks ", "24mo", "36h", "61s"].map(|text| period(text).to_string());
+        assert_eq!(read, ["90 days", "14 days", "2 years", "36 hours", "61 seconds"]);
+    }
+
+    #[test]
+    fn what_is_ambiguous_or_too_long_is_refused() {
+        for (text, help) in [("6M", "ambiguous"), ("30", "one unit"), ("1.5d", "whole"), ("1001y", "longest")] {
+            assert!(text.parse::<Period>().unwrap_err().contains(help), "{text}");
+        }
+    }
+
+    #[test]
+    fn months_follow_the_calendar() {
+        assert_eq!(period("1mo").after(time("2027-01-31")), time("2027-02-28"));
+        assert_eq!(period("1y").after(time("2028-02-29")), time("2029-02-28"));
+        assert_eq!(period("1d").after(Time::MAX_UTC), Time::MAX_UTC);
+    }
+
+    #[test]
+    fn the_last_second_of_a_fiscal_year_still_belongs_to_it() {
+        let until = |made| "03-31".parse::<FiscalYearEnd>().unwrap().then(period("1y"), time(made));
+        assert_eq!(until("2026-03-31 23:59:59"), time("2027-03-31 23:59:59"));
+        assert_eq!(until("2026-04-01"), time("2028-03-31 23:59:59"));
+    }
+}

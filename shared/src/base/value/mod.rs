@@ -1,5 +1,6 @@
 //! The app's data, exactly as DynamoDB holds it: no number ever passes through a float.
 
+mod json;
 mod number;
 mod path;
 
@@ -9,12 +10,13 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+pub use json::Json;
 pub use number::canonical_number;
 pub use path::Path;
 
 pub type Item = BTreeMap<String, Value>;
 
-/// Serialises with its type, for our own records. [`Json`] is the plain form.
+/// Serialises with its type, for our own records. `Json` is the plain form.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Value {
     S(String),

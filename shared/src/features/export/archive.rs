@@ -12,12 +12,12 @@ use zip::{CompressionMethod, ZipWriter};
 
 use super::document::{Document, Vanished};
 use super::sink::Sink;
-use crate::aws::Json;
 use crate::base::time::readable;
-use crate::base::value::Value;
+use crate::base::value::{Json, Value};
 use crate::base::{Error, Fault, Result};
+use crate::features::work::Format;
 use crate::policy::{Dataset, Source};
-use crate::stores::Bucket;
+use crate::stores::{file_key, file_size};
 
 /// The ZIP writer is synchronous. It writes here, and we pass that on after each call.
 #[derive(Clone, Default)]
@@ -31,7 +31,14 @@ struct Archive<'a> {
     names: HashSet<String>,
 }
 
-pub async fn write(document: &Document<'_>, sink: &mut dyn Sink) -> Result<()> {
+pub async fn write_as(format: Format, document: &Document<'_>, sink: &mut dyn Sink) -> Result<()> {
+    match format {
+        Format::Json => document.write_json(sink, &Vanished::new()).await,
+        Format::Zip => write_zip(document, sink).await,
+    }
+}
+
+async fn write_zip(document: &Document<'_>, sink: &mut dyn Sink) -> Result<()> {
     let pipe = Pipe::default();
     let mut archive = Archive { zip: ZipWriter::new_stream(pipe.clone()), pipe, sink, names: HashSet::new() };
     let mut vanished = Vanished::new();
@@ -68,14 +75,14 @@ impl Archive<'_> {
         bucket: &str,
         vanished: &mut Vanished,
     ) -> Result<()> {
-        let (store, mut walk) = (Bucket::named(document.app, bucket), document.walk(dataset)?);
+        let (store, mut walk) = (document.app.stores().of(&dataset.source), document.walk(dataset)?);
         while let Some(page) = walk.next_page().await? {
             for file in &page.found {
-                let key = Bucket::key_of(&file.row);
-                if Bucket::size_of(&file.row).is_none_or(|size| size == 0 && key.ends_with('/')) {
+                let key = file_key(&file.row);
+                if file_size(&file.row).is_none_or(|size| size == 0 && key.ends_with('/')) {
                     continue;
                 }
-                let Some(mut body) = store.open(key).await? else {
+                let Some(mut body) = store.open(&dataset.source, key).await? else {
                     vanished.insert((bucket.to_owned(), key.to_owned()));
                     continue;
                 };

@@ -5,18 +5,16 @@ use std::collections::BTreeSet;
 use serde_json::json;
 
 use super::sink::Sink;
-use super::{Format, archive};
 use crate::app::Offramp;
-use crate::aws::Json;
 use crate::base::Result;
 use crate::base::time::{Time, rfc3339};
-use crate::base::value::{Item, Value};
-use crate::engine::{Cursor, Page, Parents, Walk};
+use crate::base::value::{Item, Json, Value};
+use crate::engine::{Page, Parents, Walk};
 use crate::features::subjects::SubjectState;
-use crate::outside::processors::webhook;
-use crate::policy::{Dataset, ExportRule, FILE_KEY, Service, Source, WebhookEvent};
-use crate::rules::{Identity, redact};
-use crate::stores::Bucket;
+use crate::outside::processors::{self, Connected};
+use crate::policy::{Dataset, ExportRule, FILE_KEY, Source};
+use crate::rules::{Cursor, Identity, redact};
+use crate::stores::{file_key, file_size};
 
 const FORMAT: &str = "offramp-export/1";
 
@@ -35,13 +33,6 @@ impl<'a> Document<'a> {
         Self { app: state.app, identity, parents: state.parents(), exported_at: state.now }
     }
 
-    pub async fn write(&self, format: Format, sink: &mut dyn Sink) -> Result<()> {
-        match format {
-            Format::Json => self.write_json(sink, &Vanished::new()).await,
-            Format::Zip => archive::write(self, sink).await,
-        }
-    }
-
     pub fn datasets(&self) -> Vec<&'a Dataset> {
         let mut datasets = self.app.policy.datasets_of(&self.identity.subject.kind);
         datasets.retain(|dataset| dataset.export != ExportRule::Nothing);
@@ -49,7 +40,7 @@ impl<'a> Document<'a> {
     }
 
     pub fn walk(&self, dataset: &'a Dataset) -> Result<Walk<'a>> {
-        Walk::through(self.app, dataset, self.identity, &self.parents, Cursor::default())
+        Walk::through(self.app.engine(), dataset, self.identity, &self.parents, Cursor::default())
     }
 
     /// The page as the subject may see it. A file is its key, with its size or that it is missing.
@@ -57,8 +48,7 @@ impl<'a> Document<'a> {
         let Source::Files { bucket } = &dataset.source else {
             return page.found.into_iter().map(|found| redact(dataset, found.row, withheld)).collect();
         };
-        let current =
-            page.found.iter().filter_map(|file| Some((Bucket::key_of(&file.row), Some(Bucket::size_of(&file.row)?))));
+        let current = page.found.iter().filter_map(|file| Some((file_key(&file.row), Some(file_size(&file.row)?))));
         let files = current.chain(page.missing.iter().map(|key| (key.as_str(), None))).map(|(key, size)| {
             let fact = match size.filter(|_| !vanished.contains(&(bucket.clone(), key.to_owned()))) {
                 Some(size) => ("size".to_owned(), Value::N(size.to_string())),
@@ -97,15 +87,13 @@ impl<'a> Document<'a> {
         sink.write(&out).await
     }
 
-    /// If a webhook fails, so does the export: it would not be everything.
+    /// If a processor fails, so does the export: it would not be everything.
     async fn replies(&self) -> Result<indexmap::IndexMap<&str, Box<serde_json::value::RawValue>>> {
         let mut replies = indexmap::IndexMap::new();
-        for processor in &self.app.policy.processors {
-            if matches!(&processor.service, Service::Webhook { events } if events.contains(&WebhookEvent::Export))
-                && let Some(reply) = webhook::export(self.app, processor, &self.identity.subject).await?
-            {
-                replies.insert(processor.name.as_str(), reply);
-            }
+        let subject = &self.identity.subject;
+        for Connected { endpoint, adapter, .. } in processors::serving(&self.app.policy_file, &subject.kind) {
+            let reply = adapter.export(endpoint, self.app.clients(), subject).await?;
+            replies.extend(reply.map(|reply| (endpoint.name, reply)));
         }
         Ok(replies)
     }

@@ -2,17 +2,16 @@
 
 use std::time::Duration;
 
-use super::Format;
+use super::archive::write_as;
 use super::document::Document;
 use super::sink::Upload;
 use super::stored::object_key;
 use crate::base::keys::random_id;
 use crate::base::{Actor, Result};
-use crate::features::requests::{Ending, Kind};
 use crate::features::subjects::{SubjectState, retry_on_conflict};
-use crate::features::work::Letter;
-use crate::rules::{Identity, NoteKind};
-use crate::runner::{Job, Run, Step};
+use crate::features::work::{Format, Job, Letter, Run};
+use crate::rules::{Ending, Identity, Kind, NoteKind};
+use crate::runner::Step;
 use crate::state_table::limits::Limit;
 
 const MOST_ATTEMPTS: u32 = 3;
@@ -21,7 +20,7 @@ const MOST_ATTEMPTS: u32 = 3;
 pub async fn run(run: &mut Run<'_>, identity: Identity, format: Format, actor: Actor) -> Step {
     let (app, mut state) = (run.app, SubjectState::of(run)?);
     if run.job.attempts > MOST_ATTEMPTS {
-        Limit::on(app, "export", &state.reference).exhaust(&mut state.transaction, state.now)?;
+        Limit::new(&app.state, "export", &state.reference).exhaust(&mut state.transaction, state.now)?;
         state.note([NoteKind::ExportGivenUp])?;
         return run.finish(state.transaction).await;
     }
@@ -39,7 +38,7 @@ pub async fn run(run: &mut Run<'_>, identity: Identity, format: Format, actor: A
 
 async fn fill(run: &mut Run<'_>, document: &Document<'_>, format: Format, upload: &mut Upload<'_>) -> Result<()> {
     {
-        let mut writing = std::pin::pin!(document.write(format, upload));
+        let mut writing = std::pin::pin!(write_as(format, document, upload));
         loop {
             match tokio::time::timeout(Duration::from_secs(1), &mut writing).await {
                 Ok(written) => break written?,

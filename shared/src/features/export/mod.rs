@@ -8,53 +8,26 @@ mod stored;
 
 use std::time::Duration;
 
+use archive::write_as;
 use chrono::TimeDelta;
-use serde::{Deserialize, Serialize};
+use document::Document;
+use sink::Memory;
 
-use super::lifecycle::Order;
-use super::lifecycle::commands::require_contact;
-use super::requests::Kind;
-use super::subjects::{CapturedIdentity, SubjectState, current_identity, retry_on_conflict};
+use super::subjects::{SubjectState, current_identity, require_contact, retry_on_conflict};
+use super::work::{Format, Job, Work};
 use crate::app::Offramp;
 use crate::base::time::Period;
 use crate::base::{Actor, Deadline, Error, Refusal, Result};
-use crate::rules::{Identity, State};
-use crate::runner::{Job, Work, nudge};
+use crate::rules::{CapturedIdentity, Identity, Kind, Order, State};
 use crate::state_table::limits::Limit;
-use document::Document;
+
 pub use job::run;
-use sink::Memory;
 pub use sink::Sink;
-pub use stored::{EARLIER_EXPORTS, download_url};
-pub use stored::{remove_all, stored};
+pub use stored::{EARLIER_EXPORTS, download_url, remove_all, stored};
 
 const LONGEST_INLINE: Duration = Duration::from_secs(12);
 /// An export that dies uses up this much of the limit, and no more.
 const RESERVATION: TimeDelta = TimeDelta::seconds(60);
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Format {
-    #[default]
-    Json,
-    Zip,
-}
-
-impl Format {
-    pub fn extension(self) -> &'static str {
-        match self {
-            Self::Json => "json",
-            Self::Zip => "zip",
-        }
-    }
-
-    pub fn content_type(self) -> &'static str {
-        match self {
-            Self::Json => "application/json",
-            Self::Zip => "application/zip",
-        }
-    }
-}
 
 pub enum Delivery {
     Inline(Vec<u8>),
@@ -68,7 +41,7 @@ pub async fn request(app: &Offramp, order: &Order, format: Format, deadline: Dea
     if order.actor.is_operator() {
         return deliver(state, order, format, deadline, None).await;
     }
-    let (limit, now) = (Limit::on(app, "export", &state.reference), state.now);
+    let (limit, now) = (Limit::new(&app.state, "export", &state.reference), state.now);
     let is_stuck = state.job(Job::EXPORT).is_some_and(|job| job.attempts > 0 && !job.is_leased(now));
     if !is_stuck {
         let until = app.policy.export.every.after(now);
@@ -93,9 +66,11 @@ async fn deliver(
     let (app, mut memory) = (state.app, Memory::default());
     let identity = identify(&state, order).await?;
     let document = Document::new(&state, &identity);
-    let written =
-        tokio::time::timeout(deadline.with_margin().left().min(LONGEST_INLINE), document.write(format, &mut memory))
-            .await;
+    let written = tokio::time::timeout(
+        deadline.with_margin().left().min(LONGEST_INLINE),
+        write_as(format, &document, &mut memory),
+    )
+    .await;
     let is_inline = match written {
         Ok(Err(Error::Refused(Refusal::TooLarge, _))) | Err(_) => false,
         Ok(written) => written.map(|()| true)?,
@@ -123,7 +98,7 @@ async fn deliver(
     if is_inline {
         return Ok(Delivery::Inline(memory.bytes));
     }
-    nudge(app, std::slice::from_ref(&state.tombstone.key.partition)).await;
+    app.queue().nudge(std::slice::from_ref(&state.tombstone.key.partition)).await;
     Ok(Delivery::ByMail)
 }
 
@@ -131,7 +106,7 @@ async fn deliver(
 pub async fn write(app: &Offramp, order: &Order, format: Format, sink: &mut dyn Sink) -> Result<()> {
     let state = SubjectState::read(app, &order.subject).await?;
     refuse_deleted(&state, &order.actor)?;
-    Document::new(&state, &identify(&state, order).await?).write(format, sink).await?;
+    write_as(format, &Document::new(&state, &identify(&state, order).await?), sink).await?;
     retry_on_conflict(|| async { record(SubjectState::read(app, &order.subject).await?, order, format).await }).await
 }
 

@@ -6,10 +6,10 @@ use bytes::Bytes;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
-use super::Format;
 use crate::app::Offramp;
-use crate::aws::{failed, retrying};
-use crate::base::{Refusal, Result};
+use crate::aws::failed;
+use crate::base::{Refusal, Result, retrying};
+use crate::features::work::Format;
 
 const LARGEST_INLINE: usize = 4_000_000;
 /// Lambda's answer is JSON of at most 6 MB, in which the body's quotes are escaped again.

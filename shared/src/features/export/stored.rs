@@ -8,11 +8,11 @@ use crate::app::Offramp;
 use crate::aws::failed;
 use crate::base::value::{Item, Path};
 use crate::base::{Error, Fault, Result, Subject};
-use crate::engine::{HoldCheck, Journal, Target, Writer};
+use crate::engine::{Journal, Target, Writer};
+use crate::features::work::Run;
 use crate::policy::{Condition, FILE_KEY, Lookup, Source, Term, Test};
-use crate::rules::RowAction;
-use crate::runner::{Run, Step, Stop};
-use crate::stores::Search;
+use crate::rules::{RowAction, Search};
+use crate::runner::{Step, Stop};
 
 /// What erasure counts them as. No dataset can have this name.
 pub const EARLIER_EXPORTS: &str = "earlier exports";
@@ -42,7 +42,7 @@ pub async fn stored(app: &Offramp, subject: &Subject) -> Result<(Source, Vec<Ite
     };
     let (source, mut files) = (Source::Files { bucket: app.settings.bucket.clone() }, Vec::new());
     for search in Search::group([Lookup { find: vec![prefix], filter: Vec::new() }]) {
-        files.extend(search.read_all(app, &source).await?.into_iter().map(|found| found.row));
+        files.extend(app.stores().read_all(&search, &source).await?.into_iter().map(|found| found.row));
     }
     Ok((source, files))
 }
@@ -52,7 +52,13 @@ pub async fn remove_all(run: &mut Run<'_>, subject: &Subject) -> Step {
     let ((source, files), deletion) = (stored(run.app, subject).await?, RowAction::deletion());
     let targets =
         files.into_iter().map(|row| Target { row, decide: Box::new(|file| deletion.change(None, file)) }).collect();
-    let writer = Writer { name: EARLIER_EXPORTS, source: &source, journal: Journal::None, tally: None };
-    let mut hold_check = HoldCheck::for_subject(run.app, subject, &run.flagged);
+    let writer = Writer {
+        engine: run.app.engine(),
+        name: EARLIER_EXPORTS,
+        source: &source,
+        journal: Journal::None,
+        tally: None,
+    };
+    let mut hold_check = run.hold_check(subject);
     if writer.write(run, &mut hold_check, targets).await? > 0 { Err(Stop::Held) } else { Ok(()) }
 }

@@ -4,16 +4,16 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use crate::app::Offramp;
-use crate::aws::Json;
 use crate::base::time::Time;
+use crate::base::value::Json;
 use crate::base::{Result, Subject};
-use crate::engine::{Cursor, Walk};
-use crate::features::holds::{self, Hold, Scope};
+use crate::engine::Walk;
+use crate::features::holds;
 use crate::features::subjects::{SubjectState, current_identity};
+use crate::features::work::{Job, Work};
 use crate::outside::processors::Outcome;
-use crate::rules::{Deletion, Identity, Note, State, Tombstone};
-use crate::runner::{self, Job, JobSummary, RunOptions, Work};
-use crate::state_table::partition_of;
+use crate::rules::{Cursor, Deletion, Hold, Identity, Note, Scope, State, Tombstone};
+use crate::runner::JobSummary;
 use crate::stores::Reading;
 
 /// What the user may know. It gives away no hold.
@@ -35,10 +35,10 @@ pub struct Standing {
 impl Standing {
     /// From the tombstone alone, so with nothing `pending`.
     pub async fn of(app: &Offramp, subject: &Subject) -> Result<Self> {
-        Ok(Self::new(&Tombstone::of(app, subject).await?, &[], app.clock.now()))
+        Ok(Self::new(&app.state.tombstone(subject).await?, &[], app.clock.now()))
     }
 
-    fn new(tombstone: &Tombstone, jobs: &[Job], now: Time) -> Self {
+    pub(crate) fn new(tombstone: &Tombstone, jobs: &[Job], now: Time) -> Self {
         let erasure = tombstone.erasure.unwrap_or_default();
         let open = || jobs.iter().filter(|job| !job.is_for_later(now));
         // Mail and clearing up are not what the caller waits for.
@@ -54,12 +54,6 @@ impl Standing {
             unfinished: open().map(Job::summary).collect(),
         }
     }
-}
-
-/// Runs the subject's jobs for as long as `options` allow, and says how things stand then.
-pub async fn carry_out(app: &Offramp, subject: &Subject, options: &RunOptions) -> Result<Standing> {
-    let jobs = Box::pin(runner::run(app, &partition_of(&app.reference(subject)), options)).await?;
-    Ok(Standing::new(&Tombstone::of(app, subject).await?, &jobs, app.clock.now()))
 }
 
 /// What the operator is to be told about the deletion under way, or else about the subject.
@@ -93,7 +87,7 @@ pub struct Status {
 pub async fn status(app: &Offramp, subject: &Subject) -> Result<Status> {
     let state = SubjectState::read(app, subject).await?;
     let identity = current_identity(app, &state, subject).await?;
-    let profile = Identity::read_profile(app, subject).await?;
+    let profile = app.engine().profile(subject).await?;
 
     let mut identify_by = IndexMap::new();
     for path in &app.policy.kind(&subject.kind)?.identify_by {
@@ -102,13 +96,13 @@ pub async fn status(app: &Offramp, subject: &Subject) -> Result<Status> {
     }
     let mut datasets = IndexMap::new();
     for dataset in app.policy.datasets_of(&subject.kind) {
-        let mut walk = Walk::through(app, dataset, &identity, &state.parents(), Cursor::default())?;
+        let mut walk = Walk::through(app.engine(), dataset, &identity, &state.parents(), Cursor::default())?;
         walk.reading = Reading::of_keys(&app.policy, &dataset.source);
         datasets.insert(dataset.name.clone(), walk.count().await?);
     }
     let mut notes: Vec<Note> = state.notes.iter().map(|note| note.record.clone()).collect();
     if state.tombstone.state == State::Active {
-        let (_, present) = Identity::vetted(app, subject, profile.as_ref()).await?;
+        let (_, present) = app.engine().vetted_identity(subject, profile.as_ref()).await?;
         notes.retain(|note| !present.contains(&note.note));
         notes.extend(present.into_iter().map(|note| Note { note, at: state.now }));
     }

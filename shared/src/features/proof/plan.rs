@@ -8,15 +8,16 @@ use serde::Serialize;
 use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Actor, Result, Subject};
-use crate::engine::{Cursor, FlaggedSubjects, HoldCheck, Walk};
+use crate::engine::{FlaggedSubjects, HoldCheck, Walk};
 use crate::features::export;
-use crate::features::lifecycle::Order;
 use crate::features::lifecycle::steps::journal::Hidden;
-use crate::features::lifecycle::steps::{DeletionContext, RowPlanner};
-use crate::features::subjects::{CapturedIdentity, SubjectState, current_identity};
-use crate::outside::processors::{Event, intent};
+use crate::features::subjects::{SubjectState, current_identity};
+use crate::outside::processors::{self, Connected, Event};
 use crate::policy::{Action, Dataset, Place};
-use crate::rules::{Change, Counts, Deletion, Edited, Effect, NoteKind, State, Times};
+use crate::rules::{
+    CapturedIdentity, Change, Counts, Cursor, Deletion, DeletionContext, Edited, Effect, NoteKind, Order, RowPlanner,
+    State, Times,
+};
 use crate::state_table::journal::{self, Reader};
 
 #[derive(Debug, Serialize)]
@@ -109,7 +110,7 @@ async fn plan_in(state: &SubjectState<'_>, subject: &Subject) -> Result<Plan> {
     let mut dry_run = DryRun {
         state,
         context: &context,
-        hold_check: HoldCheck::for_subject(app, subject, &FlaggedSubjects::default()),
+        hold_check: app.engine().hold_check(Some(subject), &FlaggedSubjects::default()),
         deleted: HashMap::new(),
     };
 
@@ -136,19 +137,18 @@ async fn plan_in(state: &SubjectState<'_>, subject: &Subject) -> Result<Plan> {
     }
 
     let is_held = dry_run.hold_check.covers_subject().await?;
-    let processors =
-        app.policy.processors.iter().filter(|processor| processor.serves(&subject.kind)).map(|processor| {
-            ProcessorPlan {
-                name: processor.name.clone(),
-                kind: processor.service.name(),
-                day_zero: [Event::Deleted, Event::DayZeroDone]
-                    .into_iter()
-                    .filter_map(|event| intent(processor, event))
-                    .collect(),
-                erasure: intent(processor, Event::Erased),
-                basis: processor.basis.clone(),
-            }
-        });
+    let processors = processors::serving(&app.policy_file, &subject.kind).into_iter().map(
+        |Connected { endpoint, basis, adapter }| ProcessorPlan {
+            name: endpoint.name.to_owned(),
+            kind: endpoint.kind,
+            day_zero: [Event::Deleted, Event::DayZeroDone]
+                .into_iter()
+                .filter_map(|event| adapter.intent(event))
+                .collect(),
+            erasure: adapter.intent(Event::Erased),
+            basis: basis.map(str::to_owned),
+        },
+    );
     let (datasets, processors) = (plans.into_values().collect(), processors.collect());
     Ok(Plan { state: tombstone.state, times, is_held, datasets, processors, notes: Vec::from_iter(notes) })
 }
@@ -181,7 +181,7 @@ impl<'a> DryRun<'a> {
         let is_shared =
             app.policy.datasets_of(&dataset.kind).iter().filter(|other| other.source.place() == place).count() > 1;
 
-        let mut walk = Walk::through(app, dataset, identity, &self.state.parents(), Cursor::default())?;
+        let mut walk = Walk::through(app.engine(), dataset, identity, &self.state.parents(), Cursor::default())?;
         while let Some(page) = walk.next_page().await? {
             plan.found += page.found.len() as u64;
             let mut to_destroy = Vec::new();

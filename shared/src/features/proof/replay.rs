@@ -7,8 +7,8 @@ use crate::base::keys::random_id;
 use crate::base::time::Time;
 use crate::base::{Actor, Result};
 use crate::features::subjects::{SubjectState, retry_on_conflict};
+use crate::features::work::{Job, Work};
 use crate::rules::State;
-use crate::runner::{Job, Work};
 use crate::state_table::{DueQueue, due, reference_in};
 
 #[derive(Debug, Clone, Serialize)]
@@ -23,7 +23,7 @@ pub async fn replayable(app: &Offramp) -> Result<Vec<Replayable>> {
     for (queue, state) in
         [(DueQueue::Erased, State::Erased), (DueQueue::Erasing, State::Erasing), (DueQueue::Deleted, State::Deleted)]
     {
-        let entries = due(app, queue, Time::MIN_UTC..=Time::MAX_UTC).await?;
+        let entries = due(&app.state, queue, Time::MIN_UTC..=Time::MAX_UTC).await?;
         all.extend(
             entries
                 .iter()

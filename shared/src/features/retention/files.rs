@@ -4,10 +4,10 @@ use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Error, Result, concurrent};
 use crate::engine::{HoldCheck, Journal, Target, Writer};
+use crate::features::work::Run;
 use crate::policy::{Rule, Source};
-use crate::rules::{Counts, RowAction};
-use crate::runner::{Run, Step};
-use crate::stores::Search;
+use crate::rules::{Counts, RowAction, Search};
+use crate::runner::Step;
 
 pub fn counted_as(rule: &str) -> String {
     format!("{rule} (files)")
@@ -48,7 +48,9 @@ pub async fn remove(
     for (source, files) in sources.iter().zip(to_destroy) {
         let targets =
             files.into_iter().map(|row| Target { row, decide: Box::new(|file| deletion.change(None, file)) }).collect();
-        Writer { name, source, journal: Journal::None, tally: None }.write(run, hold_check, targets).await?;
+        Writer { engine: run.app.engine(), name, source, journal: Journal::None, tally: None }
+            .write(run, hold_check, targets)
+            .await?;
     }
     Ok(cleared)
 }
@@ -62,7 +64,7 @@ async fn list(app: &Offramp, rule: &Rule, sources: &[Source], row: &Item) -> Res
             .bind(&|hole| hole.row_path().and_then(|path| path.get(row)).cloned().into_iter().collect())?;
         let mut files = Vec::new();
         for search in Search::group(lookups) {
-            files.extend(search.read_all(app, source).await?.into_iter().map(|found| found.row));
+            files.extend(app.stores().read_all(&search, source).await?.into_iter().map(|found| found.row));
         }
         listing.push(files);
     }

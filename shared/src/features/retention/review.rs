@@ -2,30 +2,21 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Part, PartResult, RuleState, SEGMENTS, Task, partition, results};
+use super::partition;
+use super::state::{PartResult, RuleState, SEGMENTS, results};
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::time::{Time, rfc3339};
 use crate::base::value::Item;
 use crate::base::{Refusal, Result};
 use crate::features::subjects::retry_on_conflict;
+use crate::features::work::{Job, Part, Review, Run, Task, Work};
 use crate::policy::Rule;
-use crate::runner::{Job, Run, Step, Work};
+use crate::runner::{JOB_PREFIX, Step};
 use crate::state_table::{Partition, Record, SavedReferences, Stored, Transaction};
 
 /// History: it is not read with the rest of the partition.
 const DECISION: &str = "APPROVAL#";
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Review {
-    /// New for each list, so that an approval cannot land on rows that the operator has not seen.
-    pub id: String,
-    pub rule: String,
-    pub table: String,
-    /// "delete" or "edit".
-    pub action: String,
-    pub listed_at: Time,
-}
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Waiting {
@@ -52,17 +43,6 @@ pub struct Decision {
 
 impl Record for Decision {
     const SEALED: bool = false;
-}
-
-impl Review {
-    pub(crate) fn of(rule: &Rule, listed_at: Time) -> Result<Self> {
-        let (table, action) = (rule.table.label.clone(), rule.then.verb().to_owned());
-        Ok(Self { id: random_id()?[..10].to_owned(), rule: rule.name.clone(), table, action, listed_at })
-    }
-
-    pub(crate) fn is_about(&self, rule: &Rule) -> bool {
-        self.table == rule.table.label && self.action == rule.then.verb()
-    }
 }
 
 pub async fn waiting(app: &Offramp) -> Result<Vec<Waiting>> {
@@ -120,7 +100,7 @@ pub async fn decide(app: &Offramp, review: &Review, verdict: Verdict, operator: 
                     part: Part::Approved { review: review.clone() },
                 };
                 transaction.put(
-                    &partition.key(format!("{}approved#{}", Job::PREFIX, review.id)),
+                    &partition.key(format!("{JOB_PREFIX}approved#{}", review.id)),
                     &Job::new(Work::Retention(task), at),
                 )?;
                 transaction.discard(&partition.key(PartResult::OF_APPROVAL))?;
@@ -140,10 +120,8 @@ pub async fn decisions(app: &Offramp, rule: &str) -> Result<Vec<Decision>> {
 }
 
 pub(crate) fn queue_drop(partition: &Partition, transaction: &mut Transaction, id: &str, now: Time) -> Result<()> {
-    transaction.put(
-        &partition.key(format!("{}drop#{id}", Job::PREFIX)),
-        &Job::new(Work::DropReview { id: id.to_owned() }, now),
-    )
+    transaction
+        .put(&partition.key(format!("{JOB_PREFIX}drop#{id}",)), &Job::new(Work::DropReview { id: id.to_owned() }, now))
 }
 
 pub(crate) async fn drop_list(run: &mut Run<'_>, id: String) -> Step {

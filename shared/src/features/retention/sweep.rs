@@ -2,19 +2,19 @@
 
 use futures::future::OptionFuture;
 
-use super::review::{self, Review};
-use super::{Part, PartResult, SEGMENTS, Task, files};
+use super::state::{PartResult, SEGMENTS};
+use super::{files, review};
 use crate::app::Offramp;
-use crate::aws::get_rows;
 use crate::base::time::Time;
 use crate::base::value::{Item, Path};
 use crate::base::{Metric, Result, concurrent};
-use crate::engine::{Cursor, FlaggedSubjects, HoldCheck, Journal, Target, Writer};
+use crate::engine::{FlaggedSubjects, HoldCheck, Journal, Target, Writer};
+use crate::features::work::{Part, Review, Run, Task};
 use crate::policy::{Action, Age, Lookup, Placeholder, Rule};
-use crate::rules::{Change, Counts, FixedValues, RowAction, Times};
-use crate::runner::{Run, Step, Stop};
+use crate::rules::{Change, Counts, Cursor, FixedValues, RowAction, Search, Times};
+use crate::runner::{Step, Stop};
 use crate::state_table::SavedReferences;
-use crate::stores::{Reading, Search};
+use crate::stores::Reading;
 
 /// Files cannot be part of a transaction, so their rows are read again a few at a time, just before.
 const ROWS_WITH_FILES: usize = 25;
@@ -62,7 +62,7 @@ pub async fn run(run: &mut Run<'_>, task: Task) -> Step {
             rows = result.counts.unreadable,
             "rows were left, since their time cannot be read"
         );
-        Metric::UnreadableTimes.record(app, result.counts.unreadable);
+        app.metrics.record(Metric::UnreadableTimes, result.counts.unreadable);
     }
     let mut transaction = app.state.transaction();
     match &task.part {
@@ -110,8 +110,11 @@ impl<'a> Sweep<'a> {
     /// One page of the table: the rows that need the rule's action, how many had no readable time, and where to go on.
     async fn page(&self, segment: u32, after: Option<&Item>) -> Result<(Vec<Item>, Counts, Option<Item>)> {
         let reading = Reading { segment: Some((segment, SEGMENTS)), ..self.reading.clone() };
-        let slice =
-            Search::scan(Lookup::clone(&self.rule.filter)).read(self.app, &self.rule.source(), after, &reading).await?;
+        let slice = self
+            .app
+            .stores()
+            .read(&Search::scan(Lookup::clone(&self.rule.filter)), &self.rule.source(), after, &reading)
+            .await?;
         let now = self.app.clock.now();
         let unreadable =
             slice.found.iter().filter(|found| self.rule.age(&found.row, now) == Age::Unreadable).count() as u64;
@@ -130,7 +133,8 @@ impl<'a> Sweep<'a> {
         loop {
             let (due, counts, more) = self.page(segment, after.as_ref()).await?;
             total += counts;
-            let count = self.unheld(&mut HoldCheck::new(self.app, flagged), due, &mut total).await?.len() as u64;
+            let count =
+                self.unheld(&mut self.app.engine().hold_check(None, flagged), due, &mut total).await?.len() as u64;
             *if self.rule.then == Action::Delete { &mut total.deleted } else { &mut total.edited } += count;
             if more.is_none() {
                 return Ok(total);
@@ -165,10 +169,10 @@ impl<'a> Sweep<'a> {
         let Some(list) = list else {
             return self.act(run, due).await.map(|held| counts.held = held);
         };
-        let due = self.unheld(&mut HoldCheck::new(self.app, &run.flagged), due, counts).await?;
+        let due = self.unheld(&mut self.app.engine().hold_check(None, &run.flagged), due, counts).await?;
         counts.listed = due.len() as u64;
         let keys = due.iter().map(|row| self.rule.table.key_of(row)).collect();
-        Ok(list.save(run, &self.rule.name, keys).await?)
+        Ok(run.save_references(list, &self.rule.name, keys).await?)
     }
 
     /// Only the listed rows, and each only if it is still due.
@@ -177,7 +181,7 @@ impl<'a> Sweep<'a> {
         while let Some((name, keys)) = list.chunk_from(&self.app.state, &self.rule.name, &from).await? {
             let mut held = 0;
             for keys in keys.chunks(100) {
-                held += self.act(run, get_rows(self.app, &self.rule.table, keys).await?).await?;
+                held += self.act(run, self.app.stores().get_rows(&self.rule.table, keys).await?).await?;
             }
             run.count(&self.rule.name, Counts { held, ..Counts::default() });
             from = format!("{name}!");
@@ -190,22 +194,24 @@ impl<'a> Sweep<'a> {
     async fn act(&self, run: &mut Run<'_>, rows: Vec<Item>) -> Step<u64> {
         let (rule, source, mut counts) = (self.rule, self.rule.source(), Counts::default());
         let writer = Writer {
+            engine: run.app.engine(),
             name: &rule.name,
             source: &source,
             journal: Journal::None,
             tally: rule.tally.is_some().then_some(rule),
         };
-        let size = if rule.files.is_empty() { run.page_size().unwrap_or(usize::MAX) } else { ROWS_WITH_FILES };
+        let size =
+            if rule.files.is_empty() { run.app.engine().page_size().unwrap_or(usize::MAX) } else { ROWS_WITH_FILES };
         for rows in rows.chunks(size) {
             run.pause_if_late()?;
-            let mut hold_check = HoldCheck::new(self.app, &run.flagged);
+            let mut hold_check = self.app.engine().hold_check(None, &run.flagged);
             if hold_check.covers_place(&source.place()).await? {
                 return Err(Stop::Held);
             }
             let mut rows = rows.to_vec();
             if !rule.files.is_empty() {
                 let keys: Vec<Item> = rows.iter().map(|row| rule.table.key_of(row)).collect();
-                rows = get_rows(self.app, &rule.table, &keys).await?;
+                rows = self.app.stores().get_rows(&rule.table, &keys).await?;
                 rows.retain(|row| self.change(row).is_some());
                 rows = self.unheld(&mut hold_check, rows, &mut counts).await?;
                 rows = files::remove(run, &mut hold_check, rule, rows, &mut counts).await?;

@@ -1,45 +1,22 @@
-//! What is captured about a subject before anything changes. It is kept encrypted until `gone_by`.
+//! Captures a subject's identity, and keeps it up to date.
 
 use std::collections::BTreeSet;
-
-use serde::{Deserialize, Serialize};
 
 use super::members;
 use super::state::SubjectState;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
-use crate::base::value::Path;
-use crate::base::{Refusal, Result, Subject};
-use crate::engine::Walk;
-use crate::features::lifecycle::Order;
+use crate::base::{Refusal, Result, Subject, address};
+use crate::features::work::Run;
 use crate::policy::Placeholder;
-use crate::rules::{Identity, NoteKind};
-use crate::runner::Run;
-use crate::state_table::Record;
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct CapturedIdentity {
-    pub identity: Identity,
-    /// For a shared subject: the users who may restore or erase it.
-    pub owners: Vec<String>,
-    /// The profile's attributes that day 0 changes. From then on they hold our masks, not the subject's values.
-    pub masked: Vec<Path>,
-    /// For `{uuid}`.
-    pub seed: String,
-}
-
-impl Record for CapturedIdentity {
-    const SEALED: bool = true;
-}
+use crate::rules::{CapturedIdentity, Identity, NoteKind, Order};
 
 impl CapturedIdentity {
-    pub const SORT_KEY: &str = "CASE";
-
     /// Reads the subject as it is now. Refuses one whose data could not be told from someone else's.
     pub async fn capture(app: &Offramp, order: &Order) -> Result<(Self, BTreeSet<NoteKind>)> {
         let subject = &order.subject;
-        let profile = Identity::read_profile(app, subject).await?;
-        let (mut identity, notes) = Identity::vetted(app, subject, profile.as_ref()).await?;
+        let profile = app.engine().profile(subject).await?;
+        let (mut identity, notes) = app.engine().vetted_identity(subject, profile.as_ref()).await?;
         identity.refuse_unsafe(&app.policy)?;
         if profile.is_none() && order.actor.is_operator() && !has_data(app, &identity).await? {
             return Err(Refusal::NotFound.because(format!("There is no {} with this id.", subject.kind)));
@@ -56,14 +33,14 @@ impl CapturedIdentity {
     /// Takes in what has changed since the deletion: the profile's newer values, and addresses with a new owner.
     pub async fn refresh(&mut self, app: &Offramp) -> Result<Option<NoteKind>> {
         let subject = self.identity.subject.clone();
-        if let Some(mut profile) = Identity::read_profile(app, &subject).await? {
+        if let Some(mut profile) = app.engine().profile(&subject).await? {
             self.masked.iter().for_each(|path| path.put(&mut profile, None));
             let (now, _) = Identity::as_verified(&app.policy, &subject, Some(&profile))?;
             self.identity.profile.extend(now.profile);
             let known = self.identity.addresses.clone();
             self.identity.addresses.extend(now.addresses.into_iter().filter(|address| !known.contains(address)));
         }
-        self.identity.drop_taken_addresses(app).await
+        app.engine().drop_taken_addresses(&mut self.identity).await
     }
 
     /// Takes in what a policy that was deployed since the capture needs, before the job changes the profile.
@@ -75,7 +52,7 @@ impl CapturedIdentity {
                 && self.identity.values(placeholder).is_empty()
         };
         if app.policy.datasets.iter().flat_map(|dataset| dataset.selector.placeholders()).any(is_unknown)
-            && let Some(mut row) = Identity::read_profile(app, &self.identity.subject).await?
+            && let Some(mut row) = app.engine().profile(&self.identity.subject).await?
         {
             let erased = profile.on_erase.operations().iter().map(|(path, _)| path);
             self.masked.iter().chain(erased).for_each(|path| path.put(&mut row, None));
@@ -103,7 +80,7 @@ pub async fn current_identity(app: &Offramp, state: &SubjectState<'_>, subject: 
         let mut captured = captured.record.clone();
         match state.tombstone.is_live() {
             true => captured.refresh(app).await?,
-            false => captured.identity.drop_taken_addresses(app).await?,
+            false => app.engine().drop_taken_addresses(&mut captured.identity).await?,
         };
         return Ok(captured.identity);
     }
@@ -111,7 +88,7 @@ pub async fn current_identity(app: &Offramp, state: &SubjectState<'_>, subject: 
         return Ok(Identity::of(subject));
     }
     let (mut identity, _) =
-        Identity::vetted(app, subject, Identity::read_profile(app, subject).await?.as_ref()).await?;
+        app.engine().vetted_identity(subject, app.engine().profile(subject).await?.as_ref()).await?;
     members::owners_with_contacts(app, &mut identity).await?;
     Ok(identity)
 }
@@ -119,7 +96,7 @@ pub async fn current_identity(app: &Offramp, state: &SubjectState<'_>, subject: 
 /// An operator may be clearing up after a script that removed only the profile.
 async fn has_data(app: &Offramp, identity: &Identity) -> Result<bool> {
     for dataset in app.policy.datasets_of(&identity.subject.kind) {
-        let mut walk = Walk::new(app, dataset, identity)?;
+        let mut walk = app.engine().walk(dataset, identity)?;
         while let Some(page) = walk.next_page().await? {
             if !page.found.is_empty() {
                 return Ok(true);
@@ -127,4 +104,15 @@ async fn has_data(app: &Offramp, identity: &Identity) -> Result<bool> {
         }
     }
     Ok(false)
+}
+
+pub fn require_contact(app: &Offramp, identity: &Identity) -> Result<()> {
+    if identity.contacts.iter().any(|contact| address::mailable(contact).is_some()) {
+        return Ok(());
+    }
+    Err(Refusal::NoVerifiedAddress.because(format!(
+        "This needs a link by mail, and the account has no verified address of its own that mail can reach. \
+         Verify your address, or write to {}.",
+        app.policy.app.support_email
+    )))
 }

@@ -5,16 +5,8 @@ use std::collections::BTreeSet;
 use super::state::SubjectState;
 use crate::app::Offramp;
 use crate::base::value::Value;
-use crate::base::{Actor, Error, Refusal, Result, Subject, concurrent};
-use crate::engine::{Cursor, Walk};
-use crate::features::holds;
-use crate::features::lifecycle::Order;
-use crate::features::lifecycle::commands::delete;
-use crate::policy::{Lookup, USER};
+use crate::base::{Refusal, Result, Subject, USER};
 use crate::rules::{Identity, State, Tombstone};
-use crate::runner::{Run, Step, nudge};
-use crate::state_table::partition_of;
-use crate::stores::{Reading, Search};
 
 /// Each is mailed in the transaction that deletes the subject.
 const MOST_OWNERS_MAILED: usize = 20;
@@ -42,7 +34,7 @@ async fn roster(app: &Offramp, identity: &Identity) -> Result<Roster> {
     };
     let (dataset, of_user) = (app.policy.dataset(&members.dataset)?, app.policy.dataset(&members.of_user.0)?);
     let is_same_table = dataset.source.place() == of_user.source.place();
-    let mut walk = Walk::new(app, dataset, identity)?;
+    let mut walk = app.engine().walk(dataset, identity)?;
     while let Some(page) = walk.next_page().await? {
         for row in page.found.iter().map(|found| &found.row) {
             let Some(user) = members.user.get(row).and_then(Value::as_text).filter(|id| !id.trim().is_empty()) else {
@@ -57,13 +49,13 @@ async fn roster(app: &Offramp, identity: &Identity) -> Result<Roster> {
 }
 
 async fn roster_of(app: &Offramp, subject: &Subject) -> Result<Roster> {
-    let profile = Identity::read_profile(app, subject).await?;
+    let profile = app.engine().profile(subject).await?;
     roster(app, &Identity::as_claimed(&app.policy, subject, profile.as_ref())?).await
 }
 
 async fn any_user(app: &Offramp, ids: &BTreeSet<String>, is_wanted: fn(&Tombstone) -> bool) -> Result<bool> {
     for id in ids {
-        if is_wanted(&Tombstone::of(app, &Subject::new(USER, id)?).await?) {
+        if is_wanted(&app.state.tombstone(&Subject::new(USER, id)?).await?) {
             return Ok(true);
         }
     }
@@ -79,9 +71,9 @@ pub async fn owners_with_contacts(app: &Offramp, identity: &mut Identity) -> Res
     let owners = Vec::from_iter(roster(app, identity).await?.owners);
     for id in owners.iter().take(MOST_OWNERS_MAILED) {
         let owner = Subject::new(USER, id)?;
-        if is_active(&Tombstone::of(app, &owner).await?) {
-            let profile = Identity::read_profile(app, &owner).await?;
-            identity.contacts.extend(Identity::vetted(app, &owner, profile.as_ref()).await?.0.contacts);
+        if is_active(&app.state.tombstone(&owner).await?) {
+            let profile = app.engine().profile(&owner).await?;
+            identity.contacts.extend(app.engine().vetted_identity(&owner, profile.as_ref()).await?.0.contacts);
         }
     }
     Ok(owners)
@@ -89,7 +81,7 @@ pub async fn owners_with_contacts(app: &Offramp, identity: &mut Identity) -> Res
 
 /// The answer is the same whether or not the subject exists.
 pub async fn require_owner(app: &Offramp, subject: &Subject, user: &Subject) -> Result<()> {
-    if !is_active(&Tombstone::of(app, user).await?) {
+    if !is_active(&app.state.tombstone(user).await?) {
         return Err(Refusal::AccountDeleted.because("This account has been deleted."));
     }
     let is_owner = match SubjectState::read(app, subject).await?.captured {
@@ -111,7 +103,7 @@ pub async fn solely_owned(app: &Offramp, user: &Identity) -> Result<Vec<Subject>
         else {
             continue;
         };
-        let mut walk = Walk::new(app, app.policy.dataset(dataset)?, user)?;
+        let mut walk = app.engine().walk(app.policy.dataset(dataset)?, user)?;
         while let Some(page) = walk.next_page().await? {
             let ids = page.found.iter().filter_map(|found| path.get(&found.row)).flat_map(Value::identifiers);
             shared.extend(ids.filter_map(|id| Subject::new(&kind.name, id.as_text()?).ok()));
@@ -122,7 +114,7 @@ pub async fn solely_owned(app: &Offramp, user: &Identity) -> Result<Vec<Subject>
         let Roster { mut owners, mut everyone, .. } = roster_of(app, &subject).await?;
         everyone.remove(&user.subject.id);
         if owners.remove(&user.subject.id)
-            && is_active(&Tombstone::of(app, &subject).await?)
+            && is_active(&app.state.tombstone(&subject).await?)
             && !any_user(app, &owners, is_active).await?
             && any_user(app, &everyone, is_active).await?
         {
@@ -144,46 +136,8 @@ pub async fn refuse_sole_owner(app: &Offramp, user: &Identity) -> Result<()> {
     )))
 }
 
-/// The nightly job that starts the deletion of each subject of this kind that has nobody left in it.
-pub async fn delete_abandoned(run: &mut Run<'_>, kind: String) -> Step {
-    if run.app.policy.subjects.get(&kind).is_some_and(|kind| kind.members.is_some())
-        && let Some(cursor) = run.begin(&kind)
-    {
-        let result = look_through(run, &kind, cursor).await;
-        run.end(result)?;
-        run.settle()?;
-    }
-    run.finish(run.app.state.transaction()).await
-}
-
-async fn look_through(run: &mut Run<'_>, kind: &str, mut cursor: Cursor) -> Step {
-    let (app, profile) = (run.app, run.app.policy.profile(kind)?);
-    let reading = Reading { limit: Some(500), ..Reading::of_keys(&app.policy, &profile.source) };
-    loop {
-        let slice =
-            Search::scan(Lookup::default()).read(app, &profile.source.base(), cursor.after.as_ref(), &reading).await?;
-        let ids: Vec<String> = slice.found.iter().filter_map(|found| profile.selector.owner_of(&found.row)).collect();
-        let looks = ids.iter().map(|id| delete_if_abandoned(app, kind, id)).collect();
-        for error in concurrent::each(8, looks).await.into_iter().filter_map(Result::err) {
-            run.set_aside(Error::Incomplete(error.to_string()).into());
-        }
-        if slice.more.is_none() {
-            return Ok(());
-        }
-        cursor.after = slice.more;
-        run.advance(cursor.clone()).await?;
-    }
-}
-
 /// A member who is in their grace period may still come back, and so still counts.
-async fn delete_if_abandoned(app: &Offramp, kind: &str, id: &str) -> Result<()> {
-    let subject = Subject::new(kind, id)?;
-    if is_active(&Tombstone::of(app, &subject).await?)
-        && !any_user(app, &roster_of(app, &subject).await?.anyone(), Tombstone::is_live).await?
-        && !holds::is_held(app, &subject).await?
-    {
-        delete(app, &Order::new(subject.clone(), Actor::Schedule)).await?;
-        nudge(app, &[partition_of(&app.reference(&subject))]).await;
-    }
-    Ok(())
+pub async fn is_abandoned(app: &Offramp, subject: &Subject) -> Result<bool> {
+    Ok(is_active(&app.state.tombstone(subject).await?)
+        && !any_user(app, &roster_of(app, subject).await?.anyone(), Tombstone::is_live).await?)
 }

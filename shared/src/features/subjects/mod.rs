@@ -4,5 +4,5 @@ mod capture;
 pub mod members;
 mod state;
 
-pub use capture::{CapturedIdentity, current_identity};
+pub use capture::{current_identity, require_contact};
 pub use state::{SubjectState, retry_on_conflict};

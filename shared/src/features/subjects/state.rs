@@ -1,17 +1,14 @@
 //! What the state table holds on one subject, and a change to it that commits as a whole.
 
-use super::capture::CapturedIdentity;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::time::Time;
 use crate::base::{Actor, Error, Refusal, Result, Subject};
 use crate::engine::Parents;
-use crate::features::mail::Outgoing;
-use crate::features::requests::Request;
-use crate::features::work::Letter;
+use crate::features::work::{Job, Letter, Outgoing, Run, Work};
 use crate::outside::processors::{self, Event, Notice, Outcome};
-use crate::rules::{Deletion, Identity, Note, NoteKind, SignedReceipt, State, Tombstone};
-use crate::runner::{Job, Run, Work};
+use crate::rules::{CapturedIdentity, Deletion, Identity, Note, NoteKind, Request, SignedReceipt, Tombstone};
+use crate::runner::JOB_PREFIX;
 use crate::state_table::{Key, Partition, SavedReferences, Stored, Transaction, partition_of, reference_in};
 
 const MOST_RACES: u32 = 12;
@@ -66,7 +63,7 @@ impl<'a> SubjectState<'a> {
             now: app.clock.now(),
             tombstone: partition.one_or_new(Tombstone::SORT_KEY)?,
             captured: partition.one(CapturedIdentity::SORT_KEY)?,
-            jobs: partition.all(Job::PREFIX)?,
+            jobs: partition.all(JOB_PREFIX)?,
             requests: partition.all(Request::OPEN)?,
             notes: partition.all(Note::PREFIX)?,
             outcomes: partition.all(Outcome::PREFIX)?,
@@ -99,15 +96,12 @@ impl<'a> SubjectState<'a> {
 
     /// How to read the subject's child datasets as things stand.
     pub fn parents(&self) -> Parents {
-        match self.tombstone.state {
-            State::Active | State::Restoring => Parents::Live,
-            _ => Parents::Both(self.saved_references()),
-        }
+        Parents::of(&self.reference, &self.tombstone)
     }
 
     pub fn audit(&mut self, event: &str, actor: &Actor, details: &[(&str, String)]) -> Result<()> {
         let Stored { key, record, .. } = &mut self.tombstone;
-        record.audit.append(self.app, &key.partition, &mut self.transaction, (event, self.now, actor), details)
+        record.audit.append(&self.app.state, &key.partition, &mut self.transaction, (event, self.now, actor), details)
     }
 
     pub fn note(&mut self, notes: impl IntoIterator<Item = NoteKind>) -> Result<()> {
@@ -137,7 +131,8 @@ impl<'a> SubjectState<'a> {
 
     /// Replaces the running job by its successor. The commit fails if it has lost its lease.
     pub fn hand_over(&mut self, run: &Run, work: Work, due_at: Time) -> Result<()> {
-        let mut successor = Stored { record: self.new_job(work, due_at), ..run.job.clone() };
+        let (key, revision) = (run.job.key.clone(), run.job.revision.clone());
+        let mut successor = Stored { key, revision, record: self.new_job(work, due_at) };
         self.transaction.save(&mut successor)
     }
 
@@ -149,7 +144,7 @@ impl<'a> SubjectState<'a> {
         for to in &identity.contacts {
             let outgoing = Outgoing { to: to.clone(), subject: identity.subject.clone(), letter: letter.clone() };
             self.queue(
-                &format!("{}mail#{:010}#{}", Job::PREFIX, self.tombstone.audit.length, random_id()?),
+                &format!("{JOB_PREFIX}mail#{:010}#{}", self.tombstone.audit.length, random_id()?),
                 Work::Mail(outgoing),
             )?;
         }
@@ -158,20 +153,16 @@ impl<'a> SubjectState<'a> {
 
     /// Queues the event for each processor that has something to do about it, and gives their number.
     pub fn notify(&mut self, identity: &Identity, event: Event) -> Result<usize> {
-        let policy = &self.app.policy;
-        let concerned =
-            policy.processors.iter().filter(|it| it.serves(&identity.subject.kind) && processors::acts_on(it, event));
+        let mut concerned = processors::serving(&self.app.policy_file, &identity.subject.kind);
+        concerned.retain(|processor| processor.adapter.intent(event).is_some());
         let mut count = 0;
         for processor in concerned {
             let sort = format!(
-                "{}processor#{}#{:010}#{}",
-                Job::PREFIX,
-                processor.name,
-                self.tombstone.audit.length,
-                event as u8
+                "{JOB_PREFIX}processor#{}#{:010}#{}",
+                processor.endpoint.name, self.tombstone.audit.length, event as u8
             );
             let notice = Notice {
-                processor: processor.name.clone(),
+                processor: processor.endpoint.name.to_owned(),
                 event,
                 id: random_id()?,
                 at: self.now,

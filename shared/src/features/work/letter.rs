@@ -52,7 +52,9 @@ impl Letter {
 
     pub fn values(&self, app: &Offramp, subject: &Subject, cycle: u32, written_at: Time) -> Result<Value> {
         let (policy, now) = (&app.policy, app.clock.now());
-        let link = |purpose, expires, file| Link { purpose, subject: subject.clone(), cycle, expires, file }.url(app);
+        let link = |purpose, expires, file| {
+            Link { purpose, subject: subject.clone(), cycle, expires, file }.to_url(&app.keys, &app.settings.public_url)
+        };
         let allows = |way| policy.deletion.restore.contains(&way);
         let mut values = match self {
             Self::ConfirmDeletion | Self::ConfirmErasure => {

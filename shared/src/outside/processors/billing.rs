@@ -1,10 +1,12 @@
 //! What Stripe and Polar have in common: ending a customer's subscriptions, now or with their period.
 
-use super::{Call, Event, Outcome};
+use async_trait::async_trait;
+
+use super::adapter::{Adapter, Call};
+use super::event::{Event, Outcome};
 use crate::base::Result;
 use crate::base::value::Value;
 use crate::policy::{Cancel, Template};
-use crate::state_table::Key;
 
 pub struct Subscription {
     pub id: String,
@@ -15,59 +17,84 @@ pub struct Subscription {
     pub schedule: Option<String>,
 }
 
-pub trait Billing: Sync {
+#[async_trait]
+pub trait Billing: Send + Sync {
+    /// Whether erasure anonymises the customer. Otherwise they are kept.
+    const ANONYMISES: bool;
+
     /// Every subscription that could still charge, from all pages.
-    fn live(&self, customer: &str) -> impl Future<Output = Result<Vec<Subscription>>> + Send;
-    fn cancel_now(&self, subscription: &str) -> impl Future<Output = Result<()>> + Send;
-    fn end_with_period(&self, subscription: &Subscription, ends: bool) -> impl Future<Output = Result<()>> + Send;
+    async fn live(&self, call: &Call<'_>, customer: &str) -> Result<Vec<Subscription>>;
+    async fn cancel_now(&self, call: &Call<'_>, subscription: &str) -> Result<()>;
+    async fn end_with_period(&self, call: &Call<'_>, subscription: &Subscription, ends: bool) -> Result<()>;
     /// What erasure does to the customer, once nothing is live. Gives the outcome.
-    fn erase(&self, customer: &str) -> impl Future<Output = Result<&'static str>> + Send;
+    async fn erase(&self, call: &Call<'_>, customer: &str) -> Result<&'static str>;
 }
 
-pub async fn act(
-    call: &Call<'_>,
-    billing: &impl Billing,
-    customer: &Template,
-    cancel: Cancel,
-    key: &Key,
-    outcome: &mut Outcome,
-) -> Result<&'static str> {
-    let value_of = |placeholder: &_| {
-        let values = call.notice.identity.values(placeholder);
-        Some(values.iter().flat_map(Value::identifiers).next()?.as_text()?.trim().to_owned())
-    };
-    let Some(customer) = customer.render(&value_of) else {
-        return Ok("no customer");
-    };
-    let live = billing.live(&customer).await?;
-    match (call.notice.event, cancel) {
-        (Event::Restored, _) => {
-            for subscription in
-                live.iter().filter(|it| it.ends_with_period && outcome.ending.contains(&it.id)).collect::<Vec<_>>()
-            {
-                billing.end_with_period(subscription, false).await?;
-            }
-            outcome.ending.clear();
-            Ok("subscriptions go on")
+pub struct BillingAdapter<'a, B> {
+    pub billing: B,
+    pub customer: &'a Template,
+    pub cancel: Cancel,
+}
+
+#[async_trait]
+impl<B: Billing> Adapter for BillingAdapter<'_, B> {
+    fn intent(&self, event: Event) -> Option<&'static str> {
+        match (event, self.cancel) {
+            (Event::DayZeroDone, _) | (Event::Restored, Cancel::Now) => None,
+            (Event::Deleted, Cancel::Now) => Some("cancel subscriptions now"),
+            (Event::Deleted, Cancel::PeriodEnd) => Some("let subscriptions end with their period"),
+            (Event::Restored, Cancel::PeriodEnd) => Some("let subscriptions go on"),
+            (Event::Erased, _) if B::ANONYMISES => Some("cancel subscriptions now, and anonymise the customer"),
+            (Event::Closing | Event::Erased, _) => Some("cancel subscriptions now, and keep the customer"),
         }
-        (Event::Deleted, Cancel::PeriodEnd) => {
-            let ours: Vec<&Subscription> = live.iter().filter(|it| it.is_paid_up && !it.ends_with_period).collect();
-            outcome.ending.extend(ours.iter().map(|it| it.id.clone()));
-            outcome.write_ahead(call.app, key).await?;
-            for subscription in ours {
-                billing.end_with_period(subscription, true).await?;
+    }
+
+    fn destroys(&self, event: Event) -> bool {
+        B::ANONYMISES && event == Event::Erased
+    }
+
+    async fn act(&self, call: &Call<'_>, outcome: &mut Outcome) -> Result<&'static str> {
+        let value_of = |placeholder: &_| {
+            let values = call.notice.identity.values(placeholder);
+            Some(values.iter().flat_map(Value::identifiers).next()?.as_text()?.trim().to_owned())
+        };
+        let Some(customer) = self.customer.render(&value_of) else {
+            return Ok("no customer");
+        };
+        let live = self.billing.live(call, &customer).await?;
+        match (call.notice.event, self.cancel) {
+            (Event::Restored, _) => {
+                for subscription in
+                    live.iter().filter(|it| it.ends_with_period && outcome.ending.contains(&it.id)).collect::<Vec<_>>()
+                {
+                    self.billing.end_with_period(call, subscription, false).await?;
+                }
+                outcome.ending.clear();
+                Ok("subscriptions go on")
             }
-            for subscription in live.iter().filter(|it| !it.is_paid_up).collect::<Vec<_>>() {
-                billing.cancel_now(&subscription.id).await?;
+            (Event::Deleted, Cancel::PeriodEnd) => {
+                let ours: Vec<&Subscription> = live.iter().filter(|it| it.is_paid_up && !it.ends_with_period).collect();
+                outcome.ending.extend(ours.iter().map(|it| it.id.clone()));
+                call.write_ahead(outcome).await?;
+                for subscription in ours {
+                    self.billing.end_with_period(call, subscription, true).await?;
+                }
+                for subscription in live.iter().filter(|it| !it.is_paid_up).collect::<Vec<_>>() {
+                    self.billing.cancel_now(call, &subscription.id).await?;
+                }
+                Ok("subscriptions end with their period")
             }
-            Ok("subscriptions end with their period")
-        }
-        (event, _) => {
-            for subscription in &live {
-                billing.cancel_now(&subscription.id).await?;
+            (event, _) => {
+                for subscription in &live {
+                    self.billing.cancel_now(call, &subscription.id).await?;
+                }
+                outcome.ending.clear();
+                if event == Event::Erased {
+                    self.billing.erase(call, &customer).await
+                } else {
+                    Ok("subscriptions cancelled")
+                }
             }
-            outcome.ending.clear();
-            if event == Event::Erased { billing.erase(&customer).await } else { Ok("subscriptions cancelled") }
         }
     }
 }

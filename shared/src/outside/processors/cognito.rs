@@ -1,44 +1,53 @@
 //! Amazon Cognito. The subject's id is the user's `sub`, or their username.
 
+use async_trait::async_trait;
 use aws_sdk_cognitoidentityprovider::Client;
 use aws_sdk_cognitoidentityprovider::error::{ProvideErrorMetadata, SdkError};
 use aws_sdk_cognitoidentityprovider::types::UserType;
 
-use super::Call;
-use super::sign_in::{Access, IdentityChange, Provider};
-use crate::aws::{failed, retrying};
-use crate::base::Result;
+use super::adapter::Call;
+use super::event::Access;
+use super::sign_in::{IdentityChange, Provider};
+use crate::aws::failed;
+use crate::base::{Result, retrying};
 
 pub struct Cognito<'a> {
+    pub user_pool: &'a str,
+}
+
+struct User<'a> {
     client: Client,
     pool: &'a str,
     id: &'a str,
 }
 
+#[async_trait]
 impl Provider for Cognito<'_> {
-    async fn access(&self) -> Result<Option<Access>> {
-        let request = self.client.admin_get_user().user_pool_id(self.pool).username(self.id);
+    async fn access(&self, call: &Call<'_>) -> Result<Option<Access>> {
+        let user = User::new(call, self.user_pool);
+        let request = user.client.admin_get_user().user_pool_id(user.pool).username(user.id);
         let is_enabled = match retrying(|| async { found("AdminGetUser", request.clone().send().await) }).await? {
             Some(user) => Some(user.enabled),
-            None => retrying(|| self.federated()).await?.map(|user| user.enabled),
+            None => retrying(|| user.federated()).await?.map(|user| user.enabled),
         };
         Ok(is_enabled.map(|is_enabled| if is_enabled { Access::Open } else { Access::Blocked }))
     }
 
-    async fn apply(&self, change: IdentityChange) -> Result<bool> {
-        if retrying(|| self.apply_to(self.id, change)).await? {
+    async fn apply(&self, call: &Call<'_>, change: IdentityChange) -> Result<bool> {
+        let user = User::new(call, self.user_pool);
+        if retrying(|| user.apply_to(user.id, change)).await? {
             return Ok(true);
         }
-        match retrying(|| self.federated()).await?.and_then(|user| user.username) {
-            Some(username) => retrying(|| self.apply_to(&username, change)).await,
+        match retrying(|| user.federated()).await?.and_then(|user| user.username) {
+            Some(username) => retrying(|| user.apply_to(&username, change)).await,
             None => Ok(false),
         }
     }
 }
 
-impl<'a> Cognito<'a> {
-    pub fn new(call: &'a Call, pool: &'a str) -> Self {
-        Self { client: call.app.aws.cognito(call.processor.url.as_deref()), pool, id: &call.notice.identity.subject.id }
+impl<'a> User<'a> {
+    fn new(call: &'a Call, pool: &'a str) -> Self {
+        Self { client: call.clients.aws.cognito(call.endpoint.url), pool, id: &call.notice.identity.subject.id }
     }
 
     async fn apply_to(&self, name: &str, change: IdentityChange) -> Result<bool> {

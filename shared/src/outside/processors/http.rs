@@ -4,9 +4,8 @@ use reqwest::{Method, RequestBuilder};
 use serde_json::Value;
 use url::Url;
 
-use super::Call;
-use crate::aws::retrying;
-use crate::base::{Error, Fault, Result};
+use super::adapter::Call;
+use crate::base::{Error, Fault, Result, retrying};
 
 const LARGEST_REPLY: usize = 8 * 1024 * 1024;
 
@@ -21,16 +20,16 @@ pub struct Reply {
 
 impl Call<'_> {
     pub fn secret(&self) -> &str {
-        self.processor.secret.as_ref().map_or("", |secret| &secret.0)
+        self.endpoint.secret.map_or("", |secret| &secret.0)
     }
 
     /// A request to `path` under the service's address, with the secret as bearer.
     ///
     /// `version` is the part of the path that people may or may not have put in the policy's `url`.
     pub fn request(&self, method: Method, default: &str, version: &str, path: &[&str]) -> Result<RequestBuilder> {
-        let service = self.processor.service.name();
-        let variable = self.app.environment.get(&format!("OFFRAMP_ENDPOINT_{}", service.to_uppercase()));
-        let base = self.processor.url.as_deref().or(variable).unwrap_or(default).trim_end_matches('/');
+        let service = self.endpoint.kind;
+        let variable = self.clients.environment.get(&format!("OFFRAMP_ENDPOINT_{}", service.to_uppercase()));
+        let base = self.endpoint.url.or(variable).unwrap_or(default).trim_end_matches('/');
         let invalid = |cause: &str| Error::service(service, cause, Fault::Invalid);
         let mut url = Url::parse(&format!("{}{version}", base.strip_suffix(version).unwrap_or(base)))
             .map_err(|_| invalid("its url is wrong"))?;
@@ -38,7 +37,7 @@ impl Call<'_> {
             return Err(invalid("the id cannot be part of a path"));
         }
         url.path_segments_mut().map_err(|()| invalid("its url is wrong"))?.pop_if_empty().extend(path);
-        Ok(self.app.http()?.request(method, url).bearer_auth(self.secret()))
+        Ok(self.clients.http.client()?.request(method, url).bearer_auth(self.secret()))
     }
 }
 

@@ -1,19 +1,18 @@
 //! Polar. Erasure anonymises the customer; Polar keeps the invoices.
 
+use async_trait::async_trait;
 use reqwest::{Method, RequestBuilder};
 use serde_json::json;
 
-use super::Call;
+use super::adapter::Call;
 use super::billing::{Billing, Subscription};
 use super::http::send;
 use crate::base::Result;
 
-pub struct Polar<'a>(pub &'a Call<'a>);
+pub struct Polar;
 
-impl Polar<'_> {
-    fn request(&self, method: Method, path: &[&str]) -> Result<RequestBuilder> {
-        self.0.request(method, "https://api.polar.sh", "/v1", path)
-    }
+fn api_request(call: &Call<'_>, method: Method, path: &[&str]) -> Result<RequestBuilder> {
+    call.request(method, "https://api.polar.sh", "/v1", path)
 }
 
 /// What has already ended or gone counts as done.
@@ -25,12 +24,14 @@ async fn change(call: &str, request: RequestBuilder) -> Result<()> {
     }
 }
 
-impl Billing for Polar<'_> {
-    async fn live(&self, customer: &str) -> Result<Vec<Subscription>> {
+#[async_trait]
+impl Billing for Polar {
+    const ANONYMISES: bool = true;
+
+    async fn live(&self, call: &Call<'_>, customer: &str) -> Result<Vec<Subscription>> {
         let mut live = Vec::new();
         for page in 1_u64.. {
-            let request = self
-                .request(Method::GET, &["subscriptions", ""])?
+            let request = api_request(call, Method::GET, &["subscriptions", ""])?
                 .query(&[("customer_id", customer), ("limit", "100")]);
             let reply = send("listing Polar subscriptions", request.query(&[("page", page)])).await?.success()?;
             let items = reply.json["items"].as_array().ok_or_else(|| reply.unexpected())?;
@@ -51,17 +52,18 @@ impl Billing for Polar<'_> {
         Ok(live)
     }
 
-    async fn cancel_now(&self, id: &str) -> Result<()> {
-        change("revoking a Polar subscription", self.request(Method::DELETE, &["subscriptions", id])?).await
+    async fn cancel_now(&self, call: &Call<'_>, id: &str) -> Result<()> {
+        change("revoking a Polar subscription", api_request(call, Method::DELETE, &["subscriptions", id])?).await
     }
 
-    async fn end_with_period(&self, Subscription { id, .. }: &Subscription, ends: bool) -> Result<()> {
-        let request = self.request(Method::PATCH, &["subscriptions", id])?.json(&json!({"cancel_at_period_end": ends}));
+    async fn end_with_period(&self, call: &Call<'_>, Subscription { id, .. }: &Subscription, ends: bool) -> Result<()> {
+        let request =
+            api_request(call, Method::PATCH, &["subscriptions", id])?.json(&json!({"cancel_at_period_end": ends}));
         change("changing a Polar subscription", request).await
     }
 
-    async fn erase(&self, customer: &str) -> Result<&'static str> {
-        let request = self.request(Method::DELETE, &["customers", customer])?.query(&[("anonymize", true)]);
+    async fn erase(&self, call: &Call<'_>, customer: &str) -> Result<&'static str> {
+        let request = api_request(call, Method::DELETE, &["customers", customer])?.query(&[("anonymize", true)]);
         change("deleting a Polar customer", request).await?;
         Ok("subscriptions cancelled and the customer anonymised; Polar keeps the invoices")
     }

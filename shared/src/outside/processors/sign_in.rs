@@ -1,12 +1,11 @@
 //! What Cognito and Supabase have in common: locking a user out, letting them back in, and deleting them.
 
-use serde::{Deserialize, Serialize};
+use async_trait::async_trait;
 
-use super::{Call, Event, Outcome};
+use super::adapter::{Adapter, Call};
+use super::event::{Access, Event, Outcome};
 use crate::base::Result;
-use crate::base::time::Time;
 use crate::policy::DayZero;
-use crate::state_table::Key;
 
 /// What to do to the sign-in identity.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,15 +16,6 @@ pub enum SignIn {
     Delete,
 }
 
-/// Whether a user may sign in.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Access {
-    Open,
-    Blocked,
-    BlockedUntil(Time),
-}
-
 #[derive(Debug, Clone, Copy)]
 pub enum IdentityChange {
     SignOut,
@@ -33,11 +23,12 @@ pub enum IdentityChange {
     Delete,
 }
 
-pub trait Provider: Sync {
+#[async_trait]
+pub trait Provider: Send + Sync {
     /// `None` if there is no such user.
-    fn access(&self) -> impl Future<Output = Result<Option<Access>>> + Send;
+    async fn access(&self, call: &Call<'_>) -> Result<Option<Access>>;
     /// Says whether the user exists.
-    fn apply(&self, change: IdentityChange) -> impl Future<Output = Result<bool>> + Send;
+    async fn apply(&self, call: &Call<'_>, change: IdentityChange) -> Result<bool>;
 }
 
 impl SignIn {
@@ -53,27 +44,49 @@ impl SignIn {
     }
 }
 
-/// A restore puts back the access that the user had. Otherwise deleting and restoring would lift any ban.
-pub async fn act(
-    call: &Call<'_>,
-    provider: &impl Provider,
-    action: SignIn,
-    key: &Key,
-    outcome: &mut Outcome,
-) -> Result<&'static str> {
-    if action == SignIn::Suspend && outcome.access_before.is_none() {
-        outcome.access_before = provider.access().await?;
-        outcome.write_ahead(call.app, key).await?;
+pub struct SignInAdapter<P> {
+    pub provider: P,
+    pub on_delete: DayZero,
+}
+
+#[async_trait]
+impl<P: Provider> Adapter for SignInAdapter<P> {
+    fn intent(&self, event: Event) -> Option<&'static str> {
+        Some(match SignIn::at(event, self.on_delete)? {
+            SignIn::SignOut => "sign the user out",
+            SignIn::Suspend => "suspend sign-in",
+            SignIn::Resume => "allow sign-in again",
+            SignIn::Delete => "delete the identity",
+        })
     }
-    let (change, done) = match action {
-        SignIn::SignOut => (IdentityChange::SignOut, "signed out"),
-        SignIn::Suspend => (IdentityChange::Set(Access::Blocked), "sign-in suspended"),
-        SignIn::Delete => (IdentityChange::Delete, "identity deleted"),
-        SignIn::Resume => match outcome.access_before.take() {
-            Some(Access::Open) => (IdentityChange::Set(Access::Open), "sign-in allowed again"),
-            Some(blocked) => (IdentityChange::Set(blocked), "sign-in blocked as it was before the deletion"),
-            None => return Ok("sign-in had not been suspended"),
-        },
-    };
-    Ok(if provider.apply(change).await? || action == SignIn::Delete { done } else { "no such identity" })
+
+    fn destroys(&self, event: Event) -> bool {
+        SignIn::at(event, self.on_delete) == Some(SignIn::Delete)
+    }
+
+    fn holds_sign_in(&self) -> bool {
+        true
+    }
+
+    /// A restore puts back the access that the user had. Otherwise deleting and restoring would lift any ban.
+    async fn act(&self, call: &Call<'_>, outcome: &mut Outcome) -> Result<&'static str> {
+        let Some(action) = SignIn::at(call.notice.event, self.on_delete) else {
+            return Ok("nothing to do");
+        };
+        if action == SignIn::Suspend && outcome.access_before.is_none() {
+            outcome.access_before = self.provider.access(call).await?;
+            call.write_ahead(outcome).await?;
+        }
+        let (change, done) = match action {
+            SignIn::SignOut => (IdentityChange::SignOut, "signed out"),
+            SignIn::Suspend => (IdentityChange::Set(Access::Blocked), "sign-in suspended"),
+            SignIn::Delete => (IdentityChange::Delete, "identity deleted"),
+            SignIn::Resume => match outcome.access_before.take() {
+                Some(Access::Open) => (IdentityChange::Set(Access::Open), "sign-in allowed again"),
+                Some(blocked) => (IdentityChange::Set(blocked), "sign-in blocked as it was before the deletion"),
+                None => return Ok("sign-in had not been suspended"),
+            },
+        };
+        Ok(if self.provider.apply(call, change).await? || action == SignIn::Delete { done } else { "no such identity" })
+    }
 }

@@ -1,43 +1,45 @@
 //! Stripe. The customer is always kept, for the invoices.
 
+use async_trait::async_trait;
 use reqwest::{Method, RequestBuilder};
 
-use super::Call;
+use super::adapter::Call;
 use super::billing::{Billing, Subscription};
 use super::http::send;
 use crate::base::Result;
 use crate::base::keys::random_id;
 
-pub struct Stripe<'a>(pub &'a Call<'a>);
+pub struct Stripe;
 
-impl Stripe<'_> {
-    fn request(&self, method: Method, path: &[&str]) -> Result<RequestBuilder> {
-        self.0.request(method, "https://api.stripe.com", "/v1", path)
-    }
+fn api_request(call: &Call<'_>, method: Method, path: &[&str]) -> Result<RequestBuilder> {
+    call.request(method, "https://api.stripe.com", "/v1", path)
+}
 
-    /// An error on a subscription that has just ended means nothing. A key of the wrong mode gives the same one.
-    async fn change(&self, call: &str, request: RequestBuilder, id: &str) -> Result<()> {
-        let reply = send(call, request).await?;
-        if matches!(reply.status, 400 | 404) {
-            let now = send(call, self.request(Method::GET, &["subscriptions", id])?).await?;
-            if now.is_success() && has_ended(&now.json) {
-                return Ok(());
-            }
+/// An error on a subscription that has just ended means nothing. A key of the wrong mode gives the same one.
+async fn change(call: &Call<'_>, action: &str, request: RequestBuilder, id: &str) -> Result<()> {
+    let reply = send(action, request).await?;
+    if matches!(reply.status, 400 | 404) {
+        let now = send(action, api_request(call, Method::GET, &["subscriptions", id])?).await?;
+        if now.is_success() && has_ended(&now.json) {
+            return Ok(());
         }
-        reply.success().map(drop)
     }
+    reply.success().map(drop)
 }
 
 fn has_ended(subscription: &serde_json::Value) -> bool {
     matches!(subscription["status"].as_str(), Some("canceled" | "incomplete_expired"))
 }
 
-impl Billing for Stripe<'_> {
-    async fn live(&self, customer: &str) -> Result<Vec<Subscription>> {
+#[async_trait]
+impl Billing for Stripe {
+    const ANONYMISES: bool = false;
+
+    async fn live(&self, call: &Call<'_>, customer: &str) -> Result<Vec<Subscription>> {
         let (mut live, mut after) = (Vec::new(), None::<String>);
         loop {
             let request =
-                self.request(Method::GET, &["subscriptions"])?.query(&[("customer", customer), ("limit", "100")]);
+                api_request(call, Method::GET, &["subscriptions"])?.query(&[("customer", customer), ("limit", "100")]);
             let reply =
                 send("listing Stripe subscriptions", request.query(&[("starting_after", &after)])).await?.success()?;
             let page = reply.json["data"].as_array().ok_or_else(|| reply.unexpected())?;
@@ -61,21 +63,27 @@ impl Billing for Stripe<'_> {
     }
 
     /// With no proration and no last invoice, which are Stripe's defaults.
-    async fn cancel_now(&self, id: &str) -> Result<()> {
-        self.change("cancelling a Stripe subscription", self.request(Method::DELETE, &["subscriptions", id])?, id).await
+    async fn cancel_now(&self, call: &Call<'_>, id: &str) -> Result<()> {
+        change(call, "cancelling a Stripe subscription", api_request(call, Method::DELETE, &["subscriptions", id])?, id)
+            .await
     }
 
-    async fn end_with_period(&self, Subscription { id, schedule, .. }: &Subscription, ends: bool) -> Result<()> {
+    async fn end_with_period(
+        &self,
+        call: &Call<'_>,
+        Subscription { id, schedule, .. }: &Subscription,
+        ends: bool,
+    ) -> Result<()> {
         if let Some(schedule) = schedule {
-            let release = self.request(Method::POST, &["subscription_schedules", schedule, "release"])?;
-            self.change("releasing a Stripe schedule", release, id).await?;
+            let release = api_request(call, Method::POST, &["subscription_schedules", schedule, "release"])?;
+            change(call, "releasing a Stripe schedule", release, id).await?;
         }
         // Stripe replays even a 500 for a key that it has seen, so each attempt has its own.
-        let request = self.request(Method::POST, &["subscriptions", id])?.header("Idempotency-Key", random_id()?);
-        self.change("changing a Stripe subscription", request.form(&[("cancel_at_period_end", ends)]), id).await
+        let request = api_request(call, Method::POST, &["subscriptions", id])?.header("Idempotency-Key", random_id()?);
+        change(call, "changing a Stripe subscription", request.form(&[("cancel_at_period_end", ends)]), id).await
     }
 
-    async fn erase(&self, _: &str) -> Result<&'static str> {
+    async fn erase(&self, _: &Call<'_>, _: &str) -> Result<&'static str> {
         Ok("subscriptions cancelled; Stripe keeps the customer and the invoices")
     }
 }

@@ -1,28 +1,22 @@
 //! Standard Webhooks, for every other system.
 
+use async_trait::async_trait;
 use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde_json::json;
 use serde_json::value::RawValue;
 
+use super::adapter::{Adapter, Call, Endpoint};
+use super::event::{Event, Notice, Outcome};
 use super::http::{Reply, send};
-use super::{Call, Event};
-use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::time::{Time, rfc3339};
-use crate::base::{Error, Result, Subject};
-use crate::policy::{Processor, Secret, WebhookEvent};
+use crate::base::{Error, Result, Subject, text};
+use crate::outside::clients::Clients;
+use crate::policy::secret::signing_key;
+use crate::policy::{Secret, WebhookEvent};
 use crate::rules::Deletion;
-
-const SHORTEST_KEY: usize = 24;
-
-pub fn signing_key(secret: &Secret) -> Result<Vec<u8>, String> {
-    let encoded = secret.0.strip_prefix("whsec_").unwrap_or(&secret.0);
-    BASE64_STANDARD.decode(encoded).ok().filter(|key| key.len() >= SHORTEST_KEY).ok_or_else(|| {
-        format!("write whsec_ and the base64 of {SHORTEST_KEY} or more random bytes: `openssl rand -base64 32`")
-    })
-}
 
 /// The value of the `webhook-signature` header.
 pub fn signature(key: &[u8], id: &str, timestamp: i64, body: &str) -> String {
@@ -30,11 +24,13 @@ pub fn signature(key: &[u8], id: &str, timestamp: i64, body: &str) -> String {
     format!("v1,{}", BASE64_STANDARD.encode(tag))
 }
 
-pub(super) fn name_of(event: Event) -> WebhookEvent {
+/// `None` for an event that webhooks do not hear of.
+fn name_of(event: Event) -> Option<WebhookEvent> {
     match event {
-        Event::Deleted | Event::Closing | Event::DayZeroDone => WebhookEvent::Deleted,
-        Event::Restored => WebhookEvent::Restored,
-        Event::Erased => WebhookEvent::Erased,
+        Event::Deleted | Event::Closing => Some(WebhookEvent::Deleted),
+        Event::Restored => Some(WebhookEvent::Restored),
+        Event::Erased => Some(WebhookEvent::Erased),
+        Event::DayZeroDone => None,
     }
 }
 
@@ -46,49 +42,71 @@ struct Message<'a> {
     deletion: Option<Deletion>,
 }
 
-pub(super) async fn tell(call: &Call<'_>) -> Result<&'static str> {
-    let notice = call.notice;
-    let (event, subject) = (name_of(notice.event), &notice.identity.subject);
-    let reply = post(
-        call.app,
-        call.processor,
-        Message { id: &notice.id, event, at: notice.at, subject, deletion: notice.deletion },
-    )
-    .await?;
-    match reply.status {
-        410 => Ok("not told, since the endpoint answered 410 Gone"),
-        _ => reply.success().map(|_| "told"),
+pub struct Webhook<'a> {
+    pub events: &'a [WebhookEvent],
+}
+
+#[async_trait]
+impl Adapter for Webhook<'_> {
+    fn intent(&self, event: Event) -> Option<&'static str> {
+        self.events.contains(&name_of(event)?).then_some("call the webhook")
+    }
+
+    fn destroys(&self, event: Event) -> bool {
+        event == Event::Erased
+    }
+
+    async fn act(&self, call: &Call<'_>, _: &mut Outcome) -> Result<&'static str> {
+        let Notice { id, event, at, identity, deletion, .. } = call.notice;
+        let Some(event) = name_of(*event) else {
+            return Ok("nothing to do");
+        };
+        let message = Message { id, event, at: *at, subject: &identity.subject, deletion: *deletion };
+        let reply = post(call.endpoint, call.clients, message).await?;
+        match reply.status {
+            410 => Ok("not told, since the endpoint answered 410 Gone"),
+            _ => reply.success().map(|_| "told"),
+        }
+    }
+
+    /// Exactly as the system sent it.
+    async fn export(
+        &self,
+        endpoint: Endpoint<'_>,
+        clients: Clients<'_>,
+        subject: &Subject,
+    ) -> Result<Option<Box<RawValue>>> {
+        let (id, event) = (&random_id()?, WebhookEvent::Export);
+        if !self.events.contains(&event) {
+            return Ok(None);
+        }
+        let reply =
+            post(endpoint, clients, Message { id, event, at: clients.clock.now(), subject, deletion: None }).await?;
+        if reply.status == 410 {
+            return Ok(None);
+        }
+        let reply = reply.success()?;
+        match text::decode(&reply.bytes) {
+            Ok(text) if text.trim().is_empty() => Ok(None),
+            text => {
+                text.ok().and_then(|text| RawValue::from_string(text).ok()).map(Some).ok_or_else(|| reply.unexpected())
+            }
+        }
     }
 }
 
-/// What the system holds on the subject, exactly as it sent it. `None` if it has nothing to add.
-pub(crate) async fn export(app: &Offramp, processor: &Processor, subject: &Subject) -> Result<Option<Box<RawValue>>> {
-    let id = &random_id()?;
-    let reply =
-        post(app, processor, Message { id, event: WebhookEvent::Export, at: app.clock.now(), subject, deletion: None })
-            .await?;
-    if reply.status == 410 {
-        return Ok(None);
-    }
-    let reply = reply.success()?;
-    match crate::base::text::decode(&reply.bytes) {
-        Ok(text) if text.trim().is_empty() => Ok(None),
-        text => text.ok().and_then(|text| RawValue::from_string(text).ok()).map(Some).ok_or_else(|| reply.unexpected()),
-    }
-}
-
-async fn post(app: &Offramp, processor: &Processor, message: Message<'_>) -> Result<Reply> {
+async fn post(endpoint: Endpoint<'_>, clients: Clients<'_>, message: Message<'_>) -> Result<Reply> {
     let misconfigured =
-        |help: String| Error::Config(format!("the secret of [processors.{}] is wrong: {help}", processor.name));
-    let key = signing_key(processor.secret.as_ref().unwrap_or(&Secret(String::new()))).map_err(misconfigured)?;
+        |help: String| Error::Config(format!("the secret of [processors.{}] is wrong: {help}", endpoint.name));
+    let key = signing_key(endpoint.secret.unwrap_or(&Secret(String::new()))).map_err(misconfigured)?;
     let data = json!({"kind": message.subject.kind, "id": message.subject.id, "deletion": message.deletion});
     let body = json!({"type": message.event, "timestamp": rfc3339(message.at), "data": data}).to_string();
     // The receiver holds this against its own clock, whatever ours says.
     let (id, timestamp) = (format!("msg_{}", message.id), chrono::Utc::now().timestamp());
-    let request = (app.http()?.post(processor.url.as_deref().unwrap_or_default()))
+    let request = (clients.http.client()?.post(endpoint.url.unwrap_or_default()))
         .header("content-type", "application/json")
         .header("webhook-id", &id)
         .header("webhook-timestamp", timestamp)
         .header("webhook-signature", signature(&key, &id, timestamp, &body));
-    send(&format!("the webhook `{}`", processor.name), request.body(body)).await
+    send(&format!("the webhook `{}`", endpoint.name), request.body(body)).await
 }

@@ -1,10 +1,11 @@
 //! `[datasets.NAME]`, each on its own. `references` then relates them.
 
 use super::actions::{action, word};
+use super::keys;
 use super::node::Node;
+use super::sections::at;
 use super::selectors::{self, Allowed, SUBJECT};
 use super::tables::Tables;
-use super::{at, keys};
 use crate::policy::action::Action;
 use crate::policy::dataset::{Dataset, ExportRule, Source};
 use crate::policy::selector::Selector;

@@ -8,6 +8,7 @@ mod overlap;
 mod processors;
 mod references;
 mod rules;
+mod sections;
 mod selectors;
 mod settings;
 mod subjects;
@@ -16,13 +17,14 @@ mod tables;
 use std::path::Path;
 
 use aws_lc_rs::digest;
+use node::{File, Node};
+use sections::named;
 use toml::de::DeValue;
 
-pub use node::Variables;
-use node::{File, Node};
+use super::Policy;
+use crate::base::{Diagnostics, Severity, USER};
 
-use super::{Policy, USER};
-use crate::base::{Diagnostics, Severity};
+pub use node::Variables;
 
 const VERSION: i64 = 1;
 /// After a syntax error the parser guesses, and its later complaints mislead.
@@ -96,30 +98,6 @@ fn sections(root: &Node, path: &Path) -> Option<Policy> {
         accepted: accepted?.unwrap_or_default(),
         warnings: Diagnostics::default(),
     })
-}
-
-/// Reads each `[section.NAME]`. Those with errors are left out, so that the rest can be checked.
-fn named<'a, T>(root: &Node<'a>, section: &str, read: impl Fn(&str, &Node<'a>) -> Option<T>) -> Vec<T> {
-    let entries = root.get(section).and_then(|node| node.entries()).unwrap_or_default();
-    let read_one = |(name, node): (&str, Node<'a>)| {
-        let is_plain = |character: char| character.is_ascii_alphanumeric() || matches!(character, '_' | '-');
-        if name.is_empty() || name.len() > 64 || !name.chars().all(is_plain) {
-            node.complain(format!("`{name}` cannot be a name"), "use up to 64 ASCII letters, digits, `_` and `-`");
-        }
-        read(name, &node)
-    };
-    entries.into_iter().filter_map(read_one).collect()
-}
-
-/// The node at `path`, or the nearest one above it, to hang a message on.
-fn at<'a>(root: &Node<'a>, path: &[&str]) -> Node<'a> {
-    path.iter().fold(root.clone(), |node, name| node.get(name).unwrap_or(node))
-}
-
-/// The names under a section, whether or not they could be read.
-fn declared<'a>(root: &Node<'a>, section: &str) -> Vec<&'a str> {
-    let table = root.get(section).and_then(|node| node.value.as_table());
-    table.into_iter().flat_map(|table| table.keys()).map(|name| name.get_ref().as_ref()).collect()
 }
 
 fn kinds(root: &DeValue) -> Vec<String> {

@@ -1,7 +1,7 @@
 //! Refuses two datasets that plainly reach the same rows and disagree on their fate.
 
-use super::at;
 use super::node::Node;
+use super::sections::at;
 use crate::policy::action::Action;
 use crate::policy::dataset::Dataset;
 use crate::policy::selector::Condition;

@@ -1,12 +1,14 @@
 //! `[processors.NAME]`.
 
+use super::keys;
 use super::node::Node;
+use super::sections::at;
 use super::selectors::{self, Allowed};
-use super::{at, keys};
-use crate::outside::processors::webhook;
+use crate::base::USER;
 use crate::policy::processor::{Cancel, DayZero, Processor, Service, WebhookEvent};
+use crate::policy::secret::signing_key;
 use crate::policy::template::{Literal, Placeholder, Template};
-use crate::policy::{Deletion, RestoreWay, USER};
+use crate::policy::{Deletion, RestoreWay};
 
 pub fn read(name: &str, node: &Node) -> Option<Processor> {
     node.entries()?;
@@ -46,7 +48,7 @@ pub fn read(name: &str, node: &Node) -> Option<Processor> {
         "loops" => Some(Service::Loops),
         _ => {
             if let Some(secret) = secret.iter().flatten().find(|secret| !secret.is_arn()) {
-                at(node, &["secret"]).check(webhook::signing_key(secret));
+                at(node, &["secret"]).check(signing_key(secret));
             }
             events(node).map(|events| Service::Webhook { events })
         }

@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::node::Node;
-use super::{at, declared};
+use super::sections::{at, declared};
+use crate::base::USER;
 use crate::base::value::Path;
-use crate::policy::USER;
 use crate::policy::dataset::{Dataset, Source};
 use crate::policy::processor::Processor;
 use crate::policy::template::Placeholder;

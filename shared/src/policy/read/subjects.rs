@@ -2,14 +2,16 @@
 
 use indexmap::IndexMap;
 
+use super::keys;
 use super::node::Node;
 use super::references::finder;
+use super::sections::{at, declared, named};
 use super::selectors::{self, Allowed};
-use super::{at, declared, keys, named};
+use crate::base::USER;
 use crate::policy::dataset::Dataset;
 use crate::policy::selector::Selector;
 use crate::policy::template::Placeholder;
-use crate::policy::{ByEmail, Members, SubjectKind, USER};
+use crate::policy::{ByEmail, Members, SubjectKind};
 
 pub fn read(root: &Node, datasets: &[Dataset]) -> IndexMap<String, SubjectKind> {
     if !declared(root, "subjects").contains(&USER) {

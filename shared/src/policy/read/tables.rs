@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
+use super::keys;
 use super::node::{Node, all};
-use super::{at, declared, keys, named};
+use super::sections::{at, declared, named};
 use crate::policy::table::{KeyAttribute, KeySchema, Table};
 
 pub struct Tables<'a> {

@@ -1,5 +1,73 @@
 //! Tables in DynamoDB.
 
+mod describe;
 mod expression;
+mod read;
+mod write;
 
-pub use expression::Aliases;
+use async_trait::async_trait;
+use aws_sdk_dynamodb::Client;
+use aws_sdk_s3::primitives::ByteStream;
+
+use super::contract::{Applied, Backup, Description, Reading, RowChange, Rows, Store, WriteRecord};
+use crate::aws::batch::get_rows;
+use crate::base::value::Item;
+use crate::base::{Error, Result};
+use crate::policy::{Source, Table};
+use crate::rules::Search;
+
+pub struct DynamoDb<'a>(pub &'a Client);
+
+#[async_trait]
+impl Store for DynamoDb<'_> {
+    async fn find(&self, source: &Source, search: &Search, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
+        read::query(self.0, table_and_index(source)?, &search.find, after, reading).await
+    }
+
+    async fn scan(&self, source: &Source, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
+        read::scan(self.0, table_and_index(source)?.0, after, reading).await
+    }
+
+    async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>> {
+        get_rows(self.0, table_and_index(source)?.0, keys).await
+    }
+
+    async fn open(&self, _: &Source, _: &str) -> Result<Option<ByteStream>> {
+        Ok(None)
+    }
+
+    fn batches(&self, source: &Source, changes: &[RowChange], most: usize) -> Vec<usize> {
+        source.table().map_or(vec![changes.len()], |table| write::batches(table, changes, most))
+    }
+
+    async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
+        write::apply(self.0, table_and_index(source)?.0, changes, record).await
+    }
+
+    async fn describe(&self, name: &str) -> Result<Description> {
+        describe::table(self.0, name).await
+    }
+
+    async fn table_names(&self) -> Result<Vec<String>> {
+        describe::table_names(self.0).await
+    }
+
+    async fn expiry_attribute(&self, name: &str) -> Result<Option<String>> {
+        describe::ttl_attribute(self.0, name).await
+    }
+
+    async fn recovery_days(&self, name: &str) -> Result<Option<u32>> {
+        describe::recovery_days(self.0, name).await
+    }
+
+    async fn backups(&self, name: &str) -> Result<Vec<Backup>> {
+        describe::backups(self.0, name).await
+    }
+}
+
+fn table_and_index(source: &Source) -> Result<(&Table, Option<&str>)> {
+    match source {
+        Source::Rows { table, index } => Ok((table, index.as_deref())),
+        Source::Files { bucket } => Err(Error::Config(format!("{bucket} is a bucket, not a table"))),
+    }
+}

@@ -1,4 +1,4 @@
-//! Files in S3 and compatible stores. A file is listed as a row, with all of its versions.
+//! One bucket's calls. A file is listed as a row, with all of its versions.
 
 use std::collections::BTreeMap;
 
@@ -6,14 +6,12 @@ use aws_sdk_s3::Client;
 use aws_sdk_s3::primitives::ByteStream;
 use aws_sdk_s3::types::{Delete, ObjectIdentifier};
 
-use crate::app::Offramp;
-use crate::aws::{failed, retrying};
+use crate::aws::failed;
 use crate::base::value::{Item, Value};
-use crate::base::{Error, Fault, Result, concurrent};
+use crate::base::{Error, Fault, Result, concurrent, retrying};
 use crate::policy::FILE_KEY;
+use crate::stores::file::{FILE_SIZE, file_key};
 
-/// Absent if only old versions are left.
-const SIZE: &str = "size";
 const VERSIONS: &str = "versions";
 const KEYS_PER_DELETE: usize = 1000;
 const LONGEST_KEY: usize = 1024;
@@ -22,7 +20,7 @@ pub struct Bucket<'a> {
     pub client: Client,
     pub name: &'a str,
     /// Only S3 itself is trusted to list versions whenever there are files.
-    is_compatible_store: bool,
+    pub(super) is_compatible_store: bool,
 }
 
 #[derive(Default)]
@@ -34,26 +32,12 @@ struct Versions {
 type Listing = (BTreeMap<String, Versions>, bool);
 
 impl<'a> Bucket<'a> {
-    pub fn named(app: &Offramp, name: &'a str) -> Self {
-        let store = app.policy.stores.iter().find(|store| store.buckets.iter().any(|bucket| bucket == name));
-        Self { client: app.aws.s3(store), name, is_compatible_store: store.is_some() }
-    }
-
-    pub fn key_of(file: &Item) -> &str {
-        file.get(FILE_KEY).and_then(Value::as_text).unwrap_or_default()
-    }
-
-    /// The size of the current version, if there is one.
-    pub fn size_of(file: &Item) -> Option<u64> {
-        file.get(SIZE)?.as_text()?.parse().ok()
-    }
-
     /// A page of the files under `prefix`, and where to go on.
     pub async fn list(&self, prefix: &str, after: Option<&Item>) -> Result<(Vec<Item>, Option<Item>)> {
         if prefix.len() > LONGEST_KEY {
             return Ok(Default::default());
         }
-        let after = after.map(Self::key_of);
+        let after = after.map(file_key);
         let (files, has_more) = match self.versions(prefix, after).await {
             Ok((files, _)) if files.is_empty() && self.is_compatible_store => self.objects(prefix, after).await?,
             Err(error) if self.knows_no_versions(&error) => self.objects(prefix, after).await?,
@@ -62,7 +46,7 @@ impl<'a> Bucket<'a> {
         let last = files.keys().next_back().filter(|_| has_more);
         let more = last.map(|key| Item::from([(FILE_KEY.to_owned(), Value::text(key))]));
         let rows = files.into_iter().map(|(key, versions)| {
-            let size = versions.current_size.map(|size| (SIZE.to_owned(), Value::N(size.to_string())));
+            let size = versions.current_size.map(|size| (FILE_SIZE.to_owned(), Value::N(size.to_string())));
             [(FILE_KEY.to_owned(), Value::S(key)), (VERSIONS.to_owned(), Value::L(versions.ids))]
                 .into_iter()
                 .chain(size)
@@ -145,10 +129,10 @@ impl<'a> Bucket<'a> {
     }
 
     /// Deletes listed files, with every version and marker.
-    pub(crate) async fn delete(&self, files: &[&Item]) -> Result<()> {
+    pub(super) async fn delete(&self, files: &[&Item]) -> Result<()> {
         let mut objects = Vec::new();
         for file in files {
-            let object = ObjectIdentifier::builder().key(Self::key_of(file));
+            let object = ObjectIdentifier::builder().key(file_key(file));
             let ids = file.get(VERSIONS).map(Value::identifiers).unwrap_or_default();
             if ids.is_empty() {
                 objects.push(object.clone().build()?);

@@ -2,4 +2,86 @@
 
 mod bucket;
 
+use async_trait::async_trait;
+use aws_sdk_s3::Client;
+use aws_sdk_s3::primitives::ByteStream;
+use indexmap::IndexSet;
+
+use super::contract::{Applied, Description, Reading, RowChange, Rows, Store, WriteRecord};
+use super::file::file_key;
+use crate::base::value::Item;
+use crate::base::{Error, Fault, Result};
+use crate::policy::Source;
+use crate::rules::{Effect, Search};
 pub use bucket::Bucket;
+
+pub struct S3 {
+    pub client: Client,
+    pub is_compatible_store: bool,
+}
+
+impl S3 {
+    pub fn bucket<'a>(&self, name: &'a str) -> Bucket<'a> {
+        Bucket { client: self.client.clone(), name, is_compatible_store: self.is_compatible_store }
+    }
+
+    fn bucket_of<'a>(&self, source: &'a Source) -> Result<Bucket<'a>> {
+        match source {
+            Source::Files { bucket } => Ok(self.bucket(bucket)),
+            Source::Rows { table, .. } => Err(Error::Config(format!("{} is a table, not a bucket", table.name))),
+        }
+    }
+}
+
+#[async_trait]
+impl Store for S3 {
+    async fn find(&self, source: &Source, search: &Search, after: Option<&Item>, _: &Reading) -> Result<Rows> {
+        let Some((name, is_prefix)) = search.file_name() else {
+            return Ok(Rows::default());
+        };
+        let (files, more) = self.bucket_of(source)?.list(name, after).await?;
+        // An exact key sorts before all that start with it.
+        Ok((files, more.filter(|_| is_prefix)))
+    }
+
+    /// A listing cannot be cut into segments, so the first one has it all.
+    async fn scan(&self, source: &Source, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
+        match reading.segment {
+            None | Some((0, _)) => self.bucket_of(source)?.list("", after).await,
+            Some(_) => Ok(Rows::default()),
+        }
+    }
+
+    async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>> {
+        let (bucket, mut files) = (self.bucket_of(source)?, Vec::new());
+        for key in keys.iter().map(file_key).collect::<IndexSet<_>>() {
+            files.extend(bucket.list(key, None).await?.0.into_iter().find(|file| file_key(file) == key));
+        }
+        Ok(files)
+    }
+
+    async fn open(&self, source: &Source, key: &str) -> Result<Option<ByteStream>> {
+        self.bucket_of(source)?.open(key).await
+    }
+
+    fn batches(&self, _: &Source, changes: &[RowChange], _: usize) -> Vec<usize> {
+        Vec::from_iter((!changes.is_empty()).then_some(changes.len()))
+    }
+
+    async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
+        let bucket = self.bucket_of(source)?;
+        if changes.iter().any(|it| it.is_recorded || it.change.effect != Effect::Delete) {
+            let cause = "a file can only be deleted, and nothing of it can be kept";
+            return Ok(Applied::Refused(Error::service(format!("a change in {}", bucket.name), cause, Fault::Invalid)));
+        }
+        record.write_ahead().await?;
+        bucket.delete(&Vec::from_iter(changes.iter().map(|it| it.row))).await?;
+        record.landed();
+        Ok(Applied::Done)
+    }
+
+    /// By the same call that erasure makes.
+    async fn describe(&self, name: &str) -> Result<Description> {
+        self.bucket(name).list("offramp-doctor/", None).await.map(|_| Description::default())
+    }
+}

@@ -1,13 +1,11 @@
 //! Mailing a link that must be pressed before anything happens.
 
-use super::delete::refuse_while_restoring;
 use crate::app::Offramp;
 use crate::base::time::Period;
 use crate::base::{Actor, Error, Refusal, Result, Subject, address};
-use crate::features::lifecycle::Order;
-use crate::features::subjects::{CapturedIdentity, SubjectState, current_identity, members, retry_on_conflict};
+use crate::features::subjects::{SubjectState, current_identity, members, require_contact, retry_on_conflict};
 use crate::features::work::Letter;
-use crate::rules::{Identity, Purpose, State};
+use crate::rules::{CapturedIdentity, Order, Purpose, State, refuse_while_restoring};
 use crate::state_table::limits::Limit;
 
 const HOUR: Period = Period::Seconds(3600);
@@ -30,7 +28,7 @@ pub async fn ask_to_confirm(app: &Offramp, order: &Order, purpose: Purpose) -> R
             members::refuse_sole_owner(app, &identity).await?;
         }
         require_contact(app, &identity)?;
-        Limit::on(app, "confirm", &state.reference).take(LINKS_PER_HOUR, HOUR).await?;
+        Limit::new(&app.state, "confirm", &state.reference).take(LINKS_PER_HOUR, HOUR).await?;
         let (event, letter) = match purpose {
             Purpose::Delete => ("deletion_link_sent", Letter::ConfirmDeletion),
             _ => ("erasure_link_sent", Letter::ConfirmErasure),
@@ -47,9 +45,9 @@ pub async fn ask_by_address(app: &Offramp, typed: &str, caller: &str) -> Result<
     if address::mailable(typed).is_none() {
         return Err(Refusal::BadRequest.because("That does not look like an email address."));
     }
-    Limit::on(app, "public caller", caller).take(TRIES_PER_CALLER, HOUR).await?;
-    Limit::on(app, "public address", &address::normalised(typed)).take(LINKS_PER_HOUR, HOUR).await?;
-    let Some(subject) = Identity::owner_of(app, typed).await? else {
+    Limit::new(&app.state, "public caller", caller).take(TRIES_PER_CALLER, HOUR).await?;
+    Limit::new(&app.state, "public address", &address::normalised(typed)).take(LINKS_PER_HOUR, HOUR).await?;
+    let Some(subject) = app.engine().owner_of(typed).await? else {
         return Ok(None);
     };
     match ask_to_confirm(app, &Order::new(subject.clone(), Actor::Link), Purpose::Delete).await {
@@ -60,15 +58,4 @@ pub async fn ask_by_address(app: &Offramp, typed: &str, caller: &str) -> Result<
         }
         Err(error) => Err(error),
     }
-}
-
-pub fn require_contact(app: &Offramp, identity: &Identity) -> Result<()> {
-    if identity.contacts.iter().any(|contact| address::mailable(contact).is_some()) {
-        return Ok(());
-    }
-    Err(Refusal::NoVerifiedAddress.because(format!(
-        "This needs a link by mail, and the account has no verified address of its own that mail can reach. \
-         Verify your address, or write to {}.",
-        app.policy.app.support_email
-    )))
 }

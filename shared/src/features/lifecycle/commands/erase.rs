@@ -1,17 +1,16 @@
-//! From active or deleted to erasing: at once on request, or at the purge.
+//! From active or deleted to erasing.
 
-use super::delete::{refuse_dead_link, refuse_while_restoring, start_grace};
+use super::delete::start_grace;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::{Actor, Result};
 use crate::engine::{FlaggedSubjects, HoldCheck};
-use crate::features::lifecycle::Order;
-use crate::features::requests::Kind;
-use crate::features::subjects::{CapturedIdentity, SubjectState, members, retry_on_conflict};
-use crate::features::work::Letter;
+use crate::features::subjects::{SubjectState, members, retry_on_conflict};
+use crate::features::work::{Job, Letter, Work};
 use crate::outside::processors::Event;
-use crate::rules::{Deletion, Identity, NoteKind, Purpose, State};
-use crate::runner::{Job, Run, Step, Stop, Work};
+use crate::rules::{
+    CapturedIdentity, Identity, Kind, NoteKind, Order, Purpose, State, refuse_dead_link, refuse_while_restoring,
+};
 
 /// Starts erasure with no grace period. Under a legal hold it does day 0 first, and what is held waits.
 pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
@@ -27,14 +26,14 @@ pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
         state.tombstone.erasure.get_or_insert_default().requested_at = Some(now);
         state.open_request(Kind::Erasure, order)?;
 
-        let mut hold_check = HoldCheck::for_subject(app, &order.subject, &FlaggedSubjects::default());
+        let mut hold_check = app.engine().hold_check(Some(&order.subject), &FlaggedSubjects::default());
         // A hold on part of the data keeps the profile waiting, and must not put off the lock-out.
         let needs_day_zero = state.tombstone.state == State::Active && hold_check.covers_part().await?;
         if needs_day_zero || hold_check.covers_subject().await? {
             wait_for_hold(&mut state, &captured, &order.actor)?;
             tell_of_hold(&mut state, &captured.identity, &mut hold_check).await?;
         } else {
-            start(&mut state, &captured, &order.actor)?;
+            start_erasure(&mut state, &captured, &order.actor)?;
             state.queue(Job::DATA, Work::Erase { hash_key: random_id()? })?;
         }
         state.commit().await
@@ -42,28 +41,8 @@ pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
     .await
 }
 
-/// The job that is due when the grace period is over.
-pub async fn purge(run: &mut Run<'_>) -> Step {
-    let mut state = SubjectState::of(run)?;
-    let (captured, deletion) = state.deletion()?;
-    let subject = &captured.identity.subject;
-    let due = state.tombstone.erasure_due().unwrap_or(deletion.purge_at);
-    // Whatever made this job run, it never starts early.
-    if state.now < due {
-        state.hand_over(run, Work::Purge, due)?;
-        return Ok(state.commit().await?);
-    }
-    if HoldCheck::for_subject(run.app, subject, &run.flagged).covers_subject().await? {
-        return stop_for_hold(run).await;
-    }
-    let captured = identity_for_erasure(&mut state, &Order::new(subject.clone(), Actor::Schedule)).await?;
-    start(&mut state, &captured, &Actor::Schedule)?;
-    state.hand_over(run, Work::Erase { hash_key: random_id()? }, state.now)?;
-    Ok(state.commit().await?)
-}
-
 /// The identity as of now, with notes for the operator on what erasure will leave.
-async fn identity_for_erasure(state: &mut SubjectState<'_>, order: &Order) -> Result<CapturedIdentity> {
+pub async fn identity_for_erasure(state: &mut SubjectState<'_>, order: &Order) -> Result<CapturedIdentity> {
     let app = state.app;
     let (captured, mut notes) = if state.tombstone.state == State::Active {
         CapturedIdentity::capture(app, order).await?
@@ -81,18 +60,14 @@ async fn identity_for_erasure(state: &mut SubjectState<'_>, order: &Order) -> Re
     Ok(captured)
 }
 
-fn start(state: &mut SubjectState, captured: &CapturedIdentity, actor: &Actor) -> Result<()> {
+pub fn start_erasure(state: &mut SubjectState, captured: &CapturedIdentity, actor: &Actor) -> Result<()> {
     let (was_active, now) = (state.tombstone.state == State::Active, state.now);
-    if was_active {
-        state.tombstone.cycle += 1;
-        state.tombstone.deletion = Some(Deletion::without_grace(now, &state.app.policy.deletion));
-    }
+
     let unfinished = state.job(Job::DATA).filter(|job| matches!(job.work, Work::DayZero { .. }));
     for (dataset, counts) in unfinished.map(|job| job.progress.counts.clone()).unwrap_or_default() {
         *state.tombstone.day_zero.entry(dataset).or_default() += counts;
     }
-    state.tombstone.state = State::Erasing;
-    state.tombstone.erasure.get_or_insert_default().started_at = Some(now);
+    state.tombstone.start_erasure(now, &state.app.policy.deletion);
     state.audit("erasure_started", actor, &[])?;
     state.keep(captured)?;
     if state.tombstone.has_exports {
@@ -114,19 +89,7 @@ fn wait_for_hold(state: &mut SubjectState, captured: &CapturedIdentity, actor: &
     state.audit("erasure_requested", actor, &[])
 }
 
-/// Leaves the job waiting, and tells the user if the policy says so.
-pub(crate) async fn stop_for_hold(run: &Run<'_>) -> Step {
-    let mut state = SubjectState::of(run)?;
-    let identity = state.deletion()?.0.identity;
-    if tell_of_hold(&mut state, &identity, &mut HoldCheck::for_subject(run.app, &identity.subject, &run.flagged))
-        .await?
-    {
-        state.commit().await?;
-    }
-    Err(Stop::Held)
-}
-
-async fn tell_of_hold(
+pub async fn tell_of_hold(
     state: &mut SubjectState<'_>,
     identity: &Identity,
     hold_check: &mut HoldCheck<'_>,

@@ -6,7 +6,7 @@ pub mod erase;
 mod restore;
 mod undelete;
 
-pub use confirm::{ask_by_address, ask_to_confirm, require_contact};
+pub use confirm::{ask_by_address, ask_to_confirm};
 pub use delete::{check_link, delete};
 pub use restore::restore;
 pub use undelete::{deleted_rows, undelete};

@@ -1,13 +1,16 @@
 //! Bringing back one row that the app itself marked as deleted.
 
+use async_trait::async_trait;
+use aws_sdk_dynamodb::types::TransactWriteItem;
+
 use crate::app::Offramp;
+use crate::aws::Pacer;
 use crate::base::value::{Item, Path, Value};
-use crate::base::{Actor, Refusal, Result, Subject};
-use crate::engine::Walk;
+use crate::base::{Actor, Error, Refusal, Result, Subject};
 use crate::features::subjects::{SubjectState, current_identity, retry_on_conflict};
 use crate::policy::{Dataset, Table};
-use crate::rules::{Change, Edited, State};
-use crate::stores::Found;
+use crate::rules::{Change, Edited, Found, State};
+use crate::stores::{Applied, RowChange, WriteRecord};
 
 /// The keys of the subject's rows in the dataset that carry its `deleted_marker`.
 pub async fn deleted_rows(app: &Offramp, subject: &Subject, dataset: &str) -> Result<Vec<Item>> {
@@ -27,9 +30,14 @@ pub async fn undelete(app: &Offramp, subject: &Subject, dataset: &str, key: &Ite
         let old = marker.get(row).cloned();
         let new = matches!(old, Some(Value::Bool(_))).then_some(Value::Bool(false));
         let change = Change::edit(vec![Edited { path: marker.clone(), old, new }]).ok_or_else(missing)?;
-        state.transaction.add(change.resting_on(lookup.paths()).write(table, row)?);
+        let changes = [RowChange { row, change: &change.resting_on(lookup.paths()), is_recorded: true }];
         state.audit("row_undeleted", actor, &[("dataset", dataset.name.clone())])?;
-        state.commit().await
+        let mut record = AuditRecord { state: Some(state), pacer: Pacer::default() };
+        match app.stores().of(&dataset.source).apply(&dataset.source, &changes, &mut record).await? {
+            Applied::Done => Ok(()),
+            Applied::Stale(places) => Err(Error::Conflict(places)),
+            Applied::Refused(error) => Err(error),
+        }
     })
     .await
 }
@@ -52,11 +60,36 @@ async fn marked(state: &SubjectState<'_>, subject: &Subject, dataset: &Dataset, 
         )));
     }
     let identity = current_identity(state.app, state, subject).await?;
-    let (mut walk, mut rows) = (Walk::new(state.app, dataset, &identity)?, Vec::new());
+    let (mut walk, mut rows) = (state.app.engine().walk(dataset, &identity)?, Vec::new());
     while let Some(page) = walk.next_page().await? {
         rows.extend(
             page.found.into_iter().filter(|found| marker.get(&found.row).is_some_and(|it| it.as_flag() != Some(false))),
         );
     }
     Ok(rows)
+}
+
+/// The audit event of an undeletion. It commits only if the subject is still as it was read.
+struct AuditRecord<'a> {
+    state: Option<SubjectState<'a>>,
+    pacer: Pacer,
+}
+
+#[async_trait]
+impl WriteRecord for AuditRecord<'_> {
+    async fn commit_with(&mut self, writes: Vec<TransactWriteItem>) -> Result<()> {
+        let mut state = self.state.take().ok_or(Error::Conflict(Vec::new()))?;
+        state.transaction.start_with(writes);
+        state.commit().await
+    }
+
+    async fn write_ahead(&mut self) -> Result<()> {
+        self.commit_with(Vec::new()).await
+    }
+
+    fn landed(&mut self) {}
+
+    fn pacer(&self) -> &Pacer {
+        &self.pacer
+    }
 }

@@ -4,18 +4,17 @@ use std::collections::BTreeMap;
 
 use chrono::TimeDelta;
 
-use super::erase::erase_until_clean;
+use super::passes::erase_until_clean;
+use super::receipt::receipt_for;
 use super::takeover;
 use crate::base::Actor;
 use crate::base::keys::random_id;
 use crate::base::time::rfc3339;
-use crate::engine::HoldCheck;
-use crate::features::requests::{Ending, Kind};
-use crate::features::subjects::{CapturedIdentity, SubjectState};
-use crate::features::work::Letter;
+use crate::features::subjects::SubjectState;
+use crate::features::work::{Letter, Run, Work};
 use crate::policy::{Dataset, Placeholder, Policy};
-use crate::rules::{Counts, Receipt, SignedReceipt, State};
-use crate::runner::{Run, Step, Stop, Work};
+use crate::rules::{CapturedIdentity, Counts, Ending, Kind, SignedReceipt};
+use crate::runner::{Step, Stop};
 
 /// One tick of the worker short of a day, so that it has happened when the day is over.
 const SWEEP_AFTER: TimeDelta = TimeDelta::minutes(24 * 60 - 5);
@@ -30,7 +29,7 @@ pub async fn close_after_waiting(run: &mut Run<'_>, mut counts: BTreeMap<String,
         erase_until_clean(run, &state, &captured, &datasets, &random_id()?).await?;
     }
     // The receipt must not go to whoever has the address now.
-    captured.identity.drop_taken_addresses(run.app).await?;
+    run.app.engine().drop_taken_addresses(&mut captured.identity).await?;
     for (name, Counts { deleted, edited, .. }) in run.job.progress.counts.clone() {
         *counts.entry(name).or_default() += Counts { deleted, edited, ..Counts::default() };
     }
@@ -40,14 +39,12 @@ pub async fn close_after_waiting(run: &mut Run<'_>, mut counts: BTreeMap<String,
 pub async fn close(run: &mut Run<'_>, mut captured: CapturedIdentity, counts: BTreeMap<String, Counts>) -> Step {
     let mut state = SubjectState::of(run)?;
     let (now, gone_by) = (state.now, run.app.policy.deletion.backup_window.after(state.now));
-    state.tombstone.state = State::Erased;
-    let erasure = state.tombstone.erasure.get_or_insert_default();
-    (erasure.erased_at, erasure.gone_by) = (Some(now), Some(gone_by));
+    state.tombstone.finish_erasure(now, gone_by);
     state.audit("account_erased", &Actor::Schedule, &[("gone_by", rfc3339(gone_by))])?;
     state.close_requests(&[Kind::Deletion, Kind::Erasure], Ending::Done)?;
     state.close_requests(&[Kind::Export], Ending::Withdrawn)?;
 
-    let receipt = Receipt::of(&state, &captured.identity.subject.kind, &counts)?.sign(run.app)?;
+    let receipt = receipt_for(&state, &captured.identity.subject.kind, &counts)?.sign(&run.app.keys)?;
     state.transaction.put(&state.key(SignedReceipt::SORT_KEY), &receipt)?;
     state.mail(&captured.identity, Letter::Erased(receipt))?;
     captured.identity.contacts.clear();
@@ -82,7 +79,7 @@ pub async fn forget(run: &mut Run<'_>) -> Step {
     let mut state = SubjectState::of(run)?;
     let (captured, _) = state.deletion()?;
     // A hold on the subject finds the rows that erasure kept through these very identifiers.
-    if HoldCheck::for_subject(run.app, &captured.identity.subject, &run.flagged).covers_subject().await? {
+    if run.hold_check(&captured.identity.subject).covers_subject().await? {
         return Err(Stop::Held);
     }
     run.clear(&state.saved_references().partition).await?;

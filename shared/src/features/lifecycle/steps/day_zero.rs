@@ -1,14 +1,13 @@
 //! Day 0: hide and mask the subject's rows, with their old values in the journal.
 
-use super::dataset::{DatasetStep, DeletionContext, RowPlanner, capture};
-use crate::base::Error;
-use crate::engine::Journal;
-use crate::features::requests::{Ending, Kind};
+use super::dataset::{DatasetStep, Phase};
+use super::references::capture;
 use crate::features::subjects::SubjectState;
+use crate::features::work::{Run, Work};
 use crate::outside::processors::Event;
 use crate::policy::{Action, Dataset};
-use crate::rules::Times;
-use crate::runner::{Run, Step, Stop, Work};
+use crate::rules::{DeletionContext, Ending, Kind, RowPlanner, Times};
+use crate::runner::Step;
 use crate::state_table::{SavedReferences, journal};
 
 pub async fn run(run: &mut Run<'_>, hash_key: String, is_replay: bool) -> Step {
@@ -17,7 +16,7 @@ pub async fn run(run: &mut Run<'_>, hash_key: String, is_replay: bool) -> Step {
     let (captured, deletion) = state.deletion()?;
     match result {
         Ok(()) => state.close_requests(&[Kind::Deletion], Ending::Done)?,
-        Err(stop @ (Stop::OutOfTime | Stop::Failed(Error::Conflict(_)))) => return Err(stop),
+        Err(stop) if stop.is_interruption() => return Err(stop),
         // Erasure does whatever day 0 could not, so nothing here may keep it waiting.
         Err(_) if state.now >= deletion.purge_at => {}
         Err(stop) => return Err(stop),
@@ -38,7 +37,7 @@ async fn apply_to_datasets(run: &mut Run<'_>, hash_key: &str, is_replay: bool) -
     let (mut captured, deletion) = state.deletion()?;
     captured.catch_up(run).await?;
     if is_replay {
-        captured.identity.drop_taken_addresses(run.app).await?;
+        run.app.engine().drop_taken_addresses(&mut captured.identity).await?;
     }
     let (identity, reference, cycle, job) = (&captured.identity, &state.reference, run.job.cycle, run.job.ordinal);
     let datasets = policy.children_first(&identity.subject.kind);
@@ -60,8 +59,15 @@ async fn apply_to_datasets(run: &mut Run<'_>, hash_key: &str, is_replay: bool) -
     for dataset in datasets {
         if dataset.on_delete != Action::Keep {
             let planner = RowPlanner::new(policy, identity, dataset, context.day_zero(dataset, times))?;
-            let journal = Journal::Always { partition, undo: dataset.undo };
-            DatasetStep { identity, planner, references_of: &references_of, journal }.as_step(run).await?;
+
+            DatasetStep {
+                identity,
+                planner,
+                references_of: &references_of,
+                phase: Phase::DayZero { journal: partition },
+            }
+            .run(run)
+            .await?;
         }
     }
     run.settle()

@@ -1,19 +1,12 @@
-//! The erasure job: go over everything, again and again, until a fresh read finds nothing to do.
+//! The erasure job: our own data first, then the processors, then the receipt.
 
-use super::dataset::{DatasetStep, DeletionContext, RowPlanner, capture};
-use super::{after_erasure, journal, takeover};
-use crate::base::Error;
-use crate::engine::Journal;
-use crate::features::export;
-use crate::features::lifecycle::commands::erase::stop_for_hold;
-use crate::features::subjects::{CapturedIdentity, SubjectState};
+use super::passes::erase_until_clean;
+use super::purge::stop_for_hold;
+use super::{after_erasure, takeover};
+use crate::features::subjects::SubjectState;
+use crate::features::work::{Run, Work};
 use crate::outside::processors::Event;
-use crate::policy::{Action, Dataset};
-use crate::rules::Times;
-use crate::runner::{Run, Step, Stop, Work};
-
-/// If the app goes on writing for this long, the job fails, and backs off.
-const PASSES_PER_ATTEMPT: u32 = 6;
+use crate::runner::{Step, Stop};
 
 pub async fn run(run: &mut Run<'_>, hash_key: String) -> Step {
     let mut state = SubjectState::of(run)?;
@@ -33,73 +26,4 @@ pub async fn run(run: &mut Run<'_>, hash_key: String) -> Step {
     }
     state.hand_over(run, Work::Close { counts, policy: run.app.policy.hash.clone() }, state.now)?;
     Ok(state.commit().await?)
-}
-
-/// `datasets` are in the order of erasure.
-pub(crate) async fn erase_until_clean(
-    run: &mut Run<'_>,
-    state: &SubjectState<'_>,
-    captured: &CapturedIdentity,
-    datasets: &[&Dataset],
-    hash_key: &str,
-) -> Step {
-    let now = state.tombstone.erasure.and_then(|erasure| erasure.started_at).unwrap_or(run.job.created_at);
-    let context = DeletionContext { captured, deletion: state.deletion()?.1, now, hash_key };
-    for _ in 0..PASSES_PER_ATTEMPT {
-        let result = pass(run, state, &context, datasets).await;
-        let progress = &mut run.job.progress;
-        // What was read before a wait is no longer fresh.
-        if matches!(result, Err(Stop::Held | Stop::Failed(_))) {
-            progress.pass_is_dirty = true;
-            progress.steps.remove(takeover::STEP);
-        }
-        result?;
-        if !std::mem::take(&mut progress.pass_is_dirty) {
-            return Ok(());
-        }
-        progress.pass += 1;
-        progress.steps.clear();
-    }
-    Err(Error::Incomplete("rows keep appearing: something is still writing this subject's data".to_owned()).into())
-}
-
-async fn pass(
-    run: &mut Run<'_>,
-    state: &SubjectState<'_>,
-    context: &DeletionContext<'_>,
-    datasets: &[&Dataset],
-) -> Step {
-    let (policy, identity, saved) = (&run.app.policy, &context.captured.identity, state.saved_references());
-    let references_of = |_: &Dataset| saved.clone();
-    let is_first_pass = run.job.progress.pass == 0;
-    let is_very_first = is_first_pass && matches!(run.job.work, Work::Erase { .. });
-    let times = if is_very_first { Times::Overwrite } else { Times::Accept };
-    if is_first_pass {
-        capture(run, identity, datasets, &references_of).await?;
-    }
-
-    let (mut profile, mut rest) = (Vec::new(), Vec::new());
-    for dataset in datasets {
-        // What is simply kept is only counted, for the receipt.
-        if dataset.on_delete != Action::Keep || dataset.on_erase != Action::Keep || is_very_first {
-            let planner = RowPlanner::new(policy, identity, dataset, context.erasure(dataset, times))?;
-            let steps = if dataset.is_profile { &mut profile } else { &mut rest };
-            steps.push(DatasetStep { identity, planner, references_of: &references_of, journal: Journal::None });
-        }
-    }
-    for step in &rest {
-        step.as_step(run).await?;
-    }
-    if is_very_first && let Some(cursor) = run.begin("the journal") {
-        let result = journal::erase(run, state, context, cursor).await;
-        run.end(result)?;
-    }
-    if state.tombstone.has_exports && run.begin("earlier exports").is_some() {
-        let result = export::remove_all(run, &identity.subject).await;
-        run.end(result)?;
-    }
-    for step in &profile {
-        step.as_step(run).await?;
-    }
-    run.settle()
 }

@@ -2,19 +2,17 @@
 
 use std::collections::HashMap;
 
-use super::dataset::DeletionContext;
 use crate::app::Offramp;
-use crate::aws::get_rows;
 use crate::base::value::Item;
 use crate::base::{Result, Subject};
-use crate::engine::{Cursor, HoldCheck, Journal, Target, Walk, Writer};
+use crate::engine::{HoldCheck, Journal, Target, Walk, Writer};
 use crate::features::subjects::SubjectState;
+use crate::features::work::Run;
 use crate::policy::{Dataset, Place};
-use crate::rules::{Change, Edited, RowAction, Times};
-use crate::runner::{Run, Step, Stop};
+use crate::rules::{Change, Cursor, DeletionContext, Edited, Lookups, RowAction, Times};
+use crate::runner::{Step, Stop};
 use crate::state_table::journal::{self, Batch, Entry, Reader};
 use crate::state_table::{SavedReferences, reference_in};
-use crate::stores::Lookups;
 
 /// Finds rows that day 0 hid, by changing what their dataset finds them by.
 pub struct Hidden<'a> {
@@ -44,15 +42,14 @@ impl<'a> Hidden<'a> {
         for dataset in &datasets {
             if !self.reach.contains_key(dataset.name.as_str()) {
                 let mut lookups = Lookups::default();
-                lookups
-                    .add_all(Walk::through(app, dataset, identity, &self.state.parents(), Cursor::default())?)
-                    .await?;
+                let walk = Walk::through(app.engine(), dataset, identity, &self.state.parents(), Cursor::default())?;
+                walk.add_lookups_to(&mut lookups).await?;
                 self.reach.insert(&dataset.name, (lookups, self.context.erasure(dataset, Times::Overwrite)));
             }
         }
 
         let keys: Vec<Item> = batch.edited.iter().map(|(key, _)| key.clone()).collect();
-        let rows = get_rows(app, table, &keys).await?;
+        let rows = app.stores().get_rows(table, &keys).await?;
         let mut found = Vec::new();
         for (dataset, (lookups, action)) in
             datasets.into_iter().filter_map(|it| Some((it, self.reach.get(it.name.as_str())?)))
@@ -79,19 +76,24 @@ pub async fn erase(run: &mut Run<'_>, state: &SubjectState<'_>, context: &Deleti
     let partition = journal::partition(&state.reference, state.tombstone.cycle);
     let (mut reader, mut hidden) = (Reader::new(&app.state, &partition, cursor.chunk), Hidden::new(state, context));
     while let Some(entry) = reader.next().await? {
-        let mut hold_check = HoldCheck::for_subject(app, subject, &run.flagged);
+        let mut hold_check = run.hold_check(subject);
         let mut held = u64::from(is_held(app, &mut hold_check, &entry.batch).await?);
         if held == 0 {
             for (dataset, targets) in hidden.rows(&entry.batch).await? {
-                let writer =
-                    Writer { name: &dataset.name, source: &dataset.source, journal: Journal::None, tally: None };
+                let writer = Writer {
+                    engine: run.app.engine(),
+                    name: &dataset.name,
+                    source: &dataset.source,
+                    journal: Journal::None,
+                    tally: None,
+                };
                 held += writer.write(run, &mut hold_check, targets).await?;
             }
         }
         if held > 0 {
             run.set_aside(Stop::Held);
         }
-        if run.job.progress.current.as_ref().is_some_and(|step| step.trouble.is_none()) {
+        if !run.current_step_left_work() {
             remove(app, &entry).await?;
         }
         run.advance(Cursor { chunk: entry.position(), ..Cursor::default() }).await?;
@@ -105,7 +107,7 @@ pub async fn discard(run: &mut Run<'_>, subject: Subject, cycle: u32) -> Step {
     let partition = journal::partition(reference, cycle);
     let mut reader = Reader::new(&app.state, &partition, None);
     while let Some(entry) = reader.next().await? {
-        if is_held(app, &mut HoldCheck::for_subject(app, &subject, &run.flagged), &entry.batch).await? {
+        if is_held(app, &mut run.hold_check(&subject), &entry.batch).await? {
             return Err(Stop::Held);
         }
         remove(app, &entry).await?;

@@ -1,23 +1,23 @@
 //! The restore job: play the journal backwards, then apply `on_restore`.
 
-use super::dataset::{DatasetStep, DeletionContext, RowPlanner, capture};
-use crate::aws::get_rows;
+use super::dataset::{DatasetStep, Phase};
+use super::references::capture;
 use crate::base::value::Item;
 use crate::base::{Actor, Subject};
-use crate::engine::{Cursor, HoldCheck, Journal, Target, Writer};
-use crate::features::subjects::{CapturedIdentity, SubjectState};
-use crate::features::work::Letter;
+use crate::engine::{Journal, Target, Writer};
+use crate::features::subjects::SubjectState;
+use crate::features::work::{Letter, Run, Work};
 use crate::outside::processors::Event;
 use crate::policy::{Action, Dataset, Source};
-use crate::rules::{Change, Edited, Tombstone};
-use crate::runner::{Job, Run, Step, Work};
+use crate::rules::{CapturedIdentity, Change, Cursor, DeletionContext, Edited, RowPlanner};
+use crate::runner::{JOB_PREFIX, Step};
 use crate::state_table::SavedReferences;
 use crate::state_table::journal::{self, Batch, Reader};
 
 pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
     let (policy, mut state) = (&run.app.policy, SubjectState::of(run)?);
     let (mut captured, deletion) = state.deletion()?;
-    captured.identity.drop_taken_addresses(run.app).await?;
+    run.app.engine().drop_taken_addresses(&mut captured.identity).await?;
     let (identity, cycle) = (&captured.identity, run.job.cycle.saturating_sub(1));
     let partition = &journal::partition(&state.reference, cycle);
 
@@ -35,21 +35,18 @@ pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
     let context = DeletionContext { captured: &captured, deletion, now: run.job.created_at, hash_key: &captured.seed };
     for dataset in datasets {
         let planner = RowPlanner::new(policy, identity, dataset, context.restore(dataset))?;
-        DatasetStep { identity, planner, references_of: &references_of, journal: Journal::WhenHeld { partition } }
-            .as_step(run)
+        DatasetStep { identity, planner, references_of: &references_of, phase: Phase::Restore { journal: partition } }
+            .run(run)
             .await?;
     }
     run.settle()?;
 
-    let Tombstone { cycle: new_cycle, has_exports, audit, .. } = state.tombstone.record.clone();
-    state.tombstone.record = Tombstone { cycle: new_cycle, has_exports, audit, ..Tombstone::default() };
+    state.tombstone.finish_restore();
     state.audit("account_restored", &actor, &[])?;
     state.transaction.discard(&state.key(CapturedIdentity::SORT_KEY))?;
     state.transaction.remove(&run.job)?;
-    state.queue(
-        &format!("{}discard#{cycle}", Job::PREFIX),
-        Work::Discard { subject: identity.subject.clone(), cycle },
-    )?;
+    state
+        .queue(&format!("{JOB_PREFIX}discard#{cycle}",), Work::Discard { subject: identity.subject.clone(), cycle })?;
     state.notify(identity, Event::Restored)?;
     state.mail(identity, Letter::Restored)?;
     Ok(state.commit().await?)
@@ -71,13 +68,19 @@ async fn undo_batch(run: &mut Run<'_>, subject: &Subject, partition: &str, batch
     let table = run.app.policy.table(&batch.table)?;
     let keys: Vec<Item> = batch.edited.iter().map(|(key, _)| key.clone()).collect();
     let mut targets = Vec::new();
-    for row in get_rows(run.app, table, &keys).await? {
+    for row in run.app.stores().get_rows(table, &keys).await? {
         if let Some(edits) = batch.edits_of(&table.key_of(&row)) {
             targets.push(Target { row, decide: Box::new(|row| Change::edit(Edited::undo(edits, row))) });
         }
     }
     let source = &Source::Rows { table: table.clone(), index: None };
-    let writer = Writer { name: &batch.dataset, source, journal: Journal::WhenHeld { partition }, tally: None };
-    let mut hold_check = HoldCheck::for_subject(run.app, subject, &run.flagged);
+    let writer = Writer {
+        engine: run.app.engine(),
+        name: &batch.dataset,
+        source,
+        journal: Journal::WhenHeld { partition },
+        tally: None,
+    };
+    let mut hold_check = run.hold_check(subject);
     writer.write(run, &mut hold_check, targets).await.map(drop)
 }

@@ -4,18 +4,17 @@ use std::collections::BTreeSet;
 
 use crate::base::Subject;
 use crate::base::value::Path;
-use crate::engine::Cursor;
-use crate::features::subjects::CapturedIdentity;
+use crate::features::work::Run;
 use crate::policy::{Dataset, Lookup, Placeholder, Policy};
-use crate::rules::{Identity, NoteKind, Tombstone};
-use crate::runner::{Run, Step, Stop};
-use crate::stores::{Reading, Search};
+use crate::rules::{CapturedIdentity, Cursor, Identity, NoteKind, Search};
+use crate::runner::{Step, Stop};
+use crate::stores::Reading;
 
 pub const STEP: &str = "other owners";
 
 /// Takes what is another account's now out of the captured identity. If there was any, the job starts over without it.
 pub async fn give_up_taken(run: &mut Run<'_>, captured: &mut CapturedIdentity) -> Step {
-    let mut note = captured.identity.drop_taken_addresses(run.app).await?;
+    let mut note = run.app.engine().drop_taken_addresses(&mut captured.identity).await?;
     if note.is_none() {
         let paths = released(run, &captured.identity).await?;
         if !paths.is_empty()
@@ -36,7 +35,7 @@ pub async fn give_up_taken(run: &mut Run<'_>, captured: &mut CapturedIdentity) -
     run.job.progress.current = None;
     run.job.progress.steps.remove(STEP);
     run.record(transaction).await?;
-    Err(Stop::OutOfTime)
+    Err(Stop::Restart)
 }
 
 /// The values that alone say whose some rows are, and that the subject's profile no longer holds.
@@ -46,7 +45,7 @@ async fn released(run: &Run<'_>, identity: &Identity) -> Step<BTreeSet<Path>> {
         paths.extend(lone_values(policy, dataset).filter(|path| identity.profile.contains_key(&path.to_string())));
     }
     if !paths.is_empty()
-        && let Some(profile) = Identity::read_profile(run.app, &identity.subject).await?
+        && let Some(profile) = run.app.engine().profile(&identity.subject).await?
     {
         paths.retain(|path| path.present(&profile) != identity.profile.get(&path.to_string()));
     }
@@ -74,7 +73,7 @@ async fn first_taken(
     let (profile, scan) = (app.policy.profile(kind)?, Search::scan(Lookup::default()));
     let reading = Reading::of_keys(&app.policy, &profile.source);
     loop {
-        let slice = scan.read(app, &profile.source.base(), cursor.after.as_ref(), &reading).await?;
+        let slice = app.stores().read(&scan, &profile.source.base(), cursor.after.as_ref(), &reading).await?;
         for row in slice.found.iter().map(|found| &found.row) {
             let is_shared = |path: &&Path| {
                 let (theirs, ours) = (path.present(row), identity.profile.get(&path.to_string()));
@@ -82,7 +81,7 @@ async fn first_taken(
             };
             if let Some(path) = paths.iter().find(is_shared)
                 && let Some(other) = profile.selector.owner_of(row).filter(|other| other != id)
-                && Tombstone::of(app, &Subject { kind: kind.clone(), id: other }).await?.is_live()
+                && app.state.tombstone(&Subject { kind: kind.clone(), id: other }).await?.is_live()
             {
                 return Ok(Some(path.to_string()));
             }

@@ -1,0 +1,41 @@
+//! Trying a failed call again.
+
+use std::time::Duration;
+
+use super::error::{Error, Fault, Result};
+
+const THROTTLED_TRIES: u32 = 10;
+const UNAVAILABLE_TRIES: u32 = 3;
+
+/// Repeats a call that is safe to repeat, while its failure looks passing.
+pub async fn retrying<T, F: Future<Output = Result<T>>>(call: impl Fn() -> F) -> Result<T> {
+    let mut backoff = Backoff::default();
+    loop {
+        // The SDK's futures are large, and would otherwise swell that of every caller.
+        match Box::pin(call()).await {
+            Err(error) => backoff.wait(error).await?,
+            done => return done,
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Backoff {
+    tries: u32,
+    unanswered: u32,
+}
+
+impl Backoff {
+    /// Waits before another try, or gives the error back if there is to be none.
+    pub async fn wait(&mut self, error: Error) -> Result<()> {
+        self.tries += 1;
+        self.unanswered += u32::from(error.fault() == Some(Fault::Unavailable));
+        let is_passing = matches!(error.fault(), Some(Fault::Throttled | Fault::Contended | Fault::Unavailable));
+        if !is_passing || self.tries >= THROTTLED_TRIES || self.unanswered >= UNAVAILABLE_TRIES {
+            return Err(error);
+        }
+        let longest = (10 << self.tries).min(1000);
+        tokio::time::sleep(Duration::from_millis(fastrand::u64(longest / 2..=longest))).await;
+        Ok(())
+    }
+}

@@ -1,0 +1,53 @@
+//! Legal holds that the app sets itself, by a flag on a profile.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::context::Engine;
+use crate::base::{Result, Subject};
+use crate::policy::{Lookup, SubjectKind};
+use crate::rules::{Search, has_flag};
+use crate::stores::Reading;
+
+/// How long a search for flags is trusted, if the profiles' table is too large to read for each page.
+const LARGE_SCAN_LASTS: Duration = Duration::from_secs(60);
+
+/// By kind of subject. It outlives single hold checks.
+#[derive(Default, Clone)]
+pub struct FlaggedSubjects(Arc<tokio::sync::Mutex<HashMap<String, FlagScan>>>);
+
+type FlagScan = (Instant, Vec<Subject>);
+
+pub async fn is_flagged(engine: Engine<'_>, subject: &Subject) -> Result<bool> {
+    let kind = engine.policy.kind(&subject.kind)?;
+    Ok(kind.hold_flag.is_some() && engine.profile(subject).await?.is_some_and(|profile| has_flag(kind, &profile)))
+}
+
+impl FlaggedSubjects {
+    pub(super) async fn of_kind(&self, engine: Engine<'_>, kind: &SubjectKind) -> Result<Vec<Subject>> {
+        let mut known = self.0.lock().await;
+        if let Some((_, subjects)) = known.get(&kind.name).filter(|(at, _)| at.elapsed() < LARGE_SCAN_LASTS) {
+            return Ok(subjects.clone());
+        }
+        let (Some(flag), profile) = (&kind.hold_flag, engine.policy.profile(&kind.name)?) else {
+            return Ok(Vec::new());
+        };
+        let only = profile.selector.paths().chain([flag]).map(|path| path.root().to_owned()).collect();
+        let (scan, reading) = (Search::scan(Lookup::default()), Reading { only: Some(only), ..Reading::default() });
+        let (mut subjects, mut after) = (Vec::new(), None);
+        loop {
+            let slice = engine.stores.read(&scan, &profile.source.base(), after.as_ref(), &reading).await?;
+            let flagged = slice.found.iter().filter(|found| has_flag(kind, &found.row));
+            let ids = flagged.filter_map(|found| profile.selector.owner_of(&found.row));
+            subjects.extend(ids.map(|id| Subject { kind: kind.name.clone(), id }));
+            if slice.more.is_none() {
+                if after.is_some() {
+                    known.insert(kind.name.clone(), (Instant::now(), subjects.clone()));
+                }
+                return Ok(subjects);
+            }
+            after = slice.more;
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! Reads who a subject is, and whether each address really is theirs.
+
+use std::collections::BTreeSet;
+
+use super::context::Engine;
+use crate::base::address::normalised;
+use crate::base::value::Item;
+use crate::base::{Result, Subject, USER};
+use crate::rules::{Identity, NoteKind, Search, is_verified, listed_addresses, spellings};
+
+/// How sure it must be that an account's address is verified.
+#[derive(Clone, Copy, PartialEq)]
+enum Proof {
+    Verified,
+    /// Enough to leave its rows alone. An address that is marked unverified could be anyone's typing.
+    NotDenied,
+}
+
+impl Engine<'_> {
+    pub async fn profile(self, subject: &Subject) -> Result<Option<Item>> {
+        let dataset = self.policy.profile(&subject.kind)?;
+        for search in Search::group(Identity::of(subject).lookups(self.policy, dataset, &Item::new())?) {
+            if let Some(found) = self.stores.read_all(&search, &dataset.source).await?.into_iter().next() {
+                return Ok(Some(found.row));
+            }
+        }
+        Ok(None)
+    }
+
+    /// What the profile says, less the addresses that are unverified or another account's, with a note on each.
+    pub async fn vetted_identity(
+        self,
+        subject: &Subject,
+        profile: Option<&Item>,
+    ) -> Result<(Identity, BTreeSet<NoteKind>)> {
+        let (mut identity, unverified) = Identity::as_verified(self.policy, subject, profile)?;
+        let taken = self.drop_taken_addresses(&mut identity).await?;
+        Ok((identity, unverified.into_iter().chain(taken).collect()))
+    }
+
+    /// Drops each address that another live account has now.
+    pub async fn drop_taken_addresses(self, identity: &mut Identity) -> Result<Option<NoteKind>> {
+        let mut taken = BTreeSet::new();
+        for address in &identity.addresses {
+            if !self.owners_of(address, Some(&identity.subject), Proof::NotDenied).await?.is_empty() {
+                taken.insert(normalised(address));
+            }
+        }
+        identity.addresses.retain(|address| !taken.contains(&normalised(address)));
+        identity.contacts.retain(|address| !taken.contains(&normalised(address)));
+        Ok((!taken.is_empty()).then_some(NoteKind::AddressHasOtherOwner))
+    }
+
+    /// The one live account that has proved that this address is its own.
+    pub async fn owner_of(self, address: &str) -> Result<Option<Subject>> {
+        let mut owners = self.owners_of(address, None, Proof::Verified).await?;
+        Ok(owners.pop_first().filter(|_| owners.is_empty()))
+    }
+
+    async fn owners_of(self, address: &str, except: Option<&Subject>, proof: Proof) -> Result<BTreeSet<Subject>> {
+        let kind = self.policy.kind(USER)?;
+        let Some(by_email) = &kind.by_email else {
+            return Ok(BTreeSet::new());
+        };
+        let mut ids = BTreeSet::new();
+        let searches = Search::group(by_email.selector.bind(&|_| spellings(address))?);
+        for search in searches {
+            let rows = self.stores.read_all(&search, &by_email.source).await?;
+            ids.extend(rows.iter().filter_map(|found| Some(by_email.id.get(&found.row)?.as_text()?.to_owned())));
+        }
+        let mut owners = BTreeSet::new();
+        let candidates: Vec<Subject> =
+            ids.iter().filter_map(|id| Subject::new(USER, id).ok()).filter(|it| Some(it) != except).collect();
+        for candidate in candidates {
+            let Some(profile) = self.profile(&candidate).await? else {
+                continue;
+            };
+            let (current, former) = listed_addresses(kind, &profile);
+            let has = |addresses: &[String]| addresses.iter().any(|listed| normalised(listed) == normalised(address));
+            let is_owner = match proof {
+                Proof::Verified => has(&current) && is_verified(kind, &profile) == Some(true),
+                Proof::NotDenied => has(&former) || (has(&current) && is_verified(kind, &profile) != Some(false)),
+            };
+            if is_owner && self.state.tombstone(&candidate).await?.is_live() {
+                owners.insert(candidate);
+            }
+        }
+        Ok(owners)
+    }
+}

@@ -1,0 +1,66 @@
+//! Draws up the receipt of a finished erasure.
+
+use std::collections::BTreeMap;
+
+use crate::base::Result;
+use crate::features::export::EARLIER_EXPORTS;
+use crate::features::subjects::SubjectState;
+use crate::outside::processors::{self, Connected, Event};
+use crate::policy::Action;
+use crate::rules::{Counts, DatasetLine, NoteKind, ProcessorLine, Receipt};
+
+pub fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Counts>) -> Result<Receipt> {
+    let (policy, tombstone) = (&state.app.policy, &state.tombstone);
+    let deletion = state.deletion()?.1;
+    let line = |name: &str, unit: &str, is_kept: bool, basis: Option<String>| {
+        let [erasure, day_zero] =
+            [counts, &tombstone.day_zero].map(|counts| counts.get(name).copied().unwrap_or_default());
+        let anonymised = if is_kept { 0 } else { erasure.edited };
+        DatasetLine {
+            name: name.to_owned(),
+            unit: unit.to_owned(),
+            deleted: erasure.deleted + day_zero.deleted,
+            anonymised,
+            kept: erasure.kept,
+            basis,
+        }
+    };
+    let of_policy = policy.datasets_of(kind).into_iter();
+    let mut datasets: Vec<_> =
+        of_policy.map(|it| line(&it.name, it.source.noun(), it.on_erase == Action::Keep, it.basis.clone())).collect();
+    datasets.extend(counts.contains_key(EARLIER_EXPORTS).then(|| line(EARLIER_EXPORTS, "file", false, None)));
+
+    let processors =
+        processors::serving(&state.app.policy_file, kind).into_iter().map(|Connected { endpoint, basis, .. }| {
+            let outcome = state.outcomes.iter().find(|it| it.processor == endpoint.name && it.event == Event::Erased);
+            ProcessorLine {
+                name: endpoint.name.to_owned(),
+                kind: endpoint.kind.to_owned(),
+                outcome: outcome.map_or("not told of the erasure", |it| &it.outcome).to_owned(),
+                basis: basis.map(str::to_owned),
+            }
+        });
+    let is_about_rows = |note: NoteKind| {
+        matches!(note, NoteKind::AddressUnverified | NoteKind::AddressHasOtherOwner | NoteKind::ValueHasOtherOwner)
+    };
+    Ok(Receipt {
+        format: Receipt::FORMAT.to_owned(),
+        app: policy.app.name.clone(),
+        kind: kind.to_owned(),
+        subject: state.reference.clone(),
+        deleted_at: deletion.deleted_at,
+        erased_at: state.now,
+        gone_by: tombstone.erasure.and_then(|erasure| erasure.gone_by).unwrap_or(deletion.gone_by),
+        datasets,
+        processors: processors.collect(),
+        notes: state
+            .notes
+            .iter()
+            .filter(|it| it.at >= deletion.deleted_at && is_about_rows(it.note))
+            .map(|it| it.note)
+            .collect(),
+        policy_sha256: policy.hash.clone(),
+        audit_events: tombstone.audit.length,
+        audit_head: tombstone.audit.head.clone(),
+    })
+}

@@ -1,0 +1,27 @@
+//! The job that tells one processor of one event. No other code has a processor act.
+
+use super::work::Run;
+use crate::outside::processors::{self, Call, Connected, Notice, Outcome};
+use crate::runner::{Step, Stop};
+
+pub async fn run(run: &mut Run<'_>, mut notice: Notice) -> Step {
+    let app = run.app;
+    let outcome_key = &run.partition.key(format!("{}{}", Outcome::PREFIX, notice.processor));
+    let last = run.partition.one::<Outcome>(&outcome_key.sort)?.map(|last| last.record);
+    let mut outcome = Outcome::following(last, &notice, app.clock.now());
+    let processor = processors::named(&app.policy_file, &notice.processor);
+    if let Some(Connected { endpoint, adapter, .. }) = processor.filter(|it| it.adapter.intent(notice.event).is_some())
+    {
+        if adapter.destroys(notice.event) && run.hold_check(&notice.identity.subject).covers_subject().await? {
+            return Err(Stop::Held);
+        }
+        if adapter.uses_addresses() {
+            app.engine().drop_taken_addresses(&mut notice.identity).await?;
+        }
+        let call = Call { clients: app.clients(), endpoint, notice: &notice, state: &app.state, outcome_key };
+        outcome.outcome = adapter.act(&call, &mut outcome).await?.to_owned();
+    }
+    let mut transaction = app.state.transaction();
+    transaction.put(outcome_key, &outcome)?;
+    run.finish(transaction).await
+}

@@ -1,0 +1,16 @@
+//! Handing out receipts, and the key that checks them.
+
+use crate::app::Offramp;
+use crate::base::Result;
+use crate::features::subjects::SubjectState;
+use crate::rules::{SignedReceipt, verifying_key};
+
+/// The key to publish, in base64.
+pub fn public_key(app: &Offramp) -> Result<String> {
+    verifying_key(&app.keys)
+}
+
+/// The receipt of the subject with this reference, if it has been erased.
+pub async fn receipt(app: &Offramp, reference: &str) -> Result<Option<SignedReceipt>> {
+    Ok(SubjectState::read_by_reference(app, reference).await?.receipt.map(|receipt| receipt.record))
+}

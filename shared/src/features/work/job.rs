@@ -1,0 +1,123 @@
+//! The kinds of job. Their names and fields are stored.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::format::Format;
+use super::letter::Letter;
+use super::task::Task;
+use crate::base::{Actor, Subject};
+use crate::outside::processors::{Event, Notice};
+use crate::rules::{Counts, Identity, Tombstone};
+use crate::runner::{self, JobSummary, Reach};
+
+pub type Job = runner::Job<Work>;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Work {
+    // A subject has one job of the following eight at a time. Each hands over to the next.
+    DayZero {
+        hash_key: String,
+        is_replay: bool,
+    },
+    Restore {
+        actor: Actor,
+    },
+    Purge,
+    Erase {
+        hash_key: String,
+    },
+    /// The data is gone. This waits for the processors, then writes the receipt.
+    Close {
+        counts: BTreeMap<String, Counts>,
+        /// The policy under which the data was found to be gone.
+        policy: String,
+    },
+    Sweep {
+        hash_key: String,
+    },
+    Replay {
+        hash_key: String,
+    },
+    Forget,
+
+    /// Deletes the journal and references of a deletion that was taken back.
+    Discard {
+        subject: Subject,
+        cycle: u32,
+    },
+    Notify(Notice),
+    Mail(Outgoing),
+    Export {
+        identity: Identity,
+        format: Format,
+        actor: Actor,
+    },
+    Retention(Task),
+    DropReview {
+        id: String,
+    },
+    /// Looks for shared subjects of this kind that have no members left.
+    Abandoned {
+        kind: String,
+    },
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Outgoing {
+    pub to: String,
+    pub subject: Subject,
+    pub letter: Letter,
+}
+
+impl Job {
+    /// The sort key of the one job that may touch a subject's data.
+    pub const DATA: &str = "JOB#data";
+    pub const EXPORT: &str = "JOB#export";
+
+    /// Whether the subject has moved on, so that the job must not happen any more.
+    pub fn is_cancelled(&self, tombstone: &Tombstone) -> bool {
+        match &self.work {
+            Work::Notify(notice) => notice.event != Event::Restored && tombstone.cycle > self.cycle,
+            Work::Mail(outgoing) => outgoing.letter.is_outdated(self.cycle, tombstone),
+            _ => false,
+        }
+    }
+
+    pub fn summary(&self) -> JobSummary {
+        self.summary_as(self.work.name())
+    }
+}
+
+impl Work {
+    pub fn name(&self) -> String {
+        match self {
+            Self::DayZero { .. } => "day_zero".to_owned(),
+            Self::Restore { .. } => "restore".to_owned(),
+            Self::Purge => "purge".to_owned(),
+            Self::Erase { .. } => "erase".to_owned(),
+            Self::Close { .. } => "receipt".to_owned(),
+            Self::Sweep { .. } => "second_sweep".to_owned(),
+            Self::Replay { .. } => "replay".to_owned(),
+            Self::Forget => "forget".to_owned(),
+            Self::Discard { .. } => "discard_journal".to_owned(),
+            Self::Notify(notice) => format!("processor:{}", notice.processor),
+            Self::Mail(outgoing) => format!("mail:{}", outgoing.letter.name()),
+            Self::Export { .. } => "export".to_owned(),
+            Self::Retention(task) => format!("retention:{}", task.rule),
+            Self::DropReview { .. } => "drop_review".to_owned(),
+            Self::Abandoned { kind } => format!("abandoned:{kind}"),
+        }
+    }
+
+    pub fn reach(&self) -> Reach {
+        match self {
+            Self::Export { .. } => Reach::Everything,
+            Self::DayZero { .. } | Self::Restore { .. } | Self::Discard { .. } | Self::Mail(_) => Reach::Grace,
+            Self::Notify(notice) if notice.event != Event::Erased => Reach::Grace,
+            _ => Reach::Erasure,
+        }
+    }
+}

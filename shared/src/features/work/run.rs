@@ -1,0 +1,38 @@
+//! A running job, with the deployment that it runs in.
+
+use std::ops::{Deref, DerefMut};
+
+use crate::app::Offramp;
+use crate::base::Subject;
+use crate::engine::{FlaggedSubjects, HoldCheck};
+use crate::runner::Attempt;
+
+pub struct Run<'a> {
+    pub app: &'a Offramp,
+    pub flagged: FlaggedSubjects,
+    pub attempt: Attempt<'a>,
+}
+
+impl<'a> Run<'a> {
+    /// A new one, which knows of every hold that was placed until now.
+    pub fn hold_check<'s>(&self, subject: &'s Subject) -> HoldCheck<'s>
+    where
+        'a: 's,
+    {
+        self.app.engine().hold_check(Some(subject), &self.flagged)
+    }
+}
+
+impl<'a> Deref for Run<'a> {
+    type Target = Attempt<'a>;
+
+    fn deref(&self) -> &Attempt<'a> {
+        &self.attempt
+    }
+}
+
+impl DerefMut for Run<'_> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.attempt
+    }
+}

@@ -1,0 +1,46 @@
+//! One job's share of a retention rule's run.
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::Result;
+use crate::base::keys::random_id;
+use crate::base::time::Time;
+use crate::policy::Rule;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Task {
+    pub rule: String,
+    /// For `{uuid}` and `hash`.
+    pub(crate) key: String,
+    pub(crate) part: Part,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Part {
+    Sweep { segment: u32 },
+    List { segment: u32, review: String },
+    Approved { review: Review },
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Review {
+    /// New for each list, so that an approval cannot land on rows that the operator has not seen.
+    pub id: String,
+    pub rule: String,
+    pub table: String,
+    /// "delete" or "edit".
+    pub action: String,
+    pub listed_at: Time,
+}
+
+impl Review {
+    pub(crate) fn of(rule: &Rule, listed_at: Time) -> Result<Self> {
+        let (table, action) = (rule.table.label.clone(), rule.then.verb().to_owned());
+        Ok(Self { id: random_id()?[..10].to_owned(), rule: rule.name.clone(), table, action, listed_at })
+    }
+
+    pub(crate) fn is_about(&self, rule: &Rule) -> bool {
+        self.table == rule.table.label && self.action == rule.then.verb()
+    }
+}

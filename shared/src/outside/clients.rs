@@ -1,0 +1,38 @@
+//! What a call to another system needs.
+
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use crate::aws::Aws;
+use crate::base::time::Clock;
+use crate::base::{Environment, Error, Result};
+
+/// Short enough that a request which waits for two such calls is still answered within the gateway's 30 s.
+const HTTP_TIMEOUT: Duration = Duration::from_secs(8);
+
+#[derive(Clone, Copy)]
+pub struct Clients<'a> {
+    pub aws: &'a Aws,
+    pub http: &'a HttpClient,
+    pub environment: &'a Environment,
+    pub clock: &'a Clock,
+}
+
+/// For processors and session keys. It is built when first used, and follows no redirect.
+#[derive(Default)]
+pub struct HttpClient(OnceLock<reqwest::Client>);
+
+impl HttpClient {
+    pub fn client(&self) -> Result<&reqwest::Client> {
+        if let Some(client) = self.0.get() {
+            return Ok(client);
+        }
+        let client = reqwest::Client::builder()
+            .redirect(reqwest::redirect::Policy::none())
+            .timeout(HTTP_TIMEOUT)
+            .user_agent(concat!("offramp/", env!("CARGO_PKG_VERSION")))
+            .build()
+            .map_err(|error| Error::Config(format!("cannot make an HTTP client: {error}")))?;
+        Ok(self.0.get_or_init(|| client))
+    }
+}

@@ -1,0 +1,66 @@
+//! What every kind of processor must say and do.
+
+use async_trait::async_trait;
+use serde_json::value::RawValue;
+
+use super::event::{Event, Notice, Outcome};
+use crate::base::{Result, Subject};
+use crate::outside::clients::Clients;
+use crate::policy::secret::Secret;
+use crate::state_table::{Key, StateTable};
+
+#[async_trait]
+pub trait Adapter: Send + Sync {
+    /// What it does at the event, in words. With `None`, [`Self::act`] is not called.
+    fn intent(&self, event: Event) -> Option<&'static str>;
+
+    /// Whether that destroys anything, and so must wait for a legal hold. Locking out and stopping payments do not.
+    fn destroys(&self, event: Event) -> bool;
+
+    /// Gives the outcome in words. It may be called again for the same event.
+    async fn act(&self, call: &Call<'_>, outcome: &mut Outcome) -> Result<&'static str>;
+
+    /// Whether users sign in through it. It then locks them out before our rows change, and deletes them after.
+    fn holds_sign_in(&self) -> bool {
+        false
+    }
+
+    /// Whether it finds the subject by address. Those that another account has taken are then left out.
+    fn uses_addresses(&self) -> bool {
+        false
+    }
+
+    /// What it holds on the subject, for an export.
+    async fn export(&self, _: Endpoint<'_>, _: Clients<'_>, _: &Subject) -> Result<Option<Box<RawValue>>> {
+        Ok(None)
+    }
+}
+
+/// Where a processor is.
+#[derive(Clone, Copy)]
+pub struct Endpoint<'a> {
+    pub name: &'a str,
+    /// As `kind` in the policy.
+    pub kind: &'static str,
+    pub url: Option<&'a str>,
+    pub secret: Option<&'a Secret>,
+}
+
+/// One event for one processor.
+pub struct Call<'a> {
+    pub clients: Clients<'a>,
+    pub endpoint: Endpoint<'a>,
+    pub notice: &'a Notice,
+    pub state: &'a StateTable,
+    pub outcome_key: &'a Key,
+}
+
+impl Call<'_> {
+    /// Saves what a restore will need before the call is made. After a crash, our change could not be told from
+    /// one that was there already.
+    pub async fn write_ahead(&self, outcome: &Outcome) -> Result<()> {
+        let mut transaction = self.state.transaction();
+        transaction.put(self.outcome_key, &Outcome { outcome: "under way".to_owned(), ..outcome.clone() })?;
+        transaction.commit().await
+    }
+}

@@ -1,0 +1,76 @@
+//! A policy file as a whole.
+
+use std::ops::Deref;
+use std::path::Path as FilePath;
+
+use super::model::Policy;
+use super::read::{self, Variables};
+use super::secret::Secret;
+use crate::base::{Diagnostics, Environment, Error, Result, text};
+
+pub const LARGEST_FILE: u64 = 1024 * 1024;
+
+/// All that a policy file says. [`Policy`] is released with public fields and cannot grow, so later keys live here.
+#[derive(Debug, Clone)]
+pub struct PolicyFile {
+    policy: Policy,
+}
+
+impl PolicyFile {
+    pub fn load(path: &FilePath, variables: Variables) -> Result<Self> {
+        let source = text::read_file(path, LARGEST_FILE)?;
+        Self::parse(&source, path, variables).map_err(Error::Policy)
+    }
+
+    /// Loads the file that `OFFRAMP_POLICY` names.
+    pub fn named_in(environment: &Environment) -> Result<Self> {
+        let [path] = environment.require(["OFFRAMP_POLICY"])?;
+        let bundled = environment.bundled()?;
+        Self::load(FilePath::new(path), &|name, _| environment.get(name).or(bundled.get(name)).map(str::to_owned))
+    }
+
+    /// Reads and checks a policy's text. `path` is for messages, and anchors `app.templates`.
+    pub fn parse(source: &str, path: &FilePath, variables: Variables) -> Result<Self, Diagnostics> {
+        read::policy(source, path, variables).map(Self::from)
+    }
+
+    /// Every credential, or the ARN that stands for it.
+    pub fn secrets(&self) -> Vec<Secret> {
+        self.clone().secrets_mut().into_iter().map(|secret| secret.clone()).collect()
+    }
+
+    pub(crate) fn secrets_mut(&mut self) -> Vec<&mut Secret> {
+        self.policy.secrets_mut()
+    }
+
+    /// The only way from a file to a bare [`Policy`]. It must refuse a file that says more than one can hold.
+    pub(crate) fn into_policy(self) -> Result<Policy, Diagnostics> {
+        Ok(self.policy)
+    }
+}
+
+impl From<Policy> for PolicyFile {
+    fn from(policy: Policy) -> Self {
+        Self { policy }
+    }
+}
+
+impl Deref for PolicyFile {
+    type Target = Policy;
+
+    fn deref(&self) -> &Policy {
+        &self.policy
+    }
+}
+
+impl Policy {
+    /// [`PolicyFile::load`] reads every file that this does.
+    pub fn load(path: &FilePath, variables: Variables) -> Result<Self> {
+        PolicyFile::load(path, variables)?.into_policy().map_err(Error::Policy)
+    }
+
+    /// [`PolicyFile::parse`] reads every text that this does.
+    pub fn parse(source: &str, path: &FilePath, variables: Variables) -> Result<Self, Diagnostics> {
+        PolicyFile::parse(source, path, variables)?.into_policy()
+    }
+}

@@ -1,0 +1,122 @@
+//! A checked policy, and finding its parts by name.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::dataset::{Dataset, Source};
+use super::processor::Processor;
+use super::rule::Rule;
+use super::secret::Secret;
+use super::settings::{AcceptedFinding, App, Auth, Deletion, Export, FileStore, SessionKeys};
+use super::subject::SubjectKind;
+use super::table::Table;
+use crate::base::{Diagnostics, Error, Refusal, Result, Subject, USER};
+
+#[derive(Debug, Clone)]
+pub struct Policy {
+    /// SHA-256 of the file's text, as receipts cite it.
+    pub hash: String,
+    pub app: App,
+    pub auth: Auth,
+    pub deletion: Deletion,
+    pub export: Export,
+    pub writes_per_second: Option<u32>,
+    pub tables: IndexMap<String, Arc<Table>>,
+    pub stores: Vec<FileStore>,
+    pub subjects: IndexMap<String, SubjectKind>,
+    /// In the file's order.
+    pub datasets: Vec<Dataset>,
+    pub rules: Vec<Rule>,
+    pub processors: Vec<Processor>,
+    pub accepted: Vec<AcceptedFinding>,
+    pub warnings: Diagnostics,
+}
+
+impl Policy {
+    pub fn kind(&self, name: &str) -> Result<&SubjectKind> {
+        self.subjects.get(name).ok_or_else(|| unknown("kind of subject", name, self.subjects.keys()))
+    }
+
+    pub fn dataset(&self, name: &str) -> Result<&Dataset> {
+        let names = self.datasets.iter().map(|dataset| &dataset.name);
+        let found = self.datasets.iter().find(|dataset| dataset.name == name);
+        found.ok_or_else(|| unknown("dataset", name, names))
+    }
+
+    pub fn rule(&self, name: &str) -> Result<&Rule> {
+        let names = self.rules.iter().map(|rule| &rule.name);
+        let found = self.rules.iter().find(|rule| rule.name == name);
+        found.ok_or_else(|| unknown("retention rule", name, names))
+    }
+
+    /// By its name in the policy, or its name in DynamoDB.
+    pub fn table(&self, name: &str) -> Result<&Arc<Table>> {
+        let found = self.tables.get(name).or_else(|| self.tables.values().find(|table| table.name == name));
+        found.ok_or_else(|| unknown("table", name, self.tables.keys()))
+    }
+
+    pub fn profile(&self, kind: &str) -> Result<&Dataset> {
+        self.dataset(&self.kind(kind)?.profile)
+    }
+
+    pub fn datasets_of<'a>(&'a self, kind: &str) -> Vec<&'a Dataset> {
+        self.datasets.iter().filter(|dataset| dataset.kind == kind).collect()
+    }
+
+    /// Children before their parents, and the profile last. Among equals, a dataset whose edit
+    /// hides rows goes after those that may need to find them.
+    pub fn children_first(&self, kind: &str) -> Vec<&Dataset> {
+        let mut datasets = self.datasets_of(kind);
+        datasets.sort_by_key(|dataset| {
+            let hides = dataset.hides_rows(&dataset.on_delete) || dataset.hides_rows(&dataset.on_erase);
+            (dataset.is_profile, std::cmp::Reverse(dataset.ancestors.len()), hides)
+        });
+        datasets
+    }
+
+    /// The attributes that say which row of the table this is, whose it is, and what it leads to.
+    pub fn identifying_attributes(&self, table: &Table) -> std::collections::BTreeSet<String> {
+        let datasets =
+            self.datasets.iter().filter(|dataset| dataset.source.table().is_some_and(|it| it.name == table.name));
+        let paths = datasets.flat_map(|dataset| dataset.selector.paths().chain(&dataset.referenced));
+        paths.map(|path| path.root().to_owned()).chain(table.key.attributes().map(|key| key.name.clone())).collect()
+    }
+
+    /// Every bucket that a dataset or a rule names.
+    pub fn buckets(&self) -> std::collections::BTreeSet<&str> {
+        let of_datasets = self.datasets.iter().filter_map(|dataset| match &dataset.source {
+            Source::Files { bucket } => Some(bucket.as_str()),
+            Source::Rows { .. } => None,
+        });
+        let of_rules = self.rules.iter().flat_map(|rule| &rule.files).map(|file| file.bucket.as_str());
+        of_datasets.chain(of_rules).collect()
+    }
+
+    /// Every credential, so that the ARNs among them can be replaced by their values.
+    pub fn secrets_mut(&mut self) -> Vec<&mut Secret> {
+        let session = match &mut self.auth.keys {
+            SessionKeys::Secret(secret) => Some(secret),
+            SessionKeys::Jwks(_) => None,
+        };
+        let stores = self.stores.iter_mut().map(|store| &mut store.secret);
+        let processors = self.processors.iter_mut().filter_map(|processor| processor.secret.as_mut());
+        session.into_iter().chain(stores).chain(processors).collect()
+    }
+}
+
+impl Subject {
+    /// A user's id, or `KIND:ID`. Ids may hold colons, so only a declared kind counts as one.
+    pub fn parse(text: &str, policy: &Policy) -> Result<Self> {
+        match text.split_once(':') {
+            Some((kind, id)) if policy.subjects.contains_key(kind) => Self::new(kind, id),
+            _ => Self::new(USER, text),
+        }
+    }
+}
+
+fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a String>) -> Error {
+    let known: Vec<&str> = known.map(String::as_str).collect();
+    let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
+    Refusal::BadRequest.because(format!("The policy has no {what} named `{name}`. It has: {known}."))
+}

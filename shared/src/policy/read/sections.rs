@@ -1,0 +1,27 @@
+//! Finding sections by name.
+
+use super::node::Node;
+
+/// Reads each `[section.NAME]`. Those with errors are left out, so that the rest can be checked.
+pub fn named<'a, T>(root: &Node<'a>, section: &str, read: impl Fn(&str, &Node<'a>) -> Option<T>) -> Vec<T> {
+    let entries = root.get(section).and_then(|node| node.entries()).unwrap_or_default();
+    let read_one = |(name, node): (&str, Node<'a>)| {
+        let is_plain = |character: char| character.is_ascii_alphanumeric() || matches!(character, '_' | '-');
+        if name.is_empty() || name.len() > 64 || !name.chars().all(is_plain) {
+            node.complain(format!("`{name}` cannot be a name"), "use up to 64 ASCII letters, digits, `_` and `-`");
+        }
+        read(name, &node)
+    };
+    entries.into_iter().filter_map(read_one).collect()
+}
+
+/// The node at `path`, or the nearest one above it, to hang a message on.
+pub fn at<'a>(root: &Node<'a>, path: &[&str]) -> Node<'a> {
+    path.iter().fold(root.clone(), |node, name| node.get(name).unwrap_or(node))
+}
+
+/// The names under a section, whether or not they could be read.
+pub fn declared<'a>(root: &Node<'a>, section: &str) -> Vec<&'a str> {
+    let table = root.get(section).and_then(|node| node.value.as_table());
+    table.into_iter().flat_map(|table| table.keys()).map(|name| name.get_ref().as_ref()).collect()
+}

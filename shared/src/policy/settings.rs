@@ -1,0 +1,78 @@
+//! The sections that describe the app as a whole.
+
+use std::path::PathBuf;
+
+use super::secret::Secret;
+use crate::base::time::{FiscalYearEnd, Period};
+
+#[derive(Debug, Clone)]
+pub struct App {
+    pub name: String,
+    pub support_email: String,
+    /// Ready for a header: ASCII, with the display name encoded.
+    pub mail_from: String,
+    pub origins: Vec<String>,
+    pub fiscal_year_end: FiscalYearEnd,
+    pub templates: Option<PathBuf>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Auth {
+    pub issuer: String,
+    pub audience: String,
+    pub keys: SessionKeys,
+    pub cookie: Option<String>,
+}
+
+#[derive(Debug, Clone)]
+pub enum SessionKeys {
+    Secret(Secret),
+    Jwks(String),
+}
+
+#[derive(Debug, Clone)]
+pub struct Deletion {
+    pub grace: Period,
+    pub confirm: Confirm,
+    pub restore: Vec<RestoreWay>,
+    pub backup_window: Period,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Confirm {
+    Flag,
+    Phrase,
+    Email,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum RestoreWay {
+    Link,
+    Operator,
+    SignIn,
+}
+
+#[derive(Debug, Clone)]
+pub struct Export {
+    pub every: Period,
+    pub link_lasts: Period,
+}
+
+/// An S3-compatible store with credentials of its own.
+#[derive(Debug, Clone)]
+pub struct FileStore {
+    pub buckets: Vec<String>,
+    pub url: String,
+    pub region: String,
+    pub access_key_id: String,
+    pub secret: Secret,
+}
+
+/// Rows that `coverage` finds and the team has decided to leave unmapped.
+#[derive(Debug, Clone)]
+pub struct AcceptedFinding {
+    pub table: String,
+    /// `None` accepts the whole table.
+    pub pattern: Option<String>,
+    pub reason: String,
+}

@@ -1,0 +1,14 @@
+//! A place in a long read, which can be saved.
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::value::Item;
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Cursor {
+    /// The chunk of references, journal batch or review list that is being worked through.
+    pub chunk: Option<String>,
+    /// How many of that chunk's searches are finished.
+    pub search: usize,
+    pub after: Option<Item>,
+}

@@ -1,0 +1,72 @@
+//! What the policy's actions mean for the rows of one deletion.
+
+use super::action::{FixedValues, RowAction, Times};
+use super::captured::CapturedIdentity;
+use super::change::Change;
+use super::identity::Identity;
+use super::search::Lookups;
+use super::tombstone::Deletion;
+use crate::base::Result;
+use crate::base::time::Time;
+use crate::base::value::Item;
+use crate::policy::{Action, Dataset, Lookup, Policy};
+
+pub struct DeletionContext<'a> {
+    pub captured: &'a CapturedIdentity,
+    pub deletion: Deletion,
+    /// `{now}` of the restore or the erasure. Day 0's is always the time of the deletion.
+    pub now: Time,
+    pub hash_key: &'a str,
+}
+
+impl<'a> DeletionContext<'a> {
+    pub fn day_zero(&self, dataset: &'a Dataset, times: Times) -> RowAction<'a> {
+        self.action(&[(&dataset.on_delete, self.deletion.deleted_at)], times)
+    }
+
+    pub fn restore(&self, dataset: &'a Dataset) -> RowAction<'a> {
+        self.action(&[(&dataset.on_restore, self.now)], Times::Overwrite)
+    }
+
+    /// Includes day 0, so that a row which survives is masked even if day 0 never reached it.
+    pub fn erasure(&self, dataset: &'a Dataset, times: Times) -> RowAction<'a> {
+        self.action(&[(&dataset.on_delete, self.deletion.deleted_at), (&dataset.on_erase, self.now)], times)
+    }
+
+    fn action(&self, actions: &[(&'a Action, Time)], times: Times) -> RowAction<'a> {
+        let (restore_by, seed, hash_key) = (Some(self.deletion.restore_by), &*self.captured.seed, self.hash_key);
+        let with_values: Vec<_> = actions
+            .iter()
+            .map(|(action, now)| (*action, FixedValues { now: *now, restore_by, seed, hash_key }))
+            .collect();
+        RowAction::new(&with_values, Some(&self.captured.identity), times)
+    }
+}
+
+/// Decides what becomes of each row of a dataset.
+pub struct RowPlanner<'a> {
+    pub dataset: &'a Dataset,
+    pub action: RowAction<'a>,
+    /// A dataset that takes a whole partition leaves the profile in it to go last, with its hold flag.
+    profile: Lookups,
+}
+
+impl<'a> RowPlanner<'a> {
+    pub fn new(policy: &Policy, identity: &Identity, dataset: &'a Dataset, action: RowAction<'a>) -> Result<Self> {
+        let mut profile = Lookups::default();
+        let own = policy.profile(&dataset.kind)?;
+        if action.deletes() && !dataset.is_profile && own.source.place() == dataset.source.place() {
+            identity.lookups(policy, own, &Item::new())?.into_iter().for_each(|lookup| profile.add(lookup));
+        }
+        Ok(Self { dataset, action, profile })
+    }
+
+    /// `None` if the row needs nothing, or is no longer the one that `lookup` found.
+    pub fn change(&self, lookup: &Lookup, row: &Item) -> Option<Change> {
+        if !lookup.matches(row) || self.profile.matching(row).is_some() {
+            return None;
+        }
+        let change = self.action.change(self.dataset.source.table().map(AsRef::as_ref), row)?;
+        Some(change.resting_on(lookup.paths()))
+    }
+}

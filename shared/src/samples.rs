@@ -1,0 +1,45 @@
+//! Rows, times and small policies for unit tests.
+
+use crate::base::time::{Time, parse_text};
+use crate::base::value::{Item, Value};
+use crate::policy::PolicyFile;
+
+/// The table `app`, with the profile in it.
+pub const POLICY: &str = r#"
+version = 1
+app = { name = "Test", support_email = "help@example.com", mail_from = "help@example.com" }
+auth = { issuer = "test", audience = "test", secret = "a-secret-that-is-long-enough-to-pass" }
+deletion = { grace = "30d", backup_window = "7d" }
+tables.app = { key = ["pk", "sk"], indexes = { by_owner = ["owner"] } }
+subjects.user = { profile = "profile", email = "email" }
+datasets.profile = { table = "app", find = { pk = "USER#{user.id}", sk = "PROFILE" }, on_erase = "delete" }
+"#;
+
+/// [`POLICY`], and then `more`.
+pub fn policy(more: &str) -> PolicyFile {
+    PolicyFile::parse(&format!("{POLICY}{more}"), "test.toml".as_ref(), &|_, _| None).unwrap()
+}
+
+/// With one more dataset, `notes`, that has these keys.
+pub fn policy_with_notes(keys: &str) -> PolicyFile {
+    policy(&format!("[datasets.notes]\ntable = 'app'\nfind = {{ pk = 'NOTES#{{user.id}}' }}\n{keys}"))
+}
+
+pub fn row(json: serde_json::Value) -> Item {
+    json.as_object().unwrap().iter().map(|(name, json)| (name.clone(), value(json))).collect()
+}
+
+pub fn value(json: &serde_json::Value) -> Value {
+    match json {
+        serde_json::Value::Null => Value::Null,
+        serde_json::Value::Bool(flag) => Value::Bool(*flag),
+        serde_json::Value::Number(number) => Value::N(number.to_string()),
+        serde_json::Value::String(text) => Value::text(text),
+        serde_json::Value::Array(list) => Value::L(list.iter().map(value).collect()),
+        serde_json::Value::Object(_) => Value::M(row(json.clone())),
+    }
+}
+
+pub fn time(text: &str) -> Time {
+    parse_text(text).unwrap()
+}

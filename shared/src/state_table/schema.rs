@@ -1,0 +1,38 @@
+//! The state table's keys and index.
+
+use crate::policy::{KeyAttribute, KeySchema, KeyType, Table};
+
+/// The format of every item that this release writes.
+pub const FORMAT: u32 = 1;
+pub const PARTITION_KEY: &str = "pk";
+pub const SORT_KEY: &str = "sk";
+/// A sparse index on [`LANE`] and [`DUE_AT`], with keys only.
+pub const DUE_INDEX: &str = "due";
+pub const LANE: &str = "lane";
+pub const DUE_AT: &str = "due_at";
+pub const TTL: &str = "ttl";
+const SUBJECT: &str = "SUBJECT#";
+
+/// The keys and the index that a state table must have.
+pub fn table(name: &str) -> Table {
+    let attribute = |name: &str, kind| KeyAttribute { name: name.to_owned(), kind };
+    let schema = |partition, sort, sort_kind| KeySchema {
+        partition: attribute(partition, KeyType::String),
+        sort: Some(attribute(sort, sort_kind)),
+    };
+    Table {
+        label: name.to_owned(),
+        name: name.to_owned(),
+        key: schema(PARTITION_KEY, SORT_KEY, KeyType::String),
+        indexes: [(DUE_INDEX.to_owned(), schema(LANE, DUE_AT, KeyType::Number))].into(),
+    }
+}
+
+/// The partition of the subject with this reference.
+pub fn partition_of(reference: &str) -> String {
+    format!("{SUBJECT}{reference}")
+}
+
+pub fn reference_in(partition: &str) -> Option<&str> {
+    partition.strip_prefix(SUBJECT)
+}

@@ -1,0 +1,68 @@
+//! How the types of the rules are stored in a subject's partition.
+
+use super::queue::DueQueue;
+use super::record::{Key, Record};
+use super::schema::partition_of;
+use super::table::StateTable;
+use super::transaction::Transaction;
+use crate::base::time::Time;
+use crate::base::{Result, Subject};
+use crate::rules::{CapturedIdentity, Note, NoteKind, Request, SignedReceipt, State, Tombstone};
+
+impl Record for Tombstone {
+    const SEALED: bool = false;
+
+    fn due(&self) -> Option<(DueQueue, Time)> {
+        match self.state {
+            State::Active | State::Restoring => None,
+            State::Deleted => Some((DueQueue::Deleted, self.erasure_due()?)),
+            State::Erasing => Some((DueQueue::Erasing, self.erasure?.started_at?)),
+            State::Erased => Some((DueQueue::Erased, self.erasure.filter(|it| it.forgotten_at.is_none())?.erased_at?)),
+        }
+    }
+}
+
+impl Record for CapturedIdentity {
+    const SEALED: bool = true;
+}
+
+impl Record for Note {
+    const SEALED: bool = false;
+}
+
+impl Record for Request {
+    const SEALED: bool = true;
+
+    fn due(&self) -> Option<(DueQueue, Time)> {
+        Some(if self.closed_at.is_some() {
+            (DueQueue::ClosedRequest, self.received_at)
+        } else {
+            (DueQueue::OpenRequest, self.alarm_at())
+        })
+    }
+}
+
+impl Record for SignedReceipt {
+    const SEALED: bool = true;
+}
+
+impl StateTable {
+    /// The subject's name in the state table, in receipts and in logs.
+    pub fn reference(&self, subject: &Subject) -> String {
+        self.keys.digest("subject", &[&subject.kind, &subject.id])
+    }
+
+    /// A subject that Offramp has never met is active.
+    pub async fn tombstone(&self, subject: &Subject) -> Result<Tombstone> {
+        let key = Key::new(partition_of(&self.reference(subject)), Tombstone::SORT_KEY);
+        Ok(self.get(&key).await?.map(|stored| stored.record).unwrap_or_default())
+    }
+}
+
+impl NoteKind {
+    /// A later note of the same kind replaces the earlier one.
+    pub(crate) fn leave(self, transaction: &mut Transaction, partition: &str, at: Time) -> Result<()> {
+        tracing::info!(partition, note = ?self, "a note for the operator");
+        transaction.put(&Key::new(partition, format!("{}{self:?}", Note::PREFIX)), &Note { note: self, at })
+    }
+}

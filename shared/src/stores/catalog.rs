@@ -1,0 +1,78 @@
+//! What the stores say they have, for `doctor`, `init` and `coverage`.
+
+use std::sync::Arc;
+
+use super::contract::{Backup, Description, Reading, Store};
+use super::registry::Stores;
+use crate::aws::Aws;
+use crate::base::value::Item;
+use crate::base::{Result, concurrent};
+use crate::policy::{Place, Source, Table};
+
+/// A sample comes from this many places, so that one large partition does not fill it.
+const SEGMENTS: usize = 4;
+
+/// Asks the stores about their tables and buckets, without going by the policy's datasets. It changes nothing.
+#[derive(Clone, Copy)]
+pub struct Catalog<'a>(pub(crate) Stores<'a>);
+
+impl<'a> Catalog<'a> {
+    /// For an account that has no policy yet.
+    pub fn of_account(aws: &'a Aws) -> Self {
+        Self(Stores { aws, file_stores: &[] })
+    }
+
+    pub async fn table_names(&self) -> Result<Vec<String>> {
+        let mut names = Vec::new();
+        for store in self.0.databases() {
+            names.extend(store.table_names().await?);
+        }
+        Ok(names)
+    }
+
+    /// Fails if there is no such table or bucket.
+    pub async fn describe(&self, place: &Place) -> Result<Description> {
+        let (Place::Table(name) | Place::Bucket(name)) = place;
+        self.0.at(place).describe(name).await
+    }
+
+    /// The attribute by which the store itself deletes the table's rows.
+    pub async fn expiry_attribute(&self, table: &Table) -> Result<Option<String>> {
+        self.store(table).expiry_attribute(&table.name).await
+    }
+
+    /// How far back point-in-time recovery goes, if it is on.
+    pub async fn recovery_days(&self, table: &Table) -> Result<Option<u32>> {
+        self.store(table).recovery_days(&table.name).await
+    }
+
+    pub async fn backups(&self, table: &Table) -> Result<Vec<Backup>> {
+        self.store(table).backups(&table.name).await
+    }
+
+    /// About `size` rows, and whether they are all that the table has.
+    pub async fn sample(&self, table: &Table, size: usize) -> Result<(Vec<Item>, bool)> {
+        let source = Source::Rows { table: Arc::new(table.clone()), index: None };
+        let reads = (0..SEGMENTS).map(|number| self.segment(&source, number, size.div_ceil(SEGMENTS))).collect();
+        let (rows, ends): (Vec<_>, Vec<_>) = concurrent::all(SEGMENTS, reads).await?.into_iter().unzip();
+        Ok((rows.concat(), !ends.contains(&false)))
+    }
+
+    async fn segment(&self, source: &Source, number: usize, size: usize) -> Result<(Vec<Item>, bool)> {
+        let (segment, mut rows, mut after) = (Some((number as u32, SEGMENTS as u32)), Vec::new(), None);
+        while rows.len() < size {
+            let reading = Reading { limit: Some(size - rows.len()), segment, only: None };
+            let (page, more) = self.0.of(source).scan(source, after.as_ref(), &reading).await?;
+            rows.extend(page);
+            if more.is_none() {
+                return Ok((rows, true));
+            }
+            after = more;
+        }
+        Ok((rows, false))
+    }
+
+    fn store(&self, table: &Table) -> Box<dyn Store + 'a> {
+        self.0.at(&Place::Table(table.name.clone()))
+    }
+}

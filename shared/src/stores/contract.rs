@@ -1,0 +1,140 @@
+//! What every store must do. `contract_tests.rs` holds each one to it.
+
+use std::collections::BTreeSet;
+
+use async_trait::async_trait;
+use aws_sdk_dynamodb::types::TransactWriteItem;
+use aws_sdk_s3::primitives::ByteStream;
+
+use crate::aws::Pacer;
+use crate::base::time::Time;
+use crate::base::value::Item;
+use crate::base::{Error, Result};
+use crate::policy::{Policy, Source, Table};
+use crate::rules::{Change, Found, Search};
+
+#[derive(Clone, Default)]
+pub struct Reading {
+    /// At most this many rows a page, if that is fewer than usual.
+    pub limit: Option<usize>,
+    /// This segment of so many, for a scan.
+    pub segment: Option<(u32, u32)>,
+    /// The attributes that are needed, if not all are.
+    pub only: Option<BTreeSet<String>>,
+}
+
+impl Reading {
+    /// Only what says which row it is, whose it is, and what it leads to.
+    pub fn of_keys(policy: &Policy, source: &Source) -> Self {
+        Self { only: source.table().map(|table| policy.identifying_attributes(table)), ..Self::default() }
+    }
+}
+
+#[derive(Default)]
+pub struct Slice {
+    pub found: Vec<Found>,
+    /// Where to go on. A page can be empty and still have more after it.
+    pub more: Option<Item>,
+}
+
+/// Rows, and the key to go on from. A page can be empty and still have more after it.
+pub type Rows = (Vec<Item>, Option<Item>);
+
+/// A change, with the row as it was when the change was decided on.
+#[derive(Clone, Copy)]
+pub struct RowChange<'a> {
+    pub row: &'a Item,
+    pub change: &'a Change,
+    /// Whether the record holds its old values or its tally, so that neither may land without the other.
+    pub is_recorded: bool,
+}
+
+/// What became of a batch. Only `Done` has changed anything.
+#[derive(Debug)]
+pub enum Applied {
+    Done,
+    /// The rows at these positions have changed or gone since they were read.
+    Stale(Vec<usize>),
+    /// The store will never take one of these changes.
+    Refused(Error),
+}
+
+/// What Offramp writes down about a batch. Each method that saves fails if the writer has lost its lease.
+#[async_trait]
+pub trait WriteRecord: Send {
+    /// Commits the record in one DynamoDB transaction, which starts with `writes`.
+    async fn commit_with(&mut self, writes: Vec<TransactWriteItem>) -> Result<()>;
+
+    /// Comes before changes that cannot share a transaction with the record. None of them may be recorded.
+    async fn write_ahead(&mut self) -> Result<()>;
+
+    /// Follows [`Self::write_ahead`], once the changes have landed.
+    fn landed(&mut self);
+
+    fn pacer(&self) -> &Pacer;
+}
+
+/// A table or a bucket, as its store has it.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Description {
+    /// As a policy would declare it. `None` for a bucket.
+    pub table: Option<Table>,
+    /// Those that are being built or removed.
+    pub unready_indexes: Vec<String>,
+}
+
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Backup {
+    pub name: Option<String>,
+    pub made_at: Option<Time>,
+    pub expires_at: Option<Time>,
+}
+
+/// A kind of place for the app's data. A file is handled as a row that has its key in `FILE_KEY`.
+#[async_trait]
+pub trait Store: Send + Sync {
+    /// A page of the rows that may meet the search's key condition, as the table has them now.
+    /// Going on from the key that it gives misses no row that was there all along.
+    async fn find(&self, source: &Source, search: &Search, after: Option<&Item>, reading: &Reading) -> Result<Rows>;
+
+    /// Like [`Self::find`], for every row.
+    async fn scan(&self, source: &Source, after: Option<&Item>, reading: &Reading) -> Result<Rows>;
+
+    /// The rows that are there now, in the order of `keys`, each once.
+    async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>>;
+
+    /// A file's bytes, or `None` if there is no such file.
+    async fn open(&self, source: &Source, key: &str) -> Result<Option<ByteStream>>;
+
+    /// The lengths of the batches in which [`Self::apply`] takes these changes, in order.
+    /// A batch that shares a transaction with its record has at most `most`.
+    fn batches(&self, source: &Source, changes: &[RowChange], most: usize) -> Vec<usize>;
+
+    /// Makes one batch of changes, to rows that differ. A change lands only if what it rests on is as it was read,
+    /// and only with or after the record. No change makes a row anew.
+    async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied>;
+
+    /// Fails if there is no such table or bucket.
+    async fn describe(&self, name: &str) -> Result<Description>;
+
+    /// Every table, whether or not a policy names it.
+    async fn table_names(&self) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    /// The attribute by which the store itself deletes rows.
+    async fn expiry_attribute(&self, _name: &str) -> Result<Option<String>> {
+        Ok(None)
+    }
+
+    /// How far back point-in-time recovery goes, if it is on.
+    async fn recovery_days(&self, _name: &str) -> Result<Option<u32>> {
+        Ok(None)
+    }
+
+    async fn backups(&self, _name: &str) -> Result<Vec<Backup>> {
+        Ok(Vec::new())
+    }
+}

@@ -1,0 +1,210 @@
+//! The contract of [`Store`], held against each store on a real engine.
+
+use std::collections::BTreeSet;
+
+use async_trait::async_trait;
+use aws_sdk_dynamodb::types::TransactWriteItem;
+use offramp_local::{Options, Stack};
+use serde_json::json;
+
+use super::contract::{Applied, Reading, RowChange, Store, WriteRecord};
+use crate::app::Offramp;
+use crate::aws::Pacer;
+use crate::base::time::Clock;
+use crate::base::value::{Item, Value};
+use crate::base::{Error, Result, Subject};
+use crate::policy::{Dataset, Place};
+use crate::rules::{Change, Edited, Identity, RowAction, Search};
+use crate::samples;
+
+/// One dataset in each store.
+const DATASETS: &str = r#"
+datasets.dynamodb = { table = "app", find = { pk = "NOTES#{user.id}" }, on_erase = "delete" }
+datasets.s3 = { bucket = "uploads", prefix = "{user.id}/", on_erase = "delete" }
+"#;
+
+/// A store in which `ana` has five rows and `anabel` has two.
+struct Filled {
+    app: Offramp,
+    dataset: Dataset,
+    _stack: (Stack, tempfile::TempDir),
+}
+
+struct Record<'a> {
+    app: &'a Offramp,
+    has_lease: bool,
+    saves: u32,
+    pacer: Pacer,
+}
+
+#[async_trait]
+impl WriteRecord for Record<'_> {
+    async fn commit_with(&mut self, writes: Vec<TransactWriteItem>) -> Result<()> {
+        self.write_ahead().await?;
+        let mut transaction = self.app.state.transaction();
+        transaction.start_with(writes);
+        transaction.commit().await
+    }
+
+    async fn write_ahead(&mut self) -> Result<()> {
+        self.saves += 1;
+        if self.has_lease { Ok(()) } else { Err(Error::Conflict(vec![usize::MAX])) }
+    }
+
+    fn landed(&mut self) {}
+
+    fn pacer(&self) -> &Pacer {
+        &self.pacer
+    }
+}
+
+impl Filled {
+    async fn start(name: &str) -> Self {
+        let places = [("ana", 5), ("anabel", 2)].into_iter().flat_map(|(id, count)| (0..count).map(move |n| (id, n)));
+        let rows = places.clone().map(|(id, n)| json!({"pk": format!("NOTES#{id}"), "sk": n.to_string(), "text": "a"}));
+        let files = serde_json::Map::from_iter(places.map(|(id, n)| (format!("{id}/{n}"), json!("a"))));
+        let data = json!({"tables": {"app": Vec::from_iter(rows)}, "files": {"uploads": files}});
+
+        let folder = tempfile::tempdir().unwrap();
+        let [policy, data] =
+            [("policy", format!("{}{DATASETS}", samples::POLICY)), ("data", data.to_string())].map(|(name, text)| {
+                std::fs::write(folder.path().join(name), text).unwrap();
+                Some(folder.path().join(name))
+            });
+        let stack = Box::pin(Stack::start(Options { policy, data, ..Options::default() })).await.unwrap();
+        let app = Offramp::connect(&stack.env().clone().into_iter().collect(), Clock::system()).await.unwrap();
+        Self { dataset: app.policy.dataset(name).unwrap().clone(), app, _stack: (stack, folder) }
+    }
+
+    fn store(&self) -> Box<dyn Store + '_> {
+        self.app.stores().of(&self.dataset.source)
+    }
+
+    /// In pages of two.
+    async fn rows_of(&self, id: &str) -> Vec<Item> {
+        let identity = Identity::of(&Subject::new("user", id).unwrap());
+        let search = Search::group(identity.lookups(&self.app.policy, &self.dataset, &Item::new()).unwrap()).remove(0);
+        let (reading, mut rows, mut after) = (Reading { limit: Some(2), ..Reading::default() }, Vec::new(), None);
+        loop {
+            let (page, more) =
+                self.store().find(&self.dataset.source, &search, after.as_ref(), &reading).await.unwrap();
+            rows.extend(page);
+            // A cursor is saved as JSON.
+            after = serde_json::from_value::<Option<Item>>(json!(more)).unwrap();
+            if after.is_none() {
+                return rows;
+            }
+        }
+    }
+
+    /// Gives how often the record was saved, too.
+    async fn apply(&self, rows: &[Item], change: &Change, has_lease: bool) -> (Result<Applied>, u32) {
+        let changes = Vec::from_iter(rows.iter().map(|row| RowChange { row, change, is_recorded: false }));
+        assert_eq!(self.store().batches(&self.dataset.source, &changes, usize::MAX), [rows.len()]);
+        let mut record = Record { app: &self.app, has_lease, saves: 0, pacer: Pacer::default() };
+        (self.store().apply(&self.dataset.source, &changes, &mut record).await, record.saves)
+    }
+}
+
+fn deletion() -> Change {
+    RowAction::deletion().change(None, &Item::new()).unwrap()
+}
+
+fn edit(from: &str, to: &str) -> Change {
+    let (old, new) = (Some(Value::text(from)), Some(Value::text(to)));
+    Change::edit(vec![Edited { path: "text".parse().unwrap(), old, new }]).unwrap()
+}
+
+async fn find_gives_each_row_once_across_pages(it: Filled) {
+    let rows = it.rows_of("ana").await;
+    assert_eq!((rows.len(), BTreeSet::from_iter(&rows).len()), (5, 5));
+    assert_eq!(it.rows_of("nobody").await, []);
+}
+
+async fn the_segments_of_a_scan_have_every_row_once(it: Filled) {
+    let mut scanned = Vec::new();
+    for segment in 0..3 {
+        let reading = Reading { segment: Some((segment, 3)), ..Reading::default() };
+        scanned.extend(it.store().scan(&it.dataset.source, None, &reading).await.unwrap().0);
+    }
+    scanned.sort();
+    let mut all = [it.rows_of("ana").await, it.rows_of("anabel").await].concat();
+    all.sort();
+    assert_eq!((scanned.len(), scanned), (7, all));
+}
+
+async fn get_keeps_the_order_and_skips_repeats_and_what_has_gone(it: Filled) {
+    let rows = it.rows_of("ana").await;
+    it.apply(&rows[..1], &deletion(), true).await.0.unwrap();
+    let keys = [3, 0, 1, 3].map(|place| it.dataset.source.key_of(&rows[place]));
+    assert_eq!(it.store().get(&it.dataset.source, &keys).await.unwrap(), [rows[3].clone(), rows[1].clone()]);
+}
+
+async fn a_deletion_takes_its_rows_and_saves_its_record(it: Filled) {
+    let (rows, others) = (it.rows_of("ana").await, it.rows_of("anabel").await);
+    assert!(matches!(it.apply(&rows[..3], &deletion(), true).await, (Ok(Applied::Done), 1)));
+    assert_eq!((it.rows_of("ana").await, it.rows_of("anabel").await), (rows[3..].to_vec(), others));
+}
+
+async fn nothing_lands_without_the_lease(it: Filled) {
+    let rows = it.rows_of("ana").await;
+    assert!(matches!(it.apply(&rows, &deletion(), false).await.0, Err(Error::Conflict(_))));
+    assert_eq!((rows.len(), it.rows_of("ana").await), (5, rows));
+}
+
+async fn an_edit_makes_no_row_anew(it: Filled) {
+    let rows = it.rows_of("ana").await;
+    it.apply(&rows[..1], &deletion(), true).await.0.unwrap();
+    let applied = it.apply(&rows[..1], &edit("a", "b"), true).await.0.unwrap();
+    assert!(matches!(applied, Applied::Stale(_) | Applied::Refused(_)), "{applied:?}");
+    assert_eq!(it.rows_of("ana").await, rows[1..]);
+}
+
+async fn describe_fails_for_what_is_not_there(it: Filled) {
+    let (Place::Table(name) | Place::Bucket(name)) = it.dataset.source.place();
+    let key = it.store().describe(&name).await.unwrap().table.map(|table| table.key);
+    assert_eq!(key, it.dataset.source.table().map(|table| table.key.clone()));
+    assert!(it.store().describe("missing").await.is_err());
+}
+
+async fn one_stale_row_holds_back_its_whole_batch(it: Filled) {
+    let read = it.rows_of("ana").await;
+    assert!(matches!(it.apply(&read[1..2], &edit("a", "b"), true).await.0, Ok(Applied::Done)));
+    let now = it.rows_of("ana").await;
+    assert_eq!(now[1]["text"], Value::text("b"));
+    assert!(matches!(it.apply(&read, &edit("a", "c"), true).await.0, Ok(Applied::Stale(places)) if places == [1]));
+    assert_eq!(it.rows_of("ana").await, now);
+}
+
+async fn open_gives_the_bytes_or_nothing(it: Filled) {
+    let bytes = it.store().open(&it.dataset.source, "ana/0").await.unwrap().unwrap().collect().await.unwrap();
+    assert_eq!(bytes.to_vec(), b"a");
+    assert!(it.store().open(&it.dataset.source, "ana/9").await.unwrap().is_none());
+}
+
+/// Every store takes the common tests, and those for rows or for files.
+macro_rules! suite {
+    ($store:ident: $($own:ident),*) => {
+        suite!($store runs
+            find_gives_each_row_once_across_pages,
+            the_segments_of_a_scan_have_every_row_once,
+            get_keeps_the_order_and_skips_repeats_and_what_has_gone,
+            a_deletion_takes_its_rows_and_saves_its_record,
+            nothing_lands_without_the_lease,
+            an_edit_makes_no_row_anew,
+            describe_fails_for_what_is_not_there
+            $(, $own)*
+        );
+    };
+    ($store:ident runs $($test:ident),*) => {
+        mod $store {
+            $(#[tokio::test(flavor = "multi_thread")]
+            async fn $test() {
+                super::$test(super::Filled::start(stringify!($store)).await).await;
+            })*
+        }
+    };
+}
+
+suite!(dynamodb: one_stale_row_holds_back_its_whole_batch);
+suite!(s3: open_gives_the_bytes_or_nothing);

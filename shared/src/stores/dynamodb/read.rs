@@ -1,0 +1,95 @@
+//! Queries and scans.
+
+use aws_sdk_dynamodb::Client;
+
+use super::expression::Aliases;
+use crate::aws::attribute::{SdkItem, from_sdk, to_sdk};
+use crate::aws::batch::get_rows;
+use crate::aws::failed;
+use crate::base::value::{Item, Value};
+use crate::base::{Result, retrying};
+use crate::policy::{Condition, KeySchema, Table, Term, Test};
+use crate::stores::contract::{Reading, Rows};
+
+const LARGEST_PAGE: usize = 2000;
+/// An index gives keys only, and each may stand for a row of 400 KB.
+const LARGEST_INDEX_PAGE: usize = 300;
+const LONGEST_PARTITION_KEY: usize = 2048;
+const LONGEST_SORT_KEY: usize = 1024;
+
+pub async fn scan(client: &Client, table: &Table, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
+    let mut aliases = Aliases::default();
+    let request = (client.scan().table_name(&table.name).consistent_read(true).limit(limit(reading, LARGEST_PAGE)))
+        .set_segment(reading.segment.map(|(segment, _)| segment as i32))
+        .set_total_segments(reading.segment.map(|(_, total)| total as i32))
+        .set_projection_expression(projection(reading, &mut aliases))
+        .set_expression_attribute_names(aliases.finish().0)
+        .set_exclusive_start_key(after.map(to_sdk));
+    let call = format!("Scan on {}", table.name);
+    let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
+    page(reply.items, reply.last_evaluated_key)
+}
+
+pub async fn query(
+    client: &Client,
+    (table, index): (&Table, Option<&str>),
+    find: &[Condition<Term>],
+    after: Option<&Item>,
+    reading: &Reading,
+) -> Result<Rows> {
+    let mut aliases = Aliases::default();
+    let (largest, projection) = match index {
+        Some(_) => (LARGEST_INDEX_PAGE, None),
+        None => (LARGEST_PAGE, projection(reading, &mut aliases)),
+    };
+    let schema = index.and_then(|index| table.indexes.get(index)).unwrap_or(&table.key);
+    let Some(condition) = key_condition(find, schema, &mut aliases) else {
+        return Ok(Rows::default());
+    };
+    let (names, values) = aliases.finish();
+    let request =
+        (client.query().table_name(&table.name).consistent_read(index.is_none()).limit(limit(reading, largest)))
+            .set_index_name(index.map(str::to_owned))
+            .key_condition_expression(condition)
+            .set_projection_expression(projection)
+            .set_expression_attribute_names(names)
+            .set_expression_attribute_values(values)
+            .set_exclusive_start_key(after.map(to_sdk));
+    let call = format!("Query on {}", table.name);
+    let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
+    let (rows, more) = page(reply.items, reply.last_evaluated_key)?;
+    if index.is_none() {
+        return Ok((rows, more));
+    }
+    // An index lags. Only the base table knows what a row holds now, and whose it is.
+    let keys: Vec<Item> = rows.iter().map(|row| table.key_of(row)).collect();
+    Ok((get_rows(client, table, &keys).await?, more))
+}
+
+fn limit(reading: &Reading, largest: usize) -> i32 {
+    reading.limit.unwrap_or(largest).min(largest) as i32
+}
+
+fn projection(reading: &Reading, aliases: &mut Aliases) -> Option<String> {
+    Some(reading.only.as_ref()?.iter().map(|name| aliases.name(name)).collect::<Vec<_>>().join(", "))
+}
+
+fn page(items: Option<Vec<SdkItem>>, last_key: Option<SdkItem>) -> Result<Rows> {
+    let rows = items.into_iter().flatten().map(from_sdk).collect::<Result<_>>()?;
+    Ok((rows, last_key.filter(|key| !key.is_empty()).map(from_sdk).transpose()?))
+}
+
+/// `None` if no row can have such a key.
+fn key_condition(find: &[Condition<Term>], schema: &KeySchema, aliases: &mut Aliases) -> Option<String> {
+    let parts = find.iter().zip(schema.attributes()).zip([LONGEST_PARTITION_KEY, LONGEST_SORT_KEY]);
+    let parts = parts.map(|((condition, attribute), longest)| {
+        let value = |term| attribute.value_for(term).filter(|value: &Value| value.size() <= longest);
+        let name = aliases.name(&attribute.name);
+        match &condition.test {
+            Test::AnyOf(terms) => Some(format!("{name} = {}", aliases.value(&value(terms.first()?)?))),
+            Test::BeginsWith(term) => Some(format!("begins_with({name}, {})", aliases.value(&value(term)?))),
+            Test::Exists(_) | Test::Not(_) => None,
+        }
+    });
+    Some(parts.collect::<Option<Vec<_>>>()?.join(" AND "))
+}

@@ -1,0 +1,109 @@
+//! Conditional writes, in transactions that also hold the record. Large plain deletions go in bulk.
+
+use aws_sdk_dynamodb::Client;
+use aws_sdk_dynamodb::types::{Delete, TransactWriteItem, Update};
+
+use super::expression::Aliases;
+use crate::aws::attribute::to_sdk;
+use crate::aws::batch::delete_keys;
+use crate::base::value::{Item, item_size};
+use crate::base::{Error, Fault, Result};
+use crate::policy::Table;
+use crate::rules::{Change, Edited, Effect};
+use crate::stores::contract::{Applied, RowChange, WriteRecord};
+
+/// Of a transaction's 100 actions, the rest are for the journal and the checkpoint.
+const ROWS_PER_TRANSACTION: usize = 80;
+const BYTES_PER_TRANSACTION: usize = 250_000;
+
+pub fn batches(table: &Table, changes: &[RowChange], most: usize) -> Vec<usize> {
+    if is_bulk(table, changes) {
+        return vec![changes.len()];
+    }
+    let (mut lengths, mut bytes) = (Vec::new(), 0);
+    for size in changes.iter().map(|it| item_size(it.row)) {
+        bytes += size;
+        match lengths
+            .last_mut()
+            .filter(|length| **length < most.min(ROWS_PER_TRANSACTION) && bytes <= BYTES_PER_TRANSACTION)
+        {
+            Some(length) => *length += 1,
+            None => {
+                lengths.push(1);
+                bytes = size;
+            }
+        }
+    }
+    lengths
+}
+
+pub async fn apply(
+    client: &Client,
+    table: &Table,
+    changes: &[RowChange<'_>],
+    record: &mut dyn WriteRecord,
+) -> Result<Applied> {
+    if is_bulk(table, changes) {
+        record.write_ahead().await?;
+        let keys = changes.iter().map(|it| to_sdk(&table.key_of(it.row))).collect();
+        delete_keys(client, &table.name, keys, record.pacer()).await?;
+        record.landed();
+        return Ok(Applied::Done);
+    }
+    let writes = changes.iter().map(|it| conditional_write(it.change, table, it.row)).collect::<Result<_>>()?;
+    match record.commit_with(writes).await {
+        Ok(()) => Ok(Applied::Done),
+        Err(Error::Conflict(lost)) if lost.iter().all(|place| *place < changes.len()) => Ok(Applied::Stale(lost)),
+        Err(error) if error.fault() == Some(Fault::Invalid) => Ok(Applied::Refused(error)),
+        Err(error) => Err(error),
+    }
+}
+
+/// Bulk deletion is half the price of a transaction, but takes no condition: the key must say whose a row is.
+fn is_bulk(table: &Table, changes: &[RowChange]) -> bool {
+    changes.len() > ROWS_PER_TRANSACTION
+        && changes.iter().all(|it| !it.is_recorded && it.change.is_unconditional(table))
+}
+
+/// It needs the row to exist, so it can never bring one back.
+fn conditional_write(change: &Change, table: &Table, row: &Item) -> Result<TransactWriteItem> {
+    let mut aliases = Aliases::default();
+    let mut conditions = vec![format!("attribute_exists({})", aliases.name(&table.key.partition.name))];
+    for path in change.conditions(table) {
+        let name = aliases.path(path);
+        conditions.push(match path.get(row) {
+            Some(value) => format!("{name} = {}", aliases.value(value)),
+            None => format!("attribute_not_exists({name})"),
+        });
+    }
+    let (key, condition) = (Some(to_sdk(&table.key_of(row))), conditions.join(" AND "));
+    let write = match &change.effect {
+        Effect::Delete => {
+            let (names, values) = aliases.finish();
+            let delete = Delete::builder().table_name(&table.name).set_key(key).condition_expression(condition);
+            let delete = delete.set_expression_attribute_names(names).set_expression_attribute_values(values);
+            TransactWriteItem::builder().delete(delete.build()?)
+        }
+        Effect::Edit(edits) => {
+            let expression = update_expression(edits, &mut aliases);
+            let (names, values) = aliases.finish();
+            let update = Update::builder().table_name(&table.name).set_key(key).condition_expression(condition);
+            let update = update.set_expression_attribute_names(names).set_expression_attribute_values(values);
+            TransactWriteItem::builder().update(update.update_expression(expression).build()?)
+        }
+    };
+    Ok(write.build())
+}
+
+fn update_expression(edits: &[Edited], aliases: &mut Aliases) -> String {
+    let (mut set, mut remove) = (Vec::new(), Vec::new());
+    for edit in edits {
+        let name = aliases.path(&edit.path);
+        match &edit.new {
+            Some(value) => set.push(format!("{name} = {}", aliases.value(value))),
+            None => remove.push(name),
+        }
+    }
+    let clauses = [("SET", set), ("REMOVE", remove)].into_iter().filter(|(_, parts)| !parts.is_empty());
+    clauses.map(|(verb, parts)| format!("{verb} {}", parts.join(", "))).collect::<Vec<_>>().join(" ")
+}

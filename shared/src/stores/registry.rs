@@ -1,0 +1,76 @@
+//! Leads from a table or a bucket to its store.
+
+use std::sync::Arc;
+
+use super::contract::{Reading, Slice, Store};
+use super::dynamodb::DynamoDb;
+use super::s3::S3;
+use crate::aws::Aws;
+use crate::base::Result;
+use crate::base::value::Item;
+use crate::policy::{FileStore, Place, Source, Table};
+use crate::rules::{Found, Search};
+
+#[derive(Clone, Copy)]
+pub struct Stores<'a> {
+    pub aws: &'a Aws,
+    pub file_stores: &'a [FileStore],
+}
+
+impl<'a> Stores<'a> {
+    pub fn at(self, place: &Place) -> Box<dyn Store + 'a> {
+        match place {
+            Place::Table(_) => Box::new(DynamoDb(&self.aws.dynamodb)),
+            Place::Bucket(name) => Box::new(self.s3(name)),
+        }
+    }
+
+    pub fn of(self, source: &Source) -> Box<dyn Store + 'a> {
+        self.at(&source.place())
+    }
+
+    /// Those that can list their tables.
+    pub fn databases(self) -> Vec<Box<dyn Store + 'a>> {
+        vec![Box::new(DynamoDb(&self.aws.dynamodb))]
+    }
+
+    pub fn s3(self, bucket: &str) -> S3 {
+        let store = self.file_stores.iter().find(|store| store.buckets.iter().any(|name| name == bucket));
+        S3 { client: self.aws.s3(store), is_compatible_store: store.is_some() }
+    }
+
+    /// One page of what the search finds.
+    pub async fn read(
+        self,
+        search: &Search,
+        source: &Source,
+        after: Option<&Item>,
+        reading: &Reading,
+    ) -> Result<Slice> {
+        let store = self.of(source);
+        let (rows, more) = match search.find.is_empty() {
+            true => store.scan(source, after, reading).await?,
+            false => store.find(source, search, after, reading).await?,
+        };
+        let found =
+            rows.into_iter().filter_map(|row| Some(Found { lookup: search.lookups.matching(&row)?.clone(), row }));
+        Ok(Slice { found: found.collect(), more })
+    }
+
+    /// Every page at once. Only for searches that give a few rows.
+    pub async fn read_all(self, search: &Search, source: &Source) -> Result<Vec<Found>> {
+        let mut all = self.read(search, source, None, &Reading::default()).await?;
+        while let Some(after) = all.more {
+            let slice = self.read(search, source, Some(&after), &Reading::default()).await?;
+            all.found.extend(slice.found);
+            all.more = slice.more;
+        }
+        Ok(all.found)
+    }
+
+    /// The rows that are there now, in the order of `keys`, each once.
+    pub async fn get_rows(self, table: &Arc<Table>, keys: &[Item]) -> Result<Vec<Item>> {
+        let source = Source::Rows { table: table.clone(), index: None };
+        self.of(&source).get(&source, keys).await
+    }
+}

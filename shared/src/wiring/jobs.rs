@@ -1,0 +1,107 @@
+//! Tells the runner what each kind of job is.
+
+use std::collections::BTreeSet;
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+
+use crate::app::Offramp;
+use crate::base::{Result, Subject};
+use crate::engine::FlaggedSubjects;
+use crate::features::lifecycle::{Standing, steps};
+use crate::features::work::{Job, Run, Work};
+use crate::features::{export, mail, notify, retention};
+use crate::outside::processors::{self, Event};
+use crate::rules::Tombstone;
+use crate::runner::{Attempt, Jobs, Reach, RunOptions, Runner, Step};
+use crate::state_table::{Key, Partition, Stored, partition_of};
+
+impl Offramp {
+    pub(crate) fn runner(&self) -> Runner<'_, Self> {
+        Runner {
+            jobs: self,
+            state: &self.state,
+            queue: self.queue(),
+            metrics: &self.metrics,
+            policy_hash: &self.policy.hash,
+        }
+    }
+}
+
+/// Runs the subject's jobs for as long as `options` allow, and says how things stand then.
+pub async fn carry_out(app: &Offramp, subject: &Subject, options: &RunOptions) -> Result<Standing> {
+    let jobs = Box::pin(app.runner().run(&partition_of(&app.reference(subject)), options)).await?;
+    Ok(Standing::new(&app.state.tombstone(subject).await?, &jobs, app.clock.now()))
+}
+
+impl Jobs for Offramp {
+    type Work = Work;
+
+    fn name(&self, work: &Work) -> String {
+        work.name()
+    }
+
+    fn reach(&self, work: &Work) -> Reach {
+        work.reach()
+    }
+
+    fn cancelled(&self, partition: &Partition, jobs: &[Stored<Job>]) -> Result<BTreeSet<Key>> {
+        let tombstone = partition.one_or_new::<Tombstone>(Tombstone::SORT_KEY)?;
+        Ok(jobs.iter().filter(|job| job.is_cancelled(&tombstone)).map(|job| job.key.clone()).collect())
+    }
+
+    /// Each processor gets its events in order, and the receipt waits for them all.
+    fn waits_for(&self, job: &Stored<Job>, other: &Stored<Job>) -> bool {
+        match (&job.work, &other.work) {
+            (Work::Notify(ours), Work::Notify(theirs)) => ours.processor == theirs.processor && other.key < job.key,
+            (Work::Close { .. }, Work::Notify(_) | Work::Discard { .. }) => true,
+            _ => false,
+        }
+    }
+
+    /// Locking the user out comes first, and deleting their identity last.
+    fn wave(&self, work: &Work) -> u8 {
+        let Work::Notify(notice) = work else {
+            return 1;
+        };
+        let processor = processors::named(&self.policy_file, &notice.processor);
+        match notice.event {
+            _ if !processor.is_some_and(|it| it.adapter.holds_sign_in()) => 1,
+            Event::Deleted | Event::Closing | Event::Restored => 0,
+            Event::DayZeroDone | Event::Erased => 2,
+        }
+    }
+
+    /// A write to a row needs the lease. A call to the outside does not.
+    fn is_fenced(&self, work: &Work) -> bool {
+        !matches!(work, Work::Notify(_) | Work::Mail(_))
+    }
+
+    fn perform<'a>(&'a self, attempt: Attempt<'a>, work: Work) -> BoxFuture<'a, (Attempt<'a>, Step)> {
+        let mut run = Run { app: self, flagged: FlaggedSubjects::default(), attempt };
+        Box::pin(async move {
+            let result = start(&mut run, work).await;
+            (run.attempt, result)
+        })
+    }
+}
+
+fn start<'a>(run: &'a mut Run<'_>, work: Work) -> BoxFuture<'a, Step> {
+    match work {
+        Work::DayZero { hash_key, is_replay } => steps::day_zero::run(run, hash_key, is_replay).boxed(),
+        Work::Restore { actor } => steps::restore::run(run, actor).boxed(),
+        Work::Purge => steps::purge::run(run).boxed(),
+        Work::Erase { hash_key } => steps::erase::run(run, hash_key).boxed(),
+        Work::Close { counts, policy } => steps::after_erasure::close_after_waiting(run, counts, policy).boxed(),
+        Work::Sweep { hash_key } => steps::after_erasure::sweep(run, hash_key).boxed(),
+        Work::Replay { hash_key } => steps::after_erasure::replay(run, hash_key).boxed(),
+        Work::Forget => steps::after_erasure::forget(run).boxed(),
+        Work::Discard { subject, cycle } => steps::journal::discard(run, subject, cycle).boxed(),
+        Work::Abandoned { kind } => steps::abandoned::run(run, kind).boxed(),
+        Work::Notify(notice) => notify::run(run, notice).boxed(),
+        Work::Mail(outgoing) => mail::send(run, outgoing).boxed(),
+        Work::Export { identity, format, actor } => export::run(run, identity, format, actor).boxed(),
+        Work::Retention(task) => retention::run(run, task).boxed(),
+        Work::DropReview { id } => retention::review::drop_list(run, id).boxed(),
+    }
+}

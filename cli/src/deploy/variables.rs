@@ -33,7 +33,7 @@ impl Variables {
         for (name, key) in &uses {
             let value = environment.get(name).unwrap_or_default();
             let secret = Secret(value.trim().to_owned());
-            let is_whole_secret = is_secret(key) && secrets.iter().any(|known| *known == secret);
+            let is_whole_secret = is_secret(key) && secrets.contains(&secret);
             // Such as the region or the account, within an ARN that the policy spells out.
             let is_in_arn = secrets.iter().any(|known| known.is_arn() && known.0.contains(&secret.0));
             if RESERVED.contains(&name.as_str()) {

@@ -179,7 +179,20 @@ paths:
     post:
       operationId: adminRestore
       tags: [restore]
-      summary: Restore any subject, until its erasure starts
+      summary: Restore any subject, until its erasure's first write
+      security: [{ iam: [] }]
+      parameters:
+        - { $ref: "#/components/parameters/Subject" }
+      responses:
+        "200": { $ref: "#/components/responses/Done" }
+        "202": { $ref: "#/components/responses/Pending" }
+        4XX: { $ref: "#/components/responses/Refused" }
+        "503": { $ref: "#/components/responses/Unavailable" }
+  /admin/subjects/{id}/reopen:
+    post:
+      operationId: adminReopen
+      tags: [restore]
+      summary: Make an erased id active, for a user who has come back
       security: [{ iam: [] }]
       parameters:
         - { $ref: "#/components/parameters/Subject" }
@@ -437,6 +450,7 @@ components:
         success: { type: boolean, const: true }
         pending: { type: array, items: { type: string }, description: Steps that go on in the background. }
         mailed: { type: string, enum: [confirmation, export], description: What the user is to look for in their mail. }
+        notes: { type: array, items: { type: string }, description: "After a restore, what was not given back. Show them to the user." }
     Export:
       type: object
       required: [format, subject, exported_at, datasets, withheld]

@@ -515,6 +515,13 @@ Resources:
       RouteKey: "POST /admin/subjects/{id}/restore"
       Target: !Sub "integrations/${ToRestore}"
       AuthorizationType: AWS_IAM
+  AdminReopenRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: "POST /admin/subjects/{id}/reopen"
+      Target: !Sub "integrations/${ToRestore}"
+      AuthorizationType: AWS_IAM
 
   ToExport:
     Type: AWS::ApiGatewayV2::Integration
@@ -803,6 +810,51 @@ Resources:
       AlarmDescription: A mail was never sent. See MailGivenUp in Offramp's docs/alarms.md.
       Namespace: Offramp
       MetricName: MailGivenUp
+      Dimensions: [{ Name: Table, Value: !Ref StateTable }]
+      Statistic: Maximum
+      Period: 3600
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  EmptyDeletion:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A deletion found no data. See EmptyDeletion in Offramp's docs/alarms.md.
+      Namespace: Offramp
+      MetricName: EmptyDeletions
+      Dimensions: [{ Name: Table, Value: !Ref StateTable }]
+      Statistic: Maximum
+      Period: 3600
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  TraceFound:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A row still names an erased subject. See TraceFound in Offramp's docs/alarms.md.
+      Namespace: Offramp
+      MetricName: TracesFound
+      Dimensions: [{ Name: Table, Value: !Ref StateTable }]
+      Statistic: Maximum
+      Period: 3600
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  DeletionsAwaitReview:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Many deletions wait for you. See DeletionsAwaitReview in Offramp's docs/alarms.md.
+      Namespace: Offramp
+      MetricName: DeletionsAwaitingReview
       Dimensions: [{ Name: Table, Value: !Ref StateTable }]
       Statistic: Maximum
       Period: 3600

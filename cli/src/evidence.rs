@@ -3,22 +3,29 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use offramp::proof::{self, Receipt, SignedReceipt};
+use offramp::proof::{self, Depth, Examination, SignedReceipt};
 use offramp::state::{State, audit};
+use offramp::text::{self, counted};
 use offramp::time::readable;
-use offramp::{Error, Refusal, text};
+use offramp::{Error, Refusal};
 use serde_json::json;
 
 use crate::arguments::Id;
 use crate::context::{Context, Exit};
-use crate::terminal::table;
+use crate::terminal::{self, table};
 
 const LARGEST_RECEIPT: u64 = 1024 * 1024;
 
 #[derive(clap::Subcommand)]
 pub enum ReceiptCommand {
     /// Print a subject's receipt. With --json, this is the file that `verify` takes
-    Show(Id),
+    Show {
+        #[command(flatten)]
+        id: Id,
+        /// If the id was erased more than once: the receipt of the Nth erasure [default: the last]
+        #[arg(long, value_name = "N")]
+        number: Option<std::num::NonZeroUsize>,
+    },
     /// Check a receipt's signature. With --key, this needs no access to anything
     Verify {
         file: PathBuf,
@@ -30,39 +37,82 @@ pub enum ReceiptCommand {
     Key,
 }
 
-pub async fn verify(context: &Context, id: Id) -> Result<Exit> {
+#[derive(clap::Args)]
+pub struct Verify {
+    #[command(flatten)]
+    id: Id,
+    /// Ask only the policy's own lookups, which miss whatever the policy does
+    #[arg(long)]
+    quick: bool,
+}
+
+pub async fn verify(context: &Context, Verify { id, quick }: Verify) -> Result<Exit> {
     let (app, subject) = id.open(context).await?;
-    let found = proof::verify(&app, &subject).await?;
-    let mut value = serde_json::to_value(&found)?;
-    value["clean"] = found.is_clean().into();
+    let depth = if quick { Depth::Quick } else { Depth::Full(Some(terminal::progress())) };
+    let found = proof::examine(&app, &subject, depth).await?;
+    let mut value = serde_json::to_value(&found.by_policy)?;
+    (value["clean"], value["traces"], value["rows_searched"]) =
+        (found.is_clean().into(), json!(found.traces), json!(found.rows_searched));
+    terminal::add_notes(&mut value, &found.notes, &found.caveats);
     context.show(&value, || {
-        let left = table(&[], found.left.iter().map(|(name, count)| vec![name.clone(), count.to_string()]));
-        let caveat = if found.is_by_id_only {
-            " Its addresses and references are forgotten, so only its id was looked for."
-        } else {
-            ""
-        };
-        match found.state {
-            State::Erased if left.is_empty() => format!("{subject} is erased, and nothing is left.{caveat}"),
-            State::Erased => {
-                format!("{subject} was erased, but this is there now:\n{left}`offramp replay` erases it again.{caveat}")
-            }
-            state => format!("{subject} is {state}, not erased.\n{left}"),
-        }
+        let traces = found
+            .traces
+            .iter()
+            .map(|it| vec![it.table.clone(), it.pattern.clone(), counted(it.rows, "row"), terminal::places(it)]);
+        let sections = terminal::titled([
+            (
+                "The policy finds",
+                table(&[], found.by_policy.left.iter().map(|(name, count)| vec![name.clone(), count.to_string()])),
+            ),
+            ("Rows that name them, and are not kept with a basis or accepted", table(&[], traces)),
+            ("Notes", terminal::notes(found.notes.iter().map(|it| it.note), &found.caveats)),
+        ]);
+        format!("{subject} {}\n{sections}{}", verdict(&found), scope(&found))
     })?;
     Ok(Exit::fine_if(found.is_clean()))
 }
 
+fn verdict(found: &Examination) -> String {
+    let has_left_rows = found.notes.iter().any(|it| it.note.may_leave_rows()) || !found.caveats.is_empty();
+    match found.by_policy.state {
+        State::Erased if !found.by_policy.left.is_empty() => {
+            "was erased, but has data now. `offramp erase` erases it again.".to_owned()
+        }
+        State::Erased if !found.is_clean() => {
+            "was erased, but the policy has missed data. Mend it, then run `offramp erase`.".to_owned()
+        }
+        State::Erased if has_left_rows => "is erased, but for what the notes say.".to_owned(),
+        State::Erased if found.rows_searched.is_none() => "is erased, and the policy finds nothing.".to_owned(),
+        State::Erased => "is erased, and nothing is left.".to_owned(),
+        state => format!("is {state}, not erased."),
+    }
+}
+
+fn scope(found: &Examination) -> String {
+    let searched = match found.rows_searched {
+        _ if found.by_policy.state != State::Erased => return String::new(),
+        Some(rows) => format!("Searched {}, in every table of the policy.", counted(rows, "row")),
+        None => "Only the policy was asked. Without --quick, every table is searched too.".to_owned(),
+    };
+    let forgotten = " Its addresses and references are forgotten, so only its id was looked for.";
+    format!("\n{searched}{}", if found.by_policy.is_by_id_only { forgotten } else { "" })
+}
+
 pub async fn receipt(context: &Context, command: ReceiptCommand) -> Result<Exit> {
     match command {
-        ReceiptCommand::Show(id) => {
+        ReceiptCommand::Show { id, number } => {
             let (app, subject) = id.open(context).await?;
             let signed = proof::receipt(&app, &app.reference(&subject)).await?;
             let signed = signed.ok_or_else(|| {
                 Refusal::NotFound.because(format!("{subject} has no receipt, since it has not been erased."))
             })?;
-            let receipt = signed.read()?;
-            context.show(&signed, || in_words(&receipt))?;
+            let all = [proof::earlier_receipts(&app, &app.reference(&subject)).await?, vec![signed]].concat();
+            let signed = all.get(number.map_or(all.len(), usize::from) - 1);
+            let signed = signed.ok_or_else(|| {
+                Refusal::NotFound.because(format!("{subject} has only {}.", counted(all.len() as u64, "receipt")))
+            })?;
+            let words = in_words(signed)?;
+            context.show(signed, || words)?;
         }
         ReceiptCommand::Verify { file, key } => {
             let signed = SignedReceipt::from_json(&text::read_file(&file, LARGEST_RECEIPT)?)?;
@@ -79,9 +129,10 @@ pub async fn receipt(context: &Context, command: ReceiptCommand) -> Result<Exit>
                     .into());
                 }
             };
-            let receipt = signed.verify(&key)?;
-            context.show(&json!({"valid": true, "receipt": receipt}), || {
-                format!("The signature is valid.\n\n{}", in_words(&receipt))
+            signed.verify(&key)?;
+            let words = in_words(&signed)?;
+            context.show(&json!({"valid": true, "receipt": signed.receipt}), || {
+                format!("The signature is valid.\n\n{words}")
             })?;
         }
         ReceiptCommand::Key => {
@@ -92,7 +143,8 @@ pub async fn receipt(context: &Context, command: ReceiptCommand) -> Result<Exit>
     Ok(Exit::Fine)
 }
 
-fn in_words(receipt: &Receipt) -> String {
+fn in_words(signed: &SignedReceipt) -> Result<String> {
+    let receipt = signed.read()?;
     let facts = [
         ("erased at", readable(receipt.erased_at)),
         ("gone from backups by", readable(receipt.gone_by)),
@@ -101,8 +153,8 @@ fn in_words(receipt: &Receipt) -> String {
         ("audit head", receipt.audit_head.clone()),
     ];
     let facts = table(&[], facts.map(|(name, value)| vec![name.to_owned(), value]));
-    let lines: String = receipt.in_words().iter().map(|line| format!("  {line}\n")).collect();
-    format!("Receipt of {} for the erasure of one {}\n{facts}\n{lines}", receipt.app, receipt.kind)
+    let lines: String = signed.in_words()?.iter().map(|line| format!("  {line}\n")).collect();
+    Ok(format!("Receipt of {} for the erasure of one {}\n{facts}\n{lines}", receipt.app, receipt.kind))
 }
 
 pub async fn audit(context: &Context, id: Id) -> Result<Exit> {

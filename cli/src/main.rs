@@ -80,6 +80,10 @@ enum Command {
     Export(subject::Export),
     /// Erase a subject now, for good
     Erase(Id),
+    /// Make an erased id active, for a user who has come back
+    Reopen(Id),
+    /// Stop waiting for a processor that will never answer
+    Skip(subject::Skip),
     /// Bring back one row that the app marked as deleted
     Undelete(subject::Undelete),
 
@@ -92,12 +96,12 @@ enum Command {
     /// Run retention rules, and see what they did
     #[command(subcommand)]
     Retention(scheduled::Retention),
-    /// Decide on rows that a retention rule has listed
+    /// Decide on rows that a retention rule has listed, or on deletions that nobody ordered
     #[command(subcommand)]
     Review(review::Command),
 
-    /// Read everything afresh, and fail if anything of an erased subject is left
-    Verify(Id),
+    /// Search every table, and fail if anything of an erased subject is left
+    Verify(evidence::Verify),
     /// Show and check the signed receipts of erasures
     #[command(subcommand)]
     Receipt(evidence::ReceiptCommand),
@@ -139,12 +143,14 @@ async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
         Command::Restore(id) => subject::restore(context, id).await,
         Command::Export(arguments) => subject::export(context, arguments).await,
         Command::Erase(id) => subject::erase(context, id).await,
+        Command::Reopen(id) => subject::reopen(context, id).await,
+        Command::Skip(arguments) => subject::skip(context, arguments).await,
         Command::Undelete(arguments) => subject::undelete(context, arguments).await,
         Command::Hold(command) => holds::run(context, command).await,
         Command::Purge(arguments) => scheduled::purge(context, arguments).await,
         Command::Retention(command) => scheduled::retention(context, command).await,
         Command::Review(command) => review::run(context, command).await,
-        Command::Verify(id) => evidence::verify(context, id).await,
+        Command::Verify(arguments) => evidence::verify(context, arguments).await,
         Command::Receipt(command) => evidence::receipt(context, command).await,
         Command::Audit(id) => evidence::audit(context, id).await,
         Command::Replay(arguments) => scheduled::replay(context, arguments).await,

@@ -94,7 +94,7 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
     if let (Mark::Extended { .. }, Some(subject)) = (&mark, &request.subject) {
         let unfinished = lifecycle::carry_out(&app, subject, &terminal::run_options()).await?.unfinished;
         let notes = lifecycle::notes(&app, subject).await?;
-        eprint!("{}{}", terminal::jobs(&unfinished), terminal::notes(notes.iter().map(|note| note.note)));
+        eprint!("{}{}", terminal::jobs(&unfinished), terminal::notes(notes.iter().map(|note| note.note), &[]));
     }
     show_one(context, Entry::new(request, app.clock.now()))
 }

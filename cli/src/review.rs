@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use offramp::retention;
-use offramp::retention::review::{self, Verdict, Waiting};
+use offramp::retention::review::{self, UNATTENDED, Verdict, Waiting};
 use offramp::text::counted;
 use offramp::time::readable;
 use offramp::value::Json;
@@ -82,7 +82,15 @@ async fn find(app: &Offramp, name: &str) -> Result<Waiting> {
 }
 
 fn in_words(Waiting { review, rows }: &Waiting) -> String {
-    let (rows, listed_at) = (counted(*rows, "row"), readable(review.listed_at));
+    let listed_at = readable(review.listed_at);
+    if review.rule == UNATTENDED {
+        let count = counted(*rows, "deletion");
+        return format!(
+            "{}: {count} that nobody ordered, more than `{UNATTENDED}` allows, listed at {listed_at}.",
+            review.id
+        );
+    }
+    let rows = counted(*rows, "row");
     format!(
         "{}: `{}` would {} {rows} of {}, listed at {listed_at}.",
         review.id, review.rule, review.action, review.table

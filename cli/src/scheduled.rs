@@ -3,6 +3,7 @@
 use anyhow::Result;
 use offramp::jobs::{self, Dispatched};
 use offramp::policy::{Action, Rule};
+use offramp::retention::review::UNATTENDED;
 use offramp::retention::{self, LastRun, tally};
 use offramp::state::{Counts, DueQueue, due, partition_of, reference_in};
 use offramp::text::counted;
@@ -83,9 +84,17 @@ pub async fn replay(context: &Context, DryRun { dry_run }: DryRun) -> Result<Exi
     if !subjects.is_empty() {
         context.confirm(&what, "Replay them?")?;
     }
-    let actor = context.actor();
+    let (actor, holds_before) = (context.actor(), holds::list(app).await?);
     offramp::concurrent::all(16, subjects.iter().map(|it| proof::queue_replay(app, &it.reference, &actor)).collect())
         .await?;
+    let mut placed = holds::list(app).await?;
+    placed.retain(|hold| holds_before.iter().all(|earlier| earlier.scope != hold.scope));
+    if !placed.is_empty() {
+        eprint!(
+            "These wait for you. `offramp hold lift ID` lets each go on.\n{}",
+            terminal::harmless(&crate::holds::in_words(&placed))
+        );
+    }
     let partitions: Vec<String> = subjects.iter().map(|it| partition_of(&it.reference)).collect();
     let dispatched = jobs::run_all(app, &partitions, &terminal::run_options()).await;
     report(context, app, dispatched).await
@@ -136,7 +145,7 @@ async fn run_rule(context: &Context, app: &Offramp, rule: &Rule, DryRun { dry_ru
             left(counts)
         );
         if dry_run {
-            let value = json!({"rule": rule.name, "due": counts.changed(), "held": counts.held, "unreadable": counts.unreadable});
+            let value = json!({"rule": rule.name, "due": counts.changed(), "held": counts.held, "unreadable": counts.unreadable, "kept": counts.kept});
             return context.show(&value, || what).map(|()| Exit::Fine);
         }
         if counts.changed() > 0 {
@@ -151,9 +160,13 @@ async fn run_rule(context: &Context, app: &Offramp, rule: &Rule, DryRun { dry_ru
 /// `jobs` are those that the run left unfinished.
 pub fn show_results(context: &Context, rule: &str, results: &LastRun, jobs: &[jobs::Job]) -> Result<Exit> {
     let jobs: Vec<_> = jobs.iter().map(jobs::Job::summary).collect();
+    let words = match rule {
+        UNATTENDED => format!("{} started.", counted(results.counts.deleted, "deletion")),
+        _ => results_in_words(results),
+    };
     let mut value = serde_json::to_value(results)?;
     (value["rule"], value["jobs"]) = (rule.into(), json!(jobs));
-    context.show(&value, || format!("{rule}: {}\n{}", results_in_words(results), terminal::jobs(&jobs)))?;
+    context.show(&value, || format!("{rule}: {words}\n{}", terminal::jobs(&jobs)))?;
     Ok(Exit::fine_if(jobs.is_empty()))
 }
 
@@ -173,7 +186,11 @@ fn results_in_words(LastRun { counts, files_deleted, .. }: &LastRun) -> String {
 }
 
 fn left(counts: Counts) -> String {
-    let parts = [(counts.held, "under a legal hold"), (counts.unreadable, "with an unreadable time")];
+    let parts = [
+        (counts.held, "under a legal hold"),
+        (counts.unreadable, "with an unreadable time, or a path that meets the wrong type"),
+        (counts.kept, "that a restore may need, or whose file another row names"),
+    ];
     parts
         .iter()
         .filter(|(count, _)| *count > 0)

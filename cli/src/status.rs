@@ -3,7 +3,7 @@
 use anyhow::Result;
 use offramp::lifecycle::{self, Standing, Status};
 use offramp::proof::{self, Plan};
-use offramp::state::{Counts, Deletion, State};
+use offramp::state::{Caveat, CaveatKind, Counts, Deletion};
 use offramp::time::readable;
 
 use crate::arguments::Id;
@@ -12,8 +12,11 @@ use crate::terminal::{self, notes, table, titled};
 
 pub async fn status(context: &Context, id: Id) -> Result<Exit> {
     let (app, subject) = id.open(context).await?;
-    let status = lifecycle::status(&app, &subject).await?;
-    context.show(&status, || {
+    let (status, caveats) = lifecycle::status_with_caveats(&app, &subject).await?;
+    let mut value = serde_json::to_value(&status)?;
+    value["is_known"] = status.is_known().into();
+    terminal::add_notes(&mut value, &status.notes, &caveats);
+    context.show(&value, || {
         let facts = status.identify_by.iter().map(|(name, value)| vec![name.clone(), value.to_string()]);
         let datasets = status.datasets.iter().map(|(name, count)| vec![name.clone(), count.to_string()]);
         let processors =
@@ -25,26 +28,33 @@ pub async fn status(context: &Context, id: Id) -> Result<Exit> {
             ("Legal holds", flag.map_or_else(|| crate::holds::in_words(&status.holds), str::to_owned)),
             ("Jobs", terminal::jobs(&status.jobs)),
             ("Processors", table(&[], processors)),
-            ("Notes", notes(status.notes.iter().map(|note| note.note))),
+            ("Notes", notes(status.notes.iter().map(|note| note.note), &caveats)),
         ];
         headline(&status) + &titled(sections)
     })?;
     Ok(Exit::Fine)
 }
 
-/// Any id that was never deleted counts as active, and so does a mistyped one.
 fn headline(status: &Status) -> String {
-    let has_data = status.has_profile || status.datasets.values().any(|count| *count > 0);
-    if status.standing.state == State::Active && !has_data {
-        return format!("No data was found for {}. Check the id.\n", status.subject);
+    if !status.is_known() {
+        return format!("No data was found for {}: this id is unknown. Check the id.\n", status.subject);
     }
     standing(&status.subject, &status.standing)
 }
 
 pub async fn plan(context: &Context, id: Id) -> Result<Exit> {
     let (app, subject) = id.open(context).await?;
-    let plan = proof::plan(&app, &subject).await?;
-    context.show(&plan, || format!("{subject} is {}.\n{}{}", plan.state, times(&plan.times), plan_in_words(&plan)))?;
+    let (plan, caveats) = proof::plan_with_caveats(&app, &subject).await?;
+    let mut value = serde_json::to_value(&plan)?;
+    for (place, dataset) in plan.datasets.iter().enumerate() {
+        let shared =
+            caveats.iter().find(|it| it.note == CaveatKind::Shared && it.about.as_ref() == Some(&dataset.name));
+        value["datasets"][place]["shared"] = shared.and_then(|it| it.count).unwrap_or_default().into();
+    }
+    value["caveats"] = caveats.iter().map(Caveat::to_json).collect();
+    context.show(&value, || {
+        format!("{subject} is {}.\n{}{}", plan.state, times(&plan.times), plan_in_words(&plan, &caveats))
+    })?;
     Ok(Exit::Fine)
 }
 
@@ -63,7 +73,7 @@ fn times(times: &Deletion) -> String {
     table(&[], rows.map(|(name, time)| vec![name.to_owned(), readable(time)]))
 }
 
-pub fn plan_in_words(plan: &Plan) -> String {
+pub fn plan_in_words(plan: &Plan, caveats: &[Caveat]) -> String {
     let datasets = plan.datasets.iter().map(|it| {
         vec![
             it.name.clone(),
@@ -91,7 +101,7 @@ pub fn plan_in_words(plan: &Plan) -> String {
         ("Data", table(&["dataset", "found", "day 0", "erasure", "kept for"], datasets)),
         ("Processors", processors),
         ("Legal hold", if plan.is_held { "  Erasure waits until it is lifted.\n".to_owned() } else { String::new() }),
-        ("Notes", notes(plan.notes.iter().copied())),
+        ("Notes", notes(plan.notes.iter().copied(), caveats)),
     ])
 }
 

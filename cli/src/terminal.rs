@@ -6,13 +6,15 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use offramp::jobs::{JobSummary, RunOptions, Status};
-use offramp::state::NoteKind;
+use offramp::jobs::{JobSummary, OnProgress, RunOptions, Status};
+use offramp::proof::Trace;
+use offramp::state::{Caveat, CaveatKind, Note, NoteKind};
 use offramp::time::readable;
 use offramp::value::{Item, Json};
 use serde_json::json;
 
 use crate::terminal;
+use crate::words::listed;
 
 const ROWS_PER_LINE: u64 = 5000;
 
@@ -65,8 +67,13 @@ pub fn jobs(jobs: &[JobSummary]) -> String {
     table(&[], jobs.iter().map(row))
 }
 
-/// An operator's run that shows its progress: a bar on a terminal, and plain lines otherwise.
+/// An operator's run that shows its progress.
 pub fn run_options() -> RunOptions {
+    RunOptions::operator(Some(progress()))
+}
+
+/// A bar on a terminal, and plain lines otherwise.
+pub fn progress() -> OnProgress {
     let bar = std::io::stderr().is_terminal().then(|| {
         let style = ProgressStyle::with_template("{spinner} {human_pos} rows, {per_sec} {msg}");
         let bar = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
@@ -75,7 +82,7 @@ pub fn run_options() -> RunOptions {
         bar
     });
     let total = AtomicU64::new(0);
-    RunOptions::operator(Some(Arc::new(move |name, rows| {
+    Arc::new(move |name, rows| {
         let before = total.fetch_add(rows, Ordering::Relaxed);
         match &bar {
             Some(bar) => {
@@ -87,11 +94,20 @@ pub fn run_options() -> RunOptions {
             }
             None => {}
         }
-    })))
+    })
 }
 
-pub fn notes(notes: impl IntoIterator<Item = NoteKind>) -> String {
-    notes.into_iter().map(|note| format!("  {}\n", note.in_words())).collect()
+pub fn notes(notes: impl IntoIterator<Item = NoteKind>, caveats: &[Caveat]) -> String {
+    let texts = notes.into_iter().map(|note| note.in_words().to_owned()).chain(caveats.iter().map(Caveat::in_words));
+    texts.map(|text| format!("  {text}\n")).collect()
+}
+
+/// Sets `shared`, which counts by dataset what is left as another account's, and `notes`.
+pub fn add_notes(json: &mut serde_json::Value, notes: &[Note], caveats: &[Caveat]) {
+    let (shared, others): (Vec<_>, Vec<_>) = caveats.iter().partition(|caveat| caveat.note == CaveatKind::Shared);
+    json["shared"] = shared.iter().filter_map(|it| Some((it.about.clone()?, it.count))).collect();
+    json["notes"] =
+        notes.iter().map(|note| serde_json::json!(note)).chain(others.into_iter().map(Caveat::to_json)).collect();
 }
 
 /// Each section that has anything, under its title.
@@ -108,4 +124,11 @@ pub fn keys_in_words(keys: &[Item]) -> String {
         format!("{name}={}", value.as_text().map_or_else(|| json!(Json(value)).to_string(), str::to_owned))
     };
     terminal::table(&[], keys.iter().map(|key| key.iter().map(part).collect()))
+}
+
+/// "an id in pk; an address in payer".
+pub fn places(trace: &Trace) -> String {
+    let places = [("an id", &trace.id_in), ("an address", &trace.address_in)];
+    let places = places.iter().filter(|(_, attributes)| !attributes.is_empty());
+    Vec::from_iter(places.map(|(what, attributes)| format!("{what} in {}", listed(*attributes, "and")))).join("; ")
 }

@@ -9,7 +9,7 @@ use crate::aws::Aws;
 use crate::base::keys::Keys;
 use crate::base::time::{Clock, Time};
 use crate::base::{Environment, Error, Metrics, Result, Subject};
-use crate::engine::Engine;
+use crate::engine::{Engine, claimed_origins};
 use crate::outside::{Clients, HttpClient, KeyCache, Mailer, Templates};
 use crate::policy::{Policy, PolicyFile, Secret};
 use crate::runner::Queue;
@@ -65,7 +65,7 @@ impl Offramp {
         let keys = Keys::new(&secret.0)?;
         let state = StateTable::new(aws.dynamodb.clone(), settings.table.clone(), keys.clone(), clock.clone());
         // This also warms the connection while Lambda still gives the function a whole CPU.
-        let since = state.open().await?;
+        let since = state.open(&claimed_origins(&policy)).await?;
         Ok(Self(Arc::new(Parts {
             templates: Templates::new(&policy.app),
             environment: environment.clone(),

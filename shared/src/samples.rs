@@ -26,18 +26,8 @@ pub fn policy_with_notes(keys: &str) -> PolicyFile {
 }
 
 pub fn row(json: serde_json::Value) -> Item {
-    json.as_object().unwrap().iter().map(|(name, json)| (name.clone(), value(json))).collect()
-}
-
-pub fn value(json: &serde_json::Value) -> Value {
-    match json {
-        serde_json::Value::Null => Value::Null,
-        serde_json::Value::Bool(flag) => Value::Bool(*flag),
-        serde_json::Value::Number(number) => Value::N(number.to_string()),
-        serde_json::Value::String(text) => Value::text(text),
-        serde_json::Value::Array(list) => Value::L(list.iter().map(value).collect()),
-        serde_json::Value::Object(_) => Value::M(row(json.clone())),
-    }
+    let Some(Value::M(row)) = Value::from_json_text(&json.to_string()) else { panic!("{json} is no object") };
+    row
 }
 
 pub fn time(text: &str) -> Time {

@@ -4,7 +4,7 @@ use axum::extract::{Query, State};
 use offramp::holds::{self, Hold, Scope};
 use offramp::policy::RestoreWay;
 use offramp::requests::{self, Request};
-use offramp::retention::review::{self, Waiting};
+use offramp::retention::review::{self, UNATTENDED, Waiting};
 use offramp::state::{self, DueQueue, audit, due, reference_in};
 use offramp::time::Time;
 use offramp::{Identity, Offramp, Refusal, Result, Subject, concurrent, jobs, lifecycle, proof};
@@ -72,19 +72,24 @@ pub async fn subject(State(console): Shared, Query(Named { id }): Query<Named>) 
     let is_address = id.contains('@') && Identity::read_profile(app, &named).await?.is_none();
     let subject = if is_address { Identity::owner_of(app, id).await?.unwrap_or(named) } else { named };
 
+    let (status, caveats) = Box::pin(lifecycle::status_with_caveats(app, &subject)).await?;
+    if !status.is_known() {
+        return Err(Refusal::NotFound
+            .because(format!("There is no {} with this id: it is unknown. Check the id.", subject.kind))
+            .into());
+    }
     let plan = Box::pin(proof::plan(app, &subject)).await?;
-    let status = Box::pin(lifecycle::status(app, &subject)).await?;
-    let receipt = proof::receipt(app, &status.reference).await?.map(|signed| signed.read()).transpose()?;
+    let receipt = proof::receipt(app, &status.reference).await?.map(|signed| signed.in_words()).transpose()?;
     let mut open = requests::open(app).await?;
     open.retain(|request| request.reference == status.reference);
     let values = json!({
         "noun": subject.noun(),
         "plan": plan,
         "trail": audit::trail(app, &status.reference).await?,
-        "receipt": receipt.map(|receipt| receipt.in_words()),
+        "receipt": receipt,
         "requests": Vec::from_iter(open.iter().map(|it| request(it, app.clock.now()))),
         "holds": Vec::from_iter(status.holds.iter().map(hold)),
-        "notes": Vec::from_iter(status.notes.iter().map(|note| note.note.in_words())),
+        "notes": Vec::from_iter(status.notes.iter().map(|note| note.note.in_words().to_owned()).chain(caveats.iter().map(|it| it.in_words()))),
         "may_restore": plan.state == state::State::Deleted && app.policy.deletion.restore.contains(&RestoreWay::Operator),
         "status": status,
     });
@@ -95,11 +100,11 @@ pub async fn review(State(console): Shared, Query(Named { id }): Query<Named>) -
     let app = &console.app;
     let waiting = waiting(app, &id).await?;
     let keys = review::listed_rows(app, &waiting.review, MOST_ROWS).await?;
-    let rule = app.policy.rule(&waiting.review.rule)?;
+    let rule = (waiting.review.rule != UNATTENDED).then(|| app.policy.rule(&waiting.review.rule)).transpose()?;
     let values = json!({
         "review": waiting,
-        "keep_for": rule.keep_for.to_string(),
-        "has_files": !rule.files.is_empty(),
+        "keep_for": rule.map(|rule| rule.keep_for.to_string()),
+        "has_files": rule.is_some_and(|rule| !rule.files.is_empty()),
         "keys": Vec::from_iter(terminal::keys_in_words(&keys).lines().map(str::trim)),
     });
     console.render("review.html", values)

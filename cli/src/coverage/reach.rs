@@ -4,34 +4,33 @@
 use std::collections::HashMap;
 
 use offramp::data::{Lookups, Reading};
-use offramp::policy::{Condition, Dataset, Lookup, Policy, Source, Table, Term};
+use offramp::policy::{Dataset, Lookup, Policy, Table};
 use offramp::value::Item;
 use offramp::{Identity, Offramp, Result, Subject, holds};
 
 use super::people::People;
 use crate::survey;
 
-type Conditions = (Vec<Condition<Term>>, Vec<Condition<Term>>);
-
 pub struct Reach<'a> {
     policy: &'a Policy,
     people: &'a People,
     /// By dataset, for those whose rows do not show their owner.
     filed: HashMap<&'a str, Filed<'a>>,
+    /// Day 0 and erasure remove parents. Their children are then found by what was captured of them.
+    captured: HashMap<(&'a str, &'a Subject), Lookups>,
 }
 
 #[derive(Default)]
 struct Filed<'a> {
     lookups: Lookups,
-    /// Whose each lookup is. Only a dataset with children needs to know.
-    owners: HashMap<Conditions, &'a Identity>,
+    owners: HashMap<Lookup, Vec<&'a Identity>>,
 }
 
 impl<'a> Reach<'a> {
     pub async fn of(app: &'a Offramp, people: &'a People) -> Result<Self> {
         let policy = &app.policy;
-        let mut reach = Self { policy, people, filed: HashMap::new() };
-        let mut datasets: Vec<&Dataset> = policy.datasets.iter().filter(|it| it.source.table().is_some()).collect();
+        let mut reach = Self { policy, people, filed: HashMap::new(), captured: HashMap::new() };
+        let mut datasets: Vec<&Dataset> = policy.datasets.iter().collect();
         datasets.sort_by_key(|dataset| dataset.ancestors.len());
 
         for dataset in datasets.iter().filter(|dataset| dataset.parent().is_none() && !shows_owner(dataset)) {
@@ -51,49 +50,70 @@ impl<'a> Reach<'a> {
                 .await?;
             }
         }
-        // Day 0 and erasure remove parents. Their children are then found by what was captured of them.
-        for dataset in datasets.iter().filter(|dataset| dataset.parent().is_some()) {
+        for dataset in datasets.iter().filter(|dataset| dataset.parent().is_some() && dataset.source.table().is_some())
+        {
             for subject in people.departed.iter().filter(|subject| subject.kind == dataset.kind) {
-                let filed = reach.filed.entry(&dataset.name).or_default();
-                holds::add_lookups(app, subject, dataset, &mut filed.lookups).await?;
+                holds::add_lookups(app, subject, dataset, reach.captured.entry((&dataset.name, subject)).or_default())
+                    .await?;
             }
         }
         Ok(reach)
     }
 
-    pub fn reaches(&self, table: &Table, row: &Item) -> bool {
-        self.policy.datasets.iter().filter(|dataset| is_in(dataset, table)).any(|dataset| {
-            let filed = self.filed.get(dataset.name.as_str());
-            filed.map_or_else(|| self.owner(dataset, row).is_some(), |filed| filed.lookups.matching(row).is_some())
-        })
+    pub fn owners(&self, dataset: &Dataset, row: &Item) -> Vec<&'a Identity> {
+        if let Some(filed) = self.filed.get(dataset.name.as_str()) {
+            return filed
+                .lookups
+                .all_matching(row)
+                .filter_map(|lookup| filed.owners.get(&**lookup))
+                .flatten()
+                .copied()
+                .collect();
+        }
+        let subject = dataset.selector.owner_of(row).map(|id| Subject { kind: dataset.kind.clone(), id });
+        let identities =
+            subject.filter(|_| shows_owner(dataset)).and_then(|subject| self.people.identities.get(&subject));
+        let finds =
+            |identity: &&Identity| self.lookups(dataset, identity, &Item::new()).iter().any(|it| it.matches(row));
+        identities.into_iter().flatten().filter(finds).collect()
+    }
+
+    pub fn reaches_through_captured(&self, dataset: &Dataset, subject: &Subject, row: &Item) -> bool {
+        self.captured.get(&(dataset.name.as_str(), subject)).is_some_and(|lookups| lookups.matching(row).is_some())
+    }
+
+    /// Each lookup that is made from borrowed values, with all whose it is.
+    pub fn borrowed_lookups(&self, dataset: &Dataset) -> impl Iterator<Item = (&Lookup, &Vec<&'a Identity>)> {
+        self.filed
+            .get(dataset.name.as_str())
+            .filter(|_| !dataset.selector.borrowed().is_empty())
+            .into_iter()
+            .flat_map(|filed| &filed.owners)
+    }
+
+    pub fn lookups_matching(&self, dataset: &Dataset, row: &Item) -> Vec<Lookup> {
+        let filed = self.filed.get(dataset.name.as_str()).into_iter();
+        filed.flat_map(|filed| filed.lookups.all_matching(row)).map(|lookup| Lookup::clone(lookup)).collect()
     }
 
     fn follow(&mut self, parent: &'a Dataset, row: &Item) {
-        if let Some(identity) = self.owner(parent, row) {
-            let references = parent.references(row);
-            children(self.policy, parent).for_each(|child| self.file(child, identity, &references));
+        for identity in self.owners(parent, row) {
+            children(self.policy, parent).for_each(|child| self.file(child, identity, &parent.references(row)));
         }
     }
 
     fn file(&mut self, dataset: &'a Dataset, identity: &'a Identity, parent: &Item) {
-        let has_children = children(self.policy, dataset).next().is_some();
         let lookups = self.lookups(dataset, identity, parent);
         let filed = self.filed.entry(&dataset.name).or_default();
         for lookup in lookups {
-            filed.owners.extend(has_children.then(|| (conditions(&lookup), identity)));
-            filed.lookups.add(lookup);
+            let owners = filed.owners.entry(lookup.clone()).or_default();
+            if owners.is_empty() {
+                filed.lookups.add(lookup);
+            }
+            if owners.last().is_none_or(|last| last.subject != identity.subject) {
+                owners.push(identity);
+            }
         }
-    }
-
-    fn owner(&self, dataset: &Dataset, row: &Item) -> Option<&'a Identity> {
-        if !shows_owner(dataset) {
-            let filed = self.filed.get(dataset.name.as_str())?;
-            return filed.owners.get(&conditions(filed.lookups.matching(row)?)).copied();
-        }
-        let subject = Subject { kind: dataset.kind.clone(), id: dataset.selector.owner_of(row)? };
-        let finds =
-            |identity: &&Identity| self.lookups(dataset, identity, &Item::new()).iter().any(|it| it.matches(row));
-        self.people.identities.get(&subject)?.iter().find(finds)
     }
 
     /// Erasure refuses an identifier that is unsafe in a prefix, so it reaches nothing, and its rows are findings.
@@ -106,15 +126,10 @@ fn shows_owner(dataset: &Dataset) -> bool {
     dataset.parent().is_none() && dataset.selector.shows_owner()
 }
 
-fn is_in(dataset: &Dataset, table: &Table) -> bool {
+pub fn is_in(dataset: &Dataset, table: &Table) -> bool {
     dataset.source.table().is_some_and(|it| it.name == table.name)
 }
 
 fn children<'a>(policy: &'a Policy, parent: &'a Dataset) -> impl Iterator<Item = &'a Dataset> {
-    let of_rows = policy.datasets.iter().filter(|dataset| matches!(dataset.source, Source::Rows { .. }));
-    of_rows.filter(|dataset| dataset.parent() == Some(&parent.name))
-}
-
-fn conditions(lookup: &Lookup) -> Conditions {
-    (lookup.find.clone(), lookup.filter.clone())
+    policy.datasets.iter().filter(|dataset| dataset.parent() == Some(&parent.name))
 }

@@ -38,6 +38,9 @@ pub async fn recheck(app: &Offramp, request: &Request) -> Result<Finding> {
         Ok(receipt) => receipt,
         Err(error) => return Ok((Outcome::Incomplete, format!("The receipt does not verify: {error}"))),
     };
+    if request.kind != Kind::Export && receipt.is_some() && happened(&trail, "account_reopened", request) {
+        return Ok(complete("The receipt verifies. The id has been opened again since"));
+    }
     let subject = subject_behind(app, &request.reference).await?.map(|identity| identity.subject);
     match (request.kind, receipt, subject) {
         (Kind::Export, receipt, _) => Ok(export(request, &trail, receipt.as_ref())),

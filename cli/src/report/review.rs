@@ -76,6 +76,8 @@ impl Review {
         }
 
         let (mut decided_reviews, mut tallies) = (Vec::new(), Vec::new());
+        decided_reviews
+            .extend(review::decisions(app, review::UNATTENDED).await?.into_iter().filter(|it| it.at >= from));
         for rule in &app.policy.rules {
             decided_reviews.extend(review::decisions(app, &rule.name).await?.into_iter().filter(|it| it.at >= from));
             tallies.extend(totals(app, &rule.name).await?);

@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Metric, Result, Subject};
-use crate::engine::{FlaggedSubjects, HoldCheck, Walk};
+use crate::engine::{FlaggedSubjects, HoldCheck, Scans, Walk};
 use crate::policy::{Dataset, Source};
-use crate::rules::{Found, Identity, Link, NoteKind, Purpose, Search, Tombstone};
+use crate::rules::{Found, Identity, Link, NoteKind, Purpose, Search, Token, Tombstone};
 use crate::state_table::limits::Limit;
 use crate::stores::{Bucket, Reading, Slice, file_key, file_size};
 
@@ -22,12 +22,17 @@ impl Identity {
         subject: &Subject,
         profile: Option<&Item>,
     ) -> Result<(Self, BTreeSet<NoteKind>)> {
-        app.engine().vetted_identity(subject, profile).await
+        let (mut identity, unverified) = Self::as_verified(&app.policy, subject, profile)?;
+        let taken = identity.drop_taken_addresses(app).await?;
+        Ok((identity, unverified.into_iter().chain(taken).collect()))
     }
 
     /// Drops each address that another live account has now.
     pub async fn drop_taken_addresses(&mut self, app: &Offramp) -> Result<Option<NoteKind>> {
-        app.engine().drop_taken_addresses(self).await
+        let listed = self.addresses.clone();
+        self.addresses = app.engine().unclaimed_addresses(&Scans::default(), &self.subject, listed.clone()).await?;
+        self.contacts.retain(|contact| self.addresses.contains(contact) || !listed.contains(contact));
+        Ok((self.addresses.len() < listed.len()).then_some(NoteKind::AddressHasOtherOwner))
     }
 
     /// The one live account that has proved that this address is its own.
@@ -72,28 +77,28 @@ impl<'a> Bucket<'a> {
 impl<'a> Walk<'a> {
     /// A walk for reading: it follows the parents as they are now.
     pub fn new(app: &'a Offramp, dataset: &'a Dataset, identity: &'a Identity) -> Result<Self> {
-        app.engine().walk(dataset, identity)
+        app.engine().data_of(identity, &Scans::default()).walk(dataset)
     }
 }
 
 impl<'a> HoldCheck<'a> {
     /// Reads nothing until it is asked.
     pub fn new(app: &'a Offramp, flagged: &FlaggedSubjects) -> Self {
-        app.engine().hold_check(None, flagged)
+        app.engine().hold_check(None, &Scans::with_flags(flagged))
     }
 
     pub fn for_subject(app: &'a Offramp, subject: &'a Subject, flagged: &FlaggedSubjects) -> Self {
-        app.engine().hold_check(Some(subject), flagged)
+        app.engine().hold_check(Some(subject), &Scans::with_flags(flagged))
     }
 }
 
 impl Link {
     pub fn url(&self, app: &Offramp) -> Result<String> {
-        self.to_url(&app.keys, &app.settings.public_url)
+        self.to_url(&app.keys, &app.settings.public_url, None)
     }
 
     pub fn open(app: &Offramp, purpose: Purpose, token: &str) -> Result<Self> {
-        Self::from_token(&app.keys, app.clock.now(), purpose, token)
+        Token::open(&app.keys, app.clock.now(), purpose, token).map(|token| token.link)
     }
 }
 

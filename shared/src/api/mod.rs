@@ -1,4 +1,4 @@
-//! The public modules. Whatever is named here is promised to keep working.
+//! The public modules. Whatever is named here is promised to keep working, but for `unstable`.
 
 mod functions;
 pub mod jobs;
@@ -46,9 +46,11 @@ pub mod holds {
 /// A subject's way from active to erased, and back while there is a way.
 pub mod lifecycle {
     pub use crate::features::lifecycle::commands::{
-        ask_by_address, ask_to_confirm, check_link, delete, deleted_rows, erase::erase, restore, undelete,
+        ask_by_address, ask_to_confirm, check_link, delete, deleted_rows, erase::erase, reopen, restore, skip, undelete,
     };
-    pub use crate::features::lifecycle::{Standing, Status, notes, status, subject_behind};
+    pub use crate::features::lifecycle::{
+        Standing, Status, caveats, notes, status, status_with_caveats, subject_behind,
+    };
     pub use crate::features::subjects::members::require_owner;
     pub use crate::rules::Order;
     pub use crate::wiring::carry_out;
@@ -86,8 +88,8 @@ pub mod processors {
 /// Showing what will happen to a subject's data, and what did.
 pub mod proof {
     pub use crate::features::proof::{
-        DatasetPlan, Plan, ProcessorPlan, Replayable, Verification, plan, public_key, queue_replay, receipt,
-        replayable, verify,
+        DatasetPlan, Depth, Examination, Plan, ProcessorPlan, Replayable, Trace, Verification, earlier_receipts,
+        examine, plan, plan_with_caveats, public_key, queue_replay, receipt, replayable, verify,
     };
     pub use crate::rules::{DatasetLine, ProcessorLine, Receipt, SignedReceipt};
 }
@@ -108,7 +110,7 @@ pub mod retention {
     /// Lists of due rows that wait for an operator.
     pub mod review {
         pub use crate::features::retention::review::{
-            Decision, Verdict, Waiting, decide, decisions, listed_rows, waiting,
+            Decision, UNATTENDED, Verdict, Waiting, decide, decisions, listed_rows, waiting,
         };
         pub use crate::features::work::Review;
     }
@@ -124,7 +126,7 @@ pub mod retention {
 pub mod state {
     pub use super::functions::due;
     pub use super::released::Lane;
-    pub use crate::rules::{Counts, Deletion, Erasure, Note, NoteKind, State, Tombstone};
+    pub use crate::rules::{Caveat, CaveatKind, Counts, Deletion, Erasure, Note, NoteKind, State, Tombstone};
     pub use crate::state_table::{
         DUE_AT, DUE_INDEX, Due, DueQueue, FORMAT, Key, LANE, PARTITION_KEY, SORT_KEY, TTL, partition_of, reference_in,
         table,
@@ -142,6 +144,14 @@ pub mod state {
         pub use crate::api::functions::prune;
         pub use crate::state_table::limits::Limit;
     }
+}
+
+/// For the `offramp` command of the same version. Nothing in here is promised.
+#[doc(hidden)]
+pub mod unstable {
+    pub use crate::base::words::words_in;
+    pub use crate::rules::key_pattern::{KeyPattern, Pattern};
+    pub use crate::rules::{Matcher, Mention, names};
 }
 
 /// Pages and mails.

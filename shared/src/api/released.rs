@@ -6,13 +6,15 @@ use aws_config::SdkConfig;
 
 use crate::app::Offramp;
 use crate::base::time::Clock;
+use crate::base::value::{Item, Path};
 use crate::base::{Environment, Error, Result};
-pub use crate::engine::HoldCheck as Shield;
-use crate::policy::{Policy, PolicyFile, Table};
-pub use crate::runner::RunOptions as Shift;
+use crate::policy::{Dataset, Policy, PolicyFile, Table};
 use crate::runner::{Reach, RunOptions};
-pub use crate::state_table::DueQueue as Lane;
 use crate::web::Caller;
+
+pub use crate::engine::HoldCheck as Shield;
+pub use crate::runner::RunOptions as Shift;
+pub use crate::state_table::DueQueue as Lane;
 
 impl Policy {
     /// The earlier name of [`Self::identifying_attributes`].
@@ -48,5 +50,22 @@ impl Offramp {
         clock: Clock,
     ) -> Result<Self> {
         Self::connect_to(profile, policy.into(), environment, clock).await
+    }
+}
+
+impl Dataset {
+    /// The attributes that say whose a row is, and that day 0 or erasure blanks or masks.
+    pub fn masked_owners(&self) -> impl Iterator<Item = &Path> {
+        let owners = self.selector.conditions().filter(|it| it.names_owner).map(|it| &it.path);
+        owners.filter(|path| self.on_delete.edits(path) || self.on_erase.edits(path))
+    }
+
+    /// Whether the row names an owner that is neither the one in its captured `references` nor our mask.
+    pub fn has_changed_hands(&self, references: &Item, row: &Item) -> bool {
+        self.masked_owners().any(|path| {
+            let is_mask = |value| [&self.on_delete, &self.on_erase].iter().any(|it| it.could_write(path, value));
+            let owners = references.get(&path.to_string()).zip(path.present(row));
+            owners.is_some_and(|(then, now)| then != now && !is_mask(now))
+        })
     }
 }

@@ -19,6 +19,17 @@ pub enum Metric {
     MailGivenUp,
 }
 
+/// Metrics that came after [`Metric`] was released, which cannot grow.
+#[derive(Debug, Clone, Copy)]
+pub enum ProofMetric {
+    /// Deletions that found no profile and no row.
+    EmptyDeletions,
+    /// Rows that still name a subject after their second sweep.
+    TracesFound,
+    /// Deletions that nobody ordered, and that wait for an operator.
+    DeletionsAwaitingReview,
+}
+
 pub struct Metrics {
     /// `None` away from Lambda, where standard output is for people.
     table: Option<String>,
@@ -29,7 +40,7 @@ impl Metrics {
         Self { table: environment.get("AWS_LAMBDA_RUNTIME_API").map(|_| table.to_owned()) }
     }
 
-    pub fn record(&self, metric: Metric, count: u64) {
+    pub fn record(&self, metric: impl std::fmt::Debug, count: u64) {
         let Some(table) = &self.table else { return };
         let name = format!("{metric:?}");
         let metrics =

@@ -13,11 +13,12 @@ mod subject;
 pub mod text;
 pub mod time;
 pub mod value;
+pub mod words;
 
 pub use deadline::Deadline;
 pub use diagnostics::{Diagnostic, Diagnostics, Severity};
 pub use environment::Environment;
 pub use error::{Error, Fault, Refusal, Result};
-pub use metrics::{Metric, Metrics, NAMESPACE};
+pub use metrics::{Metric, Metrics, NAMESPACE, ProofMetric};
 pub use retry::{Backoff, retrying};
 pub use subject::{Actor, Subject, USER};

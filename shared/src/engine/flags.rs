@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use super::context::Engine;
 use crate::base::{Result, Subject};
-use crate::policy::{Lookup, SubjectKind};
-use crate::rules::{Search, has_flag};
+use crate::policy::SubjectKind;
+use crate::rules::has_flag;
 use crate::stores::Reading;
 
 /// How long a search for flags is trusted, if the profiles' table is too large to read for each page.
@@ -34,20 +34,19 @@ impl FlaggedSubjects {
             return Ok(Vec::new());
         };
         let only = profile.selector.paths().chain([flag]).map(|path| path.root().to_owned()).collect();
-        let (scan, reading) = (Search::scan(Lookup::default()), Reading { only: Some(only), ..Reading::default() });
-        let (mut subjects, mut after) = (Vec::new(), None);
-        loop {
-            let slice = engine.stores.read(&scan, &profile.source.base(), after.as_ref(), &reading).await?;
-            let flagged = slice.found.iter().filter(|found| has_flag(kind, &found.row));
-            let ids = flagged.filter_map(|found| profile.selector.owner_of(&found.row));
+        let Some(table) = profile.source.table() else {
+            return Ok(Vec::new());
+        };
+        let mut pages = engine.stores.pages(table, Reading { only: Some(only), ..Reading::default() });
+        let (mut subjects, mut is_large) = (Vec::new(), false);
+        while let Some(rows) = pages.next().await? {
+            let ids = rows.iter().filter(|row| has_flag(kind, row)).filter_map(|row| profile.selector.owner_of(row));
             subjects.extend(ids.map(|id| Subject { kind: kind.name.clone(), id }));
-            if slice.more.is_none() {
-                if after.is_some() {
-                    known.insert(kind.name.clone(), (Instant::now(), subjects.clone()));
-                }
-                return Ok(subjects);
-            }
-            after = slice.more;
+            is_large |= pages.after.is_some();
         }
+        if is_large {
+            known.insert(kind.name.clone(), (Instant::now(), subjects.clone()));
+        }
+        Ok(subjects)
     }
 }

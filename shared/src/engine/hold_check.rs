@@ -6,12 +6,15 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::context::Engine;
-use super::flags::{FlaggedSubjects, is_flagged};
-use super::walk::{Parents, Walk};
+use super::flags::is_flagged;
+use super::held_files::HeldFiles;
+use super::parents::Parents;
+use super::scans::Scans;
+use super::walk::SubjectData;
 use crate::base::value::Item;
 use crate::base::{Error, Refusal, Result, Subject, concurrent};
-use crate::policy::{Dataset, Place};
-use crate::rules::{CapturedIdentity, Cursor, Hold, Identity, Lookups, Scope, Tombstone};
+use crate::policy::{Dataset, Place, Sharing};
+use crate::rules::{CapturedIdentity, Hold, Identity, Lookups, Scope, Tombstone};
 use crate::state_table::journal::{self, Entry, Reader};
 use crate::state_table::{Partition, partition_of};
 
@@ -19,7 +22,9 @@ pub struct HoldCheck<'a> {
     engine: Engine<'a>,
     /// Whose data the job is about. `None` for a retention rule.
     subject: Option<&'a Subject>,
-    flagged: FlaggedSubjects,
+    scans: Scans,
+    /// The dataset through which the job found the rows that it asks about.
+    through: Option<&'a str>,
     holds: Option<Arc<[Hold]>>,
     flags: HashMap<Subject, bool>,
     /// By dataset: the lookups that reach held subjects' rows.
@@ -28,11 +33,12 @@ pub struct HoldCheck<'a> {
 
 impl<'a> Engine<'a> {
     /// `subject` is whose data the job is about, or `None` for a retention rule. Nothing is read until it is asked.
-    pub fn hold_check(self, subject: Option<&'a Subject>, flagged: &FlaggedSubjects) -> HoldCheck<'a> {
+    pub fn hold_check(self, subject: Option<&'a Subject>, scans: &Scans) -> HoldCheck<'a> {
         HoldCheck {
             engine: self,
             subject,
-            flagged: flagged.clone(),
+            scans: scans.clone(),
+            through: None,
             holds: None,
             flags: HashMap::new(),
             reach: HashMap::new(),
@@ -43,20 +49,44 @@ impl<'a> Engine<'a> {
     pub async fn add_lookups(self, subject: &Subject, dataset: &Dataset, lookups: &mut Lookups) -> Result<()> {
         let reference = self.state.reference(subject);
         let partition = Partition::read(self.state, &partition_of(&reference)).await?;
-        let parents = Parents::of(&reference, &partition.one_or_new::<Tombstone>(Tombstone::SORT_KEY)?.record);
-        let captured = partition.one::<CapturedIdentity>(CapturedIdentity::SORT_KEY)?.map(|it| it.record.identity);
+        let captured = partition.one::<CapturedIdentity>(CapturedIdentity::SORT_KEY)?;
+        let may_be_renamed = captured.as_ref().is_some_and(|captured| captured.policy != self.policy.hash);
+        let parents =
+            Parents::of(&reference, &partition.one_or_new::<Tombstone>(Tombstone::SORT_KEY)?.record, may_be_renamed);
         let claimed = Identity::as_claimed(self.policy, subject, self.profile(subject).await?.as_ref())?;
-        for identity in captured.into_iter().chain([claimed]) {
-            Walk::through(self, dataset, &identity, &parents, Cursor::default())?.add_lookups_to(lookups).await?;
+        for identity in captured.iter().map(|captured| &captured.identity).chain([&claimed]) {
+            SubjectData { engine: self, identity, parents: parents.clone(), scans: None }
+                .add_lookups(dataset, lookups)
+                .await?;
         }
         Ok(())
     }
 }
 
-impl HoldCheck<'_> {
+impl<'a> HoldCheck<'a> {
+    /// For rows that the subject's own walk of this dataset has found.
+    pub(crate) fn through(self, dataset: &'a str) -> Self {
+        Self { through: Some(dataset), ..self }
+    }
+
+    /// What [`Self::covers_subject`] saw of the flag.
+    pub(crate) fn is_subject_flagged(&self) -> bool {
+        self.subject.is_some_and(|subject| self.flags.get(subject) == Some(&true))
+    }
+
+    /// Whether there is any hold at all, or any profile could have a flag.
+    pub(crate) async fn may_cover_others(&mut self) -> Result<bool> {
+        Ok(self.engine.policy.subjects.values().any(|kind| kind.hold_flag.is_some()) || !self.holds().await?.is_empty())
+    }
+
+    /// Whether the emergency stop is on.
+    pub(crate) async fn covers_everything(&mut self) -> Result<bool> {
+        Ok(self.holds().await?.iter().any(|hold| hold.scope == Scope::All))
+    }
+
     /// Whether all of the job's subject is held.
     pub async fn covers_subject(&mut self) -> Result<bool> {
-        if self.holds().await?.iter().any(|hold| hold.scope == Scope::All) {
+        if self.covers_everything().await? {
             return Ok(true);
         }
         Ok(!self.held_among(self.subject.cloned().into_iter().collect()).await?.is_empty())
@@ -108,6 +138,12 @@ impl HoldCheck<'_> {
                 self.mark_rows_of_held_subjects(dataset, rows, &mut verdicts).await?;
             }
         }
+        if let Place::Bucket(bucket) = place {
+            let held = HeldFiles { engine: self.engine, holds: &self.holds().await?, scans: &self.scans };
+            for (verdict, file) in verdicts.iter_mut().zip(rows) {
+                *verdict = *verdict || held.covers(bucket, file).await?;
+            }
+        }
         Ok(verdicts)
     }
 
@@ -127,7 +163,7 @@ impl HoldCheck<'_> {
     }
 
     async fn mark_hidden_rows(&mut self, dataset: &Dataset, rows: &[&Item], verdicts: &mut [bool]) -> Result<()> {
-        if dataset.hides_rows(&dataset.on_delete) {
+        if dataset.hides_rows(&dataset.on_delete) && rows.iter().any(|row| dataset.could_hold(row)) {
             let hidden = self.hidden_in(dataset).await?;
             mark(verdicts, rows, |row| hidden.contains(&dataset.source.key_of(row)));
         }
@@ -179,7 +215,7 @@ impl HoldCheck<'_> {
     async fn reach_into(&mut self, dataset: &Dataset) -> Result<&Lookups> {
         if !self.reach.contains_key(&dataset.name) {
             let mut reach = Lookups::default();
-            for subject in &self.held_of_kind(&dataset.kind).await? {
+            for subject in &self.held_in(dataset).await? {
                 self.engine.add_lookups(subject, dataset, &mut reach).await?;
             }
             self.reach.insert(dataset.name.clone(), reach);
@@ -190,7 +226,7 @@ impl HoldCheck<'_> {
     /// The keys of held subjects' rows that day 0 has changed. Only the journal still says whose they are.
     async fn hidden_in(&mut self, dataset: &Dataset) -> Result<BTreeSet<Item>> {
         let mut keys = BTreeSet::new();
-        for subject in self.held_of_kind(&dataset.kind).await? {
+        for subject in self.held_in(dataset).await? {
             let cycle = self.engine.state.tombstone(&subject).await?.cycle;
             let partition = journal::partition(&self.engine.state.reference(&subject), cycle);
             let mut reader = Reader::new(self.engine.state, &partition, None);
@@ -203,16 +239,17 @@ impl HoldCheck<'_> {
         Ok(keys)
     }
 
-    async fn held_of_kind(&mut self, kind: &str) -> Result<BTreeSet<Subject>> {
-        let mut subjects = BTreeSet::new();
+    /// The held subjects who may have rows in the dataset.
+    async fn held_in(&mut self, dataset: &Dataset) -> Result<BTreeSet<Subject>> {
+        let (kind, mut subjects) = (dataset.kind.as_str(), BTreeSet::new());
         for hold in self.holds().await?.iter() {
             if let Scope::Subject(subject) = &hold.scope {
                 subjects.extend(Some(subject.clone()).filter(|subject| subject.kind == kind));
             }
         }
-        // Reading every profile for each erasure is not affordable; the job's own subject was checked.
-        if self.subject.is_none_or(|subject| subject.kind != kind) {
-            subjects.extend(self.flagged.of_kind(self.engine, self.engine.policy.kind(kind)?).await?);
+        // Finding flags takes a scan. What the ownership check has passed is nobody else's through that dataset.
+        if self.through != Some(&dataset.name) || dataset.selector.sharing() == Sharing::Take {
+            subjects.extend(self.scans.flagged.of_kind(self.engine, self.engine.policy.kind(kind)?).await?);
         }
         Ok(subjects)
     }

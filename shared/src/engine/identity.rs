@@ -1,4 +1,4 @@
-//! Reads who a subject is, and whether each address really is theirs.
+//! Reads who a subject is, and whose mailbox an address is.
 
 use std::collections::BTreeSet;
 
@@ -12,7 +12,7 @@ use crate::rules::{Identity, NoteKind, Search, is_verified, listed_addresses, sp
 #[derive(Clone, Copy, PartialEq)]
 enum Proof {
     Verified,
-    /// Enough to leave its rows alone. An address that is marked unverified could be anyone's typing.
+    /// Enough to send it nobody else's mail. An address that is marked unverified could be anyone's typing.
     NotDenied,
 }
 
@@ -27,28 +27,33 @@ impl Engine<'_> {
         Ok(None)
     }
 
-    /// What the profile says, less the addresses that are unverified or another account's, with a note on each.
+    /// What the profile says, with a note on an address that is unverified or another account's.
     pub async fn vetted_identity(
         self,
         subject: &Subject,
         profile: Option<&Item>,
     ) -> Result<(Identity, BTreeSet<NoteKind>)> {
         let (mut identity, unverified) = Identity::as_verified(self.policy, subject, profile)?;
-        let taken = self.drop_taken_addresses(&mut identity).await?;
+        let taken = self.drop_taken_contacts(&mut identity).await?;
         Ok((identity, unverified.into_iter().chain(taken).collect()))
     }
 
-    /// Drops each address that another live account has now.
-    pub async fn drop_taken_addresses(self, identity: &mut Identity) -> Result<Option<NoteKind>> {
+    /// Sends no mail to an address under which `by_email` finds another live account.
+    pub async fn drop_taken_contacts(self, identity: &mut Identity) -> Result<Option<NoteKind>> {
         let mut taken = BTreeSet::new();
         for address in &identity.addresses {
-            if !self.owners_of(address, Some(&identity.subject), Proof::NotDenied).await?.is_empty() {
+            if self.is_mailbox_of_another(&identity.subject, address).await? {
                 taken.insert(normalised(address));
             }
         }
-        identity.addresses.retain(|address| !taken.contains(&normalised(address)));
+
         identity.contacts.retain(|address| !taken.contains(&normalised(address)));
         Ok((!taken.is_empty()).then_some(NoteKind::AddressHasOtherOwner))
+    }
+
+    /// Whether `by_email` finds another live account under it.
+    pub async fn is_mailbox_of_another(self, subject: &Subject, address: &str) -> Result<bool> {
+        Ok(!self.owners_of(address, Some(subject), Proof::NotDenied).await?.is_empty())
     }
 
     /// The one live account that has proved that this address is its own.

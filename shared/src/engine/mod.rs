@@ -1,10 +1,16 @@
-//! Walking a subject's data, the hold check, and the one writer.
+//! Walking a subject's data, the ownership check, the hold check, and the one writer.
 
+mod claims;
 mod context;
 mod flags;
+mod held_files;
 mod hold_check;
+mod holders;
 mod identity;
+mod ownership;
+mod parents;
 mod record;
+mod scans;
 mod target;
 mod walk;
 mod writer;
@@ -14,6 +20,11 @@ pub use flags::FlaggedSubjects;
 pub use hold_check::HoldCheck;
 pub use record::Journal;
 pub use target::Target;
-pub(crate) use walk::Parents;
+
+pub use claims::{claimed_origins, claims_of_day_zero};
+pub use ownership::{Claimants, OtherSubjects};
+pub use parents::Parents;
+pub use scans::Scans;
+pub use walk::SubjectData;
 pub use walk::{Page, Walk};
 pub use writer::Writer;

@@ -37,6 +37,11 @@ impl<'a> Journal<'a> {
         }
     }
 
+    /// Whether this is a change of day 0's that no restore takes back.
+    pub(super) fn is_final(self, planned: &Planned) -> bool {
+        matches!(self, Self::Always { undo, .. } if !undo || planned.change.effect == Effect::Delete)
+    }
+
     /// Its partition, and whether a restore takes the edits back.
     fn place(self) -> Option<(&'a str, bool)> {
         match self {

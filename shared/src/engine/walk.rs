@@ -1,44 +1,34 @@
 //! All of one subject's rows in one dataset, page by page, from a place that can be saved.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
 use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use super::context::Engine;
+use super::ownership::OtherSubjects;
+use super::parents::{Chunks, Parents};
+use super::scans::Scans;
 use crate::base::value::Item;
 use crate::base::{Error, Result, concurrent};
-use crate::policy::{Dataset, Lookup, Source};
-use crate::rules::{Cursor, Found, Identity, Lookups, Search, State, Tombstone};
-use crate::state_table::SavedReferences;
+use crate::policy::{Binding, Dataset, Lookup, Origin, Placeholder, Prefixes, Source};
+use crate::rules::{Cursor, Found, Identity, Leftovers, Lookups, Search};
 use crate::stores::{Reading, Slice};
 
 const SEARCHES_AT_ONCE: usize = 16;
 /// Many searches at once each start with a small page, to bound memory.
 const FIRST_PAGE: usize = 100;
 
-/// Where a child dataset's references come from.
+/// One subject's data, as things stand.
 #[derive(Clone)]
-pub(crate) enum Parents {
-    /// The parent rows as they are now.
-    Live,
-    /// What was captured of them. Only such a walk can be resumed.
-    Captured(SavedReferences),
-    /// Both, for reading once day 0 may have changed the parents.
-    Both(SavedReferences),
-}
-
-impl Parents {
-    /// How to read the child datasets of the subject with this reference, as things stand.
-    pub fn of(reference: &str, tombstone: &Tombstone) -> Self {
-        match tombstone.state {
-            State::Active | State::Restoring => Self::Live,
-            State::Deleted | State::Erasing | State::Erased => {
-                Self::Both(SavedReferences::lasting(reference, tombstone.cycle))
-            }
-        }
-    }
+pub struct SubjectData<'a> {
+    pub engine: Engine<'a>,
+    pub identity: &'a Identity,
+    pub(crate) parents: Parents,
+    /// `None` takes in all that could be the subject's, shared or unsafe, for finding what must stay.
+    pub scans: Option<Scans>,
 }
 
 pub struct Page {
@@ -50,18 +40,23 @@ pub struct Page {
 }
 
 pub struct Walk<'a> {
-    engine: Engine<'a>,
+    data: SubjectData<'a>,
     dataset: &'a Dataset,
-    identity: &'a Identity,
     pub reading: Reading,
+    /// What was found so far and left out, since someone else claims the value that led to it.
+    pub(crate) left: Leftovers,
+    /// The values to ask the ownership check about, and what each lookup of the current group was made from.
+    checked: Vec<(&'a Placeholder, Origin<'a>)>,
+    bindings: HashMap<Lookup, Binding<'a>>,
+    /// The keys of the subject's parent rows, once the ownership check has needed them.
+    own_parents: Option<HashSet<Item>>,
     /// Why a captured reference was passed over. It cannot be mended, as its row can, so it must not stop the walk.
     pub(crate) unsafe_reference: Option<Error>,
     resume: Cursor,
     /// For a dataset with no parent: whether its one group of searches is still to come.
     is_fresh: bool,
     live_parents: Option<Box<Walk<'a>>>,
-    /// The saved references, and the name from which its next chunk is read.
-    saved: Option<(SavedReferences, String)>,
+    saved: Option<Chunks<'a>>,
     /// Several parents may refer to the same child. Readers must see it once.
     seen: Option<Seen>,
     chunk: Option<String>,
@@ -80,37 +75,37 @@ struct Pending {
 struct Seen([RandomState; 2], HashSet<[u64; 2]>);
 
 impl<'a> Engine<'a> {
-    /// A walk for reading: it follows the parents as they are now.
-    pub fn walk(self, dataset: &'a Dataset, identity: &'a Identity) -> Result<Walk<'a>> {
-        Walk::through(self, dataset, identity, &Parents::Live, Cursor::default())
+    /// With the parents as they are now.
+    pub fn data_of(self, identity: &'a Identity, scans: &Scans) -> SubjectData<'a> {
+        SubjectData { engine: self, identity, parents: Parents::Live, scans: Some(scans.clone()) }
     }
 }
 
-impl<'a> Walk<'a> {
-    pub(crate) fn through(
-        engine: Engine<'a>,
-        dataset: &'a Dataset,
-        identity: &'a Identity,
-        parents: &Parents,
-        resume: Cursor,
-    ) -> Result<Self> {
-        let parent = dataset.parent().map(|name| engine.policy.dataset(name)).transpose()?;
+impl<'a> SubjectData<'a> {
+    pub fn walk(&self, dataset: &'a Dataset) -> Result<Walk<'a>> {
+        self.walk_through(dataset, &self.parents, Cursor::default())
+    }
+
+    pub(crate) fn walk_through(&self, dataset: &'a Dataset, parents: &Parents, resume: Cursor) -> Result<Walk<'a>> {
+        let policy = self.engine.policy;
+        let parent = dataset.parent().map(|name| policy.dataset(name)).transpose()?;
         let (is_live, saved) = match parents {
             Parents::Live => (true, None),
             Parents::Captured(saved) => (false, Some(saved)),
             Parents::Both(saved) => (true, Some(saved)),
         };
-        let live_parents =
-            parent.filter(|_| is_live).map(|it| Self::through(engine, it, identity, parents, Cursor::default()));
-        Ok(Self {
-            engine,
+        Ok(Walk {
+            data: self.clone(),
             dataset,
-            identity,
             reading: Reading::default(),
+            left: Leftovers::default(),
+            checked: if self.scans.is_some() { policy.checked_values(dataset) } else { Vec::new() },
+            bindings: HashMap::new(),
+            own_parents: None,
             unsafe_reference: None,
             is_fresh: parent.is_none(),
-            live_parents: live_parents.transpose()?.map(Box::new),
-            saved: parent.and(saved).map(|saved| (saved.clone(), resume.chunk.clone().unwrap_or_default())),
+            live_parents: parent.filter(|_| is_live).map(|parent| self.walk(parent).map(Box::new)).transpose()?,
+            saved: parent.zip(saved).map(|(parent, saved)| Chunks::new(saved, parent, resume.chunk.clone())),
             seen: is_live.then(Seen::default),
             resume,
             chunk: None,
@@ -119,6 +114,17 @@ impl<'a> Walk<'a> {
         })
     }
 
+    /// Every lookup that a walk would make, without reading the dataset itself.
+    pub async fn add_lookups(&self, dataset: &'a Dataset, lookups: &mut Lookups) -> Result<()> {
+        let mut walk = self.walk(dataset)?;
+        while let Some(group) = walk.next_lookups().await? {
+            group.into_iter().for_each(|lookup| lookups.add(lookup));
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Walk<'a> {
     pub fn next_page(&mut self) -> BoxFuture<'_, Result<Option<Page>>> {
         async move {
             while self.queue.is_empty() {
@@ -128,13 +134,19 @@ impl<'a> Walk<'a> {
                 self.enqueue(lookups);
             }
             self.read_ahead().await?;
-            Ok(Some(self.take_page()))
+            let mut page = self.take_page();
+            page.found = self.without_claimed(page.found).await?;
+            Ok(Some(page))
         }
         .boxed()
     }
 
     /// How many rows or files there are.
     pub async fn count(mut self) -> Result<u64> {
+        self.count_rest().await
+    }
+
+    pub(crate) async fn count_rest(&mut self) -> Result<u64> {
         let mut count = 0;
         while let Some(page) = self.next_page().await? {
             count += page.found.len() as u64;
@@ -142,29 +154,23 @@ impl<'a> Walk<'a> {
         Ok(count)
     }
 
-    /// Adds every lookup that the walk would make, without reading its dataset.
-    pub(crate) async fn add_lookups_to(mut self, lookups: &mut Lookups) -> Result<()> {
-        while let Some(group) = self.next_lookups().await? {
-            group.into_iter().for_each(|lookup| lookups.add(lookup));
-        }
-        Ok(())
-    }
-
     /// The next group of lookups, without reading the dataset itself.
-    pub(crate) async fn next_lookups(&mut self) -> Result<Option<Vec<Lookup>>> {
+    async fn next_lookups(&mut self) -> Result<Option<Vec<Lookup>>> {
         let Some(references) = self.next_references().await? else {
             return Ok(None);
         };
-        let mut lookups = Vec::new();
+        let prefixes = if self.data.scans.is_some() { Prefixes::RefuseUnsafe } else { Prefixes::AllowUnsafe };
+        let mut bound = Vec::new();
         for parent in &references {
-            match self.identity.lookups(self.engine.policy, self.dataset, parent) {
+            match self.data.identity.bound(self.data.engine.policy, self.dataset, parent, prefixes) {
                 Err(refusal @ Error::Refused(..)) if self.chunk.is_some() => self.unsafe_reference = Some(refusal),
-                found => lookups.extend(found?),
+                found => bound.extend(found?),
             }
         }
+        let mut lookups: Vec<Lookup> = bound.iter().map(|(lookup, _)| lookup.clone()).collect();
+        self.bindings = bound.into_iter().filter(|_| !self.checked.is_empty()).collect();
         if let Some(Seen(hashers, seen)) = &mut self.seen {
-            lookups
-                .retain(|lookup| seen.insert(hashers.each_ref().map(|it| it.hash_one((&lookup.find, &lookup.filter)))));
+            lookups.retain(|lookup| seen.insert(hashers.each_ref().map(|it| it.hash_one(lookup))));
         }
         Ok(Some(lookups))
     }
@@ -179,12 +185,11 @@ impl<'a> Walk<'a> {
             return Ok(Some(page.found.iter().map(|found| parents.dataset.references(&found.row)).collect()));
         }
         self.live_parents = None;
-        if let (Some((saved, from)), Some(parent)) = (&mut self.saved, self.dataset.parent())
-            && let Some((name, references)) = saved.chunk_from(self.engine.state, parent, from).await?
+        if let Some(saved) = &mut self.saved
+            && let Some((position, references)) = saved.next(self.data.engine).await?
         {
-            *from = format!("{name}!");
-            self.chunk = Some(name);
-            return still_ours(self.engine, self.engine.policy.dataset(parent)?, references).await.map(Some);
+            self.chunk = Some(position);
+            return Ok(Some(references));
         }
         self.saved = None;
         Ok(None)
@@ -201,7 +206,7 @@ impl<'a> Walk<'a> {
     }
 
     async fn read_ahead(&mut self) -> Result<()> {
-        let (engine, source, usual) = (self.engine, &self.dataset.source, &self.reading);
+        let (engine, source, usual) = (self.data.engine, &self.dataset.source, &self.reading);
         let small = Reading { limit: Some(usual.limit.unwrap_or(FIRST_PAGE).min(FIRST_PAGE)), ..usual.clone() };
         let is_alone = self.queue.len() == 1;
         let mut reads = Vec::new();
@@ -214,6 +219,69 @@ impl<'a> Walk<'a> {
             });
         }
         concurrent::all(SEARCHES_AT_ONCE, reads).await.map(drop)
+    }
+
+    /// Asks only after the read, and only about values that found something. Whoever took a value and then wrote a
+    /// row under it is therefore seen.
+    async fn without_claimed(&mut self, found: Vec<Found>) -> Result<Vec<Found>> {
+        let claimed = self.claimed_values(&found).await?;
+        if claimed.iter().all(BTreeSet::is_empty) {
+            return Ok(found);
+        }
+        let mut own = Vec::new();
+        for Found { row, lookup } in found {
+            let (mut binding, mut is_by_address) = (self.bindings.get(&*lookup).cloned().unwrap_or_default(), false);
+            for ((placeholder, origin), claimed) in self.checked.iter().zip(&claimed) {
+                if binding.get(placeholder).is_some_and(|value| claimed.contains(&origin.comparable(value))) {
+                    binding.remove(placeholder);
+                    is_by_address |= origin.is_address();
+                }
+            }
+            // A condition may accept another value too, such as the id.
+            match self.dataset.selector.bind_one(&binding, Prefixes::RefuseUnsafe)?.filter(|rest| rest.matches(&row)) {
+                Some(rest) => own.push(Found { row, lookup: Arc::new(rest) }),
+                None if is_by_address => self.left.shared_by_address += 1,
+                None => self.left.shared_by_value += 1,
+            }
+        }
+        Ok(own)
+    }
+
+    /// For each checked placeholder, the values behind these rows that someone else claims.
+    async fn claimed_values(&mut self, found: &[Found]) -> Result<Vec<BTreeSet<String>>> {
+        let (engine, identity, mut claimed) = (self.data.engine, self.data.identity, Vec::new());
+        let Some(scans) = self.data.scans.clone().filter(|_| !found.is_empty()) else {
+            return Ok(claimed);
+        };
+        for (placeholder, origin) in &self.checked {
+            let values = found.iter().filter_map(|found| self.bindings.get(&*found.lookup)?.get(placeholder));
+            let values = values.map(|value| origin.comparable(value)).collect();
+            let hides_owner = origin.dataset.filter(|dataset| !dataset.selector.shows_owner());
+            if let Some(parent) = hides_owner.filter(|_| self.own_parents.is_none()) {
+                self.own_parents = Some(self.data.walk(parent)?.keys().await?);
+            }
+            let own_keys = hides_owner.and(self.own_parents.as_ref());
+            claimed.push(
+                engine
+                    .claimed(
+                        &scans,
+                        origin,
+                        &values,
+                        &mut OtherSubjects::new(engine, origin, &identity.subject, own_keys),
+                    )
+                    .await?,
+            );
+        }
+        Ok(claimed)
+    }
+
+    async fn keys(mut self) -> Result<HashSet<Item>> {
+        self.reading = Reading::of_keys(self.data.engine.policy, &self.dataset.source);
+        let mut keys = HashSet::new();
+        while let Some(page) = self.next_page().await? {
+            keys.extend(page.found.iter().map(|found| self.dataset.source.key_of(&found.row)));
+        }
+        Ok(keys)
     }
 
     /// Joins what was read, up to the first search that has more.
@@ -237,18 +305,4 @@ impl<'a> Walk<'a> {
         let after = self.queue.front().and_then(|first| first.after.clone());
         Page { found, missing, next: Cursor { chunk: self.chunk.clone(), search: self.finished, after } }
     }
-}
-
-/// A parent whose owner we blanked may since have been given to someone else. Its children are then theirs.
-async fn still_ours(engine: Engine<'_>, parent: &Dataset, mut references: Vec<Item>) -> Result<Vec<Item>> {
-    let Some(table) = parent.source.table().filter(|_| parent.masked_owners().next().is_some()) else {
-        return Ok(references);
-    };
-    // Those that were captured under an earlier policy may lack the key.
-    let is_whole = |key: &Item| key.len() == table.key.attributes().count();
-    let keys = Vec::from_iter(references.iter().map(|entry| table.key_of(entry)).filter(is_whole));
-    let rows: HashMap<Item, Item> =
-        engine.stores.get_rows(table, &keys).await?.into_iter().map(|row| (table.key_of(&row), row)).collect();
-    references.retain(|entry| rows.get(&table.key_of(entry)).is_none_or(|row| !parent.has_changed_hands(entry, row)));
-    Ok(references)
 }

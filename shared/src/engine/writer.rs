@@ -90,12 +90,18 @@ impl Writer<'_> {
         Ok(fresh)
     }
 
-    /// Marks what is held. What no journal would keep is taken out, and counted.
+    /// Marks what is held. What no journal would keep is taken out, and counted. Under a hold on everything, so is
+    /// what a restore would not bring back.
     async fn spare_held(&self, hold_check: &mut HoldCheck<'_>, planned: &mut Batch<'_>) -> Result<u64> {
         let rows: Vec<&Item> = planned.iter().map(|planned| &planned.target.row).collect();
         let verdicts = hold_check.covers(&self.source.place(), &rows).await?;
         planned.iter_mut().zip(verdicts).for_each(|(planned, is_held)| planned.is_held = is_held);
-        let is_kept = |planned: &Planned| self.journal.keeps(planned) && self.source.table().is_some();
+        let is_stopped = !planned.is_empty() && hold_check.covers_everything().await?;
+        let is_kept = |planned: &Planned| {
+            self.journal.keeps(planned)
+                && self.source.table().is_some()
+                && !(is_stopped && self.journal.is_final(planned))
+        };
         Ok(planned.extract_if(.., |planned| planned.is_held && !is_kept(planned)).count() as u64)
     }
 

@@ -4,7 +4,7 @@ use super::subjects::{SubjectState, current_identity, retry_on_conflict};
 use super::work::Letter;
 use crate::app::Offramp;
 use crate::base::{Actor, Refusal, Result, Subject};
-use crate::engine::FlaggedSubjects;
+use crate::engine::Scans;
 use crate::rules::{Hold, Reason, Scope};
 use crate::state_table::{Stored, Transaction};
 
@@ -27,7 +27,7 @@ pub async fn list(app: &Offramp) -> Result<Vec<Hold>> {
 
 /// Whether nothing of the subject's may be destroyed: by a hold on it or on everything, or by its flag.
 pub async fn is_held(app: &Offramp, subject: &Subject) -> Result<bool> {
-    app.engine().hold_check(Some(subject), &FlaggedSubjects::default()).covers_subject().await
+    app.engine().hold_check(Some(subject), &Scans::default()).covers_subject().await
 }
 
 /// With `notify`, the notice to the user is left as a job in the subject's partition.

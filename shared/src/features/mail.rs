@@ -7,7 +7,7 @@ use crate::app::Offramp;
 use crate::base::time::Time;
 use crate::base::{Metric, Result, address};
 use crate::outside::Mail;
-use crate::rules::NoteKind;
+use crate::rules::{Caveat, NoteKind};
 use crate::runner::Step;
 use crate::state_table::suppression;
 
@@ -37,7 +37,9 @@ pub(crate) async fn send(run: &mut Run<'_>, outgoing: Outgoing) -> Step {
 }
 
 async fn deliver(app: &Offramp, to: &str, outgoing: &Outgoing, cycle: u32, written_at: Time) -> Result<()> {
-    let values = outgoing.letter.values(app, &outgoing.subject, cycle, written_at)?;
+    let mut values =
+        outgoing.letter.values(app, &outgoing.subject, outgoing.is_listed.then_some(to), (cycle, written_at))?;
+    values["notes"] = outgoing.caveats.iter().map(Caveat::in_words).collect();
     let part = |file: &str| app.templates.render(&format!("mail/{}/{file}", outgoing.letter.name()), &values);
     let mail = Mail { to, subject: part("subject.txt")?, text: part("body.txt")?, html: part("body.html")? };
     app.mailer().send(mail).await

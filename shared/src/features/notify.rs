@@ -2,6 +2,7 @@
 
 use super::work::Run;
 use crate::outside::processors::{self, Call, Connected, Notice, Outcome};
+use crate::rules::{Caveat, CaveatKind, Caveats, Identity};
 use crate::runner::{Step, Stop};
 
 pub async fn run(run: &mut Run<'_>, mut notice: Notice) -> Step {
@@ -10,13 +11,19 @@ pub async fn run(run: &mut Run<'_>, mut notice: Notice) -> Step {
     let last = run.partition.one::<Outcome>(&outcome_key.sort)?.map(|last| last.record);
     let mut outcome = Outcome::following(last, &notice, app.clock.now());
     let processor = processors::named(&app.policy_file, &notice.processor);
-    if let Some(Connected { endpoint, adapter, .. }) = processor.filter(|it| it.adapter.intent(notice.event).is_some())
+    let caveats = run.partition.one_or_new::<Caveats>(Caveats::SORT_KEY)?;
+    let skips = |it: &Caveat| it.note == CaveatKind::ProcessorSkipped && it.about.as_ref() == Some(&notice.processor);
+    if caveats.cycle >= run.job.cycle && caveats.list.iter().any(skips) {
+        outcome.outcome = "not told, since an operator skipped it".to_owned();
+    } else if let Some(Connected { endpoint, adapter, .. }) =
+        processor.filter(|it| it.adapter.intent(notice.event).is_some())
     {
         if adapter.destroys(notice.event) && run.hold_check(&notice.identity.subject).covers_subject().await? {
             return Err(Stop::Held);
         }
         if adapter.uses_addresses() {
-            app.engine().drop_taken_addresses(&mut notice.identity).await?;
+            let (Identity { subject, addresses, .. }, scans) = (&mut notice.identity, run.scans.clone());
+            *addresses = run.wait_for(app.engine().unclaimed_addresses(&scans, subject, addresses.clone())).await?;
         }
         let call = Call { clients: app.clients(), endpoint, notice: &notice, state: &app.state, outcome_key };
         outcome.outcome = adapter.act(&call, &mut outcome).await?.to_owned();

@@ -6,6 +6,7 @@ use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::time::{Time, readable, rfc3339};
 use crate::base::{Actor, Refusal, Result, concurrent};
+use crate::features::subjects::{LateRows, late_rows};
 use crate::rules::{Ending, Kind, NoteKind, Order, Request, State};
 use crate::state_table::{DueQueue, Key, Stored, due};
 
@@ -90,7 +91,7 @@ pub async fn add(app: &Offramp, order: &Order, kind: Kind, received_at: Time) ->
             &[("request", request.id.clone()), ("received_at", rfc3339(received_at))],
         )?;
         let is_answered = match state.tombstone.state {
-            State::Erased => true,
+            State::Erased => late_rows(&state, &order.subject).await? == LateRows::None,
             State::Deleted => kind == Kind::Deletion,
             _ => false,
         };

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::action::Action;
 use super::selector::Selector;
 use super::table::{KeySchema, Table};
+use super::template::{Placeholder, Template};
 use crate::base::value::{Item, Path, Value};
 
 /// A file is handled as a row that has its object key in this attribute.
@@ -24,7 +25,7 @@ pub struct Dataset {
     pub ancestors: Vec<String>,
     /// Whether it, or an ancestor, is found by address.
     pub by_address: bool,
-    /// Its attributes that other parts of the policy refer to, and those by which to see that a row has changed hands.
+    /// Its attributes that other parts of the policy refer to.
     pub referenced: BTreeSet<Path>,
     pub on_delete: Action,
     pub on_restore: Action,
@@ -127,19 +128,26 @@ impl Dataset {
         self.selector.conditions().all(|it| it.could_match(row) || self.on_delete.edits(&it.path))
     }
 
-    /// The attributes that say whose a row is, and that day 0 or erasure blanks or masks.
-    pub fn masked_owners(&self) -> impl Iterator<Item = &Path> {
-        let owners = self.selector.conditions().filter(|it| it.names_owner).map(|it| &it.path);
-        owners.filter(|path| self.on_delete.edits(path) || self.on_erase.edits(path))
+    /// Whether a path of the dataset's edits or references meets a value that it cannot go into or use.
+    pub(crate) fn meets_wrong_type(&self, row: &Item) -> bool {
+        let edits = [&self.on_delete, &self.on_erase].into_iter().filter(|_| !self.goes_entirely());
+        let mut paths = edits.flat_map(Action::operations).map(|(path, _)| path).chain(&self.referenced);
+        paths.any(|path| path.is_blocked(row))
     }
 
-    /// Whether the row names an owner that is neither the one in its captured `references` nor our mask.
-    pub fn has_changed_hands(&self, references: &Item, row: &Item) -> bool {
-        self.masked_owners().any(|path| {
-            let is_mask = |value| [&self.on_delete, &self.on_erase].iter().any(|it| it.could_write(path, value));
-            let owners = references.get(&path.to_string()).zip(path.present(row));
-            owners.is_some_and(|(then, now)| then != now && !is_mask(now))
-        })
+    /// Says which rows these are, whatever the datasets are called.
+    pub(crate) fn fingerprint(&self) -> String {
+        let unnamed = |template: &Template| {
+            template.render(&|hole| match hole {
+                Placeholder::Reference { path, .. } => Some(format!("{{.{path}}}")),
+                other => Some(other.to_string()),
+            })
+        };
+        let conditions = self
+            .selector
+            .conditions()
+            .map(|it| format!("{}={}", it.path, Vec::from_iter(it.test.templates().filter_map(unnamed)).join("|")));
+        Vec::from_iter(conditions.collect::<BTreeSet<_>>()).join(" ")
     }
 
     /// Whether day 0 makes the references unreadable, so that erasure needs them as they were.

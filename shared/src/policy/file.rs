@@ -3,6 +3,7 @@
 use std::ops::Deref;
 use std::path::Path as FilePath;
 
+use super::additions::Additions;
 use super::model::Policy;
 use super::read::{self, Variables};
 use super::secret::Secret;
@@ -14,6 +15,7 @@ pub const LARGEST_FILE: u64 = 1024 * 1024;
 #[derive(Debug, Clone)]
 pub struct PolicyFile {
     policy: Policy,
+    pub(crate) additions: Additions,
 }
 
 impl PolicyFile {
@@ -31,12 +33,17 @@ impl PolicyFile {
 
     /// Reads and checks a policy's text. `path` is for messages, and anchors `app.templates`.
     pub fn parse(source: &str, path: &FilePath, variables: Variables) -> Result<Self, Diagnostics> {
-        read::policy(source, path, variables).map(Self::from)
+        read::policy(source, path, variables).map(|(policy, additions)| Self { policy, additions })
     }
 
     /// Every credential, or the ARN that stands for it.
     pub fn secrets(&self) -> Vec<Secret> {
         self.clone().secrets_mut().into_iter().map(|secret| secret.clone()).collect()
+    }
+
+    /// Whether any subject can be deleted without a person's order.
+    pub(crate) fn has_unattended_deletions(&self) -> bool {
+        self.subjects.values().any(|kind| kind.members.is_some())
     }
 
     pub(crate) fn secrets_mut(&mut self) -> Vec<&mut Secret> {
@@ -45,13 +52,13 @@ impl PolicyFile {
 
     /// The only way from a file to a bare [`Policy`]. It must refuse a file that says more than one can hold.
     pub(crate) fn into_policy(self) -> Result<Policy, Diagnostics> {
-        Ok(self.policy)
+        if self.additions.refusals.list.is_empty() { Ok(self.policy) } else { Err(self.additions.refusals) }
     }
 }
 
 impl From<Policy> for PolicyFile {
     fn from(policy: Policy) -> Self {
-        Self { policy }
+        Self { policy, additions: Additions::default() }
     }
 }
 

@@ -93,6 +93,14 @@ impl Policy {
         of_datasets.chain(of_rules).collect()
     }
 
+    /// The entry of `[coverage] accept` for a finding in one of the policy's tables, or in one of its buckets.
+    pub fn acceptance(&self, place: &str, pattern: &str) -> Option<&AcceptedFinding> {
+        self.accepted.iter().find(|entry| {
+            self.table(&entry.table).map_or(&entry.table, |table| &table.label) == place
+                && entry.pattern.as_ref().is_none_or(|accepted| accepted == pattern)
+        })
+    }
+
     /// Every credential, so that the ARNs among them can be replaced by their values.
     pub fn secrets_mut(&mut self) -> Vec<&mut Secret> {
         let session = match &mut self.auth.keys {

@@ -1,16 +1,13 @@
 //! `find` and `where`: which rows are meant. This is the only place that judges a row against them.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
+use super::borrowing::{Borrowing, Sharing};
 use super::template::{Literal, Placeholder, Template};
 use crate::base::value::{Item, Path, Value};
-use crate::base::{Refusal, Result};
-
-/// Two lists in one `find` multiply. Past this, the policy is surely wrong.
-const MOST_COMBINATIONS: usize = 100_000;
 
 /// As the policy writes it, with placeholders.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Selector<V = Literal> {
     /// The key condition.
     pub find: Vec<Condition<V>>,
@@ -86,39 +83,42 @@ impl Test<Term> {
     }
 }
 
-type Binding<'a> = BTreeMap<&'a Placeholder, Value>;
-
 impl Selector {
     pub fn placeholders(&self) -> BTreeSet<&Placeholder> {
         self.conditions().flat_map(|condition| condition.test.placeholders()).collect()
     }
 
-    /// One lookup for each combination of values. A placeholder with none gives no lookup at all.
-    pub fn bind(&self, values_of: &dyn Fn(&Placeholder) -> Vec<Value>) -> Result<Vec<Lookup>> {
-        let mut bindings = vec![Binding::new()];
-        for placeholder in self.placeholders() {
-            let values: BTreeSet<Value> = values_of(placeholder).iter().flat_map(Value::identifiers).collect();
-            if bindings.len() * values.len() > MOST_COMBINATIONS {
-                return Err(Refusal::TooLarge
-                    .because(format!("{placeholder} makes more than {MOST_COMBINATIONS} lookups from one row.")));
-            }
-            bindings = bindings
-                .iter()
-                .flat_map(|binding| values.iter().map(move |value| (binding.clone(), value.clone())))
-                .map(|(mut binding, value)| {
-                    binding.insert(placeholder, value);
-                    binding
-                })
-                .collect();
-        }
-        bindings.iter().filter_map(|binding| self.bind_one(binding).transpose()).collect()
+    pub fn sharing(&self) -> Sharing {
+        self.templates().next().map(|template| template.borrowing.sharing).unwrap_or_default()
     }
 
-    fn bind_one(&self, binding: &Binding) -> Result<Option<Lookup>> {
-        let bind_all = |conditions: &[Condition]| -> Result<Option<Vec<_>>> {
-            conditions.iter().map(|condition| condition.bind(binding)).collect()
-        };
-        Ok(bind_all(&self.find)?.zip(bind_all(&self.filter)?).map(|(find, filter)| Lookup { find, filter }))
+    pub(crate) fn templates(&self) -> impl Iterator<Item = &Template> {
+        self.conditions().flat_map(|condition| condition.test.templates())
+    }
+
+    pub(crate) fn set_borrowing(&mut self, borrowing: &Borrowing) {
+        for condition in self.find.iter_mut().chain(&mut self.filter) {
+            let literals = match &mut condition.test {
+                Test::AnyOf(literals) => literals.as_mut_slice(),
+                Test::BeginsWith(literal) => std::slice::from_mut(literal),
+                Test::Exists(_) | Test::Not(_) => &mut [],
+            };
+            for literal in literals {
+                if let Literal::Text(template) = literal {
+                    template.borrowing = borrowing.clone();
+                }
+            }
+        }
+    }
+
+    /// The values by which it finds rows and that someone else could hold too. There are none if every row must
+    /// also have the subject's id.
+    pub fn borrowed(&self) -> BTreeSet<&Placeholder> {
+        let has_id = |template: &Template| template.placeholders().any(|it| matches!(it, Placeholder::Id(_)));
+        if self.conditions().any(|condition| condition.names_owner && condition.test.templates().all(has_id)) {
+            return BTreeSet::new();
+        }
+        self.templates().filter(|template| !has_id(template)).flat_map(Template::placeholders).collect()
     }
 
     /// Whether the row could be anyone's in this selector. In doubt, it could.
@@ -159,11 +159,6 @@ impl Condition {
     pub fn could_match(&self, row: &Item) -> bool {
         self.test.could_pass(self.path.present(row))
     }
-
-    fn bind(&self, binding: &Binding) -> Result<Option<Condition<Term>>> {
-        let bound = |test| Condition { path: self.path.clone(), test, names_owner: self.names_owner };
-        Ok(self.test.bind(binding)?.map(bound))
-    }
 }
 
 impl Test {
@@ -192,26 +187,26 @@ impl Test {
         self.template().filter(|_| matches!(self.placeholders().as_slice(), [Placeholder::Id(_)]))
     }
 
-    fn bind(&self, binding: &Binding) -> Result<Option<Test<Term>>> {
-        let text_of = |placeholder: &Placeholder| binding.get(placeholder)?.as_text().map(str::to_owned);
-        let term = |literal: &Literal| match literal {
-            Literal::Text(template) if template.placeholders().next().is_some() => {
-                match template.sole().and_then(|placeholder| binding.get(placeholder)) {
-                    Some(bytes @ Value::B(_)) => Some(Term::Exact(bytes.clone())),
-                    _ => template.render(&text_of).map(Term::Text),
-                }
-            }
-            constant => Some(Term::Exact(constant.evaluate(&|_| None))),
-        };
-        Ok(match self {
-            Self::AnyOf(literals) => literals.iter().map(term).collect::<Option<_>>().map(Test::AnyOf),
-            Self::BeginsWith(Literal::Text(template)) => {
-                template.render_prefix(&text_of)?.map(|prefix| Test::BeginsWith(Term::Text(prefix)))
-            }
-            Self::BeginsWith(_) => None,
-            Self::Exists(exists) => Some(Test::Exists(*exists)),
-            Self::Not(test) => test.bind(binding)?.map(|test| Test::Not(Box::new(test))),
+    /// The test, if it has no placeholder.
+    fn constant(&self) -> Option<Test<Term>> {
+        let value =
+            |literal: &Literal| literal.placeholders().is_empty().then(|| Term::Exact(literal.evaluate(&|_| None)));
+        Some(match self {
+            Self::AnyOf(literals) => Test::AnyOf(literals.iter().map(value).collect::<Option<_>>()?),
+            Self::BeginsWith(literal) => Test::BeginsWith(value(literal)?),
+            Self::Exists(exists) => Test::Exists(*exists),
+            Self::Not(test) => Test::Not(Box::new(test.constant()?)),
         })
+    }
+
+    /// The texts that the test looks for.
+    pub(crate) fn templates(&self) -> impl Iterator<Item = &Template> {
+        let literals = match self {
+            Self::AnyOf(literals) => literals.as_slice(),
+            Self::BeginsWith(literal) => std::slice::from_ref(literal),
+            Self::Exists(_) | Self::Not(_) => &[],
+        };
+        literals.iter().filter_map(|literal| if let Literal::Text(template) = literal { Some(template) } else { None })
     }
 
     fn could_pass(&self, value: Option<&Value>) -> bool {
@@ -225,10 +220,7 @@ impl Test {
         match self {
             Self::AnyOf(literals) => literals.iter().any(|literal| could_give(literal, false)),
             Self::BeginsWith(literal) => could_give(literal, true),
-            Self::Exists(_) | Self::Not(_) => match self.bind(&Binding::new()) {
-                Ok(Some(constant)) => constant.passes(value),
-                _ => true,
-            },
+            Self::Exists(_) | Self::Not(_) => self.constant().is_none_or(|constant| constant.passes(value)),
         }
     }
 }

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use crate::base::USER;
+use super::borrowing::Borrowing;
 use crate::base::value::{Item, Path, Value};
-use crate::base::{Refusal, Result};
+use crate::base::{Refusal, Result, USER};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Placeholder {
@@ -79,10 +79,18 @@ impl fmt::Display for Placeholder {
 }
 
 /// Leading text, then each placeholder with the text that follows it.
-#[derive(Debug, Clone, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Eq, Default)]
 pub struct Template {
     lead: String,
     holes: Vec<(Placeholder, String)>,
+    /// Kept here so that it follows the values wherever a selector goes, in a bare `Policy` too.
+    pub(crate) borrowing: Borrowing,
+}
+
+impl PartialEq for Template {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.lead, &self.holes) == (&other.lead, &other.holes)
+    }
 }
 
 impl Template {
@@ -128,6 +136,11 @@ impl Template {
     pub fn open_ended(&self) -> Option<&Placeholder> {
         let open = self.holes.iter().find(|(_, after)| delimiter(after).is_none());
         open.map(|(placeholder, _)| placeholder)
+    }
+
+    /// The delimiter that follows the placeholder.
+    pub(crate) fn delimiter_after(&self, placeholder: &Placeholder) -> Option<char> {
+        delimiter(&self.holes.iter().find(|(hole, _)| hole == placeholder)?.1)
     }
 
     /// Fills the placeholders, or gives `None` if one has no value.

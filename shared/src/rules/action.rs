@@ -18,7 +18,7 @@ const HASH_DIGITS: usize = 64;
 pub struct FixedValues<'a> {
     pub now: Time,
     pub restore_by: Option<Time>,
-    /// `{uuid}` follows from this and the row's key.
+    /// `{uuid}` follows from this and the row's key. It is empty once it has been forgotten.
     pub seed: &'a str,
     pub hash_key: &'a str,
 }
@@ -69,7 +69,7 @@ impl<'a> RowAction<'a> {
         }
         let after = self.edited(table?, row);
         let differing: Vec<_> = self.operations.iter().filter(|(path, ..)| path.get(row) != path.get(&after)).collect();
-        if differing.iter().all(|(path, operation, _)| self.accepts(path.present(row), operation)) {
+        if differing.iter().all(|(path, operation, fixed)| self.accepts(path.present(row), operation, fixed)) {
             return None;
         }
         let paths = differing.iter().map(|(path, ..)| path.writable(row)).collect();
@@ -87,11 +87,14 @@ impl<'a> RowAction<'a> {
         after
     }
 
-    /// Whether `old` may stay, since it differs from what the operation writes only by a time.
-    fn accepts(&self, old: Option<&Value>, operation: &Operation) -> bool {
+    /// Whether `old` may stay, since it differs from what the operation writes only by a time or a forgotten UUID.
+    fn accepts(&self, old: Option<&Value>, operation: &Operation, fixed: &FixedValues) -> bool {
+        let is_unknown = |placeholder: &&Placeholder| {
+            placeholder.is_time() || (**placeholder == Placeholder::Uuid && fixed.seed.is_empty())
+        };
         self.times == Times::Accept
-            && operation.placeholders().iter().any(|placeholder| placeholder.is_time())
-            && old.is_some_and(|old| is_like_a_time(old, operation))
+            && operation.placeholders().iter().any(is_unknown)
+            && old.is_some_and(|old| has_its_form(old, operation))
     }
 
     /// The attributes that `{row.attribute}` copies.
@@ -134,13 +137,16 @@ fn outermost_edits(paths: &BTreeSet<Path>, before: &Item, after: &Item) -> Vec<E
 }
 
 /// A mask such as "deleted {now}" has not been applied just because the attribute holds something.
-fn is_like_a_time(old: &Value, operation: &Operation) -> bool {
+fn has_its_form(old: &Value, operation: &Operation) -> bool {
     match operation {
+        Operation::Set(Literal::Text(template)) if template.sole() == Some(&Placeholder::Uuid) => {
+            old.as_text().is_some_and(|text| uuid::Uuid::try_parse(text).is_ok())
+        }
         Operation::Set(Literal::Text(template)) if template.sole().is_some() => parse_stored(old).is_some(),
         Operation::Set(Literal::Text(template)) => old.as_text().is_some_and(|text| template.could_give(text, false)),
         Operation::Set(Literal::Map(fields)) => matches!(old, Value::M(map) if map.len() == fields.len()
         && fields.iter().all(|(name, literal)| map.get(name).is_some_and(|old| {
-            *old == literal.evaluate(&|_| None) || is_like_a_time(old, &Operation::Set(literal.clone()))
+            *old == literal.evaluate(&|_| None) || has_its_form(old, &Operation::Set(literal.clone()))
         }))),
         _ => false,
     }
@@ -217,6 +223,13 @@ mod tests {
         let made = edits("{ null = ['name', 'bio'] }", &row(json!({"name": "Ana", "bio": "Hi"})), Times::Overwrite);
         let now = row(json!({"name": "Anna", "bio": null}));
         assert_eq!(Edited::apply(&Edited::undo(&made, &now), &now), row(json!({"name": "Anna", "bio": "Hi"})));
+    }
+
+    #[test]
+    fn the_undo_takes_each_leaf_out_of_a_map_that_the_app_has_added_to() {
+        let made = edits("{ set = { 'flags.state.deleted' = true } }", &Item::new(), Times::Overwrite);
+        let now = row(json!({"flags": {"state": {"deleted": true}, "digest_sent": true}}));
+        assert_eq!(Edited::apply(&Edited::undo(&made, &now), &now), row(json!({"flags": {"digest_sent": true}})));
     }
 
     #[test]

@@ -1,5 +1,7 @@
 //! What is captured about a subject before anything changes. It is kept encrypted until `gone_by`.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::identity::Identity;
@@ -14,8 +16,49 @@ pub struct CapturedIdentity {
     pub masked: Vec<Path>,
     /// For `{uuid}`.
     pub seed: String,
+    /// The hash of the policy under which it was captured.
+    #[serde(default)]
+    pub policy: String,
+    /// `None` if format 1 did not say.
+    #[serde(default)]
+    pub cause: Option<Cause>,
+    /// Addresses that find nothing, since they are not verified or not in the profile. The second opinion looks for them.
+    #[serde(default)]
+    pub other_addresses: Vec<String>,
+    /// Values that day 0 masked and that someone else held already. A restore gives them back all the same.
+    #[serde(default)]
+    pub shared_before: Option<BTreeSet<String>>,
+    /// Whether the profile's flag has stopped the erasure.
+    #[serde(default)]
+    pub is_stopped_by_flag: bool,
+}
+
+/// Why a subject was deleted.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Cause {
+    Ordered,
+    Abandoned,
 }
 
 impl CapturedIdentity {
     pub const SORT_KEY: &str = "CASE";
+
+    pub fn of(identity: Identity, seed: String) -> Self {
+        Self {
+            identity,
+            owners: Vec::new(),
+            masked: Vec::new(),
+            seed,
+            policy: String::new(),
+            cause: Some(Cause::Ordered),
+            other_addresses: Vec::new(),
+            shared_before: None,
+            is_stopped_by_flag: false,
+        }
+    }
+
+    pub fn all_addresses(&self) -> Vec<String> {
+        [&self.identity.addresses[..], &self.other_addresses].concat()
+    }
 }

@@ -31,9 +31,26 @@ pub struct Edited {
 impl Edited {
     /// The edits that take these back, wherever the row still holds what they wrote.
     pub fn undo(edits: &[Self], row: &Item) -> Vec<Self> {
-        let still_ours =
-            edits.iter().filter(|edit| edit.path.get(row) == edit.new.as_ref() && edit.path.writable(row) == edit.path);
-        still_ours.map(|edit| Self { path: edit.path.clone(), old: edit.new.clone(), new: edit.old.clone() }).collect()
+        edits.iter().filter(|edit| edit.path.writable(row) == edit.path).flat_map(|edit| edit.undone(row)).collect()
+    }
+
+    /// If the app has written into a map of ours, each leaf is taken back by itself.
+    fn undone(&self, row: &Item) -> Vec<Self> {
+        let (now, nothing) = (self.path.get(row), Item::new());
+        if now == self.new.as_ref() {
+            return vec![Self { path: self.path.clone(), old: self.new.clone(), new: self.old.clone() }];
+        }
+        let (Some(Value::M(_)), Some(Value::M(new))) = (now, &self.new) else {
+            return Vec::new();
+        };
+        let old = if let Some(Value::M(old)) = &self.old { old } else { &nothing };
+        let names = BTreeSet::from_iter(old.keys().chain(new.keys()).filter(|name| old.get(*name) != new.get(*name)));
+        let leaf = |name: &String| Self {
+            path: self.path.join(name),
+            old: old.get(name).cloned(),
+            new: new.get(name).cloned(),
+        };
+        names.into_iter().flat_map(|name| leaf(name).undone(row)).collect()
     }
 
     /// The row as it is after the edits.

@@ -7,7 +7,7 @@ use crate::base::address::normalised;
 use crate::base::time::parse_stored;
 use crate::base::value::{Item, Value};
 use crate::base::{Result, Subject};
-use crate::policy::{Dataset, Lookup, Placeholder, Policy, SubjectKind};
+use crate::policy::{Binding, Dataset, Lookup, Placeholder, Policy, Prefixes, SubjectKind};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Identity {
@@ -69,13 +69,26 @@ impl Identity {
 
     /// How to find the subject's rows in the dataset. `parent` has the references of one parent row.
     pub fn lookups(&self, policy: &Policy, dataset: &Dataset, parent: &Item) -> Result<Vec<Lookup>> {
+        Ok(self.bound(policy, dataset, parent, Prefixes::RefuseUnsafe)?.into_iter().map(|(lookup, _)| lookup).collect())
+    }
+
+    /// Each lookup with the values that it was made from.
+    pub(crate) fn bound<'d>(
+        &self,
+        policy: &Policy,
+        dataset: &'d Dataset,
+        parent: &Item,
+        prefixes: Prefixes,
+    ) -> Result<Vec<(Lookup, Binding<'d>)>> {
         let profile = &policy.kind(&self.subject.kind)?.profile;
-        dataset.selector.bind(&|placeholder| match placeholder {
+        let bindings = dataset.selector.bindings(&|placeholder| match placeholder {
             Placeholder::Reference { dataset, path } if dataset != profile => {
                 parent.get(&path.to_string()).cloned().into_iter().collect()
             }
             own => self.values(own),
-        })
+        })?;
+        let bind = |binding| Ok(dataset.selector.bind_one(&binding, prefixes)?.map(|lookup| (lookup, binding)));
+        bindings.into_iter().filter_map(|binding| bind(binding).transpose()).collect()
     }
 }
 

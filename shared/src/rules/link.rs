@@ -9,8 +9,8 @@ use crate::base::keys::Keys;
 use crate::base::time::Time;
 use crate::base::{Actor, Refusal, Result, Subject};
 
-/// The format's version.
-const PREFIX: &str = "v1_";
+/// Each is a version of the format. The second has the address that the link was mailed to.
+const PREFIXES: [&str; 2] = ["v1_", "v2_"];
 const LONGEST_TOKEN: usize = 8192;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -52,28 +52,43 @@ impl Purpose {
 }
 
 impl Link {
-    pub(crate) fn to_url(&self, keys: &Keys, public_url: &str) -> Result<String> {
-        let sealed = keys.seal(&self.purpose.context(), serde_json::to_vec(self)?)?;
-        let token = BASE64_URL_SAFE_NO_PAD.encode(sealed);
-        Ok(format!("{public_url}/links/{}?token={PREFIX}{token}", self.purpose.name()))
+    /// With a `recipient`, it dies when that address is no longer the account's.
+    pub(crate) fn to_url(&self, keys: &Keys, public_url: &str, recipient: Option<&str>) -> Result<String> {
+        let token = Token { link: self.clone(), recipient: recipient.map(str::to_owned) };
+        let sealed = BASE64_URL_SAFE_NO_PAD.encode(keys.seal(&self.purpose.context(), serde_json::to_vec(&token)?)?);
+        let prefix = PREFIXES[usize::from(recipient.is_some())];
+        Ok(format!("{public_url}/links/{}?token={prefix}{sealed}", self.purpose.name()))
     }
 
-    pub(crate) fn from_token(keys: &Keys, now: Time, purpose: Purpose, token: &str) -> Result<Self> {
-        let link: Self = Some(token.trim())
+    pub fn order(&self) -> Order {
+        Order { cycle: Some(self.cycle), ..Order::new(self.subject.clone(), Actor::Link) }
+    }
+}
+
+/// All that a link's token holds.
+#[derive(Serialize, Deserialize)]
+pub struct Token {
+    #[serde(flatten)]
+    pub link: Link,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recipient: Option<String>,
+}
+
+impl Token {
+    pub fn open(keys: &Keys, now: Time, purpose: Purpose, token: &str) -> Result<Self> {
+        let opened: Self = Some(token.trim())
             .filter(|token| token.len() <= LONGEST_TOKEN)
-            .and_then(|token| BASE64_URL_SAFE_NO_PAD.decode(token.strip_prefix(PREFIX)?).ok())
+            .and_then(|token| {
+                BASE64_URL_SAFE_NO_PAD.decode(PREFIXES.iter().find_map(|prefix| token.strip_prefix(prefix))?).ok()
+            })
             .and_then(|sealed| keys.open(&purpose.context(), &sealed))
             .and_then(|plain| serde_json::from_slice(&plain).ok())
             .ok_or_else(|| {
                 Refusal::InvalidLink.because("This link is not valid. Check that all of it was copied from the mail.")
             })?;
-        if now > link.expires {
+        if now > opened.link.expires {
             return Err(Refusal::LinkExpired.because("This link has expired."));
         }
-        Ok(link)
-    }
-
-    pub fn order(&self) -> Order {
-        Order { cycle: Some(self.cycle), ..Order::new(self.subject.clone(), Actor::Link) }
+        Ok(opened)
     }
 }

@@ -28,6 +28,10 @@ impl Note {
 }
 
 impl NoteKind {
+    pub fn may_leave_rows(self) -> bool {
+        matches!(self, Self::AddressUnverified | Self::AddressHasOtherOwner | Self::ValueHasOtherOwner)
+    }
+
     pub fn in_words(self) -> &'static str {
         match self {
             Self::AddressUnverified => {
@@ -37,7 +41,7 @@ impl NoteKind {
                 "An address belongs to another account: it was sent no mail, and rows found only by it were left."
             }
             Self::ValueHasOtherOwner => {
-                "A value from the profile is another account's now, so rows and files found by it were left."
+                "A value such as a handle or a file's name is shared, or is another account's now, so rows and files found by it were left."
             }
             Self::SoleOwner => {
                 "This was the sole owner of something that has other members, and that now needs an owner."

@@ -6,6 +6,7 @@ use base64::prelude::BASE64_STANDARD;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::caveat::{Caveat, CaveatKind};
 use super::note::NoteKind;
 use crate::base::keys::Keys;
 use crate::base::text::counted;
@@ -65,8 +66,22 @@ pub struct SignedReceipt {
 impl Receipt {
     pub(crate) const FORMAT: &str = "offramp-receipt/1";
 
-    pub(crate) fn sign(&self, keys: &Keys) -> Result<SignedReceipt> {
-        let receipt = serde_json::to_value(self)?;
+    /// Adds `caveats`, and `shared` on a dataset's line. A receipt with neither keeps the first format.
+    const FORMAT_WITH_CAVEATS: &str = "offramp-receipt/2";
+
+    pub(crate) fn sign(&self, caveats: &[Caveat], keys: &Keys) -> Result<SignedReceipt> {
+        let mut receipt = serde_json::to_value(self)?;
+        for (place, line) in self.datasets.iter().enumerate() {
+            if let Some(shared) =
+                caveats.iter().find(|it| it.note == CaveatKind::Shared && it.about.as_ref() == Some(&line.name))
+            {
+                receipt["datasets"][place]["shared"] = shared.count.into();
+            }
+        }
+        if !caveats.is_empty() {
+            receipt["format"] = Self::FORMAT_WITH_CAVEATS.into();
+            receipt["caveats"] = caveats.iter().map(Caveat::to_json).collect();
+        }
         let signature = BASE64_STANDARD.encode(keys.receipt_signer()?.sign(canonical(&receipt).as_bytes()));
         Ok(SignedReceipt { receipt, key: verifying_key(keys)?, signature })
     }
@@ -96,6 +111,8 @@ impl Receipt {
 
 impl SignedReceipt {
     pub(crate) const SORT_KEY: &str = "RECEIPT";
+    /// History: receipts that a later erasure of the same id has replaced.
+    pub(crate) const EARLIER: &str = "ARCHIVE#RECEIPT#";
 
     /// A name that comes twice is refused: a person would read the first value, and the signature cover the last.
     pub fn from_json(text: &str) -> Result<Self> {
@@ -103,7 +120,14 @@ impl SignedReceipt {
         #[derive(Deserialize)]
         struct Strict {
             #[serde(rename = "receipt")]
-            _receipt: Receipt,
+            _receipt: Whole,
+        }
+        #[derive(Deserialize)]
+        struct Whole {
+            #[serde(flatten)]
+            _first_format: Receipt,
+            #[serde(default, rename = "caveats")]
+            _caveats: Vec<Caveat>,
         }
         let signed = serde_json::from_str::<Self>(text).map_err(not_one)?;
         signed.read()?;
@@ -111,13 +135,24 @@ impl SignedReceipt {
     }
 
     pub fn read(&self) -> Result<Receipt> {
-        if self.receipt["format"] != Receipt::FORMAT {
+        let formats = [Receipt::FORMAT, Receipt::FORMAT_WITH_CAVEATS];
+        if formats.iter().all(|format| self.receipt["format"] != *format) {
             return Err(Error::Unreadable(format!(
                 "this release reads only receipts of the format {}",
-                Receipt::FORMAT
+                formats.join(" or ")
             )));
         }
         Ok(serde_json::from_value(self.receipt.clone())?)
+    }
+
+    /// What the receipt does not vouch for, beyond its `notes`.
+    pub fn caveats(&self) -> Result<Vec<Caveat>> {
+        Ok(self.receipt.get("caveats").map(Vec::deserialize).transpose()?.unwrap_or_default())
+    }
+
+    /// [`Receipt::in_words`], and then the caveats.
+    pub fn in_words(&self) -> Result<Vec<String>> {
+        Ok([self.read()?.in_words(), self.caveats()?.iter().map(Caveat::in_words).collect()].concat())
     }
 
     /// The receipt, if `key` signed it as it stands. The key that the file itself names proves nothing.

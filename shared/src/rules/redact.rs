@@ -1,102 +1,139 @@
 //! What an export leaves out of a row, and the names under which it says so.
 
-use std::collections::BTreeSet;
-
+use super::identity::Identity;
+use super::secrets::is_secret;
+use super::withheld::{Withheld, texts_in};
+use crate::base::Result;
+use crate::base::time::parse_text;
 use crate::base::value::{Item, Path, Value};
-use crate::policy::{Dataset, ExportRule};
+use crate::policy::{Dataset, ExportRule, Policy, SubjectKind};
 
-/// Names that hold a credential, without case, `_` or `-`. A name is one if it ends in one of these.
-const SECRETS: &[&str] = &[
-    "password",
-    "passwd",
-    "passwordhash",
-    "passworddigest",
-    "passwordsalt",
-    "pwhash",
-    "pinhash",
-    "secret",
-    "secrets",
-    "secrethash",
-    "secretkey",
-    "secretaccesskey",
-    "token",
-    "tokenhash",
-    "tokendigest",
-    "apikey",
-    "keyhash",
-    "hashedkey",
-    "privatekey",
-    "totpseed",
-    "recoverycodes",
-    "backupcodes",
-];
+pub struct Redaction<'a> {
+    pub policy: &'a Policy,
+    pub identity: &'a Identity,
+    /// The dataset under which the row is exported.
+    pub dataset: &'a Dataset,
+    /// The rules of the subject's other datasets that reach the same row. The strictest wins.
+    pub other_rules: Vec<&'a ExportRule>,
+}
 
-pub fn redact(dataset: &Dataset, mut row: Item, withheld: &mut BTreeSet<String>) -> Item {
-    match &dataset.export {
-        ExportRule::Nothing => Item::new(),
-        ExportRule::Omit(paths) => {
-            for path in paths {
-                withheld.extend(path.get(&row).map(|_| format!("{}.{path}", dataset.name)));
-                path.put(&mut row, None);
+impl Redaction<'_> {
+    /// The row as the subject may see it. `None` if they may see none of it.
+    pub fn apply(&self, mut row: Item, withheld: &mut Withheld) -> Result<Option<Item>> {
+        let named: &[Path] = if let ExportRule::Only(paths) = &self.dataset.export { paths } else { &[] };
+        let rules = || self.other_rules.iter().copied().chain([&self.dataset.export]);
+        for (kind, id) in self.profiles(&row) {
+            // Listing the flag among the withheld names would give the hold away.
+            if let Some(flag) = kind.hold_flag.as_ref().filter(|flag| !named.contains(flag)) {
+                self.omit(&mut row, flag, withheld);
             }
-            strip_map(&mut row, &dataset.name, &[], withheld);
-            row
+            if named.is_empty() && (&kind.name, &id) != (&self.identity.subject.kind, &self.identity.subject.id) {
+                row = only(&row, self.dataset.selector.conditions().filter(|it| it.names_owner).map(|it| &it.path));
+            }
         }
-        ExportRule::Only(paths) => {
-            let mut kept = Item::new();
-            // Naming a map does not name the secrets in it.
-            for path in paths {
-                let mut value = path.get(&row).cloned();
-                value.iter_mut().for_each(|value| strip(value, &format!("{}.{path}", dataset.name), withheld));
-                if value.is_some() {
-                    path.put(&mut kept, value);
+        for rule in rules() {
+            for path in if let ExportRule::Omit(paths) = rule { paths.as_slice() } else { &[] } {
+                if self.omit(&mut row, path, withheld) {
+                    withheld.names.insert(format!("{}.{path}", self.dataset.name));
                 }
             }
-            strip_map(&mut row, &dataset.name, paths, withheld);
-            kept
         }
+        self.strip_map(&mut row, &[], named, withheld);
+        for rule in rules() {
+            match rule {
+                ExportRule::Nothing => {
+                    withheld.names.clear();
+                    return Ok(None);
+                }
+                ExportRule::Only(paths) => row = only(&row, paths),
+                ExportRule::Omit(_) => {}
+            }
+        }
+        Ok(Some(withheld.scrubber()?.row(row)))
     }
-}
 
-fn strip_map(map: &mut Item, name: &str, named: &[Path], withheld: &mut BTreeSet<String>) {
-    map.retain(|attribute, value| {
-        if named.iter().any(|path| path.root() == attribute) {
-            return true;
+    /// Each subject whose profile the row is.
+    fn profiles(&self, row: &Item) -> Vec<(&SubjectKind, String)> {
+        let owner = |kind: &SubjectKind| {
+            let profile = self.policy.profile(&kind.name).ok()?;
+            profile.selector.owner_of(row).filter(|_| profile.source.place() == self.dataset.source.place())
+        };
+        self.policy.subjects.values().filter_map(|kind| Some((kind, owner(kind)?))).collect()
+    }
+
+    /// Says whether the attribute was there. A key or a time is omitted as clutter, and may show elsewhere.
+    fn omit(&self, row: &mut Item, path: &Path, withheld: &mut Withheld) -> bool {
+        let Some(value) = path.get(row).cloned() else {
+            return false;
+        };
+        if self.dataset.source.table().is_none_or(|table| table.key_attribute(path).is_none()) {
+            withheld
+                .omitted
+                .extend(texts_in(&value).into_iter().filter(|text| !self.is_own(text) && parse_text(text).is_none()));
         }
-        let keeps = !is_secret(attribute, value);
+        path.put(row, None);
+        true
+    }
+
+    fn is_own(&self, text: &String) -> bool {
+        *text == self.identity.subject.id || self.identity.addresses.contains(text)
+    }
+
+    /// Takes out each credential that `only` does not name. Naming a map does not name the credentials in it.
+    fn strip_map(&self, map: &mut Item, at: &[String], named: &[Path], withheld: &mut Withheld) {
+        map.retain(|attribute, value| {
+            let at = [at, std::slice::from_ref(attribute)].concat();
+            if !is_secret(attribute, value) || named.iter().any(|path| path.segments().starts_with(&at)) {
+                self.strip(value, &at, named, withheld);
+                return true;
+            }
+            withheld.names.insert(format!("{}.{}", self.dataset.name, at.join(".")));
+            withheld.credentials.extend(texts_in(value).into_iter().filter(|text| !self.is_own(text)));
+            false
+        });
+    }
+
+    fn strip(&self, value: &mut Value, at: &[String], named: &[Path], withheld: &mut Withheld) {
         match value {
-            _ if !keeps => drop(withheld.insert(format!("{name}.{attribute}"))),
-            Value::M(_) | Value::L(_) => strip(value, &format!("{name}.{attribute}"), withheld),
+            Value::M(map) => self.strip_map(map, at, named, withheld),
+            Value::L(list) => list.iter_mut().for_each(|element| self.strip(element, at, named, withheld)),
+            Value::S(text) => {
+                if let Some(whole) = Value::from_json_text(text) {
+                    let mut stripped = whole.clone();
+                    self.strip(&mut stripped, at, named, withheld);
+                    if stripped != whole {
+                        *text = stripped.to_json_text();
+                    }
+                }
+            }
             _ => {}
         }
-        keeps
-    });
-}
-
-fn strip(value: &mut Value, name: &str, withheld: &mut BTreeSet<String>) {
-    match value {
-        Value::M(map) => strip_map(map, name, &[], withheld),
-        Value::L(list) => list.iter_mut().for_each(|element| strip(element, name, withheld)),
-        _ => {}
     }
 }
 
-/// `has_password = true` is no credential.
-fn is_secret(attribute: &str, value: &Value) -> bool {
-    let letters: String =
-        attribute.chars().filter(char::is_ascii_alphanumeric).map(|it| it.to_ascii_lowercase()).collect();
-    !matches!(value, Value::Bool(_)) && SECRETS.iter().any(|secret| letters.ends_with(secret))
+fn only<'a>(row: &Item, paths: impl IntoIterator<Item = &'a Path>) -> Item {
+    let mut kept = Item::new();
+    for path in paths {
+        if let Some(value) = path.get(row) {
+            path.put(&mut kept, Some(value.clone()));
+        }
+    }
+    kept
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::Subject;
     use crate::samples::{policy_with_notes, row};
     use serde_json::json;
 
     fn exported(rule: &str, json: serde_json::Value) -> (Item, Vec<String>) {
-        let (policy, mut withheld) = (policy_with_notes(&format!("on_erase = 'delete'\n{rule}")), BTreeSet::new());
-        (redact(policy.dataset("notes").unwrap(), row(json), &mut withheld), Vec::from_iter(withheld))
+        let (policy, mut withheld) = (policy_with_notes(&format!("on_erase = 'delete'\n{rule}")), Withheld::default());
+        let identity = &Identity::of(&Subject::new("user", "ana").unwrap());
+        let redaction =
+            Redaction { policy: &policy, identity, dataset: policy.dataset("notes").unwrap(), other_rules: Vec::new() };
+        (redaction.apply(row(json), &mut withheld).unwrap().unwrap(), Vec::from_iter(withheld.names))
     }
 
     #[test]
@@ -117,5 +154,23 @@ mod tests {
     fn only_gives_a_credential_that_it_names_but_none_inside_a_map() {
         let all = json!({"token": "t", "app": {"name": "n", "secret": "s"}, "other": 1});
         assert_eq!(exported("export.only = ['token', 'app']", all).0, row(json!({"token": "t", "app": {"name": "n"}})));
+    }
+
+    #[test]
+    fn a_withheld_value_shows_nowhere_else_in_its_row() {
+        let all = json!({"sk": "SESSION#tok-1234567", "token": "tok-1234567", "pin": "4321", "by": "PIN#4321", "year": "in 4321"});
+        assert_eq!(
+            exported("", all).0,
+            row(json!({"sk": "SESSION#[withheld]", "by": "PIN#[withheld]", "year": "in 4321"}))
+        );
+    }
+
+    #[test]
+    fn json_text_loses_its_credentials_and_keeps_its_numbers() {
+        let (left, withheld) = exported("", json!({"a": "{\"n\": 1.10, \"jwt\": \"x\"}", "b": "{ \"n\": 1 }"}));
+        assert_eq!(
+            (left, withheld),
+            (row(json!({"a": "{\"n\":1.10}", "b": "{ \"n\": 1 }"})), vec!["notes.a.jwt".to_owned()])
+        );
     }
 }

@@ -39,8 +39,12 @@ impl Lookups {
     }
 
     pub fn matching(&self, row: &Item) -> Option<&Arc<Lookup>> {
+        self.all_matching(row).next()
+    }
+
+    pub fn all_matching<'a>(&'a self, row: &Item) -> impl Iterator<Item = &'a Arc<Lookup>> {
         let filed = self.by_owner.iter().filter_map(|(path, by_text)| by_text.get(path.get(row)?.as_text()?));
-        filed.flatten().chain(&self.others).find(|lookup| lookup.matches(row))
+        filed.flatten().chain(&self.others).filter(|lookup| lookup.matches(row))
     }
 }
 

@@ -86,6 +86,15 @@ impl Tombstone {
         !matches!(self.state, State::Erasing | State::Erased)
     }
 
+    /// The cycle of a deletion that is neither undone nor finished.
+    pub(crate) fn open_cycle(&self) -> Option<u32> {
+        match self.state {
+            State::Deleted | State::Erasing => Some(self.cycle),
+            State::Restoring => self.cycle.checked_sub(1),
+            State::Active | State::Erased => None,
+        }
+    }
+
     pub fn is_erasure_requested(&self) -> bool {
         self.erasure.is_some_and(|erasure| erasure.requested_at.is_some())
     }

@@ -2,7 +2,7 @@
 
 use super::link::Purpose;
 use super::order::Order;
-use super::tombstone::{Deletion, State, Tombstone};
+use super::tombstone::{Deletion, Erasure, State, Tombstone};
 use crate::base::time::{Time, readable};
 use crate::base::{Actor, Refusal, Result};
 use crate::policy::{self, RestoreWay};
@@ -73,6 +73,25 @@ impl Tombstone {
     pub(crate) fn finish_restore(&mut self) {
         let Self { cycle, has_exports, audit, .. } = std::mem::take(self);
         *self = Self { cycle, has_exports, audit, ..Self::default() };
+    }
+
+    /// An erasure takes over from a restore that cannot finish. The journal is that of the deletion's cycle.
+    pub(crate) fn abandon_restore(&mut self) {
+        self.state = State::Deleted;
+        self.cycle = self.cycle.saturating_sub(1);
+    }
+
+    /// For a user who has come back under an erased id.
+    pub(crate) fn reopen(&mut self) {
+        self.finish_restore();
+        self.cycle += 1;
+    }
+
+    /// For rows that were written after the receipt.
+    pub(crate) fn erase_again(&mut self, now: Time) {
+        self.state = State::Erasing;
+        self.day_zero.clear();
+        self.erasure = Some(Erasure { requested_at: Some(now), started_at: Some(now), ..Erasure::default() });
     }
 
     /// A subject that was not deleted first gets a cycle with no grace period.

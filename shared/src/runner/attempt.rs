@@ -5,10 +5,9 @@ use std::time::{Duration, Instant};
 use super::job::{CurrentStep, Job, LEASE, Trouble};
 use super::options::RunOptions;
 use crate::aws::Pacer;
-use crate::base::value::Item;
 use crate::base::{Error, Result};
 use crate::rules::{Counts, Cursor};
-use crate::state_table::{Partition, SavedReferences, StateTable, Stored, Transaction};
+use crate::state_table::{Partition, StateTable, Stored, Transaction};
 
 /// A job that only reads must still renew its lease.
 const SAVE_EVERY: Duration = Duration::from_secs(3);
@@ -18,8 +17,7 @@ const SAVE_EVERY: Duration = Duration::from_secs(3);
 pub enum Stop {
     /// It goes on as soon as anyone has time, from what it has saved.
     OutOfTime,
-    /// What it had read is out of date. It goes on at once, from what it has saved.
-    Restart,
+
     /// A legal hold covers something that it would destroy.
     Held,
     /// The step must come after another, which left work undone.
@@ -32,7 +30,7 @@ pub type Step<T = ()> = Result<T, Stop>;
 impl Stop {
     /// Whether the whole job must stop here, though nothing is wrong with its step.
     pub fn is_interruption(&self) -> bool {
-        matches!(self, Self::OutOfTime | Self::Restart | Self::Failed(Error::Conflict(_)))
+        matches!(self, Self::OutOfTime | Self::Failed(Error::Conflict(_)))
     }
 }
 
@@ -158,7 +156,7 @@ impl<'a> Attempt<'a> {
         let mut job = self.job.clone();
         *job.progress.counts.entry(name.to_owned()).or_default() += counts;
         job.progress.batches += 1;
-        job.progress.pass_is_dirty = true;
+        (job.progress.pass_is_dirty, job.progress.has_changed_nothing) = (true, false);
         self.save(transaction, job).await?;
         self.has_advanced = true;
         self.report(name, counts);
@@ -170,9 +168,9 @@ impl<'a> Attempt<'a> {
         self.save(transaction, self.job.clone()).await
     }
 
-    /// This needs the lease: nothing would ever remove a chunk that came after its partition was cleared.
-    pub async fn save_references(&mut self, saved: &SavedReferences, dataset: &str, entries: Vec<Item>) -> Result<()> {
-        for transaction in saved.writes(self.state, dataset, entries)? {
+    /// This needs the lease: nothing would ever remove an item that came after its partition was cleared.
+    pub async fn record_all(&mut self, transactions: Vec<Transaction<'_>>) -> Result<()> {
+        for transaction in transactions {
             self.record(transaction).await?;
         }
         Ok(())
@@ -180,7 +178,7 @@ impl<'a> Attempt<'a> {
 
     /// Comes before destruction that cannot be part of a transaction.
     pub async fn confirm_lease(&mut self) -> Result<()> {
-        self.job.progress.pass_is_dirty = true;
+        (self.job.progress.pass_is_dirty, self.job.progress.has_changed_nothing) = (true, false);
         self.record(self.state.transaction()).await
     }
 
@@ -189,6 +187,17 @@ impl<'a> Attempt<'a> {
             return Ok(());
         }
         self.record(self.state.transaction()).await
+    }
+
+    /// Keeps the lease while `work` runs, such as a scan.
+    pub async fn wait_for<T>(&mut self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let mut work = std::pin::pin!(work);
+        loop {
+            match tokio::time::timeout(Duration::from_secs(1), &mut work).await {
+                Ok(done) => return done,
+                Err(_) => self.keep_lease().await?,
+            }
+        }
     }
 
     /// Deletes a partition of the state table.

@@ -40,7 +40,7 @@ pub trait Jobs: Sync {
 }
 
 pub struct Runner<'a, J> {
-    pub jobs: &'a J,
+    pub jobs: J,
     pub state: &'a StateTable,
     pub queue: Queue<'a>,
     pub metrics: &'a Metrics,

@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::base::time::Time;
-use crate::rules::{Counts, Cursor};
+use crate::rules::{Counts, Cursor, Leftovers};
 use crate::state_table::{DueQueue, Record};
 
 pub const LEASE: TimeDelta = TimeDelta::minutes(2);
@@ -57,6 +57,12 @@ pub struct Progress {
     /// Erasure goes over everything until a pass finds nothing to do.
     pub pass: u32,
     pub pass_is_dirty: bool,
+    /// By dataset.
+    #[serde(default)]
+    pub leftovers: BTreeMap<String, Leftovers>,
+    /// Set by whoever makes the job, until its first change to the app's data.
+    #[serde(default)]
+    pub has_changed_nothing: bool,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -128,6 +134,7 @@ impl<W> Job<W> {
 
 impl<W: Serialize + DeserializeOwned> Record for Job<W> {
     const SEALED: bool = true;
+    const FORMAT: u32 = 2;
 
     fn due(&self) -> Option<(DueQueue, Time)> {
         let queue = match self.status {

@@ -1,5 +1,7 @@
 //! One try at one job: take the lease, do the work, and record how it ended.
 
+use std::collections::BTreeMap;
+
 use super::attempt::{Attempt, Stop};
 use super::contract::{Jobs, Runner};
 use super::job::{Job, LEASE, LOOK_AT_HELD_EVERY, Progress, Status};
@@ -22,8 +24,9 @@ impl<J: Jobs> Runner<'_, J> {
         job.due_at = self.state.clock.now() + LEASE;
         job.attempts += 1;
         if job.progress.policy != self.policy_hash {
-            let Progress { counts, batches, .. } = std::mem::take(&mut job.progress);
-            job.progress = Progress { policy: self.policy_hash.to_owned(), counts, batches, ..Progress::default() };
+            let kept = std::mem::take(&mut job.progress);
+            let (policy, steps) = (self.policy_hash.to_owned(), BTreeMap::new());
+            job.progress = Progress { policy, steps, current: None, pass: 0, pass_is_dirty: false, ..kept };
         }
         if !self.save(&mut job).await? {
             return Ok(None);
@@ -37,9 +40,7 @@ impl<J: Jobs> Runner<'_, J> {
         };
         let (mut job, now) = (attempt.job, self.state.clock.now());
         match stop {
-            Stop::OutOfTime | Stop::Restart => {
-                (job.status, job.due_at, job.attempts) = (Status::Waiting, now, job.attempts - 1)
-            }
+            Stop::OutOfTime => (job.status, job.due_at, job.attempts) = (Status::Waiting, now, job.attempts - 1),
             Stop::Held | Stop::WaitingForChildren => {
                 (job.status, job.due_at) = (Status::Held, now + LOOK_AT_HELD_EVERY);
                 (job.attempts, job.last_error) = (0, None);

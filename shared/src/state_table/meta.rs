@@ -1,5 +1,7 @@
 //! The item that ties the table to its secret.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::record::{Key, Record, Stored};
@@ -11,20 +13,44 @@ use crate::base::{Error, Result};
 struct Meta {
     secret_fingerprint: String,
     created_at: Time,
+    /// The origins for which every open deletion has its claims on record.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    claims: BTreeSet<String>,
 }
 
 impl Record for Meta {
     const SEALED: bool = false;
 }
 
+fn key() -> Key {
+    Key::new("META", "META")
+}
+
 impl StateTable {
+    /// The origins whose claims are on record, as another process may have left them.
+    pub async fn read_recorded_origins(&self) -> Result<BTreeSet<String>> {
+        Ok(self.get::<Meta>(&key()).await?.map(|meta| meta.record.claims).unwrap_or_default())
+    }
+
+    pub async fn save_recorded_origins(&self, origins: &BTreeSet<String>) -> Result<()> {
+        let mut transaction = self.transaction();
+        if let Some(meta) = self.get::<Meta>(&key()).await? {
+            transaction.put(&key(), &Meta { claims: origins.clone(), ..meta.record })?;
+        }
+        transaction.commit().await
+    }
+
     /// Makes sure that the table belongs to this secret, and gives the time of its first use.
-    pub async fn open(&self) -> Result<Time> {
-        let key = Key::new("META", "META");
+    /// A new table has no deletions, so the claims of all `origins` are on record.
+    pub async fn open(&self, origins: &BTreeSet<String>) -> Result<Time> {
+        let key = key();
         let secret_fingerprint = self.keys.digest("fingerprint", &[]);
         loop {
             match self.get::<Meta>(&key).await? {
-                Some(meta) if meta.secret_fingerprint == secret_fingerprint => return Ok(meta.created_at),
+                Some(meta) if meta.secret_fingerprint == secret_fingerprint => {
+                    *self.recorded_origins.lock().await = meta.record.claims;
+                    return Ok(meta.record.created_at);
+                }
                 Some(_) => {
                     return Err(Error::Config(format!(
                         "the state table {} was written under another OFFRAMP_SECRET, so no tombstone or hold \
@@ -33,7 +59,11 @@ impl StateTable {
                     )));
                 }
                 None => {
-                    let meta = Meta { secret_fingerprint: secret_fingerprint.clone(), created_at: self.clock.now() };
+                    let meta = Meta {
+                        secret_fingerprint: secret_fingerprint.clone(),
+                        created_at: self.clock.now(),
+                        claims: origins.clone(),
+                    };
                     match self.save(&mut Stored::new(key.clone(), meta)).await {
                         Ok(()) | Err(Error::Conflict(_)) => {}
                         Err(error) => return Err(error),

@@ -6,10 +6,13 @@
 //! | `JOURNAL#<hmac>#<cycle>` | old values of the rows that day 0 changed |
 //! | `REFERENCES#<hmac>#<cycle>` | what child datasets are found by |
 //! | `RULE#<name>`, `TALLY#<name>`, `REVIEW#<id>` | a retention rule's runs, counts and lists |
+//! | `CLAIMS#<hmac>` | which subjects held a value or a row before day 0 changed it |
+//! | `SWEPT` | erased subjects that the second opinion has yet to look for |
 //! | `HOLDS`, `LIMIT#<hmac>`, `SUPPRESSED#<hmac>`, `PACE`, `META` | one concern each |
 
 mod allowance;
 pub mod audit;
+pub mod claims;
 mod due;
 mod holds;
 pub mod journal;
@@ -22,6 +25,7 @@ mod references;
 mod schema;
 mod subjects;
 pub mod suppression;
+mod swept;
 mod table;
 pub mod tally;
 mod transaction;
@@ -33,5 +37,6 @@ pub use queue::DueQueue;
 pub use record::{Key, Record, Stored};
 pub use references::SavedReferences;
 pub use schema::{DUE_AT, DUE_INDEX, FORMAT, LANE, PARTITION_KEY, SORT_KEY, TTL, partition_of, reference_in, table};
+pub use swept::Swept;
 pub use table::StateTable;
 pub use transaction::Transaction;

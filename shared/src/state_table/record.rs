@@ -22,6 +22,9 @@ pub trait Record: Serialize + DeserializeOwned {
     /// Whether it may hold personal data, and is therefore encrypted.
     const SEALED: bool;
 
+    /// The version of its format. Every earlier one can still be read.
+    const FORMAT: u32 = FORMAT;
+
     /// Its place in the index of due work.
     fn due(&self) -> Option<(DueQueue, Time)> {
         None
@@ -98,7 +101,7 @@ pub fn encode<R: Record>(keys: &Keys, key: &Key, record: &R, revision: &str) -> 
     };
     let seconds = |time: Time| AttributeValue::N(time.timestamp().to_string());
     item.extend(key.to_sdk());
-    item.insert(VERSION.to_owned(), AttributeValue::N(FORMAT.to_string()));
+    item.insert(VERSION.to_owned(), AttributeValue::N(R::FORMAT.to_string()));
     item.insert(REVISION.to_owned(), AttributeValue::S(revision.to_owned()));
     if let Some((queue, time)) = record.due() {
         item.insert(LANE.to_owned(), AttributeValue::S(queue.shard_for(&key.partition)));
@@ -110,7 +113,8 @@ pub fn encode<R: Record>(keys: &Keys, key: &Key, record: &R, revision: &str) -> 
 
 pub fn decode<R: Record>(keys: &Keys, item: &SdkItem) -> Result<Stored<R>> {
     let key = Key::of(item)?;
-    if item.get(VERSION) != Some(&AttributeValue::N(FORMAT.to_string())) {
+    let version = item.get(VERSION).and_then(|version| version.as_n().ok()?.parse().ok());
+    if !version.is_some_and(|version| (FORMAT..=R::FORMAT).contains(&version)) {
         return Err(unreadable(&key, "has a format that this release does not know; upgrade Offramp"));
     }
     let record = if R::SEALED {

@@ -8,7 +8,8 @@ use super::record::{Key, Record};
 use super::table::{Range, StateTable};
 use super::transaction::Transaction;
 use crate::base::Result;
-use crate::base::value::{Item, Value, item_size};
+use crate::base::value::{Item, Path, Value, item_size};
+use crate::policy::{Dataset, Policy};
 
 const CHUNK_ENTRIES: usize = 500;
 const CHUNK_BYTES: usize = 50_000;
@@ -21,15 +22,21 @@ const LONGEST_LIST: usize = 200;
 pub struct SavedReferences {
     pub partition: String,
     scope: String,
+    /// Whether the policy has changed since some were saved.
+    may_be_renamed: bool,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Chunk {
     entries: Vec<Item>,
+    /// The table and the fingerprint of their dataset, by which to know it under another name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    from: Option<(String, String)>,
 }
 
 impl Record for Chunk {
     const SEALED: bool = true;
+    const FORMAT: u32 = 2;
 }
 
 fn partition(reference: &str, cycle: u32) -> String {
@@ -39,23 +46,35 @@ fn partition(reference: &str, cycle: u32) -> String {
 impl SavedReferences {
     /// What erasure, `verify` and `replay` go by.
     pub fn lasting(reference: &str, cycle: u32) -> Self {
-        Self { partition: partition(reference, cycle), scope: "lasting".to_owned() }
+        Self { partition: partition(reference, cycle), scope: "lasting".to_owned(), may_be_renamed: false }
     }
 
-    /// For one job only. By the time of the purge, a parent row may have changed hands.
-    pub fn passing(reference: &str, cycle: u32, job: u64) -> Self {
-        Self { partition: partition(reference, cycle), scope: job.to_string() }
+    pub fn renamed_if(self, may_be_renamed: bool) -> Self {
+        Self { may_be_renamed, ..self }
+    }
+
+    /// For one pass of one job. By the time of the purge, a parent row may have changed hands.
+    pub fn passing(reference: &str, cycle: u32, (job, pass): (u64, u32)) -> Self {
+        let scope = if pass == 0 { job.to_string() } else { format!("{job}.{pass}") };
+        Self { partition: partition(reference, cycle), scope, may_be_renamed: false }
     }
 
     /// The keys of the rows that wait for one review are kept the same way.
     pub fn of_review(id: &str) -> Self {
-        Self { partition: format!("REVIEW#{id}"), scope: "listed".to_owned() }
+        Self { partition: format!("REVIEW#{id}"), scope: "listed".to_owned(), may_be_renamed: false }
     }
 
     /// The writes that save `entries`. Each chunk is named after its content, so saving a page twice adds nothing.
-    pub fn writes<'a>(&self, table: &'a StateTable, dataset: &str, entries: Vec<Item>) -> Result<Vec<Transaction<'a>>> {
+    pub fn writes<'a>(
+        &self,
+        table: &'a StateTable,
+        dataset: &str,
+        of: Option<&Dataset>,
+        entries: Vec<Item>,
+    ) -> Result<Vec<Transaction<'a>>> {
+        let from = of.and_then(|of| Some((of.source.table()?.label.clone(), of.fingerprint())));
         let mut transactions = Vec::new();
-        for chunks in chunks(entries).chunks(CHUNKS_PER_TRANSACTION) {
+        for chunks in chunks(entries, from).chunks(CHUNKS_PER_TRANSACTION) {
             let mut transaction = table.transaction();
             for chunk in chunks {
                 let name = table.keys.digest("references", &[&serde_json::to_string(chunk)?]);
@@ -80,12 +99,56 @@ impl SavedReferences {
         Ok(chunk.map(|chunk| (chunk.key.sort[prefix.len()..].to_owned(), chunk.record.entries)))
     }
 
+    pub async fn all(&self, table: &StateTable, dataset: &str) -> Result<Vec<Item>> {
+        let chunks = table.list::<Chunk>(&self.partition, &self.prefix(dataset)).await?;
+        Ok(chunks.into_iter().flat_map(|chunk| chunk.record.entries).collect())
+    }
+
+    /// The names under which the parent's references were saved before the policy changed.
+    pub async fn former_names(&self, table: &StateTable, policy: &Policy, parent: &Dataset) -> Result<Vec<String>> {
+        let (scope, mut names) = (format!("{}#", self.scope), Vec::new());
+        let mut from = scope.clone();
+        while self.may_be_renamed
+            && let Some(chunk) = table
+                .next::<Chunk>(Range { from: &from, to: &format!("{scope}~"), ..Range::all(&self.partition) }, None)
+                .await?
+        {
+            let name = chunk.key.sort[scope.len()..].split('#').next().unwrap_or_default();
+            names.extend((name != parent.name && chunk.is_of(name, policy, parent)).then(|| name.to_owned()));
+            from = format!("{}~", self.prefix(name));
+        }
+        Ok(names)
+    }
+
     fn prefix(&self, dataset: &str) -> String {
         format!("{}#{dataset}#", self.scope)
     }
 }
 
-fn chunks(entries: Vec<Item>) -> Vec<Chunk> {
+impl Chunk {
+    /// By the same table and conditions. Failing that, if its dataset has left the policy, by the same attributes.
+    fn is_of(&self, saved_as: &str, policy: &Policy, parent: &Dataset) -> bool {
+        let is_in_table = |dataset: &Dataset| {
+            self.from.as_ref().is_none_or(|(table, _)| dataset.source.table().is_some_and(|it| it.label == *table))
+        };
+        let is_same = |dataset: &Dataset| {
+            is_in_table(dataset) && self.from.as_ref().is_some_and(|(_, rows)| *rows == dataset.fingerprint())
+        };
+        let has_attributes = |dataset: &&Dataset| {
+            let has = |path: &Path| self.entries.iter().any(|entry| entry.contains_key(&path.to_string()));
+            !dataset.is_profile
+                && dataset.kind == parent.kind
+                && is_in_table(dataset)
+                && dataset.referenced.iter().any(has)
+        };
+        match policy.datasets.iter().any(|dataset| dataset.name == saved_as || is_same(dataset)) {
+            true => is_same(parent),
+            false => policy.datasets.iter().filter(has_attributes).map(|it| &it.name).eq([&parent.name]),
+        }
+    }
+}
+
+fn chunks(entries: Vec<Item>, from: Option<(String, String)>) -> Vec<Chunk> {
     let entries: BTreeSet<Item> = entries.into_iter().filter(|entry| !entry.is_empty()).flat_map(split).collect();
     let (mut chunks, mut bytes) = (Vec::<Chunk>::new(), 0);
     for entry in entries {
@@ -94,7 +157,7 @@ fn chunks(entries: Vec<Item>) -> Vec<Chunk> {
             Some(chunk) => chunk.entries.push(entry),
             None => {
                 bytes = item_size(&entry);
-                chunks.push(Chunk { entries: vec![entry] });
+                chunks.push(Chunk { entries: vec![entry], from: from.clone() });
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use crate::policy::{KeyAttribute, KeySchema, KeyType, Table};
 
-/// The format of every item that this release writes.
+/// The first format. A kind of item that has changed or come since has a later one.
 pub const FORMAT: u32 = 1;
 pub const PARTITION_KEY: &str = "pk";
 pub const SORT_KEY: &str = "sk";

@@ -7,7 +7,7 @@ use super::table::StateTable;
 use super::transaction::Transaction;
 use crate::base::time::Time;
 use crate::base::{Result, Subject};
-use crate::rules::{CapturedIdentity, Note, NoteKind, Request, SignedReceipt, State, Tombstone};
+use crate::rules::{CapturedIdentity, Caveats, Note, NoteKind, Request, SignedReceipt, State, Tombstone};
 
 impl Record for Tombstone {
     const SEALED: bool = false;
@@ -24,6 +24,12 @@ impl Record for Tombstone {
 
 impl Record for CapturedIdentity {
     const SEALED: bool = true;
+    const FORMAT: u32 = 2;
+}
+
+impl Record for Caveats {
+    const SEALED: bool = false;
+    const FORMAT: u32 = 2;
 }
 
 impl Record for Note {
@@ -54,7 +60,11 @@ impl StateTable {
 
     /// A subject that Offramp has never met is active.
     pub async fn tombstone(&self, subject: &Subject) -> Result<Tombstone> {
-        let key = Key::new(partition_of(&self.reference(subject)), Tombstone::SORT_KEY);
+        self.tombstone_by_reference(&self.reference(subject)).await
+    }
+
+    pub async fn tombstone_by_reference(&self, reference: &str) -> Result<Tombstone> {
+        let key = Key::new(partition_of(reference), Tombstone::SORT_KEY);
         Ok(self.get(&key).await?.map(|stored| stored.record).unwrap_or_default())
     }
 }

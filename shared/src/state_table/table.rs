@@ -1,5 +1,7 @@
 //! Reads of the state table. All are strongly consistent.
 
+use std::collections::BTreeSet;
+
 use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::AttributeValue;
 
@@ -15,6 +17,8 @@ pub struct StateTable {
     pub name: String,
     pub keys: Keys,
     pub clock: Clock,
+    /// The origins for which every open deletion is known to have its claims on record.
+    pub recorded_origins: tokio::sync::Mutex<BTreeSet<String>>,
 }
 
 /// Some of the items in one partition.
@@ -36,7 +40,7 @@ impl<'a> Range<'a> {
 
 impl StateTable {
     pub fn new(client: Client, name: String, keys: Keys, clock: Clock) -> Self {
-        Self { client, name, keys, clock }
+        Self { client, name, keys, clock, recorded_origins: Default::default() }
     }
 
     pub fn decode<R: Record>(&self, item: &SdkItem) -> Result<Stored<R>> {

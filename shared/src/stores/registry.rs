@@ -68,9 +68,41 @@ impl<'a> Stores<'a> {
         Ok(all.found)
     }
 
+    /// Every row of the table.
+    pub fn pages(self, table: &Arc<Table>, reading: Reading) -> Pages<'a> {
+        Pages {
+            stores: self,
+            source: Source::Rows { table: table.clone(), index: None },
+            reading,
+            after: None,
+            is_done: false,
+        }
+    }
+
     /// The rows that are there now, in the order of `keys`, each once.
     pub async fn get_rows(self, table: &Arc<Table>, keys: &[Item]) -> Result<Vec<Item>> {
         let source = Source::Rows { table: table.clone(), index: None };
         self.of(&source).get(&source, keys).await
+    }
+}
+
+/// A scan, page by page.
+pub struct Pages<'a> {
+    stores: Stores<'a>,
+    source: Source,
+    reading: Reading,
+    /// Where it goes on.
+    pub after: Option<Item>,
+    is_done: bool,
+}
+
+impl Pages<'_> {
+    pub async fn next(&mut self) -> Result<Option<Vec<Item>>> {
+        if self.is_done {
+            return Ok(None);
+        }
+        let (rows, more) = self.stores.of(&self.source).scan(&self.source, self.after.as_ref(), &self.reading).await?;
+        (self.is_done, self.after) = (more.is_none(), more);
+        Ok(Some(rows))
     }
 }

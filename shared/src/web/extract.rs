@@ -9,8 +9,8 @@ use super::body::field;
 use super::session::authenticate;
 use crate::app::Offramp;
 use crate::base::{Actor, Error, Refusal, Result, Subject};
-use crate::features::subjects::members;
-use crate::rules::{Link, Order, Purpose};
+use crate::features::subjects::{is_still_a_contact, members};
+use crate::rules::{Link, Order, Purpose, Token};
 
 /// From a signed-in user: about themselves, or, under `/api/subjects/{kind}/{id}`, about something that they own.
 pub struct Asked(pub Order);
@@ -79,6 +79,16 @@ impl FromRequestParts<Offramp> for Visit {
 
 impl Visit {
     pub fn link(&self, app: &Offramp, purpose: Purpose) -> Result<Link> {
-        Link::from_token(&app.keys, app.clock.now(), purpose, &self.0)
+        Ok(Token::open(&app.keys, app.clock.now(), purpose, &self.0)?.link)
+    }
+
+    /// Also refuses a link whose address is no longer the account's.
+    pub(super) async fn current_link(&self, app: &Offramp, purpose: Purpose) -> Result<Link> {
+        let Token { link, recipient } = Token::open(&app.keys, app.clock.now(), purpose, &self.0)?;
+        match recipient {
+            Some(address) if !is_still_a_contact(app, &link.subject, &address).await? => Err(Refusal::LinkExpired
+                .because("This link has been used, or the account or its address has changed since it was sent.")),
+            _ => Ok(link),
+        }
     }
 }

@@ -18,6 +18,7 @@ use serde::Serialize;
 use crate::app::Offramp;
 use crate::base::Refusal;
 use crate::features::lifecycle::Standing;
+use crate::rules::{Caveat, for_the_user};
 
 pub use body::{field, require_confirmation};
 pub use caller::Caller;
@@ -38,13 +39,19 @@ pub fn service(routes: Router<Offramp>, app: Offramp) -> Router {
 
 /// 200 once the work is done, and 202 while any of it is pending.
 pub fn answer(standing: Standing) -> Response {
+    answer_with(standing, &[])
+}
+
+/// [`answer`], and what a restore did not give back.
+pub fn answer_with(standing: Standing, caveats: &[Caveat]) -> Response {
     let status = if standing.pending.is_empty() { StatusCode::OK } else { StatusCode::ACCEPTED };
-    (status, Json(Success { success: true, standing, mailed: None })).into_response()
+    (status, Json(Success { success: true, standing, mailed: None, notes: for_the_user(caveats) })).into_response()
 }
 
 /// 202, since the rest waits for a link to be pressed or an export to be made.
 pub fn answer_by_mail(standing: Standing, mailed: &'static str) -> Response {
-    (StatusCode::ACCEPTED, Json(Success { success: true, standing, mailed: Some(mailed) })).into_response()
+    (StatusCode::ACCEPTED, Json(Success { success: true, standing, mailed: Some(mailed), notes: Vec::new() }))
+        .into_response()
 }
 
 #[derive(Serialize)]
@@ -55,6 +62,8 @@ struct Success {
     /// What the user is to look for in their mail.
     #[serde(skip_serializing_if = "Option::is_none")]
     mailed: Option<&'static str>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    notes: Vec<String>,
 }
 
 /// Answers hold personal data, and a page's address holds a token.

@@ -14,7 +14,7 @@ use crate::base::Result;
 use crate::base::time::readable;
 use crate::features::lifecycle::Standing;
 use crate::features::lifecycle::commands::check_link;
-use crate::rules::{Link, Purpose};
+use crate::rules::{Caveat, Link, Purpose, for_the_user};
 
 /// GET and HEAD show a button. The POST that it makes calls `press`.
 pub fn link<F>(purpose: Purpose, press: fn(Offramp, Link, Caller) -> F) -> MethodRouter<Offramp>
@@ -25,7 +25,7 @@ where
         or_problem(&app, confirm(&app, purpose, &visit).await)
     };
     get(show).post(move |State(app): State<Offramp>, caller: Caller, visit: Visit| async move {
-        match visit.link(&app, purpose) {
+        match visit.current_link(&app, purpose).await {
             Ok(link) => or_problem(&app, press(app.clone(), link, caller).await),
             Err(error) => or_problem(&app, Err(error)),
         }
@@ -33,7 +33,7 @@ where
 }
 
 async fn confirm(app: &Offramp, purpose: Purpose, visit: &Visit) -> Result<Response> {
-    let link = visit.link(app, purpose)?;
+    let link = visit.current_link(app, purpose).await?;
     check_link(app, &link).await?;
     let values = json!({
         "purpose": purpose.name(),
@@ -48,13 +48,19 @@ async fn confirm(app: &Offramp, purpose: Purpose, visit: &Visit) -> Result<Respo
 
 /// What became of the subject after the button was pressed.
 pub fn done(app: &Offramp, link: &Link, standing: &Standing) -> Result<Response> {
+    done_with(app, link, standing, &[])
+}
+
+/// [`done`], and what a restore did not give back.
+pub fn done_with(app: &Offramp, link: &Link, standing: &Standing, caveats: &[Caveat]) -> Result<Response> {
+    let notes = for_the_user(caveats);
     let times = standing.deletion.map(|times| {
         json!({"restore_by": readable(times.restore_by), "purge_at": readable(times.purge_at), "gone_by": readable(times.gone_by)})
     });
     page(
         app,
         "done",
-        &json!({"purpose": link.purpose.name(), "noun": link.subject.noun(), "state": standing.state, "times": times}),
+        &json!({"purpose": link.purpose.name(), "noun": link.subject.noun(), "state": standing.state, "times": times, "notes": notes}),
     )
 }
 

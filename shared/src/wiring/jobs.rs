@@ -7,8 +7,9 @@ use futures::future::BoxFuture;
 
 use crate::app::Offramp;
 use crate::base::{Result, Subject};
-use crate::engine::FlaggedSubjects;
+use crate::engine::Scans;
 use crate::features::lifecycle::{Standing, steps};
+use crate::features::proof::second_opinion;
 use crate::features::work::{Job, Run, Work};
 use crate::features::{export, mail, notify, retention};
 use crate::outside::processors::{self, Event};
@@ -16,10 +17,16 @@ use crate::rules::Tombstone;
 use crate::runner::{Attempt, Jobs, Reach, RunOptions, Runner, Step};
 use crate::state_table::{Key, Partition, Stored, partition_of};
 
+/// The jobs of one run, which share their scans.
+pub struct Features<'a> {
+    app: &'a Offramp,
+    scans: Scans,
+}
+
 impl Offramp {
-    pub(crate) fn runner(&self) -> Runner<'_, Self> {
+    pub(crate) fn runner(&self) -> Runner<'_, Features<'_>> {
         Runner {
-            jobs: self,
+            jobs: Features { app: self, scans: Scans::default() },
             state: &self.state,
             queue: self.queue(),
             metrics: &self.metrics,
@@ -34,7 +41,7 @@ pub async fn carry_out(app: &Offramp, subject: &Subject, options: &RunOptions) -
     Ok(Standing::new(&app.state.tombstone(subject).await?, &jobs, app.clock.now()))
 }
 
-impl Jobs for Offramp {
+impl Jobs for Features<'_> {
     type Work = Work;
 
     fn name(&self, work: &Work) -> String {
@@ -64,7 +71,7 @@ impl Jobs for Offramp {
         let Work::Notify(notice) = work else {
             return 1;
         };
-        let processor = processors::named(&self.policy_file, &notice.processor);
+        let processor = processors::named(&self.app.policy_file, &notice.processor);
         match notice.event {
             _ if !processor.is_some_and(|it| it.adapter.holds_sign_in()) => 1,
             Event::Deleted | Event::Closing | Event::Restored => 0,
@@ -78,7 +85,7 @@ impl Jobs for Offramp {
     }
 
     fn perform<'a>(&'a self, attempt: Attempt<'a>, work: Work) -> BoxFuture<'a, (Attempt<'a>, Step)> {
-        let mut run = Run { app: self, flagged: FlaggedSubjects::default(), attempt };
+        let mut run = Run { app: self.app, scans: self.scans.clone(), attempt };
         Box::pin(async move {
             let result = start(&mut run, work).await;
             (run.attempt, result)
@@ -92,12 +99,15 @@ fn start<'a>(run: &'a mut Run<'_>, work: Work) -> BoxFuture<'a, Step> {
         Work::Restore { actor } => steps::restore::run(run, actor).boxed(),
         Work::Purge => steps::purge::run(run).boxed(),
         Work::Erase { hash_key } => steps::erase::run(run, hash_key).boxed(),
-        Work::Close { counts, policy } => steps::after_erasure::close_after_waiting(run, counts, policy).boxed(),
+        Work::Close { counts } => steps::after_erasure::close_after_waiting(run, counts).boxed(),
         Work::Sweep { hash_key } => steps::after_erasure::sweep(run, hash_key).boxed(),
         Work::Replay { hash_key } => steps::after_erasure::replay(run, hash_key).boxed(),
         Work::Forget => steps::after_erasure::forget(run).boxed(),
         Work::Discard { subject, cycle } => steps::journal::discard(run, subject, cycle).boxed(),
-        Work::Abandoned { kind } => steps::abandoned::run(run, kind).boxed(),
+        Work::Abandoned { .. } => run.finish(run.app.state.transaction()).boxed(),
+        Work::Unattended { list } => steps::unattended::look(run, list).boxed(),
+        Work::ApprovedDeletions { list } => steps::unattended::start_approved(run, list).boxed(),
+        Work::SecondOpinion { last } => second_opinion::run(run, last).boxed(),
         Work::Notify(notice) => notify::run(run, notice).boxed(),
         Work::Mail(outgoing) => mail::send(run, outgoing).boxed(),
         Work::Export { identity, format, actor } => export::run(run, identity, format, actor).boxed(),

@@ -6,9 +6,12 @@ use chrono::TimeDelta;
 use serde::Serialize;
 
 use crate::app::Offramp;
+use crate::base::keys::random_id;
 use crate::base::time::Time;
-use crate::base::{Error, Metric, Result};
+use crate::base::{Error, Metric, ProofMetric, Result};
+use crate::features::proof::second_opinion;
 use crate::features::retention;
+use crate::features::retention::review::{self, UNATTENDED};
 use crate::features::work::Work;
 use crate::policy::Timing;
 use crate::runner::{Dispatched, JOB_PREFIX, Job, RunOptions};
@@ -39,15 +42,12 @@ pub async fn nightly(app: &Offramp, options: &RunOptions) -> Result<Round> {
 /// The nightly run without its rules. A profile's flag may have been cleared, so held jobs are looked at too.
 pub async fn purge(app: &Offramp, options: &RunOptions) -> Result<Dispatched> {
     let mut dispatched = app.runner().run_due(&RunOptions { is_eager: true, ..options.clone() }).await?;
-    let mut partitions = Vec::new();
-    for kind in app.policy.subjects.values().filter(|kind| kind.members.is_some()) {
-        let key = Key::new(format!("ABANDONED#{}", kind.name), format!("{JOB_PREFIX}look",));
+    let mut partitions = Vec::from_iter(second_opinion::queue(app).await?);
+    if app.policy_file.has_unattended_deletions() {
+        let key = Key::new(retention::partition(UNATTENDED), format!("{JOB_PREFIX}look"));
         partitions.push(key.partition.clone());
-        match app
-            .state
-            .save(&mut Stored::new(key, Job::new(Work::Abandoned { kind: kind.name.clone() }, app.clock.now())))
-            .await
-        {
+        let job = Job::new(Work::Unattended { list: random_id()?[..10].to_owned() }, app.clock.now());
+        match app.state.save(&mut Stored::new(key, job)).await {
             // Last night's is still going.
             Ok(()) | Err(Error::Conflict(_)) => {}
             Err(error) => return Err(error),
@@ -67,9 +67,17 @@ pub async fn prune(app: &Offramp, options: &RunOptions) -> Result<Round> {
 /// Every five minutes: finds work whose message was lost or whose retry is due, and starts rules with their own cron.
 pub async fn tick(app: &Offramp, options: &RunOptions) -> Result<Round> {
     let due = app.runner().run_due(options).await;
+    let searched = search_for_traces(app, options).await;
+    let recorded = app.engine().record_earlier_claims().await;
     let rules = run_rules(app, options, |timing| matches!(timing, Timing::Cron(_))).await;
     let alarms = record_gauges(app).await?;
+    searched.and(recorded)?;
     Ok(Round { due: due?, rules: rules?, alarms, ..Round::default() })
+}
+
+async fn search_for_traces(app: &Offramp, options: &RunOptions) -> Result<()> {
+    app.runner().run_all(&Vec::from_iter(second_opinion::queue(app).await?), options).await;
+    Ok(())
 }
 
 async fn run_rules(app: &Offramp, options: &RunOptions, is_ours: fn(&Timing) -> bool) -> Result<Dispatched> {
@@ -94,6 +102,11 @@ async fn record_gauges(app: &Offramp) -> Result<BTreeMap<String, u64>> {
         (Metric::RequestsNearDeadline, DueQueue::OpenRequest, now),
     ] {
         let count = due(&app.state, queue, Time::MIN_UTC..=until).await?.len() as u64;
+        app.metrics.record(metric, count);
+        gauges.insert(format!("{metric:?}"), count);
+    }
+    if app.policy_file.has_unattended_deletions() {
+        let (metric, count) = (ProofMetric::DeletionsAwaitingReview, review::waiting_deletions(app).await?);
         app.metrics.record(metric, count);
         gauges.insert(format!("{metric:?}"), count);
     }

@@ -1,10 +1,15 @@
 //! Values as plain JSON.
 
+use std::collections::BTreeMap;
+
 use serde::ser::Error as _;
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
 use super::{Item, Value};
+
+/// Text that is nested deeper stays text.
+const DEEPEST: usize = 32;
 
 /// A value or a row as plain JSON: numbers with all their digits, binary as base64, sets as arrays.
 pub struct Json<'a, T>(pub &'a T);
@@ -29,5 +34,35 @@ impl Serialize for Json<'_, Value> {
             Value::Ns(_) => serializer.collect_seq(self.0.identifiers().iter().map(Json)),
             Value::Bs(set) => set.serialize(serializer),
         }
+    }
+}
+
+impl Value {
+    /// The map or list in text that holds JSON, with its numbers as they are written.
+    pub(crate) fn from_json_text(text: &str) -> Option<Self> {
+        let is_nested = text.trim_start().starts_with(['{', '[']);
+        Self::from_raw(is_nested.then(|| serde_json::from_str(text).ok()).flatten()?, 0)
+    }
+
+    fn from_raw(raw: &RawValue, depth: usize) -> Option<Self> {
+        let (text, inner) = (raw.get(), |raw| Self::from_raw(raw, depth + 1));
+        Some(match text.bytes().next().filter(|_| depth < DEEPEST)? {
+            b'{' => {
+                let fields: BTreeMap<String, &RawValue> = serde_json::from_str(text).ok()?;
+                Self::M(fields.into_iter().map(|(name, raw)| Some((name, inner(raw)?))).collect::<Option<_>>()?)
+            }
+            b'[' => Self::L(
+                serde_json::from_str::<Vec<&RawValue>>(text).ok()?.into_iter().map(inner).collect::<Option<_>>()?,
+            ),
+            b'"' => Self::S(serde_json::from_str(text).ok()?),
+            b't' | b'f' => Self::Bool(text == "true"),
+            b'n' => Self::Null,
+            _ => Self::N(text.to_owned()),
+        })
+    }
+
+    pub(crate) fn to_json_text(&self) -> String {
+        // Writing a stored value to memory cannot fail.
+        serde_json::to_string(&Json(self)).unwrap_or_default()
     }
 }

@@ -62,6 +62,22 @@ impl Value {
         found
     }
 
+    /// A list or set without some elements. `None` for a set that would be empty, which DynamoDB cannot hold.
+    pub(crate) fn without(mut self, goes: &dyn Fn(&Value) -> bool) -> Option<Self> {
+        match &mut self {
+            Self::L(list) => list.retain(|element| !goes(element)),
+            Self::Ss(set) => set.retain(|text| !goes(&Self::text(text))),
+            Self::Ns(set) => set.retain(|digits| !goes(&Self::N(digits.clone()))),
+            Self::Bs(set) => set.retain(|bytes| !goes(&Self::B(bytes.clone()))),
+            _ => {}
+        }
+        match &self {
+            Self::Ss(set) | Self::Ns(set) if set.is_empty() => None,
+            Self::Bs(set) if set.is_empty() => None,
+            _ => Some(self),
+        }
+    }
+
     /// A flag as apps store it. `None` when the value is neither plainly on nor plainly off.
     pub fn as_flag(&self) -> Option<bool> {
         match self {

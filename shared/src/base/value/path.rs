@@ -17,6 +17,10 @@ impl Path {
         Self(vec![name.to_owned()])
     }
 
+    pub(crate) fn join(&self, name: &str) -> Self {
+        Self([&self.0[..], &[name.to_owned()]].concat())
+    }
+
     pub fn segments(&self) -> &[String] {
         &self.0
     }
@@ -41,6 +45,12 @@ impl Path {
     /// Like [`Self::get`], with NULL counted as absent.
     pub fn present<'a>(&self, item: &'a Item) -> Option<&'a Value> {
         self.get(item).filter(|value| **value != Value::Null)
+    }
+
+    /// Whether something that is no map stands in its way.
+    pub(crate) fn is_blocked(&self, item: &Item) -> bool {
+        let start = self.writable(item);
+        start != *self && start.present(item).is_some()
     }
 
     /// The longest start of the path that DynamoDB can write to: it creates no maps on the way.

@@ -1,6 +1,5 @@
 //! The export as a ZIP: the subject's files, the JSON, and a page for people to read.
 
-use std::collections::{BTreeSet, HashSet};
 use std::io::Write;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -10,13 +9,16 @@ use serde_json::json;
 use zip::write::{SimpleFileOptions, StreamWriter};
 use zip::{CompressionMethod, ZipWriter};
 
-use super::document::{Document, Vanished};
+use super::contents::Vanished;
+use super::document::Document;
 use super::sink::Sink;
 use crate::base::time::readable;
 use crate::base::value::{Json, Value};
 use crate::base::{Error, Fault, Result};
+use crate::features::subjects::SubjectState;
 use crate::features::work::Format;
 use crate::policy::{Dataset, Source};
+use crate::rules::{Identity, ZipNames};
 use crate::stores::{file_key, file_size};
 
 /// The ZIP writer is synchronous. It writes here, and we pass that on after each call.
@@ -27,11 +29,17 @@ struct Archive<'a> {
     zip: ZipWriter<StreamWriter<Pipe>>,
     pipe: Pipe,
     sink: &'a mut dyn Sink,
-    /// In lower case, since some file systems would merge two that differ only by it.
-    names: HashSet<String>,
+    names: ZipNames,
 }
 
-pub async fn write_as(format: Format, document: &Document<'_>, sink: &mut dyn Sink) -> Result<()> {
+pub async fn write_as(
+    format: Format,
+    state: &SubjectState<'_>,
+    identity: &Identity,
+    is_inline: bool,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let document = &Document::read(state, identity, format == Format::Json && is_inline).await?;
     match format {
         Format::Json => document.write_json(sink, &Vanished::new()).await,
         Format::Zip => write_zip(document, sink).await,
@@ -40,9 +48,9 @@ pub async fn write_as(format: Format, document: &Document<'_>, sink: &mut dyn Si
 
 async fn write_zip(document: &Document<'_>, sink: &mut dyn Sink) -> Result<()> {
     let pipe = Pipe::default();
-    let mut archive = Archive { zip: ZipWriter::new_stream(pipe.clone()), pipe, sink, names: HashSet::new() };
+    let mut archive = Archive { zip: ZipWriter::new_stream(pipe.clone()), pipe, sink, names: ZipNames::default() };
     let mut vanished = Vanished::new();
-    for dataset in document.datasets() {
+    for dataset in document.contents.datasets() {
         if let Source::Files { bucket } = &dataset.source {
             archive.add_files(document, dataset, bucket, &mut vanished).await?;
         }
@@ -57,15 +65,8 @@ async fn write_zip(document: &Document<'_>, sink: &mut dyn Sink) -> Result<()> {
 
 impl Archive<'_> {
     fn start(&mut self, name: &str) -> Result<()> {
-        let mut unique = name.to_owned();
-        for copy in 2.. {
-            if self.names.insert(unique.to_lowercase()) {
-                break;
-            }
-            unique = format!("{name} ({copy})");
-        }
         let options = SimpleFileOptions::default().compression_method(CompressionMethod::Deflated).large_file(true);
-        self.zip.start_file(unique, options).map_err(broken)
+        self.zip.start_file(self.names.unique(name), options).map_err(broken)
     }
 
     async fn add_files<'d>(
@@ -75,9 +76,12 @@ impl Archive<'_> {
         bucket: &str,
         vanished: &mut Vanished,
     ) -> Result<()> {
-        let (store, mut walk) = (document.app.stores().of(&dataset.source), document.walk(dataset)?);
+        let (store, mut walk) = (document.app.stores().of(&dataset.source), document.contents.data.walk(dataset)?);
         while let Some(page) = walk.next_page().await? {
             for file in &page.found {
+                if !document.contents.is_exported(dataset, &file.row) {
+                    continue;
+                }
                 let key = file_key(&file.row);
                 if file_size(&file.row).is_none_or(|size| size == 0 && key.ends_with('/')) {
                     continue;
@@ -86,7 +90,7 @@ impl Archive<'_> {
                     vanished.insert((bucket.to_owned(), key.to_owned()));
                     continue;
                 };
-                self.start(&format!("files/{}/{}", dataset.name, harmless(key)))?;
+                self.start(&format!("files/{}/{}", dataset.name, document.contents.scrubber.text(key.to_owned())))?;
                 let broke_off =
                     |_| Error::service(format!("GetObject on {bucket}"), "the download broke off", Fault::Unavailable);
                 while let Some(chunk) = body.try_next().await.map_err(broke_off)? {
@@ -103,11 +107,11 @@ impl Archive<'_> {
             templates.render("export/start.html", &json!({"exported_at": readable(document.exported_at)}))?.as_bytes(),
         )
         .await?;
-        for dataset in document.datasets() {
-            let (mut walk, mut heading) = (document.walk(dataset)?, Some(dataset.name.replace('_', " ")));
-            while let Some(page) = walk.next_page().await? {
+        for dataset in document.contents.datasets() {
+            let (mut pages, mut heading) = (document.contents.rows(dataset)?, Some(dataset.name.replace('_', " ")));
+            while let Some(page) = pages.next_page(vanished).await? {
                 let mut rows = Vec::new();
-                for row in Document::rows(dataset, page, vanished, &mut BTreeSet::new()) {
+                for row in page {
                     rows.push(
                         row.into_iter().map(|(name, value)| Ok((name, shown(value)?))).collect::<Result<Vec<_>>>()?,
                     );
@@ -158,16 +162,6 @@ fn shown(value: Value) -> Result<String> {
         Value::S(text) => Ok(text),
         other => Ok(serde_json::to_string(&Json(&other))?),
     }
-}
-
-/// A user may have chosen the key. Unpacked, it must stay inside its folder.
-fn harmless(key: &str) -> String {
-    let segments =
-        key.split('/').filter(|segment| !segment.is_empty()).map(|segment| match segment.trim_matches(['.', ' ']) {
-            "" => "_".to_owned(),
-            _ => segment.replace(|letter: char| letter.is_control() || r#"\:*?"<>|"#.contains(letter), "_"),
-        });
-    segments.collect::<Vec<_>>().join("/")
 }
 
 fn broken(error: zip::result::ZipError) -> Error {

@@ -1,9 +1,6 @@
 //! An export that is too large or too slow for one answer.
 
-use std::time::Duration;
-
 use super::archive::write_as;
-use super::document::Document;
 use super::sink::Upload;
 use super::stored::object_key;
 use crate::base::keys::random_id;
@@ -26,7 +23,7 @@ pub async fn run(run: &mut Run<'_>, identity: Identity, format: Format, actor: A
     }
     let file = format!("{}.{}", random_id()?, format.extension());
     let mut upload = Upload::new(app, object_key(app, &identity.subject, &file), format);
-    if let Err(error) = fill(run, &Document::new(&state, &identity), format, &mut upload).await {
+    if let Err(error) = fill(run, &state, &identity, format, &mut upload).await {
         upload.take_back().await?;
         return Err(error.into());
     }
@@ -36,16 +33,14 @@ pub async fn run(run: &mut Run<'_>, identity: Identity, format: Format, actor: A
     Ok(())
 }
 
-async fn fill(run: &mut Run<'_>, document: &Document<'_>, format: Format, upload: &mut Upload<'_>) -> Result<()> {
-    {
-        let mut writing = std::pin::pin!(write_as(format, document, upload));
-        loop {
-            match tokio::time::timeout(Duration::from_secs(1), &mut writing).await {
-                Ok(written) => break written?,
-                Err(_) => run.keep_lease().await?,
-            }
-        }
-    }
+async fn fill(
+    run: &mut Run<'_>,
+    state: &SubjectState<'_>,
+    identity: &Identity,
+    format: Format,
+    upload: &mut Upload<'_>,
+) -> Result<()> {
+    run.wait_for(write_as(format, state, identity, false, upload)).await?;
     // An erasure takes the job away, and must not be followed by a new file.
     run.confirm_lease().await?;
     upload.complete().await

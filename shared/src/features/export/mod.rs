@@ -1,6 +1,7 @@
 //! Everything about one subject: in the answer if it is small and quick, otherwise by a job and a mailed link.
 
 mod archive;
+mod contents;
 mod document;
 mod job;
 mod sink;
@@ -10,7 +11,6 @@ use std::time::Duration;
 
 use archive::write_as;
 use chrono::TimeDelta;
-use document::Document;
 use sink::Memory;
 
 use super::subjects::{SubjectState, current_identity, require_contact, retry_on_conflict};
@@ -65,10 +65,10 @@ async fn deliver(
 ) -> Result<Delivery> {
     let (app, mut memory) = (state.app, Memory::default());
     let identity = identify(&state, order).await?;
-    let document = Document::new(&state, &identity);
+
     let written = tokio::time::timeout(
         deadline.with_margin().left().min(LONGEST_INLINE),
-        write_as(format, &document, &mut memory),
+        write_as(format, &state, &identity, true, &mut memory),
     )
     .await;
     let is_inline = match written {
@@ -106,7 +106,7 @@ async fn deliver(
 pub async fn write(app: &Offramp, order: &Order, format: Format, sink: &mut dyn Sink) -> Result<()> {
     let state = SubjectState::read(app, &order.subject).await?;
     refuse_deleted(&state, &order.actor)?;
-    write_as(format, &Document::new(&state, &identify(&state, order).await?), sink).await?;
+    write_as(format, &state, &identify(&state, order).await?, false, sink).await?;
     retry_on_conflict(|| async { record(SubjectState::read(app, &order.subject).await?, order, format).await }).await
 }
 

@@ -7,12 +7,12 @@ use crate::app::Offramp;
 use crate::base::time::Time;
 use crate::base::value::Json;
 use crate::base::{Result, Subject};
-use crate::engine::Walk;
+use crate::engine::Scans;
 use crate::features::holds;
 use crate::features::subjects::{SubjectState, current_identity};
 use crate::features::work::{Job, Work};
 use crate::outside::processors::Outcome;
-use crate::rules::{Cursor, Deletion, Hold, Identity, Note, Scope, State, Tombstone};
+use crate::rules::{Caveat, Deletion, Hold, Identity, Note, Scope, State, Tombstone};
 use crate::runner::JobSummary;
 use crate::stores::Reading;
 
@@ -58,9 +58,12 @@ impl Standing {
 
 /// What the operator is to be told about the deletion under way, or else about the subject.
 pub async fn notes(app: &Offramp, subject: &Subject) -> Result<Vec<Note>> {
-    let SubjectState { notes, tombstone, .. } = SubjectState::read(app, subject).await?;
-    let is_current = |note: &Note| tombstone.deletion.is_none_or(|deletion| note.at >= deletion.deleted_at);
-    Ok(notes.into_iter().map(|note| note.record).filter(is_current).collect())
+    Ok(SubjectState::read(app, subject).await?.current_notes())
+}
+
+/// The same, of the kinds that [`Note`] cannot hold.
+pub async fn caveats(app: &Offramp, subject: &Subject) -> Result<Vec<Caveat>> {
+    Ok(SubjectState::read(app, subject).await?.caveats().to_vec())
 }
 
 /// What support sees.
@@ -84,7 +87,19 @@ pub struct Status {
     pub notes: Vec<Note>,
 }
 
+impl Status {
+    /// Whether the id has any data or any history. A mistyped one has neither, and counts as active.
+    pub fn is_known(&self) -> bool {
+        self.standing.state != State::Active || self.has_profile || self.datasets.values().any(|count| *count > 0)
+    }
+}
+
 pub async fn status(app: &Offramp, subject: &Subject) -> Result<Status> {
+    Ok(status_with_caveats(app, subject).await?.0)
+}
+
+/// What is shared with another account is counted afresh.
+pub async fn status_with_caveats(app: &Offramp, subject: &Subject) -> Result<(Status, Vec<Caveat>)> {
     let state = SubjectState::read(app, subject).await?;
     let identity = current_identity(app, &state, subject).await?;
     let profile = app.engine().profile(subject).await?;
@@ -94,11 +109,13 @@ pub async fn status(app: &Offramp, subject: &Subject) -> Result<Status> {
         let value = profile.as_ref().and_then(|profile| path.get(profile));
         identify_by.insert(path.to_string(), serde_json::to_value(value.map(Json))?);
     }
-    let mut datasets = IndexMap::new();
+    let (data, mut datasets, mut leftovers) =
+        (state.data(&identity, &Scans::default()), IndexMap::new(), IndexMap::new());
     for dataset in app.policy.datasets_of(&subject.kind) {
-        let mut walk = Walk::through(app.engine(), dataset, &identity, &state.parents(), Cursor::default())?;
+        let mut walk = data.walk(dataset)?;
         walk.reading = Reading::of_keys(&app.policy, &dataset.source);
-        datasets.insert(dataset.name.clone(), walk.count().await?);
+        datasets.insert(dataset.name.clone(), walk.count_rest().await?);
+        leftovers.insert(dataset.name.clone(), walk.left);
     }
     let mut notes: Vec<Note> = state.notes.iter().map(|note| note.record.clone()).collect();
     if state.tombstone.state == State::Active {
@@ -111,7 +128,7 @@ pub async fn status(app: &Offramp, subject: &Subject) -> Result<Status> {
 
     let held = holds::is_held(app, subject).await?;
     let jobs: Vec<Job> = state.jobs.iter().map(|job| job.record.clone()).collect();
-    Ok(Status {
+    let status = Status {
         subject: subject.to_string(),
         reference: state.reference.clone(),
         standing: Standing::new(&state.tombstone, &jobs, state.now),
@@ -124,7 +141,8 @@ pub async fn status(app: &Offramp, subject: &Subject) -> Result<Status> {
         jobs: jobs.iter().map(Job::summary).collect(),
         processors: state.outcomes.iter().map(|outcome| outcome.record.clone()).collect(),
         notes,
-    })
+    };
+    Ok((status, state.caveats_with(&leftovers)))
 }
 
 /// Whom a reference stands for, while a deletion, an open request or a job still knows.

@@ -3,7 +3,12 @@
 mod plan;
 mod receipt;
 mod replay;
+pub mod second_opinion;
+mod traces;
+mod verify;
 
-pub use plan::{DatasetPlan, Plan, ProcessorPlan, Verification, plan, verify};
-pub use receipt::{public_key, receipt};
+pub use plan::{DatasetPlan, Plan, ProcessorPlan, plan, plan_with_caveats};
+pub use receipt::{earlier_receipts, public_key, receipt};
 pub use replay::{Replayable, queue_replay, replayable};
+pub use traces::Trace;
+pub use verify::{Depth, Examination, Verification, examine, verify};

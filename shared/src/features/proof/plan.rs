@@ -8,15 +8,14 @@ use serde::Serialize;
 use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Actor, Result, Subject};
-use crate::engine::{FlaggedSubjects, HoldCheck, Walk};
-use crate::features::export;
+use crate::engine::{HoldCheck, Scans, SubjectData};
 use crate::features::lifecycle::steps::journal::Hidden;
 use crate::features::subjects::{SubjectState, current_identity};
 use crate::outside::processors::{self, Connected, Event};
 use crate::policy::{Action, Dataset, Place};
 use crate::rules::{
-    CapturedIdentity, Change, Counts, Cursor, Deletion, DeletionContext, Edited, Effect, NoteKind, Order, RowPlanner,
-    State, Times,
+    CapturedIdentity, Caveat, Change, Counts, Deletion, DeletionContext, Edited, Effect, Leftovers, NoteKind, Order,
+    RowPlanner, State, Times,
 };
 use crate::state_table::journal::{self, Reader};
 
@@ -53,64 +52,43 @@ pub struct ProcessorPlan {
     pub basis: Option<String>,
 }
 
-#[derive(Debug, Serialize)]
-pub struct Verification {
-    pub state: State,
-    /// What erasure should have dealt with and is there now, by dataset. Empty if nothing is.
-    pub left: IndexMap<String, u64>,
-    /// Past `gone_by`, only what is found by id can still be looked for.
-    pub is_by_id_only: bool,
-}
-
-impl Verification {
-    pub fn is_clean(&self) -> bool {
-        self.state == State::Erased && self.left.is_empty()
-    }
-}
-
 pub async fn plan(app: &Offramp, subject: &Subject) -> Result<Plan> {
-    plan_in(&SubjectState::read(app, subject).await?, subject).await
+    Ok(plan_with_caveats(app, subject).await?.0)
 }
 
-/// Reads everything afresh.
-pub async fn verify(app: &Offramp, subject: &Subject) -> Result<Verification> {
+/// With what would be left: as shared with another account, or behind a path that meets the wrong type.
+pub async fn plan_with_caveats(app: &Offramp, subject: &Subject) -> Result<(Plan, Vec<Caveat>)> {
     let state = SubjectState::read(app, subject).await?;
-    let mut left: IndexMap<_, _> =
-        plan_in(&state, subject).await?.datasets.into_iter().map(|it| (it.name, it.erasure.changed())).collect();
-    if state.tombstone.has_exports {
-        left.insert(export::EARLIER_EXPORTS.to_owned(), export::stored(app, subject).await?.1.len() as u64);
-    }
-    let partition = journal::partition(&state.reference, state.tombstone.cycle);
-    let batch = Reader::new(&app.state, &partition, None).next().await?.map(|entry| entry.batch);
-    left.insert("undo journal".to_owned(), batch.map_or(0, |batch| (batch.edited.len() + batch.deleted.len()) as u64));
-    left.retain(|_, count| *count > 0);
-    Ok(Verification {
-        state: state.tombstone.state,
-        left,
-        is_by_id_only: !state.tombstone.is_live() && state.captured.is_none(),
-    })
+    let (plan, leftovers) = plan_in(&state, subject, &Scans::default()).await?;
+    Ok((plan, state.caveats_with(&leftovers)))
 }
 
-async fn plan_in(state: &SubjectState<'_>, subject: &Subject) -> Result<Plan> {
+pub async fn plan_in(
+    state: &SubjectState<'_>,
+    subject: &Subject,
+    scans: &Scans,
+) -> Result<(Plan, IndexMap<String, Leftovers>)> {
     let (app, tombstone) = (state.app, &state.tombstone);
     let (captured, notes) = match &state.captured {
         None if tombstone.is_live() => {
-            CapturedIdentity::capture(app, &Order::new(subject.clone(), Actor::Operator(String::new()))).await?
+            let order = Order::new(subject.clone(), Actor::Operator(String::new()));
+            CapturedIdentity::capture(app, &order).await.map(|(captured, remarks)| (captured, remarks.notes))?
         }
         captured => {
-            let (owners, masked, seed) =
-                (Vec::new(), Vec::new(), captured.as_ref().map(|it| it.seed.clone()).unwrap_or_default());
+            let seed = captured.as_ref().map(|it| it.seed.clone()).unwrap_or_default();
             let notes = state.notes.iter().map(|note| note.note).collect();
-            (CapturedIdentity { identity: current_identity(app, state, subject).await?, owners, masked, seed }, notes)
+            (CapturedIdentity::of(current_identity(app, state, subject).await?, seed), notes)
         }
     };
     let times = tombstone.deletion.unwrap_or_else(|| Deletion::with_grace(state.now, &app.policy.deletion));
     let now = tombstone.erasure.and_then(|erasure| erasure.started_at).unwrap_or(times.purge_at.max(state.now));
     let context = DeletionContext { captured: &captured, deletion: times, now, hash_key: "" };
+    let (data, mut leftovers) = (&state.data(&captured.identity, scans), IndexMap::new());
     let mut dry_run = DryRun {
         state,
+        data,
         context: &context,
-        hold_check: app.engine().hold_check(Some(subject), &FlaggedSubjects::default()),
+        hold_check: app.engine().hold_check(Some(subject), scans),
         deleted: HashMap::new(),
     };
 
@@ -123,10 +101,10 @@ async fn plan_in(state: &SubjectState<'_>, subject: &Subject) -> Result<Plan> {
         );
     }
     for dataset in app.policy.children_first(&subject.kind) {
-        dry_run.dataset(dataset, &mut plans[dataset.name.as_str()]).await?;
+        leftovers.insert(dataset.name.clone(), dry_run.dataset(dataset, &mut plans[dataset.name.as_str()]).await?);
     }
     let partition = journal::partition(&state.reference, tombstone.cycle);
-    let (mut reader, mut hidden) = (Reader::new(&app.state, &partition, None), Hidden::new(state, &context));
+    let (mut reader, mut hidden) = (Reader::new(&app.state, &partition, None), Hidden::new(data, &context));
     while let Some(entry) = reader.next().await? {
         for (dataset, targets) in hidden.rows(&entry.batch).await? {
             for change in targets.iter().filter_map(|target| (target.decide)(&target.row)) {
@@ -150,10 +128,11 @@ async fn plan_in(state: &SubjectState<'_>, subject: &Subject) -> Result<Plan> {
         },
     );
     let (datasets, processors) = (plans.into_values().collect(), processors.collect());
-    Ok(Plan { state: tombstone.state, times, is_held, datasets, processors, notes: Vec::from_iter(notes) })
+    Ok((Plan { state: tombstone.state, times, is_held, datasets, processors, notes: Vec::from_iter(notes) }, leftovers))
 }
 
 struct DryRun<'a> {
+    data: &'a SubjectData<'a>,
     state: &'a SubjectState<'a>,
     context: &'a DeletionContext<'a>,
     hold_check: HoldCheck<'a>,
@@ -162,7 +141,7 @@ struct DryRun<'a> {
 }
 
 impl<'a> DryRun<'a> {
-    async fn dataset(&mut self, dataset: &'a Dataset, plan: &mut DatasetPlan) -> Result<()> {
+    async fn dataset(&mut self, dataset: &'a Dataset, plan: &mut DatasetPlan) -> Result<Leftovers> {
         let (app, identity, standing) = (self.state.app, &self.context.captured.identity, self.state.tombstone.state);
         let times = |is_ahead| if is_ahead { Times::Overwrite } else { Times::Accept };
         let day_zero = RowPlanner::new(
@@ -181,9 +160,11 @@ impl<'a> DryRun<'a> {
         let is_shared =
             app.policy.datasets_of(&dataset.kind).iter().filter(|other| other.source.place() == place).count() > 1;
 
-        let mut walk = Walk::through(app.engine(), dataset, identity, &self.state.parents(), Cursor::default())?;
+        let mut walk = self.data.walk(dataset)?;
         while let Some(page) = walk.next_page().await? {
             plan.found += page.found.len() as u64;
+            walk.left.of_wrong_type +=
+                page.found.iter().filter(|found| dataset.meets_wrong_type(&found.row)).count() as u64;
             let mut to_destroy = Vec::new();
             for found in &page.found {
                 let key = (place.clone(), dataset.source.key_of(&found.row));
@@ -208,7 +189,7 @@ impl<'a> DryRun<'a> {
             plan.erasure.held +=
                 self.hold_check.covers(&place, &to_destroy).await?.into_iter().map(u64::from).sum::<u64>();
         }
-        Ok(())
+        Ok(walk.left)
     }
 }
 

@@ -4,6 +4,7 @@ use crate::app::Offramp;
 use crate::base::Result;
 use crate::features::subjects::SubjectState;
 use crate::rules::{SignedReceipt, verifying_key};
+use crate::state_table::partition_of;
 
 /// The key to publish, in base64.
 pub fn public_key(app: &Offramp) -> Result<String> {
@@ -13,4 +14,15 @@ pub fn public_key(app: &Offramp) -> Result<String> {
 /// The receipt of the subject with this reference, if it has been erased.
 pub async fn receipt(app: &Offramp, reference: &str) -> Result<Option<SignedReceipt>> {
     Ok(SubjectState::read_by_reference(app, reference).await?.receipt.map(|receipt| receipt.record))
+}
+
+/// Those that a later erasure of the same id has replaced, oldest first.
+pub async fn earlier_receipts(app: &Offramp, reference: &str) -> Result<Vec<SignedReceipt>> {
+    Ok(app
+        .state
+        .list(&partition_of(reference), SignedReceipt::EARLIER)
+        .await?
+        .into_iter()
+        .map(|it| it.record)
+        .collect())
 }

@@ -6,10 +6,13 @@ use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::time::Time;
 use crate::base::{Actor, Result};
+use crate::features::holds;
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::{Job, Work};
-use crate::rules::State;
+use crate::rules::{Scope, State};
 use crate::state_table::{DueQueue, due, reference_in};
+
+const LOST_FLAG: &str = "The profile's flag had stopped this erasure, and a replay found it gone. Lift this hold if the flag was cleared on purpose.";
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Replayable {
@@ -33,10 +36,29 @@ pub async fn replayable(app: &Offramp) -> Result<Vec<Replayable>> {
     Ok(all)
 }
 
+/// A flag that stopped the erasure and is gone now may have been lost with the backup. A hold takes its place, so that
+/// an operator decides.
+async fn hold_if_flag_is_lost(state: &SubjectState<'_>, actor: &Actor) -> Result<bool> {
+    let Some(captured) =
+        state.captured.as_ref().filter(|it| it.is_stopped_by_flag && state.tombstone.state != State::Erased)
+    else {
+        return Ok(false);
+    };
+    let subject = &captured.identity.subject;
+    if holds::is_held(state.app, subject).await? {
+        return Ok(false);
+    }
+    let operator = if let Actor::Operator(name) = actor { name.clone() } else { actor.to_string() };
+    holds::place(state.app, Scope::Subject(subject.clone()), LOST_FLAG, &operator, false).await.map(|_| true)
+}
+
 /// Starts the subject's data job over. `false` if it has since been restored or forgotten.
 pub async fn queue_replay(app: &Offramp, reference: &str, actor: &Actor) -> Result<bool> {
     retry_on_conflict(|| async {
         let mut state = SubjectState::read_by_reference(app, reference).await?;
+        if hold_if_flag_is_lost(&state, actor).await? {
+            state = SubjectState::read_by_reference(app, reference).await?;
+        }
         let hash_key = random_id()?;
         let (work, event) = match state.tombstone.state {
             State::Deleted => {

@@ -1,11 +1,16 @@
 //! The files that go with a row. They go first, since only the row says where they are.
 
+use std::collections::HashSet;
+
+use async_trait::async_trait;
+
+use super::due_rows::DueRows;
 use crate::app::Offramp;
 use crate::base::value::Item;
-use crate::base::{Error, Result, concurrent};
-use crate::engine::{HoldCheck, Journal, Target, Writer};
+use crate::base::{Error, Result, Subject, concurrent};
+use crate::engine::{Claimants, HoldCheck, Journal, Target, Writer};
 use crate::features::work::Run;
-use crate::policy::{Rule, Source};
+use crate::policy::{Binding, FileReference, Prefixes, Rule, Source, checked_files};
 use crate::rules::{Counts, RowAction, Search};
 use crate::runner::Step;
 
@@ -13,19 +18,18 @@ pub fn counted_as(rule: &str) -> String {
     format!("{rule} (files)")
 }
 
-/// Gives the rows whose files are gone. A row stays, with all of its files, if any of them is held.
+/// Gives the rows whose files are dealt with. A row stays, with all of its files, if any of them is held.
+/// A file that a row which stays names too is left, and counted as kept.
 pub async fn remove(
     run: &mut Run<'_>,
     hold_check: &mut HoldCheck<'_>,
-    rule: &Rule,
+    due: &DueRows<'_>,
     rows: Vec<Item>,
     counts: &mut Counts,
 ) -> Step<Vec<Item>> {
-    let app = run.app;
-    let sources: Vec<Source> = rule.files.iter().map(|files| Source::Files { bucket: files.bucket.clone() }).collect();
-    let listings = concurrent::each(8, rows.iter().map(|row| list(app, rule, &sources, row)).collect()).await;
-
-    let (mut to_destroy, mut cleared) = (vec![Vec::new(); sources.len()], Vec::new());
+    let (app, rule) = (run.app, due.rule);
+    let listings = concurrent::each(8, rows.iter().map(|row| list(app, rule, row)).collect()).await;
+    let (mut to_destroy, mut cleared) = (vec![Vec::new(); rule.files.len()], Vec::new());
     'rows: for (row, listing) in rows.into_iter().zip(listings) {
         let listing = match listing {
             Err(error @ Error::Refused(..)) => {
@@ -34,8 +38,12 @@ pub async fn remove(
             }
             listing => listing?,
         };
-        for (source, files) in sources.iter().zip(&listing) {
-            if hold_check.covers(&source.place(), &Vec::from_iter(files)).await?.contains(&true) {
+        for (reference, files) in rule.files.iter().zip(&listing) {
+            if hold_check
+                .covers(&source(reference).place(), &Vec::from_iter(files.iter().map(|it| &it.file)))
+                .await?
+                .contains(&true)
+            {
                 counts.held += 1;
                 continue 'rows;
             }
@@ -44,27 +52,79 @@ pub async fn remove(
         cleared.push(row);
     }
 
-    let (name, deletion) = (&counted_as(&rule.name), RowAction::deletion());
-    for (source, files) in sources.iter().zip(to_destroy) {
+    let (name, deletion, scans) = (&counted_as(&rule.name), RowAction::deletion(), run.scans.clone());
+    let leaving = cleared.iter().map(|row| rule.table.key_of(row)).collect();
+    for (reference, mut files) in rule.files.iter().zip(to_destroy) {
+        for (placeholder, origin) in checked_files(rule, reference) {
+            let value = |file: &Named| file.binding.get(placeholder).map(|value| origin.comparable(value));
+            let (values, mut staying) =
+                (files.iter().filter_map(value).collect(), StayingRows { due, hold_check, leaving: &leaving });
+            let claimed = run.wait_for(app.engine().claimed(&scans, &origin, &values, &mut staying)).await?;
+            counts.kept +=
+                files.extract_if(.., |file| value(file).is_some_and(|it| claimed.contains(&it))).count() as u64;
+        }
         let targets =
-            files.into_iter().map(|row| Target { row, decide: Box::new(|file| deletion.change(None, file)) }).collect();
-        Writer { engine: run.app.engine(), name, source, journal: Journal::None, tally: None }
-            .write(run, hold_check, targets)
-            .await?;
+            files.into_iter().map(|it| Target { row: it.file, decide: Box::new(|file| deletion.change(None, file)) });
+        let writer =
+            Writer { engine: app.engine(), name, source: &source(reference), journal: Journal::None, tally: None };
+        writer.write(run, hold_check, targets.collect()).await?;
     }
     Ok(cleared)
 }
 
+/// A file, and the row's values that name it.
+#[derive(Clone)]
+struct Named<'a> {
+    file: Item,
+    binding: Binding<'a>,
+}
+
+/// The rows of the rule's table that keep their files.
+struct StayingRows<'s, 'h> {
+    due: &'s DueRows<'s>,
+    hold_check: &'s mut HoldCheck<'h>,
+    leaving: &'s HashSet<Item>,
+}
+
+#[async_trait]
+impl Claimants for StayingRows<'_, '_> {
+    fn is_own(&self, key: &Item) -> bool {
+        self.leaving.contains(&self.due.rule.table.key_of(key))
+    }
+
+    /// Another row that is due goes in this run too, unless that takes an approval or something keeps it.
+    async fn any_among(&mut self, mut rows: Vec<Item>) -> Result<bool> {
+        rows.retain(|row| !self.is_own(row));
+        if rows.iter().any(|row| !self.due.is_due(row) || (self.due.rule.review && self.due.change(row).is_some())) {
+            return Ok(true);
+        }
+        let mut left = Counts::default();
+        let rows = self.due.unmarked(rows, &mut left).await?;
+        self.due.unheld(self.hold_check, rows, &mut left).await?;
+        Ok(left != Counts::default())
+    }
+
+    fn asker(&self) -> Option<&Subject> {
+        None
+    }
+}
+
+fn source(reference: &FileReference) -> Source {
+    Source::Files { bucket: reference.bucket.clone() }
+}
+
 /// The row's files, for each entry of the rule's `files`.
-async fn list(app: &Offramp, rule: &Rule, sources: &[Source], row: &Item) -> Result<Vec<Vec<Item>>> {
+async fn list<'a>(app: &Offramp, rule: &'a Rule, row: &Item) -> Result<Vec<Vec<Named<'a>>>> {
     let mut listing = Vec::new();
-    for (reference, source) in rule.files.iter().zip(sources) {
-        let lookups = reference
-            .selector
-            .bind(&|hole| hole.row_path().and_then(|path| path.get(row)).cloned().into_iter().collect())?;
-        let mut files = Vec::new();
-        for search in Search::group(lookups) {
-            files.extend(app.stores().read_all(&search, source).await?.into_iter().map(|found| found.row));
+    for reference in &rule.files {
+        let (selector, mut files) = (&reference.selector, Vec::new());
+        for binding in
+            selector.bindings(&|hole| hole.row_path().and_then(|path| path.get(row)).cloned().into_iter().collect())?
+        {
+            for search in Search::group(selector.bind_one(&binding, Prefixes::RefuseUnsafe)?) {
+                let found = app.stores().read_all(&search, &source(reference)).await?;
+                files.extend(found.into_iter().map(|found| Named { file: found.row, binding: binding.clone() }));
+            }
         }
         listing.push(files);
     }

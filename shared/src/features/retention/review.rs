@@ -11,12 +11,14 @@ use crate::base::value::Item;
 use crate::base::{Refusal, Result};
 use crate::features::subjects::retry_on_conflict;
 use crate::features::work::{Job, Part, Review, Run, Task, Work};
-use crate::policy::Rule;
+use crate::rules::Counts;
 use crate::runner::{JOB_PREFIX, Step};
-use crate::state_table::{Partition, Record, SavedReferences, Stored, Transaction};
+use crate::state_table::{Key, Partition, Record, SavedReferences, Stored, Transaction};
 
 /// History: it is not read with the rest of the partition.
 const DECISION: &str = "APPROVAL#";
+/// Stands in place of a rule's name, for the deletions that no person ordered. No rule can be called so.
+pub const UNATTENDED: &str = "limits.unattended_deletions";
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Waiting {
@@ -47,17 +49,51 @@ impl Record for Decision {
 
 pub async fn waiting(app: &Offramp) -> Result<Vec<Waiting>> {
     let mut all = Vec::new();
-    for rule in &app.policy.rules {
+    let unattended = app.policy_file.has_unattended_deletions().then_some(UNATTENDED);
+    for name in app.policy.rules.iter().map(|rule| rule.name.as_str()).chain(unattended) {
         all.extend(
-            waiting_in(&Partition::read(&app.state, &partition(&rule.name)).await?, rule)?.map(|(_, waiting)| waiting),
+            waiting_in(app, &Partition::read(&app.state, &partition(name)).await?, name)?.map(|(_, waiting)| waiting),
         );
     }
     Ok(all)
 }
 
+/// How many deletions wait for an operator.
+pub(crate) async fn waiting_deletions(app: &Offramp) -> Result<u64> {
+    let state = app.state.get::<RuleState>(&Key::new(partition(UNATTENDED), RuleState::SORT_KEY)).await?;
+    Ok(state.and_then(|state| state.review.as_ref().and(state.deletions)).unwrap_or_default())
+}
+
+/// Puts a list of so many deletions, or none, in place of the one that waits. `None` if that changes nothing.
+pub(crate) fn offer_deletions<'a>(run: &Run<'a>, list: Option<(&String, u64)>) -> Result<Option<Transaction<'a>>> {
+    let (mut state, now) = (run.partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?, run.app.clock.now());
+    if state.review.is_none() && list.is_none() {
+        return Ok(None);
+    }
+    let mut transaction = run.app.state.transaction();
+    if let Some(superseded) = state.review.take().filter(|old| Some(&old.id) != list.map(|(id, _)| id)) {
+        queue_drop(run.partition, &mut transaction, &superseded.id, now)?;
+    }
+    let (rule, table, action) = (UNATTENDED.to_owned(), "subjects".to_owned(), "delete".to_owned());
+    state.review = list.map(|(id, _)| Review { id: id.clone(), rule, table, action, listed_at: now });
+    state.deletions = list.map(|(_, count)| count);
+    transaction.save(&mut state).map(|()| Some(transaction))
+}
+
+/// Records what came of an approved list of deletions, and drops the list.
+pub(crate) fn close_approval<'a>(run: &Run<'a>, list: &str, counts: Counts) -> Result<Transaction<'a>> {
+    let mut transaction = run.app.state.transaction();
+    transaction.put(&run.partition.key(PartResult::OF_APPROVAL), &PartResult { counts, files_deleted: 0 })?;
+    queue_drop(run.partition, &mut transaction, list, run.app.clock.now()).map(|()| transaction)
+}
+
 /// A list waits once all of its segments are done, if it has any rows.
-fn waiting_in(partition: &Partition, rule: &Rule) -> Result<Option<(Stored<RuleState>, Waiting)>> {
+fn waiting_in(app: &Offramp, partition: &Partition, name: &str) -> Result<Option<(Stored<RuleState>, Waiting)>> {
     let state = partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?;
+    if name == UNATTENDED {
+        return Ok(state.review.clone().zip(state.deletions).map(|(review, rows)| (state, Waiting { review, rows })));
+    }
+    let rule = app.policy.rule(name)?;
     let is_complete = partition.all::<PartResult>(PartResult::OF_SEGMENT)?.len() == SEGMENTS as usize;
     let rows = results(partition, PartResult::OF_SEGMENT)?.counts.listed;
     let review = state.review.clone().filter(|review| is_complete && rows > 0 && review.is_about(rule));
@@ -80,11 +116,11 @@ pub async fn listed_rows(app: &Offramp, review: &Review, most: usize) -> Result<
 
 /// Records the decision, and queues what follows from it in the rule's [`partition`].
 pub async fn decide(app: &Offramp, review: &Review, verdict: Verdict, operator: &str) -> Result<Decision> {
-    let rule = app.policy.rule(&review.rule)?;
+    let name = &review.rule;
     retry_on_conflict(|| async {
-        let partition = Partition::read(&app.state, &partition(&rule.name)).await?;
+        let partition = Partition::read(&app.state, &partition(name)).await?;
         let Some((mut state, Waiting { review, rows })) =
-            waiting_in(&partition, rule)?.filter(|(_, it)| it.review.id == review.id)
+            waiting_in(app, &partition, name)?.filter(|(_, it)| it.review.id == review.id)
         else {
             return Err(Refusal::NotFound.because("That list was already decided on, or a newer one has replaced it."));
         };
@@ -94,15 +130,15 @@ pub async fn decide(app: &Offramp, review: &Review, verdict: Verdict, operator: 
         match verdict {
             Verdict::Rejected => queue_drop(&partition, &mut transaction, &review.id, at)?,
             Verdict::Approved => {
-                let task = Task {
-                    rule: rule.name.clone(),
-                    key: random_id()?,
-                    part: Part::Approved { review: review.clone() },
+                let work = match name.as_str() {
+                    UNATTENDED => Work::ApprovedDeletions { list: review.id.clone() },
+                    _ => Work::Retention(Task {
+                        rule: name.clone(),
+                        key: random_id()?,
+                        part: Part::Approved { review: review.clone() },
+                    }),
                 };
-                transaction.put(
-                    &partition.key(format!("{JOB_PREFIX}approved#{}", review.id)),
-                    &Job::new(Work::Retention(task), at),
-                )?;
+                transaction.put(&partition.key(format!("{JOB_PREFIX}approved#{}", review.id)), &Job::new(work, at))?;
                 transaction.discard(&partition.key(PartResult::OF_APPROVAL))?;
             }
         }

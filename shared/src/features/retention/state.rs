@@ -17,6 +17,9 @@ pub struct RuleState {
     pub last_started_at: Option<Time>,
     /// The list that is being drawn up or waits for a decision.
     pub review: Option<Review>,
+    /// How many deletions that list has, if it is no rule's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub deletions: Option<u64>,
 }
 
 impl RuleState {

@@ -2,32 +2,21 @@
 
 use futures::future::OptionFuture;
 
+use super::due_rows::{DueRows, uuid_seed};
 use super::state::{PartResult, SEGMENTS};
 use super::{files, review};
 use crate::app::Offramp;
-use crate::base::time::Time;
-use crate::base::value::{Item, Path};
+use crate::base::value::Item;
 use crate::base::{Metric, Result, concurrent};
-use crate::engine::{FlaggedSubjects, HoldCheck, Journal, Target, Writer};
+use crate::engine::{Journal, Scans, Target, Writer};
 use crate::features::work::{Part, Review, Run, Task};
-use crate::policy::{Action, Age, Lookup, Placeholder, Rule};
-use crate::rules::{Change, Counts, Cursor, FixedValues, RowAction, Search, Times};
+use crate::policy::{Action, Rule};
+use crate::rules::{Counts, Cursor};
 use crate::runner::{Step, Stop};
 use crate::state_table::SavedReferences;
-use crate::stores::Reading;
 
 /// Files cannot be part of a transaction, so their rows are read again a few at a time, just before.
 const ROWS_WITH_FILES: usize = 25;
-
-/// A rule, ready to decide on rows.
-struct Sweep<'a> {
-    app: &'a Offramp,
-    rule: &'a Rule,
-    action: RowAction<'a>,
-    /// The attributes that the decision on a row rests on.
-    paths: Vec<&'a Path>,
-    reading: Reading,
-}
 
 pub async fn run(run: &mut Run<'_>, task: Task) -> Step {
     let app = run.app;
@@ -41,7 +30,8 @@ pub async fn run(run: &mut Run<'_>, task: Task) -> Step {
         && let Some(cursor) = run.begin(&rule.name)
     {
         run.recount_if_at_start(&rule.name, &cursor);
-        let sweep = Sweep::new(app, rule, run.job.created_at, &task.key);
+        let seed = uuid_seed(app);
+        let sweep = DueRows::new(app, rule, run.job.created_at, (&seed, &task.key));
         // A failure keeps the cursor: a large table must not be read from the start each time.
         match &task.part {
             Part::Sweep { segment } => sweep.scan(run, *segment, None, cursor).await?,
@@ -60,7 +50,7 @@ pub async fn run(run: &mut Run<'_>, task: Task) -> Step {
         tracing::warn!(
             rule = task.rule,
             rows = result.counts.unreadable,
-            "rows were left, since their time cannot be read"
+            "rows were left, since their time or a path cannot be read"
         );
         app.metrics.record(Metric::UnreadableTimes, result.counts.unreadable);
     }
@@ -79,62 +69,22 @@ pub async fn run(run: &mut Run<'_>, task: Task) -> Step {
 
 /// What a run would do now. This changes nothing.
 pub async fn preview(app: &Offramp, rule: &Rule) -> Result<Counts> {
-    let (sweep, flagged) = (Sweep::new(app, rule, app.clock.now(), ""), FlaggedSubjects::default());
-    let segments = (0..SEGMENTS).map(|segment| sweep.preview(segment, &flagged)).collect();
+    let (seed, scans) = (uuid_seed(app), Scans::default());
+    let sweep = DueRows::new(app, rule, app.clock.now(), (&seed, ""));
+    let segments = (0..SEGMENTS).map(|segment| sweep.preview(segment, &scans)).collect();
     let mut total = Counts::default();
     concurrent::all(SEGMENTS as usize, segments).await?.into_iter().for_each(|counts| total += counts);
     Ok(total)
 }
 
-impl<'a> Sweep<'a> {
-    fn new(app: &'a Offramp, rule: &'a Rule, now: Time, key: &'a str) -> Self {
-        let fixed = FixedValues { now, restore_by: None, seed: key, hash_key: key };
-        let placeholders =
-            rule.files.iter().flat_map(|file| file.selector.placeholders()).chain(rule.then.placeholders());
-        let read = placeholders.filter_map(Placeholder::row_path);
-        let paths: Vec<&Path> =
-            rule.filter.paths().chain([&rule.from]).chain(rule.tally.iter().flatten()).chain(read).collect();
-        let mut only = app.policy.identifying_attributes(&rule.table);
-        let edited = rule.then.operations().iter().map(|(path, _)| path);
-        only.extend(paths.iter().copied().chain(edited).map(|path| path.root().to_owned()));
-        let reading = Reading { only: Some(only), ..Reading::default() };
-        Self { app, rule, action: RowAction::new(&[(&rule.then, fixed)], None, Times::Accept), paths, reading }
-    }
-
-    fn change(&self, row: &Item) -> Option<Change> {
-        let is_due = matches!(self.rule.age(row, self.app.clock.now()), Age::Due { .. });
-        let change = is_due.then(|| self.action.change(Some(&self.rule.table), row)).flatten()?;
-        Some(change.resting_on(self.paths.iter().copied()))
-    }
-
-    /// One page of the table: the rows that need the rule's action, how many had no readable time, and where to go on.
-    async fn page(&self, segment: u32, after: Option<&Item>) -> Result<(Vec<Item>, Counts, Option<Item>)> {
-        let reading = Reading { segment: Some((segment, SEGMENTS)), ..self.reading.clone() };
-        let slice = self
-            .app
-            .stores()
-            .read(&Search::scan(Lookup::clone(&self.rule.filter)), &self.rule.source(), after, &reading)
-            .await?;
-        let now = self.app.clock.now();
-        let unreadable =
-            slice.found.iter().filter(|found| self.rule.age(&found.row, now) == Age::Unreadable).count() as u64;
-        let due = slice.found.into_iter().map(|found| found.row).filter(|row| self.change(row).is_some()).collect();
-        Ok((due, Counts { unreadable, ..Counts::default() }, slice.more))
-    }
-
-    async fn unheld(&self, hold_check: &mut HoldCheck<'_>, rows: Vec<Item>, counts: &mut Counts) -> Result<Vec<Item>> {
-        let verdicts = hold_check.covers(&self.rule.source().place(), &Vec::from_iter(&rows)).await?;
-        counts.held += verdicts.iter().filter(|is_held| **is_held).count() as u64;
-        Ok(rows.into_iter().zip(verdicts).filter_map(|(row, is_held)| (!is_held).then_some(row)).collect())
-    }
-
-    async fn preview(&self, segment: u32, flagged: &FlaggedSubjects) -> Result<Counts> {
+impl DueRows<'_> {
+    async fn preview(&self, segment: u32, scans: &Scans) -> Result<Counts> {
         let (mut total, mut after) = (Counts::default(), None);
         loop {
             let (due, counts, more) = self.page(segment, after.as_ref()).await?;
             total += counts;
             let count =
-                self.unheld(&mut self.app.engine().hold_check(None, flagged), due, &mut total).await?.len() as u64;
+                self.unheld(&mut self.app.engine().hold_check(None, scans), due, &mut total).await?.len() as u64;
             *if self.rule.then == Action::Delete { &mut total.deleted } else { &mut total.edited } += count;
             if more.is_none() {
                 return Ok(total);
@@ -167,32 +117,34 @@ impl<'a> Sweep<'a> {
         counts: &mut Counts,
     ) -> Step {
         let Some(list) = list else {
-            return self.act(run, due).await.map(|held| counts.held = held);
+            return self.act(run, due, counts).await;
         };
-        let due = self.unheld(&mut self.app.engine().hold_check(None, &run.flagged), due, counts).await?;
+        let due = self.unheld(&mut self.app.engine().hold_check(None, &run.scans), due, counts).await?;
         counts.listed = due.len() as u64;
         let keys = due.iter().map(|row| self.rule.table.key_of(row)).collect();
-        Ok(run.save_references(list, &self.rule.name, keys).await?)
+        Ok(run.record_all(list.writes(&self.app.state, &self.rule.name, None, keys)?).await?)
     }
 
     /// Only the listed rows, and each only if it is still due.
     async fn approved(&self, run: &mut Run<'_>, review: &Review, cursor: Cursor) -> Step {
         let (list, mut from) = (SavedReferences::of_review(&review.id), cursor.chunk.unwrap_or_default());
         while let Some((name, keys)) = list.chunk_from(&self.app.state, &self.rule.name, &from).await? {
-            let mut held = 0;
+            let mut counts = Counts::default();
             for keys in keys.chunks(100) {
-                held += self.act(run, self.app.stores().get_rows(&self.rule.table, keys).await?).await?;
+                let rows =
+                    self.unmarked(self.app.stores().get_rows(&self.rule.table, keys).await?, &mut counts).await?;
+                self.act(run, rows, &mut counts).await?;
             }
-            run.count(&self.rule.name, Counts { held, ..Counts::default() });
+            run.count(&self.rule.name, counts);
             from = format!("{name}!");
             run.advance(Cursor { chunk: Some(from.clone()), ..Cursor::default() }).await?;
         }
         Ok(())
     }
 
-    /// Gives the number of rows that a hold kept. A hold on the whole table stops the job until it is lifted.
-    async fn act(&self, run: &mut Run<'_>, rows: Vec<Item>) -> Step<u64> {
-        let (rule, source, mut counts) = (self.rule, self.rule.source(), Counts::default());
+    /// A hold on the whole table stops the job until it is lifted.
+    async fn act(&self, run: &mut Run<'_>, rows: Vec<Item>, counts: &mut Counts) -> Step {
+        let (rule, source) = (self.rule, self.rule.source());
         let writer = Writer {
             engine: run.app.engine(),
             name: &rule.name,
@@ -204,7 +156,7 @@ impl<'a> Sweep<'a> {
             if rule.files.is_empty() { run.app.engine().page_size().unwrap_or(usize::MAX) } else { ROWS_WITH_FILES };
         for rows in rows.chunks(size) {
             run.pause_if_late()?;
-            let mut hold_check = self.app.engine().hold_check(None, &run.flagged);
+            let mut hold_check = self.app.engine().hold_check(None, &run.scans);
             if hold_check.covers_place(&source.place()).await? {
                 return Err(Stop::Held);
             }
@@ -213,13 +165,13 @@ impl<'a> Sweep<'a> {
                 let keys: Vec<Item> = rows.iter().map(|row| rule.table.key_of(row)).collect();
                 rows = self.app.stores().get_rows(&rule.table, &keys).await?;
                 rows.retain(|row| self.change(row).is_some());
-                rows = self.unheld(&mut hold_check, rows, &mut counts).await?;
-                rows = files::remove(run, &mut hold_check, rule, rows, &mut counts).await?;
+                rows = self.unheld(&mut hold_check, rows, counts).await?;
+                rows = files::remove(run, &mut hold_check, self, rows, counts).await?;
             }
             let targets =
                 rows.into_iter().map(|row| Target { row, decide: Box::new(|row| self.change(row)) }).collect();
             counts.held += writer.write(run, &mut hold_check, targets).await?;
         }
-        Ok(counts.held)
+        Ok(())
     }
 }

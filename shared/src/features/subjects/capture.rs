@@ -6,19 +6,39 @@ use super::members;
 use super::state::SubjectState;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
-use crate::base::{Refusal, Result, Subject, address};
+use crate::base::{ProofMetric, Refusal, Result, Subject, address};
+use crate::engine::Scans;
 use crate::features::work::Run;
 use crate::policy::Placeholder;
-use crate::rules::{CapturedIdentity, Identity, NoteKind, Order};
+use crate::rules::{CapturedIdentity, Caveat, CaveatKind, Identity, NoteKind, Order};
+
+/// What the operator is to be told of a capture.
+pub struct Remarks {
+    pub notes: BTreeSet<NoteKind>,
+    pub has_data: bool,
+}
+
+impl SubjectState<'_> {
+    /// For a deletion that has just begun.
+    pub fn remark(&mut self, Remarks { notes, has_data }: Remarks) -> Result<()> {
+        if !has_data {
+            tracing::warn!(subject = self.reference, "a deletion found no data");
+            self.app.metrics.record(ProofMetric::EmptyDeletions, 1);
+            self.add_caveat(Caveat::new(CaveatKind::NoDataFound, None, None, self.now));
+        }
+        self.note(notes)
+    }
+}
 
 impl CapturedIdentity {
     /// Reads the subject as it is now. Refuses one whose data could not be told from someone else's.
-    pub async fn capture(app: &Offramp, order: &Order) -> Result<(Self, BTreeSet<NoteKind>)> {
+    pub async fn capture(app: &Offramp, order: &Order) -> Result<(Self, Remarks)> {
         let subject = &order.subject;
         let profile = app.engine().profile(subject).await?;
         let (mut identity, notes) = app.engine().vetted_identity(subject, profile.as_ref()).await?;
         identity.refuse_unsafe(&app.policy)?;
-        if profile.is_none() && order.actor.is_operator() && !has_data(app, &identity).await? {
+        let has_data = profile.is_some() || has_data(app, &identity).await?;
+        if !has_data && order.actor.is_operator() {
             return Err(Refusal::NotFound.because(format!("There is no {} with this id.", subject.kind)));
         }
         if identity.contacts.is_empty() && notes.is_empty() && subject.is_user() {
@@ -27,10 +47,20 @@ impl CapturedIdentity {
         let owners = members::owners_with_contacts(app, &mut identity).await?;
         let on_delete = &app.policy.profile(&subject.kind)?.on_delete;
         let masked = on_delete.operations().iter().map(|(path, _)| path.clone()).collect();
-        Ok((Self { identity, owners, masked, seed: random_id()? }, notes))
+        let mut other_addresses = Identity::as_claimed(&app.policy, subject, profile.as_ref())?.addresses;
+        other_addresses.extend(order.address.clone());
+        other_addresses.retain(|address| !identity.addresses.contains(address));
+        let captured = Self {
+            owners,
+            masked,
+            other_addresses,
+            policy: app.policy.hash.clone(),
+            ..Self::of(identity, random_id()?)
+        };
+        Ok((captured, Remarks { notes, has_data }))
     }
 
-    /// Takes in what has changed since the deletion: the profile's newer values, and addresses with a new owner.
+    /// Takes in what has changed since the deletion: the profile's newer values, and mailboxes with a new owner.
     pub async fn refresh(&mut self, app: &Offramp) -> Result<Option<NoteKind>> {
         let subject = self.identity.subject.clone();
         if let Some(mut profile) = app.engine().profile(&subject).await? {
@@ -40,7 +70,7 @@ impl CapturedIdentity {
             let known = self.identity.addresses.clone();
             self.identity.addresses.extend(now.addresses.into_iter().filter(|address| !known.contains(address)));
         }
-        app.engine().drop_taken_addresses(&mut self.identity).await
+        app.engine().drop_taken_contacts(&mut self.identity).await
     }
 
     /// Takes in what a policy that was deployed since the capture needs, before the job changes the profile.
@@ -80,7 +110,7 @@ pub async fn current_identity(app: &Offramp, state: &SubjectState<'_>, subject: 
         let mut captured = captured.record.clone();
         match state.tombstone.is_live() {
             true => captured.refresh(app).await?,
-            false => app.engine().drop_taken_addresses(&mut captured.identity).await?,
+            false => app.engine().drop_taken_contacts(&mut captured.identity).await?,
         };
         return Ok(captured.identity);
     }
@@ -95,8 +125,9 @@ pub async fn current_identity(app: &Offramp, state: &SubjectState<'_>, subject: 
 
 /// An operator may be clearing up after a script that removed only the profile.
 async fn has_data(app: &Offramp, identity: &Identity) -> Result<bool> {
+    let data = app.engine().data_of(identity, &Scans::default());
     for dataset in app.policy.datasets_of(&identity.subject.kind) {
-        let mut walk = app.engine().walk(dataset, identity)?;
+        let mut walk = data.walk(dataset)?;
         while let Some(page) = walk.next_page().await? {
             if !page.found.is_empty() {
                 return Ok(true);

@@ -6,6 +6,7 @@ use super::state::SubjectState;
 use crate::app::Offramp;
 use crate::base::value::Value;
 use crate::base::{Refusal, Result, Subject, USER};
+use crate::engine::Scans;
 use crate::rules::{Identity, State, Tombstone};
 
 /// Each is mailed in the transaction that deletes the subject.
@@ -34,7 +35,7 @@ async fn roster(app: &Offramp, identity: &Identity) -> Result<Roster> {
     };
     let (dataset, of_user) = (app.policy.dataset(&members.dataset)?, app.policy.dataset(&members.of_user.0)?);
     let is_same_table = dataset.source.place() == of_user.source.place();
-    let mut walk = app.engine().walk(dataset, identity)?;
+    let mut walk = app.engine().data_of(identity, &Scans::default()).walk(dataset)?;
     while let Some(page) = walk.next_page().await? {
         for row in page.found.iter().map(|found| &found.row) {
             let Some(user) = members.user.get(row).and_then(Value::as_text).filter(|id| !id.trim().is_empty()) else {
@@ -69,14 +70,20 @@ fn is_active(tombstone: &Tombstone) -> bool {
 /// Gives the owners' ids, and makes their addresses the subject's contacts.
 pub async fn owners_with_contacts(app: &Offramp, identity: &mut Identity) -> Result<Vec<String>> {
     let owners = Vec::from_iter(roster(app, identity).await?.owners);
+    identity.contacts.extend(contacts_of(app, &owners).await?);
+    Ok(owners)
+}
+
+pub async fn contacts_of(app: &Offramp, owners: &[String]) -> Result<Vec<String>> {
+    let mut contacts = Vec::new();
     for id in owners.iter().take(MOST_OWNERS_MAILED) {
         let owner = Subject::new(USER, id)?;
         if is_active(&app.state.tombstone(&owner).await?) {
             let profile = app.engine().profile(&owner).await?;
-            identity.contacts.extend(app.engine().vetted_identity(&owner, profile.as_ref()).await?.0.contacts);
+            contacts.extend(app.engine().vetted_identity(&owner, profile.as_ref()).await?.0.contacts);
         }
     }
-    Ok(owners)
+    Ok(contacts)
 }
 
 /// The answer is the same whether or not the subject exists.
@@ -103,7 +110,7 @@ pub async fn solely_owned(app: &Offramp, user: &Identity) -> Result<Vec<Subject>
         else {
             continue;
         };
-        let mut walk = app.engine().walk(app.policy.dataset(dataset)?, user)?;
+        let mut walk = app.engine().data_of(user, &Scans::default()).walk(app.policy.dataset(dataset)?)?;
         while let Some(page) = walk.next_page().await? {
             let ids = page.found.iter().filter_map(|found| path.get(&found.row)).flat_map(Value::identifiers);
             shared.extend(ids.filter_map(|id| Subject::new(&kind.name, id.as_text()?).ok()));
@@ -136,8 +143,11 @@ pub async fn refuse_sole_owner(app: &Offramp, user: &Identity) -> Result<()> {
     )))
 }
 
-/// A member who is in their grace period may still come back, and so still counts.
-pub async fn is_abandoned(app: &Offramp, subject: &Subject) -> Result<bool> {
-    Ok(is_active(&app.state.tombstone(subject).await?)
-        && !any_user(app, &roster_of(app, subject).await?.anyone(), Tombstone::is_live).await?)
+/// A member who is in their grace period may still come back, and so still counts, even if day 0 took their row.
+pub async fn has_no_members(app: &Offramp, identity: &Identity) -> Result<bool> {
+    let Some(origin) = app.policy.membership_origin(app.policy.kind(&identity.subject.kind)?) else {
+        return Ok(false);
+    };
+    Ok(!any_user(app, &roster(app, identity).await?.anyone(), Tombstone::is_live).await?
+        && app.engine().claimed_in_grace(&origin, &[&identity.subject.id], None).await?.is_empty())
 }

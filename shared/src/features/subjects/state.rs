@@ -1,14 +1,19 @@
 //! What the state table holds on one subject, and a change to it that commits as a whole.
 
+use indexmap::IndexMap;
+
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::time::Time;
 use crate::base::{Actor, Error, Refusal, Result, Subject};
-use crate::engine::Parents;
+use crate::engine::{Parents, Scans, SubjectData};
 use crate::features::work::{Job, Letter, Outgoing, Run, Work};
 use crate::outside::processors::{self, Event, Notice, Outcome};
-use crate::rules::{CapturedIdentity, Deletion, Identity, Note, NoteKind, Request, SignedReceipt, Tombstone};
-use crate::runner::JOB_PREFIX;
+use crate::rules::{
+    CapturedIdentity, Caveat, CaveatKind, Caveats, Deletion, Identity, Leftovers, Note, NoteKind, Request,
+    SignedReceipt, State, Tombstone,
+};
+use crate::runner::{self, JOB_PREFIX};
 use crate::state_table::{Key, Partition, SavedReferences, Stored, Transaction, partition_of, reference_in};
 
 const MOST_RACES: u32 = 12;
@@ -27,6 +32,8 @@ pub struct SubjectState<'a> {
     pub outcomes: Vec<Stored<Outcome>>,
     pub receipt: Option<Stored<SignedReceipt>>,
     pub transaction: Transaction<'a>,
+    caveats: Caveats,
+    has_new_caveats: bool,
 }
 
 /// Runs `change` again from its first read, for as long as it loses races.
@@ -69,6 +76,8 @@ impl<'a> SubjectState<'a> {
             outcomes: partition.all(Outcome::PREFIX)?,
             receipt: partition.one(SignedReceipt::SORT_KEY)?,
             transaction: app.state.transaction(),
+            caveats: partition.one_or_new::<Caveats>(Caveats::SORT_KEY)?.record,
+            has_new_caveats: false,
         })
     }
 
@@ -91,12 +100,57 @@ impl<'a> SubjectState<'a> {
     }
 
     pub fn saved_references(&self) -> SavedReferences {
-        SavedReferences::lasting(&self.reference, self.tombstone.cycle)
+        SavedReferences::lasting(&self.reference, self.tombstone.cycle).renamed_if(self.has_policy_changed())
+    }
+
+    fn has_policy_changed(&self) -> bool {
+        self.captured.as_ref().is_some_and(|captured| captured.policy != self.app.policy.hash)
     }
 
     /// How to read the subject's child datasets as things stand.
     pub fn parents(&self) -> Parents {
-        Parents::of(&self.reference, &self.tombstone)
+        Parents::of(&self.reference, &self.tombstone, self.has_policy_changed())
+    }
+
+    pub fn data<'d>(&self, identity: &'d Identity, scans: &Scans) -> SubjectData<'d>
+    where
+        'a: 'd,
+    {
+        SubjectData { parents: self.parents(), ..self.app.engine().data_of(identity, scans) }
+    }
+
+    /// Those about the deletion under way, or else about the subject.
+    pub fn current_notes(&self) -> Vec<Note> {
+        let is_current = |note: &Note| self.tombstone.deletion.is_none_or(|deletion| note.at >= deletion.deleted_at);
+        self.notes.iter().map(|note| note.record.clone()).filter(is_current).collect()
+    }
+
+    pub fn caveats(&self) -> &[Caveat] {
+        if self.caveats.cycle == self.tombstone.cycle { &self.caveats.list } else { &[] }
+    }
+
+    /// With what a fresh read has found in place of the stored counts, while the subject can still be read.
+    pub fn caveats_with(&self, leftovers: &IndexMap<String, Leftovers>) -> Vec<Caveat> {
+        let fresh: Vec<Caveat> = leftovers.iter().flat_map(|(name, left)| left.caveats(name, self.now)).collect();
+        let is_forgotten = !self.tombstone.is_live() && self.captured.is_none();
+        let is_outdated = |old: &Caveat| {
+            (old.note == CaveatKind::Shared && !is_forgotten)
+                || fresh.iter().any(|it| (it.note, &it.about) == (old.note, &old.about))
+        };
+        self.caveats().iter().filter(|old| !is_outdated(old)).chain(&fresh).cloned().collect()
+    }
+
+    pub fn keep_caveats(&mut self, is_kept: impl Fn(&Caveat) -> bool) {
+        let list: Vec<Caveat> = self.caveats().iter().filter(|it| is_kept(it)).cloned().collect();
+        self.has_new_caveats |= list.len() < self.caveats().len();
+        self.caveats = Caveats { cycle: self.tombstone.cycle, list };
+    }
+
+    /// It replaces an earlier one about the same thing.
+    pub fn add_caveat(&mut self, caveat: Caveat) {
+        self.keep_caveats(|old| (old.note, &old.about) != (caveat.note, &caveat.about));
+        self.caveats.list.push(caveat);
+        self.has_new_caveats = true;
     }
 
     pub fn audit(&mut self, event: &str, actor: &Actor, details: &[(&str, String)]) -> Result<()> {
@@ -121,8 +175,10 @@ impl<'a> SubjectState<'a> {
 
     /// Starts the data job over as `work`, keeping the counts of what it has done so far.
     pub fn start_over(&mut self, work: Work) -> Result<()> {
-        let mut job = self.new_job(work, self.now);
-        if let Some(old) = self.job(Job::DATA) {
+        let (mut job, old) = (self.new_job(work, self.now), self.job(Job::DATA));
+        job.progress.has_changed_nothing &= old.is_some_and(|old| old.progress.has_changed_nothing);
+        if let Some(old) = old {
+            job.progress.leftovers.clone_from(&old.progress.leftovers);
             let counts = if let Work::Close { counts, .. } = &old.work { counts } else { &old.progress.counts };
             job.progress.counts.clone_from(counts);
         }
@@ -131,18 +187,51 @@ impl<'a> SubjectState<'a> {
 
     /// Replaces the running job by its successor. The commit fails if it has lost its lease.
     pub fn hand_over(&mut self, run: &Run, work: Work, due_at: Time) -> Result<()> {
-        let (key, revision) = (run.job.key.clone(), run.job.revision.clone());
-        let mut successor = Stored { key, revision, record: self.new_job(work, due_at) };
+        self.replace(&run.job, work, due_at)
+    }
+
+    /// Replaces the job only if it is still as it was read.
+    pub fn replace<W>(&mut self, job: &Stored<runner::Job<W>>, work: Work, due_at: Time) -> Result<()> {
+        let mut successor =
+            Stored { key: job.key.clone(), revision: job.revision.clone(), record: self.new_job(work, due_at) };
+        if let Work::Close { .. } = successor.work {
+            successor.progress.leftovers.clone_from(&job.progress.leftovers);
+        }
         self.transaction.save(&mut successor)
     }
 
+    /// Queues the deletion of a cycle's journal and references.
+    pub fn discard_cycle(&mut self, subject: &Subject, cycle: u32) -> Result<()> {
+        self.queue(&format!("{JOB_PREFIX}discard#{cycle}"), Work::Discard { subject: subject.clone(), cycle })
+    }
+
+    /// Whether a restore has failed, so that an erasure need not wait for it.
+    pub fn is_restore_stuck(&self) -> bool {
+        self.tombstone.state == State::Restoring && self.job(Job::DATA).is_some_and(|job| job.last_error.is_some())
+    }
+
     fn new_job(&self, work: Work, due_at: Time) -> Job {
-        Job { cycle: self.tombstone.cycle, ordinal: self.tombstone.audit.length, due_at, ..Job::new(work, self.now) }
+        let mut job = Job {
+            cycle: self.tombstone.cycle,
+            ordinal: self.tombstone.audit.length,
+            due_at,
+            ..Job::new(work, self.now)
+        };
+        job.progress.has_changed_nothing = matches!(job.work, Work::Erase { .. });
+        job
     }
 
     pub fn mail(&mut self, identity: &Identity, letter: Letter) -> Result<()> {
         for to in &identity.contacts {
-            let outgoing = Outgoing { to: to.clone(), subject: identity.subject.clone(), letter: letter.clone() };
+            let is_listed = !identity.subject.is_user() || identity.addresses.contains(to);
+            let caveats = self.caveats().iter().filter(|it| it.note.is_for_the_user()).cloned().collect();
+            let outgoing = Outgoing {
+                to: to.clone(),
+                subject: identity.subject.clone(),
+                letter: letter.clone(),
+                is_listed,
+                caveats,
+            };
             self.queue(
                 &format!("{JOB_PREFIX}mail#{:010}#{}", self.tombstone.audit.length, random_id()?),
                 Work::Mail(outgoing),
@@ -177,6 +266,9 @@ impl<'a> SubjectState<'a> {
 
     /// Fails with a conflict if anyone has changed the tombstone since it was read.
     pub async fn commit(mut self) -> Result<()> {
+        if self.has_new_caveats {
+            self.transaction.put(&self.key(Caveats::SORT_KEY), &self.caveats)?;
+        }
         self.transaction.save(&mut self.tombstone)?;
         self.transaction.commit().await
     }

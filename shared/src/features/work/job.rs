@@ -9,7 +9,7 @@ use super::letter::Letter;
 use super::task::Task;
 use crate::base::{Actor, Subject};
 use crate::outside::processors::{Event, Notice};
-use crate::rules::{Counts, Identity, Tombstone};
+use crate::rules::{Caveat, Counts, Identity, Tombstone};
 use crate::runner::{self, JobSummary, Reach};
 
 pub type Job = runner::Job<Work>;
@@ -32,8 +32,6 @@ pub enum Work {
     /// The data is gone. This waits for the processors, then writes the receipt.
     Close {
         counts: BTreeMap<String, Counts>,
-        /// The policy under which the data was found to be gone.
-        policy: String,
     },
     Sweep {
         hash_key: String,
@@ -59,9 +57,21 @@ pub enum Work {
     DropReview {
         id: String,
     },
-    /// Looks for shared subjects of this kind that have no members left.
+    /// Only in format 1. The next night's `Unattended` does its work.
     Abandoned {
         kind: String,
+    },
+    /// Looks for subjects that are to be deleted though nobody asked. `list` is where it notes them.
+    Unattended {
+        list: String,
+    },
+    /// Starts the deletions on a list that an operator has approved.
+    ApprovedDeletions {
+        list: String,
+    },
+    /// Searches every table for the swept subjects, up to this one.
+    SecondOpinion {
+        last: String,
     },
 }
 
@@ -70,6 +80,11 @@ pub struct Outgoing {
     pub to: String,
     pub subject: Subject,
     pub letter: Letter,
+    /// Whether the address came from a profile, and not from a session. Its links then die when it leaves.
+    #[serde(default)]
+    pub is_listed: bool,
+    #[serde(default)]
+    pub caveats: Vec<Caveat>,
 }
 
 impl Job {
@@ -109,6 +124,8 @@ impl Work {
             Self::Retention(task) => format!("retention:{}", task.rule),
             Self::DropReview { .. } => "drop_review".to_owned(),
             Self::Abandoned { kind } => format!("abandoned:{kind}"),
+            Self::Unattended { .. } | Self::ApprovedDeletions { .. } => "unattended_deletions".to_owned(),
+            Self::SecondOpinion { .. } => "second_opinion".to_owned(),
         }
     }
 

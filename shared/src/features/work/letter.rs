@@ -50,10 +50,20 @@ impl Letter {
         }
     }
 
-    pub fn values(&self, app: &Offramp, subject: &Subject, cycle: u32, written_at: Time) -> Result<Value> {
+    pub fn values(
+        &self,
+        app: &Offramp,
+        subject: &Subject,
+        recipient: Option<&str>,
+        (cycle, written_at): (u32, Time),
+    ) -> Result<Value> {
         let (policy, now) = (&app.policy, app.clock.now());
         let link = |purpose, expires, file| {
-            Link { purpose, subject: subject.clone(), cycle, expires, file }.to_url(&app.keys, &app.settings.public_url)
+            Link { purpose, subject: subject.clone(), cycle, expires, file }.to_url(
+                &app.keys,
+                &app.settings.public_url,
+                recipient,
+            )
         };
         let allows = |way| policy.deletion.restore.contains(&way);
         let mut values = match self {
@@ -86,7 +96,7 @@ impl Letter {
                 json!({
                     "erased_at": readable(receipt.erased_at),
                     "gone_by": readable(receipt.gone_by),
-                    "lines": receipt.in_words(),
+                    "lines": signed.in_words()?,
                     "receipt_json": serde_json::to_string_pretty(signed)?,
                 })
             }

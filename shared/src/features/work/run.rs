@@ -4,12 +4,13 @@ use std::ops::{Deref, DerefMut};
 
 use crate::app::Offramp;
 use crate::base::Subject;
-use crate::engine::{FlaggedSubjects, HoldCheck};
+use crate::engine::{HoldCheck, Scans};
 use crate::runner::Attempt;
 
 pub struct Run<'a> {
     pub app: &'a Offramp,
-    pub flagged: FlaggedSubjects,
+    /// Shared with the other jobs of this run.
+    pub scans: Scans,
     pub attempt: Attempt<'a>,
 }
 
@@ -19,7 +20,7 @@ impl<'a> Run<'a> {
     where
         'a: 's,
     {
-        self.app.engine().hold_check(Some(subject), &self.flagged)
+        self.app.engine().hold_check(Some(subject), &self.scans)
     }
 }
 

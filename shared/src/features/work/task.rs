@@ -10,7 +10,7 @@ use crate::policy::Rule;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Task {
     pub rule: String,
-    /// For `{uuid}` and `hash`.
+    /// For `hash`.
     pub(crate) key: String,
     pub(crate) part: Part,
 }

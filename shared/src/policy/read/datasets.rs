@@ -44,7 +44,9 @@ pub fn read(name: &str, node: &Node, tables: &Tables) -> Option<Dataset> {
         at(node, &["on_erase"])
             .complain("data that outlives erasure needs a reason", "add basis = \"Tax records, 7 years\"");
     }
-    let (source, selector) = found?;
+    let borrowing = selectors::borrowing(node);
+    let (source, mut selector) = found?;
+    selector.set_borrowing(&borrowing?);
     Some(Dataset {
         name: name.to_owned(),
         kind: String::new(),

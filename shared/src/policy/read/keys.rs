@@ -19,7 +19,7 @@ pub const APP: &[&str] = &["name", "support_email", "mail_from", "origins", "fis
 pub const AUTH: &[&str] = &["issuer", "audience", "secret", "jwks_url", "cookie"];
 pub const DELETION: &[&str] = &["grace", "confirm", "restore", "backup_window"];
 pub const EXPORT: &[&str] = &["every", "link_lasts"];
-pub const LIMITS: &[&str] = &["writes_per_second"];
+pub const LIMITS: &[&str] = &["writes_per_second", "unattended_deletions"];
 pub const TABLE: &[&str] = &["name", "key", "indexes"];
 pub const STORE: &[&str] = &["buckets", "url", "region", "access_key_id", "secret"];
 pub const USER: &[&str] =
@@ -40,14 +40,17 @@ pub const ROW_DATASET: &[&str] = &[
     "export",
     "deleted_marker",
     "basis",
+    "shared",
+    "ignore",
 ];
-pub const FILE_DATASET: &[&str] = &["bucket", "prefix", "object", "on_delete", "on_erase", "export", "basis"];
+pub const FILE_DATASET: &[&str] =
+    &["bucket", "prefix", "object", "on_delete", "on_erase", "export", "basis", "shared", "ignore"];
 pub const DATASET_EXPORT: &[&str] = &["omit", "only"];
 pub const EDIT: &[&str] = &["set", "null", "remove", "hash"];
 pub const TEST: &[&str] = &["exists", "begins_with", "not"];
 pub const RULE: &[&str] =
     &["table", "where", "from", "count_from", "keep_for", "then", "files", "tally", "review", "run", "basis"];
-pub const RULE_FILE: &[&str] = &["bucket", "prefix", "object"];
+pub const RULE_FILE: &[&str] = &["bucket", "prefix", "object", "shared", "ignore"];
 pub const COGNITO: &[&str] = &["kind", "url", "basis", "user_pool", "on_delete"];
 pub const SUPABASE: &[&str] = &["kind", "url", "basis", "secret", "on_delete"];
 pub const BILLING: &[&str] = &["kind", "url", "basis", "secret", "customer", "cancel"];

@@ -1,6 +1,8 @@
 //! From TOML to a checked [`Policy`], with every error found in one run.
 
 mod actions;
+mod additions;
+mod advice;
 mod datasets;
 pub mod keys;
 mod node;
@@ -22,6 +24,7 @@ use sections::named;
 use toml::de::DeValue;
 
 use super::Policy;
+use super::additions::Additions;
 use crate::base::{Diagnostics, Severity, USER};
 
 pub use node::Variables;
@@ -30,7 +33,7 @@ const VERSION: i64 = 1;
 /// After a syntax error the parser guesses, and its later complaints mislead.
 const MOST_SYNTAX_ERRORS: usize = 3;
 
-pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<Policy, Diagnostics> {
+pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<(Policy, Additions), Diagnostics> {
     let (root, syntax_errors) = toml::de::DeTable::parse_recoverable(source);
     let root = DeValue::Table(root.into_inner());
     let file = File { source, variables, kinds: kinds(&root), diagnostics: Default::default() };
@@ -40,7 +43,9 @@ pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<Policy,
         file.report(Severity::Error, span, format!("not valid TOML: {}", error.message()), help);
     }
     let node = Node { file: &file, value: &root, span: 0..0, key: String::new() };
-    let policy = syntax_errors.is_empty().then(|| sections(&node, path)).flatten();
+    let read = syntax_errors.is_empty().then(|| (sections(&node, path), additions::read(&node)));
+    let read = read.and_then(|(policy, additions)| policy.zip(additions));
+    read.iter().for_each(|(policy, _)| advice::give(&node, policy));
 
     let mut list = file.diagnostics.take();
     list.sort_by_key(|diagnostic| diagnostic.span.start);
@@ -48,8 +53,12 @@ pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<Policy,
     let failed = list.iter().any(|diagnostic| diagnostic.severity == Severity::Error);
     list.retain(|diagnostic| (diagnostic.severity == Severity::Error) == failed);
     let diagnostics = Diagnostics { path: path.display().to_string(), list, source: source.to_owned() };
-    match policy {
-        Some(policy) if !failed => Ok(Policy { warnings: diagnostics, ..policy }),
+    match read {
+        Some((policy, additions)) if !failed => {
+            additions::refuse_all(&node);
+            let refusals = Diagnostics { list: file.diagnostics.take(), ..diagnostics.clone() };
+            Ok((Policy { warnings: diagnostics, ..policy }, Additions { refusals, ..additions }))
+        }
         _ => Err(diagnostics),
     }
 }

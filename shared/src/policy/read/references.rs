@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::node::Node;
 use super::sections::{at, declared};
 use crate::base::USER;
-use crate::base::value::Path;
 use crate::policy::dataset::{Dataset, Source};
 use crate::policy::processor::Processor;
 use crate::policy::template::Placeholder;
@@ -39,12 +38,6 @@ pub fn resolve(root: &Node, datasets: &mut [Dataset], processors: &mut [Processo
             && let Some(dataset) = datasets.iter_mut().find(|dataset| dataset.name == *name)
         {
             dataset.referenced.insert(path.clone());
-        }
-    }
-    for parent in datasets.iter_mut().filter(|dataset| !dataset.is_profile && !dataset.referenced.is_empty()) {
-        let owners = Vec::from_iter(parent.masked_owners().cloned());
-        if let Some(table) = parent.source.table().filter(|_| !owners.is_empty()) {
-            parent.referenced.extend(table.key.attributes().map(|key| Path::attribute(&key.name)).chain(owners));
         }
     }
 }

@@ -36,7 +36,9 @@ pub fn read(name: &str, node: &Node, tables: &Tables, year_end: FiscalYearEnd) -
     });
     let files = node.optional("files", |node| {
         node.list(|node| {
-            let (bucket, selector) = selectors::files(node.section(keys::RULE_FILE)?, IN_FILES)?;
+            let borrowing = selectors::borrowing(node.section(keys::RULE_FILE)?);
+            let (bucket, mut selector) = selectors::files(node, IN_FILES)?;
+            selector.set_borrowing(&borrowing?);
             Some(FileReference { bucket, selector })
         })
     });

@@ -7,6 +7,7 @@ use toml::de::DeValue;
 use super::keys;
 use super::node::{Node, all};
 use crate::base::value::{Path, Value, canonical_number};
+use crate::policy::borrowing::{Borrowing, Sharing};
 use crate::policy::dataset::{FILE_KEY, Source};
 use crate::policy::selector::{Condition, Lookup, Selector, Term, Test};
 use crate::policy::table::{KeySchema, KeyType, Table};
@@ -163,4 +164,17 @@ pub fn files(section: &Node, allowed: Allowed) -> Option<(String, Selector)> {
         return node.error("this names no owner, so it would reach everyone's files", allowed.1);
     }
     Some((bucket?, Selector { find: vec![condition], filter: Vec::new() }))
+}
+
+/// A section's `shared` and `ignore`.
+pub fn borrowing(section: &Node) -> Option<Borrowing> {
+    let choices = [("leave", Sharing::Leave), ("never", Sharing::Never), ("take", Sharing::Take)];
+    let sharing = section.optional("shared", |node| node.choice(&choices));
+    let ignored = section.optional("ignore", |node| {
+        node.list(|node| match literal(node, CONSTANT)?.evaluate(&|_| None) {
+            Value::S(text) | Value::N(text) => Some(text),
+            _ => node.expected("text in quotes, or a number"),
+        })
+    });
+    Some(Borrowing { sharing: sharing?.unwrap_or_default(), ignored: ignored?.unwrap_or_default() })
 }

@@ -1,9 +1,10 @@
 //! Mailing a link that must be pressed before anything happens.
 
+use super::reopen::state_to_act_on;
 use crate::app::Offramp;
 use crate::base::time::Period;
 use crate::base::{Actor, Error, Refusal, Result, Subject, address};
-use crate::features::subjects::{SubjectState, current_identity, members, require_contact, retry_on_conflict};
+use crate::features::subjects::{current_identity, members, require_contact, retry_on_conflict};
 use crate::features::work::Letter;
 use crate::rules::{CapturedIdentity, Order, Purpose, State, refuse_while_restoring};
 use crate::state_table::limits::Limit;
@@ -15,11 +16,15 @@ const TRIES_PER_CALLER: u32 = 20;
 /// Queues a link that deletes or erases. `false` if the subject is past needing one.
 pub async fn ask_to_confirm(app: &Offramp, order: &Order, purpose: Purpose) -> Result<bool> {
     retry_on_conflict(|| async {
-        let mut state = SubjectState::read(app, &order.subject).await?;
-        refuse_while_restoring(&state.tombstone)?;
+        let Some(mut state) = state_to_act_on(app, order, purpose).await? else {
+            return Ok(false);
+        };
+        if purpose != Purpose::Erase || !state.is_restore_stuck() {
+            refuse_while_restoring(&state.tombstone)?;
+        }
         let identity = match (state.tombstone.state, purpose) {
             (State::Active, _) => CapturedIdentity::capture(app, order).await?.0.identity,
-            (State::Deleted, Purpose::Erase) if !state.tombstone.is_erasure_requested() => {
+            (State::Deleted | State::Restoring, Purpose::Erase) if !state.tombstone.is_erasure_requested() => {
                 current_identity(app, &state, &order.subject).await?
             }
             _ => return Ok(false),

@@ -1,5 +1,6 @@
 //! From active to deleted.
 
+use super::reopen::state_to_act_on;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::time::rfc3339;
@@ -8,22 +9,30 @@ use crate::features::subjects::{SubjectState, members, retry_on_conflict};
 use crate::features::work::{Job, Letter, Work};
 use crate::outside::processors::Event;
 use crate::rules::{
-    CapturedIdentity, Deletion, Kind, Link, Order, Purpose, State, Tombstone, refuse_dead_link, refuse_while_restoring,
+    CapturedIdentity, Cause, Deletion, Kind, Link, Order, Purpose, State, Tombstone, refuse_dead_link,
+    refuse_while_restoring,
 };
 
 /// Starts the grace period. For a subject that is already on its way out, it changes nothing.
 pub async fn delete(app: &Offramp, order: &Order) -> Result<()> {
+    delete_for(app, order, &Cause::Ordered).await
+}
+
+pub async fn delete_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<()> {
     retry_on_conflict(|| async {
-        let mut state = SubjectState::read(app, &order.subject).await?;
-        refuse_dead_link(order.cycle, Purpose::Delete, &state.tombstone)?;
+        let Some(mut state) = state_to_act_on(app, order, Purpose::Delete).await? else {
+            return Ok(());
+        };
         refuse_while_restoring(&state.tombstone)?;
         if state.tombstone.state != State::Active {
             return Ok(());
         }
-        let (captured, notes) = CapturedIdentity::capture(app, order).await?;
+        let (mut captured, remarks) = CapturedIdentity::capture(app, order).await?;
+        captured.cause = Some(cause.clone());
         members::refuse_sole_owner(app, &captured.identity).await?;
-        state.note(notes)?;
+
         let deletion = start_grace(&mut state, &captured, &order.actor, Event::Deleted)?;
+        state.remark(remarks)?;
         state.open_request(Kind::Deletion, order)?;
         state.mail(&captured.identity, Letter::Deleted(deletion))?;
         state.commit().await

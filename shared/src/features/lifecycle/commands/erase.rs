@@ -1,63 +1,70 @@
 //! From active or deleted to erasing.
 
 use super::delete::start_grace;
+use super::reopen::state_to_act_on;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::{Actor, Result};
-use crate::engine::{FlaggedSubjects, HoldCheck};
-use crate::features::subjects::{SubjectState, members, retry_on_conflict};
+use crate::engine::{HoldCheck, Scans};
+use crate::features::subjects::{Remarks, SubjectState, members, retry_on_conflict};
 use crate::features::work::{Job, Letter, Work};
 use crate::outside::processors::Event;
-use crate::rules::{
-    CapturedIdentity, Identity, Kind, NoteKind, Order, Purpose, State, refuse_dead_link, refuse_while_restoring,
-};
+use crate::rules::{CapturedIdentity, Identity, Kind, NoteKind, Order, Purpose, State, refuse_while_restoring};
 
 /// Starts erasure with no grace period. Under a legal hold it does day 0 first, and what is held waits.
 pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
     retry_on_conflict(|| async {
-        let mut state = SubjectState::read(app, &order.subject).await?;
-        refuse_dead_link(order.cycle, Purpose::Erase, &state.tombstone)?;
+        let Some(mut state) = state_to_act_on(app, order, Purpose::Erase).await? else {
+            return Ok(());
+        };
+        if state.is_restore_stuck() {
+            state.tombstone.abandon_restore();
+        }
         refuse_while_restoring(&state.tombstone)?;
         if !state.tombstone.is_live() || state.tombstone.is_erasure_requested() {
             return Ok(());
         }
-        let captured = identity_for_erasure(&mut state, order).await?;
+        let (mut captured, remarks) = identity_for_erasure(&state, order).await?;
         let now = state.now;
         state.tombstone.erasure.get_or_insert_default().requested_at = Some(now);
         state.open_request(Kind::Erasure, order)?;
 
-        let mut hold_check = app.engine().hold_check(Some(&order.subject), &FlaggedSubjects::default());
+        let mut hold_check = app.engine().hold_check(Some(&order.subject), &Scans::default());
         // A hold on part of the data keeps the profile waiting, and must not put off the lock-out.
         let needs_day_zero = state.tombstone.state == State::Active && hold_check.covers_part().await?;
         if needs_day_zero || hold_check.covers_subject().await? {
+            captured.is_stopped_by_flag = hold_check.is_subject_flagged();
             wait_for_hold(&mut state, &captured, &order.actor)?;
             tell_of_hold(&mut state, &captured.identity, &mut hold_check).await?;
         } else {
             start_erasure(&mut state, &captured, &order.actor)?;
             state.queue(Job::DATA, Work::Erase { hash_key: random_id()? })?;
         }
+        state.remark(remarks)?;
         state.commit().await
     })
     .await
 }
 
 /// The identity as of now, with notes for the operator on what erasure will leave.
-pub async fn identity_for_erasure(state: &mut SubjectState<'_>, order: &Order) -> Result<CapturedIdentity> {
+pub async fn identity_for_erasure(state: &SubjectState<'_>, order: &Order) -> Result<(CapturedIdentity, Remarks)> {
     let app = state.app;
-    let (captured, mut notes) = if state.tombstone.state == State::Active {
+    let (captured, mut remarks) = if state.tombstone.state == State::Active {
         CapturedIdentity::capture(app, order).await?
     } else {
         let (mut captured, _) = state.deletion()?;
         let note = captured.refresh(app).await?;
         // Until erasure starts, the profile can still be mended.
         captured.identity.refuse_unsafe(&app.policy)?;
-        (captured, note.into_iter().collect())
+        (
+            CapturedIdentity { is_stopped_by_flag: false, ..captured },
+            Remarks { notes: note.into_iter().collect(), has_data: true },
+        )
     };
     if !members::solely_owned(app, &captured.identity).await?.is_empty() {
-        notes.insert(NoteKind::SoleOwner);
+        remarks.notes.insert(NoteKind::SoleOwner);
     }
-    state.note(notes)?;
-    Ok(captured)
+    Ok((captured, remarks))
 }
 
 pub fn start_erasure(state: &mut SubjectState, captured: &CapturedIdentity, actor: &Actor) -> Result<()> {
@@ -83,10 +90,23 @@ pub fn start_erasure(state: &mut SubjectState, captured: &CapturedIdentity, acto
 fn wait_for_hold(state: &mut SubjectState, captured: &CapturedIdentity, actor: &Actor) -> Result<()> {
     if state.tombstone.state == State::Active {
         start_grace(state, captured, actor, Event::Closing)?;
-    } else if state.job(Job::DATA).is_none_or(|job| matches!(job.work, Work::Purge)) {
-        state.queue(Job::DATA, Work::Purge)?;
+    } else {
+        state.keep(captured)?;
+        match state.job(Job::DATA).map(|job| &job.work) {
+            None | Some(Work::Purge) => state.queue(Job::DATA, Work::Purge)?,
+            Some(Work::Restore { .. }) => {
+                state.queue(Job::DATA, Work::DayZero { hash_key: random_id()?, is_replay: true })?
+            }
+            Some(_) => {}
+        }
     }
-    state.audit("erasure_requested", actor, &[])
+    state.audit("erasure_requested", actor, &[])?;
+    if captured.is_stopped_by_flag { audit_flag(state) } else { Ok(()) }
+}
+
+/// The flag is in the app's table, where a restored backup can lose it.
+pub fn audit_flag(state: &mut SubjectState) -> Result<()> {
+    state.audit("hold_flag_seen", &Actor::Schedule, &[])
 }
 
 pub async fn tell_of_hold(

@@ -1,7 +1,7 @@
 //! From deleted to restoring: who may, and until when.
 
 use crate::app::Offramp;
-use crate::base::{Refusal, Result};
+use crate::base::{Actor, Refusal, Result};
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::{Job, Work};
 use crate::rules::{Ending, Kind, Order, Purpose, State, refuse_closed_way, refuse_dead_link, refuse_late_or_stale};
@@ -16,15 +16,29 @@ pub async fn restore(app: &Offramp, order: &Order) -> Result<()> {
             State::Deleted => refuse_late_or_stale(order, &state.tombstone, state.now)?,
             State::Restoring => return Ok(()),
             State::Active => return Err(Refusal::NotDeleted.because("There is no deletion to take back.")),
+            State::Erasing
+                if order.actor.is_operator()
+                    && state.job(Job::DATA).is_some_and(|job| job.progress.has_changed_nothing) => {}
             State::Erasing | State::Erased => {
                 return Err(Refusal::TooLate.because("Erasure has started, and cannot be undone."));
             }
         }
-        state.tombstone.start_restore();
-        state.audit("restore_started", &order.actor, &[])?;
-        state.close_requests(&[Kind::Deletion, Kind::Erasure], Ending::Withdrawn)?;
-        state.queue(Job::DATA, Work::Restore { actor: order.actor.clone() })?;
+        let job = state.job(Job::DATA).cloned().filter(|_| state.tombstone.state == State::Erasing);
+        let work = start_restore(&mut state, &order.actor)?;
+        match job {
+            // The erasure's first write changes its job, so only one of the two can land.
+            Some(erasure) => state.replace(&erasure, work, state.now)?,
+            None => state.queue(Job::DATA, work)?,
+        }
         state.commit().await
     })
     .await
+}
+
+/// Gives the work that must take the place of the data job.
+pub fn start_restore(state: &mut SubjectState, actor: &Actor) -> Result<Work> {
+    state.tombstone.start_restore();
+    state.audit("restore_started", actor, &[])?;
+    state.close_requests(&[Kind::Deletion, Kind::Erasure], Ending::Withdrawn)?;
+    Ok(Work::Restore { actor: actor.clone() })
 }

@@ -7,6 +7,7 @@ use crate::app::Offramp;
 use crate::aws::Pacer;
 use crate::base::value::{Item, Path, Value};
 use crate::base::{Actor, Error, Refusal, Result, Subject};
+use crate::engine::Scans;
 use crate::features::subjects::{SubjectState, current_identity, retry_on_conflict};
 use crate::policy::{Dataset, Table};
 use crate::rules::{Change, Edited, Found, State};
@@ -60,7 +61,7 @@ async fn marked(state: &SubjectState<'_>, subject: &Subject, dataset: &Dataset, 
         )));
     }
     let identity = current_identity(state.app, state, subject).await?;
-    let (mut walk, mut rows) = (state.app.engine().walk(dataset, &identity)?, Vec::new());
+    let (mut walk, mut rows) = (state.data(&identity, &Scans::default()).walk(dataset)?, Vec::new());
     while let Some(page) = walk.next_page().await? {
         rows.extend(
             page.found.into_iter().filter(|found| marker.get(&found.row).is_some_and(|it| it.as_flag() != Some(false))),

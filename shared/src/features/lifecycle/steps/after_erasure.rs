@@ -5,31 +5,25 @@ use std::collections::BTreeMap;
 use chrono::TimeDelta;
 
 use super::passes::erase_until_clean;
-use super::receipt::receipt_for;
-use super::takeover;
+use super::receipt::sign_receipt;
 use crate::base::Actor;
 use crate::base::keys::random_id;
 use crate::base::time::rfc3339;
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Letter, Run, Work};
-use crate::policy::{Dataset, Placeholder, Policy};
 use crate::rules::{CapturedIdentity, Counts, Ending, Kind, SignedReceipt};
 use crate::runner::{Step, Stop};
+use crate::state_table::Swept;
 
 /// One tick of the worker short of a day, so that it has happened when the day is over.
 const SWEEP_AFTER: TimeDelta = TimeDelta::minutes(24 * 60 - 5);
 
-/// The wait for the processors may have been long. If the policy has changed meanwhile, it is held to the new one.
-pub async fn close_after_waiting(run: &mut Run<'_>, mut counts: BTreeMap<String, Counts>, policy: String) -> Step {
+/// The wait for the processors may have been long, so everything is read again before the receipt is signed.
+pub async fn close_after_waiting(run: &mut Run<'_>, mut counts: BTreeMap<String, Counts>) -> Step {
     let state = SubjectState::of(run)?;
     let (mut captured, _) = state.deletion()?;
-    if policy != run.app.policy.hash {
-        takeover::give_up_taken(run, &mut captured).await?;
-        let datasets = run.app.policy.children_first(&captured.identity.subject.kind);
-        erase_until_clean(run, &state, &captured, &datasets, &random_id()?).await?;
-    }
-    // The receipt must not go to whoever has the address now.
-    run.app.engine().drop_taken_addresses(&mut captured.identity).await?;
+    captured.catch_up(run).await?;
+    erase_until_clean(run, &state, &captured, &random_id()?).await?;
     for (name, Counts { deleted, edited, .. }) in run.job.progress.counts.clone() {
         *counts.entry(name).or_default() += Counts { deleted, edited, ..Counts::default() };
     }
@@ -44,7 +38,14 @@ pub async fn close(run: &mut Run<'_>, mut captured: CapturedIdentity, counts: BT
     state.close_requests(&[Kind::Deletion, Kind::Erasure], Ending::Done)?;
     state.close_requests(&[Kind::Export], Ending::Withdrawn)?;
 
-    let receipt = receipt_for(&state, &captured.identity.subject.kind, &counts)?.sign(&run.app.keys)?;
+    // The receipt must not go to whoever has the address now.
+    let taken = run.app.engine().drop_taken_contacts(&mut captured.identity).await?;
+    let receipt =
+        sign_receipt(&mut state, &captured.identity.subject.kind, &counts, &run.job.progress.leftovers, taken)?;
+    if let Some(earlier) = &state.receipt {
+        let key = state.key(format!("{}{:010}", SignedReceipt::EARLIER, state.tombstone.audit.length));
+        state.transaction.put(&key, &earlier.record)?;
+    }
     state.transaction.put(&state.key(SignedReceipt::SORT_KEY), &receipt)?;
     state.mail(&captured.identity, Letter::Erased(receipt))?;
     captured.identity.contacts.clear();
@@ -54,24 +55,22 @@ pub async fn close(run: &mut Run<'_>, mut captured: CapturedIdentity, counts: BT
 
 /// Catches what the app wrote just after the erasure.
 pub async fn sweep(run: &mut Run<'_>, hash_key: String) -> Step {
-    let (policy, mut state) = (&run.app.policy, SubjectState::of(run)?);
+    let mut state = SubjectState::of(run)?;
     let (captured, _) = state.deletion()?;
-    let mut datasets = policy.children_first(&captured.identity.subject.kind);
-    datasets.retain(|dataset| is_found_by_id(policy, dataset));
-    erase_until_clean(run, &state, &captured, &datasets, &hash_key).await?;
+
+    erase_until_clean(run, &state, &captured, &hash_key).await?;
     let changed: u64 = run.job.progress.counts.values().map(|counts| counts.changed()).sum();
     if changed > 0 {
         state.audit("late_rows_erased", &Actor::Schedule, &[("rows", changed.to_string())])?;
     }
+    Swept { captured, cycle: state.tombstone.cycle }.queue(&mut state.transaction, &state.reference, state.now)?;
     hand_over(run, state).await
 }
 
 pub async fn replay(run: &mut Run<'_>, hash_key: String) -> Step {
     let state = SubjectState::of(run)?;
-    let (mut captured, _) = state.deletion()?;
-    takeover::give_up_taken(run, &mut captured).await?;
-    let datasets = run.app.policy.children_first(&captured.identity.subject.kind);
-    erase_until_clean(run, &state, &captured, &datasets, &hash_key).await?;
+    let (captured, _) = state.deletion()?;
+    erase_until_clean(run, &state, &captured, &hash_key).await?;
     hand_over(run, state).await
 }
 
@@ -99,14 +98,4 @@ async fn hand_over(run: &Run<'_>, mut state: SubjectState<'_>) -> Step {
     };
     state.hand_over(run, work, due)?;
     Ok(state.commit().await?)
-}
-
-/// An address or a handle may have been taken by someone else since the erasure. An id never is.
-fn is_found_by_id(policy: &Policy, dataset: &Dataset) -> bool {
-    dataset.selector.placeholders().into_iter().all(|placeholder| match placeholder {
-        Placeholder::Reference { dataset: name, .. } => {
-            policy.dataset(name).is_ok_and(|it| !it.is_profile && is_found_by_id(policy, it))
-        }
-        other => matches!(other, Placeholder::Id(_)),
-    })
 }

@@ -1,26 +1,39 @@
 //! The step that day 0, restore and erasure are all made of: one action on every row of one dataset.
 
+use futures::FutureExt;
+
+use super::leftovers::{add_leftovers, keeps_address};
 use super::references::{ReferencesOf, save_references, walk_saved};
 use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Error, Result};
-use crate::engine::{Journal, Target, Walk, Writer};
+use crate::engine::{Journal, SubjectData, Target, Walk, Writer, claims_of_day_zero};
 use crate::features::work::Run;
 use crate::policy::{Action, Dataset};
-use crate::rules::{Counts, Cursor, Found, Identity, RowPlanner};
+use crate::rules::{Counts, Cursor, Found, Leftovers, Matcher, RowPlanner};
 use crate::runner::{Step, Stop};
+use crate::state_table::claims::Claim;
 use crate::stores::Reading;
 
 /// `journal` is the partition that keeps old values.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub enum Phase<'a> {
-    DayZero { journal: &'a str },
-    Restore { journal: &'a str },
-    Erasure,
+    DayZero {
+        journal: &'a str,
+        claim: &'a Claim,
+    },
+    Restore {
+        journal: &'a str,
+    },
+    /// `addresses` finds the subject's own. The first pass of an erasure counts for the receipt.
+    Erasure {
+        addresses: &'a Matcher,
+        is_first: bool,
+    },
 }
 
 pub struct DatasetStep<'a> {
-    pub identity: &'a Identity,
+    pub data: &'a SubjectData<'a>,
     pub planner: RowPlanner<'a>,
     pub references_of: ReferencesOf<'a>,
     pub phase: Phase<'a>,
@@ -39,43 +52,91 @@ impl DatasetStep<'_> {
     fn must_wait(&self, run: &Run) -> bool {
         let dataset = self.planner.dataset;
         let blocks = |child: &Dataset| child.ancestors.contains(&dataset.name) && run.step_left_work(&child.name);
-        self.phase == Phase::Erasure
+        self.is_erasure()
             && ((dataset.is_profile && run.any_step_left_work()) || run.app.policy.datasets.iter().any(blocks))
     }
 
     /// The next page is read while this one is written.
     async fn pages(&self, run: &mut Run<'_>, cursor: Cursor) -> Step {
-        let (name, counts_kept) = (&self.planner.dataset.name, self.counts_kept_rows(run));
-        if counts_kept {
-            run.recount_if_at_start(name, &cursor);
-        }
+        self.recount_if_at_start(run, &cursor);
         let mut walk = self.walk(run.app, cursor)?;
-        let mut next = walk.next_page().await?;
+        let mut next = run.wait_for(walk.next_page()).await?;
         while let Some(mut page) = next {
             self.secure_children(run, &mut page.found).await?;
-            let kept = if counts_kept { page.found.len() as u64 } else { 0 };
-            let (written, following) = futures::join!(self.write(run, page.found), walk.next_page());
+            self.record_claims(run, &page.found).await?;
+            self.count_leftovers(run, &page.found, std::mem::take(&mut walk.left));
+            let kept = if self.counts_kept_rows() { page.found.len() as u64 } else { 0 };
+            let (is_reading, has_read) = tokio::sync::oneshot::channel::<()>();
+            let writing = async {
+                self.write(run, page.found).await?;
+                Step::Ok(run.wait_for(has_read.map(|_| Ok(()))).await?)
+            };
+            let (written, following) = futures::join!(writing, walk.next_page().inspect(|_| drop(is_reading)));
             written?;
             next = following?;
-            run.count(name, Counts { kept, ..Counts::default() });
+            run.count(&self.planner.dataset.name, Counts { kept, ..Counts::default() });
             if next.is_some() {
                 run.advance(page.next).await?;
             }
         }
         // An erasure stops at the parent row instead, for as long as that is there.
-        walk.unsafe_reference.filter(|_| self.phase != Phase::Erasure).map_or(Ok(()), |refusal| Err(refusal.into()))
+        walk.unsafe_reference.filter(|_| !self.is_erasure()).map_or(Ok(()), |refusal| Err(refusal.into()))
+    }
+
+    fn is_erasure(&self) -> bool {
+        matches!(self.phase, Phase::Erasure { .. })
+    }
+
+    /// A step that starts over sees again the rows that it leaves.
+    fn recount_if_at_start(&self, run: &mut Run, cursor: &Cursor) {
+        let name = &self.planner.dataset.name;
+        if self.counts_kept_rows() {
+            run.recount_if_at_start(name, cursor);
+        }
+        if let Some(left) = run.job.progress.leftovers.get_mut(name).filter(|_| *cursor == Cursor::default()) {
+            (left.shared_by_address, left.shared_by_value) = (0, 0);
+            if matches!(self.phase, Phase::Erasure { is_first: true, .. }) {
+                left.of_wrong_type = 0;
+            }
+        }
+    }
+
+    /// Before the write, so that a crash can only make the receipt claim less.
+    fn count_leftovers(&self, run: &mut Run, found: &[Found], shared: Leftovers) {
+        let (dataset, Phase::Erasure { addresses, is_first }) = (self.planner.dataset, self.phase) else {
+            return;
+        };
+        let mut left = if dataset.on_erase == Action::Keep && dataset.on_delete == Action::Keep {
+            Leftovers::default()
+        } else {
+            shared
+        };
+        for Found { row, lookup } in found {
+            left.of_wrong_type += u64::from(is_first && dataset.meets_wrong_type(row));
+            left.with_address += u64::from(keeps_address(dataset, addresses, row, || self.planner.change(lookup, row)));
+        }
+        add_leftovers(run, dataset, left);
+    }
+
+    async fn record_claims(&self, run: &mut Run<'_>, found: &[Found]) -> Result<()> {
+        let Phase::DayZero { claim, .. } = self.phase else {
+            return Ok(());
+        };
+        let claimed = claims_of_day_zero(&run.app.policy, self.planner.dataset, found);
+        let writes = claim.writes(&run.app.state, &claimed)?;
+        run.record_all(writes).await
     }
 
     /// The receipt says how many rows were kept. They are counted in the first pass.
-    fn counts_kept_rows(&self, run: &Run) -> bool {
+    fn counts_kept_rows(&self) -> bool {
         let is_kept = self.planner.dataset.on_erase == Action::Keep && !self.planner.action.deletes();
-        self.phase == Phase::Erasure && run.job.progress.pass == 0 && is_kept
+        matches!(self.phase, Phase::Erasure { is_first: true, .. }) && is_kept
     }
 
     fn walk<'w>(&'w self, app: &'w Offramp, cursor: Cursor) -> Result<Walk<'w>> {
         let dataset = self.planner.dataset;
-        let mut walk = walk_saved(app, self.identity, dataset, self.references_of, cursor)?;
-        if self.phase == Phase::Erasure && self.planner.action.deletes() {
+        let mut walk = walk_saved(self.data, dataset, self.references_of, cursor)?;
+        if self.is_erasure() && self.planner.action.deletes() {
             walk.reading = Reading::of_keys(&app.policy, &dataset.source);
         }
         walk.reading.limit = app.engine().page_size();
@@ -85,11 +146,11 @@ impl DatasetStep<'_> {
     /// Makes sure that the children of these rows can still be found once the rows have changed.
     async fn secure_children(&self, run: &mut Run<'_>, found: &mut Vec<Found>) -> Result<()> {
         let dataset = self.planner.dataset;
-        if self.phase == Phase::Erasure || dataset.day_zero_loses_references() {
+        if self.is_erasure() || dataset.day_zero_loses_references() {
             found.retain(|found| self.leads_safely_to_children(&found.row, run));
         }
         // A parent may have been written since the capture.
-        if self.phase == Phase::Erasure && self.children(run.app).next().is_some() {
+        if self.is_erasure() && self.children(run.app).next().is_some() {
             save_references(run, dataset, self.references_of, found).await?;
         }
         Ok(())
@@ -102,7 +163,7 @@ impl DatasetStep<'_> {
         let target =
             |Found { row, lookup }| Target { row, decide: Box::new(move |row| self.planner.change(&lookup, row)) };
         let (targets, mut hold_check) =
-            (found.into_iter().map(target).collect(), run.hold_check(&self.identity.subject));
+            (found.into_iter().map(target).collect(), run.hold_check(&self.data.identity.subject).through(name));
         if writer.write(run, &mut hold_check, targets).await? > 0 {
             if hold_check.covers_place(&source.place()).await? {
                 return Err(Stop::Held);
@@ -114,9 +175,9 @@ impl DatasetStep<'_> {
 
     fn journal(&self) -> Journal<'_> {
         match self.phase {
-            Phase::DayZero { journal } => Journal::Always { partition: journal, undo: self.planner.dataset.undo },
+            Phase::DayZero { journal, .. } => Journal::Always { partition: journal, undo: self.planner.dataset.undo },
             Phase::Restore { journal } => Journal::WhenHeld { partition: journal },
-            Phase::Erasure => Journal::None,
+            Phase::Erasure { .. } => Journal::None,
         }
     }
 
@@ -127,7 +188,7 @@ impl DatasetStep<'_> {
     /// A row whose children cannot be told from someone else's stays, and fails the step, until it is mended.
     fn leads_safely_to_children(&self, row: &Item, run: &mut Run<'_>) -> bool {
         self.children(run.app).all(|child| {
-            let lookups = self.identity.lookups(&run.app.policy, child, &self.planner.dataset.references(row));
+            let lookups = self.data.identity.lookups(&run.app.policy, child, &self.planner.dataset.references(row));
             let trouble =
                 |error| Error::Incomplete(format!("a row stays, since its `{}` cannot be found: {error}", child.name));
             lookups.map_err(|error| run.set_aside(trouble(error).into())).is_ok()

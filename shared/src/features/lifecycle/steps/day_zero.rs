@@ -1,13 +1,15 @@
 //! Day 0: hide and mask the subject's rows, with their old values in the journal.
 
 use super::dataset::{DatasetStep, Phase};
-use super::references::capture;
+use super::references::{capture, settle};
+use super::taken;
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Run, Work};
 use crate::outside::processors::Event;
 use crate::policy::{Action, Dataset};
 use crate::rules::{DeletionContext, Ending, Kind, RowPlanner, Times};
 use crate::runner::Step;
+use crate::state_table::claims::Claim;
 use crate::state_table::{SavedReferences, journal};
 
 pub async fn run(run: &mut Run<'_>, hash_key: String, is_replay: bool) -> Step {
@@ -36,14 +38,17 @@ async fn apply_to_datasets(run: &mut Run<'_>, hash_key: &str, is_replay: bool) -
     let (policy, state) = (&run.app.policy, SubjectState::of(run)?);
     let (mut captured, deletion) = state.deletion()?;
     captured.catch_up(run).await?;
-    if is_replay {
-        run.app.engine().drop_taken_addresses(&mut captured.identity).await?;
+    if !is_replay {
+        taken::note_shared_values(run, &mut captured).await?;
     }
-    let (identity, reference, cycle, job) = (&captured.identity, &state.reference, run.job.cycle, run.job.ordinal);
+    let (identity, reference, cycle, job) =
+        (&captured.identity, &state.reference, run.job.cycle, (run.job.ordinal, run.job.progress.pass));
+    let data = &state.data(identity, &run.scans);
+    let claim = &Claim { reference: reference.clone(), cycle, until: deletion.gone_by };
     let datasets = policy.children_first(&identity.subject.kind);
 
     let references_of = |dataset: &Dataset| match dataset.day_zero_loses_references() {
-        true => SavedReferences::lasting(reference, cycle),
+        true => state.saved_references(),
         false => SavedReferences::passing(reference, cycle, job),
     };
     let mut wanted = datasets.clone();
@@ -51,7 +56,7 @@ async fn apply_to_datasets(run: &mut Run<'_>, hash_key: &str, is_replay: bool) -
         let is_cut_off = |parent| policy.dataset(parent).is_ok_and(Dataset::day_zero_loses_references);
         dataset.on_delete != Action::Keep || dataset.parent().is_some_and(is_cut_off)
     });
-    capture(run, identity, &wanted, &references_of).await?;
+    capture(run, data, &wanted, &references_of).await?;
 
     let context = DeletionContext { captured: &captured, deletion, now: deletion.deleted_at, hash_key };
     let times = if is_replay { Times::Accept } else { Times::Overwrite };
@@ -61,14 +66,14 @@ async fn apply_to_datasets(run: &mut Run<'_>, hash_key: &str, is_replay: bool) -
             let planner = RowPlanner::new(policy, identity, dataset, context.day_zero(dataset, times))?;
 
             DatasetStep {
-                identity,
+                data,
                 planner,
                 references_of: &references_of,
-                phase: Phase::DayZero { journal: partition },
+                phase: Phase::DayZero { journal: partition, claim },
             }
             .run(run)
             .await?;
         }
     }
-    run.settle()
+    settle(run)
 }

@@ -1,8 +1,8 @@
 //! The erasure job: our own data first, then the processors, then the receipt.
 
+use super::after_erasure;
 use super::passes::erase_until_clean;
 use super::purge::stop_for_hold;
-use super::{after_erasure, takeover};
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Run, Work};
 use crate::outside::processors::Event;
@@ -12,9 +12,8 @@ pub async fn run(run: &mut Run<'_>, hash_key: String) -> Step {
     let mut state = SubjectState::of(run)?;
     let (mut captured, _) = state.deletion()?;
     captured.catch_up(run).await?;
-    takeover::give_up_taken(run, &mut captured).await?;
-    let datasets = run.app.policy.children_first(&captured.identity.subject.kind);
-    match erase_until_clean(run, &state, &captured, &datasets, &hash_key).await {
+
+    match erase_until_clean(run, &state, &captured, &hash_key).await {
         Err(Stop::Held) => return stop_for_hold(run).await,
         result => result?,
     }
@@ -24,6 +23,6 @@ pub async fn run(run: &mut Run<'_>, hash_key: String) -> Step {
     if state.notify(&captured.identity, Event::Erased)? == 0 && !is_waiting {
         return after_erasure::close(run, captured, counts).await;
     }
-    state.hand_over(run, Work::Close { counts, policy: run.app.policy.hash.clone() }, state.now)?;
+    state.hand_over(run, Work::Close { counts }, state.now)?;
     Ok(state.commit().await?)
 }

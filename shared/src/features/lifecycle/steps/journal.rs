@@ -2,35 +2,36 @@
 
 use std::collections::HashMap;
 
+use super::leftovers::{add_leftovers, keeps_address};
 use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Result, Subject};
-use crate::engine::{HoldCheck, Journal, Target, Walk, Writer};
+use crate::engine::{HoldCheck, Journal, SubjectData, Target, Writer};
 use crate::features::subjects::SubjectState;
 use crate::features::work::Run;
 use crate::policy::{Dataset, Place};
-use crate::rules::{Change, Cursor, DeletionContext, Edited, Lookups, RowAction, Times};
+use crate::rules::{Change, Cursor, DeletionContext, Edited, Leftovers, Lookups, Matcher, RowAction, Times};
 use crate::runner::{Step, Stop};
 use crate::state_table::journal::{self, Batch, Entry, Reader};
-use crate::state_table::{SavedReferences, reference_in};
+use crate::state_table::{SavedReferences, Transaction, reference_in};
 
 /// Finds rows that day 0 hid, by changing what their dataset finds them by.
 pub struct Hidden<'a> {
-    state: &'a SubjectState<'a>,
+    data: &'a SubjectData<'a>,
     context: &'a DeletionContext<'a>,
     reach: HashMap<&'a str, (Lookups, RowAction<'a>)>,
 }
 
 impl<'a> Hidden<'a> {
-    pub fn new(state: &'a SubjectState<'a>, context: &'a DeletionContext<'a>) -> Self {
-        Self { state, context, reach: HashMap::new() }
+    pub fn new(data: &'a SubjectData<'a>, context: &'a DeletionContext<'a>) -> Self {
+        Self { data, context, reach: HashMap::new() }
     }
 
     /// The batch's rows, for each dataset that would have found them but for day 0.
     pub async fn rows<'t>(&'t mut self, batch: &'t Batch) -> Result<Vec<(&'a Dataset, Vec<Target<'t>>)>> {
-        let (app, identity) = (self.state.app, &self.context.captured.identity);
-        let table = app.policy.table(&batch.table)?;
-        let mut datasets = app.policy.children_first(&identity.subject.kind);
+        let SubjectData { engine, identity, .. } = *self.data;
+        let table = engine.policy.table(&batch.table)?;
+        let mut datasets = engine.policy.children_first(&identity.subject.kind);
         datasets.retain(|dataset| {
             let mut edits = batch.edited.iter().flat_map(|(_, edits)| edits);
             dataset.source.place() == Place::Table(table.name.clone())
@@ -42,14 +43,13 @@ impl<'a> Hidden<'a> {
         for dataset in &datasets {
             if !self.reach.contains_key(dataset.name.as_str()) {
                 let mut lookups = Lookups::default();
-                let walk = Walk::through(app.engine(), dataset, identity, &self.state.parents(), Cursor::default())?;
-                walk.add_lookups_to(&mut lookups).await?;
+                self.data.add_lookups(dataset, &mut lookups).await?;
                 self.reach.insert(&dataset.name, (lookups, self.context.erasure(dataset, Times::Overwrite)));
             }
         }
 
         let keys: Vec<Item> = batch.edited.iter().map(|(key, _)| key.clone()).collect();
-        let rows = app.stores().get_rows(table, &keys).await?;
+        let rows = engine.stores.get_rows(table, &keys).await?;
         let mut found = Vec::new();
         for (dataset, (lookups, action)) in
             datasets.into_iter().filter_map(|it| Some((it, self.reach.get(it.name.as_str())?)))
@@ -71,15 +71,26 @@ impl<'a> Hidden<'a> {
 }
 
 /// A step of erasure. A batch leaves the journal only when its rows are dealt with.
-pub async fn erase(run: &mut Run<'_>, state: &SubjectState<'_>, context: &DeletionContext<'_>, cursor: Cursor) -> Step {
-    let (app, subject) = (run.app, &context.captured.identity.subject);
+pub async fn erase(
+    run: &mut Run<'_>,
+    state: &SubjectState<'_>,
+    mut hidden: Hidden<'_>,
+    addresses: &Matcher,
+    cursor: Cursor,
+) -> Step {
+    let (app, subject) = (run.app, &hidden.data.identity.subject);
     let partition = journal::partition(&state.reference, state.tombstone.cycle);
-    let (mut reader, mut hidden) = (Reader::new(&app.state, &partition, cursor.chunk), Hidden::new(state, context));
+    let mut reader = Reader::new(&app.state, &partition, cursor.chunk);
     while let Some(entry) = reader.next().await? {
-        let mut hold_check = run.hold_check(subject);
+        let mut hold_check = run.hold_check(subject).through(&entry.batch.dataset);
         let mut held = u64::from(is_held(app, &mut hold_check, &entry.batch).await?);
         if held == 0 {
             for (dataset, targets) in hidden.rows(&entry.batch).await? {
+                let with_address = targets
+                    .iter()
+                    .filter(|it| keeps_address(dataset, addresses, &it.row, || (it.decide)(&it.row)))
+                    .count() as u64;
+                add_leftovers(run, dataset, Leftovers { with_address, ..Leftovers::default() });
                 let writer = Writer {
                     engine: run.app.engine(),
                     name: &dataset.name,
@@ -94,7 +105,8 @@ pub async fn erase(run: &mut Run<'_>, state: &SubjectState<'_>, context: &Deleti
             run.set_aside(Stop::Held);
         }
         if !run.current_step_left_work() {
-            remove(app, &entry).await?;
+            run.job.progress.has_changed_nothing = false;
+            run.record(removal(app, &entry)?).await?;
         }
         run.advance(Cursor { chunk: entry.position(), ..Cursor::default() }).await?;
     }
@@ -107,34 +119,39 @@ pub async fn discard(run: &mut Run<'_>, subject: Subject, cycle: u32) -> Step {
     let partition = journal::partition(reference, cycle);
     let mut reader = Reader::new(&app.state, &partition, None);
     while let Some(entry) = reader.next().await? {
-        if is_held(app, &mut run.hold_check(&subject), &entry.batch).await? {
+        if is_held(app, &mut run.hold_check(&subject).through(&entry.batch.dataset), &entry.batch).await? {
             return Err(Stop::Held);
         }
-        remove(app, &entry).await?;
+        removal(app, &entry)?.commit().await?;
         run.advance(Cursor::default()).await?;
     }
     run.clear(&SavedReferences::lasting(reference, cycle).partition).await?;
     run.finish(app.state.transaction()).await
 }
 
+/// Judges each whole row as it was before day 0, since any attribute may say who else it belongs to.
 async fn is_held(app: &Offramp, hold_check: &mut HoldCheck<'_>, batch: &Batch) -> Result<bool> {
     if hold_check.covers_named(&batch.dataset, &batch.table).await? {
         return Ok(true);
     }
-    let mut old_values = Vec::new();
-    for (key, edits) in &batch.edited {
-        let mut row = key.clone();
-        edits.iter().for_each(|edit| edit.path.put(&mut row, edit.old.clone()));
-        old_values.push(row);
+    if !hold_check.may_cover_others().await? {
+        return Ok(false);
     }
-    let rows: Vec<&Item> = old_values.iter().chain(&batch.deleted).collect();
-    let place = Place::Table(app.policy.table(&batch.table)?.name.clone());
-    Ok(hold_check.covers(&place, &rows).await?.contains(&true))
+    let table = app.policy.table(&batch.table)?;
+    let now = app.stores().get_rows(table, &Vec::from_iter(batch.edited.iter().map(|(key, _)| key.clone()))).await?;
+    let mut before = Vec::new();
+    for (key, edits) in &batch.edited {
+        let mut row = now.iter().find(|row| table.key_of(row) == *key).unwrap_or(key).clone();
+        edits.iter().for_each(|edit| edit.path.put(&mut row, edit.old.clone()));
+        before.push(row);
+    }
+    let rows: Vec<&Item> = before.iter().chain(&batch.deleted).collect();
+    Ok(hold_check.covers(&Place::Table(table.name.clone()), &rows).await?.contains(&true))
 }
 
 /// In one transaction, so that no half of a batch is ever left to be read.
-async fn remove(app: &Offramp, entry: &Entry) -> Result<()> {
+fn removal<'a>(app: &'a Offramp, entry: &Entry) -> Result<Transaction<'a>> {
     let mut transaction = app.state.transaction();
     entry.keys.iter().try_for_each(|key| transaction.discard(key))?;
-    transaction.commit().await
+    Ok(transaction)
 }

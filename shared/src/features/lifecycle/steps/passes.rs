@@ -1,27 +1,26 @@
 //! Goes over everything, again and again, until a fresh read finds nothing to do.
 
 use super::dataset::{DatasetStep, Phase};
+use super::journal::{self, Hidden};
 use super::references::capture;
-use super::{journal, takeover};
 use crate::base::Error;
 use crate::features::export;
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Job, Run, Work};
 use crate::policy::{Action, Dataset};
-use crate::rules::{CapturedIdentity, DeletionContext, RowPlanner, Times};
+use crate::rules::{CapturedIdentity, DeletionContext, Matcher, RowPlanner, Times};
 use crate::runner::{Step, Stop};
 
 /// If the app goes on writing for this long, the job fails, and backs off.
 const PASSES_PER_ATTEMPT: u32 = 6;
 
-/// `datasets` are in the order of erasure.
 pub async fn erase_until_clean(
     run: &mut Run<'_>,
     state: &SubjectState<'_>,
     captured: &CapturedIdentity,
-    datasets: &[&Dataset],
     hash_key: &str,
 ) -> Step {
+    let datasets = &run.app.policy.children_first(&captured.identity.subject.kind);
     let now = state.tombstone.erasure.and_then(|erasure| erasure.started_at).unwrap_or(run.job.created_at);
     let context = DeletionContext { captured, deletion: state.deletion()?.1, now, hash_key };
     for _ in 0..PASSES_PER_ATTEMPT {
@@ -30,7 +29,6 @@ pub async fn erase_until_clean(
         // What was read before a wait is no longer fresh.
         if matches!(result, Err(Stop::Held | Stop::Failed(_))) {
             progress.pass_is_dirty = true;
-            progress.steps.remove(takeover::STEP);
         }
         result?;
         if !std::mem::take(&mut progress.pass_is_dirty) {
@@ -50,11 +48,12 @@ async fn pass(
 ) -> Step {
     let (policy, identity, saved) = (&run.app.policy, &context.captured.identity, state.saved_references());
     let references_of = |_: &Dataset| saved.clone();
+    let (data, addresses) = (&state.data(identity, &run.scans), &Matcher::of_addresses(context.captured));
     let is_first_pass = run.job.progress.pass == 0;
     let is_very_first = is_first_pass && state.job(Job::DATA).is_some_and(|job| matches!(job.work, Work::Erase { .. }));
     let times = if is_very_first { Times::Overwrite } else { Times::Accept };
     if is_first_pass {
-        capture(run, identity, datasets, &references_of).await?;
+        capture(run, data, datasets, &references_of).await?;
     }
 
     let (mut profile, mut rest) = (Vec::new(), Vec::new());
@@ -63,14 +62,19 @@ async fn pass(
         if dataset.on_delete != Action::Keep || dataset.on_erase != Action::Keep || is_very_first {
             let planner = RowPlanner::new(policy, identity, dataset, context.erasure(dataset, times))?;
             let steps = if dataset.is_profile { &mut profile } else { &mut rest };
-            steps.push(DatasetStep { identity, planner, references_of: &references_of, phase: Phase::Erasure });
+            steps.push(DatasetStep {
+                data,
+                planner,
+                references_of: &references_of,
+                phase: Phase::Erasure { addresses, is_first: is_very_first },
+            });
         }
     }
     for step in &rest {
         step.run(run).await?;
     }
     if is_very_first && let Some(cursor) = run.begin("the journal") {
-        let result = journal::erase(run, state, context, cursor).await;
+        let result = journal::erase(run, state, Hidden::new(data, context), addresses, cursor).await;
         run.end(result)?;
     }
     if state.tombstone.has_exports && run.begin("earlier exports").is_some() {

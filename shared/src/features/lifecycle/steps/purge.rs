@@ -1,12 +1,15 @@
 //! The job that starts erasure when the grace period is over.
 
-use crate::base::Actor;
+use super::unattended;
 use crate::base::keys::random_id;
-use crate::features::lifecycle::commands::erase::{identity_for_erasure, start_erasure, tell_of_hold};
+use crate::base::{Actor, Error};
+use crate::features::lifecycle::commands::erase::{audit_flag, identity_for_erasure, start_erasure, tell_of_hold};
+use crate::features::lifecycle::commands::start_restore;
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Run, Work};
-use crate::rules::Order;
+use crate::rules::{CapturedIdentity, Order};
 use crate::runner::{Step, Stop};
+use crate::state_table::reference_in;
 
 pub async fn run(run: &mut Run<'_>) -> Step {
     let mut state = SubjectState::of(run)?;
@@ -18,20 +21,37 @@ pub async fn run(run: &mut Run<'_>) -> Step {
         state.hand_over(run, Work::Purge, due)?;
         return Ok(state.commit().await?);
     }
+    if !state.tombstone.is_erasure_requested() && !unattended::has_cause(&state, &captured).await? {
+        let work = start_restore(&mut state, &Actor::Schedule)?;
+        state.hand_over(run, work, state.now)?;
+        return Ok(state.commit().await?);
+    }
     if run.hold_check(subject).covers_subject().await? {
         return stop_for_hold(run).await;
     }
-    let captured = identity_for_erasure(&mut state, &Order::new(subject.clone(), Actor::Schedule)).await?;
+    let (captured, remarks) = identity_for_erasure(&state, &Order::new(subject.clone(), Actor::Schedule)).await?;
+    state.remark(remarks)?;
     start_erasure(&mut state, &captured, &Actor::Schedule)?;
     state.hand_over(run, Work::Erase { hash_key: random_id()? }, state.now)?;
     Ok(state.commit().await?)
 }
 
-/// Leaves the job waiting, and tells the user if the policy says so.
+/// Leaves the job waiting. A flag goes on record, and the user is told if the policy says so.
 pub async fn stop_for_hold(run: &Run<'_>) -> Step {
-    let mut state = SubjectState::of(run)?;
-    let identity = state.deletion()?.0.identity;
-    if tell_of_hold(&mut state, &identity, &mut run.hold_check(&identity.subject)).await? {
+    let mut state =
+        SubjectState::read_by_reference(run.app, reference_in(&run.partition.name).unwrap_or_default()).await?;
+    let (captured, _) = state.deletion()?;
+    let (identity, mut hold_check) = (&captured.identity, run.hold_check(&captured.identity.subject));
+    if state.tombstone.cycle != run.job.cycle {
+        return Err(Error::Conflict(Vec::new()).into());
+    }
+    let is_new_flag =
+        !captured.is_stopped_by_flag && hold_check.covers_subject().await? && hold_check.is_subject_flagged();
+    if is_new_flag {
+        audit_flag(&mut state)?;
+        state.keep(&CapturedIdentity { is_stopped_by_flag: true, ..captured.clone() })?;
+    }
+    if tell_of_hold(&mut state, identity, &mut hold_check).await? || is_new_flag {
         state.commit().await?;
     }
     Err(Stop::Held)

@@ -1,15 +1,40 @@
 //! Draws up the receipt of a finished erasure.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::base::Result;
 use crate::features::export::EARLIER_EXPORTS;
 use crate::features::subjects::SubjectState;
 use crate::outside::processors::{self, Connected, Event};
 use crate::policy::Action;
-use crate::rules::{Counts, DatasetLine, NoteKind, ProcessorLine, Receipt};
+use crate::rules::{CaveatKind, Counts, DatasetLine, Leftovers, NoteKind, ProcessorLine, Receipt, SignedReceipt};
 
-pub fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Counts>) -> Result<Receipt> {
+/// Leaves the same notes and caveats for `status` and `verify` as the receipt has.
+pub fn sign_receipt(
+    state: &mut SubjectState,
+    kind: &str,
+    counts: &BTreeMap<String, Counts>,
+    leftovers: &BTreeMap<String, Leftovers>,
+    taken: Option<NoteKind>,
+) -> Result<SignedReceipt> {
+    let mut receipt = receipt_for(state, kind, counts)?;
+    let is_empty = receipt.datasets.iter().all(|line| line.deleted + line.anonymised + line.kept == 0);
+    state.keep_caveats(|it| it.note != CaveatKind::Shared && (is_empty || it.note != CaveatKind::NoDataFound));
+
+    let mut notes = BTreeSet::from_iter(taken);
+    for line in &mut receipt.datasets {
+        let mut left = leftovers.get(&line.name).copied().unwrap_or_default();
+        left.with_address = left.with_address.min(line.anonymised);
+        (line.anonymised, line.kept) = (line.anonymised - left.with_address, line.kept + left.with_address);
+        left.caveats(&line.name, state.now).for_each(|caveat| state.add_caveat(caveat));
+        notes.extend(left.notes());
+    }
+    state.note(notes.clone())?;
+    receipt.notes = Vec::from_iter(notes.into_iter().chain(receipt.notes).collect::<BTreeSet<_>>());
+    receipt.sign(state.caveats(), &state.app.keys)
+}
+
+fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Counts>) -> Result<Receipt> {
     let (policy, tombstone) = (&state.app.policy, &state.tombstone);
     let deletion = state.deletion()?.1;
     let line = |name: &str, unit: &str, is_kept: bool, basis: Option<String>| {
@@ -40,9 +65,7 @@ pub fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, C
                 basis: basis.map(str::to_owned),
             }
         });
-    let is_about_rows = |note: NoteKind| {
-        matches!(note, NoteKind::AddressUnverified | NoteKind::AddressHasOtherOwner | NoteKind::ValueHasOtherOwner)
-    };
+
     Ok(Receipt {
         format: Receipt::FORMAT.to_owned(),
         app: policy.app.name.clone(),
@@ -56,7 +79,7 @@ pub fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, C
         notes: state
             .notes
             .iter()
-            .filter(|it| it.at >= deletion.deleted_at && is_about_rows(it.note))
+            .filter(|it| it.at >= deletion.deleted_at && it.note.may_leave_rows())
             .map(|it| it.note)
             .collect(),
         policy_sha256: policy.hash.clone(),

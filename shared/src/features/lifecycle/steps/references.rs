@@ -1,14 +1,15 @@
 //! Saves what child datasets are found by, before their parents change.
 
-use crate::app::Offramp;
 use crate::base::Result;
-use crate::engine::{Parents, Walk};
+use crate::engine::{Parents, SubjectData, Walk};
 use crate::features::work::Run;
 use crate::policy::Dataset;
-use crate::rules::{Cursor, Found, Identity};
-use crate::runner::Step;
+use crate::rules::{Cursor, Found};
+use crate::runner::{Step, Stop};
 use crate::state_table::SavedReferences;
 use crate::stores::Reading;
+
+const CAPTURE: &str = "capture";
 
 /// Where one job keeps and finds references, by dataset.
 pub type ReferencesOf<'a> = &'a (dyn Fn(&Dataset) -> SavedReferences + Sync);
@@ -16,15 +17,15 @@ pub type ReferencesOf<'a> = &'a (dyn Fn(&Dataset) -> SavedReferences + Sync);
 /// Captures what `wanted` datasets are found by, parents first, before anything changes.
 pub async fn capture(
     run: &mut Run<'_>,
-    identity: &Identity,
+    data: &SubjectData<'_>,
     wanted: &[&Dataset],
     references_of: ReferencesOf<'_>,
 ) -> Step {
-    for dataset in run.app.policy.children_first(&identity.subject.kind).into_iter().rev() {
+    for dataset in run.app.policy.children_first(&data.identity.subject.kind).into_iter().rev() {
         if wanted.iter().any(|child| child.ancestors.contains(&dataset.name))
-            && let Some(cursor) = run.begin(&format!("capture {}", dataset.name))
+            && let Some(cursor) = run.begin(&format!("{CAPTURE} {}", dataset.name))
         {
-            let result = capture_one(run, identity, dataset, references_of, cursor).await;
+            let result = capture_one(run, data, dataset, references_of, cursor).await;
             run.end(result)?;
             run.settle()?;
         }
@@ -34,14 +35,14 @@ pub async fn capture(
 
 async fn capture_one(
     run: &mut Run<'_>,
-    identity: &Identity,
+    data: &SubjectData<'_>,
     dataset: &Dataset,
     references_of: ReferencesOf<'_>,
     cursor: Cursor,
 ) -> Step {
-    let mut walk = walk_saved(run.app, identity, dataset, references_of, cursor)?;
+    let mut walk = walk_saved(data, dataset, references_of, cursor)?;
     walk.reading = Reading::of_keys(&run.app.policy, &dataset.source);
-    while let Some(page) = walk.next_page().await? {
+    while let Some(page) = run.wait_for(walk.next_page()).await? {
         save_references(run, dataset, references_of, &page.found).await?;
         run.advance(page.next).await?;
     }
@@ -55,16 +56,26 @@ pub async fn save_references(
     found: &[Found],
 ) -> Result<()> {
     let references = found.iter().map(|found| dataset.references(&found.row)).collect();
-    run.save_references(&references_of(dataset), &dataset.name, references).await
+    let writes = references_of(dataset).writes(&run.app.state, &dataset.name, Some(dataset), references)?;
+    run.record_all(writes).await
 }
 
 pub fn walk_saved<'a>(
-    app: &'a Offramp,
-    identity: &'a Identity,
+    data: &SubjectData<'a>,
     dataset: &'a Dataset,
     references_of: ReferencesOf<'_>,
     cursor: Cursor,
 ) -> Result<Walk<'a>> {
-    let parent = dataset.parent().map_or(Ok(dataset), |name| app.policy.dataset(name))?;
-    Walk::through(app.engine(), dataset, identity, &Parents::Captured(references_of(parent)), cursor)
+    let parent = dataset.parent().map_or(Ok(dataset), |name| data.engine.policy.dataset(name))?;
+    data.walk_through(dataset, &Parents::Captured(references_of(parent)), cursor)
+}
+
+/// Ends day 0 or a restore. After a failure the parents are read afresh, so that mending a row lets the job finish.
+pub fn settle(run: &mut Run<'_>) -> Step {
+    let result = run.settle();
+    if let Err(Stop::Failed(_)) = result {
+        run.job.progress.pass += 1;
+        run.job.progress.steps.retain(|step, _| step.split_once(' ').is_none_or(|(verb, _)| verb != CAPTURE));
+    }
+    result
 }

@@ -1,62 +1,67 @@
 //! The restore job: play the journal backwards, then apply `on_restore`.
 
 use super::dataset::{DatasetStep, Phase};
-use super::references::capture;
+use super::references::{capture, settle};
+use super::taken::{self, Taken};
+use crate::base::Actor;
 use crate::base::value::Item;
-use crate::base::{Actor, Subject};
 use crate::engine::{Journal, Target, Writer};
 use crate::features::subjects::SubjectState;
-use crate::features::work::{Letter, Run, Work};
+use crate::features::work::{Letter, Run};
 use crate::outside::processors::Event;
 use crate::policy::{Action, Dataset, Source};
-use crate::rules::{CapturedIdentity, Change, Cursor, DeletionContext, Edited, RowPlanner};
-use crate::runner::{JOB_PREFIX, Step};
+use crate::rules::{CapturedIdentity, Caveat, CaveatKind, Change, Cursor, DeletionContext, Edited, RowPlanner};
+use crate::runner::Step;
 use crate::state_table::SavedReferences;
 use crate::state_table::journal::{self, Batch, Reader};
 
 pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
     let (policy, mut state) = (&run.app.policy, SubjectState::of(run)?);
     let (mut captured, deletion) = state.deletion()?;
-    run.app.engine().drop_taken_addresses(&mut captured.identity).await?;
+    run.app.engine().drop_taken_contacts(&mut captured.identity).await?;
+    let taken = &taken::since_day_zero(run, &mut captured).await?;
     let (identity, cycle) = (&captured.identity, run.job.cycle.saturating_sub(1));
     let partition = &journal::partition(&state.reference, cycle);
 
     if let Some(cursor) = run.begin("the journal") {
-        let result = undo(run, &identity.subject, partition, cursor).await;
+        let result = undo(run, taken, partition, cursor).await;
         run.end(result)?;
         run.settle()?;
     }
 
-    let saved = SavedReferences::passing(&state.reference, cycle, run.job.ordinal);
+    let saved = SavedReferences::passing(&state.reference, cycle, (run.job.ordinal, run.job.progress.pass));
     let references_of = |_: &Dataset| saved.clone();
     let mut datasets = policy.children_first(&identity.subject.kind);
     datasets.retain(|dataset| dataset.on_restore != Action::Keep);
-    capture(run, identity, &datasets, &references_of).await?;
+    let data = &state.data(identity, &run.scans);
+    capture(run, data, &datasets, &references_of).await?;
     let context = DeletionContext { captured: &captured, deletion, now: run.job.created_at, hash_key: &captured.seed };
     for dataset in datasets {
         let planner = RowPlanner::new(policy, identity, dataset, context.restore(dataset))?;
-        DatasetStep { identity, planner, references_of: &references_of, phase: Phase::Restore { journal: partition } }
+        DatasetStep { data, planner, references_of: &references_of, phase: Phase::Restore { journal: partition } }
             .run(run)
             .await?;
     }
-    run.settle()?;
+    settle(run)?;
 
+    for attribute in taken.missing_from(run.app).await? {
+        state.add_caveat(Caveat::new(CaveatKind::NotGivenBack, Some(&attribute), None, state.now));
+    }
     state.tombstone.finish_restore();
     state.audit("account_restored", &actor, &[])?;
     state.transaction.discard(&state.key(CapturedIdentity::SORT_KEY))?;
     state.transaction.remove(&run.job)?;
-    state
-        .queue(&format!("{JOB_PREFIX}discard#{cycle}",), Work::Discard { subject: identity.subject.clone(), cycle })?;
+    state.discard_cycle(&identity.subject, cycle)?;
     state.notify(identity, Event::Restored)?;
     state.mail(identity, Letter::Restored)?;
     Ok(state.commit().await?)
 }
 
-async fn undo(run: &mut Run<'_>, subject: &Subject, partition: &str, cursor: Cursor) -> Step {
+async fn undo(run: &mut Run<'_>, taken: &Taken<'_>, partition: &str, cursor: Cursor) -> Step {
     let mut reader = Reader::new(&run.app.state, partition, cursor.chunk);
     while let Some(entry) = reader.next().await? {
         if entry.batch.undo {
-            undo_batch(run, subject, partition, &entry.batch).await?;
+            undo_batch(run, taken, partition, &entry.batch).await?;
         }
         run.advance(Cursor { chunk: entry.position(), ..Cursor::default() }).await?;
     }
@@ -64,13 +69,16 @@ async fn undo(run: &mut Run<'_>, subject: &Subject, partition: &str, cursor: Cur
 }
 
 /// Puts back only what still holds our value. A row that has gone stays gone.
-async fn undo_batch(run: &mut Run<'_>, subject: &Subject, partition: &str, batch: &Batch) -> Step {
+async fn undo_batch(run: &mut Run<'_>, taken: &Taken<'_>, partition: &str, batch: &Batch) -> Step {
     let table = run.app.policy.table(&batch.table)?;
     let keys: Vec<Item> = batch.edited.iter().map(|(key, _)| key.clone()).collect();
     let mut targets = Vec::new();
     for row in run.app.stores().get_rows(table, &keys).await? {
         if let Some(edits) = batch.edits_of(&table.key_of(&row)) {
-            targets.push(Target { row, decide: Box::new(|row| Change::edit(Edited::undo(edits, row))) });
+            targets.push(Target {
+                row,
+                decide: Box::new(|row| Change::edit(taken.spare(table, row, Edited::undo(edits, row)))),
+            });
         }
     }
     let source = &Source::Rows { table: table.clone(), index: None };
@@ -81,6 +89,6 @@ async fn undo_batch(run: &mut Run<'_>, subject: &Subject, partition: &str, batch
         journal: Journal::WhenHeld { partition },
         tally: None,
     };
-    let mut hold_check = run.hold_check(subject);
+    let mut hold_check = run.hold_check(&taken.subject).through(&batch.dataset);
     writer.write(run, &mut hold_check, targets).await.map(drop)
 }

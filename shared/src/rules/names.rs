@@ -1,9 +1,12 @@
 //! What the name of an attribute, a table or a key prefix suggests that it holds.
 
-use crate::words::words_in;
+use crate::base::words::words_in;
 
 const PEOPLE: &str = "user uid usr account customer member owner author creator person profile sub subject actor \
-    assignee sender recipient by";
+    assignee sender recipient  by";
+const ABOUT_PEOPLE: &str = "like reaction mention watcher subscriber reader blocked muted with acl from to handle \
+    username follower following followee friend participant admin editor viewer reviewer approver inviter invitee \
+    voter buyer seller";
 const PERSONAL: &str = "name firstname lastname surname username nickname email mail phone mobile address street city \
     zip postcode postal ip birth birthday birthdate dob gender avatar photo picture image bio location lat lng latitude \
     longitude agent device ssn passport iban card password secret";
@@ -13,6 +16,14 @@ pub fn means_person(name: &str) -> bool {
     let mut words = words_in(name);
     words.pop_if(|word| matches!(word.as_str(), "id" | "ids" | "uuid"));
     words.last().is_some_and(|word| is_among(word.trim_end_matches("id"), PEOPLE) || is_among(word, PEOPLE))
+}
+
+/// Hints at people, though too weakly to draft a dataset by: `followers`, `reactions`, `to`.
+pub fn lists_people(name: &str) -> bool {
+    words_in(name)
+        .iter()
+        .rfind(|word| !matches!(word.as_str(), "id" | "ids"))
+        .is_some_and(|word| is_among(word, ABOUT_PEOPLE))
 }
 
 /// `email`, `billingAddress`, `last_ip`.

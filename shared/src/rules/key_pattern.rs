@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use offramp::policy::{KeyAttribute, KeySchema};
-use offramp::value::{Item, Value};
+use crate::base::value::{Item, Value};
+use crate::policy::{KeyAttribute, KeySchema};
 
 use super::names::looks_personal;
 

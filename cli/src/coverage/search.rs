@@ -1,0 +1,177 @@
+//! Reads every row and lists every file, and holds each against the policy.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+
+use offramp::data::{Bucket, Reading};
+use offramp::jobs::OnProgress;
+use offramp::policy::{Dataset, Lookup, Place, Placeholder, Service, Sharing, Table};
+use offramp::proof::Trace;
+use offramp::value::{Item, Value};
+use offramp::{Identity, Offramp, Result, Subject};
+
+use super::finding::{Finding, Kind};
+use super::people::People;
+use super::reach::{Reach, is_in};
+use crate::survey::{self, KeyPattern};
+
+pub struct Search<'a> {
+    app: &'a Offramp,
+    people: &'a People,
+    reach: Reach<'a>,
+    on_progress: OnProgress,
+    /// The datasets that have found something.
+    used: HashSet<&'a str>,
+    pub rows: u64,
+    pub findings: Vec<Finding>,
+}
+
+impl<'a> Search<'a> {
+    pub async fn run(app: &'a Offramp, people: &'a People, on_progress: OnProgress) -> Result<Self> {
+        let reach = Reach::of(app, people).await?;
+        let mut search = Self { app, people, reach, on_progress, used: HashSet::new(), rows: 0, findings: Vec::new() };
+        for table in app.policy.tables.values() {
+            search.table(table).await?;
+        }
+        for bucket in app.policy.buckets() {
+            search.bucket(bucket).await?;
+        }
+        app.policy.datasets.iter().for_each(|dataset| search.dataset(dataset));
+        search.customers()?;
+        Ok(search)
+    }
+
+    async fn table(&mut self, table: &Arc<Table>) -> Result<()> {
+        let (app, matcher) = (self.app, &self.people.matcher);
+        let mut unreached: BTreeMap<KeyPattern, Trace> = BTreeMap::new();
+        // For each rule that promises `never`: how many rows name each file.
+        let mut named: HashMap<&str, HashMap<Lookup, u64>> = HashMap::new();
+        survey::scan(app, table, &Reading::default(), async |rows| {
+            self.rows += rows.len() as u64;
+            (self.on_progress)(&table.label, rows.len() as u64);
+            for row in &rows {
+                let owners = self.owners(&Place::Table(table.name.clone()), row);
+                let mut mentions = matcher.mentions(table, row);
+                mentions.retain(|it| {
+                    !it.subjects.iter().any(|subject| owners.contains(subject) || self.was_theirs(subject, table, row))
+                });
+                if !mentions.is_empty() {
+                    unreached
+                        .entry(KeyPattern::of(&table.key, row, &|word| matcher.is_id(word)))
+                        .or_default()
+                        .add(mentions);
+                }
+                for rule in app.policy.rules.iter().filter(|rule| rule.table.name == table.name) {
+                    for files in rule.files.iter().filter(|files| files.selector.sharing() == Sharing::Never) {
+                        let lookups = files
+                            .selector
+                            .bind(&|hole| Vec::from_iter(hole.row_path().and_then(|path| path.get(row)).cloned()));
+                        // The rule itself reports a value that is unsafe to follow.
+                        lookups
+                            .into_iter()
+                            .flatten()
+                            .for_each(|it| *named.entry(&rule.name).or_default().entry(it).or_default() += 1);
+                    }
+                }
+            }
+            Ok(())
+        })
+        .await?;
+        self.findings.extend(
+            unreached.into_iter().map(|(pattern, trace)| Finding::unreached(&table.label, pattern.to_string(), trace)),
+        );
+        for (rule, counts) in BTreeMap::from_iter(named) {
+            let shared = Some(counts.values().filter(|count| **count > 1).count() as u64).filter(|shared| *shared > 0);
+            self.findings
+                .extend(shared.map(|_| {
+                    Finding::new(Kind::SharedValues, &table.label, Some(format!("retention.{rule}")), shared)
+                }));
+        }
+        Ok(())
+    }
+
+    async fn bucket(&mut self, name: &str) -> Result<()> {
+        let (bucket, place) = (Bucket::named(self.app, name), Place::Bucket(name.to_owned()));
+        let datasets =
+            Vec::from_iter(self.app.policy.datasets.iter().filter(|dataset| dataset.source.place() == place));
+        let (mut there, mut after) = (HashSet::new(), None);
+        while !datasets.is_empty() {
+            let (files, more) = bucket.list("", after.as_ref()).await?;
+            for file in files.iter().filter(|file| Bucket::size_of(file).is_some()) {
+                self.owners(&place, file);
+                there.extend(datasets.iter().flat_map(|dataset| self.reach.lookups_matching(dataset, file)));
+            }
+            after = more;
+            if after.is_none() {
+                break;
+            }
+        }
+        // A prefix may rightly be empty, and so may the files of someone who has left.
+        let names_one_file = |dataset: &&Dataset| {
+            dataset.selector.find.iter().any(|it| it.test.template().is_some_and(|(_, is_prefix)| !is_prefix))
+        };
+        let is_present =
+            |owners: &[&Identity]| owners.iter().any(|owner| !self.people.departed.contains(&owner.subject));
+        for dataset in datasets.into_iter().filter(names_one_file) {
+            let missing = self
+                .reach
+                .borrowed_lookups(dataset)
+                .filter(|(lookup, owners)| !there.contains(lookup) && is_present(owners))
+                .count();
+            self.findings.extend((missing > 0).then(|| Finding::about(Kind::MissingFiles, dataset, missing)));
+        }
+        Ok(())
+    }
+
+    fn dataset(&mut self, dataset: &Dataset) {
+        if !self.used.contains(dataset.name.as_str()) {
+            self.findings.push(Finding::about(Kind::FindsNothing, dataset, 0));
+        }
+        let promised = self.reach.borrowed_lookups(dataset).filter(|_| dataset.selector.sharing() == Sharing::Never);
+        let shared = promised.filter(|(_, owners)| self.people.are_several(owners.iter().copied())).count();
+        self.findings.extend((shared > 0).then(|| Finding::about(Kind::SharedValues, dataset, shared)));
+    }
+
+    fn customers(&mut self) -> Result<()> {
+        for processor in &self.app.policy.processors {
+            let (Service::Stripe { customer, .. } | Service::Polar { customer, .. }, Some(kind)) =
+                (&processor.service, &processor.kind)
+            else {
+                continue;
+            };
+            let mut holders: HashMap<String, Vec<&Identity>> = HashMap::new();
+            for identity in self.people.identities.values().flatten().filter(|it| it.subject.kind == *kind) {
+                let value_of = |hole: &Placeholder| {
+                    Some(identity.values(hole).iter().flat_map(Value::identifiers).next()?.as_text()?.trim().to_owned())
+                };
+                customer
+                    .render(&value_of)
+                    .into_iter()
+                    .for_each(|customer| holders.entry(customer).or_default().push(identity));
+            }
+            let shared =
+                holders.into_values().filter(|holders| self.people.are_several(holders.iter().copied())).count();
+            let finding = Finding::about(Kind::SharedCustomers, self.app.policy.profile(kind)?, shared);
+            self.findings.extend((shared > 0).then(|| finding.in_section(format!("processors.{}", processor.name))));
+        }
+        Ok(())
+    }
+
+    /// Everyone for whom some dataset reaches the row or file.
+    fn owners(&mut self, place: &Place, row: &Item) -> HashSet<&'a Subject> {
+        let mut subjects = HashSet::new();
+        for dataset in self.app.policy.datasets.iter().filter(|dataset| dataset.source.place() == *place) {
+            let owners = self.reach.owners(dataset, row);
+            self.used.extend(owners.first().map(|_| dataset.name.as_str()));
+            subjects.extend(owners.into_iter().map(|identity| &identity.subject));
+        }
+        subjects
+    }
+
+    fn was_theirs(&mut self, subject: &Subject, table: &Table, row: &Item) -> bool {
+        let mut datasets = self.app.policy.datasets.iter().filter(|dataset| is_in(dataset, table));
+        let found = datasets.find(|dataset| self.reach.reaches_through_captured(dataset, subject, row));
+        self.used.extend(found.map(|dataset| dataset.name.as_str()));
+        found.is_some()
+    }
+}

@@ -1,0 +1,189 @@
+//! What a subject in their grace period still claims: values and rows as they were before day 0.
+//!
+//! Day 0 puts these on record before it changes a row, so asking costs the same however many deletions are open.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::context::Engine;
+use crate::base::time::Time;
+use crate::base::value::{Item, Value};
+use crate::base::{Result, Subject, concurrent};
+use crate::policy::{Dataset, Origin, Policy, Rule, Table};
+use crate::rules::{CapturedIdentity, Found, Identity, Tombstone};
+use crate::state_table::claims::{self, Claim};
+use crate::state_table::journal::{self, Reader};
+use crate::state_table::{DueQueue, Partition, SavedReferences, Transaction, due, reference_in};
+
+/// An origin's name, and a comparable value.
+type Claimed = BTreeSet<(String, String)>;
+
+/// The names of all origins under which day 0 records claims.
+pub fn claimed_origins(policy: &Policy) -> BTreeSet<String> {
+    let marked =
+        policy.datasets.iter().filter_map(|dataset| marked_table(policy, dataset)).map(|table| marks_in(table));
+    lost_origins(policy).iter().map(Origin::name).chain(marked).collect()
+}
+
+/// What must be on record before day 0 changes these rows.
+pub fn claims_of_day_zero(policy: &Policy, dataset: &Dataset, found: &[Found]) -> Claimed {
+    let mut claimed = Claimed::new();
+    for origin in lost_origins(policy).iter().filter(|origin| origin.dataset.is_some_and(|it| it.name == dataset.name))
+    {
+        claimed.extend(found.iter().flat_map(|it| origin.claims_in(&it.row)).map(|value| (origin.name(), value)));
+    }
+    if let Some(table) = marked_table(policy, dataset) {
+        claimed.extend(found.iter().map(|it| (marks_in(table), key_text(table, &it.row))));
+    }
+    claimed
+}
+
+fn lost_origins(policy: &Policy) -> Vec<Origin<'_>> {
+    let memberships = policy.subjects.values().filter_map(|kind| policy.membership_origin(kind));
+    let all = policy.origins().into_iter().chain(memberships).chain(policy.address_origin());
+    all.filter(Origin::is_lost_on_day_zero).collect()
+}
+
+/// The dataset's table, if day 0 writes what a retention rule goes by.
+fn marked_table<'a>(policy: &Policy, dataset: &'a Dataset) -> Option<&'a Table> {
+    let table = dataset.source.table()?;
+    let rules = policy.rules.iter().filter(|rule| rule.table.name == table.name);
+    let mut paths = rules.flat_map(|rule| rule.filter.paths().chain([&rule.from]));
+    paths.any(|path| dataset.on_delete.edits(path)).then_some(table)
+}
+
+fn marks_in(table: &Table) -> String {
+    format!("{} marks", table.label)
+}
+
+fn key_text(table: &Table, row: &Item) -> String {
+    Value::M(table.key_of(row)).to_json_text()
+}
+
+impl Engine<'_> {
+    /// Those of the values that a subject other than `except` had before a day 0 that can still be undone.
+    pub async fn claimed_in_grace(
+        self,
+        origin: &Origin<'_>,
+        values: &[&String],
+        except: Option<&Subject>,
+    ) -> Result<BTreeSet<String>> {
+        if !origin.is_lost_on_day_zero() {
+            return Ok(BTreeSet::new());
+        }
+        let except = except.map(|subject| self.state.reference(subject));
+        let stands =
+            |claim: &Claim, tombstone: &Tombstone| tombstone.is_live() && Some(&claim.reference) != except.as_ref();
+        let verdicts = self.standing_claims(&origin.name(), values, &stands).await?;
+        Ok(values.iter().zip(verdicts).filter(|(_, stands)| *stands).map(|(value, _)| (*value).clone()).collect())
+    }
+
+    /// For each row, whether the rule goes by a mark of day 0's there, while that deletion is neither undone nor finished.
+    pub async fn marked_by_day_zero(self, rule: &Rule, rows: &[Item]) -> Result<Vec<bool>> {
+        let is_marked = |dataset: &Dataset| {
+            dataset.source.place() == rule.source().place()
+                && rule.filter.paths().chain([&rule.from]).any(|path| dataset.on_delete.edits(path))
+        };
+        if !self.policy.datasets.iter().any(is_marked) {
+            return Ok(vec![false; rows.len()]);
+        }
+        let keys: Vec<String> = rows.iter().map(|row| key_text(&rule.table, row)).collect();
+        self.standing_claims(&marks_in(&rule.table), &Vec::from_iter(&keys), &|_, _| true).await
+    }
+
+    async fn standing_claims(
+        self,
+        origin: &str,
+        values: &[&String],
+        stands: &(dyn Fn(&Claim, &Tombstone) -> bool + Sync),
+    ) -> Result<Vec<bool>> {
+        if values.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.record_earlier_claims().await?;
+        let (mut tombstones, mut verdicts) = (HashMap::new(), Vec::new());
+        for claims in claims::on(self.state, origin, values).await? {
+            let mut is_claimed = false;
+            for claim in claims {
+                if !is_claimed && !tombstones.contains_key(&claim.reference) {
+                    tombstones
+                        .insert(claim.reference.clone(), self.state.tombstone_by_reference(&claim.reference).await?);
+                }
+                is_claimed |= tombstones
+                    .get(&claim.reference)
+                    .is_some_and(|it| it.open_cycle() == Some(claim.cycle) && stands(&claim, it));
+            }
+            verdicts.push(is_claimed);
+        }
+        Ok(verdicts)
+    }
+
+    /// Deletions from an earlier release or policy have none on record. This works theirs out from what day 0 saved.
+    pub async fn record_earlier_claims(self) -> Result<()> {
+        let (needed, mut recorded) = (claimed_origins(self.policy), self.state.recorded_origins.lock().await);
+        if *recorded != needed {
+            *recorded = self.state.read_recorded_origins().await?;
+        }
+        if !needed.is_subset(&recorded) {
+            let open = due(self.state, DueQueue::Deleted, Time::MIN_UTC..=Time::MAX_UTC).await?;
+            concurrent::all(16, open.iter().map(|it| self.record_claims_in(&it.key.partition)).collect()).await?;
+        }
+        if *recorded != needed {
+            self.state.save_recorded_origins(&needed).await?;
+            *recorded = needed;
+        }
+        Ok(())
+    }
+
+    async fn record_claims_in(self, partition: &str) -> Result<()> {
+        let (reference, partition) =
+            (reference_in(partition).unwrap_or_default(), Partition::read(self.state, partition).await?);
+        let tombstone = partition.one_or_new::<Tombstone>(Tombstone::SORT_KEY)?;
+        let Some((captured, deletion)) =
+            partition.one::<CapturedIdentity>(CapturedIdentity::SORT_KEY)?.zip(tombstone.deletion)
+        else {
+            return Ok(());
+        };
+        let mut claimed = Claimed::new();
+        for origin in lost_origins(self.policy) {
+            let values = self
+                .saved_values(&origin, &captured.identity, SavedReferences::lasting(reference, tombstone.cycle))
+                .await?;
+            claimed.extend(values.iter().flat_map(|value| origin.claims_by(value)).map(|value| (origin.name(), value)));
+        }
+        let marked =
+            Vec::from_iter(self.policy.datasets.iter().filter_map(|dataset| marked_table(self.policy, dataset)));
+        let journal = journal::partition(reference, tombstone.cycle);
+        let mut reader = Reader::new(self.state, &journal, None);
+        while !marked.is_empty()
+            && let Some(entry) = reader.next().await?
+        {
+            for table in marked.iter().filter(|table| table.label == entry.batch.table) {
+                claimed.extend(entry.batch.edited.iter().map(|(key, _)| (marks_in(table), key_text(table, key))));
+            }
+        }
+        let claim = Claim { reference: reference.to_owned(), cycle: tombstone.cycle, until: deletion.gone_by };
+        concurrent::all(1, claim.writes(self.state, &claimed)?.into_iter().map(Transaction::commit).collect())
+            .await
+            .map(drop)
+    }
+
+    async fn saved_values(
+        self,
+        origin: &Origin<'_>,
+        identity: &Identity,
+        saved: SavedReferences,
+    ) -> Result<Vec<Value>> {
+        let path = origin.paths[0].to_string();
+        Ok(match origin.dataset.filter(|dataset| dataset.kind == identity.subject.kind) {
+            None => Vec::new(),
+            Some(_) if origin.is_address() => identity.addresses.iter().map(Value::text).collect(),
+            Some(dataset) if dataset.is_profile => Vec::from_iter(identity.profile.get(&path).cloned()),
+            Some(dataset) => saved
+                .all(self.state, &dataset.name)
+                .await?
+                .into_iter()
+                .filter_map(|mut entry| entry.remove(&path))
+                .collect(),
+        })
+    }
+}

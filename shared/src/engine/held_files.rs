@@ -1,0 +1,62 @@
+//! A hold on a table or a dataset also covers the files that a retention rule would delete with its rows.
+
+use super::context::Engine;
+use super::holders::Holders;
+use super::scans::Scans;
+use crate::base::Result;
+use crate::base::value::Item;
+use crate::policy::{Dataset, FileReference, Origin, Rule};
+use crate::rules::{Hold, Scope};
+use crate::stores::file_key;
+
+pub struct HeldFiles<'a> {
+    pub engine: Engine<'a>,
+    pub holds: &'a [Hold],
+    pub scans: &'a Scans,
+}
+
+impl HeldFiles<'_> {
+    pub async fn covers(&self, bucket: &str, file: &Item) -> Result<bool> {
+        for rule in self.engine.policy.rules.iter().filter(|rule| self.holds_in(rule).next().is_some()) {
+            for files in &rule.files {
+                if files.bucket == bucket
+                    && files.selector.could_match(file)
+                    && self.has_held_row(rule, files, file).await?
+                {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// Each held dataset of the rule's table, or `None` for a hold on all of it.
+    fn holds_in<'s>(&'s self, rule: &'s Rule) -> impl Iterator<Item = Option<&'s Dataset>> {
+        self.holds.iter().filter_map(|hold| match &hold.scope {
+            Scope::Table(label) => (*label == rule.table.label).then_some(None),
+            Scope::Dataset(name) => {
+                self.engine.policy.dataset(name).ok().filter(|it| it.source.place() == rule.source().place()).map(Some)
+            }
+            Scope::Subject(_) | Scope::All => None,
+        })
+    }
+
+    /// If the file's name does not give its row's value away, it is held.
+    async fn has_held_row(&self, rule: &Rule, files: &FileReference, file: &Item) -> Result<bool> {
+        let named = files.selector.find.first().and_then(|it| it.test.template()).and_then(|(template, is_prefix)| {
+            let origin = Origin::in_rule(rule, &files.selector, template.placeholders().next()?)?;
+            Some((origin, template.capture(file_key(file), is_prefix)?))
+        });
+        let Some((origin, value)) = named else {
+            return Ok(true);
+        };
+        let mut holders = Holders::of(self.engine, self.scans, &origin, value).await?;
+        while let Some(rows) = holders.next_page().await? {
+            if rows.iter().any(|row| self.holds_in(rule).any(|held| held.is_none_or(|dataset| dataset.could_hold(row))))
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,186 @@
+//! The one ownership check. A borrowed value reaches nothing while someone else claims it.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use async_trait::async_trait;
+
+use super::context::Engine;
+use super::flags::is_flagged;
+use super::holders::Holders;
+use super::scans::Scans;
+use crate::base::address::normalised;
+use crate::base::value::{Item, Path, Value};
+use crate::base::{Result, Subject, concurrent};
+use crate::policy::{Action, Dataset, Literal, Operation, Origin};
+use crate::rules::State;
+
+const VALUES_AT_ONCE: usize = 16;
+
+/// Says which of the rows that hold a value claim it.
+#[async_trait]
+pub trait Claimants: Send + Sync {
+    /// Whether the key alone shows that the row is the asker's own.
+    fn is_own(&self, key: &Item) -> bool;
+
+    async fn any_among(&mut self, rows: Vec<Item>) -> Result<bool>;
+
+    /// The subject whose own claims from before day 0 do not count.
+    fn asker(&self) -> Option<&Subject>;
+}
+
+impl Engine<'_> {
+    /// Those of the values that someone else claims. All are comparable texts.
+    pub async fn claimed(
+        self,
+        scans: &Scans,
+        origin: &Origin<'_>,
+        values: &BTreeSet<String>,
+        claimants: &mut dyn Claimants,
+    ) -> Result<BTreeSet<String>> {
+        let (mut claimed, mut others) = (BTreeSet::new(), Vec::new());
+        for values in Vec::from_iter(values).chunks(VALUES_AT_ONCE) {
+            let reads = values.iter().map(|value| self.first_holders(scans, origin, value, &*claimants)).collect();
+            for (value, (mut holders, mut page)) in values.iter().zip(concurrent::all(VALUES_AT_ONCE, reads).await?) {
+                let mut is_claimed = false;
+                while let Some(rows) = page {
+                    is_claimed = claimants.any_among(rows).await?;
+                    page = if is_claimed { None } else { holders.next_page().await? };
+                }
+                claimed.extend(is_claimed.then(|| (*value).clone()));
+                others.extend((!is_claimed).then_some(*value));
+            }
+        }
+        // Day 0 records a claim before it changes the row, so in this order one of the two reads sees it.
+        claimed.extend(self.claimed_in_grace(origin, &others, claimants.asker()).await?);
+        Ok(claimed)
+    }
+
+    /// Those of the addresses that no other account claims.
+    pub async fn unclaimed_addresses(
+        self,
+        scans: &Scans,
+        subject: &Subject,
+        mut addresses: Vec<String>,
+    ) -> Result<Vec<String>> {
+        if let Some(origin) = self.policy.address_origin() {
+            let values = addresses.iter().map(|address| normalised(address)).collect();
+            let claimed =
+                self.claimed(scans, &origin, &values, &mut OtherSubjects::new(self, &origin, subject, None)).await?;
+            addresses.retain(|address| !claimed.contains(&normalised(address)));
+        }
+        Ok(addresses)
+    }
+
+    async fn first_holders<'h>(
+        self,
+        scans: &Scans,
+        origin: &'h Origin<'h>,
+        value: &'h str,
+        claimants: &dyn Claimants,
+    ) -> Result<(Holders<'h>, Option<Vec<Item>>)>
+    where
+        Self: 'h,
+    {
+        let mut holders = Holders::of(self, scans, origin, value).await?;
+        holders.skip(|key| claimants.is_own(key));
+        let page = holders.next_page().await?;
+        Ok((holders, page))
+    }
+}
+
+/// The rows of the origin's dataset that are not this subject's, nor an erased one's.
+pub struct OtherSubjects<'a> {
+    engine: Engine<'a>,
+    dataset: Option<&'a Dataset>,
+    subject: &'a Subject,
+    /// The keys of the subject's rows, where a row does not show its owner.
+    own_keys: Option<&'a HashSet<Item>>,
+    /// By id.
+    verdicts: HashMap<String, bool>,
+}
+
+impl<'a> OtherSubjects<'a> {
+    pub fn new(
+        engine: Engine<'a>,
+        origin: &Origin<'a>,
+        subject: &'a Subject,
+        own_keys: Option<&'a HashSet<Item>>,
+    ) -> Self {
+        Self { engine, dataset: origin.dataset, subject, own_keys, verdicts: HashMap::new() }
+    }
+
+    async fn claims(&mut self, dataset: &Dataset, row: &Item) -> Result<bool> {
+        if !dataset.selector.could_match(row) || self.is_own(row) {
+            return Ok(false);
+        }
+        let mask = mask_in(dataset, row);
+        let Some(id) = dataset.selector.owner_of(row).filter(|_| mask != Mask::Surely) else {
+            return Ok(mask != Mask::Surely);
+        };
+        if let Some(verdict) = self.verdicts.get(&id) {
+            return Ok(*verdict);
+        }
+        let (engine, owner) = (self.engine, Subject { kind: dataset.kind.clone(), id: id.clone() });
+        let verdict = match engine.state.tombstone(&owner).await?.state {
+            State::Erased => false,
+            State::Erasing => is_flagged(engine, &owner).await?,
+            _ => mask == Mask::No || engine.profile(&owner).await?.is_some(),
+        };
+        Ok(*self.verdicts.entry(id).or_insert(verdict))
+    }
+}
+
+#[async_trait]
+impl Claimants for OtherSubjects<'_> {
+    fn is_own(&self, row: &Item) -> bool {
+        self.dataset.is_some_and(|dataset| match self.own_keys {
+            Some(keys) => keys.contains(&dataset.source.key_of(row)),
+            None => dataset.selector.owner_of(row).is_some_and(|id| id == self.subject.id),
+        })
+    }
+
+    async fn any_among(&mut self, rows: Vec<Item>) -> Result<bool> {
+        for row in &rows {
+            if let Some(dataset) = self.dataset
+                && self.claims(dataset, row).await?
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn asker(&self) -> Option<&Subject> {
+        Some(self.subject)
+    }
+}
+
+/// Whether what stands in place of a row's owner is what day 0 or erasure wrote there.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Mask {
+    No,
+    /// It fits a mask such as `{uuid}`, which a real id may fit too.
+    Perhaps,
+    Surely,
+}
+
+fn mask_in(dataset: &Dataset, row: &Item) -> Mask {
+    let owners =
+        dataset.selector.conditions().filter(|it| it.names_owner).filter_map(|it| Some((&it.path, it.path.get(row)?)));
+    let judge = |action: &Action, (path, value): (&Path, &Value)| {
+        let mut operations = action.operations().iter().filter(|(edited, _)| edited.overlaps(path));
+        match action.could_write(path, value) {
+            false => Mask::No,
+            true if operations
+                .any(|(_, it)| matches!(it, Operation::Set(Literal::Text(text)) if text.sole().is_some())) =>
+            {
+                Mask::Perhaps
+            }
+            true => Mask::Surely,
+        }
+    };
+    owners
+        .flat_map(|owner| [&dataset.on_delete, &dataset.on_erase].map(|action| judge(action, owner)))
+        .max()
+        .unwrap_or(Mask::No)
+}

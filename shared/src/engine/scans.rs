@@ -1,0 +1,95 @@
+//! Scans that all the subjects and values of one run share.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::context::Engine;
+use super::flags::FlaggedSubjects;
+use crate::base::Result;
+use crate::base::value::{Item, Value};
+use crate::policy::{Origin, Table};
+use crate::stores::Reading;
+
+/// How long a scan is trusted, unless ten times its own duration is longer.
+const SCAN_LASTS: Duration = Duration::from_secs(60);
+
+#[derive(Default, Clone)]
+pub struct Scans {
+    pub flagged: FlaggedSubjects,
+    /// By table.
+    indexes: Arc<tokio::sync::Mutex<HashMap<String, ValueIndex>>>,
+}
+
+/// Which rows of one table held which values when it was scanned.
+struct ValueIndex {
+    origins: BTreeSet<String>,
+    expires: Instant,
+    hasher: RandomState,
+    /// The hash of an origin's name and a value, and where the row's key starts in `keys`. Sorted.
+    entries: Vec<(u64, usize)>,
+    /// One line of JSON for each row, which takes far less room than maps.
+    keys: String,
+}
+
+impl Scans {
+    pub fn with_flags(flagged: &FlaggedSubjects) -> Self {
+        Self { flagged: flagged.clone(), ..Self::default() }
+    }
+
+    /// The keys of the rows that held the value. A row may have changed since, so it must be read again.
+    pub(super) async fn keys_holding(&self, engine: Engine<'_>, origin: &Origin<'_>, value: &str) -> Result<Vec<Item>> {
+        let (mut indexes, name) = (self.indexes.lock().await, origin.name());
+        let known =
+            indexes.remove(&origin.table.name).filter(|it| Instant::now() < it.expires && it.origins.contains(&name));
+        let index = match known {
+            Some(index) => index,
+            None => ValueIndex::scan(engine, origin).await?,
+        };
+        indexes.entry(origin.table.name.clone()).or_insert(index).keys_holding(origin.table, &name, value)
+    }
+}
+
+impl ValueIndex {
+    /// Takes in every origin in the table that needs a scan, and not only the one that was asked about.
+    async fn scan(engine: Engine<'_>, asked: &Origin<'_>) -> Result<Self> {
+        let (table, started) = (asked.table, Instant::now());
+        let wanted = engine.policy.origins().into_iter().chain(engine.policy.address_origin());
+        let wanted = wanted.filter(|origin| origin.table.name == table.name && origin.keyed_source().is_none());
+        let origins: BTreeMap<String, Origin> = wanted.chain([asked.clone()]).map(|it| (it.name(), it)).collect();
+        let mut only: BTreeSet<String> = table.key.attributes().map(|key| key.name.clone()).collect();
+        only.extend(origins.values().flat_map(Origin::paths_read).map(|path| path.root().to_owned()));
+
+        let (hasher, mut entries, mut keys) = (RandomState::new(), Vec::new(), String::new());
+        let mut pages = engine.stores.pages(table, Reading { only: Some(only), ..Reading::default() });
+        while let Some(rows) = pages.next().await? {
+            for row in rows {
+                let known = entries.len();
+                for (name, origin) in &origins {
+                    entries.extend(
+                        origin.claims_in(&row).iter().map(|value| (hasher.hash_one((name, value)), keys.len())),
+                    );
+                }
+                if entries.len() > known {
+                    keys +=
+                        &serde_json::to_string(&Vec::from_iter(table.key.attributes().map(|key| row.get(&key.name))))?;
+                    keys.push('\n');
+                }
+            }
+        }
+        entries.sort_unstable();
+        let expires = Instant::now() + SCAN_LASTS.max(started.elapsed() * 10);
+        Ok(Self { origins: origins.into_keys().collect(), expires, hasher, entries, keys })
+    }
+
+    fn keys_holding(&self, table: &Table, origin: &str, value: &str) -> Result<Vec<Item>> {
+        let wanted = self.hasher.hash_one((origin, value));
+        let entries = &self.entries[self.entries.partition_point(|(hash, _)| *hash < wanted)..];
+        let key = |(_, start): &(u64, usize)| {
+            let values: Vec<Value> = serde_json::from_str(self.keys[*start..].lines().next().unwrap_or_default())?;
+            Ok(table.key.attributes().map(|key| key.name.clone()).zip(values).collect())
+        };
+        entries.iter().take_while(|(hash, _)| *hash == wanted).map(key).collect()
+    }
+}

@@ -1,0 +1,72 @@
+//! From erased to active, or to erasing once more.
+
+use crate::app::Offramp;
+use crate::base::keys::random_id;
+use crate::base::{Refusal, Result};
+use crate::features::subjects::{LateRows, SubjectState, late_rows, retry_on_conflict};
+use crate::features::work::{Job, Work};
+use crate::rules::{CapturedIdentity, CaveatKind, Identity, Kind, Order, Purpose, State, refuse_dead_link};
+
+/// Makes an erased id active, for a user who has come back. That ends its second sweep and its replay.
+pub async fn reopen(app: &Offramp, order: &Order) -> Result<()> {
+    retry_on_conflict(|| async {
+        let state = SubjectState::read(app, &order.subject).await?;
+        match state.tombstone.state {
+            State::Erased => commit_reopening(state, order).await,
+            State::Erasing => Err(Refusal::Busy.because("The erasure is not finished. Reopen the id once it is.")),
+            other => Err(Refusal::NotDeleted
+                .because(format!("This {} is {other}, and only an erased one can be reopened.", order.subject.noun()))),
+        }
+    })
+    .await
+}
+
+/// What a deletion or an erasure starts from. `None` if nothing more is to be done.
+///
+/// An erased subject with a profile is reopened first. One with only late rows is erased again, as was ordered before.
+pub async fn state_to_act_on<'a>(
+    app: &'a Offramp,
+    order: &Order,
+    purpose: Purpose,
+) -> Result<Option<SubjectState<'a>>> {
+    let mut state = SubjectState::read(app, &order.subject).await?;
+    refuse_dead_link(order.cycle, purpose, &state.tombstone)?;
+    if state.tombstone.state != State::Erased {
+        return Ok(Some(state));
+    }
+    // Long after the erasure, rows may be a new life's even with no profile, and a deletion owes them a grace period.
+    let is_long_after = state.captured.is_none() && purpose == Purpose::Delete;
+    match late_rows(&state, &order.subject).await? {
+        LateRows::None => Ok(None),
+        LateRows::Some if !is_long_after => {
+            erase_again(&mut state, order)?;
+            state.commit().await.map(|()| None)
+        }
+        LateRows::Some | LateRows::WithProfile => {
+            commit_reopening(state, order).await?;
+            SubjectState::read(app, &order.subject).await.map(Some)
+        }
+    }
+}
+
+async fn commit_reopening(mut state: SubjectState<'_>, order: &Order) -> Result<()> {
+    let ended = [CapturedIdentity::SORT_KEY, Job::DATA].map(|sort| state.key(sort));
+    let outdated = state.notes.iter().map(|it| &it.key).chain(state.outcomes.iter().map(|it| &it.key));
+    ended.iter().chain(outdated).try_for_each(|key| state.transaction.discard(key))?;
+    let cycle = state.tombstone.cycle;
+    state.tombstone.reopen();
+    state.audit("account_reopened", &order.actor, &[])?;
+    state.discard_cycle(&order.subject, cycle)?;
+    state.commit().await
+}
+
+fn erase_again(state: &mut SubjectState, order: &Order) -> Result<()> {
+    if state.captured.is_none() {
+        state.keep(&CapturedIdentity::of(Identity::of(&order.subject), random_id()?))?;
+    }
+    state.tombstone.erase_again(state.now);
+    state.keep_caveats(|caveat| !matches!(caveat.note, CaveatKind::NoDataFound | CaveatKind::TraceFound));
+    state.audit("erasure_started", &order.actor, &[("again", true.to_string())])?;
+    state.open_request(Kind::Erasure, order)?;
+    state.start_over(Work::Erase { hash_key: random_id()? })
+}

@@ -1,0 +1,40 @@
+//! Giving up on a processor that will never answer.
+
+use crate::app::Offramp;
+use crate::base::{Refusal, Result};
+use crate::features::subjects::{SubjectState, retry_on_conflict};
+use crate::features::work::Work;
+use crate::outside::processors;
+use crate::rules::{Caveat, CaveatKind, Order};
+
+const LONGEST_REASON: usize = 500;
+
+/// The processor is not called again for this deletion or restore. The trail and the receipt say so.
+pub async fn skip(app: &Offramp, order: &Order, processor: &str, reason: &str) -> Result<()> {
+    if reason.trim().is_empty() || reason.len() > LONGEST_REASON {
+        return Err(Refusal::BadRequest.because(format!("Skipping needs a reason, of at most {LONGEST_REASON} bytes.")));
+    }
+    let known =
+        Vec::from_iter(processors::serving(&app.policy_file, &order.subject.kind).iter().map(|it| it.endpoint.name));
+    if !known.contains(&processor) {
+        let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
+        return Err(Refusal::BadRequest
+            .because(format!("A {} has no processor `{processor}`. It has: {known}.", order.subject.kind)));
+    }
+    retry_on_conflict(|| async {
+        let mut state = SubjectState::read(app, &order.subject).await?;
+        if !state.jobs.iter().any(|job| matches!(&job.work, Work::Notify(notice) if notice.processor == processor)) {
+            return Err(
+                Refusal::NotFound.because(format!("Nothing of this {} waits for `{processor}`.", order.subject.noun()))
+            );
+        }
+        state.add_caveat(Caveat::new(CaveatKind::ProcessorSkipped, Some(processor), None, state.now));
+        state.audit(
+            "processor_skipped",
+            &order.actor,
+            &[("processor", processor.to_owned()), ("reason", reason.trim().to_owned())],
+        )?;
+        state.commit().await
+    })
+    .await
+}

@@ -1,0 +1,124 @@
+//! Addresses and handles that someone else has taken since day 0 masked them. A restore does not give them back.
+
+use std::collections::BTreeSet;
+
+use crate::app::Offramp;
+use crate::base::value::{Item, Value};
+use crate::base::{Result, Subject};
+use crate::engine::OtherSubjects;
+use crate::features::work::Run;
+use crate::policy::{KeyAttribute, Origin, Table};
+use crate::rules::{CapturedIdentity, Edited, Identity};
+
+pub struct Taken<'a> {
+    pub subject: Subject,
+    values: Vec<(Origin<'a>, BTreeSet<String>)>,
+}
+
+/// Before day 0 changes the profile. What others held all along, such as a default picture, is not taken.
+pub async fn note_shared_values(run: &mut Run<'_>, captured: &mut CapturedIdentity) -> Result<()> {
+    let (policy, identity) = (&run.app.policy, &captured.identity);
+    let origins = masked(policy.origins(), captured);
+    if captured.shared_before.is_some() || origins.is_empty() {
+        return Ok(());
+    }
+    let mut shared = BTreeSet::new();
+    for origin in &origins {
+        shared.extend(claimed(run, origin, identity).await?);
+    }
+    captured.shared_before = Some(shared);
+    let mut transaction = run.app.state.transaction();
+    transaction.put(&run.partition.key(CapturedIdentity::SORT_KEY), captured)?;
+    run.record(transaction).await
+}
+
+/// Also stops mail to an address that is taken.
+pub async fn since_day_zero<'a>(run: &mut Run<'a>, captured: &mut CapturedIdentity) -> Result<Taken<'a>> {
+    let policy = &run.app.policy;
+    let mut origins = policy.origins();
+    // Without a record of what was shared before, a taken handle cannot be told from a default.
+    origins.retain(|origin| !origin.is_address() && captured.shared_before.is_some());
+    origins.extend(policy.address_origin());
+
+    let mut values = Vec::new();
+    for origin in masked(origins, captured) {
+        let taken =
+            &claimed(run, &origin, &captured.identity).await? - &captured.shared_before.clone().unwrap_or_default();
+        captured
+            .identity
+            .contacts
+            .retain(|it| !origin.is_address() || !taken.contains(&origin.comparable(&Value::text(it))));
+        values.extend((!taken.is_empty()).then_some((origin, taken)));
+    }
+    Ok(Taken { subject: captured.identity.subject.clone(), values })
+}
+
+fn masked<'a>(mut origins: Vec<Origin<'a>>, captured: &CapturedIdentity) -> Vec<Origin<'a>> {
+    origins.retain(|origin| {
+        origin.dataset.is_some_and(|it| it.is_profile && it.undo && it.kind == captured.identity.subject.kind)
+            && origin.paths.iter().any(|path| captured.masked.iter().any(|masked| masked.overlaps(path)))
+    });
+    origins
+}
+
+async fn claimed(run: &mut Run<'_>, origin: &Origin<'_>, identity: &Identity) -> Result<BTreeSet<String>> {
+    let (engine, scans) = (run.app.engine(), run.scans.clone());
+    let own = match origin.is_address() {
+        true => identity.addresses.iter().map(Value::text).collect(),
+        false => identity.profile.get(&origin.paths[0].to_string()).map(Value::identifiers).unwrap_or_default(),
+    };
+    let values = own.iter().map(|value| origin.comparable(value)).collect();
+    run.wait_for(engine.claimed(
+        &scans,
+        origin,
+        &values,
+        &mut OtherSubjects::new(engine, origin, &identity.subject, None),
+    ))
+    .await
+}
+
+impl Taken<'_> {
+    /// The undo of one row, less whatever would put a taken value back in the profile or in one of its index keys.
+    pub fn spare(&self, table: &Table, row: &Item, undo: Vec<Edited>) -> Vec<Edited> {
+        let mut after = Edited::apply(&undo, row);
+        for (origin, taken) in &self.values {
+            let owner =
+                origin.dataset.filter(|_| origin.table.name == table.name).and_then(|it| it.selector.owner_of(&after));
+            if owner.as_ref() != Some(&self.subject.id) {
+                continue;
+            }
+            let is_taken = |value: &Value| taken.contains(&origin.comparable(value));
+            for path in origin.paths {
+                let rest = match path.get(&after).cloned() {
+                    Some(value) if is_taken(&value) => path.get(row).cloned(),
+                    Some(value) => value.without(&is_taken),
+                    None => None,
+                };
+                path.put(&mut after, rest);
+            }
+            for path in table.key_attributes().map(KeyAttribute::path) {
+                let key = path.get(&after).and_then(Value::as_text).unwrap_or_default();
+                if key.split(['#', ':', '|']).any(|part| is_taken(&Value::text(part))) {
+                    path.put(&mut after, path.get(row).cloned());
+                }
+            }
+        }
+        let spared = undo.into_iter().map(|edit| Edited { new: edit.path.get(&after).cloned(), ..edit });
+        spared.filter(|edit| edit.old != edit.new).collect()
+    }
+
+    /// The attributes whose taken values the profile is without.
+    pub async fn missing_from(&self, app: &Offramp) -> Result<BTreeSet<String>> {
+        if self.values.is_empty() {
+            return Ok(BTreeSet::new());
+        }
+        let profile = app.engine().profile(&self.subject).await?.unwrap_or_default();
+        let missing = self
+            .values
+            .iter()
+            .filter(|(origin, taken)| !taken.is_subset(&BTreeSet::from_iter(origin.claims_in(&profile))));
+        Ok(missing
+            .map(|(origin, _)| if origin.is_address() { "address".to_owned() } else { origin.paths[0].to_string() })
+            .collect())
+    }
+}

@@ -1,0 +1,136 @@
+//! Deletions that no person ordered: finding them, the brake on how many start, and checking their cause again.
+
+use std::collections::BTreeSet;
+
+use crate::app::Offramp;
+use crate::base::value::{Item, Value};
+use crate::base::{Actor, Error, Result, Subject, concurrent};
+use crate::features::holds;
+use crate::features::lifecycle::commands::delete_for;
+use crate::features::retention::review::{self, UNATTENDED};
+use crate::features::subjects::{SubjectState, members};
+use crate::features::work::Run;
+use crate::rules::{CapturedIdentity, Cause, Counts, Cursor, Identity, Order, State};
+use crate::runner::Step;
+use crate::state_table::{SavedReferences, audit, partition_of};
+use crate::stores::Reading;
+
+/// The nightly job. With more than the policy's limit it starts none, and an operator decides.
+pub async fn look(run: &mut Run<'_>, list: String) -> Step {
+    let (app, saved) = (run.app, SavedReferences::of_review(&list));
+    for kind in app.policy.subjects.values().filter(|kind| kind.members.is_some()) {
+        if let Some(cursor) = run.begin(&kind.name) {
+            let result = list_subjects(run, &saved, &kind.name, cursor).await;
+            run.end(result)?;
+        }
+    }
+    let listed = BTreeSet::from_iter(saved.all(&app.state, UNATTENDED).await?);
+    let needs_review = listed.len() as u64 > app.policy_file.additions.most_unattended_deletions();
+    if !needs_review {
+        start_all(run, &listed).await?;
+    }
+    if let Some(transaction) = review::offer_deletions(run, needs_review.then_some((&list, listed.len() as u64)))? {
+        run.record(transaction).await?;
+    }
+    run.settle()?;
+    if !needs_review && !listed.is_empty() {
+        run.clear(&saved.partition).await?;
+    }
+    run.finish(app.state.transaction()).await
+}
+
+pub async fn start_approved(run: &mut Run<'_>, list: String) -> Step {
+    let listed = SavedReferences::of_review(&list).all(&run.app.state, UNATTENDED).await?;
+    start_all(run, &BTreeSet::from_iter(listed)).await?;
+    run.settle()?;
+    let started = run.job.progress.counts.get(UNATTENDED).copied().unwrap_or_default();
+    run.finish(review::close_approval(run, &list, started)?).await
+}
+
+/// Whether the deletion should still go ahead. It always should if a person ordered it.
+pub async fn has_cause(state: &SubjectState<'_>, captured: &CapturedIdentity) -> Result<bool> {
+    let (app, identity) = (state.app, &captured.identity);
+    let cause = match &captured.cause {
+        Some(cause) => cause.clone(),
+        None if identity.subject.is_user() => Cause::Ordered,
+        None => {
+            let events = audit::trail(&app.state, &state.reference).await?.events;
+            let deletion = events.into_iter().rfind(|event| event.event == "account_soft_deleted");
+            if deletion.is_some_and(|it| it.actor == Actor::Schedule.to_string()) {
+                Cause::Abandoned
+            } else {
+                Cause::Ordered
+            }
+        }
+    };
+    match cause {
+        Cause::Ordered => Ok(true),
+        Cause::Abandoned => members::has_no_members(app, identity).await,
+    }
+}
+
+async fn list_subjects(run: &mut Run<'_>, saved: &SavedReferences, kind: &str, cursor: Cursor) -> Step {
+    let (app, profile) = (run.app, run.app.policy.profile(kind)?);
+    let Some(table) = profile.source.table() else {
+        return Ok(());
+    };
+    let mut pages = app.stores().pages(table, Reading { limit: Some(500), ..Reading::default() });
+    pages.after = cursor.after;
+    while let Some(rows) = pages.next().await? {
+        let subjects = rows
+            .iter()
+            .filter_map(|row| Some((Subject { kind: kind.to_owned(), id: profile.selector.owner_of(row)? }, row)));
+        let subjects = Vec::from_iter(subjects);
+        let causes =
+            concurrent::each(8, subjects.iter().map(|(subject, row)| cause_to_delete(app, subject, row)).collect())
+                .await;
+        let mut entries = Vec::new();
+        for ((Subject { kind, id }, _), cause) in subjects.into_iter().zip(causes) {
+            match cause {
+                Ok(cause) => entries.extend(cause.map(|_| Item::from([(kind, Value::S(id))]))),
+                Err(error) => run.set_aside(Error::Incomplete(error.to_string()).into()),
+            }
+        }
+        run.record_all(saved.writes(&app.state, UNATTENDED, None, entries)?).await?;
+        if pages.after.is_some() {
+            run.advance(Cursor { after: pages.after.clone(), ..Cursor::default() }).await?;
+        }
+    }
+    Ok(())
+}
+
+async fn cause_to_delete(app: &Offramp, subject: &Subject, profile: &Item) -> Result<Option<Cause>> {
+    let is_due = app.state.tombstone(subject).await?.state == State::Active
+        && members::has_no_members(app, &Identity::as_claimed(&app.policy, subject, Some(profile))?).await?
+        && !holds::is_held(app, subject).await?;
+    Ok(is_due.then_some(Cause::Abandoned))
+}
+
+/// Each entry is a kind of subject and an id. It is looked at again, since a list may have waited for days.
+async fn start_all(run: &mut Run<'_>, listed: &BTreeSet<Item>) -> Step {
+    let Some(cursor) = run.begin(UNATTENDED) else {
+        return Ok(());
+    };
+    for (place, (kind, id)) in listed.iter().flatten().enumerate().skip(cursor.search) {
+        let subject = Subject { kind: kind.clone(), id: id.as_text().unwrap_or_default().to_owned() };
+        match start(run.app, subject).await {
+            Ok(is_started) => run.count(UNATTENDED, Counts { deleted: is_started.into(), ..Counts::default() }),
+            Err(error) => run.set_aside(Error::Incomplete(error.to_string()).into()),
+        }
+        run.advance(Cursor { search: place + 1, ..Cursor::default() }).await?;
+    }
+    run.end(Ok(()))
+}
+
+async fn start(app: &Offramp, subject: Subject) -> Result<bool> {
+    let Some(profile) = app.engine().profile(&subject).await? else {
+        return Ok(false);
+    };
+    let Some(cause) = cause_to_delete(app, &subject, &profile).await? else {
+        return Ok(false);
+    };
+    let partition = partition_of(&app.reference(&subject));
+    delete_for(app, &Order::new(subject, Actor::Schedule), &cause).await?;
+    app.queue().nudge(&[partition]).await;
+    Ok(true)
+}

@@ -1,0 +1,76 @@
+//! The job that searches every table once for all who have had their second sweep. A trace is a note and an alarm.
+
+use std::collections::HashMap;
+
+use super::traces::{Trace, TraceSearch};
+use crate::app::Offramp;
+use crate::base::time::Time;
+use crate::base::{Error, ProofMetric, Result, Subject};
+use crate::features::subjects::{SubjectState, retry_on_conflict};
+use crate::features::work::{Job, Run, Work};
+use crate::rules::{Caveat, CaveatKind, Cursor};
+use crate::runner::{JOB_PREFIX, Step};
+use crate::state_table::{Key, Stored, Swept};
+use crate::stores::Reading;
+
+const PARTITION: &str = "TRACES";
+
+/// Queues the job if anyone waits for it, and gives its partition.
+pub async fn queue(app: &Offramp) -> Result<Option<String>> {
+    let Some(last) = Swept::last(&app.state).await? else {
+        return Ok(None);
+    };
+    let job = Job::new(Work::SecondOpinion { last }, app.clock.now());
+    match app.state.save(&mut Stored::new(Key::new(PARTITION, format!("{JOB_PREFIX}search")), job)).await {
+        // The last one is still going.
+        Ok(()) | Err(Error::Conflict(_)) => Ok(Some(PARTITION.to_owned())),
+        Err(error) => Err(error),
+    }
+}
+
+pub async fn run(run: &mut Run<'_>, last: String) -> Step {
+    let (app, scans, started) = (run.app, run.scans.clone(), run.job.created_at);
+    let swept = Swept::until(&app.state, &last).await?;
+    let cycles: HashMap<&Subject, u32> = swept.iter().map(|it| (&it.captured.identity.subject, it.cycle)).collect();
+    let mut search = TraceSearch::new(app, &scans, swept.iter().map(|it| &it.captured));
+    for table in app.policy.tables.values().filter(|_| !swept.is_empty()) {
+        let Some(cursor) = run.begin(&table.label) else {
+            continue;
+        };
+        let mut pages = app.stores().pages(table, Reading::default());
+        pages.after = cursor.after;
+        while let Some(rows) = pages.next().await? {
+            run.wait_for(search.look_through(table, &rows)).await?;
+            for (subject, traces) in search.take_traces() {
+                note(app, &subject, cycles[&subject], started, &traces).await?;
+                run.keep_lease().await?;
+            }
+            if pages.after.is_some() {
+                run.advance(Cursor { after: pages.after.clone(), ..Cursor::default() }).await?;
+            }
+        }
+        run.end(Ok(()))?;
+    }
+    app.state.delete(&Vec::from_iter(swept.iter().map(|it| it.key.clone()))).await?;
+    run.finish(app.state.transaction()).await
+}
+
+/// `traces` are from one page of one table. A page that is read again after a crash counts again.
+async fn note(app: &Offramp, subject: &Subject, cycle: u32, started: Time, traces: &[Trace]) -> Result<()> {
+    let (table, rows) =
+        (traces.first().map(|trace| trace.table.as_str()), traces.iter().map(|trace| trace.rows).sum::<u64>());
+    retry_on_conflict(|| async {
+        let mut state = SubjectState::read(app, subject).await?;
+        if state.tombstone.cycle != cycle {
+            return Ok(());
+        }
+        let is_ours =
+            |it: &&Caveat| it.note == CaveatKind::TraceFound && it.about.as_deref() == table && it.at == started;
+        let earlier = state.caveats().iter().find(is_ours).and_then(|caveat| caveat.count).unwrap_or_default();
+        state.add_caveat(Caveat::new(CaveatKind::TraceFound, table, Some(earlier + rows), started));
+        tracing::warn!(subject = state.reference, table, rows, "rows still name an erased subject");
+        app.metrics.record(ProofMetric::TracesFound, rows);
+        state.commit().await
+    })
+    .await
+}

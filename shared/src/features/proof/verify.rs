@@ -1,0 +1,113 @@
+//! Whether anything of an erased subject is left: by the policy's own lookups, and then by a search that uses none.
+
+use indexmap::IndexMap;
+use serde::Serialize;
+
+use super::plan::plan_in;
+use super::traces::{Trace, TraceSearch};
+use crate::app::Offramp;
+use crate::base::{Result, Subject};
+use crate::engine::Scans;
+use crate::features::export;
+use crate::features::subjects::SubjectState;
+use crate::rules::{CapturedIdentity, Caveat, CaveatKind, Identity, Note, State};
+use crate::runner::OnProgress;
+use crate::state_table::journal::{self, Reader};
+use crate::stores::Reading;
+
+#[derive(Debug, Serialize)]
+pub struct Verification {
+    pub state: State,
+    /// What erasure should have dealt with and is there now, by dataset. Empty if nothing is.
+    pub left: IndexMap<String, u64>,
+    /// Past `gone_by`, only what is found by id can still be looked for.
+    pub is_by_id_only: bool,
+}
+
+impl Verification {
+    pub fn is_clean(&self) -> bool {
+        self.state == State::Erased && self.left.is_empty()
+    }
+}
+
+/// A [`Verification`] in full.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Examination {
+    /// What the policy's own lookups find.
+    pub by_policy: Verification,
+    /// `None` if no search was made.
+    pub rows_searched: Option<u64>,
+    /// Rows that name the subject, and that the policy neither keeps with a basis nor accepts.
+    pub traces: Vec<Trace>,
+    /// Whether a path of the policy meets the wrong type in a row that is there now.
+    pub meets_wrong_type: bool,
+    pub notes: Vec<Note>,
+    pub caveats: Vec<Caveat>,
+}
+
+#[non_exhaustive]
+pub enum Depth {
+    /// Asks the policy alone.
+    Quick,
+    /// Also searches every table, and says how many rows it has read of which.
+    Full(Option<OnProgress>),
+}
+
+impl Examination {
+    pub fn is_clean(&self) -> bool {
+        self.by_policy.is_clean() && self.traces.is_empty() && !self.meets_wrong_type
+    }
+}
+
+/// [`examine`] in full, with all that it finds in `left`.
+pub async fn verify(app: &Offramp, subject: &Subject) -> Result<Verification> {
+    let Examination { mut by_policy, traces, caveats, meets_wrong_type, .. } =
+        examine(app, subject, Depth::Full(None)).await?;
+    if by_policy.left.is_empty() {
+        by_policy.left.extend(traces.into_iter().map(|it| (format!("{} ({})", it.table, it.pattern), it.rows)));
+        let blocked = caveats.into_iter().filter(|it| meets_wrong_type && it.note == CaveatKind::WrongType);
+        by_policy.left.extend(blocked.filter_map(|it| it.about.zip(it.count)));
+    }
+    Ok(by_policy)
+}
+
+/// Reads everything afresh.
+pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<Examination> {
+    let (state, scans) = (SubjectState::read(app, subject).await?, Scans::default());
+    let (plan, leftovers) = plan_in(&state, subject, &scans).await?;
+    let mut left: IndexMap<_, _> = plan.datasets.into_iter().map(|it| (it.name, it.erasure.changed())).collect();
+    if state.tombstone.has_exports {
+        left.insert(export::EARLIER_EXPORTS.to_owned(), export::stored(app, subject).await?.1.len() as u64);
+    }
+    let partition = journal::partition(&state.reference, state.tombstone.cycle);
+    let batch = Reader::new(&app.state, &partition, None).next().await?.map(|entry| entry.batch);
+    left.insert("undo journal".to_owned(), batch.map_or(0, |batch| (batch.edited.len() + batch.deleted.len()) as u64));
+    left.retain(|_, count| *count > 0);
+
+    let is_by_id_only = !state.tombstone.is_live() && state.captured.is_none();
+    let mut examination = Examination {
+        by_policy: Verification { state: state.tombstone.state, left, is_by_id_only },
+        rows_searched: None,
+        traces: Vec::new(),
+        meets_wrong_type: leftovers.values().any(|left| left.of_wrong_type > 0),
+        notes: state.current_notes(),
+        caveats: state.caveats_with(&leftovers),
+    };
+    if let (Depth::Full(on_progress), State::Erased) = (depth, state.tombstone.state) {
+        let forgotten = || CapturedIdentity::of(Identity::of(subject), String::new());
+        let captured = state.captured.as_ref().map_or_else(forgotten, |captured| captured.record.clone());
+        let (mut search, mut total) = (TraceSearch::new(app, &scans, [&captured]), 0);
+        for table in app.policy.tables.values() {
+            let mut pages = app.stores().pages(table, Reading::default());
+            while let Some(rows) = pages.next().await? {
+                search.look_through(table, &rows).await?;
+                total += rows.len() as u64;
+                on_progress.iter().for_each(|report| report(&table.label, rows.len() as u64));
+            }
+        }
+        examination.traces = search.take_traces().into_values().flatten().collect();
+        examination.rows_searched = Some(total);
+    }
+    Ok(examination)
+}

@@ -1,0 +1,78 @@
+//! Warnings about a policy that is valid, and may cost or lose more than its author thinks.
+
+use super::node::Node;
+use super::references::finder;
+use super::sections::at;
+use crate::base::value::Item;
+use crate::policy::action::Action;
+use crate::policy::dataset::{Dataset, Source};
+use crate::policy::model::Policy;
+use crate::policy::origin::{Origin, checked_files};
+use crate::policy::rule::Rule;
+use crate::policy::selector::{Condition, Term, Test};
+use crate::policy::template::Placeholder;
+
+pub fn give(root: &Node, policy: &Policy) {
+    for dataset in &policy.datasets {
+        warn_of_scans(&finder(root, dataset), policy.checked_values(dataset));
+    }
+    for rule in &policy.rules {
+        let section = at(root, &["retention", &rule.name]);
+        rule.files.iter().for_each(|files| warn_of_scans(&at(&section, &["files"]), checked_files(rule, files)));
+        if rule.then == Action::Delete {
+            let reached = policy.datasets.iter().filter(|dataset| may_reach(rule, dataset));
+            reached.for_each(|dataset| warn_of_orphans(&at(&section, &["then"]), policy, rule, dataset));
+        }
+    }
+}
+
+fn warn_of_scans(node: &Node, checked: Vec<(&Placeholder, Origin)>) {
+    for (placeholder, origin) in checked.into_iter().filter(|(_, origin)| origin.keyed_source().is_none()) {
+        let help = match origin.is_address() {
+            true => "no index finds an address in every case; if no two accounts ever hold one".to_owned(),
+            false => format!("declare an index on `{}`; or, if no two owners ever hold one value", origin.paths[0]),
+        };
+        node.warn(
+            format!("to see whether someone else holds {placeholder}, a run scans `{}`", origin.table.label),
+            format!("{help}, write shared = \"never\"; to act all the same, shared = \"take\""),
+        );
+    }
+}
+
+fn warn_of_orphans(node: &Node, policy: &Policy, rule: &Rule, parent: &Dataset) {
+    let is_reached_otherwise = |child: &&Dataset| match &child.source {
+        Source::Files { bucket } => rule.files.iter().any(|files| files.bucket == *bucket),
+        Source::Rows { .. } => policy.rules.iter().any(|other| may_reach(other, child)),
+    };
+    let children = policy.datasets.iter().filter(|child| child.parent() == Some(&parent.name));
+    if parent.is_profile {
+        let message =
+            format!("this deletes rows of `{}`, and leaves the rest of each {}'s data", parent.name, parent.kind);
+        return node.warn(message, "narrow it with `where`, and delete the subject as a whole");
+    }
+    for child in children.filter(|child| !is_reached_otherwise(child)) {
+        let message =
+            format!("this deletes rows of `{}`, and then nothing reaches their `{}`", parent.name, child.name);
+        node.warn(message, "give those a rule or `files` too, or narrow this one with `where`");
+    }
+}
+
+/// Unless the two plainly ask for different values of one attribute.
+fn may_reach(rule: &Rule, dataset: &Dataset) -> bool {
+    let excludes = |ours: &Condition<Term>, theirs: &Condition| match (&ours.test, theirs.test.template()) {
+        (Test::AnyOf(terms), _) => terms.iter().all(|term| {
+            let mut row = Item::new();
+            ours.path.put(&mut row, if let Term::Exact(value) = term { Some(value.clone()) } else { None });
+            !theirs.could_match(&row)
+        }),
+        (Test::BeginsWith(Term::Text(start)), Some((template, _))) => {
+            let text = template.to_string();
+            let lead = text.split('{').next().unwrap_or_default();
+            !(lead.starts_with(start) || start.starts_with(lead))
+        }
+        _ => false,
+    };
+    let differs =
+        |ours: &Condition<Term>| dataset.selector.conditions().any(|it| it.path == ours.path && excludes(ours, it));
+    dataset.source.place() == rule.source().place() && !rule.filter.conditions().any(differs)
+}

@@ -1,0 +1,139 @@
+//! What a deletion, a restore or a receipt must say beside "done". `NoteKind` is released and cannot grow, so every
+//! later kind of note is one of these.
+
+use serde::{Deserialize, Serialize};
+
+use super::note::NoteKind;
+use crate::base::text::counted;
+use crate::base::time::Time;
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Caveat {
+    pub note: CaveatKind,
+    /// The dataset, table, processor or attribute.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub about: Option<String>,
+    /// Of rows or files.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub count: Option<u64>,
+    pub at: Time,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum CaveatKind {
+    NoDataFound,
+    AddressRemains,
+    WrongType,
+    ProcessorSkipped,
+    TraceFound,
+    NotGivenBack,
+    #[serde(rename = "left_as_shared")]
+    Shared,
+}
+
+/// A subject's caveats. They end with the cycle in which they were made.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Caveats {
+    pub cycle: u32,
+    pub list: Vec<Caveat>,
+}
+
+/// The rows of one dataset that an erasure could not treat as the policy means.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Leftovers {
+    /// Found by an address that someone else claims.
+    pub shared_by_address: u64,
+    pub shared_by_value: u64,
+    /// Edited, and still holding the subject's address.
+    pub with_address: u64,
+    pub of_wrong_type: u64,
+}
+
+impl Caveat {
+    pub(crate) fn new(note: CaveatKind, about: Option<&str>, count: Option<u64>, at: Time) -> Self {
+        Self { note, about: about.map(str::to_owned), count, at }
+    }
+
+    /// With its words, as `text`.
+    pub fn to_json(&self) -> serde_json::Value {
+        let mut json = serde_json::json!(self);
+        json["text"] = self.in_words().into();
+        json
+    }
+
+    pub fn in_words(&self) -> String {
+        let (about, count) = (self.about.as_deref().unwrap_or_default(), self.count.unwrap_or_default());
+        let rows = counted(count, "row");
+        match self.note {
+            CaveatKind::NoDataFound => {
+                "No data was found under this id. Any that is stored under another was not touched.".to_owned()
+            }
+            CaveatKind::AddressRemains => format!("{about}: the address is still in {rows} after the edit."),
+            CaveatKind::WrongType => format!(
+                "{about}: in {rows}, a path of the policy met a value of the wrong type, and what is inside that was not reached."
+            ),
+            CaveatKind::ProcessorSkipped => format!("{about} was skipped by an operator, and may still hold data."),
+            CaveatKind::TraceFound => {
+                format!("{about}: the id or an address was still in {rows} after the second sweep.")
+            }
+            CaveatKind::NotGivenBack => {
+                format!("The earlier {about} was not given back, since another account has it now.")
+            }
+            CaveatKind::Shared => format!("{about}: {count} left, as shared with another account."),
+        }
+    }
+}
+
+impl CaveatKind {
+    /// Whether mails and pages say it. The receipt says every kind.
+    pub(crate) fn is_for_the_user(self) -> bool {
+        matches!(self, Self::NoDataFound | Self::NotGivenBack)
+    }
+}
+
+impl Caveats {
+    pub const SORT_KEY: &str = "CAVEATS";
+}
+
+impl Leftovers {
+    pub fn shared(self) -> u64 {
+        self.shared_by_address + self.shared_by_value
+    }
+
+    pub fn notes(self) -> impl Iterator<Item = NoteKind> {
+        let notes = [
+            (self.shared_by_address, NoteKind::AddressHasOtherOwner),
+            (self.shared_by_value, NoteKind::ValueHasOtherOwner),
+        ];
+        notes.into_iter().filter(|(count, _)| *count > 0).map(|(_, note)| note)
+    }
+
+    pub fn caveats(self, dataset: &str, at: Time) -> impl Iterator<Item = Caveat> {
+        let counts = [
+            (CaveatKind::Shared, self.shared()),
+            (CaveatKind::AddressRemains, self.with_address),
+            (CaveatKind::WrongType, self.of_wrong_type),
+        ];
+        counts
+            .into_iter()
+            .filter(|(_, count)| *count > 0)
+            .map(move |(note, count)| Caveat::new(note, Some(dataset), Some(count), at))
+    }
+}
+
+impl std::ops::AddAssign for Leftovers {
+    fn add_assign(&mut self, other: Self) {
+        self.shared_by_address += other.shared_by_address;
+        self.shared_by_value += other.shared_by_value;
+        self.with_address += other.with_address;
+        self.of_wrong_type += other.of_wrong_type;
+    }
+}
+
+/// The sentences that an answer or a page gives.
+pub fn for_the_user(caveats: &[Caveat]) -> Vec<String> {
+    caveats.iter().filter(|caveat| caveat.note.is_for_the_user()).map(Caveat::in_words).collect()
+}

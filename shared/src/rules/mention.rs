@@ -1,0 +1,244 @@
+//! Whether a row names a subject, judged without the policy's lookups.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use percent_encoding::percent_decode_str;
+
+use super::captured::CapturedIdentity;
+use super::names::{lists_people, means_person};
+use crate::base::address::normalised;
+use crate::base::value::{Item, Value};
+use crate::base::words::words_in;
+use crate::base::{Subject, USER};
+use crate::policy::{Placeholder, Policy, Table};
+
+/// An id of this length is hardly in a text by chance, unless it is a number.
+const DISTINCTIVE: usize = 9;
+const SEPARATORS: [char; 8] = ['#', ':', '/', '|', '=', ',', '?', '&'];
+/// JSON inside JSON text, and so on.
+const DEEPEST: usize = 64;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Sign {
+    Id,
+    Address,
+}
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Mention<'a> {
+    pub sign: Sign,
+    /// It names one of these. They share an address, or an id but for its case or their kind.
+    pub subjects: Vec<&'a Subject>,
+    /// `*` if the attribute's name is itself someone's.
+    pub attribute: String,
+}
+
+/// The ids and addresses to look for.
+#[derive(Default)]
+pub struct Matcher {
+    /// By the id in lower case.
+    ids: HashMap<String, BTreeSet<Subject>>,
+    distinctive_lengths: BTreeSet<usize>,
+    addresses: HashMap<String, BTreeSet<Subject>>,
+    /// Each kind of subject, with an attribute name or key prefix under which the policy finds its ids.
+    labels: HashSet<(String, Vec<String>)>,
+}
+
+/// Where a text stands.
+#[derive(Clone, Copy)]
+struct Setting<'a> {
+    name: &'a str,
+    is_key: bool,
+    depth: usize,
+}
+
+type Named<'a> = Vec<(Sign, Vec<&'a Subject>)>;
+
+impl Matcher {
+    pub fn new(policy: &Policy) -> Self {
+        let mut labels = HashSet::new();
+        for condition in policy.datasets.iter().flat_map(|dataset| dataset.selector.conditions()) {
+            for template in condition.test.templates() {
+                if let [Placeholder::Id(kind)] = Vec::from_iter(template.placeholders())[..] {
+                    let text = template.to_string();
+                    let prefix =
+                        text.split('{').next().and_then(|lead| lead.split(SEPARATORS).rfind(|it| !it.is_empty()));
+                    labels.insert((kind.clone(), words_in(prefix.unwrap_or(&condition.path.to_string()))));
+                }
+            }
+        }
+        // Every table has an `id` of its own.
+        labels.retain(|(_, words)| words != &["id"] && words != &["pk"]);
+        Self { labels, ..Self::default() }
+    }
+
+    pub(crate) fn of_addresses(captured: &CapturedIdentity) -> Self {
+        let own = BTreeSet::from([captured.identity.subject.clone()]);
+        Self {
+            addresses: captured.all_addresses().iter().map(|it| (normalised(it), own.clone())).collect(),
+            ..Self::default()
+        }
+    }
+
+    pub fn add(&mut self, subject: &Subject, addresses: &[String]) {
+        let id = subject.id.to_lowercase();
+        self.distinctive_lengths.extend(is_distinctive(&id).then_some(id.len()));
+        self.ids.entry(id).or_default().insert(subject.clone());
+        for address in addresses {
+            self.addresses.entry(normalised(address)).or_default().insert(subject.clone());
+        }
+    }
+
+    pub fn is_id(&self, word: &str) -> bool {
+        self.ids.contains_key(&word.to_lowercase())
+    }
+
+    pub fn mentions(&self, table: &Table, row: &Item) -> BTreeSet<Mention<'_>> {
+        let mut mentions = BTreeSet::new();
+        for (name, value) in row {
+            let (mut named, is_key) = (Vec::new(), table.key.attributes().any(|key| key.name == *name));
+            self.in_text(Setting { name: "", is_key: false, depth: 0 }, name, &mut named);
+            let attribute = if named.is_empty() { name } else { "*" };
+            self.in_value(Setting { name, is_key, depth: 0 }, value, &mut named);
+            mentions.extend(named.into_iter().map(|(sign, subjects)| Mention {
+                sign,
+                subjects,
+                attribute: attribute.to_owned(),
+            }));
+        }
+        mentions
+    }
+
+    pub(crate) fn has_address(&self, table: &Table, row: &Item) -> bool {
+        !self.addresses.is_empty() && self.mentions(table, row).iter().any(|mention| mention.sign == Sign::Address)
+    }
+
+    fn in_value<'m>(&'m self, at: Setting, value: &Value, named: &mut Named<'m>) {
+        let at = Setting { depth: at.depth + 1, ..at };
+        match value {
+            Value::S(text) => match Value::from_json_text(text).filter(|_| at.depth < DEEPEST) {
+                Some(inner) => self.in_value(at, &inner, named),
+                None => self.in_text(at, text, named),
+            },
+            Value::N(text) => self.in_text(at, text, named),
+            Value::B(bytes) => self.in_text(at, &String::from_utf8_lossy(&bytes.0), named),
+            Value::L(list) => list.iter().for_each(|value| self.in_value(at, value, named)),
+            Value::M(map) => {
+                for (key, value) in map {
+                    self.in_text(at, key, named);
+                    // `owner = { id = 7 }` says whose only on the outside.
+                    self.in_value(Setting { name: if key == "id" { at.name } else { key }, ..at }, value, named);
+                }
+            }
+            set => set.identifiers().iter().for_each(|value| self.in_value(at, value, named)),
+        }
+    }
+
+    fn in_text<'m>(&'m self, at: Setting, text: &str, named: &mut Named<'m>) {
+        let decoded = percent_decode_str(text).decode_utf8_lossy();
+        for text in [text].into_iter().chain((decoded != text).then_some(&*decoded)) {
+            let lower = text.to_lowercase();
+            let ids = self.distinctive_ids(&lower).chain(self.short_ids(at, text));
+            named.extend(ids.filter(|subjects| !subjects.is_empty()).map(|subjects| (Sign::Id, subjects)));
+            named.extend(self.addresses_in(&lower).map(|subjects| (Sign::Address, Vec::from_iter(subjects))));
+        }
+    }
+
+    /// Anywhere, unless a letter or digit touches it.
+    fn distinctive_ids<'m>(&'m self, text: &str) -> impl Iterator<Item = Vec<&'m Subject>> {
+        let starts = text.char_indices().map(|(at, _)| at).take_while(|_| !self.distinctive_lengths.is_empty());
+        let starts = starts.filter(move |at| !text[..*at].ends_with(char::is_alphanumeric));
+        let candidates = starts.flat_map(move |start| {
+            self.distinctive_lengths.iter().filter_map(move |length| text[start..].split_at_checked(*length))
+        });
+        let whole = candidates.filter(|(id, rest)| !rest.starts_with(char::is_alphanumeric) && is_distinctive(id));
+        whole.filter_map(|(id, _)| self.ids.get(id)).map(Vec::from_iter)
+    }
+
+    /// As a whole value or a whole part of one, under a label: `USER#7` is someone, and `hits = 7` is not.
+    /// In the row's own key, a word needs no label.
+    fn short_ids<'m>(&'m self, at: Setting, text: &str) -> Vec<Vec<&'m Subject>> {
+        let labelled = std::iter::once(at.name).chain(text.split(SEPARATORS)).zip(text.split(SEPARATORS));
+        // ElectroDB writes `userid_7`.
+        let joined =
+            text.split(SEPARATORS).filter_map(|part| part.split_once('_')).filter(|(label, _)| means_person(label));
+        let found = labelled.chain(joined).chain([(at.name, text)]).filter_map(|(label, part)| {
+            let subjects = self.ids.get(&part.trim().to_lowercase())?.iter();
+            let is_labelled = |kind: &str| [label, at.name].iter().any(|label| self.labels_id(label, kind, part));
+            Some(subjects.filter(|it| (at.is_key && !is_number(part)) || is_labelled(&it.kind)).collect())
+        });
+        found.collect()
+    }
+
+    fn labels_id(&self, label: &str, kind: &str, id: &str) -> bool {
+        let words = words_in(label);
+        let is_general = match kind {
+            // `followers = 7` is a count.
+            USER => means_person(label) || (lists_people(label) && !is_number(id)),
+            _ => words.concat().trim_end_matches('s').trim_end_matches("id").ends_with(&words_in(kind).concat()),
+        };
+        is_general || self.labels.contains(&(kind.to_owned(), words))
+    }
+
+    fn addresses_in<'m>(&'m self, text: &str) -> impl Iterator<Item = &'m BTreeSet<Subject>> {
+        let is_break = |it: char| it.is_whitespace() || SEPARATORS.contains(&it) || "\"<>()[]{};\\".contains(it);
+        let words = text.split(is_break).chain([text]).filter(|word| word.contains('@'));
+        let words = words.map(|word| word.trim_matches(['.', '\'', '!', '`', '*']));
+        let words = words.flat_map(|word| [Some(word), word.strip_prefix("email_")]).flatten();
+        words.filter_map(|word| self.addresses.get(&normalised(word)))
+    }
+}
+
+fn is_distinctive(id: &str) -> bool {
+    id.len() >= DISTINCTIVE && !is_number(id)
+}
+
+fn is_number(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::samples::{policy, row};
+    use serde_json::json;
+
+    fn names(id: &str, json: serde_json::Value) -> bool {
+        let policy = policy("");
+        let mut matcher = Matcher::new(&policy);
+        matcher.add(&Subject::new(USER, id).unwrap(), &["Ana+x@example.org".to_owned()]);
+        !matcher.mentions(&policy.tables["app"], &row(json)).is_empty()
+    }
+
+    #[test]
+    fn an_id_or_address_is_found_however_it_is_written() {
+        for json in [
+            json!({"pk": "$app#userid_user_2abc"}),
+            json!({"seen": [{"by": {"USER_2ABC": 1}}]}),
+            json!({"log": "{\"to\": \"ana+x\\u0040example.org\"}"}),
+            json!({"url": "/unsubscribe?to=ANA%2Bx%40example.org&list=1"}),
+            json!({"from": "Ana <ana+x@example.org>."}),
+        ] {
+            assert!(names("user_2AbC", json.clone()), "{json}");
+        }
+        assert!(!names("user_2AbC", json!({"id": "user_2AbCd", "to": "dana+x@example.org"})));
+    }
+
+    #[test]
+    fn a_short_or_numeric_id_needs_a_label() {
+        for json in [
+            json!({"owner": {"id": 7}}),
+            json!({"sk": "USER#7"}),
+            json!({"liked_by": [7]}),
+            json!({"log": "{\"userId\":7}"}),
+        ] {
+            assert!(names("7", json.clone()), "{json}");
+        }
+        assert!(!names("7", json!({"hits": 7, "pk": "PLAN#7", "user_id": 70})));
+        assert!(!names("1780000000", json!({"at": 1_780_000_000})));
+        assert!(!names("max", json!({"mode": "max", "limits": {"max": 3}, "text": "at max speed"})));
+        assert!(names("max", json!({"reactions": {"max": "heart"}})) && names("max", json!({"sk": "LIKE#max"})));
+    }
+}

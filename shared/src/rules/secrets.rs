@@ -1,0 +1,63 @@
+//! Which attribute names hold a credential.
+
+use crate::base::value::Value;
+use crate::base::words::words_in;
+
+/// A name is a credential's if it ends in one of these, without case, `_` or `-`.
+const ENDINGS: &str = "password passwd passphrase passcode pwhash pinhash secret secretkey accesskey token apikey keyhash \
+    hashedkey privatekey encryptedkey encryptionkey signingkey sessionkey sessionid authkey credential totpseed totpkey \
+    mfaseed mfakey otpseed otpkey otpcode recoverycode backupcode resetcode verificationcode verifycode \
+    confirmationcode authcode authorizationcode logincode mfacode pincode securityanswer codeverifier";
+/// Or if its last word is one of these. They are too short to tell from the end of another word.
+const LAST_WORDS: &str = "otp totp pin pwd jwt salt cookie authorization";
+/// What may follow, as in `refreshTokenEnc`.
+const FORMS: &str =
+    "hash hashes hashed digest salt enc encrypted cipher ciphertext history value values b64 base64 raw json";
+
+pub fn is_secret(attribute: &str, value: &Value) -> bool {
+    let is_among = |word: &str, known: &str| known.split_whitespace().any(|known| known == word);
+    let mut words = words_in(attribute);
+    let is_count = matches!(value, Value::N(_)) && words.last().is_some_and(|word| word.ends_with('s'));
+    // `has_password = true` and `input_tokens = 120` give nothing away.
+    if matches!(value, Value::Bool(_)) || is_count {
+        return false;
+    }
+    loop {
+        let (letters, last) = (words.concat(), words.last().map_or("", String::as_str));
+        let singular = letters.strip_suffix('s').unwrap_or(&letters);
+        let ends_so = ENDINGS.split_whitespace().any(|ending| {
+            ["", "hash", "digest", "salt"]
+                .iter()
+                .any(|form| singular.strip_suffix(form).is_some_and(|it| it.ends_with(ending)))
+        });
+        if ends_so
+            || is_among(last.strip_suffix('s').unwrap_or(last), LAST_WORDS)
+            || attribute.eq_ignore_ascii_case("hash")
+        {
+            return true;
+        }
+        if words.pop_if(|word| is_among(word, FORMS)).is_none() {
+            return false;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn credentials_are_known_by_their_names() {
+        let secret = "otp resetOtp otpHash resetCode salt hash pin sessionId accessKey totp_key mfaSeed credentials jwt \
+            access_token_encrypted refreshTokenEnc tokens apiKeys password_history password_hashes PASSWORDHASH API-Key";
+        let plain =
+            "zip_code content_hash shipping hairpin token_expires_at password_changed_at key sort_key status pinned";
+        let among = |names: &'static str, is: bool| {
+            Vec::from_iter(names.split_whitespace().filter(|name| is_secret(name, &Value::text("x")) == is))
+        };
+        assert_eq!((among(secret, false), among(plain, true)), (vec![], vec![]));
+        assert!(
+            !is_secret("input_tokens", &Value::N("120".to_owned())) && is_secret("pin", &Value::N("1234".to_owned()))
+        );
+    }
+}

@@ -1,0 +1,118 @@
+//! Keeps a withheld value out of the rest of an export: out of keys, other attributes and JSON text.
+
+use std::collections::BTreeSet;
+
+use aho_corasick::{AhoCorasick, MatchKind};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+use crate::base::value::{Item, Value};
+use crate::base::{Error, Result};
+
+const MARK: &str = "[withheld]";
+/// A shorter value turns up inside other text by chance. It is looked for only as a whole, and only in its own row.
+const DISTINCTIVE: usize = 8;
+const SHORTEST: usize = 4;
+const KEY_DELIMITERS: [char; 4] = ['#', ':', '/', '|'];
+
+/// What an export leaves out of one row.
+#[derive(Debug, Default)]
+pub struct Withheld {
+    /// As the export lists them, such as `profile.password`.
+    pub names: BTreeSet<String>,
+    pub credentials: BTreeSet<String>,
+    /// The texts of what the policy omits.
+    pub omitted: BTreeSet<String>,
+}
+
+#[derive(Default)]
+pub struct Scrubber {
+    anywhere: Option<AhoCorasick>,
+    as_a_whole: BTreeSet<String>,
+}
+
+/// Every text in the value.
+pub fn texts_in(value: &Value) -> Vec<String> {
+    match value {
+        Value::M(map) => map.values().flat_map(texts_in).collect(),
+        Value::L(list) => list.iter().flat_map(texts_in).collect(),
+        _ => value.identifiers().iter().filter_map(Value::as_text).map(str::to_owned).collect(),
+    }
+}
+
+impl Withheld {
+    /// For the row that these came from.
+    pub fn scrubber(&self) -> Result<Scrubber> {
+        let short = self.credentials.iter().filter(|text| (SHORTEST..DISTINCTIVE).contains(&text.len()));
+        Ok(Scrubber {
+            as_a_whole: short.cloned().collect(),
+            ..Scrubber::new(self.credentials.iter().chain(&self.omitted))?
+        })
+    }
+}
+
+impl Scrubber {
+    pub fn new<'a>(values: impl Iterator<Item = &'a String>) -> Result<Self> {
+        let mut spellings = BTreeSet::new();
+        for value in values.filter(|value| value.len() >= DISTINCTIVE) {
+            let (encoded, quoted) =
+                (utf8_percent_encode(value, NON_ALPHANUMERIC).to_string(), Value::text(value).to_json_text());
+            let in_url = url::form_urlencoded::byte_serialize(value.as_bytes()).collect();
+            spellings.extend([value.clone(), encoded, in_url, quoted[1..quoted.len() - 1].to_owned()]);
+        }
+        let build = || {
+            AhoCorasick::builder()
+                .match_kind(MatchKind::LeftmostLongest)
+                .kind(Some(aho_corasick::AhoCorasickKind::NoncontiguousNFA))
+                .build(&spellings)
+        };
+        let anywhere = (!spellings.is_empty()).then(build).transpose();
+        let anywhere =
+            anywhere.map_err(|_| Error::Incomplete("an export withholds too much text to look for".to_owned()))?;
+        Ok(Self { anywhere, as_a_whole: BTreeSet::new() })
+    }
+
+    pub fn row(&self, row: Item) -> Item {
+        if self.anywhere.is_none() && self.as_a_whole.is_empty() {
+            return row;
+        }
+        row.into_iter().map(|(name, value)| (self.anywhere_in(name), self.value(value))).collect()
+    }
+
+    pub fn text(&self, text: String) -> String {
+        let text = self.anywhere_in(text);
+        let part = |piece: &str| {
+            let word = piece.trim_end_matches(KEY_DELIMITERS);
+            if self.as_a_whole.contains(word) { piece.replacen(word, MARK, 1) } else { piece.to_owned() }
+        };
+        if self.as_a_whole.is_empty() { text } else { text.split_inclusive(KEY_DELIMITERS).map(part).collect() }
+    }
+
+    fn anywhere_in(&self, text: String) -> String {
+        let Some(anywhere) = self.anywhere.as_ref().filter(|anywhere| anywhere.is_match(&text)) else {
+            return text;
+        };
+        let mut scrubbed = String::new();
+        anywhere.replace_all_with(&text, &mut scrubbed, |_, _, scrubbed| {
+            scrubbed.push_str(MARK);
+            true
+        });
+        scrubbed
+    }
+
+    pub fn value(&self, value: Value) -> Value {
+        match value {
+            Value::S(text) => match Value::from_json_text(&text).map(|inner| (self.value(inner.clone()), inner)) {
+                Some((scrubbed, inner)) if scrubbed != inner => Value::S(scrubbed.to_json_text()),
+                _ => Value::S(self.text(text)),
+            },
+            Value::N(digits) if self.anywhere_in(digits.clone()) == MARK => Value::text(MARK),
+            Value::B(bytes) if self.anywhere.as_ref().is_some_and(|anywhere| anywhere.is_match(&bytes.0)) => {
+                Value::text(MARK)
+            }
+            Value::L(list) => Value::L(list.into_iter().map(|element| self.value(element)).collect()),
+            Value::M(map) => Value::M(self.row(map)),
+            Value::Ss(set) => Value::Ss(set.into_iter().map(|text| self.text(text)).collect()),
+            other => other,
+        }
+    }
+}

@@ -47,7 +47,7 @@ test-compat: build .tools/compat/bin/cargo-semver-checks
 lint:
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
-	$(CARGO) clippy --workspace --test interop --test release --test soak --locked -- -D warnings
+	$(CARGO) clippy --workspace --test interop --test release --locked -- -D warnings
 	bench/baselines/install.sh
 	cd bench/baselines && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy script.py
 	cd bench/baselines && npx eslint *.mjs && npx tsc
@@ -57,9 +57,10 @@ fuzz: build
 	@export FUZZ_SEED=$$(date +%s) FUZZ_CASES=$${FUZZ_CASES:-20000}; echo "FUZZ_SEED=$$FUZZ_SEED"; \
 	$(CARGO) test --workspace --locked --test e2e parsers::
 
-# The model test, for much longer. MODEL_SEED says where to start.
-soak:
-	MODEL_STEPS=$(SOAK_STEPS) $(CARGO) test --profile bench --workspace --locked --test soak -- --nocapture
+# The two model tests, for much longer. A step with crashes takes far more calls. MODEL_SEED says where to start.
+soak: build
+	MODEL_STEPS=$(SOAK_STEPS) $(CARGO) test --workspace --locked --test e2e faults::generated:: -- --nocapture
+	MODEL_STEPS=$$(($(SOAK_STEPS) / 10)) $(CARGO) test --workspace --locked --test e2e faults::simulation:: -- --nocapture
 
 # Measures the binaries that `make package` ships, so on x86-64 Linux. For example: make bench CASES="start erase"
 bench: .tools/release/installed

@@ -40,14 +40,15 @@ async fn the_draft_erases_one_user_and_holds_no_value() {
 }
 
 #[tokio::test]
-async fn the_draft_of_each_example_passes_check_doctor_and_coverage() {
+async fn the_draft_of_each_example_passes_check_and_doctor_and_leaves_no_row_unreached() {
     for name in ["ninety-day", "statutory", "thirty-day", "immediate", "workspace"] {
         let app = example(name).start().await;
         let draft = init(&app, &["--json"]).await.expect(0).json()["policy"].as_str().unwrap().to_owned();
-        for command in ["doctor", "coverage"] {
-            let output = under(&app, &draft, &[command]).await;
-            assert_eq!(output.code, 0, "{name}:\n{draft}\n{}", output.text());
-        }
+        under(&app, &draft, &["doctor"]).await.expect(0);
+        // The sample data has tables in which no row is a user's yet.
+        let coverage = under(&app, &draft, &["coverage", "--json"]).await.json();
+        let kinds = column(coverage["findings"].as_array().unwrap(), "kind");
+        assert!(kinds.iter().all(|kind| kind == "finds_nothing"), "{name}:\n{draft}\n{coverage:#}");
     }
 }
 

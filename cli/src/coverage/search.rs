@@ -107,12 +107,9 @@ impl<'a> Search<'a> {
             }
         }
         // A prefix may rightly be empty, and so may the files of someone who has left.
-        let names_one_file = |dataset: &&Dataset| {
-            dataset.selector.find.iter().any(|it| it.test.template().is_some_and(|(_, is_prefix)| !is_prefix))
-        };
         let is_present =
             |owners: &[&Identity]| owners.iter().any(|owner| !self.people.departed.contains(&owner.subject));
-        for dataset in datasets.into_iter().filter(names_one_file) {
+        for dataset in datasets.into_iter().filter(|dataset| dataset.names_single_files()) {
             let missing = self
                 .reach
                 .borrowed_lookups(dataset)

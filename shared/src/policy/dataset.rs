@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::action::Action;
-use super::selector::Selector;
+use super::selector::{Selector, Test};
 use super::table::{KeySchema, Table};
 use super::template::{Placeholder, Template};
 use crate::base::value::{Item, Path, Value};
@@ -116,6 +116,11 @@ impl Source {
 impl Dataset {
     pub fn parent(&self) -> Option<&str> {
         self.ancestors.first().map(String::as_str)
+    }
+
+    /// Whether it has an `object`, and not a prefix or rows.
+    pub fn names_single_files(&self) -> bool {
+        self.source.table().is_none() && self.selector.find.iter().all(|it| matches!(it.test, Test::AnyOf(_)))
     }
 
     /// Whether rows that outlive the action may no longer be found.

@@ -49,6 +49,7 @@ pub struct TraceSearch<'a> {
 struct Details<'a> {
     /// Without the addresses that are someone else's now.
     matcher: Matcher,
+    has_lost_an_address: bool,
     /// How to find what the policy keeps of them with a basis.
     kept: Vec<(&'a Dataset, Lookups)>,
 }
@@ -82,7 +83,7 @@ impl<'a> TraceSearch<'a> {
                 if !self.details.contains_key(&subject) {
                     self.details.insert(subject.clone(), self.read_details(&subject).await?);
                 }
-                let Details { matcher, kept } = &self.details[&subject];
+                let Details { matcher, kept, .. } = &self.details[&subject];
                 let is_kept = kept.iter().any(|(dataset, lookups)| {
                     dataset.source.table().is_some_and(|it| it.name == table.name) && lookups.matching(row).is_some()
                 });
@@ -94,6 +95,11 @@ impl<'a> TraceSearch<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Whether rows were passed over since they name only an address that is another account's too.
+    pub fn has_passed_over_an_address(&self) -> bool {
+        self.details.values().any(|details| details.has_lost_an_address)
     }
 
     /// Those found since the last call.
@@ -108,7 +114,8 @@ impl<'a> TraceSearch<'a> {
     async fn read_details(&self, subject: &Subject) -> Result<Details<'a>> {
         let (app, captured) = (self.app, self.sought[subject]);
         let mut matcher = Matcher::new(&app.policy);
-        matcher.add(subject, &app.engine().unclaimed_addresses(self.scans, subject, captured.all_addresses()).await?);
+        let addresses = app.engine().unclaimed_addresses(self.scans, subject, captured.all_addresses()).await?;
+        matcher.add(subject, &addresses);
         let data =
             SubjectData { scans: None, ..SubjectState::read(app, subject).await?.data(&captured.identity, self.scans) };
         let mut kept = Vec::new();
@@ -119,6 +126,6 @@ impl<'a> TraceSearch<'a> {
                 kept.push((dataset, lookups));
             }
         }
-        Ok(Details { matcher, kept })
+        Ok(Details { matcher, has_lost_an_address: addresses.len() < captured.all_addresses().len(), kept })
     }
 }

@@ -10,7 +10,7 @@ use crate::base::{Result, Subject};
 use crate::engine::Scans;
 use crate::features::export;
 use crate::features::subjects::SubjectState;
-use crate::rules::{CapturedIdentity, Caveat, CaveatKind, Identity, Note, State};
+use crate::rules::{CapturedIdentity, Caveat, CaveatKind, Identity, Note, NoteKind, State};
 use crate::runner::OnProgress;
 use crate::state_table::journal::{self, Reader};
 use crate::stores::Reading;
@@ -108,6 +108,10 @@ pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<E
         }
         examination.traces = search.take_traces().into_values().flatten().collect();
         examination.rows_searched = Some(total);
+        let note = NoteKind::AddressHasOtherOwner;
+        if search.has_passed_over_an_address() && examination.notes.iter().all(|it| it.note != note) {
+            examination.notes.push(Note { note, at: state.now });
+        }
     }
     Ok(examination)
 }

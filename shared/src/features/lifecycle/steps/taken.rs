@@ -7,7 +7,7 @@ use crate::base::value::{Item, Value};
 use crate::base::{Result, Subject};
 use crate::engine::OtherSubjects;
 use crate::features::work::Run;
-use crate::policy::{KeyAttribute, Origin, Table};
+use crate::policy::{KeyAttribute, Origin, Policy, Table};
 use crate::rules::{CapturedIdentity, Edited, Identity};
 
 pub struct Taken<'a> {
@@ -15,10 +15,10 @@ pub struct Taken<'a> {
     values: Vec<(Origin<'a>, BTreeSet<String>)>,
 }
 
-/// Before day 0 changes the profile. What others held all along, such as a default picture, is not taken.
+/// Before day 0 changes the profile. What others held all along, such as the name of their team, is not taken.
 pub async fn note_shared_values(run: &mut Run<'_>, captured: &mut CapturedIdentity) -> Result<()> {
     let (policy, identity) = (&run.app.policy, &captured.identity);
-    let origins = masked(policy.origins(), captured);
+    let origins = masked(handles(policy), captured);
     if captured.shared_before.is_some() || origins.is_empty() {
         return Ok(());
     }
@@ -35,8 +35,8 @@ pub async fn note_shared_values(run: &mut Run<'_>, captured: &mut CapturedIdenti
 /// Also stops mail to an address that is taken.
 pub async fn since_day_zero<'a>(run: &mut Run<'a>, captured: &mut CapturedIdentity) -> Result<Taken<'a>> {
     let policy = &run.app.policy;
-    let mut origins = policy.origins();
-    // Without a record of what was shared before, a taken handle cannot be told from a default.
+    let mut origins = handles(policy);
+    // Without a record of what was shared before, a taken handle cannot be told from that.
     origins.retain(|origin| !origin.is_address() && captured.shared_before.is_some());
     origins.extend(policy.address_origin());
 
@@ -51,6 +51,12 @@ pub async fn since_day_zero<'a>(run: &mut Run<'a>, captured: &mut CapturedIdenti
         values.extend((!taken.is_empty()).then_some((origin, taken)));
     }
     Ok(Taken { subject: captured.identity.subject.clone(), values })
+}
+
+/// The borrowed values that stand for their holder. The name of one file does not: two profiles may show one picture.
+fn handles(policy: &Policy) -> Vec<Origin<'_>> {
+    let datasets = policy.datasets.iter().filter(|dataset| !dataset.names_single_files());
+    datasets.flat_map(|dataset| policy.checked_values(dataset)).map(|(_, origin)| origin).collect()
 }
 
 fn masked<'a>(mut origins: Vec<Origin<'a>>, captured: &CapturedIdentity) -> Vec<Origin<'a>> {

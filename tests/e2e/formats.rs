@@ -6,7 +6,21 @@ use std::path::{Path, PathBuf};
 use offramp::value::Item;
 use offramp_tests::*;
 
+/// Raise it with the version of any item, link or receipt. The test then records a new fixture.
+const NEWEST: u32 = 2;
+
 const RULES: &str = r#"
+[datasets.handles]
+table = "app"
+find = { pk = "USER#{user.id}", sk = "HANDLE" }
+on_delete = "delete"
+on_erase = "delete"
+
+[datasets.inbox]
+table = "app"
+find = { pk = "INBOX#{handles.name}" }
+on_erase = "delete"
+
 [retention.old_logins]
 table = "logins"
 from = "at"
@@ -26,12 +40,17 @@ fn folder(version: u32) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("fixtures/v{version}"))
 }
 
+fn handle_of(id: &str) -> Value {
+    json!({"pk": format!("USER#{id}"), "sk": "HANDLE", "name": "twins"})
+}
+
 /// Leaves one of each kind of item in the state table: ana erased, ben deleted, cho's mail unsent, dee held.
 async fn record(folder: &Path) {
     let policy = format!("{DEMO_POLICY}{RULES}");
     let app = TestApp::start(&policy, DEMO_DATA).await;
     app.put("logins", json!({"id": "old", "method": "passkey", "at": "2026-01-05"})).await;
     app.put("comments", json!({"id": "old", "posted_at": "2024-01-05"})).await;
+    app.put_all("app", [handle_of("ana"), handle_of("ben"), json!({"pk": "INBOX#twins", "sk": "1"})]).await;
     for command in ["erase ana", "delete ben", "hold add dee --reason Subpoena", "request add dee --kind export"] {
         app.operate(&Vec::from_iter(command.split(' '))).await;
     }
@@ -64,7 +83,8 @@ async fn record(folder: &Path) {
     files.into_iter().for_each(|(name, content)| std::fs::write(folder.join(name), content).unwrap());
 }
 
-async fn open(folder: &Path) {
+async fn open(version: u32) {
+    let folder = folder(version);
     let read = |name| std::fs::read_to_string(folder.join(name)).unwrap();
     let facts: Value = serde_json::from_str(&read("facts.json")).unwrap();
     let fact = |name| facts[name].as_str().unwrap();
@@ -92,6 +112,15 @@ async fn open(folder: &Path) {
     );
     assert_eq!(app.operate(&["review", "approve", "old_comments"]).await["deleted"], 1);
 
+    if version >= 2 {
+        assert_eq!(app.operate(&["status", "ana"]).await["notes"][0]["note"], "value_has_other_owner");
+        assert_has(&read("receipt.json"), "offramp-receipt/2");
+        assert_has(fact("link"), "token=v2_");
+        // Only ben's claim from before day 0 is left to say that the handle is shared.
+        app.put("app", handle_of("cho")).await;
+        assert_eq!(app.operate(&["status", "cho"]).await["shared"], json!({"inbox": 1}));
+    }
+
     assert_eq!(app.snapshot().await.row("comments c2")["author_name"], "Former member");
     app.press(fact("link")).await.expect(200);
     assert_eq!(app.snapshot().await.row("comments c2")["author_name"], "Ben Okafor");
@@ -103,13 +132,13 @@ async fn open(folder: &Path) {
 
 #[tokio::test]
 async fn the_state_table_receipt_link_and_policy_of_every_format_version_still_work() {
-    let newest = folder(offramp::state::FORMAT);
+    let newest = folder(NEWEST);
     if !newest.exists() {
         record(&newest).await;
         panic!("this format had no fixture; one is now in {}, to be committed", newest.display());
     }
-    for version in 1..=offramp::state::FORMAT {
-        open(&folder(version)).await;
+    for version in 1..=NEWEST {
+        open(version).await;
     }
 }
 

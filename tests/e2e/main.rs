@@ -37,5 +37,6 @@ mod story;
 mod support;
 mod suppression;
 mod template;
+mod untidy;
 mod workspaces;
 mod write_limit;

@@ -61,6 +61,16 @@ impl Snapshot {
 impl TestApp {
     /// Every table and bucket that the policy names.
     pub async fn snapshot(&self) -> Snapshot {
+        let mut snapshot = self.snapshot_of_rows_and_names().await;
+        for (name, content) in &mut snapshot.files {
+            let (bucket, key) = name.split_once(' ').expect("a bucket and a key");
+            *content = self.stack.storage().file(bucket, key).await.expect("the file");
+        }
+        snapshot
+    }
+
+    /// Quicker, since every file is left empty.
+    pub async fn snapshot_of_rows_and_names(&self) -> Snapshot {
         let policy = self.stack.policy();
         let mut snapshot = Snapshot::default();
         for (label, table) in &policy.tables {
@@ -73,8 +83,8 @@ impl TestApp {
             }
         }
         for bucket in policy.buckets() {
-            let files = self.files(bucket).await.into_iter();
-            snapshot.files.extend(files.map(|(key, content)| (format!("{bucket} {key}"), content)));
+            let keys = self.stack.storage().listing(bucket).await.expect("the bucket's keys").into_keys();
+            snapshot.files.extend(keys.map(|key| (format!("{bucket} {key}"), Vec::new())));
         }
         snapshot
     }

@@ -3,6 +3,8 @@
 mod account;
 mod crashes;
 mod dynamodb;
+mod generated;
+mod later_crashes;
 mod model;
 mod poison;
 mod policy_changes;

@@ -88,6 +88,12 @@ impl Account {
         }
     }
 
+    /// An operator can restore an erasure that has not yet written anything.
+    pub fn assert_nothing_is_destroyed(&self) {
+        let kept = self.data.0.keys().filter(|name| **name != "session");
+        assert!(kept.into_iter().all(|name| self.seen.0.0.contains_key(name)), "{self:#?}");
+    }
+
     /// Whether a request that the model accepts, and that crashed, got on record first.
     pub fn was_recorded(&self, request: Request, tombstone: &Tombstone) -> bool {
         match request {
@@ -108,7 +114,8 @@ impl Account {
                 }
             }
             _ => {
-                (self.is_erasure_requested, self.session_may_survive) = (false, self.is_torn_until.is_some());
+                (self.is_erasure_requested, self.session_may_survive) =
+                    (false, self.is_torn_until.is_some() || self.state == State::Erasing);
                 self.enter(State::Restoring);
             }
         }

@@ -33,6 +33,10 @@ impl Count {
         (0..self.calls).map(Point::BeforeCall).collect()
     }
 
+    pub fn write_points(self) -> Vec<Point> {
+        self.before_writes().into_iter().chain((0..self.writes).map(Point::AfterWrite)).collect()
+    }
+
     pub fn before_writes(self) -> Vec<Point> {
         (0..self.writes).map(Point::BeforeWrite).collect()
     }

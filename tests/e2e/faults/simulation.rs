@@ -67,7 +67,7 @@ struct Simulation {
 }
 
 /// Shown if the run fails.
-struct History(Vec<String>);
+pub struct History(pub Vec<String>);
 
 impl Drop for History {
     fn drop(&mut self) {
@@ -79,14 +79,19 @@ impl Drop for History {
 
 #[test]
 fn random_steps_by_users_operators_the_clock_and_crashes_keep_every_promise() {
+    each_seed(QUICK_STEPS, STEPS_PER_SEED, Simulation::run);
+}
+
+/// Spreads the seeds over the cores.
+pub fn each_seed(usual_steps: u64, steps_per_seed: u64, run: impl AsyncFn(u64) + Sync) {
     let setting = |name, usual| std::env::var(name).map_or(usual, |text| text.parse().expect("a number"));
     let first = setting("MODEL_SEED", 1);
-    let end = first + setting("MODEL_STEPS", QUICK_STEPS).div_ceil(STEPS_PER_SEED);
+    let end = first + setting("MODEL_STEPS", usual_steps).div_ceil(steps_per_seed);
     let seeds = AtomicU64::new(first);
     let take_seeds = || {
         for seed in std::iter::repeat_with(|| seeds.fetch_add(1, Ordering::Relaxed)).take_while(|seed| *seed < end) {
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-            runtime.block_on(Box::pin(Simulation::run(seed)));
+            runtime.block_on(Box::pin(run(seed)));
         }
     };
     std::thread::scope(|scope| {
@@ -196,7 +201,11 @@ impl Simulation {
             }
         };
         let ((status, has_written), has_crashed) = disturbed(rig, crash, asking).await;
-        let answer = account.answer(request, now);
+        let mut answer = account.answer(request, now);
+        if request == Request::RestoreByOperator && account.state == State::Erasing && has_written {
+            account.assert_nothing_is_destroyed();
+            answer = Answer::Accepted;
+        }
         let is_whole = !has_crashed && account.is_torn_until.is_none();
         let is_right = match answer {
             _ if has_crashed && status == 503 => true,

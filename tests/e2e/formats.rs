@@ -7,9 +7,14 @@ use offramp::value::Item;
 use offramp_tests::*;
 
 /// Raise it with the version of any item, link or receipt. The test then records a new fixture.
-const NEWEST: u32 = 2;
+const NEWEST: u32 = 3;
 
 const RULES: &str = r#"
+[idle.unused]
+from = "seen"
+after = "1y"
+warn = "1d"
+
 [datasets.handles]
 table = "app"
 find = { pk = "USER#{user.id}", sk = "HANDLE" }
@@ -56,6 +61,14 @@ async fn record(folder: &Path) {
     }
     app.operate(&["retention", "run", "old_logins"]).await;
     app.operate(&["retention", "run", "old_comments"]).await;
+    app.put_all(
+        "app",
+        [("eve", "2020-01-01"), ("spam", "2026-06-01")]
+            .map(|(id, seen)| json!({"pk": format!("USER#{id}"), "sk": "PROFILE", "seen": seen})),
+    )
+    .await;
+    app.operate(&["delete", "spam", "--final"]).await;
+    app.operate(&["purge"]).await;
     app.stack.mailbox().set_outage(true);
     app.user("cho").await.erase().await.expect(202);
 
@@ -105,7 +118,10 @@ async fn open(version: u32) {
     assert_eq!(app.operate(&["verify", "ana"]).await["is_by_id_only"], false);
     assert_eq!(app.operate(&["audit", "ana"]).await["events"][1]["event"], "account_erased");
     assert_eq!(app.operate(&["hold", "list"]).await[0]["reasons"][0]["reason"], "Subpoena");
-    assert_eq!(app.operate(&["request", "list", "--all"]).await.as_array().unwrap().len(), 3);
+    assert_eq!(
+        app.operate(&["request", "list", "--all"]).await.as_array().unwrap().len(),
+        if version >= 3 { 4 } else { 3 }
+    );
     assert_eq!(
         app.operate(&["retention", "tally", "old_logins"]).await,
         json!([{"day": "2026-01-05", "by": {"method": "passkey"}, "rows": 1}])
@@ -128,6 +144,10 @@ async fn open(version: u32) {
     app.link("cho@example.com", "erase");
     app.wait("8d").await;
     assert_eq!(app.operate(&["verify", "ana"]).await["is_by_id_only"], true);
+    if version >= 3 {
+        assert_eq!((app.events("eve", "idle_warning").await.len(), app.state_of("eve").await.as_str()), (1, "deleted"));
+        app.user("spam").await.restore().await.expect(403);
+    }
 }
 
 #[tokio::test]

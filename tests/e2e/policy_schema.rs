@@ -43,6 +43,7 @@ async fn the_schema_has_exactly_the_readers_keys() {
         ("test", keys::TEST),
         ("rule", keys::RULE),
         ("rule_file", keys::RULE_FILE),
+        ("idle", keys::IDLE),
         ("cognito", keys::COGNITO),
         ("supabase", keys::SUPABASE),
         ("billing", keys::BILLING),

@@ -72,5 +72,6 @@ pub fn operator_authorization() -> String {
 }
 
 pub fn env_file(variables: &Variables) -> String {
-    variables.iter().map(|(name, value)| format!("{name}={value}\n")).collect()
+    let quote = |value: &str| if value.contains('#') { "'" } else { "" };
+    variables.iter().map(|(name, value)| format!("{name}={0}{value}{0}\n", quote(value))).collect()
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use crate::app::Offramp;
 use crate::base::time::Time;
-use crate::base::value::Item;
+use crate::base::value::{Item, Value};
 use crate::base::{Deadline, Result, Subject};
-use crate::policy::{Dataset, Table};
+use crate::policy::{Dataset, IdleRule, Placeholder, PolicyFile, Table};
 use crate::rules::Lookups;
 use crate::state_table::audit::{self, Trail};
 use crate::state_table::suppression::{self, Cause};
@@ -50,4 +50,18 @@ pub async fn is_suppressed(app: &Offramp, address: &str) -> Result<bool> {
 /// All of the rule's counts, by day.
 pub async fn read_tallies(app: &Offramp, rule: &str) -> Result<Vec<Tally>> {
     tally::read(&app.state, rule).await
+}
+
+pub fn idle_rules(policy: &PolicyFile) -> &[IdleRule] {
+    &policy.additions.idle
+}
+
+/// A map, list, set or JSON text, as a map or a list.
+pub fn contents_of(value: &Value) -> Option<Value> {
+    value.opened().map(|contents| contents.into_owned())
+}
+
+/// What `{row.attribute}` reads.
+pub fn row_value(placeholder: &Placeholder, row: &Item) -> Option<Value> {
+    placeholder.value_in(row)
 }

@@ -149,9 +149,14 @@ pub mod state {
 /// For the `offramp` command of the same version. Nothing in here is promised.
 #[doc(hidden)]
 pub mod unstable {
+    pub use super::functions::{contents_of, idle_rules, row_value};
     pub use crate::base::words::words_in;
+    pub use crate::features::lifecycle::commands::{delete_for, erase::erase_for};
+    pub use crate::features::proof::rehearse;
+    pub use crate::features::subjects::Directory;
+    pub use crate::policy::idle::IdleRule;
     pub use crate::rules::key_pattern::{KeyPattern, Pattern};
-    pub use crate::rules::{Matcher, Mention, names};
+    pub use crate::rules::{Cause, Matcher, Mention, names};
 }
 
 /// Pages and mails.

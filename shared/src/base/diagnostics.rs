@@ -31,9 +31,14 @@ pub struct Diagnostics {
     pub(crate) source: String,
 }
 
+impl Diagnostics {
+    /// A report has this many, and counts the rest.
+    pub const MOST_SHOWN: usize = 50;
+}
+
 impl fmt::Display for Diagnostics {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (position, diagnostic) in self.list.iter().enumerate() {
+        for (position, diagnostic) in self.list.iter().take(Self::MOST_SHOWN).enumerate() {
             let level = match diagnostic.severity {
                 Severity::Error => Level::ERROR,
                 Severity::Warning => Level::WARNING,
@@ -54,7 +59,10 @@ impl fmt::Display for Diagnostics {
                 .element(Level::HELP.message(&diagnostic.help));
             write!(f, "{gap}{}", Renderer::plain().render(&[report]))?;
         }
-        Ok(())
+        match self.list.len().saturating_sub(Self::MOST_SHOWN) {
+            0 => Ok(()),
+            more => write!(f, "\n\nThose are the first {}. There are {more} more.", Self::MOST_SHOWN),
+        }
     }
 }
 

@@ -64,11 +64,35 @@ impl FromIterator<(String, String)> for Environment {
     }
 }
 
-/// Values are taken as they stand, but for quotes around the whole: a `$` or `#` may be part of a secret.
+/// A `$` or `#` may be part of a secret, so only a `#` after a space, and outside quotes, starts a comment.
 fn assignment(line: &str) -> Option<(&str, &str)> {
     let (name, value) = line.strip_prefix("export ").unwrap_or(line).split_once('=')?;
-    let (name, value) = (name.trim(), value.trim());
-    let unquoted = ['"', '\''].into_iter().find_map(|quote| value.strip_prefix(quote)?.strip_suffix(quote));
+    let name = name.trim();
+    let comments = value.match_indices('#').map(|(at, _)| at).filter(|at| value[..*at].ends_with([' ', '\t']));
+    let readings = Vec::from_iter(comments.chain([value.len()]).map(|end| value[..end].trim()));
+    let unquoted = readings
+        .iter()
+        .find_map(|text| ['"', '\''].into_iter().find_map(|quote| text.strip_prefix(quote)?.strip_suffix(quote)));
     let is_name = !name.is_empty() && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
-    is_name.then_some((name, unquoted.unwrap_or(value)))
+    is_name.then_some((name, unquoted.unwrap_or(readings[0])))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_comment_starts_after_a_space_and_outside_quotes() {
+        for (line, value) in [
+            ("A=b # c", "b"),
+            ("A=b#c", "b#c"),
+            ("A=#b", "#b"),
+            ("A= # c", ""),
+            ("A='b # c'", "b # c"),
+            ("A = \"b # c\"\t# say \"d\"", "b # c"),
+            ("A=it's # c", "it's"),
+        ] {
+            assert_eq!(assignment(line), Some(("A", value)), "{line}");
+        }
+    }
 }

@@ -9,7 +9,7 @@ use crate::base::time::Time;
 use crate::base::value::{Item, Value};
 use crate::base::{Result, Subject, concurrent};
 use crate::policy::{Dataset, Origin, Policy, Rule, Table};
-use crate::rules::{CapturedIdentity, Found, Identity, Tombstone};
+use crate::rules::{CapturedIdentity, Edited, Found, Identity, Tombstone};
 use crate::state_table::claims::{self, Claim};
 use crate::state_table::journal::{self, Reader};
 use crate::state_table::{DueQueue, Partition, SavedReferences, Transaction, due, reference_in};
@@ -27,8 +27,7 @@ pub fn claimed_origins(policy: &Policy) -> BTreeSet<String> {
 /// What must be on record before day 0 changes these rows.
 pub fn claims_of_day_zero(policy: &Policy, dataset: &Dataset, found: &[Found]) -> Claimed {
     let mut claimed = Claimed::new();
-    for origin in lost_origins(policy).iter().filter(|origin| origin.dataset.is_some_and(|it| it.name == dataset.name))
-    {
+    for origin in lost_origins(policy).iter().filter(|origin| origin.is_lost_by(dataset)) {
         claimed.extend(found.iter().flat_map(|it| origin.claims_in(&it.row)).map(|value| (origin.name(), value)));
     }
     if let Some(table) = marked_table(policy, dataset) {
@@ -40,14 +39,14 @@ pub fn claims_of_day_zero(policy: &Policy, dataset: &Dataset, found: &[Found]) -
 fn lost_origins(policy: &Policy) -> Vec<Origin<'_>> {
     let memberships = policy.subjects.values().filter_map(|kind| policy.membership_origin(kind));
     let all = policy.origins().into_iter().chain(memberships).chain(policy.address_origin());
-    all.filter(Origin::is_lost_on_day_zero).collect()
+    all.filter(|origin| origin.is_lost_on_day_zero(policy)).collect()
 }
 
 /// The dataset's table, if day 0 writes what a retention rule goes by.
 fn marked_table<'a>(policy: &Policy, dataset: &'a Dataset) -> Option<&'a Table> {
     let table = dataset.source.table()?;
     let rules = policy.rules.iter().filter(|rule| rule.table.name == table.name);
-    let mut paths = rules.flat_map(|rule| rule.filter.paths().chain([&rule.from]));
+    let mut paths = rules.flat_map(Rule::deciding_paths);
     paths.any(|path| dataset.on_delete.edits(path)).then_some(table)
 }
 
@@ -67,13 +66,14 @@ impl Engine<'_> {
         values: &[&String],
         except: Option<&Subject>,
     ) -> Result<BTreeSet<String>> {
-        if !origin.is_lost_on_day_zero() {
+        if !origin.is_lost_on_day_zero(self.policy) {
             return Ok(BTreeSet::new());
         }
         let except = except.map(|subject| self.state.reference(subject));
         let stands =
             |claim: &Claim, tombstone: &Tombstone| tombstone.is_live() && Some(&claim.reference) != except.as_ref();
-        let verdicts = self.standing_claims(&origin.name(), values, &stands).await?;
+        let comparable = Vec::from_iter(values.iter().map(|value| origin.comparable(value)));
+        let verdicts = self.standing_claims(&origin.name(), &Vec::from_iter(&comparable), &stands).await?;
         Ok(values.iter().zip(verdicts).filter(|(_, stands)| *stands).map(|(value, _)| (*value).clone()).collect())
     }
 
@@ -81,7 +81,7 @@ impl Engine<'_> {
     pub async fn marked_by_day_zero(self, rule: &Rule, rows: &[Item]) -> Result<Vec<bool>> {
         let is_marked = |dataset: &Dataset| {
             dataset.source.place() == rule.source().place()
-                && rule.filter.paths().chain([&rule.from]).any(|path| dataset.on_delete.edits(path))
+                && rule.deciding_paths().any(|path| dataset.on_delete.edits(path))
         };
         if !self.policy.datasets.iter().any(is_marked) {
             return Ok(vec![false; rows.len()]);
@@ -143,10 +143,10 @@ impl Engine<'_> {
         else {
             return Ok(());
         };
-        let mut claimed = Claimed::new();
-        for origin in lost_origins(self.policy) {
+        let (mut claimed, origins) = (Claimed::new(), lost_origins(self.policy));
+        for origin in &origins {
             let values = self
-                .saved_values(&origin, &captured.identity, SavedReferences::lasting(reference, tombstone.cycle))
+                .saved_values(origin, &captured.identity, SavedReferences::lasting(reference, tombstone.cycle))
                 .await?;
             claimed.extend(values.iter().flat_map(|value| origin.claims_by(value)).map(|value| (origin.name(), value)));
         }
@@ -154,9 +154,14 @@ impl Engine<'_> {
             Vec::from_iter(self.policy.datasets.iter().filter_map(|dataset| marked_table(self.policy, dataset)));
         let journal = journal::partition(reference, tombstone.cycle);
         let mut reader = Reader::new(self.state, &journal, None);
-        while !marked.is_empty()
-            && let Some(entry) = reader.next().await?
-        {
+        while let Some(entry) = reader.next().await? {
+            for origin in origins.iter().filter(|origin| origin.table.label == entry.batch.table) {
+                for (key, edits) in &entry.batch.edited {
+                    claimed.extend(
+                        origin.claims_in(&Edited::revert(edits, key)).into_iter().map(|value| (origin.name(), value)),
+                    );
+                }
+            }
             for table in marked.iter().filter(|table| table.label == entry.batch.table) {
                 claimed.extend(entry.batch.edited.iter().map(|(key, _)| (marks_in(table), key_text(table, key))));
             }
@@ -176,6 +181,7 @@ impl Engine<'_> {
         let path = origin.paths[0].to_string();
         Ok(match origin.dataset.filter(|dataset| dataset.kind == identity.subject.kind) {
             None => Vec::new(),
+            Some(_) if origin.is_id() => vec![Value::text(&identity.subject.id)],
             Some(_) if origin.is_address() => identity.addresses.iter().map(Value::text).collect(),
             Some(dataset) if dataset.is_profile => Vec::from_iter(identity.profile.get(&path).cloned()),
             Some(dataset) => saved

@@ -37,7 +37,9 @@ impl FlaggedSubjects {
         let Some(table) = profile.source.table() else {
             return Ok(Vec::new());
         };
-        let mut pages = engine.stores.pages(table, Reading { only: Some(only), ..Reading::default() });
+        let mut pages = engine
+            .stores
+            .pages(table, Reading { only: profile.selector.shows_owner().then_some(only), ..Reading::default() });
         let (mut subjects, mut is_large) = (Vec::new(), false);
         while let Some(rows) = pages.next().await? {
             let ids = rows.iter().filter(|row| has_flag(kind, row)).filter_map(|row| profile.selector.owner_of(row));

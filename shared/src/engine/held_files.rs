@@ -45,7 +45,8 @@ impl HeldFiles<'_> {
     async fn has_held_row(&self, rule: &Rule, files: &FileReference, file: &Item) -> Result<bool> {
         let named = files.selector.find.first().and_then(|it| it.test.template()).and_then(|(template, is_prefix)| {
             let origin = Origin::in_rule(rule, &files.selector, template.placeholders().next()?)?;
-            Some((origin, template.capture(file_key(file), is_prefix)?))
+            let is_readable = template.filters().all(|filter| filter.changes_case());
+            Some((origin, template.capture(file_key(file), is_prefix).filter(|_| is_readable)?))
         });
         let Some((origin, value)) = named else {
             return Ok(true);

@@ -133,6 +133,8 @@ impl<'a> HoldCheck<'a> {
         for dataset in self.engine.policy.datasets.iter().filter(|dataset| dataset.source.place() == *place) {
             if held_datasets.contains(&dataset.name) {
                 mark(&mut verdicts, rows, |row| dataset.could_hold(row));
+            } else if self.through == Some(&dataset.name) && dataset.reaches_elements_only() {
+                // Nothing of the others in the list changes.
             } else if self.may_have_held_subjects(&dataset.kind).await? {
                 self.mark_hidden_rows(dataset, rows, &mut verdicts).await?;
                 self.mark_rows_of_held_subjects(dataset, rows, &mut verdicts).await?;
@@ -248,7 +250,8 @@ impl<'a> HoldCheck<'a> {
             }
         }
         // Finding flags takes a scan. What the ownership check has passed is nobody else's through that dataset.
-        if self.through != Some(&dataset.name) || dataset.selector.sharing() == Sharing::Take {
+        let is_shared = dataset.selector.sharing() == Sharing::Take || dataset.selector.owner_lists().next().is_some();
+        if self.through != Some(&dataset.name) || is_shared {
             subjects.extend(self.scans.flagged.of_kind(self.engine, self.engine.policy.kind(kind)?).await?);
         }
         Ok(subjects)

@@ -4,7 +4,7 @@ use super::context::Engine;
 use super::scans::Scans;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::policy::{Condition, Lookup, Origin, Source, Term, Test};
+use crate::policy::{Origin, Source};
 use crate::rules::Search;
 use crate::stores::Reading;
 
@@ -14,23 +14,22 @@ const PAGE: usize = 100;
 pub struct Holders<'a> {
     engine: Engine<'a>,
     origin: &'a Origin<'a>,
-    value: &'a str,
+    /// As it is compared.
+    value: String,
     unread: Unread,
 }
 
 enum Unread {
-    Query { source: Source, search: Search, after: Option<Item> },
+    Queries { source: Source, searches: Vec<Search>, after: Option<Item> },
     Keys(Vec<Item>),
 }
 
 impl<'a> Holders<'a> {
-    /// `value` is the comparable text.
-    pub async fn of(engine: Engine<'a>, scans: &Scans, origin: &'a Origin<'a>, value: &'a str) -> Result<Self> {
-        let is_key = Test::AnyOf(vec![Term::Text(value.to_owned())]);
-        let find = vec![Condition { path: origin.paths[0].clone(), test: is_key, names_owner: true }];
-        let unread = match origin.keyed_source().zip(Search::group([Lookup { find, filter: Vec::new() }]).pop()) {
-            Some((source, search)) => Unread::Query { source, search, after: None },
-            None => Unread::Keys(scans.keys_holding(engine, origin, value).await?),
+    pub async fn of(engine: Engine<'a>, scans: &Scans, origin: &'a Origin<'a>, written: &str) -> Result<Self> {
+        let value = origin.comparable(written);
+        let unread = match origin.keyed_source().zip(origin.keyed_lookups(written)) {
+            Some((source, lookups)) => Unread::Queries { source, searches: Search::group(lookups), after: None },
+            None => Unread::Keys(scans.keys_holding(engine, origin, &value).await?),
         };
         Ok(Self { engine, origin, value, unread })
     }
@@ -49,17 +48,18 @@ impl<'a> Holders<'a> {
             Unread::Keys(keys) => {
                 stores.get_rows(self.origin.table, &keys.split_off(keys.len().saturating_sub(PAGE))).await?
             }
-            Unread::Query { source, search, after } => {
+            Unread::Queries { source, searches, after } => {
+                let Some(search) = searches.last() else {
+                    return Ok(None);
+                };
                 let reading = Reading { limit: Some(PAGE), ..Reading::default() };
                 let (rows, more) = stores.of(source).find(source, search, after.as_ref(), &reading).await?;
                 *after = more;
-                if after.is_none() {
-                    self.unread = Unread::Keys(Vec::new());
-                }
+                searches.pop_if(|_| after.is_none());
                 rows
             }
         };
-        rows.retain(|row| self.origin.claims_in(row).iter().any(|claimed| claimed == self.value));
+        rows.retain(|row| self.origin.claims_in(row).contains(&self.value));
         Ok(Some(rows))
     }
 }

@@ -14,13 +14,21 @@ enum Proof {
     Verified,
     /// Enough to send it nobody else's mail. An address that is marked unverified could be anyone's typing.
     NotDenied,
+    /// It is the current address, whatever else the profile says.
+    None,
 }
 
 impl Engine<'_> {
     pub async fn profile(self, subject: &Subject) -> Result<Option<Item>> {
         let dataset = self.policy.profile(&subject.kind)?;
         for search in Search::group(Identity::of(subject).lookups(self.policy, dataset, &Item::new())?) {
-            if let Some(found) = self.stores.read_all(&search, &dataset.source).await?.into_iter().next() {
+            if let Some(found) = self
+                .stores
+                .read_all(&search, &dataset.source)
+                .await?
+                .into_iter()
+                .find(|it| dataset.selector.is_of(&it.row, &subject.id))
+            {
                 return Ok(Some(found.row));
             }
         }
@@ -58,8 +66,16 @@ impl Engine<'_> {
 
     /// The one live account that has proved that this address is its own.
     pub async fn owner_of(self, address: &str) -> Result<Option<Subject>> {
-        let mut owners = self.owners_of(address, None, Proof::Verified).await?;
+        let mut owners = self.verified_owners(address).await?;
         Ok(owners.pop_first().filter(|_| owners.is_empty()))
+    }
+
+    pub async fn verified_owners(self, address: &str) -> Result<BTreeSet<Subject>> {
+        self.owners_of(address, None, Proof::Verified).await
+    }
+
+    pub async fn holders_of_address(self, address: &str) -> Result<BTreeSet<Subject>> {
+        self.owners_of(address, None, Proof::None).await
     }
 
     async fn owners_of(self, address: &str, except: Option<&Subject>, proof: Proof) -> Result<BTreeSet<Subject>> {
@@ -71,7 +87,7 @@ impl Engine<'_> {
         let searches = Search::group(by_email.selector.bind(&|_| spellings(address))?);
         for search in searches {
             let rows = self.stores.read_all(&search, &by_email.source).await?;
-            ids.extend(rows.iter().filter_map(|found| Some(by_email.id.get(&found.row)?.as_text()?.to_owned())));
+            ids.extend(rows.iter().filter_map(|found| by_email.id.read_text(&found.row)));
         }
         let mut owners = BTreeSet::new();
         let candidates: Vec<Subject> =
@@ -83,6 +99,7 @@ impl Engine<'_> {
             let (current, former) = listed_addresses(kind, &profile);
             let has = |addresses: &[String]| addresses.iter().any(|listed| normalised(listed) == normalised(address));
             let is_owner = match proof {
+                Proof::None => has(&current),
                 Proof::Verified => has(&current) && is_verified(kind, &profile) == Some(true),
                 Proof::NotDenied => has(&former) || (has(&current) && is_verified(kind, &profile) != Some(false)),
             };

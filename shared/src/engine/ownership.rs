@@ -12,7 +12,7 @@ use crate::base::address::normalised;
 use crate::base::value::{Item, Path, Value};
 use crate::base::{Result, Subject, concurrent};
 use crate::policy::{Action, Dataset, Literal, Operation, Origin};
-use crate::rules::State;
+use crate::rules::{Scope, State};
 
 const VALUES_AT_ONCE: usize = 16;
 
@@ -29,7 +29,7 @@ pub trait Claimants: Send + Sync {
 }
 
 impl Engine<'_> {
-    /// Those of the values that someone else claims. All are comparable texts.
+    /// Those of the values that someone else claims, however either has written them.
     pub async fn claimed(
         self,
         scans: &Scans,
@@ -37,8 +37,9 @@ impl Engine<'_> {
         values: &BTreeSet<String>,
         claimants: &mut dyn Claimants,
     ) -> Result<BTreeSet<String>> {
+        let rivals = BTreeSet::from_iter(values.iter().flat_map(|value| origin.rivals(value)));
         let (mut claimed, mut others) = (BTreeSet::new(), Vec::new());
-        for values in Vec::from_iter(values).chunks(VALUES_AT_ONCE) {
+        for values in Vec::from_iter(&rivals).chunks(VALUES_AT_ONCE) {
             let reads = values.iter().map(|value| self.first_holders(scans, origin, value, &*claimants)).collect();
             for (value, (mut holders, mut page)) in values.iter().zip(concurrent::all(VALUES_AT_ONCE, reads).await?) {
                 let mut is_claimed = false;
@@ -52,7 +53,7 @@ impl Engine<'_> {
         }
         // Day 0 records a claim before it changes the row, so in this order one of the two reads sees it.
         claimed.extend(self.claimed_in_grace(origin, &others, claimants.asker()).await?);
-        Ok(claimed)
+        Ok(values.iter().filter(|value| origin.rivals(value).iter().any(|it| claimed.contains(it))).cloned().collect())
     }
 
     /// Those of the addresses that no other account claims.
@@ -110,20 +111,53 @@ impl<'a> OtherSubjects<'a> {
     }
 
     async fn claims(&mut self, dataset: &Dataset, row: &Item) -> Result<bool> {
-        if !dataset.selector.could_match(row) || self.is_own(row) {
+        if !dataset.selector.could_match(row) || self.is_own(row) || dataset.selector.is_of(row, &self.subject.id) {
             return Ok(false);
+        }
+        if dataset.selector.owner_lists().next().is_some() {
+            return self.is_anyone_else_listed(dataset, row).await;
         }
         let mask = mask_in(dataset, row);
         let Some(id) = dataset.selector.owner_of(row).filter(|_| mask != Mask::Surely) else {
             return Ok(mask != Mask::Surely);
         };
+        self.is_there(dataset, id, mask).await
+    }
+
+    /// A row that lists several subjects is the row of each.
+    async fn is_anyone_else_listed(&mut self, dataset: &Dataset, row: &Item) -> Result<bool> {
+        let listed = dataset.selector.listed_owners(row);
+        if listed.contains(&None) {
+            return Ok(listed.len() > 1 || !self.has_key(dataset, row));
+        }
+        for id in listed.into_iter().flatten().filter(|id| *id != self.subject.id) {
+            if self.is_there(dataset, id, Mask::No).await? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn has_key(&self, dataset: &Dataset, row: &Item) -> bool {
+        self.own_keys.is_some_and(|keys| keys.contains(&dataset.source.key_of(row)))
+    }
+
+    async fn is_there(&mut self, dataset: &Dataset, id: String, mask: Mask) -> Result<bool> {
         if let Some(verdict) = self.verdicts.get(&id) {
             return Ok(*verdict);
         }
         let (engine, owner) = (self.engine, Subject { kind: dataset.kind.clone(), id: id.clone() });
         let verdict = match engine.state.tombstone(&owner).await?.state {
             State::Erased => false,
-            State::Erasing => is_flagged(engine, &owner).await?,
+            State::Erasing => {
+                is_flagged(engine, &owner).await?
+                    || engine
+                        .state
+                        .holds()
+                        .await?
+                        .iter()
+                        .any(|it| matches!(&it.scope, Scope::Subject(held) if *held == owner))
+            }
             _ => mask == Mask::No || engine.profile(&owner).await?.is_some(),
         };
         Ok(*self.verdicts.entry(id).or_insert(verdict))
@@ -133,9 +167,9 @@ impl<'a> OtherSubjects<'a> {
 #[async_trait]
 impl Claimants for OtherSubjects<'_> {
     fn is_own(&self, row: &Item) -> bool {
-        self.dataset.is_some_and(|dataset| match self.own_keys {
-            Some(keys) => keys.contains(&dataset.source.key_of(row)),
-            None => dataset.selector.owner_of(row).is_some_and(|id| id == self.subject.id),
+        self.dataset.is_some_and(|dataset| match dataset.selector.shows_owner() {
+            true => dataset.selector.owner_of(row).is_some_and(|id| id == self.subject.id),
+            false => dataset.selector.owner_lists().next().is_none() && self.has_key(dataset, row),
         })
     }
 

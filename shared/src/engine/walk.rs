@@ -11,7 +11,7 @@ use super::context::Engine;
 use super::ownership::OtherSubjects;
 use super::parents::{Chunks, Parents};
 use super::scans::Scans;
-use crate::base::value::Item;
+use crate::base::value::{Item, Value};
 use crate::base::{Error, Result, concurrent};
 use crate::policy::{Binding, Dataset, Lookup, Origin, Placeholder, Prefixes, Source};
 use crate::rules::{Cursor, Found, Identity, Leftovers, Lookups, Search};
@@ -52,6 +52,7 @@ pub struct Walk<'a> {
     own_parents: Option<HashSet<Item>>,
     /// Why a captured reference was passed over. It cannot be mended, as its row can, so it must not stop the walk.
     pub(crate) unsafe_reference: Option<Error>,
+    foreign_urls: HashSet<Value>,
     resume: Cursor,
     /// For a dataset with no parent: whether its one group of searches is still to come.
     is_fresh: bool,
@@ -103,6 +104,7 @@ impl<'a> SubjectData<'a> {
             bindings: HashMap::new(),
             own_parents: None,
             unsafe_reference: None,
+            foreign_urls: HashSet::new(),
             is_fresh: parent.is_none(),
             live_parents: parent.filter(|_| is_live).map(|parent| self.walk(parent).map(Box::new)).transpose()?,
             saved: parent.zip(saved).map(|(parent, saved)| Chunks::new(saved, parent, resume.chunk.clone())),
@@ -135,7 +137,7 @@ impl<'a> Walk<'a> {
             }
             self.read_ahead().await?;
             let mut page = self.take_page();
-            page.found = self.without_claimed(page.found).await?;
+            page.found = Found::merged(self.without_claimed(page.found).await?);
             Ok(Some(page))
         }
         .boxed()
@@ -167,12 +169,25 @@ impl<'a> Walk<'a> {
                 found => bound.extend(found?),
             }
         }
+        self.count_foreign_urls(&references)?;
         let mut lookups: Vec<Lookup> = bound.iter().map(|(lookup, _)| lookup.clone()).collect();
         self.bindings = bound.into_iter().filter(|_| !self.checked.is_empty()).collect();
         if let Some(Seen(hashers, seen)) = &mut self.seen {
             lookups.retain(|lookup| seen.insert(hashers.each_ref().map(|it| it.hash_one(lookup))));
         }
         Ok(Some(lookups))
+    }
+
+    fn count_foreign_urls(&mut self, references: &[Item]) -> Result<()> {
+        let (identity, profile) = (self.data.identity, &self.data.engine.policy.kind(&self.dataset.kind)?.profile);
+        for parent in references {
+            for url in
+                self.dataset.selector.foreign_urls(&|placeholder| identity.values_with(profile, parent, placeholder))
+            {
+                self.left.foreign_urls += u64::from(self.foreign_urls.insert(url));
+            }
+        }
+        Ok(())
     }
 
     async fn next_references(&mut self) -> Result<Option<Vec<Item>>> {
@@ -232,7 +247,7 @@ impl<'a> Walk<'a> {
         for Found { row, lookup } in found {
             let (mut binding, mut is_by_address) = (self.bindings.get(&*lookup).cloned().unwrap_or_default(), false);
             for ((placeholder, origin), claimed) in self.checked.iter().zip(&claimed) {
-                if binding.get(placeholder).is_some_and(|value| claimed.contains(&origin.comparable(value))) {
+                if binding.get(placeholder).is_some_and(|value| claimed.contains(&Origin::text_of(value))) {
                     binding.remove(placeholder);
                     is_by_address |= origin.is_address();
                 }
@@ -255,8 +270,8 @@ impl<'a> Walk<'a> {
         };
         for (placeholder, origin) in &self.checked {
             let values = found.iter().filter_map(|found| self.bindings.get(&*found.lookup)?.get(placeholder));
-            let values = values.map(|value| origin.comparable(value)).collect();
-            let hides_owner = origin.dataset.filter(|dataset| !dataset.selector.shows_owner());
+            let values = values.map(|value| Origin::text_of(value)).collect();
+            let hides_owner = origin.dataset.filter(|dataset| !dataset.is_profile && !dataset.selector.shows_owner());
             if let Some(parent) = hides_owner.filter(|_| self.own_parents.is_none()) {
                 self.own_parents = Some(self.data.walk(parent)?.keys().await?);
             }

@@ -31,7 +31,8 @@ macro_rules! built_in {
 const BUILT_IN: &[(&str, &str)] = built_in!(
     files: "mail/layout.html", "mail/parts.html", "mail/footer.txt", "pages/layout.html", "pages/confirm.html",
         "pages/done.html", "pages/problem.html", "pages/public.html", "export/start.html", "export/rows.html";
-    mails: "confirm_deletion", "deleted", "restored", "export_ready", "confirm_erasure", "erased", "hold_notice", "extension"
+    mails: "confirm_deletion", "deleted", "restored", "export_ready", "confirm_erasure", "erased", "hold_notice", "extension",
+        "idle_warning"
 );
 
 pub struct Templates {

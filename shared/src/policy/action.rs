@@ -1,6 +1,7 @@
 //! What becomes of a row.
 
-use super::template::{Literal, Placeholder};
+use super::literal::Literal;
+use super::placeholder::Placeholder;
 use crate::base::value::{Item, Path, Value};
 
 /// Marks a hashed value, so that it is never hashed again.
@@ -54,7 +55,7 @@ impl Action {
             Operation::Set(literal) => {
                 let mut row = Item::new();
                 edited.put(&mut row, Some(literal.evaluate(&|_| None)));
-                path.get(&row) == Some(value)
+                path.read(&row).as_deref() == Some(value)
             }
             Operation::Hash => edited == path && value.as_text().is_some_and(|text| text.starts_with(HASHED)),
             Operation::Null | Operation::Remove => false,

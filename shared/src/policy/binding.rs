@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::literal::Literal;
+use super::placeholder::Placeholder;
 use super::selector::{Condition, Lookup, Selector, Term, Test};
-use super::template::{Literal, Placeholder, Template};
+use super::template::Template;
 use crate::base::value::Value;
 use crate::base::{Refusal, Result};
 
@@ -46,12 +48,36 @@ impl Selector {
         Ok(bindings)
     }
 
+    /// The values that are URLs of another host or bucket.
+    pub(crate) fn foreign_urls(&self, values_of: &dyn Fn(&Placeholder) -> Vec<Value>) -> Vec<Value> {
+        let Some(((placeholder, locator), template)) =
+            self.templates().find_map(|it| Some((it.sole().zip(it.locator.as_ref())?, it)))
+        else {
+            return Vec::new();
+        };
+        let is_foreign = |text: &str| locator.keys(text).is_empty() && !template.borrowing.ignores(text);
+        values_of(placeholder)
+            .iter()
+            .flat_map(Value::identifiers)
+            .filter(|value| value.as_text().is_some_and(is_foreign))
+            .collect()
+    }
+
     /// `None` if no row can match.
     pub(crate) fn bind_one(&self, binding: &Binding, prefixes: Prefixes) -> Result<Option<Lookup>> {
+        // Each key in a path also has a condition of its own, which has its template.
+        let key = |written: &str| {
+            let on_keys = self
+                .filter
+                .iter()
+                .find(|it| it.path.is_plural() && it.path.segments().last().is_some_and(|last| last == written))?;
+            let (template, _) = on_keys.test.template()?;
+            template.render(&|placeholder| text(template, placeholder, binding))
+        };
         let bind_all = |conditions: &[Condition]| -> Result<Option<Vec<_>>> {
             let bind = |Condition { path, test, names_owner }: &Condition| {
                 let test = bind_test(test, binding, prefixes)?;
-                Ok(test.map(|test| Condition { path: path.clone(), test, names_owner: *names_owner }))
+                Ok(test.map(|test| Condition { path: path.filled(&key), test, names_owner: *names_owner }))
             };
             conditions.iter().map(bind).collect()
         };
@@ -62,7 +88,7 @@ impl Selector {
 fn bind_test(test: &Test, binding: &Binding, prefixes: Prefixes) -> Result<Option<Test<Term>>> {
     Ok(match test {
         Test::AnyOf(literals) => {
-            let terms: Vec<Term> = literals.iter().filter_map(|literal| term(literal, binding)).collect();
+            let terms: Vec<Term> = literals.iter().flat_map(|literal| terms(literal, binding)).collect();
             (!terms.is_empty()).then_some(Test::AnyOf(terms))
         }
         Test::BeginsWith(Literal::Text(template)) => {
@@ -83,16 +109,22 @@ fn bind_test(test: &Test, binding: &Binding, prefixes: Prefixes) -> Result<Optio
     })
 }
 
-fn term(literal: &Literal, binding: &Binding) -> Option<Term> {
-    match literal {
-        Literal::Text(template) if template.placeholders().next().is_some() => {
-            if let Some(bytes @ Value::B(_)) = template.sole().and_then(|placeholder| binding.get(placeholder)) {
-                return Some(Term::Exact(bytes.clone()));
-            }
-            let whole = template.render(&|placeholder| text(template, placeholder, binding));
-            whole.filter(|whole| !template.borrowing.ignores(whole)).map(Term::Text)
-        }
-        constant => Some(Term::Exact(constant.evaluate(&|_| None))),
+fn terms(literal: &Literal, binding: &Binding) -> Vec<Term> {
+    let template = match literal {
+        Literal::Text(template) if template.placeholders().next().is_some() => template,
+        constant => return vec![Term::Exact(constant.evaluate(&|_| None))],
+    };
+    if let Some(bytes @ Value::B(_)) = template.sole().and_then(|placeholder| binding.get(placeholder)) {
+        return vec![Term::Exact(bytes.clone())];
+    }
+    let texts = match (template.render(&|placeholder| text(template, placeholder, binding)), &template.locator) {
+        (Some(stored), Some(locator)) => locator.keys(&stored),
+        (whole, _) => Vec::from_iter(whole),
+    };
+    if texts.iter().any(|text| template.borrowing.ignores(text)) {
+        Vec::new()
+    } else {
+        texts.into_iter().map(Term::Text).collect()
     }
 }
 

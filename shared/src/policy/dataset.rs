@@ -4,10 +4,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::action::Action;
+use super::placeholder::Placeholder;
 use super::selector::{Selector, Test};
 use super::table::{KeySchema, Table};
-use super::template::{Placeholder, Template};
-use crate::base::value::{Item, Path, Value};
+use super::template::Template;
+use crate::base::value::{Item, Path};
 
 /// A file is handled as a row that has its object key in this attribute.
 pub const FILE_KEY: &str = "key";
@@ -123,6 +124,15 @@ impl Dataset {
         self.source.table().is_none() && self.selector.find.iter().all(|it| matches!(it.test, Test::AnyOf(_)))
     }
 
+    /// Whether it finds the subject in a list or among a map's keys, and changes nothing else. The row is then not theirs.
+    pub(crate) fn reaches_elements_only(&self) -> bool {
+        let lists = Vec::from_iter(self.selector.owner_lists().map(|it| it.path.collection()));
+        let is_within = |action: &Action| {
+            *action != Action::Delete && action.operations().iter().all(|(path, _)| lists.contains(&path.collection()))
+        };
+        !lists.is_empty() && [&self.on_delete, &self.on_restore, &self.on_erase].into_iter().all(is_within)
+    }
+
     /// Whether rows that outlive the action may no longer be found.
     pub fn hides_rows(&self, action: &Action) -> bool {
         *action != Action::Delete && self.selector.paths().any(|path| action.touches(path))
@@ -162,7 +172,7 @@ impl Dataset {
 
     /// The row's referenced values, by path.
     pub fn references(&self, row: &Item) -> Item {
-        let pick = |path: &Path| Some((path.to_string(), Value::clone(path.present(row)?)));
+        let pick = |path: &Path| Some((path.to_string(), path.read_present(row)?));
         self.referenced.iter().filter_map(pick).collect()
     }
 

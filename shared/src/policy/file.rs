@@ -43,7 +43,7 @@ impl PolicyFile {
 
     /// Whether any subject can be deleted without a person's order.
     pub(crate) fn has_unattended_deletions(&self) -> bool {
-        self.subjects.values().any(|kind| kind.members.is_some())
+        !self.additions.idle.is_empty() || self.subjects.values().any(|kind| kind.members.is_some())
     }
 
     pub(crate) fn secrets_mut(&mut self) -> Vec<&mut Secret> {

@@ -4,14 +4,17 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
+use super::action::Action;
 use super::borrowing::Sharing;
 use super::dataset::{Dataset, Source};
+use super::filter::Filter;
+use super::locator::Locator;
 use super::model::Policy;
+use super::placeholder::Placeholder;
 use super::rule::{FileReference, Rule};
-use super::selector::{Selector, Test};
+use super::selector::{Condition, Lookup, Selector, Term, Test};
 use super::subject::SubjectKind;
 use super::table::{KeySchema, Table};
-use super::template::Placeholder;
 use crate::base::USER;
 use crate::base::address::normalised;
 use crate::base::value::{Item, Path, Value};
@@ -25,49 +28,83 @@ pub struct Origin<'a> {
     pub paths: &'a [Path],
     /// Set if the values are its addresses.
     addresses_of: Option<&'a SubjectKind>,
-    /// Set if the value goes into a prefix. Whoever holds `a/b` then claims `a` too, since `a/` reaches their files.
+    /// Set if the value goes into a prefix, or another value follows it. Whoever holds `a/b` then claims `a` too.
     delimiter: Option<char>,
+    /// Set for the other way round: `a/b` and `c` give the same key as `a` and `b/c`, so whoever holds `a` claims `a/b`.
+    starts_before: Option<char>,
+    /// Set if the values are the subjects' own ids, which a filter can make equal.
+    is_id: bool,
+    case_filter: Option<Filter>,
+    /// Set if the values name files, each of which has many spellings.
+    locator: Option<&'a Locator>,
 }
 
 impl<'a> Origin<'a> {
     pub fn attribute(table: &'a Arc<Table>, dataset: Option<&'a Dataset>, path: &'a Path) -> Self {
-        Self { table, dataset, paths: std::slice::from_ref(path), addresses_of: None, delimiter: None }
+        Self {
+            table,
+            dataset,
+            paths: std::slice::from_ref(path),
+            addresses_of: None,
+            delimiter: None,
+            starts_before: None,
+            is_id: false,
+            case_filter: None,
+            locator: None,
+        }
     }
 
     /// Of a placeholder in a rule's `files`.
-    pub fn in_rule(rule: &'a Rule, selector: &Selector, placeholder: &'a Placeholder) -> Option<Self> {
+    pub fn in_rule(rule: &'a Rule, selector: &'a Selector, placeholder: &'a Placeholder) -> Option<Self> {
         Some(Self::attribute(&rule.table, None, placeholder.row_path()?).used_in(selector, placeholder))
     }
 
-    fn used_in(self, selector: &Selector, placeholder: &Placeholder) -> Self {
+    fn used_in(self, selector: &'a Selector, placeholder: &Placeholder) -> Self {
         let prefixes = selector.conditions().filter(|it| matches!(it.test, Test::BeginsWith(_)));
         let delimiter = prefixes.flat_map(|it| it.test.templates()).find_map(|it| it.delimiter_after(placeholder));
-        Self { delimiter, ..self }
+        let delimiter = delimiter.or_else(|| joint(selector, placeholder));
+        let case_filter =
+            selector.templates().find_map(|it| it.case_filter(placeholder)).filter(|_| !self.is_address());
+        Self { delimiter, case_filter, locator: selector.templates().find_map(|it| it.locator.as_ref()), ..self }
     }
 
     /// Tells it from every other origin, whatever the datasets are called. It is part of stored keys.
     pub fn name(&self) -> String {
         let paths = if self.is_address() { "addresses".to_owned() } else { format!("{{{}}}", self.paths[0]) };
-        format!("{} {paths}{}", self.table.label, String::from_iter(self.delimiter))
+        let form = self.case_filter.map(Filter::name).or(self.locator.map(|_| "file")).unwrap_or_default();
+        format!("{} {paths}{}{form}", self.table.label, String::from_iter(self.delimiter))
     }
 
     pub fn is_address(&self) -> bool {
         self.addresses_of.is_some()
     }
 
-    /// The text by which two values are compared.
-    pub fn comparable(&self, value: &Value) -> String {
+    pub fn is_id(&self) -> bool {
+        self.is_id
+    }
+
+    /// The value as it is written.
+    pub fn text_of(value: &Value) -> String {
         match value {
-            Value::S(text) if self.is_address() => normalised(text),
             Value::B(bytes) => String::from_utf8(bytes.0.clone()).unwrap_or_else(|_| hex::encode(&bytes.0)),
             _ => value.as_text().unwrap_or_default().to_owned(),
+        }
+    }
+
+    /// The text by which two values are compared.
+    pub fn comparable(&self, text: &str) -> String {
+        match (self.case_filter, self.locator) {
+            _ if self.is_address() => normalised(text),
+            (Some(filter), _) => filter.apply(text),
+            (_, Some(locator)) => locator.comparable(text),
+            (None, None) => text.to_owned(),
         }
     }
 
     /// What whoever has this attribute claims, as comparable texts.
     pub fn claims_by(&self, attribute: &Value) -> Vec<String> {
         let mut claims = Vec::new();
-        for text in attribute.identifiers().iter().map(|value| self.comparable(value)) {
+        for text in attribute.identifiers().iter().map(|value| self.comparable(&Self::text_of(value))) {
             let ends = self.delimiter.iter().flat_map(|delimiter| text.match_indices(*delimiter));
             claims.extend(ends.map(|(end, _)| text[..end].to_owned()));
             claims.push(text);
@@ -77,29 +114,82 @@ impl<'a> Origin<'a> {
 
     /// What the row claims. An address that is marked unverified could be anyone's typing, and claims nothing.
     pub fn claims_in(&self, row: &Item) -> Vec<String> {
-        let is_denied = self.verified_by().and_then(|path| path.get(row)).and_then(Value::as_flag) == Some(false);
-        let attributes = self.paths.iter().skip(usize::from(is_denied)).filter_map(|path| path.get(row));
-        attributes.flat_map(|attribute| self.claims_by(attribute)).collect()
+        if self.is_id {
+            return self
+                .dataset
+                .and_then(|it| it.selector.owner_of(row))
+                .map_or(Vec::new(), |id| self.claims_by(&Value::S(id)));
+        }
+        let is_denied = self.verified_by().and_then(|path| path.read(row)?.as_flag()) == Some(false);
+        let attributes = self.paths.iter().skip(usize::from(is_denied)).filter_map(|path| path.read(row));
+        attributes.flat_map(|attribute| self.claims_by(&attribute)).collect()
     }
 
     /// Every attribute that [`Self::claims_in`] reads.
     pub fn paths_read(&self) -> impl Iterator<Item = &Path> {
-        self.paths.iter().chain(self.verified_by())
+        self.paths
+            .iter()
+            .chain(self.verified_by())
+            .chain(self.dataset.filter(|_| self.is_id).into_iter().flat_map(|it| it.selector.paths()))
     }
 
     /// The table or index whose partition key is the value. Without one, only a scan finds who holds it.
-    /// No index finds an address in every case.
+    /// No index finds a value in every case, unless the app has put it there in one.
     pub fn keyed_source(&self) -> Option<Source> {
+        if let Some(profile) = self.dataset.filter(|_| self.is_id) {
+            let is_in_key = |it: &Condition| {
+                it.test.templates().any(|it| it.filters().next().is_some_and(|it| Some(it) == self.case_filter))
+            };
+            return profile.selector.find.iter().any(is_in_key).then(|| profile.source.clone());
+        }
         let is_key = |schema: &KeySchema| self.paths == [schema.partition.path()];
         let index = self.table.indexes.iter().find(|(_, schema)| is_key(schema)).map(|(name, _)| name.clone());
         let index = if is_key(&self.table.key) { None } else { Some(index?) };
-        (!self.is_address()).then(|| Source::Rows { table: self.table.clone(), index })
+        (!self.ignores_case()).then(|| Source::Rows { table: self.table.clone(), index })
     }
 
-    /// Whether a row may no longer show the value after day 0.
-    pub fn is_lost_on_day_zero(&self) -> bool {
-        self.dataset
-            .is_some_and(|it| it.hides_rows(&it.on_delete) || self.paths_read().any(|path| it.on_delete.touches(path)))
+    pub fn ignores_case(&self) -> bool {
+        self.is_address() || self.case_filter.is_some()
+    }
+
+    /// How to ask [`Self::keyed_source`] who holds the value. `None` if that could miss someone.
+    pub fn keyed_lookups(&self, text: &str) -> Option<Vec<Lookup>> {
+        if let Some(profile) = self.dataset.filter(|_| self.is_id) {
+            return Selector { find: profile.selector.find.clone(), filter: Vec::new() }
+                .bind(&|_| vec![Value::text(text)])
+                .ok();
+        }
+        let spellings = self.locator.map_or(Some(vec![text.to_owned()]), |locator| locator.spellings(text))?;
+        let is_key = |text| Condition {
+            path: self.paths[0].clone(),
+            test: Test::AnyOf(vec![Term::Text(text)]),
+            names_owner: true,
+        };
+        Some(spellings.into_iter().map(|text| Lookup { find: vec![is_key(text)], filter: Vec::new() }).collect())
+    }
+
+    /// Whether a row may no longer show the value after this dataset's day 0.
+    pub fn is_lost_by(&self, dataset: &Dataset) -> bool {
+        let is_own = self.dataset.is_some_and(|own| own.name == dataset.name);
+        dataset.source.table().is_some_and(|table| table.name == self.table.name)
+            && (self.paths_read().any(|path| dataset.on_delete.edits(path))
+                || (is_own && (dataset.on_delete == Action::Delete || dataset.hides_rows(&dataset.on_delete))))
+    }
+
+    pub fn is_lost_on_day_zero(&self, policy: &Policy) -> bool {
+        policy.datasets.iter().any(|dataset| self.is_lost_by(dataset))
+    }
+
+    /// The values by which someone else would reach the same rows as this one does.
+    pub fn rivals(&self, text: &str) -> Vec<String> {
+        match self.starts_before {
+            Some(delimiter) => text
+                .match_indices(delimiter)
+                .filter(|(end, _)| *end > 0)
+                .map(|(end, _)| text[..end].to_owned())
+                .collect(),
+            None => vec![text.to_owned()],
+        }
     }
 
     fn verified_by(&self) -> Option<&Path> {
@@ -111,12 +201,18 @@ impl Policy {
     /// The values that the ownership check asks about before the dataset is read or changed.
     pub(crate) fn checked_values<'a>(&'a self, dataset: &'a Dataset) -> Vec<(&'a Placeholder, Origin<'a>)> {
         let origin = |placeholder: &'a Placeholder| match placeholder {
+            Placeholder::Id(kind) => self.id_origin(kind),
             Placeholder::Email => self.address_origin(),
             Placeholder::Reference { dataset, path } => self.origin_at(dataset, path),
             _ => None,
         };
         let checked = dataset.selector.borrowed().into_iter().filter(|_| dataset.selector.sharing() == Sharing::Leave);
-        checked.filter_map(|it| Some((it, origin(it)?.used_in(&dataset.selector, it)))).collect()
+        both_ways(&dataset.selector, checked.filter_map(|it| Some((it, origin(it)?.used_in(&dataset.selector, it)))))
+    }
+
+    fn id_origin(&self, kind: &str) -> Option<Origin<'_>> {
+        let profile = self.profile(kind).ok()?;
+        Some(Origin { is_id: true, ..self.origin_at(&profile.name, &profile.selector.id_condition()?.0.path)? })
     }
 
     pub(crate) fn address_origin(&self) -> Option<Origin<'_>> {
@@ -151,5 +247,26 @@ impl Policy {
 /// The values that the ownership check asks about before a rule deletes these files.
 pub fn checked_files<'a>(rule: &'a Rule, files: &'a FileReference) -> Vec<(&'a Placeholder, Origin<'a>)> {
     let checked = files.selector.borrowed().into_iter().filter(|_| files.selector.sharing() == Sharing::Leave);
-    checked.filter_map(|it| Some((it, Origin::in_rule(rule, &files.selector, it)?))).collect()
+    both_ways(&files.selector, checked.filter_map(|it| Some((it, Origin::in_rule(rule, &files.selector, it)?))))
+}
+
+/// The delimiter between this value and the next, in a key that is made of several.
+fn joint(selector: &Selector, placeholder: &Placeholder) -> Option<char> {
+    let whole = selector.conditions().filter(|it| matches!(it.test, Test::AnyOf(_))).flat_map(|it| it.test.templates());
+    whole.filter(|it| it.placeholders().last() != Some(placeholder)).find_map(|it| it.delimiter_after(placeholder))
+}
+
+fn both_ways<'a>(
+    selector: &Selector,
+    checked: impl Iterator<Item = (&'a Placeholder, Origin<'a>)>,
+) -> Vec<(&'a Placeholder, Origin<'a>)> {
+    let with_reverse = |(placeholder, origin): (&'a Placeholder, Origin<'a>)| {
+        let reverse = joint(selector, placeholder).map(|it| Origin {
+            delimiter: None,
+            starts_before: Some(it),
+            ..origin.clone()
+        });
+        [origin].into_iter().chain(reverse).map(move |origin| (placeholder, origin))
+    };
+    checked.flat_map(with_reverse).collect()
 }

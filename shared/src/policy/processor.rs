@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::Secret;
-use super::template::{Placeholder, Template};
+use super::placeholder::Placeholder;
+use super::template::Template;
 
 #[derive(Debug, Clone)]
 pub struct Processor {

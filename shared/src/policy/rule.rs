@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::action::Action;
 use super::dataset::Source;
+use super::placeholder::Placeholder;
 use super::selector::{Lookup, Selector};
 use super::table::Table;
 use crate::base::time::{self, FiscalYearEnd, Period, Schedule, Time};
@@ -56,11 +57,18 @@ impl Rule {
         Source::Rows { table: self.table.clone(), index: None }
     }
 
+    /// The attributes that say whether a row is due, and which files go with it.
+    pub(crate) fn deciding_paths(&self) -> impl Iterator<Item = &Path> {
+        let of_files =
+            self.files.iter().flat_map(|files| files.selector.placeholders()).filter_map(Placeholder::row_path);
+        self.filter.paths().chain([&self.from]).chain(of_files)
+    }
+
     pub fn age(&self, row: &Item, now: Time) -> Age {
-        let Some(stored) = self.from.present(row).filter(|_| self.filter.matches(row)) else {
+        let Some(stored) = self.from.read_present(row).filter(|_| self.filter.matches(row)) else {
             return Age::NotDue;
         };
-        let Some(from) = time::parse_stored(stored) else {
+        let Some(from) = time::parse_stored(&stored) else {
             return Age::Unreadable;
         };
         let kept_until = match self.count_from {

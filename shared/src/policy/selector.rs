@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::borrowing::{Borrowing, Sharing};
-use super::template::{Literal, Placeholder, Template};
-use crate::base::value::{Item, Path, Value};
+use super::literal::Literal;
+use super::placeholder::Placeholder;
+use super::template::Template;
+use crate::base::value::{Check, Choice, Item, Path, Value};
 
 /// As the policy writes it, with placeholders.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -52,6 +54,11 @@ impl<V> Selector<V> {
         self.find.iter().chain(&self.filter)
     }
 
+    /// Whether a condition goes into a list, or tests a map's keys.
+    pub(crate) fn is_plural(&self) -> bool {
+        self.paths().any(Path::is_plural)
+    }
+
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.conditions().map(|condition| &condition.path)
     }
@@ -59,12 +66,29 @@ impl<V> Selector<V> {
 
 impl Lookup {
     pub fn matches(&self, row: &Item) -> bool {
-        self.conditions().all(|condition| condition.test.passes(condition.path.present(row)))
+        self.conditions().all(|condition| condition.path.any(row, |value| condition.test.passes(value)))
+    }
+
+    /// The elements and keys that the conditions choose.
+    pub(crate) fn choice(&self) -> Choice<'_> {
+        Choice::new(self.conditions().map(|it| (&it.path, &it.test as &dyn Check)))
+    }
+
+    /// Also takes the values of another lookup of the same dataset.
+    pub(crate) fn widen(&mut self, other: &Self) {
+        for (ours, theirs) in
+            self.filter.iter_mut().zip(&other.filter).filter(|(ours, theirs)| ours.path == theirs.path)
+        {
+            if let (Test::AnyOf(terms), Test::AnyOf(more)) = (&mut ours.test, &theirs.test) {
+                terms.extend(Vec::from_iter(more.iter().filter(|term| !terms.contains(term)).cloned()));
+            }
+        }
     }
 }
 
-impl Test<Term> {
+impl Check for Test<Term> {
     fn passes(&self, value: Option<&Value>) -> bool {
+        let value = value.filter(|value| **value != Value::Null);
         match self {
             Self::AnyOf(terms) => terms.iter().any(|term| match term {
                 Term::Exact(exact) => value == Some(exact),
@@ -114,34 +138,18 @@ impl Selector {
     /// The values by which it finds rows and that someone else could hold too. There are none if every row must
     /// also have the subject's id.
     pub fn borrowed(&self) -> BTreeSet<&Placeholder> {
-        let has_id = |template: &Template| template.placeholders().any(|it| matches!(it, Placeholder::Id(_)));
-        if self.conditions().any(|condition| condition.names_owner && condition.test.templates().all(has_id)) {
+        if self
+            .conditions()
+            .any(|condition| condition.names_owner && condition.test.templates().all(Template::has_exact_id))
+        {
             return BTreeSet::new();
         }
-        self.templates().filter(|template| !has_id(template)).flat_map(Template::placeholders).collect()
+        self.templates().filter(|template| !template.has_exact_id()).flat_map(Template::placeholders).collect()
     }
 
     /// Whether the row could be anyone's in this selector. In doubt, it could.
     pub fn could_match(&self, row: &Item) -> bool {
         self.conditions().all(|condition| condition.could_match(row))
-    }
-
-    /// Whether [`Self::owner_of`] can read the subject's id off a row.
-    pub fn shows_owner(&self) -> bool {
-        self.conditions().any(|condition| condition.test.id_template().is_some())
-    }
-
-    /// The id of the subject whose row this is, if the row fits and shows it.
-    pub fn owner_of(&self, row: &Item) -> Option<String> {
-        let id = self.conditions().find_map(|condition| {
-            let (template, is_prefix) = condition.test.id_template()?;
-            let text = match condition.path.get(row)? {
-                Value::B(bytes) => std::str::from_utf8(&bytes.0).ok()?,
-                value => value.as_text()?,
-            };
-            template.capture(text, is_prefix)
-        })?;
-        self.could_match(row).then(|| id.to_owned())
     }
 }
 
@@ -157,7 +165,7 @@ impl Condition {
     }
 
     pub fn could_match(&self, row: &Item) -> bool {
-        self.test.could_pass(self.path.present(row))
+        self.path.any(row, |value| self.test.could_pass(value.filter(|value| **value != Value::Null)))
     }
 }
 
@@ -181,10 +189,6 @@ impl Test {
             Self::BeginsWith(Literal::Text(template)) => Some((template, true)),
             _ => None,
         }
-    }
-
-    fn id_template(&self) -> Option<(&Template, bool)> {
-        self.template().filter(|_| matches!(self.placeholders().as_slice(), [Placeholder::Id(_)]))
     }
 
     /// The test, if it has no placeholder.

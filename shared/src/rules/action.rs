@@ -1,15 +1,17 @@
 //! What an action of the policy means for one row. Applying the result a second time changes nothing.
 
+use std::cell::Cell;
 use std::collections::BTreeSet;
 
 use aws_lc_rs::hmac;
 
 use super::change::{Change, Edited, Effect};
 use super::identity::Identity;
+use crate::base::Subject;
 use crate::base::keys::mac;
 use crate::base::time::{Time, parse_stored, rfc3339};
-use crate::base::value::{Item, Json, Path, Value};
-use crate::policy::{Action, HASHED, Literal, Operation, Placeholder, Table};
+use crate::base::value::{Item, Json, Path, Value, Write, rewrite};
+use crate::policy::{Action, HASHED, Literal, Lookup, Operation, Placeholder, Table, Template};
 
 const HASH_DIGITS: usize = 64;
 
@@ -34,7 +36,7 @@ pub enum Times {
 /// One or more actions, done as one.
 pub struct RowAction<'a> {
     deletes: bool,
-    operations: Vec<(&'a Path, &'a Operation, FixedValues<'a>)>,
+    operations: Vec<(Path, &'a Operation, FixedValues<'a>)>,
     identity: Option<&'a Identity>,
     times: Times,
 }
@@ -45,12 +47,17 @@ impl<'a> RowAction<'a> {
         let mut operations: Vec<(&Path, &Operation, FixedValues)> = Vec::new();
         for (action, fixed) in actions {
             // An earlier edit of a whole map stays, since a later one may cover only part of it.
-            let is_covered = |earlier: &Path| {
-                action.operations().iter().any(|(later, _)| earlier.segments().starts_with(later.segments()))
-            };
+            let is_covered = |earlier: &Path| action.operations().iter().any(|(later, _)| earlier.is_within(later));
             operations.retain(|(path, ..)| !is_covered(path));
             operations.extend(action.operations().iter().map(|(path, operation)| (path, operation, *fixed)));
         }
+        let own_key = |written: &str| {
+            let Subject { kind, id } = &identity?.subject;
+            let template = Template::parse(written, std::slice::from_ref(kind)).ok().filter(Template::has_exact_id)?;
+            template.render(&|placeholder| matches!(placeholder, Placeholder::Id(_)).then(|| id.clone()))
+        };
+        let operations =
+            operations.into_iter().map(|(path, operation, fixed)| (path.filled(&own_key), operation, fixed)).collect();
         Self { deletes: actions.iter().any(|(action, _)| **action == Action::Delete), operations, identity, times }
     }
 
@@ -62,29 +69,43 @@ impl<'a> RowAction<'a> {
         self.deletes
     }
 
+    /// Whether what it changes depends on which elements or keys the lookup chooses.
+    pub fn edits_elements(&self) -> bool {
+        !self.deletes && self.operations.iter().any(|(path, ..)| path.is_plural())
+    }
+
     /// `None` if the row is already as it should be. `table` is `None` for a file.
-    pub fn change(&self, table: Option<&Table>, row: &Item) -> Option<Change> {
+    pub fn change(&self, table: Option<&Table>, row: &Item, lookup: &Lookup) -> Option<Change> {
+        self.change_as_if(table, row, row, lookup)
+    }
+
+    /// Changes `row` to what the action would make of `basis`.
+    pub fn change_as_if(&self, table: Option<&Table>, basis: &Item, row: &Item, lookup: &Lookup) -> Option<Change> {
         if self.deletes {
             return Some(Change { effect: Effect::Delete, rests_on: BTreeSet::new() });
         }
-        let after = self.edited(table?, row);
-        let differing: Vec<_> = self.operations.iter().filter(|(path, ..)| path.get(row) != path.get(&after)).collect();
-        if differing.iter().all(|(path, operation, fixed)| self.accepts(path.present(row), operation, fixed)) {
-            return None;
-        }
-        let paths = differing.iter().map(|(path, ..)| path.writable(row)).collect();
+        let after = self.edited(table?, basis, lookup)?;
+        let written = self.operations.iter().map(|(path, ..)| path.writable(row));
+        let paths = written.filter(|path| path.get(row) != path.get(&after)).collect();
         Some(Change::edit(outermost_edits(&paths, row, &after))?.resting_on(self.paths_read()))
     }
 
-    /// The row after every operation.
-    fn edited(&self, table: &Table, row: &Item) -> Item {
-        let mut after = row.clone();
-        for (path, operation, fixed) in &self.operations {
-            let new = self.new_value(table, row, path.get(&after), operation, fixed);
-            // DynamoDB refuses NULL in an index key.
-            path.put(&mut after, new.filter(|new| *new != Value::Null || table.key_attribute(path).is_none()));
-        }
-        after
+    /// The row after every operation. `None` if it needs none of them.
+    fn edited(&self, table: &Table, row: &Item, lookup: &Lookup) -> Option<Item> {
+        let (mut after, is_needed) = (row.clone(), &Cell::new(false));
+        let writes = Vec::from_iter(self.operations.iter().map(|(path, operation, fixed)| {
+            move |old: Option<&Value>| {
+                // DynamoDB refuses NULL in an index key.
+                let new = self
+                    .new_value(table, row, old, operation, fixed)
+                    .filter(|new| *new != Value::Null || table.key_attribute(path).is_none());
+                is_needed.set(is_needed.get() || (new.as_ref() != old && !self.accepts(old, operation, fixed)));
+                new
+            }
+        }));
+        let paths = self.operations.iter().map(|(path, ..)| path.rest());
+        rewrite(&mut after, &Vec::from_iter(paths.zip(writes.iter().map(|write| write as Write))), &lookup.choice());
+        is_needed.get().then_some(after)
     }
 
     /// Whether `old` may stay, since it differs from what the operation writes only by a time or a forgotten UUID.
@@ -121,7 +142,7 @@ impl<'a> RowAction<'a> {
                 Placeholder::NowMillis => Some(Value::N(fixed.now.timestamp_millis().to_string())),
                 Placeholder::RestoreBy => fixed.restore_by.map(|time| Value::S(rfc3339(time))),
                 Placeholder::Uuid => Some(Value::S(uuid(fixed.seed, table, row))),
-                Placeholder::Row(path) => path.get(row).cloned(),
+                Placeholder::Row(path) => path.read_present(row),
                 own => self.identity?.values(own).into_iter().next(),
             })),
         }
@@ -183,7 +204,7 @@ mod tests {
         let policy = policy_with_notes(&format!("on_erase = {edit}"));
         let fixed = FixedValues { now: time("2026-06-01"), restore_by: None, seed: "seed", hash_key: "key" };
         let action = RowAction::new(&[(&policy.dataset("notes").unwrap().on_erase, fixed)], None, times);
-        match action.change(Some(&policy.tables["app"]), row).map(|change| change.effect) {
+        match action.change(Some(&policy.tables["app"]), row, &Lookup::default()).map(|change| change.effect) {
             Some(Effect::Edit(edits)) => edits,
             Some(Effect::Delete) => panic!("an edit deleted the row"),
             None => Vec::new(),
@@ -230,6 +251,16 @@ mod tests {
         let made = edits("{ set = { 'flags.state.deleted' = true } }", &Item::new(), Times::Overwrite);
         let now = row(json!({"flags": {"state": {"deleted": true}, "digest_sent": true}}));
         assert_eq!(Edited::apply(&Edited::undo(&made, &now), &now), row(json!({"flags": {"digest_sent": true}})));
+    }
+
+    #[test]
+    fn json_text_keeps_its_order_and_its_numbers() {
+        let before = row(
+            json!({"log": r#"{"z": 1.10, "to": "ida", "list": [{"b": 1e3, "a": 2}], "big": 12345678901234567890123}"#}),
+        );
+        let expected = r#"{"z":1.10,"list":[{"b":1e3,"a":null}],"big":12345678901234567890123}"#;
+        assert_eq!(edited("{ remove = ['log.to'], null = ['log.list[].a'] }", &before), row(json!({"log": expected})));
+        assert_eq!(edits("{ remove = ['log.absent'] }", &before, Times::Overwrite), []);
     }
 
     #[test]

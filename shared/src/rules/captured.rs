@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::identity::Identity;
-use crate::base::value::Path;
+use crate::base::value::{Item, Path};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct CapturedIdentity {
@@ -38,7 +38,14 @@ pub struct CapturedIdentity {
 #[serde(rename_all = "snake_case")]
 pub enum Cause {
     Ordered,
+    /// Ordered with no mail, and with no way back but through an operator.
+    Final,
     Abandoned,
+    /// `seen` has the profile's attributes that the rule went by, as they were before day 0.
+    Idle {
+        rule: String,
+        seen: Item,
+    },
 }
 
 impl CapturedIdentity {
@@ -55,6 +62,17 @@ impl CapturedIdentity {
             other_addresses: Vec::new(),
             shared_before: None,
             is_stopped_by_flag: false,
+        }
+    }
+
+    pub fn is_final(&self) -> bool {
+        self.cause == Some(Cause::Final)
+    }
+
+    pub fn set_cause(&mut self, cause: Cause) {
+        self.cause = Some(cause);
+        if self.is_final() {
+            self.identity.contacts.clear();
         }
     }
 

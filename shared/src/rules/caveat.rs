@@ -30,11 +30,14 @@ pub enum CaveatKind {
     ProcessorSkipped,
     TraceFound,
     NotGivenBack,
+    /// It outlasts its cycle, since every later erasure misses those rows too.
+    Stranded,
+    ForeignUrl,
     #[serde(rename = "left_as_shared")]
     Shared,
 }
 
-/// A subject's caveats. They end with the cycle in which they were made.
+/// A subject's caveats. All but one kind end with the cycle in which they were made.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Caveats {
     pub cycle: u32,
@@ -50,6 +53,9 @@ pub struct Leftovers {
     /// Edited, and still holding the subject's address.
     pub with_address: u64,
     pub of_wrong_type: u64,
+    /// Stored URLs that are not of the dataset's bucket.
+    #[serde(default)]
+    pub foreign_urls: u64,
 }
 
 impl Caveat {
@@ -82,6 +88,12 @@ impl Caveat {
             CaveatKind::NotGivenBack => {
                 format!("The earlier {about} was not given back, since another account has it now.")
             }
+            CaveatKind::Stranded => format!(
+                "{about}: a restore left {count} under an address or handle that another account had taken. They are no longer found as this one's."
+            ),
+            CaveatKind::ForeignUrl => {
+                format!("{about}: {} to another host or bucket, where nothing was touched.", counted(count, "link"))
+            }
             CaveatKind::Shared => format!("{about}: {count} left, as shared with another account."),
         }
     }
@@ -90,7 +102,7 @@ impl Caveat {
 impl CaveatKind {
     /// Whether mails and pages say it. The receipt says every kind.
     pub(crate) fn is_for_the_user(self) -> bool {
-        matches!(self, Self::NoDataFound | Self::NotGivenBack)
+        matches!(self, Self::NoDataFound | Self::NotGivenBack | Self::Stranded)
     }
 }
 
@@ -116,6 +128,7 @@ impl Leftovers {
             (CaveatKind::Shared, self.shared()),
             (CaveatKind::AddressRemains, self.with_address),
             (CaveatKind::WrongType, self.of_wrong_type),
+            (CaveatKind::ForeignUrl, self.foreign_urls),
         ];
         counts
             .into_iter()
@@ -130,6 +143,7 @@ impl std::ops::AddAssign for Leftovers {
         self.shared_by_value += other.shared_by_value;
         self.with_address += other.with_address;
         self.of_wrong_type += other.of_wrong_type;
+        self.foreign_urls += other.foreign_urls;
     }
 }
 

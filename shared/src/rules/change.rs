@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::undo::taken_back;
 use crate::base::value::{Item, Path, Value};
 use crate::policy::Table;
 
@@ -31,26 +32,20 @@ pub struct Edited {
 impl Edited {
     /// The edits that take these back, wherever the row still holds what they wrote.
     pub fn undo(edits: &[Self], row: &Item) -> Vec<Self> {
-        edits.iter().filter(|edit| edit.path.writable(row) == edit.path).flat_map(|edit| edit.undone(row)).collect()
+        edits.iter().filter(|edit| edit.path.writable(row) == edit.path).filter_map(|edit| edit.undone(row)).collect()
     }
 
-    /// If the app has written into a map of ours, each leaf is taken back by itself.
-    fn undone(&self, row: &Item) -> Vec<Self> {
-        let (now, nothing) = (self.path.get(row), Item::new());
-        if now == self.new.as_ref() {
-            return vec![Self { path: self.path.clone(), old: self.new.clone(), new: self.old.clone() }];
-        }
-        let (Some(Value::M(_)), Some(Value::M(new))) = (now, &self.new) else {
-            return Vec::new();
-        };
-        let old = if let Some(Value::M(old)) = &self.old { old } else { &nothing };
-        let names = BTreeSet::from_iter(old.keys().chain(new.keys()).filter(|name| old.get(*name) != new.get(*name)));
-        let leaf = |name: &String| Self {
-            path: self.path.join(name),
-            old: old.get(name).cloned(),
-            new: new.get(name).cloned(),
-        };
-        names.into_iter().flat_map(|name| leaf(name).undone(row)).collect()
+    fn undone(&self, row: &Item) -> Option<Self> {
+        let now = self.path.get(row);
+        let back = taken_back(self.old.as_ref(), self.new.as_ref(), now);
+        (back.as_ref() != now).then(|| Self { path: self.path.clone(), old: now.cloned(), new: back })
+    }
+
+    /// The row with every old value in place, whatever it holds now.
+    pub(crate) fn revert(edits: &[Self], row: &Item) -> Item {
+        let mut row = row.clone();
+        edits.iter().for_each(|edit| edit.path.put(&mut row, edit.old.clone()));
+        row
     }
 
     /// The row as it is after the edits.

@@ -48,5 +48,7 @@ impl fmt::Display for Scope {
 
 /// A value that is not plainly off, such as a case number, is a hold.
 pub fn has_flag(kind: &SubjectKind, profile: &Item) -> bool {
-    kind.hold_flag.as_ref().and_then(|flag| flag.get(profile)).is_some_and(|value| value.as_flag() != Some(false))
+    kind.hold_flag
+        .as_ref()
+        .is_some_and(|flag| flag.any(profile, |value| value.is_some_and(|it| it.as_flag() != Some(false))))
 }

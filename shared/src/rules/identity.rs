@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::note::NoteKind;
 use crate::base::address::normalised;
 use crate::base::time::parse_stored;
-use crate::base::value::{Item, Value};
+use crate::base::value::{Check, Choice, Item, Value, narrowed};
 use crate::base::{Result, Subject};
 use crate::policy::{Binding, Dataset, Lookup, Placeholder, Policy, Prefixes, SubjectKind};
 
@@ -61,6 +61,16 @@ impl Identity {
         }
     }
 
+    /// Like [`Self::values`], and a reference to any dataset but the profile is read from `parent`.
+    pub(crate) fn values_with(&self, profile: &str, parent: &Item, placeholder: &Placeholder) -> Vec<Value> {
+        match placeholder {
+            Placeholder::Reference { dataset, path } if dataset != profile => {
+                Vec::from_iter(parent.get(&path.to_string()).cloned())
+            }
+            own => self.values(own),
+        }
+    }
+
     /// Refuses a subject whose data could not be told from someone else's.
     pub fn refuse_unsafe(&self, policy: &Policy) -> Result<()> {
         let mut datasets = policy.datasets_of(&self.subject.kind).into_iter();
@@ -81,12 +91,7 @@ impl Identity {
         prefixes: Prefixes,
     ) -> Result<Vec<(Lookup, Binding<'d>)>> {
         let profile = &policy.kind(&self.subject.kind)?.profile;
-        let bindings = dataset.selector.bindings(&|placeholder| match placeholder {
-            Placeholder::Reference { dataset, path } if dataset != profile => {
-                parent.get(&path.to_string()).cloned().into_iter().collect()
-            }
-            own => self.values(own),
-        })?;
+        let bindings = dataset.selector.bindings(&|placeholder| self.values_with(profile, parent, placeholder))?;
         let bind = |binding| Ok(dataset.selector.bind_one(&binding, prefixes)?.map(|lookup| (lookup, binding)));
         bindings.into_iter().filter_map(|binding| bind(binding).transpose()).collect()
     }
@@ -94,8 +99,11 @@ impl Identity {
 
 /// The current address, and the former ones.
 pub fn listed_addresses(kind: &SubjectKind, profile: &Item) -> (Vec<String>, Vec<String>) {
+    // Where each address in a list has its own mark, only the verified ones count.
+    let marks = kind.email_verified.iter().map(|path| (path, &IsVerified as &dyn Check));
+    let profile = &narrowed(profile.clone(), &Choice::new(marks));
     let mut lists = kind.email.iter().map(|path| {
-        let values = path.get(profile).map(Value::identifiers).unwrap_or_default();
+        let values = path.read(profile).map(|value| value.identifiers()).unwrap_or_default();
         values
             .iter()
             .filter_map(Value::as_text)
@@ -111,8 +119,22 @@ pub fn is_verified(kind: &SubjectKind, profile: &Item) -> Option<bool> {
     let Some(path) = &kind.email_verified else {
         return Some(true);
     };
-    let value = path.get(profile)?;
-    value.as_flag().or_else(|| parse_stored(value).map(|_| true))
+    match path.is_plural() {
+        true => Some(path.any(profile, |mark| IsVerified.passes(mark))),
+        false => says_verified(&*path.read(profile)?),
+    }
+}
+
+fn says_verified(mark: &Value) -> Option<bool> {
+    mark.as_flag().or_else(|| parse_stored(mark).map(|_| true))
+}
+
+struct IsVerified;
+
+impl Check for IsVerified {
+    fn passes(&self, mark: Option<&Value>) -> bool {
+        mark.and_then(says_verified) == Some(true)
+    }
 }
 
 pub fn spellings(address: &str) -> Vec<Value> {

@@ -34,6 +34,16 @@ impl KeyPattern {
         };
         Self { partition: pattern(&schema.partition, false), sort: schema.sort.as_ref().map(|it| pattern(it, true)) }
     }
+
+    /// Like [`Self::of`], and tells ElectroDB's entities apart. `[coverage] accept` cites the plain patterns.
+    pub fn of_entity(schema: &KeySchema, row: &Item, is_id: &dyn Fn(&str) -> bool) -> Self {
+        let plain = Self::of(schema, row, is_id);
+        let entity = |attribute: &KeyAttribute| Pattern::of_electrodb(row.get(&attribute.name)?.as_text()?, row);
+        Self {
+            partition: entity(&schema.partition).unwrap_or(plain.partition),
+            sort: schema.sort.as_ref().and_then(entity).or(plain.sort),
+        }
+    }
 }
 
 impl Pattern {
@@ -63,6 +73,39 @@ impl Pattern {
             pattern += &piece[word.len()..];
         }
         Self(pattern)
+    }
+
+    /// `$service#userid_7` and `$collection#note_1#noteid_7`: names, then each attribute's name with its value.
+    fn of_electrodb(key: &str, row: &Item) -> Option<Self> {
+        let text = |name: &str| row.get(name).and_then(Value::as_text);
+        let entity = text("__edb_e__").zip(text("__edb_v__")).map(|(name, version)| format!("{name}_{version}"));
+        let mut pieces = key.split('#');
+        let is_name = |name: &&str| {
+            name.starts_with('$') && name.chars().all(|it| it.is_ascii_alphanumeric() || "$_-".contains(it))
+        };
+        let mut pattern = pieces
+            .next()
+            .filter(is_name)
+            .filter(|name| *name != key || key.contains('_') || entity.is_some())?
+            .to_owned();
+        for piece in pieces {
+            let labels = row
+                .keys()
+                .filter_map(|name| piece.get(..=name.len()).filter(|it| it.eq_ignore_ascii_case(&format!("{name}_"))));
+            match labels.max_by_key(|label| label.len()) {
+                _ if entity.as_ref().is_some_and(|entity| entity.eq_ignore_ascii_case(piece)) => {
+                    pattern += &format!("#{piece}")
+                }
+                Some(label) => pattern += &format!("#{label}*"),
+                None if pattern.ends_with('*') => {}
+                None => pattern += "#*",
+            }
+        }
+        Some(Self(pattern))
+    }
+
+    pub fn text(&self) -> &str {
+        &self.0
     }
 
     /// All that comes before the first `*`.

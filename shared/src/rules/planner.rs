@@ -66,7 +66,7 @@ impl<'a> RowPlanner<'a> {
         if !lookup.matches(row) || self.profile.matching(row).is_some() {
             return None;
         }
-        let change = self.action.change(self.dataset.source.table().map(AsRef::as_ref), row)?;
+        let change = self.action.change(self.dataset.source.table().map(AsRef::as_ref), row, lookup)?;
         Some(change.resting_on(lookup.paths()))
     }
 }

@@ -3,6 +3,7 @@
 use aws_lc_rs::signature::{ED25519, KeyPair, UnparsedPublicKey};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -129,8 +130,10 @@ impl SignedReceipt {
             #[serde(default, rename = "caveats")]
             _caveats: Vec<Caveat>,
         }
-        let signed = serde_json::from_str::<Self>(text).map_err(not_one)?;
+        let signed: Self = read_field("", &serde_json::from_str(text).map_err(not_one)?)?;
         signed.read()?;
+        signed.caveats()?;
+        serde_json::from_str::<Self>(text).map_err(not_one)?;
         serde_json::from_str::<Strict>(text).map(|_| signed).map_err(not_one)
     }
 
@@ -138,16 +141,16 @@ impl SignedReceipt {
         let formats = [Receipt::FORMAT, Receipt::FORMAT_WITH_CAVEATS];
         if formats.iter().all(|format| self.receipt["format"] != *format) {
             return Err(Error::Unreadable(format!(
-                "this release reads only receipts of the format {}",
+                "this release reads only receipts whose `format` is {}",
                 formats.join(" or ")
             )));
         }
-        Ok(serde_json::from_value(self.receipt.clone())?)
+        read_field("receipt", &self.receipt)
     }
 
     /// What the receipt does not vouch for, beyond its `notes`.
     pub fn caveats(&self) -> Result<Vec<Caveat>> {
-        Ok(self.receipt.get("caveats").map(Vec::deserialize).transpose()?.unwrap_or_default())
+        self.receipt.get("caveats").map_or(Ok(Vec::new()), |caveats| read_field("receipt.caveats", caveats))
     }
 
     /// [`Receipt::in_words`], and then the caveats.
@@ -168,6 +171,18 @@ impl SignedReceipt {
             Err(_) => Err(Error::Unreadable("the signature does not match: the receipt has been altered".to_owned())),
         }
     }
+}
+
+/// A receipt holds nothing personal, so the error may quote it.
+fn read_field<T: DeserializeOwned>(field: &str, value: &Value) -> Result<T> {
+    serde_path_to_error::deserialize(value).map_err(|error| {
+        let path = format!("{field}.{}", error.path()).replace(".[", "[");
+        let place = Some(path.trim_matches('.'))
+            .filter(|it| !it.is_empty())
+            .map(|it| format!("in `{it}`, "))
+            .unwrap_or_default();
+        Error::Unreadable(format!("this is not a signed receipt: {place}{}", error.inner()))
+    })
 }
 
 fn canonical(value: &Value) -> String {

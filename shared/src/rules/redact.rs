@@ -1,12 +1,13 @@
 //! What an export leaves out of a row, and the names under which it says so.
 
 use super::identity::Identity;
-use super::secrets::is_secret;
+use super::search::Found;
+use super::secrets::{is_secret, is_secret_setting, secrets_in_url};
 use super::withheld::{Withheld, texts_in};
 use crate::base::Result;
 use crate::base::time::parse_text;
-use crate::base::value::{Item, Path, Value};
-use crate::policy::{Dataset, ExportRule, Policy, SubjectKind};
+use crate::base::value::{Check, Choice, Item, Path, Value, narrowed, picked};
+use crate::policy::{Dataset, ExportRule, Lookup, Policy, SubjectKind};
 
 pub struct Redaction<'a> {
     pub policy: &'a Policy,
@@ -19,15 +20,17 @@ pub struct Redaction<'a> {
 
 impl Redaction<'_> {
     /// The row as the subject may see it. `None` if they may see none of it.
-    pub fn apply(&self, mut row: Item, withheld: &mut Withheld) -> Result<Option<Item>> {
+    pub fn apply(&self, Found { row, lookup }: Found, withheld: &mut Withheld) -> Result<Option<Item>> {
         let named: &[Path] = if let ExportRule::Only(paths) = &self.dataset.export { paths } else { &[] };
         let rules = || self.other_rules.iter().copied().chain([&self.dataset.export]);
-        for (kind, id) in self.profiles(&row) {
+        let profiles = self.profiles(&row);
+        let mut row = self.own_elements(row, &lookup, named);
+        for (kind, is_own) in profiles {
             // Listing the flag among the withheld names would give the hold away.
             if let Some(flag) = kind.hold_flag.as_ref().filter(|flag| !named.contains(flag)) {
                 self.omit(&mut row, flag, withheld);
             }
-            if named.is_empty() && (&kind.name, &id) != (&self.identity.subject.kind, &self.identity.subject.id) {
+            if named.is_empty() && !is_own {
                 row = only(&row, self.dataset.selector.conditions().filter(|it| it.names_owner).map(|it| &it.path));
             }
         }
@@ -52,18 +55,31 @@ impl Redaction<'_> {
         Ok(Some(withheld.scrubber()?.row(row)))
     }
 
-    /// Each subject whose profile the row is.
-    fn profiles(&self, row: &Item) -> Vec<(&SubjectKind, String)> {
+    /// Where the subject is found in a list or among a map's keys, the other elements are other people's. So is the rest
+    /// of a row of which the dataset reaches only those.
+    fn own_elements(&self, row: Item, lookup: &Lookup, named: &[Path]) -> Item {
+        let lists = Vec::from_iter(self.dataset.selector.owner_lists().filter_map(|it| it.path.collection()));
+        let on_lists = lookup.conditions().filter(|it| lists.iter().any(|list| it.path.is_within(list)));
+        let row = narrowed(row, &Choice::new(on_lists.map(|it| (&it.path, &it.test as &dyn Check))));
+        match self.dataset.reaches_elements_only() && named.is_empty() {
+            true => self.dataset.source.key_of(&row).into_iter().chain(only(&row, &lists)).collect(),
+            false => row,
+        }
+    }
+
+    /// Each kind of subject of which the row is a profile, and whether it is this subject's own.
+    fn profiles(&self, row: &Item) -> Vec<(&SubjectKind, bool)> {
         let owner = |kind: &SubjectKind| {
             let profile = self.policy.profile(&kind.name).ok()?;
-            profile.selector.owner_of(row).filter(|_| profile.source.place() == self.dataset.source.place())
+            profile.selector.owner_of(row).filter(|_| profile.source.place() == self.dataset.source.place())?;
+            Some(kind.name == self.identity.subject.kind && profile.selector.is_of(row, &self.identity.subject.id))
         };
         self.policy.subjects.values().filter_map(|kind| Some((kind, owner(kind)?))).collect()
     }
 
     /// Says whether the attribute was there. A key or a time is omitted as clutter, and may show elsewhere.
     fn omit(&self, row: &mut Item, path: &Path, withheld: &mut Withheld) -> bool {
-        let Some(value) = path.get(row).cloned() else {
+        let Some(value) = path.read(row).map(|value| value.into_owned()) else {
             return false;
         };
         if self.dataset.source.table().is_none_or(|table| table.key_attribute(path).is_none()) {
@@ -81,9 +97,12 @@ impl Redaction<'_> {
 
     /// Takes out each credential that `only` does not name. Naming a map does not name the credentials in it.
     fn strip_map(&self, map: &mut Item, at: &[String], named: &[Path], withheld: &mut Withheld) {
+        let setting = map.keys().find(|attribute| is_secret_setting(map, attribute)).cloned();
         map.retain(|attribute, value| {
             let at = [at, std::slice::from_ref(attribute)].concat();
-            if !is_secret(attribute, value) || named.iter().any(|path| path.segments().starts_with(&at)) {
+            if !(is_secret(attribute, value) || setting.as_ref() == Some(attribute))
+                || named.iter().any(|path| path.segments().iter().filter(|it| *it != "[]").take(at.len()).eq(&at))
+            {
                 self.strip(value, &at, named, withheld);
                 return true;
             }
@@ -104,6 +123,8 @@ impl Redaction<'_> {
                     if stripped != whole {
                         *text = stripped.to_json_text();
                     }
+                } else if !named.iter().any(|path| path.segments() == at) {
+                    withheld.credentials.extend(secrets_in_url(text).map(str::to_owned));
                 }
             }
             _ => {}
@@ -112,13 +133,7 @@ impl Redaction<'_> {
 }
 
 fn only<'a>(row: &Item, paths: impl IntoIterator<Item = &'a Path>) -> Item {
-    let mut kept = Item::new();
-    for path in paths {
-        if let Some(value) = path.get(row) {
-            path.put(&mut kept, Some(value.clone()));
-        }
-    }
-    kept
+    picked(row, &Vec::from_iter(paths.into_iter().map(Path::rest)))
 }
 
 #[cfg(test)]
@@ -133,7 +148,10 @@ mod tests {
         let identity = &Identity::of(&Subject::new("user", "ana").unwrap());
         let redaction =
             Redaction { policy: &policy, identity, dataset: policy.dataset("notes").unwrap(), other_rules: Vec::new() };
-        (redaction.apply(row(json), &mut withheld).unwrap().unwrap(), Vec::from_iter(withheld.names))
+        (
+            redaction.apply(Found { row: row(json), lookup: Default::default() }, &mut withheld).unwrap().unwrap(),
+            Vec::from_iter(withheld.names),
+        )
     }
 
     #[test]
@@ -141,6 +159,13 @@ mod tests {
         let (left, withheld) = exported("", json!({"has_password": true, "API-Key": "k", "apps": [{"token": "t"}]}));
         assert_eq!(left, row(json!({"has_password": true, "apps": [{}]})));
         assert_eq!(withheld, ["notes.API-Key", "notes.apps.token"]);
+    }
+
+    #[test]
+    fn a_setting_that_is_named_as_a_credential_and_a_token_in_a_url_are_withheld() {
+        let all = json!({"list": [{"name": "password", "value": "x"}, {"name": "theme", "value": "dark"}], "url": "/in?a=1&token=47114711"});
+        let left = json!({"list": [{"name": "password"}, {"name": "theme", "value": "dark"}], "url": "/in?a=1&token=[withheld]"});
+        assert_eq!(exported("", all).0, row(left));
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Lookups, grouped into the reads that find their rows.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -15,6 +15,20 @@ pub struct Found {
     pub lookup: Arc<Lookup>,
 }
 
+impl Found {
+    /// Each row once, with a lookup that chooses all the elements that any of its lookups does.
+    pub(crate) fn merged(mut found: Vec<Self>) -> Vec<Self> {
+        found.dedup_by(|next, first| {
+            let is_same = first.lookup.is_plural() && next.row == first.row;
+            if is_same {
+                Arc::make_mut(&mut first.lookup).widen(&next.lookup);
+            }
+            is_same
+        });
+        found
+    }
+}
+
 /// Lookups, filed so that a row is compared with few of them.
 #[derive(Default)]
 pub struct Lookups {
@@ -24,18 +38,19 @@ pub struct Lookups {
 
 impl Lookups {
     pub fn add(&mut self, lookup: Lookup) {
+        let text = |term: &Term| if let Term::Text(text) = term { Some(text.clone()) } else { None };
         let owner = lookup.conditions().find_map(|condition| match &condition.test {
-            Test::AnyOf(terms) => match terms.as_slice() {
-                [Term::Text(text)] => Some((condition.path.clone(), text.clone())),
-                _ => None,
-            },
+            Test::AnyOf(terms) => {
+                Some((condition.path.clone(), terms.iter().map(text).collect::<Option<BTreeSet<_>>>()?))
+            }
             _ => None,
         });
-        match owner {
-            Some((path, text)) => self.by_owner.entry(path).or_default().entry(text).or_default(),
-            None => &mut self.others,
-        }
-        .push(Arc::new(lookup));
+        let lookup = Arc::new(lookup);
+        let Some((path, texts)) = owner else {
+            return self.others.push(lookup);
+        };
+        let by_text = self.by_owner.entry(path).or_default();
+        texts.into_iter().for_each(|text| by_text.entry(text).or_default().push(lookup.clone()));
     }
 
     pub fn matching(&self, row: &Item) -> Option<&Arc<Lookup>> {
@@ -43,8 +58,26 @@ impl Lookups {
     }
 
     pub fn all_matching<'a>(&'a self, row: &Item) -> impl Iterator<Item = &'a Arc<Lookup>> {
-        let filed = self.by_owner.iter().filter_map(|(path, by_text)| by_text.get(path.get(row)?.as_text()?));
-        filed.flatten().chain(&self.others).filter(|lookup| lookup.matches(row))
+        let mut filed: Vec<&Vec<Arc<Lookup>>> = Vec::new();
+        for (path, by_text) in &self.by_owner {
+            path.any(row, |value| {
+                let lookups = value.and_then(|value| by_text.get(value.as_text()?));
+                filed.extend(lookups.filter(|lookups| !filed.iter().any(|seen| std::ptr::eq(*seen, *lookups))));
+                false
+            });
+        }
+        filed.into_iter().flatten().chain(&self.others).filter(|lookup| lookup.matches(row))
+    }
+
+    /// The row with a lookup that matches it. If those choose elements, it comes once with each, for [`Found::merged`].
+    pub(crate) fn found(&self, row: Item) -> Vec<Found> {
+        let Some(lookup) = self.matching(&row).cloned() else {
+            return Vec::new();
+        };
+        match lookup.is_plural() {
+            true => self.all_matching(&row).map(|lookup| Found { row: row.clone(), lookup: lookup.clone() }).collect(),
+            false => vec![Found { row, lookup }],
+        }
     }
 }
 
@@ -66,6 +99,14 @@ impl Search {
     /// A scan for the rows that pass `filter`.
     pub fn scan(filter: Lookup) -> Self {
         Self { find: Vec::new(), lookups: Lookups { others: vec![Arc::new(filter)], ..Lookups::default() } }
+    }
+
+    /// Each key that a search for one file may mean.
+    pub(crate) fn file_keys(&self) -> Vec<&str> {
+        let Some(Test::AnyOf(terms)) = self.find.first().map(|condition| &condition.test) else {
+            return Vec::new();
+        };
+        terms.iter().filter_map(|term| if let Term::Text(key) = term { Some(key.as_str()) } else { None }).collect()
     }
 
     /// The object key or prefix of a search for files, and whether it is a prefix.

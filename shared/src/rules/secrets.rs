@@ -1,22 +1,22 @@
 //! Which attribute names hold a credential.
 
-use crate::base::value::Value;
+use crate::base::value::{Item, Value};
 use crate::base::words::words_in;
 
 /// A name is a credential's if it ends in one of these, without case, `_` or `-`.
 const ENDINGS: &str = "password passwd passphrase passcode pwhash pinhash secret secretkey accesskey token apikey keyhash \
     hashedkey privatekey encryptedkey encryptionkey signingkey sessionkey sessionid authkey credential totpseed totpkey \
     mfaseed mfakey otpseed otpkey otpcode recoverycode backupcode resetcode verificationcode verifycode \
-    confirmationcode authcode authorizationcode logincode mfacode pincode securityanswer codeverifier";
+    confirmationcode authcode authorizationcode logincode mfacode pincode securityanswer secretanswer codeverifier ";
 /// Or if its last word is one of these. They are too short to tell from the end of another word.
 const LAST_WORDS: &str = "otp totp pin pwd jwt salt cookie authorization";
 /// What may follow, as in `refreshTokenEnc`.
-const FORMS: &str =
-    "hash hashes hashed digest salt enc encrypted cipher ciphertext history value values b64 base64 raw json";
+const FORMS: &str = "hash hashes hashed digest salt enc encrypted cipher ciphertext history value values b64 base64 raw json \
+    old new previous current plain confirm confirmation uri";
 
 pub fn is_secret(attribute: &str, value: &Value) -> bool {
     let is_among = |word: &str, known: &str| known.split_whitespace().any(|known| known == word);
-    let mut words = words_in(attribute);
+    let mut words = words_in(attribute.trim_end_matches(|it: char| it.is_ascii_digit() && !attribute.ends_with("64")));
     let is_count = matches!(value, Value::N(_)) && words.last().is_some_and(|word| word.ends_with('s'));
     // `has_password = true` and `input_tokens = 120` give nothing away.
     if matches!(value, Value::Bool(_)) || is_count {
@@ -33,6 +33,7 @@ pub fn is_secret(attribute: &str, value: &Value) -> bool {
         if ends_so
             || is_among(last.strip_suffix('s').unwrap_or(last), LAST_WORDS)
             || attribute.eq_ignore_ascii_case("hash")
+            || ["pass", "hashedpass", "userpass"].contains(&letters.as_str())
         {
             return true;
         }
@@ -42,6 +43,21 @@ pub fn is_secret(attribute: &str, value: &Value) -> bool {
     }
 }
 
+/// Whether the map is a setting such as `{ name = "password", value = … }`, and this attribute its value.
+pub fn is_secret_setting(map: &Item, attribute: &str) -> bool {
+    let mut names = map.iter().filter(|(label, _)| ["name", "key"].iter().any(|it| label.eq_ignore_ascii_case(it)));
+    attribute.eq_ignore_ascii_case("value")
+        && names
+            .any(|(_, name)| name.as_text().zip(map.get(attribute)).is_some_and(|(name, value)| is_secret(name, value)))
+}
+
+/// The credentials in a URL's query.
+pub fn secrets_in_url(text: &str) -> impl Iterator<Item = &str> {
+    let query = text.split_once('?').filter(|_| !text.contains(char::is_whitespace)).map_or("", |(_, query)| query);
+    let pairs = query.split(['&', '#']).filter_map(|pair| pair.split_once('='));
+    pairs.filter(|(name, value)| is_secret(name, &Value::text(*value))).map(|(_, value)| value)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -49,9 +65,10 @@ mod tests {
     #[test]
     fn credentials_are_known_by_their_names() {
         let secret = "otp resetOtp otpHash resetCode salt hash pin sessionId accessKey totp_key mfaSeed credentials jwt \
-            access_token_encrypted refreshTokenEnc tokens apiKeys password_history password_hashes PASSWORDHASH API-Key";
-        let plain =
-            "zip_code content_hash shipping hairpin token_expires_at password_changed_at key sort_key status pinned";
+            access_token_encrypted refreshTokenEnc tokens apiKeys password_history password_hashes PASSWORDHASH API-Key \
+            password_old password2 pass passHash hashed_pass token2 secret_answer otp_uri";
+        let plain = "zip_code content_hash shipping hairpin token_expires_at password_changed_at key sort_key status pinned \
+            boarding_pass line2";
         let among = |names: &'static str, is: bool| {
             Vec::from_iter(names.split_whitespace().filter(|name| is_secret(name, &Value::text("x")) == is))
         };

@@ -134,7 +134,7 @@ impl<W> Job<W> {
 
 impl<W: Serialize + DeserializeOwned> Record for Job<W> {
     const SEALED: bool = true;
-    const FORMAT: u32 = 2;
+    const FORMAT: u32 = 3;
 
     fn due(&self) -> Option<(DueQueue, Time)> {
         let queue = match self.status {

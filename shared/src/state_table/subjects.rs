@@ -7,7 +7,7 @@ use super::table::StateTable;
 use super::transaction::Transaction;
 use crate::base::time::Time;
 use crate::base::{Result, Subject};
-use crate::rules::{CapturedIdentity, Caveats, Note, NoteKind, Request, SignedReceipt, State, Tombstone};
+use crate::rules::{CapturedIdentity, Caveats, Note, NoteKind, Request, SignedReceipt, State, Tombstone, Warning};
 
 impl Record for Tombstone {
     const SEALED: bool = false;
@@ -24,12 +24,21 @@ impl Record for Tombstone {
 
 impl Record for CapturedIdentity {
     const SEALED: bool = true;
-    const FORMAT: u32 = 2;
+    const FORMAT: u32 = 3;
 }
 
 impl Record for Caveats {
     const SEALED: bool = false;
-    const FORMAT: u32 = 2;
+    const FORMAT: u32 = 3;
+}
+
+impl Record for Warning {
+    const SEALED: bool = true;
+    const FORMAT: u32 = 3;
+
+    fn expires(&self) -> Option<Time> {
+        Some(self.lasts_until())
+    }
 }
 
 impl Record for Note {

@@ -38,14 +38,14 @@ pub(crate) fn count<'a>(
 ) -> Result<()> {
     let mut groups: BTreeMap<(String, String), u64> = BTreeMap::new();
     for row in rows {
-        let day =
-            rule.from.get(row).and_then(parse_stored).map(|time| time.date_naive().to_string()).unwrap_or_default();
-        let by: Item = rule
-            .tally
-            .iter()
-            .flatten()
-            .filter_map(|path| Some((path.to_string(), path.present(row)?.clone())))
-            .collect();
+        let day = rule
+            .from
+            .read(row)
+            .and_then(|from| parse_stored(&from))
+            .map(|time| time.date_naive().to_string())
+            .unwrap_or_default();
+        let by: Item =
+            rule.tally.iter().flatten().filter_map(|path| Some((path.to_string(), path.read_present(row)?))).collect();
         *groups.entry((day, serde_json::to_string(&Json(&by))?)).or_default() += 1;
     }
     for ((day, by), rows) in groups {

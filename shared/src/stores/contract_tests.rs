@@ -13,7 +13,7 @@ use crate::aws::Pacer;
 use crate::base::time::Clock;
 use crate::base::value::{Item, Value};
 use crate::base::{Error, Result, Subject};
-use crate::policy::{Dataset, Place};
+use crate::policy::{Dataset, Lookup, Place};
 use crate::rules::{Change, Edited, Identity, RowAction, Search};
 use crate::samples;
 
@@ -107,7 +107,7 @@ impl Filled {
 }
 
 fn deletion() -> Change {
-    RowAction::deletion().change(None, &Item::new()).unwrap()
+    RowAction::deletion().change(None, &Item::new(), &Lookup::default()).unwrap()
 }
 
 fn edit(from: &str, to: &str) -> Change {

@@ -52,8 +52,7 @@ impl<'a> Stores<'a> {
             true => store.scan(source, after, reading).await?,
             false => store.find(source, search, after, reading).await?,
         };
-        let found =
-            rows.into_iter().filter_map(|row| Some(Found { lookup: search.lookups.matching(&row)?.clone(), row }));
+        let found = rows.into_iter().flat_map(|row| search.lookups.found(row));
         Ok(Slice { found: found.collect(), more })
     }
 

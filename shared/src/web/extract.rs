@@ -9,7 +9,7 @@ use super::body::field;
 use super::session::authenticate;
 use crate::app::Offramp;
 use crate::base::{Actor, Error, Refusal, Result, Subject};
-use crate::features::subjects::{is_still_a_contact, members};
+use crate::features::subjects::{Directory, is_still_a_contact, members};
 use crate::rules::{Link, Order, Purpose, Token};
 
 /// From a signed-in user: about themselves, or, under `/api/subjects/{kind}/{id}`, about something that they own.
@@ -64,7 +64,7 @@ impl FromRequestParts<Offramp> for Operator {
         let arn = Caller::from_request_parts(parts, app).await?.iam_arn.filter(|arn| !arn.is_empty());
         let arn =
             arn.ok_or_else(|| Refusal::Forbidden.because("This route takes only requests that are signed with IAM."))?;
-        let subject = Subject::parse(&named(parts).await?.id.unwrap_or_default(), &app.policy)?;
+        let subject = Box::pin(Directory::new(app).find(&named(parts).await?.id.unwrap_or_default())).await?;
         Ok(Self(Order::new(subject, Actor::Operator(arn))))
     }
 }

@@ -1,7 +1,8 @@
 //! Values as plain JSON.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
+use indexmap::IndexMap;
 use serde::ser::Error as _;
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
@@ -64,5 +65,36 @@ impl Value {
     pub(crate) fn to_json_text(&self) -> String {
         // Writing a stored value to memory cannot fail.
         serde_json::to_string(&Json(self)).unwrap_or_default()
+    }
+
+    /// With the keys in the order that `earlier` has them, and every part that is unchanged just as it is written there.
+    pub(super) fn to_json_text_like(&self, earlier: &str) -> String {
+        let like = |value: &Self, raw: Option<&&RawValue>| {
+            raw.map_or_else(|| value.to_json_text(), |raw| value.to_json_text_like(raw.get()))
+        };
+        if serde_json::from_str(earlier).ok().and_then(|raw| Self::from_raw(raw, 0)).as_ref() == Some(self) {
+            return earlier.to_owned();
+        }
+        match self {
+            Self::M(map) => {
+                let fields: IndexMap<String, &RawValue> = serde_json::from_str(earlier).unwrap_or_default();
+                let names = fields.keys().chain(map.keys().filter(|name| !fields.contains_key(*name)));
+                let entry = |name: &String| {
+                    Some(format!("{}:{}", Self::text(name).to_json_text(), like(map.get(name)?, fields.get(name))))
+                };
+                format!("{{{}}}", Vec::from_iter(names.filter_map(entry)).join(","))
+            }
+            Self::L(list) => {
+                let elements: Vec<&RawValue> = serde_json::from_str(earlier).unwrap_or_default();
+                let unchanged: HashMap<Self, &RawValue> =
+                    elements.iter().filter_map(|raw| Some((Self::from_raw(raw, 0)?, *raw))).collect();
+                let texts = list
+                    .iter()
+                    .enumerate()
+                    .map(|(at, element)| like(element, unchanged.get(element).or(elements.get(at))));
+                format!("[{}]", Vec::from_iter(texts).join(","))
+            }
+            _ => self.to_json_text(),
+        }
     }
 }

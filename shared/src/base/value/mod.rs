@@ -1,8 +1,12 @@
 //! The app's data, exactly as DynamoDB holds it: no number ever passes through a float.
 
+mod choice;
+mod container;
 mod json;
 mod number;
 mod path;
+mod reading;
+mod writing;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,9 +14,11 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+pub use choice::{Check, Choice};
 pub use json::Json;
 pub use number::canonical_number;
 pub use path::Path;
+pub use writing::{Write, narrowed, picked, rewrite};
 
 pub type Item = BTreeMap<String, Value>;
 
@@ -60,22 +66,6 @@ impl Value {
             _ => true,
         });
         found
-    }
-
-    /// A list or set without some elements. `None` for a set that would be empty, which DynamoDB cannot hold.
-    pub(crate) fn without(mut self, goes: &dyn Fn(&Value) -> bool) -> Option<Self> {
-        match &mut self {
-            Self::L(list) => list.retain(|element| !goes(element)),
-            Self::Ss(set) => set.retain(|text| !goes(&Self::text(text))),
-            Self::Ns(set) => set.retain(|digits| !goes(&Self::N(digits.clone()))),
-            Self::Bs(set) => set.retain(|bytes| !goes(&Self::B(bytes.clone()))),
-            _ => {}
-        }
-        match &self {
-            Self::Ss(set) | Self::Ns(set) if set.is_empty() => None,
-            Self::Bs(set) if set.is_empty() => None,
-            _ => Some(self),
-        }
     }
 
     /// A flag as apps store it. `None` when the value is neither plainly on nor plainly off.

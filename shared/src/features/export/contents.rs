@@ -65,7 +65,12 @@ impl<'a> Contents<'a> {
         let (mut strict, all) = (Vec::new(), SubjectData { scans: None, ..data.clone() });
         for dataset in &datasets {
             let is_alone = datasets.iter().filter(|other| other.source.place() == dataset.source.place()).count() == 1;
-            if !is_alone && dataset.export != ExportRule::Omit(Vec::new()) {
+            // A like on one's own post must not keep the post out of the export.
+            let is_strict = match &dataset.export {
+                ExportRule::Omit(paths) => !paths.is_empty(),
+                ExportRule::Nothing | ExportRule::Only(_) => !dataset.reaches_elements_only(),
+            };
+            if !is_alone && is_strict {
                 let mut lookups = Lookups::default();
                 all.add_lookups(dataset, &mut lookups).await?;
                 strict.push((*dataset, lookups));
@@ -84,7 +89,7 @@ impl<'a> Contents<'a> {
             while let Some(page) = walk.next_page().await? {
                 for found in page.found {
                     let mut withheld = Withheld::default();
-                    let row = contents.redaction(dataset, &found.row).apply(found.row, &mut withheld)?;
+                    let row = contents.redaction(dataset, &found.row).apply(found, &mut withheld)?;
                     contents.withheld_names.extend(withheld.names);
                     credentials.extend(withheld.credentials);
                     omitted.extend(withheld.omitted);
@@ -148,8 +153,7 @@ impl Rows<'_, '_> {
     fn redacted(&self, mut page: Page, vanished: &Vanished) -> Result<Vec<Item>> {
         let Self { contents, dataset, .. } = *self;
         let Source::Files { bucket } = &dataset.source else {
-            let redact =
-                |found: Found| contents.redaction(dataset, &found.row).apply(found.row, &mut Withheld::default());
+            let redact = |found: Found| contents.redaction(dataset, &found.row).apply(found, &mut Withheld::default());
             return page.found.into_iter().filter_map(|found| redact(found).transpose()).collect();
         };
         page.found.retain(|file| contents.is_exported(dataset, &file.row));

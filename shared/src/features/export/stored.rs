@@ -50,8 +50,10 @@ pub async fn stored(app: &Offramp, subject: &Subject) -> Result<(Source, Vec<Ite
 /// A step of erasure.
 pub async fn remove_all(run: &mut Run<'_>, subject: &Subject) -> Step {
     let ((source, files), deletion) = (stored(run.app, subject).await?, RowAction::deletion());
-    let targets =
-        files.into_iter().map(|row| Target { row, decide: Box::new(|file| deletion.change(None, file)) }).collect();
+    let targets = files
+        .into_iter()
+        .map(|row| Target { row, decide: Box::new(|file| deletion.change(None, file, &Lookup::default())) })
+        .collect();
     let writer = Writer {
         engine: run.app.engine(),
         name: EARLIER_EXPORTS,

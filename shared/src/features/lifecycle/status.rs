@@ -63,7 +63,7 @@ pub async fn notes(app: &Offramp, subject: &Subject) -> Result<Vec<Note>> {
 
 /// The same, of the kinds that [`Note`] cannot hold.
 pub async fn caveats(app: &Offramp, subject: &Subject) -> Result<Vec<Caveat>> {
-    Ok(SubjectState::read(app, subject).await?.caveats().to_vec())
+    Ok(SubjectState::read(app, subject).await?.caveats())
 }
 
 /// What support sees.
@@ -106,8 +106,8 @@ pub async fn status_with_caveats(app: &Offramp, subject: &Subject) -> Result<(St
 
     let mut identify_by = IndexMap::new();
     for path in &app.policy.kind(&subject.kind)?.identify_by {
-        let value = profile.as_ref().and_then(|profile| path.get(profile));
-        identify_by.insert(path.to_string(), serde_json::to_value(value.map(Json))?);
+        let value = profile.as_ref().and_then(|profile| path.read(profile));
+        identify_by.insert(path.to_string(), serde_json::to_value(value.as_deref().map(Json))?);
     }
     let (data, mut datasets, mut leftovers) =
         (state.data(&identity, &Scans::default()), IndexMap::new(), IndexMap::new());

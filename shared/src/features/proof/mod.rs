@@ -2,6 +2,7 @@
 
 mod plan;
 mod receipt;
+mod rehearsal;
 mod replay;
 pub mod second_opinion;
 mod traces;
@@ -9,6 +10,7 @@ mod verify;
 
 pub use plan::{DatasetPlan, Plan, ProcessorPlan, plan, plan_with_caveats};
 pub use receipt::{earlier_receipts, public_key, receipt};
+pub use rehearsal::rehearse;
 pub use replay::{Replayable, queue_replay, replayable};
 pub use traces::Trace;
 pub use verify::{Depth, Examination, Verification, examine, verify};

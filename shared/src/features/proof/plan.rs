@@ -174,7 +174,9 @@ impl<'a> DryRun<'a> {
                 let last = match first.as_ref().map(|change| &change.effect).filter(|_| standing == State::Active) {
                     _ if gone.is_some() => None,
                     Some(Effect::Delete) => None,
-                    Some(Effect::Edit(edits)) => erasure.action.change(table, &Edited::apply(edits, &found.row)),
+                    Some(Effect::Edit(edits)) => {
+                        erasure.action.change_as_if(table, &found.row, &Edited::apply(edits, &found.row), &found.lookup)
+                    }
                     None => erasure.change(&found.lookup, &found.row),
                 };
                 last.iter().for_each(|change| tally(&mut plan.erasure, change));

@@ -69,7 +69,7 @@ impl<'a> TraceSearch<'a> {
                 it.basis.is_some()
                     && it.table.name == table.name
                     && it.filter.matches(row)
-                    && it.from.present(row).is_some()
+                    && it.from.read_present(row).is_some()
             })
         };
         for row in rows {

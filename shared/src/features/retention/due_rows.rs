@@ -27,11 +27,8 @@ pub fn uuid_seed(app: &Offramp) -> String {
 impl<'a> DueRows<'a> {
     pub fn new(app: &'a Offramp, rule: &'a Rule, now: Time, (seed, hash_key): (&'a str, &'a str)) -> Self {
         let fixed = FixedValues { now, restore_by: None, seed, hash_key };
-        let placeholders =
-            rule.files.iter().flat_map(|file| file.selector.placeholders()).chain(rule.then.placeholders());
-        let read = placeholders.filter_map(Placeholder::row_path);
-        let paths: Vec<&Path> =
-            rule.filter.paths().chain([&rule.from]).chain(rule.tally.iter().flatten()).chain(read).collect();
+        let read = rule.then.placeholders().into_iter().filter_map(Placeholder::row_path);
+        let paths: Vec<&Path> = rule.deciding_paths().chain(rule.tally.iter().flatten()).chain(read).collect();
         let mut only = app.policy.identifying_attributes(&rule.table);
         let edited = rule.then.operations().iter().map(|(path, _)| path);
         only.extend(paths.iter().copied().chain(edited).map(|path| path.root().to_owned()));
@@ -44,7 +41,8 @@ impl<'a> DueRows<'a> {
     }
 
     pub fn change(&self, row: &Item) -> Option<Change> {
-        let change = self.is_due(row).then(|| self.action.change(Some(&self.rule.table), row)).flatten()?;
+        let change =
+            self.is_due(row).then(|| self.action.change(Some(&self.rule.table), row, &self.rule.filter)).flatten()?;
         Some(change.resting_on(self.paths.iter().copied()))
     }
 

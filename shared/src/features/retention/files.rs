@@ -10,7 +10,7 @@ use crate::base::value::Item;
 use crate::base::{Error, Result, Subject, concurrent};
 use crate::engine::{Claimants, HoldCheck, Journal, Target, Writer};
 use crate::features::work::Run;
-use crate::policy::{Binding, FileReference, Prefixes, Rule, Source, checked_files};
+use crate::policy::{Binding, FileReference, Lookup, Origin, Prefixes, Rule, Source, checked_files};
 use crate::rules::{Counts, RowAction, Search};
 use crate::runner::Step;
 
@@ -56,15 +56,17 @@ pub async fn remove(
     let leaving = cleared.iter().map(|row| rule.table.key_of(row)).collect();
     for (reference, mut files) in rule.files.iter().zip(to_destroy) {
         for (placeholder, origin) in checked_files(rule, reference) {
-            let value = |file: &Named| file.binding.get(placeholder).map(|value| origin.comparable(value));
+            let value = |file: &Named| file.binding.get(placeholder).map(Origin::text_of);
             let (values, mut staying) =
                 (files.iter().filter_map(value).collect(), StayingRows { due, hold_check, leaving: &leaving });
             let claimed = run.wait_for(app.engine().claimed(&scans, &origin, &values, &mut staying)).await?;
             counts.kept +=
                 files.extract_if(.., |file| value(file).is_some_and(|it| claimed.contains(&it))).count() as u64;
         }
-        let targets =
-            files.into_iter().map(|it| Target { row: it.file, decide: Box::new(|file| deletion.change(None, file)) });
+        let targets = files.into_iter().map(|it| Target {
+            row: it.file,
+            decide: Box::new(|file| deletion.change(None, file, &Lookup::default())),
+        });
         let writer =
             Writer { engine: app.engine(), name, source: &source(reference), journal: Journal::None, tally: None };
         writer.write(run, hold_check, targets.collect()).await?;
@@ -118,9 +120,7 @@ async fn list<'a>(app: &Offramp, rule: &'a Rule, row: &Item) -> Result<Vec<Vec<N
     let mut listing = Vec::new();
     for reference in &rule.files {
         let (selector, mut files) = (&reference.selector, Vec::new());
-        for binding in
-            selector.bindings(&|hole| hole.row_path().and_then(|path| path.get(row)).cloned().into_iter().collect())?
-        {
+        for binding in selector.bindings(&|hole| Vec::from_iter(hole.value_in(row)))? {
             for search in Search::group(selector.bind_one(&binding, Prefixes::RefuseUnsafe)?) {
                 let found = app.stores().read_all(&search, &source(reference)).await?;
                 files.extend(found.into_iter().map(|found| Named { file: found.row, binding: binding.clone() }));

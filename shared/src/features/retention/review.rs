@@ -87,6 +87,14 @@ pub(crate) fn close_approval<'a>(run: &Run<'a>, list: &str, counts: Counts) -> R
     queue_drop(run.partition, &mut transaction, list, run.app.clock.now()).map(|()| transaction)
 }
 
+/// Records what a night's look for such deletions came to.
+pub(crate) fn close_look<'a>(run: &Run<'a>, counts: Counts) -> Result<Transaction<'a>> {
+    let mut transaction = run.app.state.transaction();
+    transaction
+        .put(&run.partition.key(format!("{}0", PartResult::OF_SEGMENT)), &PartResult { counts, files_deleted: 0 })?;
+    Ok(transaction)
+}
+
 /// A list waits once all of its segments are done, if it has any rows.
 fn waiting_in(app: &Offramp, partition: &Partition, name: &str) -> Result<Option<(Stored<RuleState>, Waiting)>> {
     let state = partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?;

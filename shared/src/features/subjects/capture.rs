@@ -6,10 +6,11 @@ use super::members;
 use super::state::SubjectState;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
+use crate::base::value::Path;
 use crate::base::{ProofMetric, Refusal, Result, Subject, address};
 use crate::engine::Scans;
 use crate::features::work::Run;
-use crate::policy::Placeholder;
+use crate::policy::{Action, Placeholder};
 use crate::rules::{CapturedIdentity, Caveat, CaveatKind, Identity, NoteKind, Order};
 
 /// What the operator is to be told of a capture.
@@ -45,8 +46,7 @@ impl CapturedIdentity {
             identity.contacts.extend(order.address.clone());
         }
         let owners = members::owners_with_contacts(app, &mut identity).await?;
-        let on_delete = &app.policy.profile(&subject.kind)?.on_delete;
-        let masked = on_delete.operations().iter().map(|(path, _)| path.clone()).collect();
+        let masked = edited_by(&app.policy.profile(&subject.kind)?.on_delete);
         let mut other_addresses = Identity::as_claimed(&app.policy, subject, profile.as_ref())?.addresses;
         other_addresses.extend(order.address.clone());
         other_addresses.retain(|address| !identity.addresses.contains(address));
@@ -84,15 +84,15 @@ impl CapturedIdentity {
         if app.policy.datasets.iter().flat_map(|dataset| dataset.selector.placeholders()).any(is_unknown)
             && let Some(mut row) = app.engine().profile(&self.identity.subject).await?
         {
-            let erased = profile.on_erase.operations().iter().map(|(path, _)| path);
+            let erased = &edited_by(&profile.on_erase);
             self.masked.iter().chain(erased).for_each(|path| path.put(&mut row, None));
             for (path, value) in profile.references(&row) {
                 self.identity.profile.entry(path).or_insert(value);
             }
         }
-        for (path, _) in profile.on_delete.operations() {
-            if !self.masked.contains(path) {
-                self.masked.push(path.clone());
+        for path in edited_by(&profile.on_delete) {
+            if !self.masked.contains(&path) {
+                self.masked.push(path);
             }
         }
         if known == (self.identity.profile.len(), self.masked.len()) {
@@ -146,4 +146,9 @@ pub fn require_contact(app: &Offramp, identity: &Identity) -> Result<()> {
          Verify your address, or write to {}.",
         app.policy.app.support_email
     )))
+}
+
+/// A list or map counts as a whole if some of its elements or keys are edited.
+fn edited_by(action: &Action) -> Vec<Path> {
+    action.operations().iter().map(|(path, _)| path.collection().unwrap_or(path.clone())).collect()
 }

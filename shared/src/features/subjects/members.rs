@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use super::state::SubjectState;
 use crate::app::Offramp;
-use crate::base::value::Value;
 use crate::base::{Refusal, Result, Subject, USER};
 use crate::engine::Scans;
 use crate::rules::{Identity, State, Tombstone};
@@ -38,12 +37,12 @@ async fn roster(app: &Offramp, identity: &Identity) -> Result<Roster> {
     let mut walk = app.engine().data_of(identity, &Scans::default()).walk(dataset)?;
     while let Some(page) = walk.next_page().await? {
         for row in page.found.iter().map(|found| &found.row) {
-            let Some(user) = members.user.get(row).and_then(Value::as_text).filter(|id| !id.trim().is_empty()) else {
+            let Some(user) = members.user.read_text(row).filter(|id| !id.trim().is_empty()) else {
                 roster.traced.extend(of_user.selector.owner_of(row).filter(|_| is_same_table));
                 continue;
             };
-            roster.everyone.insert(user.to_owned());
-            roster.owners.extend(members.owner.matches(row).then(|| user.to_owned()));
+            roster.everyone.insert(user.clone());
+            roster.owners.extend(members.owner.matches(row).then_some(user));
         }
     }
     Ok(roster)
@@ -112,7 +111,7 @@ pub async fn solely_owned(app: &Offramp, user: &Identity) -> Result<Vec<Subject>
         };
         let mut walk = app.engine().data_of(user, &Scans::default()).walk(app.policy.dataset(dataset)?)?;
         while let Some(page) = walk.next_page().await? {
-            let ids = page.found.iter().filter_map(|found| path.get(&found.row)).flat_map(Value::identifiers);
+            let ids = page.found.iter().filter_map(|found| path.read(&found.row)).flat_map(|ids| ids.identifiers());
             shared.extend(ids.filter_map(|id| Subject::new(&kind.name, id.as_text()?).ok()));
         }
     }

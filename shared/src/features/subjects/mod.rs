@@ -1,6 +1,7 @@
 //! What is known of one subject, in the state table and in the app.
 
 mod capture;
+mod directory;
 mod late_rows;
 mod mailbox;
 pub mod members;
@@ -8,6 +9,7 @@ mod state;
 
 pub use capture::Remarks;
 pub use capture::{current_identity, require_contact};
+pub use directory::Directory;
 pub use late_rows::{LateRows, late_rows};
 pub use mailbox::is_still_a_contact;
 pub use state::{SubjectState, retry_on_conflict};

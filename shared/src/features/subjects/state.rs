@@ -125,8 +125,10 @@ impl<'a> SubjectState<'a> {
         self.notes.iter().map(|note| note.record.clone()).filter(is_current).collect()
     }
 
-    pub fn caveats(&self) -> &[Caveat] {
-        if self.caveats.cycle == self.tombstone.cycle { &self.caveats.list } else { &[] }
+    pub fn caveats(&self) -> Vec<Caveat> {
+        let is_current =
+            |caveat: &&Caveat| self.caveats.cycle == self.tombstone.cycle || caveat.note == CaveatKind::Stranded;
+        self.caveats.list.iter().filter(is_current).cloned().collect()
     }
 
     /// With what a fresh read has found in place of the stored counts, while the subject can still be read.

@@ -17,6 +17,8 @@ const CONFIRMATION_LASTS: TimeDelta = TimeDelta::hours(24);
 pub enum Letter {
     ConfirmDeletion,
     Deleted(Deletion),
+    DeletedAsIdle(Deletion),
+    IdleWarning { delete_at: Time },
     Restored,
     ExportReady { file: String },
     ConfirmErasure,
@@ -30,7 +32,8 @@ impl Letter {
     pub fn name(&self) -> &'static str {
         match self {
             Self::ConfirmDeletion => "confirm_deletion",
-            Self::Deleted(_) => "deleted",
+            Self::Deleted(_) | Self::DeletedAsIdle(_) => "deleted",
+            Self::IdleWarning { .. } => "idle_warning",
             Self::Restored => "restored",
             Self::ExportReady { .. } => "export_ready",
             Self::ConfirmErasure => "confirm_erasure",
@@ -77,7 +80,9 @@ impl Letter {
                     "can_restore": !policy.deletion.restore.is_empty(),
                 })
             }
-            Self::Deleted(deletion) => json!({
+            Self::IdleWarning { delete_at } => json!({"delete_at": readable(*delete_at)}),
+            Self::Deleted(deletion) | Self::DeletedAsIdle(deletion) => json!({
+                "is_idle": matches!(self, Self::DeletedAsIdle(_)),
                 "deleted_at": readable(deletion.deleted_at),
                 "restore_by": readable(deletion.restore_by),
                 "purge_at": readable(deletion.purge_at),

@@ -2,11 +2,12 @@
 
 use super::keys;
 use super::node::{Node, all};
-use super::selectors::{Allowed, by_path, literal};
+use super::selectors::{Allowed, by_path, key_template, literal};
 use crate::base::value::{Path, Value};
 use crate::policy::action::{Action, Operation};
+use crate::policy::literal::Literal;
+use crate::policy::placeholder::Placeholder;
 use crate::policy::table::{KeyType, Table};
-use crate::policy::template::{Literal, Placeholder};
 
 /// `table` is `None` where the table could not be read; the edit is then checked on its own.
 pub fn action(node: &Node, table: Option<&Table>, allowed: Allowed) -> Option<Action> {
@@ -28,7 +29,9 @@ pub fn action(node: &Node, table: Option<&Table>, allowed: Allowed) -> Option<Ac
         return node.error("this edit changes nothing", "add set, null, remove or hash, or write \"keep\"");
     }
     for (position, (path, operation, node)) in steps.iter().enumerate() {
-        if let Some((earlier, ..)) = steps[..position].iter().find(|(earlier, ..)| earlier.overlaps(path)) {
+        if let Some((earlier, ..)) =
+            steps[..position].iter().find(|(earlier, ..)| earlier.is_within(path) || path.is_within(earlier))
+        {
             node.complain(format!("`{path}` and `{earlier}` are edited twice over"), "give each attribute one change");
         }
         for placeholder in operation.placeholders() {
@@ -37,6 +40,7 @@ pub fn action(node: &Node, table: Option<&Table>, allowed: Allowed) -> Option<Ac
                 node.complain(message, "read only attributes that this edit leaves alone");
             }
         }
+        path.keys().for_each(|(written, _)| drop(key_template(written, node, allowed)));
         if let Some(table) = table {
             check_keys(table, path, operation, node);
         }

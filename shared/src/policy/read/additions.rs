@@ -1,20 +1,62 @@
 //! The keys that a bare `Policy` has no field for.
 
-use super::node::Node;
-use crate::policy::additions::Additions;
+use std::sync::Arc;
 
-pub fn read(root: &Node) -> Option<Additions> {
+use super::node::Node;
+use super::sections::{at, named};
+use super::{keys, selectors};
+use crate::base::USER;
+use crate::policy::action::Action;
+use crate::policy::additions::Additions;
+use crate::policy::idle::IdleRule;
+use crate::policy::model::Policy;
+use crate::policy::rule::{Rule, Timing};
+
+/// `policy` is `None` if the rest of the file has errors.
+pub fn read(root: &Node, policy: Option<&Policy>) -> Option<Additions> {
+    let idle = named(root, "idle", |name, node| idle_rule(name, node, policy));
     let unattended_deletions = root.get("limits").map_or(Some(None), |limits| {
         limits.optional("unattended_deletions", |node| {
             u64::try_from(node.integer()?).ok().or_else(|| node.error("a count cannot be negative", "write 0 or more"))
         })
     });
-    Some(Additions { unattended_deletions: unattended_deletions?, ..Additions::default() })
+    Some(Additions { unattended_deletions: unattended_deletions?, idle, ..Additions::default() })
+}
+
+fn idle_rule(name: &str, node: &Node, policy: Option<&Policy>) -> Option<IdleRule> {
+    node.section(keys::IDLE)?;
+    let filter = node.optional("where", selectors::constant_filter);
+    let from = node.need("from", "\"last_seen_at\"").and_then(|node| node.single_path());
+    let after = node.need("after", "\"2y\"").and_then(|node| node.parsed());
+    let warn = node.optional("warn", Node::parsed);
+    let policy = policy?;
+    if node.get("warn").is_some() && policy.kind(USER).ok()?.email.is_empty() {
+        return at(node, &["warn"]).error(
+            "no warning can be sent, since [subjects.user] has no `email`",
+            "add it there, or leave `warn` out",
+        );
+    }
+    let rule = Rule {
+        name: name.to_owned(),
+        table: policy.profile(USER).ok()?.source.table()?.clone(),
+        filter: Arc::new(filter?.unwrap_or_default()),
+        from: from?,
+        count_from: None,
+        keep_for: after?,
+        then: Action::Delete,
+        files: Vec::new(),
+        tally: None,
+        review: false,
+        run: Timing::Nightly,
+        basis: None,
+    };
+    Some(IdleRule { rule, warn: warn? })
 }
 
 /// Reports each of them, for a caller that could only drop it.
 pub fn refuse_all(root: &Node) {
-    if let Some(node) = root.get("limits").and_then(|limits| limits.get("unattended_deletions")) {
+    let limit = root.get("limits").and_then(|limits| limits.get("unattended_deletions"));
+    for node in limit.into_iter().chain(root.get("idle")) {
         node.complain(format!("a bare `Policy` cannot hold `{}`", node.key), "load the file as a `PolicyFile`");
     }
 }

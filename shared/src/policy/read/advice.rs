@@ -1,20 +1,23 @@
 //! Warnings about a policy that is valid, and may cost or lose more than its author thinks.
 
-use super::node::Node;
+use super::node::{File, Node};
 use super::references::finder;
 use super::sections::at;
+use crate::base::Severity;
 use crate::base::value::Item;
 use crate::policy::action::Action;
 use crate::policy::dataset::{Dataset, Source};
 use crate::policy::model::Policy;
 use crate::policy::origin::{Origin, checked_files};
+use crate::policy::placeholder::Placeholder;
 use crate::policy::rule::Rule;
 use crate::policy::selector::{Condition, Term, Test};
-use crate::policy::template::Placeholder;
 
 pub fn give(root: &Node, policy: &Policy) {
+    warn_of_open_decisions(root.file);
     for dataset in &policy.datasets {
         warn_of_scans(&finder(root, dataset), policy.checked_values(dataset));
+        warn_of_others_elements(&at(root, &["datasets", &dataset.name]), dataset);
     }
     for rule in &policy.rules {
         let section = at(root, &["retention", &rule.name]);
@@ -26,16 +29,43 @@ pub fn give(root: &Node, policy: &Policy) {
     }
 }
 
+/// `offramp init` marks each guess that a person must look at.
+fn warn_of_open_decisions(file: &File) {
+    for (start, mark) in file.source.match_indices("# DECIDE") {
+        let (message, help) = ("a decision is still open here", "settle it, then take the mark out");
+        file.report(Severity::Warning, start..start + mark.len(), message.to_owned(), help.to_owned());
+    }
+}
+
 fn warn_of_scans(node: &Node, checked: Vec<(&Placeholder, Origin)>) {
     for (placeholder, origin) in checked.into_iter().filter(|(_, origin)| origin.keyed_source().is_none()) {
-        let help = match origin.is_address() {
-            true => "no index finds an address in every case; if no two accounts ever hold one".to_owned(),
+        let help = match origin.ignores_case() || origin.paths[0].to_string() != origin.paths[0].root() {
+            true if origin.is_address() => {
+                "no index finds an address in every case; if no two accounts ever hold one".to_owned()
+            }
+            true => "no index finds this value; if no two owners ever hold one".to_owned(),
             false => format!("declare an index on `{}`; or, if no two owners ever hold one value", origin.paths[0]),
         };
         node.warn(
             format!("to see whether someone else holds {placeholder}, a run scans `{}`", origin.table.label),
             format!("{help}, write shared = \"never\"; to act all the same, shared = \"take\""),
         );
+    }
+}
+
+fn warn_of_others_elements(section: &Node, dataset: &Dataset) {
+    for list in dataset.selector.owner_lists().filter_map(|condition| condition.path.collection()) {
+        let takes_all = |action: &Action| {
+            *action == Action::Delete || action.operations().iter().any(|(path, _)| list.is_within(path))
+        };
+        for (key, _) in
+            [("on_delete", &dataset.on_delete), ("on_erase", &dataset.on_erase)].iter().filter(|(_, it)| takes_all(it))
+        {
+            at(section, &[key]).warn(
+                format!("this takes everyone else in `{list}` too"),
+                "to take out this subject alone, `remove` the path with its `[]` or its key",
+            );
+        }
     }
 }
 
@@ -48,7 +78,7 @@ fn warn_of_orphans(node: &Node, policy: &Policy, rule: &Rule, parent: &Dataset) 
     if parent.is_profile {
         let message =
             format!("this deletes rows of `{}`, and leaves the rest of each {}'s data", parent.name, parent.kind);
-        return node.warn(message, "narrow it with `where`, and delete the subject as a whole");
+        return node.warn(message, "to delete whole accounts, write an [idle.NAME] section in its place");
     }
     for child in children.filter(|child| !is_reached_otherwise(child)) {
         let message =

@@ -1,6 +1,7 @@
 //! `[datasets.NAME]`, each on its own. `references` then relates them.
 
 use super::actions::{action, word};
+use super::files::{self, StoreUrls};
 use super::keys;
 use super::node::Node;
 use super::sections::at;
@@ -8,12 +9,12 @@ use super::selectors::{self, Allowed, SUBJECT};
 use super::tables::Tables;
 use crate::policy::action::Action;
 use crate::policy::dataset::{Dataset, ExportRule, Source};
+use crate::policy::placeholder::Placeholder;
 use crate::policy::selector::Selector;
-use crate::policy::template::Placeholder;
 
 const IN_EDITS: Allowed = Allowed(|placeholder| *placeholder != Placeholder::Address, "did you mean {user.email}?");
 
-pub fn read(name: &str, node: &Node, tables: &Tables) -> Option<Dataset> {
+pub fn read(name: &str, node: &Node, tables: &Tables, stores: &StoreUrls) -> Option<Dataset> {
     let is_files = node.get("bucket").is_some();
     node.section(if is_files { keys::FILE_DATASET } else { keys::ROW_DATASET })?;
     if matches!(name, "row" | "now") {
@@ -21,7 +22,7 @@ pub fn read(name: &str, node: &Node, tables: &Tables) -> Option<Dataset> {
     }
     let table = (!is_files).then(|| tables.named_in(node)).flatten();
     let found = if is_files {
-        selectors::files(node, SUBJECT).map(|(bucket, selector)| (Source::Files { bucket }, selector))
+        files::read(node, SUBJECT, stores).map(|(bucket, selector)| (Source::Files { bucket }, selector))
     } else {
         rows(node, table.clone().and_then(|table| selectors::source(node, table)))
     };
@@ -38,7 +39,7 @@ pub fn read(name: &str, node: &Node, tables: &Tables) -> Option<Dataset> {
     let on_erase = node.need("on_erase", "\"delete\"").and_then(|node| read_action(&node));
     let undo = node.optional("undo", Node::flag);
     let export = node.optional("export", export);
-    let deleted_marker = node.optional("deleted_marker", Node::parsed);
+    let deleted_marker = node.optional("deleted_marker", Node::single_path);
     let basis = node.optional("basis", Node::text);
     if on_erase == Some(Action::Keep) && node.get("basis").is_none() {
         at(node, &["on_erase"])
@@ -98,8 +99,8 @@ fn export(node: &Node) -> Option<ExportRule> {
         return Some(if node.flag()? { ExportRule::Omit(Vec::new()) } else { ExportRule::Nothing });
     }
     match node.section(keys::DATASET_EXPORT)?.entries()?.as_slice() {
-        [("omit", paths)] => paths.list(Node::parsed).map(ExportRule::Omit),
-        [("only", paths)] => paths.list(Node::parsed).map(ExportRule::Only),
+        [("omit", paths)] => paths.list(Node::path).map(ExportRule::Omit),
+        [("only", paths)] => paths.list(Node::path).map(ExportRule::Only),
         [_] => None,
         _ => node.error("`export` takes exactly one of `omit` and `only`", "write { omit = [\"risk_score\"] }"),
     }

@@ -12,6 +12,7 @@ pub const ROOT: &[&str] = &[
     "subjects",
     "datasets",
     "retention",
+    "idle",
     "processors",
     "coverage",
 ];
@@ -44,13 +45,14 @@ pub const ROW_DATASET: &[&str] = &[
     "ignore",
 ];
 pub const FILE_DATASET: &[&str] =
-    &["bucket", "prefix", "object", "on_delete", "on_erase", "export", "basis", "shared", "ignore"];
+    &["bucket", "prefix", "object", "url_prefix", "on_delete", "on_erase", "export", "basis", "shared", "ignore"];
 pub const DATASET_EXPORT: &[&str] = &["omit", "only"];
 pub const EDIT: &[&str] = &["set", "null", "remove", "hash"];
 pub const TEST: &[&str] = &["exists", "begins_with", "not"];
 pub const RULE: &[&str] =
     &["table", "where", "from", "count_from", "keep_for", "then", "files", "tally", "review", "run", "basis"];
-pub const RULE_FILE: &[&str] = &["bucket", "prefix", "object", "shared", "ignore"];
+pub const RULE_FILE: &[&str] = &["bucket", "prefix", "object", "url_prefix", "shared", "ignore"];
+pub const IDLE: &[&str] = &["where", "from", "after", "warn"];
 pub const COGNITO: &[&str] = &["kind", "url", "basis", "user_pool", "on_delete"];
 pub const SUPABASE: &[&str] = &["kind", "url", "basis", "secret", "on_delete"];
 pub const BILLING: &[&str] = &["kind", "url", "basis", "secret", "customer", "cancel"];

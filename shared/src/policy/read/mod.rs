@@ -4,6 +4,7 @@ mod actions;
 mod additions;
 mod advice;
 mod datasets;
+mod files;
 pub mod keys;
 mod node;
 mod overlap;
@@ -36,15 +37,18 @@ const MOST_SYNTAX_ERRORS: usize = 3;
 pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<(Policy, Additions), Diagnostics> {
     let (root, syntax_errors) = toml::de::DeTable::parse_recoverable(source);
     let root = DeValue::Table(root.into_inner());
-    let file = File { source, variables, kinds: kinds(&root), diagnostics: Default::default() };
+    let file = File::new(source, variables, kinds(&root));
     for error in syntax_errors.iter().take(MOST_SYNTAX_ERRORS) {
         let span = error.span().unwrap_or(0..0);
         let help = syntax_help(source, span.start).to_owned();
         file.report(Severity::Error, span, format!("not valid TOML: {}", error.message()), help);
     }
     let node = Node { file: &file, value: &root, span: 0..0, key: String::new() };
-    let read = syntax_errors.is_empty().then(|| (sections(&node, path), additions::read(&node)));
-    let read = read.and_then(|(policy, additions)| policy.zip(additions));
+    let read = syntax_errors.is_empty().then(|| {
+        let policy = sections(&node, path);
+        additions::read(&node, policy.as_ref()).zip(policy).map(|(additions, policy)| (policy, additions))
+    });
+    let read = read.flatten().filter(|_| file.errors.get() == 0);
     read.iter().for_each(|(policy, _)| advice::give(&node, policy));
 
     let mut list = file.diagnostics.take();
@@ -76,17 +80,28 @@ fn sections(root: &Node, path: &Path) -> Option<Policy> {
     let deletion = root.need("deletion", "{ grace = \"30d\", … }").and_then(|node| settings::deletion(&node));
     let export = settings::export(root);
     let writes_per_second = root.optional("limits", settings::writes_per_second);
-    let stores = named(root, "stores", |_, node| settings::store(node));
+    let stores = named(root, "stores", |_, node| files::store(node));
+    let store_urls = stores
+        .iter()
+        .flat_map(|(store, url)| store.buckets.iter().map(|bucket| (bucket.clone(), url.clone())))
+        .collect();
     let accepted = root.optional("coverage", settings::accepted);
 
     let tables = tables::read(root);
-    let mut datasets = named(root, "datasets", |name, node| datasets::read(name, node, &tables));
+    let mut datasets = named(root, "datasets", |name, node| datasets::read(name, node, &tables, &store_urls));
     let subjects = subjects::read(root, &datasets);
     let mut processors = named(root, "processors", processors::read);
     let year_end = app.as_ref().map(|app| app.fiscal_year_end).unwrap_or_default();
-    let rules = named(root, "retention", |name, node| rules::read(name, node, &tables, year_end));
+    let rules = named(root, "retention", |name, node| rules::read(name, node, &tables, &store_urls, year_end));
 
+    // Relating sections takes longer than reading them, and its errors would not be shown.
+    if root.file.has_many_errors() {
+        return None;
+    }
     references::resolve(root, &mut datasets, &mut processors);
+    if root.file.has_many_errors() {
+        return None;
+    }
     overlap::check(root, &datasets);
     subjects::check(root, &subjects, &datasets);
     processors::check_restore(root, deletion.as_ref(), &processors);
@@ -99,7 +114,7 @@ fn sections(root: &Node, path: &Path) -> Option<Policy> {
         export: export?,
         writes_per_second: writes_per_second?.flatten(),
         tables: tables.complete,
-        stores,
+        stores: stores.into_iter().map(|(store, _)| store).collect(),
         subjects,
         datasets,
         rules,

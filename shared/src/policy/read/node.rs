@@ -3,33 +3,66 @@
 //! A method that gives `None` has reported why. Readers therefore read all of a section's keys
 //! first and give up afterwards, so that one run shows every error.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::str::FromStr;
 
 use toml::de::{DeTable, DeValue};
 
 use crate::base::text::closest;
-use crate::base::{Diagnostic, Severity};
+use crate::base::value::Path;
+use crate::base::{Diagnostic, Diagnostics, Severity};
 use crate::policy::Secret;
 use crate::policy::template::Template;
 
 /// Gives the value of `${NAME}`. The second argument is the key that asks, such as `auth.secret`.
 pub type Variables<'a> = &'a dyn Fn(&str, &str) -> Option<String>;
 
+const MOST_NAMES_LISTED: usize = 30;
+
 pub struct File<'a> {
     pub source: &'a str,
     pub variables: Variables<'a>,
     pub kinds: Vec<String>,
     pub diagnostics: RefCell<Vec<Diagnostic>>,
+    pub errors: Cell<usize>,
+    /// Where each line break is.
+    breaks: Vec<usize>,
 }
 
-impl File<'_> {
+impl<'a> File<'a> {
+    pub fn new(source: &'a str, variables: Variables<'a>, kinds: Vec<String>) -> Self {
+        let breaks = source.match_indices('\n').map(|(at, _)| at).collect();
+        Self { source, variables, kinds, diagnostics: RefCell::default(), errors: Cell::new(0), breaks }
+    }
+
+    /// Whether there are more than a report shows.
+    pub fn has_many_errors(&self) -> bool {
+        self.errors.get() > Diagnostics::MOST_SHOWN
+    }
+
+    /// Looking for the likeliest name takes time, so it is not done for errors that are only counted.
+    fn suggestion<'k>(&self, name: &str, known: impl IntoIterator<Item = &'k str>) -> String {
+        if self.errors.get() > 4 * Diagnostics::MOST_SHOWN {
+            return "check its spelling".to_owned();
+        }
+        let known: Vec<&str> = known.into_iter().collect();
+        match closest(name, known.iter().copied()) {
+            Some(likely) => format!("did you mean `{likely}`?"),
+            None if known.is_empty() => "none is declared: declare it first".to_owned(),
+            None if known.len() > MOST_NAMES_LISTED => {
+                format!("use one of: {}, …", known[..MOST_NAMES_LISTED].join(", "))
+            }
+            None => format!("use one of: {}", known.join(", ")),
+        }
+    }
+
     pub fn report(&self, severity: Severity, span: Range<usize>, message: String, help: String) {
         let start = self.source.floor_char_boundary(span.start);
-        let line_end = self.source[start..].find('\n').map_or(self.source.len(), |length| start + length);
+        let line = self.breaks.partition_point(|at| *at < start) + 1;
+        let line_end = self.breaks.get(line - 1).copied().unwrap_or(self.source.len());
         let end = self.source.floor_char_boundary(span.end.clamp(start, line_end));
-        let line = self.source[..start].matches('\n').count() + 1;
+        self.errors.set(self.errors.get() + usize::from(severity == Severity::Error));
         self.diagnostics.borrow_mut().push(Diagnostic { severity, line, message, help, span: start..end });
     }
 }
@@ -63,7 +96,7 @@ impl<'a> Node<'a> {
 
     /// Reports that `name` is none of `known`, and suggests one.
     pub fn unknown<'k, T>(&self, what: &str, name: &str, known: impl IntoIterator<Item = &'k str>) -> Option<T> {
-        self.error(format!("unknown {what} `{name}`"), suggestion(name, known))
+        self.error(format!("unknown {what} `{name}`"), self.file.suggestion(name, known))
     }
 
     fn table(&self) -> Option<&'a DeTable<'a>> {
@@ -71,12 +104,17 @@ impl<'a> Node<'a> {
     }
 
     pub fn entries(&self) -> Option<Vec<(&'a str, Node<'a>)>> {
-        let entries = self.table()?.iter().map(|(name, value)| {
-            let name: &str = name.get_ref();
-            let key = if self.key.is_empty() { name.to_owned() } else { format!("{}.{name}", self.key) };
-            (name, Node { file: self.file, value: value.get_ref(), span: value.span(), key })
-        });
-        Some(entries.collect())
+        Some(
+            self.table()?
+                .iter()
+                .map(|(name, value)| (name.get_ref().as_ref(), self.child(name.get_ref(), value)))
+                .collect(),
+        )
+    }
+
+    fn child(&self, name: &str, value: &'a toml::Spanned<DeValue<'a>>) -> Node<'a> {
+        let key = if self.key.is_empty() { name.to_owned() } else { format!("{}.{name}", self.key) };
+        Node { file: self.file, value: value.get_ref(), span: value.span(), key }
     }
 
     /// A table that takes only these keys.
@@ -84,14 +122,18 @@ impl<'a> Node<'a> {
         for name in self.table()?.keys().filter(|name| !known.contains(&name.get_ref().as_ref())) {
             let within = if self.key.is_empty() { String::new() } else { format!(" in [{}]", self.key) };
             let message = format!("unknown key `{}`{within}", name.get_ref());
-            self.file.report(Severity::Error, name.span(), message, suggestion(name.get_ref(), known.iter().copied()));
+            self.file.report(
+                Severity::Error,
+                name.span(),
+                message,
+                self.file.suggestion(name.get_ref(), known.iter().copied()),
+            );
         }
         Some(self)
     }
 
     pub fn get(&self, name: &str) -> Option<Node<'a>> {
-        self.value.as_table()?;
-        self.entries()?.into_iter().find(|(key, _)| *key == name).map(|(_, node)| node)
+        Some(self.child(name, self.value.as_table()?.get(name)?))
     }
 
     /// `example` is a value to show if the key is missing.
@@ -167,6 +209,28 @@ impl<'a> Node<'a> {
         self.check(self.text()?.parse())
     }
 
+    /// A path with no placeholder.
+    pub fn path(&self) -> Option<Path> {
+        let path: Path = self.parsed()?;
+        if path.keys().next().is_some() {
+            return self.error(
+                "a placeholder has no value here",
+                "write one as a map's key only in a dataset's `where` and edits",
+            );
+        }
+        Some(path)
+    }
+
+    /// A path that leads to one value at most.
+    pub fn single_path(&self) -> Option<Path> {
+        let path = self.path()?;
+        if path.is_plural() {
+            return self
+                .error(format!("`{}` takes one value, and `[]` may give many", self.key), "name a single attribute");
+        }
+        Some(path)
+    }
+
     pub fn template(&self) -> Option<Template> {
         self.check(Template::parse(&self.expanded()?, &self.file.kinds))
     }
@@ -196,13 +260,4 @@ impl<'a> Node<'a> {
 /// Runs every reader, so that each reports, and gives the values if none failed.
 pub fn all<T>(results: impl IntoIterator<Item = Option<T>>) -> Option<Vec<T>> {
     results.into_iter().collect::<Vec<_>>().into_iter().collect()
-}
-
-fn suggestion<'k>(name: &str, known: impl IntoIterator<Item = &'k str>) -> String {
-    let known: Vec<&str> = known.into_iter().collect();
-    match closest(name, known.iter().copied()) {
-        Some(likely) => format!("did you mean `{likely}`?"),
-        None if known.is_empty() => "none is declared: declare it first".to_owned(),
-        None => format!("use one of: {}", known.join(", ")),
-    }
 }

@@ -8,7 +8,11 @@ use crate::policy::selector::Condition;
 
 pub fn check(root: &Node, datasets: &[Dataset]) {
     for (position, later) in datasets.iter().enumerate() {
-        for earlier in datasets[..position].iter().filter(|earlier| plainly_overlap(earlier, later)) {
+        for earlier in datasets[..position]
+            .iter()
+            .take_while(|_| !root.file.has_many_errors())
+            .filter(|earlier| plainly_overlap(earlier, later))
+        {
             let kept_and_edited = earlier.selector == later.selector
                 && (earlier.on_erase == Action::Keep) != (later.on_erase == Action::Keep);
             if earlier.goes_entirely() != later.goes_entirely() || (kept_and_edited && !later.goes_entirely()) {

@@ -5,9 +5,11 @@ use super::node::Node;
 use super::sections::at;
 use super::selectors::{self, Allowed};
 use crate::base::USER;
+use crate::policy::literal::Literal;
+use crate::policy::placeholder::Placeholder;
 use crate::policy::processor::{Cancel, DayZero, Processor, Service, WebhookEvent};
 use crate::policy::secret::signing_key;
-use crate::policy::template::{Literal, Placeholder, Template};
+use crate::policy::template::Template;
 use crate::policy::{Deletion, RestoreWay};
 
 pub fn read(name: &str, node: &Node) -> Option<Processor> {

@@ -5,24 +5,28 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::node::Node;
 use super::sections::{at, declared};
 use crate::base::USER;
+use crate::base::value::Path;
+use crate::policy::action::Action;
 use crate::policy::dataset::{Dataset, Source};
+use crate::policy::placeholder::Placeholder;
 use crate::policy::processor::Processor;
-use crate::policy::template::Placeholder;
+use crate::policy::template::Template;
 
 const DEEPEST: usize = 8;
 
 /// The kind of subject that each profile dataset belongs to.
 type Profiles = BTreeMap<String, String>;
+type ByName<'a> = BTreeMap<&'a str, &'a Dataset>;
 
 pub fn resolve(root: &Node, datasets: &mut [Dataset], processors: &mut [Processor]) {
     let profiles: Profiles = declared(root, "subjects")
-        .into_iter()
         .filter_map(|kind| Some((root.get("subjects")?.get(kind)?.get("profile")?.text()?, kind.to_owned())))
         .collect();
     let read = datasets.to_vec();
+    let by_name = read.iter().map(|dataset| (dataset.name.as_str(), dataset)).collect();
     for dataset in datasets.iter_mut() {
         dataset.is_profile = profiles.contains_key(&dataset.name);
-        relate(root, dataset, &read, &profiles);
+        relate(root, dataset, &by_name, &profiles);
     }
     for processor in processors.iter_mut() {
         let placeholders = processor.service.placeholders();
@@ -33,13 +37,15 @@ pub fn resolve(root: &Node, datasets: &mut [Dataset], processors: &mut [Processo
         }
     }
     let in_datasets = read.iter().flat_map(all_placeholders);
+    let mut referenced: BTreeMap<&str, BTreeSet<Path>> = BTreeMap::new();
     for placeholder in in_datasets.chain(processors.iter().flat_map(|processor| processor.service.placeholders())) {
-        if let Placeholder::Reference { dataset: name, path } = placeholder
-            && let Some(dataset) = datasets.iter_mut().find(|dataset| dataset.name == *name)
-        {
-            dataset.referenced.insert(path.clone());
+        if let Placeholder::Reference { dataset, path } = placeholder {
+            referenced.entry(dataset).or_default().insert(path.clone());
         }
     }
+    datasets
+        .iter_mut()
+        .for_each(|dataset| dataset.referenced = referenced.remove(dataset.name.as_str()).unwrap_or_default());
 }
 
 fn all_placeholders(dataset: &Dataset) -> Vec<&Placeholder> {
@@ -53,9 +59,9 @@ pub fn finder<'a>(root: &Node<'a>, dataset: &Dataset) -> Node<'a> {
     ["find", "prefix", "object", "where"].iter().find_map(|key| section.get(key)).unwrap_or(section)
 }
 
-fn relate(root: &Node, dataset: &mut Dataset, all: &[Dataset], profiles: &Profiles) -> Option<()> {
+fn relate(root: &Node, dataset: &mut Dataset, all: &ByName, profiles: &Profiles) -> Option<()> {
     let node = finder(root, dataset);
-    let mut chain = vec![all.iter().find(|other| other.name == dataset.name)?];
+    let mut chain = vec![*all.get(dataset.name.as_str())?];
     while let Some(parent) = parent_of(root, chain.last()?, all, profiles)? {
         let is_cycle = chain.iter().any(|earlier| earlier.name == parent.name);
         chain.push(parent);
@@ -72,10 +78,12 @@ fn relate(root: &Node, dataset: &mut Dataset, all: &[Dataset], profiles: &Profil
     dataset.by_address = finders.contains(&&Placeholder::Email);
     dataset.ancestors = chain[1..].iter().map(|ancestor| ancestor.name.clone()).collect();
     dataset.kind = one_kind(&node, &finders, profiles)?;
+    refuse_unpaired(&node, dataset);
     for (key, action) in
         [("on_delete", &dataset.on_delete), ("on_restore", &dataset.on_restore), ("on_erase", &dataset.on_erase)]
     {
         let node = at(root, &["datasets", &dataset.name, key]);
+        refuse_unchecked_keys(&node, dataset, action);
         if only_profiles(root, &node, &action.placeholders(), profiles).is_some() {
             one_kind(&node, &[finders.clone(), action.placeholders()].concat(), profiles);
         }
@@ -83,13 +91,37 @@ fn relate(root: &Node, dataset: &mut Dataset, all: &[Dataset], profiles: &Profil
     Some(())
 }
 
+/// Each value would be tried with those of every other element too, and so reach rows that no element names.
+fn refuse_unpaired(node: &Node, dataset: &Dataset) {
+    let mut lists = BTreeSet::new();
+    for placeholder in dataset.selector.placeholders() {
+        if let Placeholder::Reference { dataset, path } = placeholder
+            && let Some(list) = path.collection()
+            && !lists.insert((dataset, list.clone()))
+        {
+            node.complain(format!("two values from the elements of `{list}` cannot be paired up"), "take one of them");
+        }
+    }
+}
+
+/// Any key but the subject's own id must be one that the rows are found by, so that the ownership check has seen it.
+fn refuse_unchecked_keys(node: &Node, dataset: &Dataset, action: &Action) {
+    let own_id = Placeholder::Id(dataset.kind.clone());
+    for (written, keys) in action.operations().iter().flat_map(|(path, _)| path.keys()) {
+        let is_checked = |key: Template| key.has_exact_id() && key.placeholders().all(|it| *it == own_id);
+        if !Template::parse(written, &node.file.kinds).is_ok_and(is_checked)
+            && dataset.selector.paths().all(|path| *path != keys)
+        {
+            node.complain(
+                format!("the key {written} may be someone else's"),
+                format!("find the rows by it too: where = {{ \"{keys}\" = {{ exists = true }} }}"),
+            );
+        }
+    }
+}
+
 /// `Some(None)` for a dataset that is found directly.
-fn parent_of<'a>(
-    root: &Node,
-    dataset: &Dataset,
-    all: &'a [Dataset],
-    profiles: &Profiles,
-) -> Option<Option<&'a Dataset>> {
+fn parent_of<'a>(root: &Node, dataset: &Dataset, all: &ByName<'a>, profiles: &Profiles) -> Option<Option<&'a Dataset>> {
     let node = finder(root, dataset);
     let parents: BTreeSet<&str> = dataset
         .selector
@@ -107,7 +139,7 @@ fn parent_of<'a>(
         }
     };
     is_declared(root, &node, name)?;
-    let parent = all.iter().find(|other| other.name == name)?;
+    let parent = *all.get(name)?;
     if matches!(parent.source, Source::Files { .. }) {
         return node.error(format!("`{name}` holds files, which have no attributes"), "refer to a dataset of rows");
     }
@@ -122,8 +154,7 @@ fn referenced(placeholder: &Placeholder) -> Option<&str> {
 }
 
 fn is_declared(root: &Node, node: &Node, name: &str) -> Option<()> {
-    let known = declared(root, "datasets");
-    if known.contains(&name) {
+    if root.get("datasets").is_some_and(|datasets| datasets.get(name).is_some()) {
         Some(())
     } else if root.file.kinds.iter().any(|kind| kind == name) {
         let help = format!("use {{{name}.id}}, or read the attribute from a dataset: {{profile.attribute}}");
@@ -132,7 +163,7 @@ fn is_declared(root: &Node, node: &Node, name: &str) -> Option<()> {
         node.unknown(
             "dataset in a placeholder:",
             name,
-            known.into_iter().chain(root.file.kinds.iter().map(String::as_str)),
+            declared(root, "datasets").chain(root.file.kinds.iter().map(String::as_str)),
         )
     }
 }

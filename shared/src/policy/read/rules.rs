@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use super::actions::action;
+use super::files::{self, StoreUrls};
 use super::keys;
 use super::node::Node;
 use super::selectors::{self, Allowed};
 use super::tables::Tables;
 use crate::base::time::FiscalYearEnd;
 use crate::policy::action::Action;
+use crate::policy::placeholder::Placeholder;
 use crate::policy::rule::{FileReference, Rule, Timing};
-use crate::policy::template::Placeholder;
 
 const IN_EDITS: Allowed = Allowed(
     |placeholder| {
@@ -21,11 +22,11 @@ const IN_EDITS: Allowed = Allowed(
 );
 const IN_FILES: Allowed = Allowed(|placeholder| matches!(placeholder, Placeholder::Row(_)), "use {row.attribute}");
 
-pub fn read(name: &str, node: &Node, tables: &Tables, year_end: FiscalYearEnd) -> Option<Rule> {
+pub fn read(name: &str, node: &Node, tables: &Tables, stores: &StoreUrls, year_end: FiscalYearEnd) -> Option<Rule> {
     node.section(keys::RULE)?;
     let table = tables.named_in(node);
     let filter = node.optional("where", selectors::constant_filter);
-    let from = node.need("from", "\"created_at\"").and_then(|node| node.parsed());
+    let from = node.need("from", "\"created_at\"").and_then(|node| node.single_path());
     let count_from = node.optional("count_from", |node| node.choice(&[("fiscal_year_end", year_end)]));
     let keep_for = node.need("keep_for", "\"90d\"").and_then(|node| node.parsed());
     let then = node.need("then", "\"delete\"").and_then(|node| match action(&node, table.as_deref(), IN_EDITS)? {
@@ -37,12 +38,12 @@ pub fn read(name: &str, node: &Node, tables: &Tables, year_end: FiscalYearEnd) -
     let files = node.optional("files", |node| {
         node.list(|node| {
             let borrowing = selectors::borrowing(node.section(keys::RULE_FILE)?);
-            let (bucket, mut selector) = selectors::files(node, IN_FILES)?;
+            let (bucket, mut selector) = files::read(node, IN_FILES, stores)?;
             selector.set_borrowing(&borrowing?);
             Some(FileReference { bucket, selector })
         })
     });
-    let tally = node.optional("tally", |node| node.list(Node::parsed));
+    let tally = node.optional("tally", |node| node.list(Node::single_path));
     let review = node.optional("review", Node::flag);
     let run = node.optional("run", timing);
     let basis = node.optional("basis", Node::text);

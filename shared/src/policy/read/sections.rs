@@ -21,7 +21,7 @@ pub fn at<'a>(root: &Node<'a>, path: &[&str]) -> Node<'a> {
 }
 
 /// The names under a section, whether or not they could be read.
-pub fn declared<'a>(root: &Node<'a>, section: &str) -> Vec<&'a str> {
+pub fn declared<'a>(root: &Node<'a>, section: &str) -> impl Iterator<Item = &'a str> + use<'a> {
     let table = root.get(section).and_then(|node| node.value.as_table());
-    table.into_iter().flat_map(|table| table.keys()).map(|name| name.get_ref().as_ref()).collect()
+    table.into_iter().flat_map(|table| table.keys()).map(|name| name.get_ref().as_ref())
 }

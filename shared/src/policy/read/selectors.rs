@@ -8,10 +8,12 @@ use super::keys;
 use super::node::{Node, all};
 use crate::base::value::{Path, Value, canonical_number};
 use crate::policy::borrowing::{Borrowing, Sharing};
-use crate::policy::dataset::{FILE_KEY, Source};
+use crate::policy::dataset::Source;
+use crate::policy::literal::Literal;
+use crate::policy::placeholder::Placeholder;
 use crate::policy::selector::{Condition, Lookup, Selector, Term, Test};
 use crate::policy::table::{KeySchema, KeyType, Table};
-use crate::policy::template::{Literal, Placeholder};
+use crate::policy::template::Template;
 
 /// Which placeholders have a value in some place, and how to say so.
 #[derive(Clone, Copy)]
@@ -61,12 +63,48 @@ pub fn by_path<'a>(node: &Node<'a>, is_leaf: fn(&Node) -> bool) -> Option<Vec<(P
 
 pub fn filter(node: &Node, allowed: Allowed) -> Option<Vec<Condition>> {
     let is_test = |node: &Node| keys::TEST.iter().any(|key| node.get(key).is_some());
-    all(by_path(node, is_test)?.into_iter().map(|(path, node)| Some(Condition::new(path, test(&node, allowed)?))))
+    Some(all(by_path(node, is_test)?.into_iter().map(|(path, node)| conditions(path, &node, allowed)))?.concat())
+}
+
+/// A placeholder as a map's key adds a condition: that the map has this key.
+fn conditions(path: Path, node: &Node, allowed: Allowed) -> Option<Vec<Condition>> {
+    let test = test(node, allowed)?;
+    let has_key = |(written, keys): (&str, Path)| {
+        Some(Condition::new(keys, Test::AnyOf(vec![Literal::Text(key_template(written, node, allowed)?)])))
+    };
+    let mut conditions = all(path.keys().map(has_key))?;
+    let ends_in_key = conditions.last().is_some_and(|last| last.path.segments() == path.segments());
+    match test {
+        Test::Exists(true) if ends_in_key => {}
+        Test::Exists(false) if ends_in_key => {
+            return node.error("this would find the rows that do not name the subject", "write { exists = true }");
+        }
+        test => conditions.push(Condition::new(path, test)),
+    }
+    Some(conditions)
+}
+
+/// A placeholder that stands for a map's key.
+pub fn key_template(written: &str, node: &Node, allowed: Allowed) -> Option<Template> {
+    let template = node.check(Template::parse(written, &node.file.kinds))?;
+    if let Some(stray) = template.placeholders().find(|it| !(allowed.0(it) && SUBJECT.0(it))) {
+        return node.error(
+            format!("{stray} cannot be a key here"),
+            "only a dataset has such keys, from {user.id} and the like",
+        );
+    }
+    Some(template)
 }
 
 /// A `where` with no placeholders.
 pub fn constant_filter(node: &Node) -> Option<Lookup> {
     let selector = Selector { find: Vec::new(), filter: filter(node, CONSTANT)? };
+    for condition in selector.filter.iter().filter(|it| it.path.is_plural() && matches!(it.test, Test::Not(_))) {
+        node.warn(
+            format!("`not` on `{}` passes if any one element differs", condition.path),
+            "it cannot say that no element has the value",
+        );
+    }
     node.check(selector.bind(&|_| Vec::new()).map_err(|error| error.to_string()))?.pop()
 }
 
@@ -87,7 +125,7 @@ fn test(node: &Node, allowed: Allowed) -> Option<Test> {
     }
 }
 
-fn prefix(node: &Node, allowed: Allowed) -> Option<Test> {
+pub fn prefix(node: &Node, allowed: Allowed) -> Option<Test> {
     let Literal::Text(template) = literal(node, allowed)? else {
         return node.expected("a string in quotes");
     };
@@ -145,25 +183,6 @@ pub fn find(node: &Node, schema: &KeySchema, allowed: Allowed) -> Option<Vec<Con
         return node.error(message, "add it, name an `index`, or use scan = true with `where`");
     }
     Some(conditions.into_iter().map(|(_, condition)| condition).collect())
-}
-
-/// A section's `bucket`, with its `prefix` or `object`.
-pub fn files(section: &Node, allowed: Allowed) -> Option<(String, Selector)> {
-    let bucket = section.need("bucket", "\"${UPLOADS_BUCKET}\"").and_then(|node| node.text());
-    let (node, test) = match (section.get("prefix"), section.get("object")) {
-        (Some(node), None) => (node.clone(), prefix(&node, allowed)?),
-        (None, Some(node)) if node.value.is_str() => (node.clone(), test(&node, allowed)?),
-        (None, Some(node)) => return node.expected("a string in quotes"),
-        _ => {
-            return section
-                .error("files need exactly one of `prefix` and `object`", "add prefix = \"users/{user.id}/\"");
-        }
-    };
-    let condition = Condition::new(Path::attribute(FILE_KEY), test);
-    if !condition.names_owner {
-        return node.error("this names no owner, so it would reach everyone's files", allowed.1);
-    }
-    Some((bucket?, Selector { find: vec![condition], filter: Vec::new() }))
 }
 
 /// A section's `shared` and `ignore`.

@@ -6,7 +6,7 @@ use super::keys;
 use super::node::Node;
 use crate::base::address;
 use crate::base::time::Period;
-use crate::policy::{AcceptedFinding, App, Auth, Confirm, Deletion, Export, FileStore, RestoreWay, SessionKeys};
+use crate::policy::{AcceptedFinding, App, Auth, Confirm, Deletion, Export, RestoreWay, SessionKeys};
 
 pub fn app(node: &Node, policy_path: &Path) -> Option<App> {
     node.section(keys::APP)?;
@@ -101,22 +101,6 @@ pub fn writes_per_second(node: &Node) -> Option<Option<u32>> {
     node.section(keys::LIMITS)?.optional("writes_per_second", |node| {
         let rate = u32::try_from(node.integer()?).ok().filter(|rate| *rate > 0);
         rate.or_else(|| node.error("at this rate nothing could be erased", "write 1 or more, or leave the key out"))
-    })
-}
-
-pub fn store(node: &Node) -> Option<FileStore> {
-    node.section(keys::STORE)?;
-    let buckets = node.need("buckets", "[\"avatars\"]").and_then(|node| node.list(Node::text));
-    let url = node.need("url", "\"https://…\"").and_then(|node| node.url());
-    let region = node.optional("region", Node::text);
-    let access_key_id = node.need("access_key_id", "\"${STORE_KEY_ID}\"").and_then(|node| node.text());
-    let secret = node.need("secret", "\"${STORE_SECRET}\"").and_then(|node| node.secret());
-    Some(FileStore {
-        buckets: buckets?,
-        url: url?.as_str().trim_end_matches('/').to_owned(),
-        region: region?.unwrap_or_else(|| "us-east-1".to_owned()),
-        access_key_id: access_key_id?,
-        secret: secret?,
     })
 }
 

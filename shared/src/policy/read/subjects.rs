@@ -9,12 +9,12 @@ use super::sections::{at, declared, named};
 use super::selectors::{self, Allowed};
 use crate::base::USER;
 use crate::policy::dataset::Dataset;
+use crate::policy::placeholder::Placeholder;
 use crate::policy::selector::Selector;
-use crate::policy::template::Placeholder;
 use crate::policy::{ByEmail, Members, SubjectKind};
 
 pub fn read(root: &Node, datasets: &[Dataset]) -> IndexMap<String, SubjectKind> {
-    if !declared(root, "subjects").contains(&USER) {
+    if declared(root, "subjects").all(|kind| kind != USER) {
         at(root, &["subjects"])
             .complain("the policy has no [subjects.user]", "add it, with profile = \"NAME OF A DATASET\"");
     }
@@ -25,21 +25,21 @@ pub fn read(root: &Node, datasets: &[Dataset]) -> IndexMap<String, SubjectKind> 
 fn kind(root: &Node, name: &str, node: &Node, datasets: &[Dataset]) -> Option<SubjectKind> {
     node.section(if name == USER { keys::USER } else { keys::SHARED_SUBJECT })?;
     let profile = node.need("profile", "\"profile\"").and_then(|node| dataset(root, &node, &node.text()?, datasets));
-    let email = node.optional("email", |node| node.list(Node::parsed));
+    let email = node.optional("email", |node| node.list(Node::path));
     let email_verified = node.optional("email_verified", |node| match node.value.as_bool() {
         Some(true) => Some(None),
         Some(false) => {
             node.error("no address would ever count as verified", "name the attribute that says so, or write true")
         }
-        None => node.parsed().map(Some),
+        None => node.path().map(Some),
     });
     let by_email = node.optional("by_email", |node| match node.value.as_bool() {
         Some(false) => Some(None),
         _ => by_email(node, profile?).map(Some),
     });
-    let hold_flag = node.optional("hold_flag", Node::parsed);
+    let hold_flag = node.optional("hold_flag", Node::path);
     let hold_notice = node.optional("hold_notice", Node::flag);
-    let identify_by = node.optional("identify_by", |node| node.list(Node::parsed));
+    let identify_by = node.optional("identify_by", |node| node.list(Node::path));
     let members = node.optional("members", |node| members(root, node, datasets));
     Some(SubjectKind {
         name: name.to_owned(),
@@ -56,7 +56,7 @@ fn kind(root: &Node, name: &str, node: &Node, datasets: &[Dataset]) -> Option<Su
 
 /// The dataset of rows that `node` names.
 fn dataset<'a>(root: &Node, node: &Node, name: &str, datasets: &'a [Dataset]) -> Option<&'a Dataset> {
-    let known = declared(root, "datasets");
+    let known = Vec::from_iter(declared(root, "datasets"));
     if !known.contains(&name) {
         return node.unknown("dataset", name, known);
     }
@@ -70,7 +70,7 @@ fn dataset<'a>(root: &Node, node: &Node, name: &str, datasets: &'a [Dataset]) ->
 fn by_email(node: &Node, profile: &Dataset) -> Option<ByEmail> {
     const ADDRESS: Allowed = Allowed(|placeholder| *placeholder == Placeholder::Address, "use {email}");
     node.section(keys::BY_EMAIL)?;
-    let id = node.need("id", "\"id\"").and_then(|node| node.parsed());
+    let id = node.need("id", "\"id\"").and_then(|node| node.single_path());
     let source = selectors::source(node, profile.source.table()?.clone())?;
     let find = node.need("find", "{ email = \"{email}\" }")?;
     let selector = Selector { find: selectors::find(&find, source.schema()?, ADDRESS)?, filter: Vec::new() };
@@ -83,7 +83,7 @@ fn by_email(node: &Node, profile: &Dataset) -> Option<ByEmail> {
 fn members(root: &Node, node: &Node, datasets: &[Dataset]) -> Option<Members> {
     node.section(keys::MEMBERS)?;
     let rows = node.need("dataset", "\"members\"").and_then(|node| dataset(root, &node, &node.text()?, datasets));
-    let user = node.need("user", "\"user_id\"").and_then(|node| node.parsed());
+    let user = node.need("user", "\"user_id\"").and_then(|node| node.single_path());
     let owner = node.need("owner", "{ role = \"owner\" }").and_then(|node| selectors::constant_filter(&node));
     let of_user =
         node.need("of_user", "\"{memberships.workspace_id}\"").and_then(|node| match node.template()?.sole() {
@@ -148,7 +148,7 @@ fn refuse_unchecked_addresses(root: &Node, user: &SubjectKind, datasets: &[Datas
         for placeholder in dataset.selector.placeholders() {
             if let Placeholder::Reference { dataset: name, path } = placeholder
                 && *name == user.profile
-                && user.email.contains(path)
+                && user.email.iter().any(|email| path.is_within(email) || email.is_within(path))
             {
                 let message = format!("anyone could type someone else's address into {placeholder}");
                 finder(root, dataset).complain(message, "use {user.email}, which stands only for their own");
@@ -159,10 +159,13 @@ fn refuse_unchecked_addresses(root: &Node, user: &SubjectKind, datasets: &[Datas
 
 fn check_profile(root: &Node, kind: &SubjectKind, profile: &Dataset) {
     let id = Placeholder::Id(kind.name.clone());
-    if !profile.selector.shows_owner() || profile.selector.placeholders().iter().any(|placeholder| **placeholder != id)
+    if profile.selector.id_condition().is_none()
+        || profile.selector.placeholders().iter().any(|placeholder| **placeholder != id)
     {
-        finder(root, profile)
-            .complain(format!("a profile is found by {id} alone"), format!("use {id} once, and no other placeholder"));
+        finder(root, profile).complain(
+            format!("a profile is found by {id} alone"),
+            format!("use {id} with no other placeholder, in at least one condition that has no `[]` and no digest"),
+        );
     }
     let on_delete = at(root, &["datasets", &profile.name, "on_delete"]);
     if let Some(flag) = &kind.hold_flag

@@ -1,8 +1,9 @@
 //! `[tables.NAME]`.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use super::keys;
 use super::node::{Node, all};
@@ -10,7 +11,7 @@ use super::sections::{at, declared, named};
 use crate::policy::table::{KeyAttribute, KeySchema, Table};
 
 pub struct Tables<'a> {
-    declared: Vec<&'a str>,
+    declared: IndexSet<&'a str>,
     /// Those without errors.
     pub complete: IndexMap<String, Arc<Table>>,
 }
@@ -20,7 +21,7 @@ impl Tables<'_> {
     pub fn named_in(&self, section: &Node) -> Option<Arc<Table>> {
         let node = section.need("table", "\"app\"")?;
         let name = node.text()?;
-        if !self.declared.contains(&name.as_str()) {
+        if !self.declared.contains(name.as_str()) {
             return node.unknown("table", &name, self.declared.iter().copied());
         }
         self.complete.get(&name).cloned()
@@ -28,15 +29,15 @@ impl Tables<'_> {
 }
 
 pub fn read<'a>(root: &Node<'a>) -> Tables<'a> {
-    let mut complete: IndexMap<String, Arc<Table>> = IndexMap::new();
+    let (mut complete, mut labels) = (IndexMap::new(), HashMap::new());
     for table in named(root, "tables", table) {
-        if let Some(twin) = complete.values().find(|other| other.name == table.name) {
-            let message = format!("`{}` and `{}` are the same table", twin.label, table.label);
+        if let Some(twin) = labels.insert(table.name.clone(), table.label.clone()) {
+            let message = format!("`{twin}` and `{}` are the same table", table.label);
             at(root, &["tables", &table.label, "name"]).complain(message, "declare it once");
         }
         complete.insert(table.label.clone(), Arc::new(table));
     }
-    Tables { declared: declared(root, "tables"), complete }
+    Tables { declared: declared(root, "tables").collect(), complete }
 }
 
 fn table(label: &str, node: &Node) -> Option<Table> {

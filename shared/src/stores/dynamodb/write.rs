@@ -1,5 +1,7 @@
 //! Conditional writes, in transactions that also hold the record. Large plain deletions go in bulk.
 
+use std::collections::BTreeSet;
+
 use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::{Delete, TransactWriteItem, Update};
 
@@ -69,7 +71,7 @@ fn is_bulk(table: &Table, changes: &[RowChange]) -> bool {
 fn conditional_write(change: &Change, table: &Table, row: &Item) -> Result<TransactWriteItem> {
     let mut aliases = Aliases::default();
     let mut conditions = vec![format!("attribute_exists({})", aliases.name(&table.key.partition.name))];
-    for path in change.conditions(table) {
+    for path in &BTreeSet::from_iter(change.conditions(table).map(|path| path.writable(row))) {
         let name = aliases.path(path);
         conditions.push(match path.get(row) {
             Some(value) => format!("{name} = {}", aliases.value(value)),

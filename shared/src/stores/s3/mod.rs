@@ -9,10 +9,11 @@ use indexmap::IndexSet;
 
 use super::contract::{Applied, Description, Reading, RowChange, Rows, Store, WriteRecord};
 use super::file::file_key;
-use crate::base::value::Item;
+use crate::base::value::{Item, Value};
 use crate::base::{Error, Fault, Result};
-use crate::policy::Source;
+use crate::policy::{FILE_KEY, Source};
 use crate::rules::{Effect, Search};
+
 pub use bucket::Bucket;
 
 pub struct S3 {
@@ -36,12 +37,11 @@ impl S3 {
 #[async_trait]
 impl Store for S3 {
     async fn find(&self, source: &Source, search: &Search, after: Option<&Item>, _: &Reading) -> Result<Rows> {
-        let Some((name, is_prefix)) = search.file_name() else {
-            return Ok(Rows::default());
-        };
-        let (files, more) = self.bucket_of(source)?.list(name, after).await?;
-        // An exact key sorts before all that start with it.
-        Ok((files, more.filter(|_| is_prefix)))
+        if let Some((prefix, true)) = search.file_name() {
+            return self.bucket_of(source)?.list(prefix, after).await;
+        }
+        let keys = search.file_keys().into_iter().map(|key| Item::from([(FILE_KEY.to_owned(), Value::text(key))]));
+        Ok((self.get(source, &Vec::from_iter(keys)).await?, None))
     }
 
     /// A listing cannot be cut into segments, so the first one has it all.
@@ -55,6 +55,7 @@ impl Store for S3 {
     async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>> {
         let (bucket, mut files) = (self.bucket_of(source)?, Vec::new());
         for key in keys.iter().map(file_key).collect::<IndexSet<_>>() {
+            // An exact key sorts before all that start with it.
             files.extend(bucket.list(key, None).await?.0.into_iter().find(|file| file_key(file) == key));
         }
         Ok(files)

@@ -24,17 +24,36 @@ pub async fn delete_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<(
             return Ok(());
         };
         refuse_while_restoring(&state.tombstone)?;
-        if state.tombstone.state != State::Active {
-            return Ok(());
+        match state.tombstone.state {
+            State::Active => {}
+            State::Deleted if *cause == Cause::Final => return make_final(state, &order.actor).await,
+            _ => return Ok(()),
+        }
+
+        /// For a deletion that is under way.
+        async fn make_final(mut state: SubjectState<'_>, actor: &Actor) -> Result<()> {
+            let (mut captured, _) = state.deletion()?;
+            if captured.is_final() {
+                return Ok(());
+            }
+            captured.set_cause(Cause::Final);
+            state.keep(&captured)?;
+            // A day 0 that is running would save the identity as it had read it.
+            if let Some(work @ Work::DayZero { .. }) = state.job(Job::DATA).map(|job| job.work.clone()) {
+                state.start_over(work)?;
+            }
+            state.audit("deletion_made_final", actor, &[])?;
+            state.commit().await
         }
         let (mut captured, remarks) = CapturedIdentity::capture(app, order).await?;
-        captured.cause = Some(cause.clone());
+        captured.set_cause(cause.clone());
         members::refuse_sole_owner(app, &captured.identity).await?;
 
         let deletion = start_grace(&mut state, &captured, &order.actor, Event::Deleted)?;
         state.remark(remarks)?;
         state.open_request(Kind::Deletion, order)?;
-        state.mail(&captured.identity, Letter::Deleted(deletion))?;
+        let letter = if matches!(cause, Cause::Idle { .. }) { Letter::DeletedAsIdle } else { Letter::Deleted };
+        state.mail(&captured.identity, letter(deletion))?;
         state.commit().await
     })
     .await
@@ -50,7 +69,13 @@ pub(crate) fn start_grace(
     state.tombstone.start_grace(deletion);
     let Deletion { deleted_at, restore_by, purge_at, gone_by } = deletion;
     let times = [("deleted_at", deleted_at), ("restore_by", restore_by), ("purge_at", purge_at), ("gone_by", gone_by)];
-    state.audit("account_soft_deleted", actor, &times.map(|(name, time)| (name, rfc3339(time))))?;
+    let mut details = Vec::from(times.map(|(name, time)| (name, rfc3339(time))));
+    details.extend(match &captured.cause {
+        Some(Cause::Final) => Some(("final", true.to_string())),
+        Some(Cause::Idle { rule, .. }) => Some(("idle", rule.clone())),
+        _ => None,
+    });
+    state.audit("account_soft_deleted", actor, &details)?;
     state.keep(captured)?;
     state.queue(Job::DATA, Work::DayZero { hash_key: random_id()?, is_replay: false })?;
     state.notify(&captured.identity, event)?;

@@ -9,10 +9,14 @@ use crate::engine::{HoldCheck, Scans};
 use crate::features::subjects::{Remarks, SubjectState, members, retry_on_conflict};
 use crate::features::work::{Job, Letter, Work};
 use crate::outside::processors::Event;
-use crate::rules::{CapturedIdentity, Identity, Kind, NoteKind, Order, Purpose, State, refuse_while_restoring};
+use crate::rules::{CapturedIdentity, Cause, Identity, Kind, NoteKind, Order, Purpose, State, refuse_while_restoring};
 
 /// Starts erasure with no grace period. Under a legal hold it does day 0 first, and what is held waits.
 pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
+    erase_for(app, order, &Cause::Ordered).await
+}
+
+pub async fn erase_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<()> {
     retry_on_conflict(|| async {
         let Some(mut state) = state_to_act_on(app, order, Purpose::Erase).await? else {
             return Ok(());
@@ -25,6 +29,9 @@ pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
             return Ok(());
         }
         let (mut captured, remarks) = identity_for_erasure(&state, order).await?;
+        if *cause == Cause::Final {
+            captured.set_cause(Cause::Final);
+        }
         let now = state.now;
         state.tombstone.erasure.get_or_insert_default().requested_at = Some(now);
         state.open_request(Kind::Erasure, order)?;

@@ -55,6 +55,7 @@ async fn commit_reopening(mut state: SubjectState<'_>, order: &Order) -> Result<
     ended.iter().chain(outdated).try_for_each(|key| state.transaction.discard(key))?;
     let cycle = state.tombstone.cycle;
     state.tombstone.reopen();
+    state.keep_caveats(|_| false);
     state.audit("account_reopened", &order.actor, &[])?;
     state.discard_cycle(&order.subject, cycle)?;
     state.commit().await

@@ -4,13 +4,18 @@ use crate::app::Offramp;
 use crate::base::{Actor, Refusal, Result};
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::{Job, Work};
+use crate::policy::RestoreWay;
 use crate::rules::{Ending, Kind, Order, Purpose, State, refuse_closed_way, refuse_dead_link, refuse_late_or_stale};
 
 /// Takes a deletion back. Its pending steps and its links die with the cycle that they belong to.
 pub async fn restore(app: &Offramp, order: &Order) -> Result<()> {
-    refuse_closed_way(&app.policy.deletion.restore, order)?;
     retry_on_conflict(|| async {
         let mut state = SubjectState::read(app, &order.subject).await?;
+        let (ways, is_final) = (&app.policy.deletion.restore, state.captured.as_ref().is_some_and(|it| it.is_final()));
+        if is_final && !order.actor.is_operator() {
+            return Err(Refusal::RestoreNotAllowed.because("Only support can take this deletion back."));
+        }
+        refuse_closed_way(if is_final && !ways.is_empty() { &[RestoreWay::Operator] } else { ways }, order)?;
         refuse_dead_link(order.cycle, Purpose::Restore, &state.tombstone)?;
         match state.tombstone.state {
             State::Deleted => refuse_late_or_stale(order, &state.tombstone, state.now)?,

@@ -79,6 +79,7 @@ impl DatasetStep<'_> {
                 run.advance(page.next).await?;
             }
         }
+        self.count_leftovers(run, &[], walk.left);
         // An erasure stops at the parent row instead, for as long as that is there.
         walk.unsafe_reference.filter(|_| !self.is_erasure()).map_or(Ok(()), |refusal| Err(refusal.into()))
     }
@@ -94,7 +95,7 @@ impl DatasetStep<'_> {
             run.recount_if_at_start(name, cursor);
         }
         if let Some(left) = run.job.progress.leftovers.get_mut(name).filter(|_| *cursor == Cursor::default()) {
-            (left.shared_by_address, left.shared_by_value) = (0, 0);
+            (left.shared_by_address, left.shared_by_value, left.foreign_urls) = (0, 0, 0);
             if matches!(self.phase, Phase::Erasure { is_first: true, .. }) {
                 left.of_wrong_type = 0;
             }

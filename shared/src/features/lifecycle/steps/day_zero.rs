@@ -8,7 +8,7 @@ use crate::features::work::{Run, Work};
 use crate::outside::processors::Event;
 use crate::policy::{Action, Dataset};
 use crate::rules::{DeletionContext, Ending, Kind, RowPlanner, Times};
-use crate::runner::Step;
+use crate::runner::{Step, Stop};
 use crate::state_table::claims::Claim;
 use crate::state_table::{SavedReferences, journal};
 
@@ -21,6 +21,7 @@ pub async fn run(run: &mut Run<'_>, hash_key: String, is_replay: bool) -> Step {
         Err(stop) if stop.is_interruption() => return Err(stop),
         // Erasure does whatever day 0 could not, so nothing here may keep it waiting.
         Err(_) if state.now >= deletion.purge_at => {}
+        Err(Stop::Held) if state.tombstone.is_erasure_requested() => {}
         Err(stop) => return Err(stop),
     }
     for (dataset, counts) in &run.job.progress.counts {

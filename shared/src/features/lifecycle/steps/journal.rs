@@ -10,7 +10,7 @@ use crate::engine::{HoldCheck, Journal, SubjectData, Target, Writer};
 use crate::features::subjects::SubjectState;
 use crate::features::work::Run;
 use crate::policy::{Dataset, Place};
-use crate::rules::{Change, Cursor, DeletionContext, Edited, Leftovers, Lookups, Matcher, RowAction, Times};
+use crate::rules::{Change, Cursor, DeletionContext, Edited, Found, Leftovers, Lookups, Matcher, RowAction, Times};
 use crate::runner::{Step, Stop};
 use crate::state_table::journal::{self, Batch, Entry, Reader};
 use crate::state_table::{SavedReferences, Transaction, reference_in};
@@ -59,8 +59,14 @@ impl<'a> Hidden<'a> {
                 let decide = move |row: &Item| -> Option<Change> {
                     // A row that has since been given to someone else no longer holds our value.
                     let before = Edited::apply(&Edited::undo(edits, row), row);
-                    let lookup = lookups.matching(&before).filter(|_| lookups.matching(row).is_none())?;
-                    Some(action.change(Some(table), row)?.resting_on(lookup.paths()))
+                    let Found { row: before, lookup } = Found::merged(lookups.found(before)).pop()?;
+                    // Only the row as it was says which elements are the subject's.
+                    let basis = if action.edits_elements() {
+                        &before
+                    } else {
+                        lookups.matching(row).is_none().then_some(row)?
+                    };
+                    Some(action.change_as_if(Some(table), basis, row, &lookup)?.resting_on(lookup.paths()))
                 };
                 targets.push(Target { row: row.clone(), decide: Box::new(decide) });
             }
@@ -141,9 +147,7 @@ async fn is_held(app: &Offramp, hold_check: &mut HoldCheck<'_>, batch: &Batch) -
     let now = app.stores().get_rows(table, &Vec::from_iter(batch.edited.iter().map(|(key, _)| key.clone()))).await?;
     let mut before = Vec::new();
     for (key, edits) in &batch.edited {
-        let mut row = now.iter().find(|row| table.key_of(row) == *key).unwrap_or(key).clone();
-        edits.iter().for_each(|edit| edit.path.put(&mut row, edit.old.clone()));
-        before.push(row);
+        before.push(Edited::revert(edits, now.iter().find(|row| table.key_of(row) == *key).unwrap_or(key)));
     }
     let rows: Vec<&Item> = before.iter().chain(&batch.deleted).collect();
     Ok(hold_check.covers(&Place::Table(table.name.clone()), &rows).await?.contains(&true))

@@ -4,6 +4,7 @@ pub mod after_erasure;
 mod dataset;
 pub mod day_zero;
 pub mod erase;
+mod idle;
 pub mod journal;
 mod leftovers;
 mod passes;

@@ -31,7 +31,7 @@ pub fn sign_receipt(
     }
     state.note(notes.clone())?;
     receipt.notes = Vec::from_iter(notes.into_iter().chain(receipt.notes).collect::<BTreeSet<_>>());
-    receipt.sign(state.caveats(), &state.app.keys)
+    receipt.sign(&state.caveats(), &state.app.keys)
 }
 
 fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Counts>) -> Result<Receipt> {

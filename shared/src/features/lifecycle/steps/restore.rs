@@ -47,6 +47,9 @@ pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
     for attribute in taken.missing_from(run.app).await? {
         state.add_caveat(Caveat::new(CaveatKind::NotGivenBack, Some(&attribute), None, state.now));
     }
+    for (dataset, count) in run.wait_for(taken.stranded(data)).await? {
+        state.add_caveat(Caveat::new(CaveatKind::Stranded, Some(&dataset), Some(count), state.now));
+    }
     state.tombstone.finish_restore();
     state.audit("account_restored", &actor, &[])?;
     state.transaction.discard(&state.key(CapturedIdentity::SORT_KEY))?;

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use crate::app::Offramp;
-use crate::base::value::{Item, Value};
+use crate::base::value::{Choice, Item, Value, rewrite};
 use crate::base::{Result, Subject};
-use crate::engine::OtherSubjects;
+use crate::engine::{OtherSubjects, SubjectData};
 use crate::features::work::Run;
 use crate::policy::{KeyAttribute, Origin, Policy, Table};
 use crate::rules::{CapturedIdentity, Edited, Identity};
@@ -44,10 +44,7 @@ pub async fn since_day_zero<'a>(run: &mut Run<'a>, captured: &mut CapturedIdenti
     for origin in masked(origins, captured) {
         let taken =
             &claimed(run, &origin, &captured.identity).await? - &captured.shared_before.clone().unwrap_or_default();
-        captured
-            .identity
-            .contacts
-            .retain(|it| !origin.is_address() || !taken.contains(&origin.comparable(&Value::text(it))));
+        captured.identity.contacts.retain(|it| !origin.is_address() || !taken.contains(&origin.comparable(it)));
         values.extend((!taken.is_empty()).then_some((origin, taken)));
     }
     Ok(Taken { subject: captured.identity.subject.clone(), values })
@@ -56,7 +53,11 @@ pub async fn since_day_zero<'a>(run: &mut Run<'a>, captured: &mut CapturedIdenti
 /// The borrowed values that stand for their holder. The name of one file does not: two profiles may show one picture.
 fn handles(policy: &Policy) -> Vec<Origin<'_>> {
     let datasets = policy.datasets.iter().filter(|dataset| !dataset.names_single_files());
-    datasets.flat_map(|dataset| policy.checked_values(dataset)).map(|(_, origin)| origin).collect()
+    datasets
+        .flat_map(|dataset| policy.checked_values(dataset))
+        .map(|(_, origin)| origin)
+        .filter(|origin| !origin.is_id())
+        .collect()
 }
 
 fn masked<'a>(mut origins: Vec<Origin<'a>>, captured: &CapturedIdentity) -> Vec<Origin<'a>> {
@@ -73,7 +74,7 @@ async fn claimed(run: &mut Run<'_>, origin: &Origin<'_>, identity: &Identity) ->
         true => identity.addresses.iter().map(Value::text).collect(),
         false => identity.profile.get(&origin.paths[0].to_string()).map(Value::identifiers).unwrap_or_default(),
     };
-    let values = own.iter().map(|value| origin.comparable(value)).collect();
+    let values = own.iter().map(|value| origin.comparable(&Origin::text_of(value))).collect();
     run.wait_for(engine.claimed(
         &scans,
         origin,
@@ -93,14 +94,14 @@ impl Taken<'_> {
             if owner.as_ref() != Some(&self.subject.id) {
                 continue;
             }
-            let is_taken = |value: &Value| taken.contains(&origin.comparable(value));
+            let is_taken = |value: &Value| taken.contains(&origin.comparable(&Origin::text_of(value)));
             for path in origin.paths {
-                let rest = match path.get(&after).cloned() {
-                    Some(value) if is_taken(&value) => path.get(row).cloned(),
-                    Some(value) => value.without(&is_taken),
-                    None => None,
+                let mask = path.read_present(row).filter(|_| !path.is_plural());
+                let spared = |value: Option<&Value>| match value {
+                    Some(value) if is_taken(value) => mask.clone().or(path.get(row).cloned()),
+                    value => value?.clone().without(&is_taken),
                 };
-                path.put(&mut after, rest);
+                rewrite(&mut after, &[(path.rest(), &spared)], &Choice::default());
             }
             for path in table.key_attributes().map(KeyAttribute::path) {
                 let key = path.get(&after).and_then(Value::as_text).unwrap_or_default();
@@ -111,6 +112,22 @@ impl Taken<'_> {
         }
         let spared = undo.into_iter().map(|edit| Edited { new: edit.path.get(&after).cloned(), ..edit });
         spared.filter(|edit| edit.old != edit.new).collect()
+    }
+
+    /// How many rows or files of each dataset are found by a taken value. Whose each is can no longer be told.
+    pub async fn stranded(&self, data: &SubjectData<'_>) -> Result<Vec<(String, u64)>> {
+        let (policy, mut counts) = (data.engine.policy, Vec::new());
+        let is_taken = |origin: &Origin| {
+            self.values.iter().any(|(taken, _)| taken.paths == origin.paths && taken.table.name == origin.table.name)
+        };
+        for dataset in policy.datasets_of(&self.subject.kind) {
+            if policy.checked_values(dataset).iter().any(|(_, origin)| is_taken(origin)) {
+                let mut walk = data.walk(dataset)?;
+                walk.count_rest().await?;
+                counts.extend((walk.left.shared() > 0).then(|| (dataset.name.clone(), walk.left.shared())));
+            }
+        }
+        Ok(counts)
     }
 
     /// The attributes whose taken values the profile is without.

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use super::idle::{self, Next};
 use crate::app::Offramp;
 use crate::base::value::{Item, Value};
-use crate::base::{Actor, Error, Result, Subject, concurrent};
+use crate::base::{Actor, Error, Metric, Result, Subject, USER, concurrent};
 use crate::features::holds;
 use crate::features::lifecycle::commands::delete_for;
 use crate::features::retention::review::{self, UNATTENDED};
@@ -18,7 +19,10 @@ use crate::stores::Reading;
 /// The nightly job. With more than the policy's limit it starts none, and an operator decides.
 pub async fn look(run: &mut Run<'_>, list: String) -> Step {
     let (app, saved) = (run.app, SavedReferences::of_review(&list));
-    for kind in app.policy.subjects.values().filter(|kind| kind.members.is_some()) {
+    let has_idle_rules = !app.policy_file.additions.idle.is_empty();
+    for kind in
+        app.policy.subjects.values().filter(|kind| kind.members.is_some() || (has_idle_rules && kind.name == USER))
+    {
         if let Some(cursor) = run.begin(&kind.name) {
             let result = list_subjects(run, &saved, &kind.name, cursor).await;
             run.end(result)?;
@@ -36,7 +40,19 @@ pub async fn look(run: &mut Run<'_>, list: String) -> Step {
     if !needs_review && !listed.is_empty() {
         run.clear(&saved.partition).await?;
     }
-    run.finish(app.state.transaction()).await
+    let counts = run.job.progress.counts.get(UNATTENDED).copied().unwrap_or_default();
+    if counts.unreadable > 0 {
+        tracing::warn!(
+            accounts = counts.unreadable,
+            "accounts were left, since the time of their last use cannot be read"
+        );
+        app.metrics.record(Metric::UnreadableTimes, counts.unreadable);
+    }
+    run.finish(review::close_look(
+        run,
+        Counts { listed: if needs_review { listed.len() as u64 } else { 0 }, ..counts },
+    )?)
+    .await
 }
 
 pub async fn start_approved(run: &mut Run<'_>, list: String) -> Step {
@@ -64,7 +80,8 @@ pub async fn has_cause(state: &SubjectState<'_>, captured: &CapturedIdentity) ->
         }
     };
     match cause {
-        Cause::Ordered => Ok(true),
+        Cause::Ordered | Cause::Final => Ok(true),
+        Cause::Idle { rule, seen } => idle::is_still_idle(app, captured, &rule, &seen).await,
         Cause::Abandoned => members::has_no_members(app, identity).await,
     }
 }
@@ -81,13 +98,13 @@ async fn list_subjects(run: &mut Run<'_>, saved: &SavedReferences, kind: &str, c
             .iter()
             .filter_map(|row| Some((Subject { kind: kind.to_owned(), id: profile.selector.owner_of(row)? }, row)));
         let subjects = Vec::from_iter(subjects);
-        let causes =
-            concurrent::each(8, subjects.iter().map(|(subject, row)| cause_to_delete(app, subject, row)).collect())
-                .await;
+        let verdicts =
+            concurrent::each(8, subjects.iter().map(|(subject, row)| next_step(app, subject, row)).collect()).await;
         let mut entries = Vec::new();
-        for ((Subject { kind, id }, _), cause) in subjects.into_iter().zip(causes) {
-            match cause {
-                Ok(cause) => entries.extend(cause.map(|_| Item::from([(kind, Value::S(id))]))),
+        for ((Subject { kind, id }, _), verdict) in subjects.into_iter().zip(verdicts) {
+            match verdict {
+                Ok(Next::Warn { .. } | Next::Delete(_)) => entries.push(Item::from([(kind, Value::S(id))])),
+                Ok(Next::Leave(left)) => run.count(UNATTENDED, left),
                 Err(error) => run.set_aside(Error::Incomplete(error.to_string()).into()),
             }
         }
@@ -99,11 +116,28 @@ async fn list_subjects(run: &mut Run<'_>, saved: &SavedReferences, kind: &str, c
     Ok(())
 }
 
-async fn cause_to_delete(app: &Offramp, subject: &Subject, profile: &Item) -> Result<Option<Cause>> {
-    let is_due = app.state.tombstone(subject).await?.state == State::Active
-        && members::has_no_members(app, &Identity::as_claimed(&app.policy, subject, Some(profile))?).await?
-        && !holds::is_held(app, subject).await?;
-    Ok(is_due.then_some(Cause::Abandoned))
+async fn next_step<'a>(app: &'a Offramp, subject: &Subject, profile: &Item) -> Result<Next<'a>> {
+    let (identity, none) = (Identity::as_claimed(&app.policy, subject, Some(profile))?, Counts::default());
+    let next = if subject.is_user() {
+        idle::next_for(app, subject, profile).await?
+    } else if app.state.tombstone(subject).await?.state == State::Active
+        && members::has_no_members(app, &identity).await?
+    {
+        Next::Delete(Cause::Abandoned)
+    } else {
+        Next::Leave(none)
+    };
+    Ok(match next {
+        Next::Leave(_) => next,
+        _ if holds::is_held(app, subject).await? => Next::Leave(Counts { held: 1, ..none }),
+        // A deletion would be refused, night after night.
+        _ if identity.refuse_unsafe(&app.policy).is_err()
+            || !members::solely_owned(app, &identity).await?.is_empty() =>
+        {
+            Next::Leave(Counts { kept: 1, ..none })
+        }
+        next => next,
+    })
 }
 
 /// Each entry is a kind of subject and an id. It is looked at again, since a list may have waited for days.
@@ -114,7 +148,7 @@ async fn start_all(run: &mut Run<'_>, listed: &BTreeSet<Item>) -> Step {
     for (place, (kind, id)) in listed.iter().flatten().enumerate().skip(cursor.search) {
         let subject = Subject { kind: kind.clone(), id: id.as_text().unwrap_or_default().to_owned() };
         match start(run.app, subject).await {
-            Ok(is_started) => run.count(UNATTENDED, Counts { deleted: is_started.into(), ..Counts::default() }),
+            Ok(counts) => run.count(UNATTENDED, counts),
             Err(error) => run.set_aside(Error::Incomplete(error.to_string()).into()),
         }
         run.advance(Cursor { search: place + 1, ..Cursor::default() }).await?;
@@ -122,15 +156,23 @@ async fn start_all(run: &mut Run<'_>, listed: &BTreeSet<Item>) -> Step {
     run.end(Ok(()))
 }
 
-async fn start(app: &Offramp, subject: Subject) -> Result<bool> {
-    let Some(profile) = app.engine().profile(&subject).await? else {
-        return Ok(false);
+/// Counts a deletion as `deleted`, and a warning as `edited`.
+async fn start(app: &Offramp, subject: Subject) -> Result<Counts> {
+    let (Some(profile), mut counts) = (app.engine().profile(&subject).await?, Counts::default()) else {
+        return Ok(Counts::default());
     };
-    let Some(cause) = cause_to_delete(app, &subject, &profile).await? else {
-        return Ok(false);
-    };
-    let partition = partition_of(&app.reference(&subject));
-    delete_for(app, &Order::new(subject, Actor::Schedule), &cause).await?;
-    app.queue().nudge(&[partition]).await;
-    Ok(true)
+    match next_step(app, &subject, &profile).await? {
+        Next::Delete(cause) => {
+            delete_for(app, &Order::new(subject.clone(), Actor::Schedule), &cause).await?;
+            counts.deleted = 1;
+        }
+        Next::Warn { rule, warning } => {
+            idle::warn(app, &subject, rule, warning).await?;
+            counts.edited = 1;
+        }
+
+        Next::Leave(left) => return Ok(left),
+    }
+    app.queue().nudge(&[partition_of(&app.reference(&subject))]).await;
+    Ok(counts)
 }

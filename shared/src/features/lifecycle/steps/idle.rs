@@ -1,0 +1,94 @@
+//! Accounts that an `[idle]` rule finds unused: what is next for one, and its warning.
+
+use crate::app::Offramp;
+use crate::base::time::{Time, rfc3339};
+use crate::base::value::Item;
+use crate::base::{Actor, Result, Subject};
+use crate::features::subjects::{SubjectState, retry_on_conflict};
+use crate::features::work::{Letter, Work};
+use crate::policy::{Age, IdleRule};
+use crate::rules::{CapturedIdentity, Cause, Counts, Idleness, Order, State, Warning, idleness};
+use crate::state_table::audit;
+
+pub enum Next<'a> {
+    /// Counted, if there is a reason to give.
+    Leave(Counts),
+    Warn {
+        rule: &'a str,
+        warning: Warning,
+    },
+    Delete(Cause),
+}
+
+pub async fn next_for<'a>(app: &'a Offramp, user: &Subject, profile: &Item) -> Result<Next<'a>> {
+    let (rules, now) = (&app.policy_file.additions.idle, app.clock.now());
+    // Most accounts are in use, and for those nothing more is read.
+    if rules.iter().all(|idle| idleness(idle, profile, None, None, now) == Idleness::NotYet) {
+        return Ok(Next::Leave(Counts::default()));
+    }
+    let state = SubjectState::read(app, user).await?;
+    let is_warning_unsent = state
+        .jobs
+        .iter()
+        .any(|job| matches!(&job.work, Work::Mail(it) if matches!(it.letter, Letter::IdleWarning { .. })));
+    if state.tombstone.state != State::Active || is_warning_unsent {
+        return Ok(Next::Leave(Counts::default()));
+    }
+    let (came_back, mut next) = (last_return(&state).await?, Next::Leave(Counts::default()));
+    for idle in rules {
+        let rule = &idle.rule.name;
+        let warning = app.state.get::<Warning>(&state.key(format!("{}{rule}", Warning::PREFIX))).await?;
+        match (idleness(idle, profile, came_back, warning.map(|it| it.record), now), &next) {
+            (Idleness::ToDelete, _) => {
+                return Ok(Next::Delete(Cause::Idle { rule: rule.clone(), seen: read_by(idle, profile) }));
+            }
+            (Idleness::ToWarn(warning), _) => next = Next::Warn { rule, warning },
+            (Idleness::Unreadable, Next::Leave(_)) => next = Next::Leave(Counts { unreadable: 1, ..Counts::default() }),
+            _ => {}
+        }
+    }
+    Ok(next)
+}
+
+/// An account with no verified address gets no mail, and its time runs all the same.
+pub async fn warn(app: &Offramp, user: &Subject, rule: &str, warning: Warning) -> Result<()> {
+    retry_on_conflict(|| async {
+        let mut state = SubjectState::read(app, user).await?;
+        let (captured, remarks) = CapturedIdentity::capture(app, &Order::new(user.clone(), Actor::Schedule)).await?;
+        state.transaction.put(&state.key(format!("{}{rule}", Warning::PREFIX)), &warning)?;
+        state.audit(
+            "idle_warning",
+            &Actor::Schedule,
+            &[("rule", rule.to_owned()), ("delete_at", rfc3339(warning.delete_at))],
+        )?;
+        state.note(remarks.notes)?;
+        state.mail(&captured.identity, Letter::IdleWarning { delete_at: warning.delete_at })?;
+        state.commit().await
+    })
+    .await
+}
+
+/// By today's policy and today's profile, less what day 0 has done to it.
+pub async fn is_still_idle(app: &Offramp, captured: &CapturedIdentity, rule: &str, seen: &Item) -> Result<bool> {
+    let Some(idle) = app.policy_file.additions.idle.iter().find(|idle| idle.rule.name == rule) else {
+        return Ok(false);
+    };
+    let mut profile = app.engine().profile(&captured.identity.subject).await?.unwrap_or_else(|| seen.clone());
+    captured.masked.iter().for_each(|path| path.put(&mut profile, path.read_present(seen)));
+    Ok(matches!(idle.rule.age(&profile, app.clock.now()), Age::Due { .. }))
+}
+
+fn read_by(IdleRule { rule, .. }: &IdleRule, profile: &Item) -> Item {
+    let roots = rule.filter.paths().chain([&rule.from]).map(|path| path.root());
+    roots.filter_map(|root| Some((root.to_owned(), profile.get(root)?.clone()))).collect()
+}
+
+/// When a person last brought the account back.
+async fn last_return(state: &SubjectState<'_>) -> Result<Option<Time>> {
+    if state.tombstone.cycle == 0 {
+        return Ok(None);
+    }
+    let events = audit::trail(&state.app.state, &state.reference).await?.events.into_iter();
+    let mut returns = events.filter(|it| ["account_restored", "account_reopened"].contains(&it.event.as_str()));
+    Ok(returns.rfind(|it| it.actor != Actor::Schedule.to_string()).map(|it| it.at))
+}

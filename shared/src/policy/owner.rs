@@ -1,0 +1,86 @@
+//! Reading off a row whose it is.
+
+use super::placeholder::Placeholder;
+use super::selector::{Condition, Selector};
+use super::template::Template;
+use crate::base::value::{Item, Value};
+use crate::base::words::words_in;
+
+impl Selector {
+    /// Whether [`Self::owner_of`] can read the subject's id, exactly, off every row.
+    pub fn shows_owner(&self) -> bool {
+        self.id_conditions().any(|(_, template)| template.filters().next().is_none())
+    }
+
+    /// The id of the subject whose row this is, if the row fits and shows it. If the conditions have it only in one
+    /// case, an attribute of the row may have it as it is.
+    pub fn owner_of(&self, row: &Item) -> Option<String> {
+        let (id, _) = self.id_in(row)?;
+        self.could_match(row).then_some(id)
+    }
+
+    /// Whether the row is this subject's, as far as it shows.
+    pub(crate) fn is_of(&self, row: &Item, id: &str) -> bool {
+        self.id_in(row)
+            .is_some_and(|(shown, is_exact)| shown == id || (!is_exact && shown.to_lowercase() == id.to_lowercase()))
+    }
+
+    /// The condition that has the id as it is, or else in one case.
+    pub(crate) fn id_condition(&self) -> Option<(&Condition, &Template)> {
+        self.id_conditions().min_by_key(|(_, template)| template.filters().count())
+    }
+
+    /// The conditions that find the subject among the elements of a list or the keys of a map.
+    pub(crate) fn owner_lists(&self) -> impl Iterator<Item = &Condition> {
+        self.conditions().filter(|condition| condition.names_owner && condition.path.is_plural())
+    }
+
+    /// Everyone whom those lists have: by id, or `None` for one who is listed by something else.
+    pub(crate) fn listed_owners(&self, row: &Item) -> Vec<Option<String>> {
+        let listed = self.owner_lists().flat_map(|condition| {
+            let values = condition.path.read(row).map(|value| value.identifiers()).unwrap_or_default();
+            let is_exact = condition.id_template().is_some_and(|template| template.filters().next().is_none());
+            values.into_iter().map(move |value| condition.capture(&value).filter(|_| is_exact))
+        });
+        listed.collect()
+    }
+
+    fn id_conditions(&self) -> impl Iterator<Item = (&Condition, &Template)> {
+        let single = self.conditions().filter(|condition| !condition.path.is_plural());
+        single
+            .filter_map(|it| Some((it, it.id_template()?)))
+            .filter(|(_, template)| template.filters().all(|it| it.changes_case()))
+    }
+
+    /// The id, and whether its case is the true one.
+    fn id_in(&self, row: &Item) -> Option<(String, bool)> {
+        let (condition, template) = self.id_condition()?;
+        let shown = condition.capture(&*condition.path.read(row)?)?;
+        if template.filters().next().is_none() {
+            return Some((shown, true));
+        }
+        let is_id = |name: &str| {
+            words_in(name).last().is_some_and(|word| ["id", "uid", "userid", "sub"].contains(&word.as_str()))
+        };
+        let others = row.iter().filter(|(name, _)| is_id(name) && *name != condition.path.root());
+        let exact =
+            others.filter_map(|(_, value)| value.as_text()).find(|id| id.to_lowercase() == shown.to_lowercase());
+        Some(exact.map_or((shown, false), |id| (id.to_owned(), true)))
+    }
+}
+
+impl Condition {
+    fn id_template(&self) -> Option<&Template> {
+        let (template, _) = self.test.template()?;
+        matches!(self.test.placeholders().as_slice(), [Placeholder::Id(_)]).then_some(template)
+    }
+
+    fn capture(&self, value: &Value) -> Option<String> {
+        let (template, is_prefix) = self.test.template()?;
+        let text = match value {
+            Value::B(bytes) => std::str::from_utf8(&bytes.0).ok()?,
+            value => value.as_text()?,
+        };
+        template.capture(text, is_prefix).map(str::to_owned)
+    }
+}

@@ -58,10 +58,23 @@ impl<'a> Node<'a> {
         self.entries()?.into_iter().map(|(name, node)| Ok((name, node.value(depth + 1)?))).collect()
     }
 
+    pub fn check_depth(self, depth: usize) -> Result<(), Fault> {
+        if depth > DEEPEST { Err(self.fault(format!("DynamoDB nests values at most {DEEPEST} deep"))) } else { Ok(()) }
+    }
+
+    /// One of the types that plain JSON lacks, by DynamoDB's name for it.
+    pub fn tagged(self, tag: &str) -> Result<Option<Value>, Fault> {
+        Ok(Some(match tag {
+            "B" => Value::B(self.binary()?),
+            "SS" => Value::Ss(self.set(Self::text)?),
+            "NS" => Value::Ns(self.set(Self::number)?),
+            "BS" => Value::Bs(self.set(Self::binary)?),
+            _ => return Ok(None),
+        }))
+    }
+
     fn value(self, depth: usize) -> Result<Value, Fault> {
-        if depth > DEEPEST {
-            return Err(self.fault(format!("DynamoDB nests values at most {DEEPEST} deep")));
-        }
+        self.check_depth(depth)?;
         Ok(match self.json.as_bytes() {
             b"null" => Value::Null,
             b"true" => Value::Bool(true),
@@ -71,10 +84,12 @@ impl<'a> Node<'a> {
                 Value::L(self.elements()?.into_iter().map(|node| node.value(depth + 1)).collect::<Result<_, _>>()?)
             }
             [b'{', ..] => match self.entries()?.as_slice() {
-                [(tag, node)] if tag == "$B" => Value::B(node.binary()?),
-                [(tag, node)] if tag == "$SS" => Value::Ss(node.set(Self::text)?),
-                [(tag, node)] if tag == "$NS" => Value::Ns(node.set(Self::number)?),
-                [(tag, node)] if tag == "$BS" => Value::Bs(node.set(Self::binary)?),
+                [(name, node)]
+                    if let Some(tag) = name.strip_prefix('$')
+                        && let Some(value) = node.tagged(tag)? =>
+                {
+                    value
+                }
                 _ => Value::M(self.item(depth)?),
             },
             _ => Value::N(self.number()?),
@@ -82,7 +97,7 @@ impl<'a> Node<'a> {
     }
 
     /// In a set a number may be quoted, as DynamoDB itself writes it.
-    fn number(self) -> Result<String, Fault> {
+    pub fn number(self) -> Result<String, Fault> {
         canonical_number(self.json.trim_matches('"'))
             .ok_or_else(|| self.fault("expected a number that DynamoDB can hold: up to 38 digits, below 1e126"))
     }
@@ -100,7 +115,7 @@ impl<'a> Node<'a> {
         Self { json: raw.get(), ..self }
     }
 
-    fn read<T: Deserialize<'a>>(self, expected: &str) -> Result<T, Fault> {
+    pub fn read<T: Deserialize<'a>>(self, expected: &str) -> Result<T, Fault> {
         serde_json::from_str(self.json).map_err(|_| self.fault(format!("expected {expected}")))
     }
 }

@@ -2,6 +2,7 @@
 
 mod json;
 mod rows;
+mod scan;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -35,12 +36,17 @@ pub fn row(text: &str) -> Result<Item> {
 impl Data {
     /// `name` is for messages. `variables` fill a `${NAME}` in a bucket's name.
     pub fn parse(text: &str, name: &str, policy: &Policy, variables: &BTreeMap<String, String>) -> Result<Self> {
-        Self::read(text, policy, variables).map_err(|Fault { line, message }| anyhow!("{name}, line {line}: {message}"))
+        Self::read(text, name, policy, variables)
+            .map_err(|Fault { line, message }| anyhow!("{name}, line {line}: {message}"))
     }
 
-    fn read(text: &str, policy: &Policy, variables: &BTreeMap<String, String>) -> Result<Self, Fault> {
-        let mut data = Self::default();
-        for (section, node) in Node::root(text)?.entries()? {
+    fn read(text: &str, file: &str, policy: &Policy, variables: &BTreeMap<String, String>) -> Result<Self, Fault> {
+        let (mut data, root) = (Self::default(), Node::root(text)?);
+        if let Some(items) = scan::items(root) {
+            let table = scan::table_of(items, file, policy)?;
+            return Ok(Self { tables: vec![(table.clone(), rows::read(root, table)?)], ..data });
+        }
+        for (section, node) in root.entries()? {
             match section.as_str() {
                 "tables" => {
                     for (name, node) in node.entries()? {

@@ -6,20 +6,21 @@ use offramp::policy::{KeyAttribute, KeySchema, KeyType, Table};
 use offramp::value::{Item, Value, item_size};
 
 use super::json::{Fault, Node};
+use super::scan;
 
 const LARGEST_ROW: usize = 400 * 1024;
 const LONGEST_PARTITION_KEY: usize = 2048;
 const LONGEST_SORT_KEY: usize = 1024;
 
 pub fn read(node: Node, table: &Table) -> Result<Vec<Item>, Fault> {
-    let mut keys = BTreeSet::new();
+    let (scanned, mut keys) = (scan::items(node), BTreeSet::new());
     let read_one = |(position, node): (usize, Node)| {
-        let row = node.item(0)?;
+        let row = if scanned.is_some() { scan::item(node, 0) } else { node.item(0) }?;
         let fault = |what: String| node.fault(format!("row {} of `{}` {what}", position + 1, table.label));
         check(&row, table).map_err(fault)?;
         if keys.insert(table.key_of(&row)) { Ok(row) } else { Err(fault("has an earlier row's key".to_owned())) }
     };
-    node.elements()?.into_iter().enumerate().map(read_one).collect()
+    scanned.unwrap_or(node).elements()?.into_iter().enumerate().map(read_one).collect()
 }
 
 fn check(row: &Item, table: &Table) -> Result<(), String> {

@@ -1,6 +1,6 @@
 //! `offramp coverage`: data about people that the policy has overlooked. It prints no personal value.
 
-mod finding;
+pub mod finding;
 mod people;
 mod reach;
 mod search;
@@ -8,12 +8,14 @@ mod search;
 use anyhow::Result;
 use finding::{Finding, Kind};
 use offramp::Offramp;
+use offramp::policy::Policy;
 use offramp::text::counted;
 use people::People;
 use search::Search;
 use serde::Serialize;
 
 use crate::context::{Context, Exit};
+use crate::survey::{Data, Sample};
 use crate::terminal::{self, table, titled};
 
 #[derive(Default, Serialize)]
@@ -28,8 +30,9 @@ struct Coverage {
 
 pub async fn run(context: &Context) -> Result<Exit> {
     let app = &context.connect().await?;
-    let people = People::read(app).await?;
-    let Search { rows, findings: mut found, .. } = Search::run(app, &people, terminal::progress()).await?;
+    let people = People::read(Data::Deployed(app)).await?;
+    let Search { rows, findings: mut found, .. } =
+        Search::run(Data::Deployed(app), &people, terminal::progress()).await?;
     let mut coverage = Coverage { subjects: people.identities.len() as u64, rows, ..Coverage::default() };
     found.extend(tables_left_out(app).await?);
 
@@ -45,6 +48,12 @@ pub async fn run(context: &Context) -> Result<Exit> {
     (coverage.accepted, coverage.findings) = found.into_iter().partition(|finding| finding.reason.is_some());
     context.show(&coverage, || coverage.in_words())?;
     Ok(Exit::fine_if(coverage.findings.is_empty()))
+}
+
+/// What a policy that is not deployed overlooks in some rows.
+pub async fn in_samples(policy: &Policy, samples: &[Sample]) -> Result<Vec<Finding>> {
+    let data = Data::Sampled(policy, samples);
+    Ok(Search::run(data, &People::read(data).await?, terminal::progress()).await?.findings)
 }
 
 async fn tables_left_out(app: &Offramp) -> Result<Vec<Finding>> {

@@ -6,9 +6,9 @@ use offramp::data::Reading;
 use offramp::lifecycle::subject_behind;
 use offramp::state::State;
 use offramp::unstable::Matcher;
-use offramp::{Identity, Offramp, Result, Subject, concurrent, proof};
+use offramp::{Identity, Result, Subject, concurrent, proof};
 
-use crate::survey;
+use crate::survey::Data;
 
 pub struct People {
     /// As each profile has it now, and as it was captured when the subject was deleted.
@@ -20,22 +20,25 @@ pub struct People {
 }
 
 impl People {
-    pub async fn read(app: &Offramp) -> Result<Self> {
-        let (identities, departed, erased) = Default::default();
-        let mut people = Self { identities, departed, erased, matcher: Matcher::new(&app.policy) };
-        for kind in app.policy.subjects.keys() {
-            let profile = app.policy.profile(kind)?;
+    pub async fn read(data: Data<'_>) -> Result<Self> {
+        let (policy, (identities, departed, erased)) = (data.policy(), Default::default());
+        let mut people = Self { identities, departed, erased, matcher: Matcher::new(policy) };
+        for kind in policy.subjects.keys() {
+            let profile = policy.profile(kind)?;
             let Some(table) = profile.source.table() else { continue };
-            survey::scan(app, table, &Reading::default(), async |rows| {
+            data.scan(table, &Reading::default(), async |rows| {
                 for row in &rows {
                     if let Some(id) = profile.selector.owner_of(row) {
-                        people.add(Identity::as_claimed(&app.policy, &Subject { kind: kind.clone(), id }, Some(row))?);
+                        people.add(Identity::as_claimed(policy, &Subject { kind: kind.clone(), id }, Some(row))?);
                     }
                 }
                 Ok(())
             })
             .await?;
         }
+        let Data::Deployed(app) = data else {
+            return Ok(people);
+        };
         let departed = proof::replayable(app).await?;
         let identities =
             concurrent::all(16, departed.iter().map(|it| subject_behind(app, &it.reference)).collect()).await?;

@@ -6,10 +6,10 @@ use std::collections::HashMap;
 use offramp::data::{Lookups, Reading};
 use offramp::policy::{Dataset, Lookup, Policy, Table};
 use offramp::value::Item;
-use offramp::{Identity, Offramp, Result, Subject, holds};
+use offramp::{Identity, Result, Subject, holds};
 
 use super::people::People;
-use crate::survey;
+use crate::survey::Data;
 
 pub struct Reach<'a> {
     policy: &'a Policy,
@@ -27,8 +27,8 @@ struct Filed<'a> {
 }
 
 impl<'a> Reach<'a> {
-    pub async fn of(app: &'a Offramp, people: &'a People) -> Result<Self> {
-        let policy = &app.policy;
+    pub async fn of(data: Data<'a>, people: &'a People) -> Result<Self> {
+        let policy = data.policy();
         let mut reach = Self { policy, people, filed: HashMap::new(), captured: HashMap::new() };
         let mut datasets: Vec<&Dataset> = policy.datasets.iter().collect();
         datasets.sort_by_key(|dataset| dataset.ancestors.len());
@@ -43,13 +43,16 @@ impl<'a> Reach<'a> {
                 let is_here = |dataset: &&Dataset| is_in(dataset, table) && children(policy, dataset).next().is_some();
                 let parents: Vec<&Dataset> = level.iter().copied().filter(is_here).collect();
                 let Some(first) = parents.first() else { continue };
-                survey::scan(app, table, &Reading::of_keys(policy, &first.source), async |rows| {
+                data.scan(table, &Reading::of_keys(policy, &first.source), async |rows| {
                     rows.iter().for_each(|row| parents.iter().for_each(|parent| reach.follow(parent, row)));
                     Ok(())
                 })
                 .await?;
             }
         }
+        let Data::Deployed(app) = data else {
+            return Ok(reach);
+        };
         for dataset in datasets.iter().filter(|dataset| dataset.parent().is_some() && dataset.source.table().is_some())
         {
             for subject in people.departed.iter().filter(|subject| subject.kind == dataset.kind) {

@@ -7,16 +7,17 @@ use offramp::data::{Bucket, Reading};
 use offramp::jobs::OnProgress;
 use offramp::policy::{Dataset, Lookup, Place, Placeholder, Service, Sharing, Table};
 use offramp::proof::Trace;
+use offramp::unstable::row_value;
 use offramp::value::{Item, Value};
 use offramp::{Identity, Offramp, Result, Subject};
 
 use super::finding::{Finding, Kind};
 use super::people::People;
 use super::reach::{Reach, is_in};
-use crate::survey::{self, KeyPattern};
+use crate::survey::{Data, KeyPattern};
 
 pub struct Search<'a> {
-    app: &'a Offramp,
+    data: Data<'a>,
     people: &'a People,
     reach: Reach<'a>,
     on_progress: OnProgress,
@@ -27,26 +28,29 @@ pub struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub async fn run(app: &'a Offramp, people: &'a People, on_progress: OnProgress) -> Result<Self> {
-        let reach = Reach::of(app, people).await?;
-        let mut search = Self { app, people, reach, on_progress, used: HashSet::new(), rows: 0, findings: Vec::new() };
-        for table in app.policy.tables.values() {
+    pub async fn run(data: Data<'a>, people: &'a People, on_progress: OnProgress) -> Result<Self> {
+        let reach = Reach::of(data, people).await?;
+        let policy = data.policy();
+        let mut search = Self { data, people, reach, on_progress, used: HashSet::new(), rows: 0, findings: Vec::new() };
+        for table in policy.tables.values() {
             search.table(table).await?;
         }
-        for bucket in app.policy.buckets() {
-            search.bucket(bucket).await?;
+        if let Data::Deployed(app) = data {
+            for bucket in policy.buckets() {
+                search.bucket(app, bucket).await?;
+            }
         }
-        app.policy.datasets.iter().for_each(|dataset| search.dataset(dataset));
+        policy.datasets.iter().for_each(|dataset| search.dataset(dataset));
         search.customers()?;
         Ok(search)
     }
 
     async fn table(&mut self, table: &Arc<Table>) -> Result<()> {
-        let (app, matcher) = (self.app, &self.people.matcher);
+        let (data, policy, matcher) = (self.data, self.data.policy(), &self.people.matcher);
         let mut unreached: BTreeMap<KeyPattern, Trace> = BTreeMap::new();
         // For each rule that promises `never`: how many rows name each file.
         let mut named: HashMap<&str, HashMap<Lookup, u64>> = HashMap::new();
-        survey::scan(app, table, &Reading::default(), async |rows| {
+        data.scan(table, &Reading::default(), async |rows| {
             self.rows += rows.len() as u64;
             (self.on_progress)(&table.label, rows.len() as u64);
             for row in &rows {
@@ -61,11 +65,9 @@ impl<'a> Search<'a> {
                         .or_default()
                         .add(mentions);
                 }
-                for rule in app.policy.rules.iter().filter(|rule| rule.table.name == table.name) {
+                for rule in policy.rules.iter().filter(|rule| rule.table.name == table.name) {
                     for files in rule.files.iter().filter(|files| files.selector.sharing() == Sharing::Never) {
-                        let lookups = files
-                            .selector
-                            .bind(&|hole| Vec::from_iter(hole.row_path().and_then(|path| path.get(row)).cloned()));
+                        let lookups = files.selector.bind(&|hole| Vec::from_iter(row_value(hole, row)));
                         // The rule itself reports a value that is unsafe to follow.
                         lookups
                             .into_iter()
@@ -90,10 +92,10 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    async fn bucket(&mut self, name: &str) -> Result<()> {
-        let (bucket, place) = (Bucket::named(self.app, name), Place::Bucket(name.to_owned()));
+    async fn bucket(&mut self, app: &Offramp, name: &str) -> Result<()> {
+        let (bucket, place) = (Bucket::named(app, name), Place::Bucket(name.to_owned()));
         let datasets =
-            Vec::from_iter(self.app.policy.datasets.iter().filter(|dataset| dataset.source.place() == place));
+            Vec::from_iter(self.data.policy().datasets.iter().filter(|dataset| dataset.source.place() == place));
         let (mut there, mut after) = (HashSet::new(), None);
         while !datasets.is_empty() {
             let (files, more) = bucket.list("", after.as_ref()).await?;
@@ -130,7 +132,7 @@ impl<'a> Search<'a> {
     }
 
     fn customers(&mut self) -> Result<()> {
-        for processor in &self.app.policy.processors {
+        for processor in &self.data.policy().processors {
             let (Service::Stripe { customer, .. } | Service::Polar { customer, .. }, Some(kind)) =
                 (&processor.service, &processor.kind)
             else {
@@ -148,7 +150,7 @@ impl<'a> Search<'a> {
             }
             let shared =
                 holders.into_values().filter(|holders| self.people.are_several(holders.iter().copied())).count();
-            let finding = Finding::about(Kind::SharedCustomers, self.app.policy.profile(kind)?, shared);
+            let finding = Finding::about(Kind::SharedCustomers, self.data.policy().profile(kind)?, shared);
             self.findings.extend((shared > 0).then(|| finding.in_section(format!("processors.{}", processor.name))));
         }
         Ok(())
@@ -157,7 +159,7 @@ impl<'a> Search<'a> {
     /// Everyone for whom some dataset reaches the row or file.
     fn owners(&mut self, place: &Place, row: &Item) -> HashSet<&'a Subject> {
         let mut subjects = HashSet::new();
-        for dataset in self.app.policy.datasets.iter().filter(|dataset| dataset.source.place() == *place) {
+        for dataset in self.data.policy().datasets.iter().filter(|dataset| dataset.source.place() == *place) {
             let owners = self.reach.owners(dataset, row);
             self.used.extend(owners.first().map(|_| dataset.name.as_str()));
             subjects.extend(owners.into_iter().map(|identity| &identity.subject));
@@ -166,7 +168,7 @@ impl<'a> Search<'a> {
     }
 
     fn was_theirs(&mut self, subject: &Subject, table: &Table, row: &Item) -> bool {
-        let mut datasets = self.app.policy.datasets.iter().filter(|dataset| is_in(dataset, table));
+        let mut datasets = self.data.policy().datasets.iter().filter(|dataset| is_in(dataset, table));
         let found = datasets.find(|dataset| self.reach.reaches_through_captured(dataset, subject, row));
         self.used.extend(found.map(|dataset| dataset.name.as_str()));
         found.is_some()

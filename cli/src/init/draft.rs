@@ -1,13 +1,15 @@
-//! The guesses as TOML, with comments on what a person must still decide.
+//! The guesses as TOML, with a mark on what a person must still decide.
 
 use std::collections::BTreeMap;
 
 use offramp::policy::{KeySchema, KeyType};
 use offramp::text::counted;
 
-use super::guess::{Guess, Map, Way, unique};
-use super::shapes::{Sample, Shape};
-use crate::survey::Pattern;
+use super::guess::{Guess, Map};
+use super::naming::{self, unique};
+use super::shapes::Shape;
+use super::toml::{inline_table, list, quoted};
+use crate::survey::Sample;
 use crate::words::words_in;
 
 const SETTINGS: &str = include_str!("../../templates/draft.toml");
@@ -20,11 +22,14 @@ pub fn write(samples: &[Sample], map: &Map) -> String {
         sections.push(table(sample, &label));
         labels.insert(&sample.table.name, label);
     }
-    sections.extend(map.datasets.first().map(|profile| user(&profile.shape)));
-    sections.extend(map.datasets.iter().map(|guess| dataset(guess, &labels[guess.shape.table.name.as_str()])));
-    sections.extend(map.unmapped.iter().map(|shape| {
-        let lines = [format!("# DECIDE: no way from a user was found to {}.", described(shape))];
-        lines.into_iter().chain(personal(shape)).collect::<Vec<_>>().join("\n")
+    sections.push(user(map));
+    for guess in &map.datasets {
+        let shape = &map.shapes[guess.shape];
+        sections.push(dataset(guess, shape, &labels[shape.table.name.as_str()]));
+    }
+    sections.extend(map.unmapped().map(|shape| {
+        let lines = [format!("# DECIDE: no way from a user was found to {}.", shape.described())];
+        Vec::from_iter(lines.into_iter().chain(personal(shape))).join("\n")
     }));
     sections.join("\n\n") + "\n"
 }
@@ -35,72 +40,96 @@ fn table(Sample { table, rows, is_whole }: &Sample, label: &str) -> String {
         vec![format!("[tables.{label}]   # {}", if *is_whole { read } else { format!("a sample of {read}") })];
     lines.extend((label != table.name).then(|| format!("name = {}", quoted(&table.name))));
     lines.push(format!("key = {}", schema(&table.key)));
-    let indexes: Vec<String> =
-        table.indexes.iter().map(|(name, it)| format!("{} = {}", key(name), schema(it))).collect();
-    lines.extend((!indexes.is_empty()).then(|| format!("indexes = {{ {} }}", indexes.join(", "))));
+    let indexes = Vec::from_iter(table.indexes.iter().map(|(name, it)| (name.clone(), schema(it))));
+    lines.extend((!indexes.is_empty()).then(|| format!("indexes = {}", inline_table(&indexes))));
     lines.join("\n")
 }
 
-fn user(profile: &Shape) -> String {
-    let attributes = profile.attributes();
-    let email = match profile.address_attribute() {
+fn user(map: &Map) -> String {
+    let profile = &map.shapes[map.users.profile];
+    let mut lines = vec![format!("# DECIDE: is {} the user's own row?", profile.described())];
+    if map.users.are_chosen() {
+        lines.push(
+            "# DECIDE: people seem to choose these ids. That is safe only if none is ever changed or given out again."
+                .to_owned(),
+        );
+    }
+    lines.push("[subjects.user]\nprofile = \"profile\"".to_owned());
+    lines.push(match profile.address_attribute() {
         Some(name) => format!("email = {}", quoted(name)),
         None => "email = \"email\"   # DECIDE: no attribute with an address was found".to_owned(),
-    };
-    let says_verified = |name: &&&str| words_in(name).iter().any(|word| word == "verified" || word == "confirmed");
-    let verified = match attributes.iter().filter(says_verified).max_by_key(|name| name.to_lowercase().contains("mail"))
-    {
-        Some(name) => format!("email_verified = {}", quoted(name)),
-        None => {
-            "email_verified = \"email_verified\"   # DECIDE: not found; write true if every stored address is verified"
-                .to_owned()
-        }
-    };
-    let by_email = by_email(profile)
-        .unwrap_or_else(|| "false   # DECIDE: with an index on the address, a new owner of it is noticed".to_owned());
-    format!(
-        "# DECIDE: is {} the user's own row?\n[subjects.user]\nprofile = \"profile\"\n{email}\n{verified}\nby_email = {by_email}",
-        described(profile)
-    )
-}
-
-fn by_email(profile: &Shape) -> Option<String> {
-    let address = profile.address_attribute()?;
-    let (index, _) = profile.table.indexes.iter().find(|(_, schema)| schema.partition.name == address)?;
-    let ids = profile.partition_values();
-    let id = profile
-        .attributes()
-        .into_iter()
-        .find(|name| !ids.is_empty() && profile.values(name, &Pattern::anything()) == ids)?;
-    Some(format!("{{ index = {}, find = {{ {} = \"{{email}}\" }}, id = {} }}", quoted(index), key(address), quoted(id)))
-}
-
-fn dataset(Guess { name, shape, way }: &Guess, table: &str) -> String {
-    let mut lines = vec![format!("# {}, {}.", described(shape), counted(shape.rows.len() as u64, "row"))];
-    lines.extend(personal(shape));
-    lines.push(format!("[datasets.{name}]\ntable = {}", quoted(table)));
-    match way {
-        Way::Query { index, partition: (attribute, value), sort } => {
-            lines.extend(index.map(|index| format!("index = {}", quoted(index))));
-            let sort = sort.as_ref().map(|(attribute, pattern)| match pattern.is_constant() {
-                true => format!(", {} = {}", key(attribute), quoted(pattern.lead())),
-                false => format!(", {} = {{ begins_with = {} }}", key(attribute), quoted(pattern.lead())),
-            });
-            lines.push(format!("find = {{ {} = {}{} }}", key(attribute), quoted(value), sort.unwrap_or_default()));
-        }
-        Way::Scan { attribute, placeholder } => {
-            lines.push(format!("scan = true   # DECIDE: an index on {attribute} would spare a scan for each user"));
-            lines.push(format!("where = {{ {} = {} }}", key(attribute), quoted(placeholder)));
-        }
-    }
-    let is_partition = matches!(way, Way::Query { index: None, .. });
-    let doubt = if is_partition { "" } else { "   # DECIDE: others may need these rows; an edit would keep them" };
-    lines.push(format!("on_erase = \"delete\"{doubt}"));
+    });
+    lines.push(format!("email_verified = {}", verified(profile)));
+    let no_index = || "false   # DECIDE: with an index on the address, a new owner of it is noticed".to_owned();
+    lines.push(format!("by_email = {}", by_email(map).unwrap_or_else(no_index)));
     lines.join("\n")
 }
 
-fn described(shape: &Shape) -> String {
-    format!("`{}` in {}", shape.pattern, shape.table.name)
+fn verified(profile: &Shape) -> String {
+    let says_verified = |name: &&str| words_in(name).iter().any(|word| word == "verified" || word == "confirmed");
+    match profile.attributes().into_iter().filter(says_verified).max_by_key(|name| name.to_lowercase().contains("mail"))
+    {
+        Some(name @ "emailVerified") if profile.table.indexes.contains_key("GSI1") => {
+            format!(
+                "{}   # DECIDE: Auth.js leaves it empty after OAuth; write true if your providers verify addresses",
+                quoted(name)
+            )
+        }
+        Some(name) => quoted(name),
+        None => "\"email_verified\"   # DECIDE: not found; write true if every stored address is verified".to_owned(),
+    }
+}
+
+/// An index on the profile's address, or else rows in its table that are keyed by address.
+fn by_email(map: &Map) -> Option<String> {
+    let table = map.shapes[map.users.profile].table;
+    let others =
+        (0..map.shapes.len()).filter(|at| *at != map.users.profile && map.shapes[*at].table.name == table.name);
+    std::iter::once(map.users.profile).chain(others).find_map(|at| {
+        let mut keys = map.shapes[at].keys().filter(|(index, ..)| index.is_some() == (at == map.users.profile));
+        keys.find_map(|(index, schema, _)| {
+            let role = map.roles[at].iter().find(|role| role.has(&schema.partition.name))?;
+            let address = role
+                .0
+                .iter()
+                .find(|link| link.path == schema.partition.name && link.is_address && !link.form.is_prefix)?;
+            let find = inline_table(&[(address.path.clone(), address.form.test("email"))]);
+            let id = quoted(
+                &role
+                    .0
+                    .iter()
+                    .filter(|link| link.is_bare_id())
+                    .min_by_key(|link| !link.path.to_lowercase().ends_with("id"))?
+                    .path,
+            );
+            let entries = index.map(|index| ("index", quoted(index))).into_iter().chain([("find", find), ("id", id)]);
+            Some(inline_table(&Vec::from_iter(entries.map(|(name, value)| (name.to_owned(), value)))))
+        })
+    })
+}
+
+fn dataset(guess: &Guess, shape: &Shape, table: &str) -> String {
+    let Guess { name, way, removes, doubt, .. } = guess;
+    let mut lines = vec![format!("# {}, {}.", shape.described(), counted(shape.rows.len() as u64, "row"))];
+    lines.extend(personal(shape));
+    lines.push(format!("[datasets.{name}]\ntable = {}", quoted(table)));
+    lines.extend(way.index.as_ref().map(|index| format!("index = {}", quoted(index))));
+    lines.push(if way.find.is_empty() {
+        "scan = true".to_owned()
+    } else {
+        format!("find = {}", inline_table(&way.find))
+    });
+    lines.extend((!way.filter.is_empty()).then(|| format!("where = {}", inline_table(&way.filter))));
+    lines.extend(guess.has_generated_parent.then(|| "shared = \"never\"   # the ids look generated".to_owned()));
+    if let Some(is_sure) = naming::is_credential(shape).filter(|_| removes.is_empty() && name != "profile") {
+        let doubt =
+            if is_sure { "" } else { "   # DECIDE: only if these sign a user in; a restore does not bring them back" };
+        lines.push(format!("on_delete = \"delete\"{doubt}\nexport = false"));
+    }
+    let action = if removes.is_empty() { "\"delete\"".to_owned() } else { format!("{{ remove = {} }}", list(removes)) };
+    lines
+        .push(format!("on_erase = {action}{}", doubt.map(|doubt| format!("   # DECIDE: {doubt}")).unwrap_or_default()));
+    lines.join("\n")
 }
 
 fn personal(shape: &Shape) -> Option<String> {
@@ -110,19 +139,9 @@ fn personal(shape: &Shape) -> Option<String> {
 
 fn schema(schema: &KeySchema) -> String {
     // A colon in a name would be read as the start of a type.
-    let attributes = schema.attributes().map(|it| match it.kind {
-        KeyType::String if it.name.contains(':') => quoted(&format!("{it}:S")),
-        _ => quoted(&it.to_string()),
-    });
-    format!("[{}]", attributes.collect::<Vec<_>>().join(", "))
-}
-
-fn key(name: &str) -> String {
-    let is_bare = name.chars().all(|letter| letter.is_ascii_alphanumeric() || matches!(letter, '_' | '-'));
-    if is_bare { name.to_owned() } else { quoted(name) }
-}
-
-/// TOML's strings are JSON's.
-fn quoted(text: &str) -> String {
-    serde_json::Value::from(text).to_string()
+    list(
+        schema.attributes().map(|it| {
+            if it.kind == KeyType::String && it.name.contains(':') { format!("{it}:S") } else { it.to_string() }
+        }),
+    )
 }

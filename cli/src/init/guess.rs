@@ -1,180 +1,180 @@
-//! Which shape is the profile, and how each other shape belongs to a user.
+//! A dataset for each way in which a shape's rows belong to a user, or name one.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
-use offramp::policy::KeySchema;
-
-use super::shapes::{Sample, Shape, are_addresses};
-use crate::survey::names::means_person;
-use crate::survey::{KeyPattern, Pattern};
+use super::form::Form;
+use super::links::{Role, roles};
+use super::naming::{self, unique};
+use super::shapes::{Shape, are_generated};
+use super::users::Users;
+use super::way::Way;
 use crate::words::words_in;
 
-const ID: &str = "{user.id}";
-const ADDRESS: &str = "{user.email}";
-
 pub struct Map<'a> {
+    pub shapes: &'a [Shape<'a>],
+    pub users: Users<'a>,
+    /// By shape.
+    pub roles: Vec<Vec<Role>>,
     /// The profile comes first.
-    pub datasets: Vec<Guess<'a>>,
-    pub unmapped: Vec<Shape<'a>>,
+    pub datasets: Vec<Guess>,
 }
 
-pub struct Guess<'a> {
+pub struct Guess {
     pub name: String,
-    pub shape: Shape<'a>,
-    pub way: Way<'a>,
+    /// Its place among the shapes.
+    pub shape: usize,
+    pub way: Way,
+    /// What erasure takes out of the rows. With none, it deletes them.
+    pub removes: Vec<String>,
+    /// What a person must decide.
+    pub doubt: Option<&'static str>,
+    pub has_generated_parent: bool,
 }
 
-#[derive(PartialEq)]
-pub enum Way<'a> {
-    Query { index: Option<&'a str>, partition: (&'a str, String), sort: Option<(&'a str, Pattern)> },
-    Scan { attribute: &'a str, placeholder: &'static str },
+const DEEPEST_PARENT: usize = 4;
+const OTHERS_WROTE: &str = "other people wrote or are named in these rows, and they go too";
+const OTHERS_NEED: &str = "others may need these rows; an edit that removes the user would keep them";
+const CO_OWNED: &str = "a row that has no other owner stays, with none";
+
+pub fn map<'a>(shapes: &'a [Shape<'a>], users: Users<'a>) -> Map<'a> {
+    let mut roles = Vec::from_iter(shapes.iter().map(|shape| roles(shape, &users)));
+    let own = Role::of_profile(&mut roles[users.profile], &users);
+    let way = Way::of_profile(&shapes[users.profile], shapes, &roles[users.profile][own]);
+    let mut map = Map { shapes, datasets: vec![Guess::new("profile".to_owned(), users.profile, way)], users, roles };
+    for at in 0..shapes.len() {
+        for guess in map.by_roles(at, own) {
+            map.add(guess);
+        }
+    }
+    for _ in 0..DEEPEST_PARENT {
+        for at in 0..shapes.len() {
+            map.through_parent(at).into_iter().for_each(|guess| map.add(guess));
+        }
+    }
+    map
 }
 
-/// What users' ids look like.
-struct Users<'a> {
-    ids: BTreeSet<&'a str>,
-    pattern: Pattern,
-}
-
-/// `None` if no shape could be a profile.
-pub fn map(samples: &[Sample]) -> Option<Map<'_>> {
-    let mut shapes: Vec<Shape> = samples.iter().flat_map(Sample::shapes).collect();
-    let scores = shapes.iter().enumerate().filter_map(|(at, shape)| Some((profile_score(shape)?, at)));
-    let profile = shapes.remove(scores.max_by_key(|(score, at)| (*score, std::cmp::Reverse(*at)))?.1);
-    let users = Users { ids: profile.partition_values(), pattern: profile.pattern.partition.clone() };
-    let way = query(None, &profile.table.key, &profile.pattern, ID);
-    let mut map = Map { datasets: vec![Guess { name: "profile".to_owned(), shape: profile, way }], unmapped: shapes };
-
-    map.place(|_, shape| users.by_key(shape));
-    while map.place(through_parent) {}
-    map.place(|_, shape| users.by_scan(shape));
-    while map.place(through_parent) {}
-    Some(map)
+impl Guess {
+    fn new(name: String, shape: usize, way: Way) -> Self {
+        Self { name, shape, way, removes: Vec::new(), doubt: None, has_generated_parent: false }
+    }
 }
 
 impl<'a> Map<'a> {
-    /// Maps each shape to which `find` knows a way. `false` if there was none.
-    fn place(&mut self, find: impl Fn(&[Guess<'a>], &Shape<'a>) -> Option<Way<'a>>) -> bool {
-        let shapes = std::mem::take(&mut self.unmapped);
-        let before = shapes.len();
-        for shape in shapes {
-            match find(&self.datasets, &shape) {
-                None => self.unmapped.push(shape),
-                Some(way)
-                    if self.datasets.iter().any(|it| it.shape.table.name == shape.table.name && it.way == way) => {}
-                Some(way) => {
-                    let taken = |name: &str| matches!(name, "row" | "now" | "user") || self.has(name);
-                    self.datasets.push(Guess { name: unique(&natural_name(&shape), taken), shape, way });
-                }
-            }
-        }
-        self.unmapped.len() < before
+    pub fn unmapped(&self) -> impl Iterator<Item = &Shape<'a>> {
+        let is_mapped = |at: usize| self.datasets.iter().any(|it| it.shape == at || self.finds_too(it, at));
+        (0..self.shapes.len()).filter(move |at| !is_mapped(*at)).map(|at| &self.shapes[at])
     }
 
-    fn has(&self, name: &str) -> bool {
-        self.datasets.iter().any(|dataset| dataset.name == name)
-    }
-}
-
-fn profile_score(shape: &Shape) -> Option<u32> {
-    let KeyPattern { partition, sort } = &shape.pattern;
-    partition.capture(&partition.filled("id"))?;
-    let names = [shape.table.name.as_str(), partition.lead(), &shape.table.key.partition.name];
-    let signs = [
-        (sort.as_ref().is_none_or(Pattern::is_constant), 4),
-        (shape.address_attribute().is_some(), 3),
-        (means_person(&natural_name(shape)), 3),
-        (names.into_iter().any(means_person), 2),
-        (names.iter().any(|name| name.to_lowercase().contains("user")), 1),
-        (!are_addresses(&shape.partition_values()), 2),
-    ];
-    Some(signs.into_iter().filter(|(holds, _)| *holds).map(|(_, weight)| weight).sum())
-}
-
-impl<'a> Users<'a> {
-    /// The table's own key, or else an index, whose partition is a user's id. Failing that, their address.
-    fn by_key(&self, shape: &Shape<'a>) -> Option<Way<'a>> {
-        let indexes = shape.table.indexes.iter().map(|(name, schema)| (Some(name.as_str()), schema));
-        let ways = std::iter::once((None, &shape.table.key)).chain(indexes).filter_map(|(index, schema)| {
-            let pattern = if index.is_none() { shape.pattern.clone() } else { commonest_pattern(shape, schema)? };
-            let placeholder = self.placeholder(shape, &schema.partition.name, &pattern.partition)?;
-            Some((placeholder, query(index, schema, &pattern, placeholder)))
-        });
-        ways.min_by_key(|(placeholder, _)| *placeholder != ID).map(|(_, way)| way)
-    }
-
-    fn by_scan(&self, shape: &Shape<'a>) -> Option<Way<'a>> {
-        let ways = shape.attributes().into_iter().filter_map(|attribute| {
-            let placeholder = self.placeholder(shape, attribute, &Pattern::anything())?;
-            Some((placeholder, Way::Scan { attribute, placeholder }))
-        });
-        ways.min_by_key(|(placeholder, _)| *placeholder != ID).map(|(_, way)| way)
-    }
-
-    /// Samples of large tables hardly overlap, so a name counts as evidence too.
-    fn placeholder(&self, shape: &Shape, attribute: &str, pattern: &Pattern) -> Option<&'static str> {
-        pattern.capture(&pattern.filled("id"))?;
-        let values = shape.values(attribute, pattern);
-        let is_named = match pattern.lead() {
-            "" => means_person(attribute) && (shape.rows.is_empty() || !values.is_empty()),
-            lead => *pattern == self.pattern || means_person(lead),
+    /// As `ORDER#` finds `ORDER#1#ITEM#1`.
+    fn finds_too(&self, guess: &Guess, at: usize) -> bool {
+        let (ours, theirs) = (&self.shapes[guess.shape], &self.shapes[at]);
+        let starts_alike = match (&ours.pattern.sort, &theirs.pattern.sort) {
+            (Some(ours), Some(theirs)) => !ours.is_constant() && theirs.lead().starts_with(ours.lead()),
+            _ => true,
         };
-        match are_addresses(&values) && !are_addresses(&self.ids) {
-            true => Some(ADDRESS),
-            false => (is_named || mostly_among(&values, &self.ids)).then_some(ID),
+        guess.shape != self.users.profile
+            && guess.way.is_by_partition()
+            && guess.removes.is_empty()
+            && ours.entity == theirs.entity
+            && ours.table.name == theirs.table.name
+            && ours.pattern.partition == theirs.pattern.partition
+            && starts_alike
+    }
+
+    fn add(&mut self, guess: Guess) {
+        let table = |guess: &Guess| &self.shapes[guess.shape].table.name;
+        if self.datasets.iter().all(|it| table(it) != table(&guess) || it.way != guess.way) {
+            let is_taken =
+                |name: &str| matches!(name, "row" | "now" | "user") || self.datasets.iter().any(|it| it.name == name);
+            self.datasets.push(Guess { name: unique(&guess.name, is_taken), ..guess });
         }
     }
-}
 
-/// A partition key that holds an attribute of rows that are mapped already.
-fn through_parent<'a>(mapped: &[Guess<'a>], shape: &Shape<'a>) -> Option<Way<'a>> {
-    let (key, values) = (&shape.table.key, shape.partition_values());
-    let label =
-        words_in(Some(shape.pattern.partition.lead()).filter(|it| !it.is_empty()).unwrap_or(&key.partition.name));
-    let reference = mapped.iter().skip(1).find_map(|parent| {
-        let own_id = |name: &&str| {
-            let words = words_in(name);
-            words.last().is_some_and(|last| last == "id") && (words.len() == 1 || parent.name.starts_with(&words[0]))
-        };
-        let attribute = parent.shape.attributes().into_iter().find(own_id)?;
-        let is_named =
-            !values.is_empty() && label.first().is_some_and(|word| parent.name.trim_end_matches('s') == word);
-        let overlaps = mostly_among(&values, &parent.shape.values(attribute, &Pattern::anything()));
-        (is_named || overlaps).then(|| format!("{{{}.{attribute}}}", parent.name))
-    })?;
-    Some(query(None, key, &shape.pattern, &reference))
-}
-
-/// Small numbers are the ids of everything, and prove nothing.
-fn mostly_among(values: &BTreeSet<&str>, known: &BTreeSet<&str>) -> bool {
-    2 * values.intersection(known).filter(|value| value.parse::<u32>().is_err()).count() > values.len()
-}
-
-fn query<'a>(index: Option<&'a str>, schema: &'a KeySchema, pattern: &KeyPattern, placeholder: &str) -> Way<'a> {
-    let sort = schema.sort.as_ref().map(|key| key.name.as_str()).zip(pattern.sort.clone());
-    let partition = (schema.partition.name.as_str(), pattern.partition.filled(placeholder));
-    Way::Query { index, partition, sort: sort.filter(|(_, pattern)| !pattern.lead().is_empty()) }
-}
-
-fn commonest_pattern(shape: &Shape, schema: &KeySchema) -> Option<KeyPattern> {
-    let mut counts: HashMap<KeyPattern, usize> = HashMap::new();
-    for row in shape.rows.iter().filter(|row| schema.attributes().all(|key| row.contains_key(&key.name))) {
-        *counts.entry(KeyPattern::of(schema, row, &|_| false)).or_default() += 1;
+    fn by_roles(&self, at: usize, profiles_own: usize) -> Vec<Guess> {
+        let (shape, is_profile) = (&self.shapes[at], at == self.users.profile);
+        let roles = self.roles[at]
+            .iter()
+            .enumerate()
+            .filter(|(place, _)| !is_profile || *place != profiles_own)
+            .map(|(_, role)| role);
+        let (plural, mut has_owner, mut guesses) = (naming::plural(shape), is_profile, Vec::new());
+        for role in roles.filter(|role| {
+            !(role.best().is_address
+                && (is_profile || role.best().is_plural())
+                && !role.names_a_known_user(&self.users))
+        }) {
+            let (way, label) = (Way::by_role(shape, self.shapes, role), naming::of_role(role));
+            let is_in_key = shape.table.key.attributes().any(|key| role.has(&key.name));
+            let is_own = !role.best().is_plural() && !is_profile && naming::is_author(role).unwrap_or(!has_owner);
+            guesses.push(if is_in_key || is_own {
+                let name = if std::mem::replace(&mut has_owner, true) {
+                    format!("{plural}_as_{label}")
+                } else {
+                    plural.clone()
+                };
+                let doubt = match way.is_by_partition() {
+                    true => (self.roles[at].len() > 1).then_some(OTHERS_WROTE),
+                    false => naming::is_credential(shape).is_none().then_some(OTHERS_NEED),
+                };
+                Guess { doubt, ..Guess::new(name, at, way) }
+            } else {
+                let doubt = (label == "owners").then_some(CO_OWNED);
+                Guess { removes: role.removals(), doubt, ..Guess::new(format!("{label}_in_{plural}"), at, way) }
+            });
+        }
+        guesses
     }
-    let unseen = shape.rows.is_empty().then(|| KeyPattern::of(schema, &Default::default(), &|_| false));
-    counts.into_iter().map(|(pattern, count)| (count, pattern)).max().map(|(_, pattern)| pattern).or(unseen)
-}
 
-fn natural_name(shape: &Shape) -> String {
-    let sort = shape.pattern.sort.as_ref().map_or("", Pattern::lead);
-    let names = [sort, shape.pattern.partition.lead()].map(|lead| words_in(lead).join("_"));
-    names.into_iter().find(|name| !name.is_empty()).unwrap_or_else(|| words_in(&shape.table.name).join("_"))
-}
+    /// A partition key that holds the id of rows which erasure deletes.
+    fn through_parent(&self, at: usize) -> Option<Guess> {
+        let (shape, is_reached) =
+            (&self.shapes[at], |it: &Guess| (it.shape == at && it.way.is_by_partition()) || self.finds_too(it, at));
+        if at == self.users.profile || self.datasets.iter().any(is_reached) {
+            return None;
+        }
+        let is_mapped = self.datasets.iter().any(|it| it.shape == at && it.removes.is_empty());
+        let mut keys = shape.keys().filter(|(index, ..)| index.is_none() || !is_mapped);
+        keys.find_map(|(_, schema, pattern)| {
+            let (attribute, texts) = (&schema.partition.name, shape.values(&schema.partition.name));
+            let form = Form::of_key(&pattern.partition, &texts).filter(|form| !form.is_prefix)?;
+            let values = texts.iter().filter_map(|text| form.capture(text)).map(str::to_lowercase).collect();
+            let (parent, id) =
+                self.parent_with(at, &values, if form.lead.is_empty() { attribute } else { &form.lead })?;
+            let way =
+                Way::by(shape, self.shapes, (attribute.clone(), form.test(&format!("{}.{id}", parent.name))), true);
+            let plural = naming::plural(shape);
+            let name = if is_mapped { format!("{plural}_on_{}", parent.name) } else { plural };
+            let doubt = (!self.roles[at].is_empty()).then_some(OTHERS_WROTE);
+            Some(Guess {
+                doubt,
+                has_generated_parent: are_generated(&self.shapes[parent.shape].values(id)),
+                ..Guess::new(name, at, way)
+            })
+        })
+    }
 
-/// A name that a policy takes, and that is not taken.
-pub fn unique(wanted: &str, is_taken: impl Fn(&str) -> bool) -> String {
-    let is_plain = |letter: char| letter.is_ascii_alphanumeric() || letter == '-';
-    let base: String = wanted.chars().take(56).map(|letter| if is_plain(letter) { letter } else { '_' }).collect();
-    let mut names = std::iter::once(base.clone()).chain((2..).map(|number| format!("{base}_{number}")));
-    names.find(|name| !name.is_empty() && !is_taken(name)).unwrap_or_default()
+    /// A dataset whose own ids are these values, or which the label names if the samples cannot tell.
+    fn parent_with(&self, child: usize, values: &BTreeSet<String>, label: &str) -> Option<(&Guess, &'a str)> {
+        self.datasets.iter().skip(1).filter(|it| it.shape != child && it.removes.is_empty()).find_map(|parent| {
+            let (shape, name) =
+                (&self.shapes[parent.shape], naming::singular(&self.shapes[parent.shape]).replace('_', ""));
+            let is_its_name = |words: &[String]| {
+                words.concat().trim_end_matches("id").trim_end_matches('s') == name.trim_end_matches('s')
+            };
+            let is_own_id = |attribute: &&str| {
+                let words = words_in(attribute);
+                words.last().is_some_and(|last| last == "id") && (words.len() == 1 || is_its_name(&words))
+            };
+            let id = shape.attributes().into_iter().find(is_own_id)?;
+            // Small numbers are the ids of everything, and prove nothing.
+            let shared = shape
+                .values(id)
+                .iter()
+                .filter(|id| id.parse::<u32>().is_err() && values.contains(&id.to_lowercase()))
+                .count();
+            let is_named = !values.is_empty() && is_its_name(&words_in(label.split('#').rfind(|it| !it.is_empty())?));
+            (is_named || 2 * shared > values.len()).then_some((parent, id))
+        })
+    }
 }

@@ -1,84 +1,126 @@
-//! Some rows of a table, sorted by the pattern of their keys.
+//! The sampled rows of a table, sorted by the pattern of their keys.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use offramp::Result;
-use offramp::catalog::Catalog;
 use offramp::mail::address::mailable;
-use offramp::policy::Table;
+use offramp::policy::{KeySchema, Table};
 use offramp::value::{Item, Path};
 
 use crate::survey::names::looks_personal;
-use crate::survey::{KeyPattern, Pattern};
+use crate::survey::{KeyPattern, Pattern, Sample};
 
-pub struct Sample {
-    pub table: Table,
-    pub rows: Vec<Item>,
-    pub is_whole: bool,
-}
+/// Where ElectroDB and Amplify write what sort of row it is.
+const ENTITY_ATTRIBUTES: [&str; 2] = ["__edb_e__", "__typename"];
 
 /// The rows of one table that share a key pattern.
 pub struct Shape<'a> {
+    pub sample: &'a Sample,
     pub table: &'a Table,
     pub pattern: KeyPattern,
+    /// The attribute that names their entity, and its value.
+    pub entity: Option<(&'static str, &'a str)>,
+    /// The commonest pattern in each index that has any of them.
+    pub indexes: Vec<(&'a str, &'a KeySchema, KeyPattern)>,
     pub rows: Vec<&'a Item>,
 }
 
-impl Sample {
-    pub async fn read(catalog: Catalog<'_>, table: Table, size: usize) -> Result<Self> {
-        let (rows, is_whole) = catalog.sample(&table, size).await?;
-        Ok(Self { table, rows, is_whole })
+/// An empty table has one shape, of which only the names of the keys are known.
+pub fn of<'a>(sample: &'a Sample, is_id: &dyn Fn(&str) -> bool) -> Vec<Shape<'a>> {
+    let (table, nothing) = (&sample.table, Item::new());
+    let mut groups: BTreeMap<_, Vec<&Item>> = BTreeMap::new();
+    for row in &sample.rows {
+        let entity = ENTITY_ATTRIBUTES
+            .into_iter()
+            .find_map(|name| Some((name, row.get(name)?.as_text().filter(|it| is_plain(it))?)));
+        groups.entry((KeyPattern::of_entity(&table.key, row, is_id), entity)).or_default().push(row);
     }
+    if groups.is_empty() {
+        groups.insert((KeyPattern::of(&table.key, &nothing, is_id), None), Vec::new());
+    }
+    let shape = |((pattern, entity), rows): (_, Vec<&'a Item>)| {
+        let index = |(name, schema): (&'a String, &'a KeySchema)| {
+            let indexed = rows.iter().copied().filter(|row| schema.attributes().all(|key| row.contains_key(&key.name)));
+            let patterns =
+                indexed.chain(rows.is_empty().then_some(&nothing)).map(|row| KeyPattern::of_entity(schema, row, is_id));
+            Some((name.as_str(), schema, commonest(patterns)?))
+        };
+        Shape { sample, table, pattern, entity, indexes: table.indexes.iter().filter_map(index).collect(), rows }
+    };
+    groups.into_iter().map(shape).collect()
+}
 
-    /// An empty table has one shape, of which only the names of the keys are known.
-    pub fn shapes(&self) -> Vec<Shape<'_>> {
-        let mut groups: BTreeMap<KeyPattern, Vec<&Item>> = BTreeMap::new();
-        for row in &self.rows {
-            groups.entry(KeyPattern::of(&self.table.key, row, &|_| false)).or_default().push(row);
-        }
-        if groups.is_empty() {
-            groups.insert(KeyPattern::of(&self.table.key, &Item::new(), &|_| false), Vec::new());
-        }
-        groups.into_iter().map(|(pattern, rows)| Shape { table: &self.table, pattern, rows }).collect()
-    }
+fn commonest(patterns: impl Iterator<Item = KeyPattern>) -> Option<KeyPattern> {
+    let mut counts: BTreeMap<KeyPattern, usize> = BTreeMap::new();
+    patterns.for_each(|pattern| *counts.entry(pattern).or_default() += 1);
+    counts.into_iter().max_by_key(|(_, count)| *count).map(|(pattern, _)| pattern)
 }
 
 impl<'a> Shape<'a> {
+    /// The table's own key, then each index.
+    pub fn keys(&self) -> impl Iterator<Item = (Option<&'a str>, &'a KeySchema, &KeyPattern)> {
+        let indexes = self.indexes.iter().map(|(name, schema, pattern)| (Some(*name), *schema, pattern));
+        std::iter::once((None, &self.table.key, &self.pattern)).chain(indexes)
+    }
+
+    /// Of an attribute that is in any key.
+    pub fn pattern_of(&self, attribute: &str) -> Option<&Pattern> {
+        self.keys().find_map(|(_, schema, pattern)| match &schema.sort {
+            _ if schema.partition.name == attribute => Some(&pattern.partition),
+            Some(sort) if sort.name == attribute => pattern.sort.as_ref(),
+            _ => None,
+        })
+    }
+
     /// Those that a policy can name, and that are not themselves an address.
     pub fn attributes(&self) -> BTreeSet<&'a str> {
         let keys = self.table.key_attributes().filter(|_| self.rows.is_empty()).map(|key| key.name.as_str());
         let names = self.rows.iter().flat_map(|row| row.keys()).map(String::as_str).chain(keys);
         let is_nameable = |name: &&str| {
             name.parse() == Ok(Path::attribute(name))
-                && !name.contains(|it: char| it.is_control() || "@{}".contains(it))
+                && !name.contains(|it: char| it.is_control() || "@{}|".contains(it))
         };
         names.filter(is_nameable).collect()
     }
 
-    /// What the pattern's `*` stands for in each row that has the attribute.
-    pub fn values(&self, attribute: &str, pattern: &Pattern) -> BTreeSet<&'a str> {
-        self.rows.iter().filter_map(|row| pattern.capture(row.get(attribute)?.as_text()?)).collect()
-    }
-
-    pub fn partition_values(&self) -> BTreeSet<&'a str> {
-        self.values(&self.table.key.partition.name, &self.pattern.partition)
+    pub fn values(&self, attribute: &str) -> BTreeSet<&'a str> {
+        self.rows.iter().filter_map(|row| row.get(attribute)?.as_text()).collect()
     }
 
     pub fn address_attribute(&self) -> Option<&'a str> {
-        let holds_addresses = |name: &&str| match self.values(name, &Pattern::anything()) {
-            _ if self.rows.is_empty() => name.to_lowercase().contains("email"),
-            values => are_addresses(&values),
+        let holds_addresses = |name: &&str| {
+            if self.rows.is_empty() { name.to_lowercase().contains("email") } else { are_addresses(&self.values(name)) }
         };
         self.attributes().into_iter().filter(holds_addresses).min_by_key(|name| (!looks_personal(name), name.len()))
     }
 
     pub fn personal_attributes(&self) -> Vec<&'a str> {
-        let is_personal = |name: &&str| looks_personal(name) || are_addresses(&self.values(name, &Pattern::anything()));
-        self.attributes().into_iter().filter(is_personal).collect()
+        self.attributes().into_iter().filter(|name| looks_personal(name) || are_addresses(&self.values(name))).collect()
+    }
+
+    pub fn has_table_to_itself(&self) -> bool {
+        self.rows.len() == self.sample.rows.len()
+    }
+
+    pub fn described(&self) -> String {
+        format!("`{}` in {}", self.pattern, self.table.name)
     }
 }
 
+/// A name, as opposed to a value that could be someone's.
+pub fn is_plain(name: &str) -> bool {
+    name.len() <= 40
+        && name.starts_with(|it: char| it.is_ascii_alphabetic())
+        && name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_')
+}
+
 pub fn are_addresses(values: &BTreeSet<&str>) -> bool {
-    let is_address = |value: &&&str| !value.contains(['#', '/', '|']) && mailable(value).is_some();
+    let is_address = |value: &&&str| !value.contains(['#', '/', '|', ':']) && mailable(value).is_some();
     2 * values.iter().filter(is_address).count() > values.len()
+}
+
+/// UUIDs and the like, which no two owners hold and no person chooses.
+pub fn are_generated(values: &BTreeSet<&str>) -> bool {
+    let has_digits = |value: &&&str| value.contains(|it: char| it.is_ascii_digit());
+    values.iter().all(|value| value.len() >= 20 && !value.contains(['@', ' ']))
+        && 2 * values.iter().filter(has_digits).count() > values.len()
 }

@@ -1,6 +1,8 @@
 //! Looking at live tables without going by the data map, for `init`, `doctor` and `coverage`.
 
+mod sample;
 mod tables;
 
 pub use offramp::unstable::{KeyPattern, Pattern, names};
+pub use sample::{Data, Sample};
 pub use tables::{describe, scan};

@@ -1,0 +1,183 @@
+//! The places in a shape's rows that name users, grouped by whom they name.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use offramp::unstable::contents_of;
+use offramp::value::Value;
+
+use super::form::Form;
+use super::shapes::{Shape, are_addresses, is_plain};
+use super::users::Users;
+use crate::survey::names::{lists_people, means_person};
+
+/// Ends the path to a map's keys.
+pub const KEY: &str = ".{user.id}";
+const DEEPEST: usize = 4;
+
+/// One place that has users' ids or addresses.
+pub struct Link {
+    pub path: String,
+    pub form: Form,
+    pub is_address: bool,
+    /// For each row: the id, or the text itself if it is no sampled user's.
+    people: Vec<BTreeSet<String>>,
+}
+
+/// The places that name the same person in every row, the best to find them by first.
+pub struct Role(pub Vec<Link>);
+
+impl Link {
+    pub fn is_plural(&self) -> bool {
+        self.path.contains("[]") || self.path.ends_with(KEY)
+    }
+
+    /// A key's own prefix says more than the name of the attribute.
+    pub fn label(&self) -> &str {
+        let prefix = self.form.lead.split(['#', ':', '/', '|']).rfind(|part| !part.is_empty());
+        let mut names = self.path.trim_end_matches(KEY).rsplit('.').map(|name| name.trim_end_matches("[]"));
+        prefix.or_else(|| names.find(|name| *name != "id")).unwrap_or(&self.path)
+    }
+
+    /// An address is looked for in lower case anyway.
+    pub fn test(&self) -> String {
+        if self.is_address {
+            Form { is_lower: false, ..self.form.clone() }.test("user.email")
+        } else {
+            self.form.test("user.id")
+        }
+    }
+
+    /// The attribute has the id and nothing else.
+    pub fn is_bare_id(&self) -> bool {
+        self.form.is_whole() && !self.is_address && !self.is_plural()
+    }
+}
+
+impl Role {
+    pub fn best(&self) -> &Link {
+        &self.0[0]
+    }
+
+    pub fn has(&self, attribute: &str) -> bool {
+        self.0.iter().any(|link| link.path == attribute)
+    }
+
+    /// The place among the profile's roles of the one that has its own id, with that link first.
+    pub fn of_profile(roles: &mut Vec<Self>, users: &Users) -> usize {
+        let (attribute, form) = &users.id_in;
+        let place = roles.iter().position(|role| role.has(attribute)).unwrap_or_else(|| {
+            roles.push(Self(Vec::new()));
+            roles.len() - 1
+        });
+        roles[place].0.retain(|link| link.path != *attribute);
+        roles[place].0.insert(
+            0,
+            Link { path: (*attribute).to_owned(), form: form.clone(), is_address: false, people: Vec::new() },
+        );
+        place
+    }
+
+    pub fn names_a_known_user(&self, users: &Users) -> bool {
+        self.best().people.iter().flatten().any(|person| users.ids.contains(person.as_str()))
+    }
+
+    /// What to take out of a row so that it no longer names the person: each attribute, or their whole element.
+    pub fn removals(&self) -> Vec<String> {
+        let whole = |link: &Link| {
+            link.path
+                .rfind("[]")
+                .filter(|_| !link.path.ends_with(KEY))
+                .map_or(link.path.clone(), |end| link.path[..end + 2].to_owned())
+        };
+        self.0.iter().map(whole).collect()
+    }
+
+    /// Two attributes may agree in a small sample by chance, and each still needs its dataset.
+    fn takes(&self, link: &Link, partition: &str) -> bool {
+        let agrees =
+            link.people.iter().zip(&self.best().people).all(|(theirs, ours)| theirs.is_empty() || theirs == ours);
+        let is_second_id = link.is_bare_id() && self.0.iter().any(Link::is_bare_id) && !self.has(partition);
+        agrees
+            && !is_second_id
+            && !link.is_plural()
+            && !self.best().is_plural()
+            && link.people.iter().any(|it| !it.is_empty())
+    }
+}
+
+pub fn roles(shape: &Shape, users: &Users) -> Vec<Role> {
+    let mut texts: BTreeMap<String, Vec<Vec<String>>> = BTreeMap::new();
+    for name in shape.attributes() {
+        texts.extend(shape.rows.is_empty().then(|| (name.to_owned(), Vec::new())));
+        for (at, value) in shape.rows.iter().enumerate().filter_map(|(at, row)| Some((at, row.get(name)?))) {
+            each_text(name.to_owned(), value, users, &mut |path, text| {
+                texts.entry(path).or_insert_with(|| vec![Vec::new(); shape.rows.len()])[at].push(text.to_owned());
+            });
+        }
+    }
+    let mut links = Vec::from_iter(texts.into_iter().filter_map(|(path, texts)| link(shape, users, path, &texts)));
+    links.sort_by_key(|link| {
+        let key = shape.keys().position(|(_, schema, _)| schema.partition.name == link.path && !link.form.is_prefix);
+        (link.is_address, key.unwrap_or(usize::MAX), !link.is_bare_id())
+    });
+    let mut roles: Vec<Role> = Vec::new();
+    for link in links {
+        match roles.iter_mut().find(|role| role.takes(&link, &shape.table.key.partition.name)) {
+            Some(role) => role.0.push(link),
+            None => roles.push(Role(vec![link])),
+        }
+    }
+    roles
+}
+
+fn each_text(path: String, value: &Value, users: &Users, visit: &mut dyn FnMut(String, &str)) {
+    match contents_of(value).filter(|_| path.matches(['.', '[']).count() < DEEPEST) {
+        Some(Value::M(map)) if map.keys().any(|key| users.ids.contains(key.as_str())) => {
+            map.keys().for_each(|key| visit(format!("{path}{KEY}"), key))
+        }
+        Some(Value::M(map)) => map
+            .iter()
+            .filter(|(key, _)| is_plain(key))
+            .for_each(|(key, value)| each_text(format!("{path}.{key}"), value, users, visit)),
+        Some(Value::L(list)) => list.iter().for_each(|element| each_text(format!("{path}[]"), element, users, visit)),
+        _ => value.as_text().into_iter().for_each(|text| visit(path.clone(), text)),
+    }
+}
+
+fn link(shape: &Shape, users: &Users, path: String, by_row: &[Vec<String>]) -> Option<Link> {
+    let texts: BTreeSet<&str> = by_row.iter().flatten().map(String::as_str).collect();
+    let of_key = shape.pattern_of(&path).and_then(|pattern| Form::of_key(pattern, &texts));
+    let like_the_profiles = Some(users.id_in.1.clone()).filter(|form| !form.lead.is_empty());
+    let forms = [Form::of_amplify_owner(&texts), of_key, like_the_profiles, Some(Form::default())];
+    forms.into_iter().flatten().find_map(|form| {
+        let values: BTreeSet<&str> = texts.iter().filter_map(|text| form.capture(text)).collect();
+        let person = |text: &String| form.capture(text).map(|value| users.behind(value).unwrap_or(value).to_owned());
+        let people = by_row.iter().map(|texts| texts.iter().filter_map(person).collect()).collect();
+        let link =
+            Link { path: path.clone(), is_address: are_addresses(&values) && !are_addresses(&users.ids), form, people };
+        names_users(&link, &values, shape, users).then_some(link)
+    })
+}
+
+/// Samples of large tables hardly overlap, so a name counts as evidence too. Small numbers are the ids of everything.
+fn names_users(link: &Link, values: &BTreeSet<&str>, shape: &Shape, users: &Users) -> bool {
+    let known = Vec::from_iter(values.iter().filter(|value| users.behind(value).is_some()));
+    let is_named = means_person(link.label()) || (!link.form.lead.is_empty() && link.form.lead == users.id_in.1.lead);
+    if shape.rows.is_empty() {
+        return is_named && link.form.is_whole();
+    }
+    link.is_address
+        || 2 * known.iter().filter(|value| value.parse::<u32>().is_err()).count() > values.len()
+        || (!known.is_empty() && (is_named || link.path.ends_with(KEY)))
+        || (known.iter().any(|value| value.parse::<u32>().is_err()) && lists_people(link.label()))
+        || (is_named && !values.is_empty() && !users.is_everyone && are_like(values, &users.ids))
+}
+
+/// So that `user_agent` or `account = "premium"` is not taken for an id.
+fn are_like(values: &BTreeSet<&str>, ids: &BTreeSet<&str>) -> bool {
+    let lengths = || ids.iter().map(|id| id.len());
+    lengths()
+        .min()
+        .zip(lengths().max())
+        .is_none_or(|(least, most)| values.iter().any(|value| (least..=most).contains(&value.len())))
+}

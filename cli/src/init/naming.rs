@@ -1,0 +1,84 @@
+//! Names for datasets that read well in a receipt, and what a shape's name says about it.
+
+use super::links::Role;
+use super::shapes::Shape;
+use crate::survey::Pattern;
+use crate::words::words_in;
+
+/// Sort keys that say nothing of what the row is.
+const VAGUE: [&str; 6] = ["meta", "metadata", "details", "info", "item", "data"];
+const CREDENTIALS: &str = "session token otp";
+const SIGNS_OF_A_CREDENTIAL: &str = "token secret hash expires expiry expire ttl ip device agent";
+const AUTHORS: &str = "author creator created owner sender user uid username commenter writer posted from follower following \
+    buyer customer member learner";
+const MENTIONS: &str = "assignee assigned recipient reviewer approver approved inviter invited referrer referred updated \
+    modified edited resolved resolver deleted manager mentioned to";
+
+pub fn singular(shape: &Shape) -> String {
+    let words = |text: &str| {
+        let mut words = words_in(text);
+        words.retain(|word| word.parse::<u32>().is_err() && !VAGUE.contains(&word.as_str()));
+        words.join("_")
+    };
+    let first_part =
+        |pattern: &Pattern| words(pattern.lead().split('#').find(|part| !part.is_empty()).unwrap_or_default());
+    let of_keys = [shape.pattern.sort.as_ref().map(first_part), Some(first_part(&shape.pattern.partition))];
+    let names = [shape.entity.map(|(_, name)| words(name))].into_iter().chain(of_keys).flatten();
+    let name = names.into_iter().find(|name| !name.is_empty()).unwrap_or_else(|| words(&shape.table.name));
+    // Auth.js's own names.
+    match name.as_str() {
+        "vt" => "sign_in_token".to_owned(),
+        "account" if shape.attributes().contains("providerAccountId") => "linked_account".to_owned(),
+        "" => "row".to_owned(),
+        _ => name,
+    }
+}
+
+/// A table's own name is left as it is.
+pub fn plural(shape: &Shape) -> String {
+    let name = singular(shape);
+    match name.strip_suffix('y').filter(|stem| !stem.ends_with(['a', 'e', 'o', 'u'])) {
+        _ if name == words_in(&shape.table.name).join("_") && shape.entity.is_none() => name,
+        Some(stem) => format!("{stem}ies"),
+        None if ["ss", "ch", "sh", "x"].iter().any(|end| name.ends_with(end)) => name + "es",
+        None if name.ends_with('s') => name,
+        None => name + "s",
+    }
+}
+
+/// `author` for `authorId`, and `liked_by` for `liked_by[]`.
+pub fn of_role(role: &Role) -> String {
+    let link = role.0.iter().find(|link| link.form.lead.is_empty()).unwrap_or(role.best());
+    let list = link.path.split_once("[]").map(|(list, _)| list);
+    let mut words = words_in(list.unwrap_or(link.label()));
+    let is_long = words.len() > 1;
+    words.pop_if(|word| is_long && matches!(word.as_str(), "id" | "ids" | "username" | "email"));
+    words.join("_")
+}
+
+/// `None` if the name does not say so. `Some(false)` if only the name does.
+pub fn is_credential(shape: &Shape) -> Option<bool> {
+    let has_sign = shape.attributes().into_iter().any(|name| has_word(name, SIGNS_OF_A_CREDENTIAL));
+    words_in(&singular(shape)).last().is_some_and(|word| has_word(word, CREDENTIALS)).then_some(has_sign)
+}
+
+/// Whether the row is the named person's own. `None` if the names do not say.
+pub fn is_author(role: &Role) -> Option<bool> {
+    let says = |known| role.0.iter().any(|link| has_word(link.label(), known));
+    if says(MENTIONS) { Some(false) } else { says(AUTHORS).then_some(true) }
+}
+
+fn has_word(name: &str, known: &str) -> bool {
+    let is_known = |word: &str| known.split_whitespace().any(|known| known == word);
+    words_in(name)
+        .iter()
+        .any(|word| [word, word.trim_end_matches('s'), word.trim_end_matches("id")].into_iter().any(is_known))
+}
+
+/// A name that a policy takes, and that is not taken.
+pub fn unique(wanted: &str, is_taken: impl Fn(&str) -> bool) -> String {
+    let is_plain = |letter: char| letter.is_ascii_alphanumeric() || letter == '-';
+    let base: String = wanted.chars().take(56).map(|letter| if is_plain(letter) { letter } else { '_' }).collect();
+    let mut names = std::iter::once(base.clone()).chain((2..).map(|number| format!("{base}_{number}")));
+    names.find(|name| !name.is_empty() && !is_taken(name)).unwrap_or_default()
+}

@@ -1,0 +1,56 @@
+//! Some rows of a table, and reading either such samples or the live tables.
+
+use std::sync::Arc;
+
+use offramp::catalog::Catalog;
+use offramp::data::Reading;
+use offramp::policy::{Policy, Table};
+use offramp::value::Item;
+use offramp::{Offramp, Result};
+
+use super::tables;
+
+pub struct Sample {
+    pub table: Table,
+    pub rows: Vec<Item>,
+    pub is_whole: bool,
+}
+
+impl Sample {
+    pub async fn read(catalog: Catalog<'_>, table: Table, size: usize) -> Result<Self> {
+        let (rows, is_whole) = catalog.sample(&table, size).await?;
+        Ok(Self { table, rows, is_whole })
+    }
+}
+
+/// The data that a policy is held against.
+#[derive(Clone, Copy)]
+pub enum Data<'a> {
+    Deployed(&'a Offramp),
+    Sampled(&'a Policy, &'a [Sample]),
+}
+
+impl<'a> Data<'a> {
+    pub fn policy(self) -> &'a Policy {
+        match self {
+            Self::Deployed(app) => &app.policy,
+            Self::Sampled(policy, _) => policy,
+        }
+    }
+
+    /// Hands every page of the table to `visit`.
+    pub async fn scan(
+        self,
+        table: &Arc<Table>,
+        reading: &Reading,
+        mut visit: impl AsyncFnMut(Vec<Item>) -> Result<()>,
+    ) -> Result<()> {
+        match self {
+            Self::Deployed(app) => tables::scan(app, table, reading, visit).await,
+            Self::Sampled(_, samples) => {
+                visit(samples.iter().filter(|it| it.table.name == table.name).flat_map(|it| it.rows.clone()).collect())
+                    .await
+            }
+        }
+    }
+}

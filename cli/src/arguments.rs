@@ -2,20 +2,21 @@
 
 use anyhow::Result;
 use offramp::time::{self, Time};
+use offramp::unstable::Directory;
 use offramp::{Offramp, Subject};
 
 use crate::context::Context;
 
 #[derive(clap::Args)]
 pub struct Id {
-    /// A user's id, or KIND:ID
+    /// A user's id or address, or KIND:ID
     id: String,
 }
 
 impl Id {
     pub async fn open(&self, context: &Context) -> Result<(Offramp, Subject)> {
         let app = context.connect().await?;
-        let subject = Subject::parse(&self.id, &app.policy)?;
+        let subject = Directory::new(&app).find(&self.id).await?;
         Ok((app, subject))
     }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use offramp::Error;
-use offramp::policy::PolicyFile;
+use offramp::policy::{Diagnostics, PolicyFile};
 use offramp::templates::Templates;
 use offramp::text::counted;
 use serde_json::json;
@@ -33,7 +33,8 @@ pub fn run(context: &Context, Arguments { file, assume_variables }: Arguments) -
             let count = counted(errors.list.len() as u64, "error");
             eprintln!("{}\n\n{} has {count}.", terminal::harmless(&errors.to_string()), file.display());
             if context.json {
-                context.show(&json!({"ok": false, "diagnostics": errors.list}), String::new)?;
+                let shown = Vec::from_iter(errors.list.iter().take(Diagnostics::MOST_SHOWN));
+                context.show(&json!({"ok": false, "errors": errors.list.len(), "diagnostics": shown}), String::new)?;
             }
             return Ok(Exit::BadPolicy);
         }

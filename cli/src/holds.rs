@@ -4,7 +4,8 @@ use anyhow::Result;
 use offramp::holds::{self, Hold, Scope};
 use offramp::text::counted;
 use offramp::time::readable;
-use offramp::{Offramp, Refusal, Subject, jobs, lifecycle};
+use offramp::unstable::Directory;
+use offramp::{Offramp, Refusal, jobs, lifecycle};
 use serde_json::json;
 
 use crate::context::{Context, Exit};
@@ -32,7 +33,7 @@ pub enum Command {
 #[derive(clap::Args)]
 #[group(multiple = false)]
 pub struct Target {
-    /// A user's id, or KIND:ID
+    /// A user's id or address, or KIND:ID
     id: Option<String>,
     /// Every subject's rows or files in this dataset
     #[arg(long, value_name = "NAME")]
@@ -46,17 +47,21 @@ pub struct Target {
 }
 
 impl Target {
-    fn scope(self, app: &Offramp) -> Result<Option<Scope>> {
-        let subject = self.id.map(|id| Subject::parse(&id, &app.policy)).transpose()?.map(Scope::Subject);
+    async fn scope(self, app: &Offramp) -> Result<Option<Scope>> {
+        let subject = match self.id {
+            Some(id) => Some(Scope::Subject(Directory::new(app).find(&id).await?)),
+            None => None,
+        };
         Ok(subject
             .or(self.dataset.map(Scope::Dataset))
             .or(self.table.map(Scope::Table))
             .or(self.all.then_some(Scope::All)))
     }
 
-    fn required(self, app: &Offramp) -> Result<Scope> {
+    async fn required(self, app: &Offramp) -> Result<Scope> {
         Ok(self
-            .scope(app)?
+            .scope(app)
+            .await?
             .ok_or_else(|| Refusal::BadRequest.because("give an ID, --dataset NAME, --table NAME or --all"))?)
     }
 }
@@ -65,7 +70,7 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
     let app = &context.connect().await?;
     match command {
         Command::Add { target, reason, notify } => {
-            let hold = holds::place(app, target.required(app)?, &reason, &context.operator, notify).await?;
+            let hold = holds::place(app, target.required(app).await?, &reason, &context.operator, notify).await?;
             if let Scope::Subject(subject) = &hold.scope {
                 if offramp::Identity::read_profile(app, subject).await?.is_none() {
                     eprintln!("warning: this {} has no profile; is the id right?", subject.kind);
@@ -77,7 +82,7 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
             context.show(&hold, || format!("Nothing of {} is destroyed until this hold is lifted.", hold.scope))?;
         }
         Command::Lift(target) => {
-            let scope = target.required(app)?;
+            let scope = target.required(app).await?;
             let hold = holds::find(app, &scope).await?;
             context.confirm(&in_words(&[hold]), "Lift this hold? Erasures that wait for it go ahead at once.")?;
             let hold = holds::lift(app, scope, &context.operator).await?;
@@ -92,7 +97,7 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
             return Ok(Exit::fine_if(resumed.failed == 0));
         }
         Command::List(target) => {
-            let scope = target.scope(app)?.filter(|scope| *scope != Scope::All);
+            let scope = target.scope(app).await?.filter(|scope| *scope != Scope::All);
             let mut all = holds::list(app).await?;
             all.retain(|hold| scope.as_ref().is_none_or(|scope| hold.scope == *scope));
             context.show(&all, || if all.is_empty() { "There are no holds.".to_owned() } else { in_words(&all) })?;

@@ -11,10 +11,13 @@ mod dev;
 mod doctor;
 mod document;
 mod evidence;
+mod help;
 mod holds;
 mod init;
 mod install;
+mod outcome;
 mod publish;
+mod removal;
 mod report;
 mod requests;
 mod review;
@@ -29,15 +32,16 @@ use std::io::ErrorKind;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use context::{Context, Exit, Globals};
+use offramp::lifecycle::links::Purpose;
 use offramp::{Error, Refusal};
 use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
 
 use crate::arguments::Id;
 
-const EXITS: &str = "ID is a user's id, or KIND:ID for another kind of subject.
+const EXITS: &str = "ID is a user's id or address, or KIND:ID for another kind of subject.
 Exit 0: fine. 1: failed, blocked or found something. 2: bad usage or policy.";
 
 /// Account deletion, restore, export, erasure and retention, from one policy file
@@ -72,14 +76,14 @@ enum Command {
     Status(Id),
     /// Show what day 0 and erasure would do, changing nothing
     Plan(Id),
-    /// Delete a subject, with the policy's grace period
-    Delete(Id),
+    /// Delete subjects, with the policy's grace period
+    Delete(removal::Arguments),
     /// Take a deletion back
     Restore(Id),
     /// Write all of a subject's data to standard output
     Export(subject::Export),
-    /// Erase a subject now, for good
-    Erase(Id),
+    /// Erase subjects now, for good
+    Erase(removal::Arguments),
     /// Make an erased id active, for a user who has come back
     Reopen(Id),
     /// Stop waiting for a processor that will never answer
@@ -139,10 +143,10 @@ async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
         Command::Publish(arguments) => publish::run(context, arguments),
         Command::Status(id) => status::status(context, id).await,
         Command::Plan(id) => status::plan(context, id).await,
-        Command::Delete(id) => subject::delete(context, id).await,
+        Command::Delete(arguments) => removal::run(context, Purpose::Delete, arguments).await,
         Command::Restore(id) => subject::restore(context, id).await,
         Command::Export(arguments) => subject::export(context, arguments).await,
-        Command::Erase(id) => subject::erase(context, id).await,
+        Command::Erase(arguments) => removal::run(context, Purpose::Erase, arguments).await,
         Command::Reopen(id) => subject::reopen(context, id).await,
         Command::Skip(arguments) => subject::skip(context, arguments).await,
         Command::Undelete(arguments) => subject::undelete(context, arguments).await,
@@ -164,7 +168,7 @@ async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::from_arg_matches(&help::grouped(Cli::command()).get_matches()).unwrap_or_else(|error| error.exit());
     let is_json = cli.globals.json;
     // Only our own lines: the SDK's can quote keys and addresses.
     let log = tracing_subscriber::fmt::layer().without_time().with_target(false).with_writer(std::io::stderr);

@@ -74,7 +74,9 @@ async fn list(context: &Context, app: &Offramp, name: Option<String>) -> Result<
 }
 
 async fn find(app: &Offramp, name: &str) -> Result<Waiting> {
-    let found = review::waiting(app).await?.into_iter().find(|it| it.review.id == name || it.review.rule == name);
+    let found = review::waiting(app).await?.into_iter().find(|it| {
+        [&it.review.id, &it.review.rule].iter().any(|it| *it == name || it.strip_prefix("limits.") == Some(name))
+    });
     Ok(found.ok_or_else(|| {
         Refusal::NotFound
             .because(format!("No waiting review has the id or rule `{name}`; a newer list may have replaced it."))
@@ -86,7 +88,7 @@ fn in_words(Waiting { review, rows }: &Waiting) -> String {
     if review.rule == UNATTENDED {
         let count = counted(*rows, "deletion");
         return format!(
-            "{}: {count} that nobody ordered, more than `{UNATTENDED}` allows, listed at {listed_at}.",
+            "{}: {count} that nobody ordered, to start or to warn of, more than `{UNATTENDED}` allows, listed at {listed_at}.",
             review.id
         );
     }

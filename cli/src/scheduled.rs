@@ -2,12 +2,13 @@
 
 use anyhow::Result;
 use offramp::jobs::{self, Dispatched};
-use offramp::policy::{Action, Rule};
+use offramp::policy::{Action, PolicyFile, Rule};
 use offramp::retention::review::UNATTENDED;
 use offramp::retention::{self, LastRun, tally};
 use offramp::state::{Counts, DueQueue, due, partition_of, reference_in};
 use offramp::text::counted;
 use offramp::time::{Time, readable};
+use offramp::unstable::idle_rules;
 use offramp::{Offramp, holds, lifecycle, proof, schedules};
 use serde::Serialize;
 use serde_json::json;
@@ -121,7 +122,13 @@ pub async fn retention(context: &Context, command: Retention) -> Result<Exit> {
                 rows.push(vec![rule.name.clone(), rule.keep_for.to_string(), when, results_in_words(&last)]);
                 values.push(json!({"rule": rule.name, "last_run": last}));
             }
-            context.show(&values, || table(&["rule", "keeps for", "last run", "result"], rows))?;
+            let mut unattended = String::new();
+            if !idle_rules(&PolicyFile::named_in(&context.environment)?).is_empty() {
+                let last = retention::last_run(app, UNATTENDED).await?;
+                unattended = format!("\nIdle accounts, in the last nightly run: {}", unattended_in_words(last.counts));
+                values.push(json!({"rule": UNATTENDED, "last_run": last}));
+            }
+            context.show(&values, || table(&["rule", "keeps for", "last run", "result"], rows) + &unattended)?;
         }
         Retention::Tally { name } => {
             let tallies = tally::read(app, &app.policy.rule(&name)?.name).await?;
@@ -161,7 +168,7 @@ async fn run_rule(context: &Context, app: &Offramp, rule: &Rule, DryRun { dry_ru
 pub fn show_results(context: &Context, rule: &str, results: &LastRun, jobs: &[jobs::Job]) -> Result<Exit> {
     let jobs: Vec<_> = jobs.iter().map(jobs::Job::summary).collect();
     let words = match rule {
-        UNATTENDED => format!("{} started.", counted(results.counts.deleted, "deletion")),
+        UNATTENDED => unattended_in_words(results.counts),
         _ => results_in_words(results),
     };
     let mut value = serde_json::to_value(results)?;
@@ -183,6 +190,19 @@ fn results_in_words(LastRun { counts, files_deleted, .. }: &LastRun) -> String {
         .map(|(count, noun, fate)| format!("{} {fate}", counted(*count, noun)))
         .collect();
     format!("{}.{}", if parts.is_empty() { "nothing changed".to_owned() } else { parts.join(", ") }, left(*counts))
+}
+
+fn unattended_in_words(counts: Counts) -> String {
+    let others = [
+        (counts.edited, "warned"),
+        (counts.listed, "listed for review"),
+        (counts.held, "under a legal hold"),
+        (counts.unreadable, "with an unreadable time"),
+        (counts.kept, "left as a sole owner, or for an unsafe identifier"),
+    ];
+    let others: String =
+        others.iter().filter(|(count, _)| *count > 0).map(|(count, fate)| format!(", {count} {fate}")).collect();
+    format!("{} started{others}.", counted(counts.deleted, "deletion"))
 }
 
 fn left(counts: Counts) -> String {

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use offramp::lifecycle::{self, Standing, Status};
 use offramp::proof::{self, Plan};
-use offramp::state::{Caveat, CaveatKind, Counts, Deletion};
+use offramp::state::{Caveat, CaveatKind, Counts, Deletion, State};
 use offramp::time::readable;
 
 use crate::arguments::Id;
@@ -53,7 +53,12 @@ pub async fn plan(context: &Context, id: Id) -> Result<Exit> {
     }
     value["caveats"] = caveats.iter().map(Caveat::to_json).collect();
     context.show(&value, || {
-        format!("{subject} is {}.\n{}{}", plan.state, times(&plan.times), plan_in_words(&plan, &caveats))
+        let lead = if plan.state == State::Active {
+            " Nothing is scheduled. If it were deleted now, this would happen:"
+        } else {
+            ""
+        };
+        format!("{subject} is {}.{lead}\n{}{}", plan.state, times(&plan.times), plan_in_words(&plan, &caveats))
     })?;
     Ok(Exit::Fine)
 }

@@ -5,19 +5,18 @@ use std::io::IsTerminal;
 use anyhow::Result;
 use futures::FutureExt;
 use futures::future::BoxFuture;
+use offramp::Refusal;
 use offramp::export::{self, Format, Sink};
-use offramp::jobs::Status;
 use offramp::lifecycle::{self, Order};
-use offramp::state::{Note, State};
+use offramp::state::State;
 use offramp::value::{Item, Json};
-use offramp::{Offramp, Refusal, Subject, proof};
 use serde_json::json;
 use tokio::io::AsyncWriteExt;
 
 use crate::arguments::Id;
 use crate::context::{Context, Exit};
-use crate::status;
-use crate::terminal::{self, keys_in_words};
+use crate::outcome::Outcome;
+use crate::terminal::keys_in_words;
 
 #[derive(clap::Args)]
 pub struct Export {
@@ -49,78 +48,26 @@ pub struct Skip {
     reason: String,
 }
 
-pub async fn delete(context: &Context, id: Id) -> Result<Exit> {
-    let (app, subject) = id.open(context).await?;
-    let (plan, caveats) = proof::plan_with_caveats(&app, &subject).await?;
-    if plan.state == State::Active || is_back(&plan) {
-        let question = format!("Delete {subject}? Erasure follows after {}.", app.policy.deletion.grace);
-        context.confirm(&status::plan_in_words(&plan, &caveats), &question)?;
-    }
-    lifecycle::delete(&app, &Order::new(subject.clone(), context.actor())).await?;
-    finish(context, &app, &subject, &[State::Deleted, State::Erased]).await
-}
-
 pub async fn restore(context: &Context, id: Id) -> Result<Exit> {
     let (app, subject) = id.open(context).await?;
     lifecycle::restore(&app, &Order::new(subject.clone(), context.actor())).await?;
-    finish(context, &app, &subject, &[State::Active]).await
-}
-
-pub async fn erase(context: &Context, id: Id) -> Result<Exit> {
-    let (app, subject) = id.open(context).await?;
-    let (plan, caveats) = proof::plan_with_caveats(&app, &subject).await?;
-    if !matches!(plan.state, State::Erasing | State::Erased) || is_back(&plan) {
-        context.confirm(
-            &status::plan_in_words(&plan, &caveats),
-            &format!("Erase {subject} now? This cannot be undone."),
-        )?;
-    }
-    if plan.state == State::Restoring {
-        lifecycle::carry_out(&app, &subject, &terminal::run_options()).await?;
-    }
-    lifecycle::erase(&app, &Order::new(subject.clone(), context.actor())).await?;
-    finish(context, &app, &subject, &[State::Erased]).await
-}
-
-/// Whether an erased subject has rows again.
-fn is_back(plan: &proof::Plan) -> bool {
-    plan.state == State::Erased && plan.datasets.iter().any(|dataset| dataset.erasure.changed() > 0)
+    Outcome::of(&app, &subject, &[State::Active]).await?.show(context)
 }
 
 pub async fn reopen(context: &Context, id: Id) -> Result<Exit> {
     let (app, subject) = id.open(context).await?;
     lifecycle::reopen(&app, &Order::new(subject.clone(), context.actor())).await?;
-    finish(context, &app, &subject, &[State::Active]).await
+    Outcome::of(&app, &subject, &[State::Active]).await?.show(context)
 }
 
 pub async fn skip(context: &Context, Skip { id, processor, reason }: Skip) -> Result<Exit> {
     let (app, subject) = id.open(context).await?;
-    let what =
-        format!("`{processor}` will not be told about {subject}, and may keep their data. The receipt will say so.");
+    let what = format!(
+        "If `{processor}` is skipped, it is not told about {subject} and may keep their data. The receipt then says so."
+    );
     context.confirm(&what, "Skip it?")?;
     lifecycle::skip(&app, &Order::new(subject.clone(), context.actor()), &processor, &reason).await?;
-    finish(context, &app, &subject, &[State::Active, State::Deleted, State::Erased]).await
-}
-
-/// Runs the subject's jobs to their end. It is fine only if none is left and the subject is in a `wanted` state.
-async fn finish(context: &Context, app: &Offramp, subject: &Subject, wanted: &[State]) -> Result<Exit> {
-    let standing = lifecycle::carry_out(app, subject, &terminal::run_options()).await?;
-    let notes: Vec<Note> = lifecycle::notes(app, subject).await?;
-    let caveats = lifecycle::caveats(app, subject).await?;
-    let has_failed = standing.unfinished.iter().any(|job| job.status == Status::Failed);
-    let is_done = wanted.contains(&standing.state) && standing.pending.is_empty() && !has_failed;
-
-    let mut value = serde_json::to_value(&standing)?;
-    (value["success"], value["jobs"]) = (is_done.into(), json!(standing.unfinished));
-    terminal::add_notes(&mut value, &notes, &caveats);
-    context.show(&value, || {
-        let sections = [
-            ("Not done yet", terminal::jobs(&standing.unfinished)),
-            ("Notes", terminal::notes(notes.iter().map(|it| it.note), &caveats)),
-        ];
-        status::standing(&subject.to_string(), &standing) + &terminal::titled(sections)
-    })?;
-    Ok(Exit::fine_if(is_done))
+    Outcome::of(&app, &subject, &[State::Active, State::Deleted, State::Erased]).await?.show(context)
 }
 
 struct Stdout(tokio::io::Stdout);

@@ -7,7 +7,8 @@ use offramp::requests::{self, Request};
 use offramp::retention::review::{self, UNATTENDED, Waiting};
 use offramp::state::{self, DueQueue, audit, due, reference_in};
 use offramp::time::Time;
-use offramp::{Identity, Offramp, Refusal, Result, Subject, concurrent, jobs, lifecycle, proof};
+use offramp::unstable::Directory;
+use offramp::{Offramp, Refusal, Result, Subject, concurrent, jobs, lifecycle, proof};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -68,9 +69,7 @@ async fn with_subjects(app: &Offramp, values: Vec<(String, Value)>) -> Result<Ve
 /// By id, or by a verified address.
 pub async fn subject(State(console): Shared, Query(Named { id }): Query<Named>) -> Page {
     let (app, id) = (&console.app, id.trim());
-    let named = Subject::parse(id, &app.policy)?;
-    let is_address = id.contains('@') && Identity::read_profile(app, &named).await?.is_none();
-    let subject = if is_address { Identity::owner_of(app, id).await?.unwrap_or(named) } else { named };
+    let subject = Box::pin(Directory::new(app).find(id)).await?;
 
     let (status, caveats) = Box::pin(lifecycle::status_with_caveats(app, &subject)).await?;
     if !status.is_known() {

@@ -52,6 +52,7 @@ fn schedule_in(context: &Context, file: &Path) -> offramp::Result<Schedule> {
             ["app", "name" | "support_email" | "fiscal_year_end"]
                 | ["deletion" | "export", ..]
                 | ["retention", _, "where" | "from" | "keep_for" | "run", ..]
+                | ["idle", ..]
                 | [.., "basis"]
         );
         let set = context.environment.get(name).map(str::to_owned);

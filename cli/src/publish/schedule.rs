@@ -1,10 +1,11 @@
 //! What a policy promises its users. It names no table, bucket, key or address of a service.
 
 use indexmap::IndexMap;
-use offramp::policy::{Confirm, Dataset, Policy, Processor, RestoreWay, Rule, Service, USER};
+use offramp::policy::{Confirm, Dataset, Policy, PolicyFile, Processor, RestoreWay, Rule, Service, USER};
 use offramp::processors::{Event, intent};
 use offramp::text::counted;
 use offramp::time::Period;
+use offramp::unstable::{IdleRule, idle_rules};
 use serde::Serialize;
 
 use super::phrases;
@@ -38,13 +39,18 @@ pub struct Entry {
 }
 
 impl Schedule {
-    pub fn of(policy: &Policy) -> Self {
+    pub fn of(policy: &PolicyFile) -> Self {
         let section = |title: &str, noun, entries| Section { title: title.to_owned(), noun, entries };
         let mut sections = vec![section("Deleting your account", "Topic", deletion(policy))];
         for kind in policy.subjects.keys() {
             let title = if kind == USER { "Your data".to_owned() } else { format!("Data of your {}", spoken(kind)) };
             sections.push(section(&title, "Data", policy.datasets_of(kind).into_iter().map(dataset).collect()));
         }
+        sections.push(section(
+            "Accounts that are not in use",
+            "Accounts",
+            idle_rules(policy).iter().map(idle_rule).collect(),
+        ));
         sections.push(section("What goes with age", "Records", policy.rules.iter().map(rule).collect()));
         sections.push(section("Other services", "Purpose", policy.processors.iter().map(processor).collect()));
         sections.retain(|section| !section.entries.is_empty());
@@ -141,6 +147,16 @@ fn rule(rule: &Rule) -> Entry {
         ("Then", format!("{}{files}{tally}", phrases::action(&rule.then))),
         ("Checked", phrases::timing(rule)),
         ("Why it is kept", rule.basis.clone().unwrap_or_default()),
+    ];
+    Entry::new(&rule.name, terms)
+}
+
+fn idle_rule(IdleRule { rule, warn, .. }: &IdleRule) -> Entry {
+    let terms = [
+        ("Applies when", phrases::filter(&rule.filter)),
+        ("Kept", phrases::period(rule)),
+        ("Warning", warn.map_or("None".to_owned(), |warn| format!("By mail to a verified address, {warn} before"))),
+        ("Then", "Deleted, with the usual grace period".to_owned()),
     ];
     Entry::new(&rule.name, terms)
 }

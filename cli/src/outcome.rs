@@ -1,0 +1,42 @@
+//! Where a subject stands once a command's jobs have run.
+
+use anyhow::Result;
+use offramp::jobs::Status;
+use offramp::state::State;
+use offramp::{Offramp, Subject, lifecycle};
+use serde_json::json;
+
+use crate::context::{Context, Exit};
+use crate::{status, terminal};
+
+pub struct Outcome {
+    pub json: serde_json::Value,
+    pub words: String,
+    /// No job is left, and the subject is in a wanted state.
+    pub is_done: bool,
+    pub has_notes: bool,
+}
+
+impl Outcome {
+    /// Runs the subject's jobs to their end.
+    pub async fn of(app: &Offramp, subject: &Subject, wanted: &[State]) -> offramp::Result<Self> {
+        let standing = lifecycle::carry_out(app, subject, &terminal::run_options()).await?;
+        let (notes, caveats) = (lifecycle::notes(app, subject).await?, lifecycle::caveats(app, subject).await?);
+        let has_failed = standing.unfinished.iter().any(|job| job.status == Status::Failed);
+        let is_done = wanted.contains(&standing.state) && standing.pending.is_empty() && !has_failed;
+        let mut json = serde_json::to_value(&standing)?;
+        (json["success"], json["jobs"]) = (is_done.into(), json!(standing.unfinished));
+        terminal::add_notes(&mut json, &notes, &caveats);
+        let sections = [
+            ("Not done yet", terminal::jobs(&standing.unfinished)),
+            ("Notes", terminal::notes(notes.iter().map(|it| it.note), &caveats)),
+        ];
+        let words = status::standing(&subject.to_string(), &standing) + &terminal::titled(sections);
+        Ok(Self { json, words, is_done, has_notes: !(notes.is_empty() && caveats.is_empty()) })
+    }
+
+    pub fn show(self, context: &Context) -> Result<Exit> {
+        context.show(&self.json, || self.words)?;
+        Ok(Exit::fine_if(self.is_done))
+    }
+}

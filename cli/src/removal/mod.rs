@@ -1,0 +1,180 @@
+//! `offramp delete` and `offramp erase`, for one subject or for many. All are checked before any is acted on.
+
+mod list;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use indexmap::IndexMap;
+use offramp::lifecycle::links::Purpose;
+use offramp::lifecycle::{self, Order};
+use offramp::proof::Plan;
+use offramp::state::{Caveat, State, partition_of};
+use offramp::text::counted;
+use offramp::unstable::{Cause, Directory, delete_for, erase_for, rehearse};
+use offramp::{Error, Offramp, Refusal, Subject, concurrent, jobs};
+use serde_json::json;
+
+use crate::context::{Context, Exit};
+use crate::outcome::Outcome;
+use crate::{status, terminal};
+
+const MOST_LISTED: usize = 50;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Users' ids or addresses, or KIND:ID
+    #[arg(value_name = "ID", required_unless_present = "from")]
+    ids: Vec<String>,
+    /// Read them from a file: one on each line, or a CSV with a column `id` or `email`
+    #[arg(long, value_name = "FILE")]
+    from: Option<PathBuf>,
+    /// Send no mail, and let only an operator restore
+    #[arg(long = "final")]
+    is_final: bool,
+}
+
+struct Removal<'a> {
+    context: &'a Context,
+    app: Offramp,
+    purpose: Purpose,
+    cause: Cause,
+}
+
+type Checked = (Subject, Plan, Vec<Caveat>);
+
+pub async fn run(context: &Context, purpose: Purpose, Arguments { ids, from, is_final }: Arguments) -> Result<Exit> {
+    let is_one = ids.len() == 1 && from.is_none();
+    let mut entries = Vec::from_iter(ids.into_iter().map(|text| list::Entry { text, line: None }));
+    entries.extend(from.as_deref().map(list::read).transpose()?.unwrap_or_default());
+    let cause = if is_final { Cause::Final } else { Cause::Ordered };
+    let removal = Removal { context, app: context.connect().await?, purpose, cause };
+
+    let checked = removal.check(&entries, is_one).await?;
+    removal.confirm(&checked)?;
+    match checked.as_slice() {
+        [one] if is_one => {
+            removal.order(one).await?;
+            removal.outcome(&one.0).await?.show(context)
+        }
+        many => removal.carry_out(many).await,
+    }
+}
+
+impl Removal<'_> {
+    /// Each subject once, or an error with every entry that is at fault.
+    async fn check(&self, entries: &[list::Entry], is_one: bool) -> Result<Vec<Checked>> {
+        let (directory, mut subjects, mut faults) = (Directory::new(&self.app), IndexMap::new(), Vec::new());
+        let found = concurrent::each(8, entries.iter().map(|entry| directory.find(&entry.text)).collect()).await;
+        for (place, subject) in found.into_iter().enumerate() {
+            match subject {
+                Ok(subject) => drop(subjects.entry(subject).or_insert(place)),
+                Err(error) => faults.push((place, error)),
+            }
+        }
+        let (plans, mut checked) =
+            (rehearse(&self.app, &Vec::from_iter(subjects.keys().cloned()), self.purpose).await, Vec::new());
+        for ((subject, place), plan) in subjects.into_iter().zip(plans) {
+            match plan {
+                Ok((plan, caveats)) => checked.push((subject, plan, caveats)),
+                Err(error) => faults.push((place, error)),
+            }
+        }
+        if let Some(at) = faults.iter().position(|(_, error)| is_one || !matches!(error, Error::Refused(..))) {
+            return Err(faults.swap_remove(at).1.into());
+        }
+        faults.sort_by_key(|(place, _)| *place);
+        let Some((_, Error::Refused(first, _))) = faults.first() else {
+            return Ok(checked);
+        };
+        let lines = first_of(faults.iter().map(|(place, error)| vec![entries[*place].to_string(), error.to_string()]));
+        let message =
+            format!("nothing was changed, since {} of {} cannot be acted on:\n{lines}", faults.len(), entries.len());
+        Err(Refusal::because(*first, terminal::harmless(message.trim_end())).into())
+    }
+
+    fn confirm(&self, checked: &[Checked]) -> Result<()> {
+        let is_back = |plan: &Plan| plan.datasets.iter().any(|dataset| dataset.erasure.changed() > 0);
+        let changes = |(_, plan, _): &&Checked| match plan.state {
+            State::Active => true,
+            State::Deleted | State::Restoring => self.purpose == Purpose::Erase,
+            State::Erasing => false,
+            State::Erased => is_back(plan),
+        };
+        let line = |(subject, plan, _): &&Checked| {
+            vec![
+                subject.to_string(),
+                plan.state.to_string(),
+                format!("{} found", plan.datasets.iter().map(|it| it.found).sum::<u64>()),
+            ]
+        };
+        let (who, what) = match Vec::from_iter(checked.iter().filter(changes)).as_slice() {
+            [] => return Ok(()),
+            [(subject, plan, caveats)] => (subject.to_string(), status::plan_in_words(plan, caveats)),
+            many => (counted(many.len() as u64, "subject"), first_of(many.iter().map(line))),
+        };
+        let silence = if self.cause == Cause::Final { " No mail is sent." } else { "" };
+        self.context.confirm(
+            &what,
+            &match self.purpose {
+                Purpose::Erase => format!("Erase {who} now? This cannot be undone.{silence}"),
+                _ => format!("Delete {who}? Erasure follows after {}.{silence}", self.app.policy.deletion.grace),
+            },
+        )
+    }
+
+    async fn order(&self, (subject, plan, _): &Checked) -> offramp::Result<()> {
+        let (app, order) = (&self.app, Order::new(subject.clone(), self.context.actor()));
+        if self.purpose == Purpose::Delete {
+            return delete_for(app, &order, &self.cause).await;
+        }
+        if plan.state == State::Restoring {
+            lifecycle::carry_out(app, subject, &terminal::run_options()).await?;
+        }
+        erase_for(app, &order, &self.cause).await
+    }
+
+    async fn outcome(&self, subject: &Subject) -> offramp::Result<Outcome> {
+        let wanted: &[State] =
+            if self.purpose == Purpose::Delete { &[State::Deleted, State::Erased] } else { &[State::Erased] };
+        Outcome::of(&self.app, subject, wanted).await
+    }
+
+    /// One that fails holds up no other.
+    async fn carry_out(&self, checked: &[Checked]) -> Result<Exit> {
+        // Two owners of one workspace must not each see the other as still there.
+        let has_members = self.app.policy.subjects.values().any(|kind| kind.members.is_some());
+        let orders =
+            concurrent::each(if has_members { 1 } else { 8 }, checked.iter().map(|it| self.order(it)).collect()).await;
+        let partitions = Vec::from_iter(checked.iter().map(|(subject, ..)| partition_of(&self.app.reference(subject))));
+        jobs::run_all(&self.app, &partitions, &terminal::run_options()).await;
+        let outcomes = checked.iter().zip(orders).map(|((subject, ..), ordered)| async move {
+            ordered?;
+            self.outcome(subject).await
+        });
+
+        let (mut all, mut words, mut done) = (Vec::new(), String::new(), 0);
+        for ((subject, ..), outcome) in checked.iter().zip(concurrent::each(8, outcomes.collect()).await) {
+            let mut outcome = outcome.unwrap_or_else(|error| Outcome {
+                json: json!({"success": false, "error": error.to_string()}),
+                words: format!("{subject} failed: {error}\n"),
+                is_done: false,
+                has_notes: false,
+            });
+            outcome.json["subject"] = subject.to_string().into();
+            words.extend((outcome.has_notes || !outcome.is_done).then(|| outcome.words + "\n"));
+            done += usize::from(outcome.is_done);
+            all.push(outcome.json);
+        }
+        let verb = if self.purpose == Purpose::Delete { "Deleted" } else { "Erased" };
+        let summary = format!("{words}{verb} {done} of {}.", counted(all.len() as u64, "subject"));
+        self.context.show(&json!({"success": done == all.len(), "subjects": all}), || summary)?;
+        Ok(Exit::fine_if(done == all.len()))
+    }
+}
+
+fn first_of(rows: impl ExactSizeIterator<Item = Vec<String>>) -> String {
+    let more = rows.len().saturating_sub(MOST_LISTED);
+    terminal::table(&[], rows.take(MOST_LISTED))
+        + &if more > 0 { format!("  and {more} more\n") } else { String::new() }
+}

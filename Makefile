@@ -51,6 +51,7 @@ lint:
 	bench/baselines/install.sh
 	cd bench/baselines && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy script.py
 	cd bench/baselines && npx eslint *.mjs && npx tsc
+	bench/baselines/node_modules/.bin/eslint --config bench/baselines/eslint.config.mjs tests/interop/apps/*.mjs
 
 # The parsers' property tests, with many more cases and a new seed, which it prints.
 fuzz: build

@@ -3,11 +3,11 @@
 use offramp_tests::*;
 
 /// Runs with the stack's DynamoDB and none of Offramp's own variables.
-async fn init(app: &TestApp, flags: &[&str]) -> Output {
+pub async fn init(app: &TestApp, flags: &[&str]) -> Output {
     run(command("offramp").env(DYNAMODB, app.var(DYNAMODB)).arg("init").args(flags)).await
 }
 
-async fn under(app: &TestApp, draft: &str, arguments: &[&str]) -> Output {
+pub async fn under(app: &TestApp, draft: &str, arguments: &[&str]) -> Output {
     let path = app.write("draft.toml", draft);
     offramp(&["check", &path]).await.expect(0);
     run(app.command("offramp").env("OFFRAMP_POLICY", path).args(arguments)).await
@@ -21,13 +21,14 @@ async fn the_draft_erases_one_user_and_holds_no_value() {
         r#"indexes = { by_author = ["author_id"] }"#,
         r#"find = { pk = "USER#{user.id}", sk = "PROFILE" }"#,
         r#"find = { pk = "USER#{user.id}", sk = { begins_with = "NOTE#" } }"#,
-        r#"find = { pk = "NOTE#{note.id}", sk = { begins_with = "DRAFT#" } }"#,
+        r#"find = { pk = "NOTE#{notes.id}", sk = { begins_with = "DRAFT#" } }"#,
         r#"by_email = { index = "by_email", find = { email = "{email}" }, id = "id" }"#,
         "# Likely personal: email, email_verified, name, password_hash.",
         "no way from a user was found to `search:*` in rate_limits",
     ] {
         assert_has(&draft, line);
     }
+    assert_has(&draft, "on_delete = \"delete\"\nexport = false");
     for value in ["ana", "Ribeiro", "203.0", "offramp-state"] {
         assert_lacks(&draft, value);
     }

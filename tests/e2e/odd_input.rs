@@ -122,3 +122,62 @@ async fn input_past_a_stated_limit_is_refused_by_name_and_changes_nothing() {
     assert_has(&check(DEMO_POLICY.to_owned() + &(0..9).map(link).collect::<String>()).await, "more than 8 deep");
     assert_has(&check(format!("{DEMO_POLICY}\nwhere = {}", "[".repeat(100_000))).await, "not valid TOML");
 }
+
+#[tokio::test]
+async fn a_policy_with_thousands_of_errors_gets_the_first_fifty_and_a_count() {
+    let app = TestApp::demo().await;
+    let broken: String = (0..5000)
+        .map(|n| {
+            format!("[datasets.d{n}]\ntable = 'app'\nfind = {{ pk = '{{missing{n}.id}}' }}\non_erase = 'delete'\n")
+        })
+        .collect();
+    let output =
+        app.cli(&["check", &app.write("broken.toml", format!("{DEMO_POLICY}{broken}")), "--json"]).await.expect(2);
+    assert_eq!(
+        (output.stderr.matches("error: ").count(), output.json()["diagnostics"].as_array().unwrap().len()),
+        (50, 50)
+    );
+    assert_has(&output.stderr, "has 5000 errors");
+}
+
+#[tokio::test]
+async fn a_malformed_receipt_names_the_field() {
+    let app = TestApp::demo().await;
+    app.operate(&["erase", "ana"]).await;
+    let receipt = app.operate(&["receipt", "show", "ana"]).await;
+    for (field, named) in [
+        ("/receipt/datasets/1/deleted", "`receipt.datasets[1].deleted`"),
+        ("/signature", "`signature`"),
+        ("/receipt/format", "`format`"),
+    ] {
+        let mut broken = receipt.clone();
+        *broken.pointer_mut(field).unwrap() = json!(-1);
+        assert_has(
+            &app.cli(&["receipt", "verify", &app.write("receipt.json", broken.to_string())]).await.expect(1).stderr,
+            named,
+        );
+    }
+}
+
+#[tokio::test]
+async fn the_output_of_a_scan_is_data() {
+    let item = json!({"bucket": {"S": "a"}, "n": {"N": "1.5"}, "in": {"M": {"all": {"L": [{"NULL": true}, {"BOOL": true}, {"SS": ["x"]}]}}}});
+    let scan = json!({"Items": [item], "Count": 1, "ScannedCount": 1, "ConsumedCapacity": null});
+    for data in [scan.clone(), json!({"tables": {"rate_limits": scan}})] {
+        let rows = TestApp::start(DEMO_POLICY, data).await.rows("rate_limits").await;
+        assert_eq!(rows, [json!({"bucket": "a", "n": 1.5, "in": {"all": [null, true, ["x"]]}})]);
+    }
+    let unclear = TestApp::builder().policy(DEMO_POLICY).data(json!({"Items": [{"id": {"S": "a"}}]})).try_start().await;
+    assert_has(&unclear.err().unwrap(), "does not say which table");
+}
+
+#[tokio::test]
+async fn help_groups_the_commands_and_plan_says_that_nothing_is_scheduled() {
+    let help = offramp(&["--help"]).await.expect(0).stdout;
+    assert_has(&help, "Prove what happened:\n  verify");
+    assert_has(&help, "completions  Print a shell's completion script\n\nGlobal options:");
+    assert_has(
+        &TestApp::demo().await.cli(&["plan", "ana"]).await.expect(0).stdout,
+        "If it were deleted now, this would happen",
+    );
+}

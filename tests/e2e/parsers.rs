@@ -60,9 +60,28 @@ proptest! {
     #![proptest_config(config())]
 
     #[test]
-    fn a_template_prints_as_what_reads_the_same(text in mutants(&["USER#{user.id}#{{x}}", "{products.a.b}/{now.millis}"])) {
+    fn a_template_prints_as_what_reads_the_same(text in mutants(&["USER#{user.id}#{{x}}", "{products.a[].b|lower|md5}/{now.millis}"])) {
         if let Ok(read) = template(&text) {
             prop_assert_eq!(template(&read.to_string()), Ok(read));
+        }
+    }
+
+    #[test]
+    fn a_path_prints_as_what_reads_the_same(text in mutants(&["replies[].by", "a.b[][].c", "seen.u_{user.id|lower}.at"])) {
+        if let Ok(read) = text.parse::<offramp::value::Path>() {
+            prop_assert_eq!(read.to_string(), text.trim());
+            prop_assert!(!read.root().is_empty() && read.overlaps(&read));
+        }
+    }
+
+    #[test]
+    fn a_path_has_one_segment_for_each_name_list_and_key(parts in prop::collection::vec(("[a-z_ é{}]{0,3}[a-z]|\\{user\\.id\\}", 0..3_usize), 0..5)) {
+        let text: String = parts.iter().map(|(name, lists)| format!(".{name}{}", "[]".repeat(*lists))).collect();
+        let segments = parts.iter().flat_map(|(name, lists)| [name.as_str()].into_iter().chain(["[]"].repeat(*lists)));
+        // Braces in two names could enclose a dot, which makes them a placeholder.
+        if parts.iter().filter(|(name, _)| name.contains(['{', '}']) && name != "{user.id}").count() < 2 {
+            let path: offramp::value::Path = format!("root{text}").parse().unwrap();
+            prop_assert_eq!(path.segments(), Vec::from_iter(["root"].into_iter().chain(segments)));
         }
     }
 

@@ -34,3 +34,9 @@ unpack() {
 
 unpack "$DYNAMODB_LOCAL" dynamodb-local --strip-components=3 package/lib
 unpack "$AXE" axe-core --strip-components=1 package/axe.min.js
+
+apps=tests/interop/apps
+if ! cmp -s $apps/package.json $apps/node_modules/installed; then
+  (cd $apps && npm install --silent --ignore-scripts --no-package-lock --no-audit --no-fund)
+  cp $apps/package.json $apps/node_modules/installed
+fi

@@ -3,6 +3,7 @@
 mod browser;
 mod cognito;
 mod contracts;
+mod layouts;
 mod lifecycle;
 mod pages;
 mod servers;

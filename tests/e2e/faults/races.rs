@@ -32,7 +32,9 @@ async fn of_a_restore_and_a_purge_exactly_one_wins_and_the_answer_says_which() {
                 other => panic!("the restore answered {other}"),
             };
             assert_eq!(outcome.data, data);
-            assert_eq!(outcome.audit[1..], events);
+            // An operator can also take back an erasure that has changed nothing yet.
+            let is_late = answer != 410 && outcome.audit[1] == "erasure_started";
+            assert_eq!(outcome.audit[1 + usize::from(is_late)..], events);
             winners.insert(outcome.state);
         }
         assert_eq!(Vec::from_iter(winners), ["active", "erased"], "each side wins somewhere");

@@ -109,3 +109,14 @@ async fn a_flag_on_either_owner_protects_a_row_that_two_reach() {
     app.update("users max", json!({"held": false})).await;
     assert_eq!(changes_in(&app, "2h").await, ["app t 1", "users ida"]);
 }
+
+#[tokio::test]
+async fn an_erasure_takes_what_is_not_held_though_a_hold_stops_part_of_its_day_zero() {
+    let sets = [rows("notes", "pk = '{user.id}'"), files("uploads", "prefix = '{user.id}/'") + "on_delete = 'delete'"];
+    let app = start(&policy(&[&sets.concat()]), json!([{"pk": "ida", "sk": "1"}, {"pk": "max", "sk": "1"}])).await;
+    app.put_file("media", "ida/a", "").await;
+    changes(&app, "hold add --dataset uploads --reason Audit").await;
+    let before = app.snapshot().await;
+    says(&app, "erase ida", 1).await;
+    assert_eq!(before.changed_in(&app.snapshot().await), ["app ida 1"]);
+}

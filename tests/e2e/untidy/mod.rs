@@ -10,7 +10,7 @@ mod shared_values;
 use offramp_tests::*;
 
 /// The user's own row ends it, so a test can add keys to that dataset before its own sections.
-const HEAD: &str = r#"
+pub const HEAD: &str = r#"
 version = 1
 app = { name = "Plots", support_email = "help@example.com", mail_from = "plots@example.com" }
 auth = { issuer = "plots", audience = "plots", secret = "${JWT_SECRET}" }
@@ -35,7 +35,7 @@ on_erase = "delete"
 "#;
 
 /// A parent and its children. A test can add keys to the parent.
-const GARDENS: &str = r#"
+pub const GARDENS: &str = r#"
 [datasets.beds]
 table = "beds"
 find = { garden = "{gardens.name}" }
@@ -49,34 +49,34 @@ on_erase = "delete"
 "#;
 
 /// Past the purge of a deletion at the start.
-const GRACE: &str = "31d";
+pub const GRACE: &str = "31d";
 
-fn policy(parts: &[&str]) -> String {
+pub fn policy(parts: &[&str]) -> String {
     format!("{HEAD}{}", parts.join("\n"))
 }
 
-fn with_flag(policy: &str) -> String {
+pub fn with_flag(policy: &str) -> String {
     with(policy, "email_verified = true", "email_verified = true\nhold_flag = 'held'")
 }
 
 /// A dataset of rows in `app`, which erasure deletes.
-fn rows(name: &str, find: &str) -> String {
+pub fn rows(name: &str, find: &str) -> String {
     format!("[datasets.{name}]\ntable = 'app'\nfind = {{ {find} }}\non_erase = 'delete'\n")
 }
 
 /// A dataset of files in `media`, which erasure deletes.
-fn files(name: &str, find: &str) -> String {
+pub fn files(name: &str, find: &str) -> String {
     format!("[datasets.{name}]\nbucket = 'media'\n{find}\non_erase = 'delete'\n")
 }
 
 /// With the users `ida` and `max`.
-async fn start(policy: &str, app_rows: Value) -> TestApp {
+pub async fn start(policy: &str, app_rows: Value) -> TestApp {
     let users = ["ida", "max"].map(|id| json!({"id": id, "email": format!("{id}@example.org")}));
     TestApp::start(policy, json!({"tables": {"users": users, "app": app_rows}})).await
 }
 
 /// Each has one garden with one bed.
-async fn start_with_gardens(policy: &str) -> TestApp {
+pub async fn start_with_gardens(policy: &str) -> TestApp {
     let app = start(policy, json!([])).await;
     app.put_all("gardens", [json!({"name": "rose", "owner": "ida"}), json!({"name": "kale", "owner": "max"})]).await;
     app.put_all("beds", ["rose", "kale"].map(|garden| json!({"garden": garden, "id": "1"}))).await;
@@ -84,23 +84,23 @@ async fn start_with_gardens(policy: &str) -> TestApp {
 }
 
 /// Runs a command that must succeed, and gives the keys of the rows and files that it changed.
-async fn changes(app: &TestApp, command: &str) -> Vec<String> {
+pub async fn changes(app: &TestApp, command: &str) -> Vec<String> {
     let before = app.snapshot().await;
     app.operate(&Vec::from_iter(command.split(' '))).await;
     before.changed_in(&app.snapshot().await)
 }
 
-async fn changes_in(app: &TestApp, period: &str) -> Vec<String> {
+pub async fn changes_in(app: &TestApp, period: &str) -> Vec<String> {
     let before = app.snapshot().await;
     app.wait(period).await;
     before.changed_in(&app.snapshot().await)
 }
 
 /// What a command prints for people.
-async fn says(app: &TestApp, command: &str, code: i32) -> String {
+pub async fn says(app: &TestApp, command: &str, code: i32) -> String {
     app.cli(&Vec::from_iter(command.split(' ').chain(["--yes"]))).await.expect(code).text()
 }
 
-async fn notes(app: &TestApp, id: &str) -> Vec<Value> {
+pub async fn notes(app: &TestApp, id: &str) -> Vec<Value> {
     column(app.operate(&["status", id]).await["notes"].as_array().unwrap(), "note")
 }

@@ -109,3 +109,14 @@ async fn an_erasure_takes_over_from_a_restore_that_is_stuck() {
     assert_eq!(app.snapshot().await.keys(), ["beds kale 1", "gardens kale", "users max"]);
     says(&app, "verify ida", 0).await;
 }
+
+#[tokio::test]
+async fn rows_under_a_handle_that_was_not_given_back_are_named_by_the_restore_and_by_every_later_receipt() {
+    let app = with_a_masked_handle().await;
+    app.put("app", json!({"pk": "TO#wren", "sk": "1"})).await;
+    app.update("users max", json!({"handle": "wren"})).await;
+    assert_has(&says(&app, "restore ida", 0).await, "inbox: a restore left 1 under");
+    assert_eq!(changes(&app, "erase ida").await, ["users ida"]);
+    assert_eq!(app.operate(&["receipt", "show", "ida"]).await["receipt"]["caveats"][0]["note"], "stranded");
+    assert_lacks(&says(&app, "verify ida", 0).await, "nothing is left");
+}

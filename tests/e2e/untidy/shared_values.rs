@@ -199,3 +199,38 @@ async fn check_says_which_values_cost_a_scan_and_how_to_avoid_it() {
         "warning",
     );
 }
+
+#[tokio::test]
+async fn two_pairs_of_values_that_join_to_one_key_are_shared_either_way_round() {
+    for (first, last) in [("ida", "max"), ("max", "ida")] {
+        let app = start(
+            &policy(&[&rows("cv", "pk = '{profile.given}-{profile.family}'")]),
+            json!([{"pk": "mary-jo-lee", "sk": "1"}]),
+        )
+        .await;
+        app.update("users ida", json!({"given": "mary-jo", "family": "lee"})).await;
+        app.update("users max", json!({"given": "mary", "family": "jo-lee"})).await;
+        assert_eq!(changes(&app, &format!("erase {first}")).await, [format!("users {first}")]);
+        assert_eq!(
+            changes(&app, &format!("erase {last}")).await,
+            ["app mary-jo-lee 1".to_owned(), format!("users {last}")]
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_rule_neither_takes_nor_strands_a_file_whose_name_day_zero_has_masked() {
+    let rule = "[retention.old]\ntable = 'app'\nfrom = 'at'\nkeep_for = '1d'\nthen = 'delete'\nfiles = { bucket = 'media', object = '{row.file}' }";
+    let all = json!([
+    {"pk": "ida", "sk": "young", "at": "2030-01-01", "file": "both"},
+    {"pk": "ida", "sk": "old", "at": "2020-01-01", "file": "own"},
+    {"pk": "max", "sk": "old", "at": "2020-01-01", "file": "both"},
+    ]);
+    let app = start(&policy(&[&rows("docs", "pk = '{user.id}'"), "on_delete.remove = ['file']", rule]), all).await;
+    app.put_file("media", "both", "").await;
+    app.put_file("media", "own", "").await;
+    changes(&app, "delete ida").await;
+    assert_eq!(changes_in(&app, "1d").await, ["app max old"]);
+    changes(&app, "restore ida").await;
+    assert_eq!(changes_in(&app, "1d").await, ["app ida old", "media own"]);
+}

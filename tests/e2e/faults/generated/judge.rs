@@ -1,13 +1,21 @@
 //! The promises, in terms of true owners alone.
 
+use std::collections::BTreeMap;
+
 use offramp::proof::{self, Depth};
 use offramp::state::{NoteKind, State};
 use offramp_tests::*;
 
 use super::super::rig::user;
+use super::boards::Kind;
 use super::world::{Owned, Seen, Step, World, file_of};
 
 pub async fn judge(world: &mut World, before: &Seen, step: Step) {
+    for owned in world.truth.values_mut() {
+        let is_free = |who: usize| !world.users[who].is_held;
+        owned.was_unprotected |=
+            world.users[owned.owner].state == State::Erasing && owned.also_held_by.is_some_and(is_free);
+    }
     for (who, (was, _)) in before.users.iter().enumerate() {
         match (was, world.users[who].state) {
             (State::Deleted | State::Erasing, State::Active) => forget_what_a_restore_cannot_bring_back(world, who),
@@ -22,6 +30,7 @@ pub async fn judge(world: &mut World, before: &Seen, step: Step) {
         nobody_elses_work_has_touched(world, key, owned);
         no_held_value_is_lost(world, before, step, key, owned);
     }
+    each_element_goes_with_its_owner_alone(world);
     if let Step::Export(who) = step {
         the_export_has_nobody_elses_rows(world, who).await;
     }
@@ -40,6 +49,20 @@ fn nobody_elses_work_has_touched(world: &World, key: &str, owned: &Owned) {
     if let Some(file) = file_of(&owned.row) {
         assert!(data.files.contains_key(&format!("media {file}")), "{file} of {key} has gone");
     }
+}
+
+fn each_element_goes_with_its_owner_alone(world: &mut World) {
+    let boards = world.seen.data.rows.keys().filter(|key| key.starts_with("boards "));
+    let boards: BTreeMap<&str, Value> = boards.map(|key| (&key["boards ".len()..], world.seen.data.row(key))).collect();
+    for element in &world.elements {
+        let row = &boards[element.board.as_str()];
+        match world.users[element.owner].state {
+            State::Active => assert!(element.is_whole_in(row), "{element:?} is not in {row}"),
+            State::Erased => assert!(!element.shows_in(&row.to_string()), "{element:?} is still in {row}"),
+            _ => {}
+        }
+    }
+    world.elements.retain(|element| world.users[element.owner].state != State::Erased);
 }
 
 /// Day 0 and a restore may change a held row, since the journal keeps its values.
@@ -98,7 +121,7 @@ async fn all_that_remains_is_named(world: &World, before: &Seen, who: usize) {
         let table = key.split(' ').next().unwrap();
         let has_text = data.rows.contains_key(key) && !data.row(key)["text"].is_null();
         if let Some(recipient) = owned.also_held_by {
-            let is_held = before.users[recipient].1 && world.users[recipient].is_held;
+            let is_held = before.users[recipient].1 && world.users[recipient].is_held && !owned.was_unprotected;
             assert!(!(is_held && world.policy.masks_messages), "the only copy of {key} went, though it is held");
         } else {
             assert!(!has_text || is_named(table), "{key} is left, and only {named:?} are named");
@@ -117,6 +140,13 @@ async fn all_that_remains_is_named(world: &World, before: &Seen, who: usize) {
 
 async fn the_export_has_nobody_elses_rows(world: &World, who: usize) {
     let export = world.app.admin(&world.users[who].id, "export").await.expect(200).text;
+    for element in &world.elements {
+        assert_eq!(
+            element.has_text_in(&export),
+            element.owner == who && element.kind == Kind::Reply,
+            "{element:?} in the export"
+        );
+    }
     for (key, owned) in &world.truth {
         let is_exported = export.contains(&owned.row["text"].to_string());
         let is_theirs = owned.owner == who || owned.also_held_by == Some(who);

@@ -2,6 +2,7 @@
 //!
 //! `MODEL_STEPS` and `MODEL_SEED` say how many steps to take, and from which seed.
 
+mod boards;
 mod judge;
 mod policy;
 mod world;

@@ -44,6 +44,14 @@ pub fn generate(rng: &mut Rng) -> Generated {
         "[datasets.logs]\ntable = 'logs'\nscan = true\nwhere = { 'by.user' = '{user.id}' }\non_erase = 'delete'",
     ]);
     let trash = pick(&["", "[retention.trash]\ntable = 'sites'\nfrom = 'binned'\nkeep_for = '1d'\nthen = 'delete'"]);
+    let (likes, reactions) =
+        (pick(&["'keep'", "{ remove = ['likes[]'] }"]), pick(&["'keep'", "{ remove = ['reactions.{user.id}'] }"]));
+    let replies = pick(&[
+        "'keep'",
+        "{ remove = ['replies[]'] }",
+        "{ set = { 'replies[].name' = 'Former' } }",
+        "{ set = { 'replies[].by' = 'gone' } }",
+    ]);
     let text = format!(
         r#"
 version = 1
@@ -59,6 +67,7 @@ messages = {{ key = ["id"], indexes = {{ by_sender = ["sender"], by_recipient = 
 orders = {{ key = ["contact", "id"] }}
 inbox = {{ key = ["handle", "id"] }}
 logs = {{ key = ["id"] }}
+boards = {{ key = ["id"] }}
 
 [subjects.user]
 profile = "users"
@@ -70,11 +79,14 @@ by_email = {by_email}
 [datasets]
 users = {{ table = "users", find = {{ id = "{{user.id}}" }}, on_delete = {profile}, on_erase = "delete" }}
 pages = {{ table = "pages", find = {{ site = "{{sites.slug}}" }}, on_delete = {pages}, on_erase = "delete" }}
-blobs = {{ bucket = "media", object = "{{pages.blob}}", on_erase = "delete" }}
+blobs = {{ bucket = "media", object = "{{pages.blob}}", url_prefix = "https://cdn.example.org", on_erase = "delete" }}
 orders = {{ table = "orders", find = {{ contact = "{{user.email}}" }}, on_erase = "delete" }}
-inbox = {{ table = "inbox", find = {{ handle = "{{users.handle}}" }}, on_erase = "delete" }}
+inbox = {{ table = "inbox", find = {{ handle = "{{users.handle|lower}}" }}, on_erase = "delete" }}
 sent = {{ table = "messages", index = "by_sender", find = {{ sender = "{{user.id}}" }}, on_delete = {messages}, on_erase = "keep", basis = "Threads" }}
 received = {{ table = "messages", index = "by_recipient", find = {{ recipient = "{{user.id}}" }}, on_erase = "keep", basis = "Threads" }}
+likes = {{ table = "boards", scan = true, where."likes[]" = "{{user.id}}", on_delete = {likes}, on_erase.remove = ["likes[]"] }}
+replies = {{ table = "boards", scan = true, where."replies[].by" = "{{user.id}}", on_delete = {replies}, on_erase.remove = ["replies[]"] }}
+reactions = {{ table = "boards", scan = true, where."reactions.{{user.id}}".exists = true, on_delete = {reactions}, on_erase.remove = ["reactions.{{user.id}}"] }}
 
 [datasets.sites]
 table = "sites"

@@ -13,6 +13,7 @@ use offramp_tests::*;
 
 use super::super::rig::user;
 use super::super::simulation::History;
+use super::boards::Element;
 use super::policy::{self, Generated};
 
 /// How many users are live at once, and how many values each pool has.
@@ -45,6 +46,8 @@ pub struct Owned {
     pub owner: usize,
     /// The recipient of a message, whose hold covers it too.
     pub also_held_by: Option<usize>,
+    /// Whether its owner's erasure has run while the recipient was not held.
+    pub was_unprotected: bool,
 }
 
 /// The tables and the bucket, with each user's state and hold at that time.
@@ -61,6 +64,7 @@ pub struct World {
     pub users: Vec<User>,
     /// By the row's key in a snapshot.
     pub truth: BTreeMap<String, Owned>,
+    pub elements: Vec<Element>,
     pub seen: Seen,
     pub history: History,
     rng: Rng,
@@ -75,8 +79,8 @@ impl World {
         let app = TestApp::builder().policy(&policy.text).options(|options| options.observer = None).start().await;
         let (now, history) = (Arc::new(Mutex::new(app.stack.now())), History(vec![policy.text.clone()]));
         let operator = connect(&app, &policy.text, &now).await;
-        let (users, truth, seen) = Default::default();
-        Self { app, operator, policy, users, truth, seen, history, rng, now, rows_written: 0 }
+        let (users, truth, elements, seen) = Default::default();
+        Self { app, operator, policy, users, truth, elements, seen, history, rng, now, rows_written: 0 }
     }
 
     /// Only steps that can be taken count. About two in three are the app's own writes.
@@ -152,7 +156,7 @@ impl World {
         let id = format!("user-{who:05}");
         self.users.push(User { id: id.clone(), state: State::Active, is_held: false });
         let [email, handle, face] = [(); 3].map(|()| self.rng.usize(..POOL));
-        let row = json!({"id": id, "email": format!("{name}{email}@example.org"), "handle": format!("h{handle}"), "face": format!("faces/{face}")});
+        let row = json!({"id": id, "email": format!("{name}{email}@example.org"), "handle": format!("{}{handle}", &name[..1]), "face": format!("faces/{face}")});
         self.put(("users", &["id"]), row, who, None).await;
     }
 
@@ -165,9 +169,13 @@ impl World {
             .rng
             .choice(Vec::from_iter((0..self.users.len()).filter(|it| self.users[*it].state == State::Active)))
             .unwrap();
-        match (self.rng.u8(..8), slug, profile["email"].as_str()) {
+        match (self.rng.u8(..11), slug, profile["email"].as_str()) {
             (..3, Some(slug), _) => {
-                let page = json!({"site": slug, "id": id, "blob": format!("blobs/{n}"), "draft": self.rng.bool()});
+                let blob = format!(
+                    "{}blobs/{n}",
+                    self.rng.choice(["", "", "/", "s3://media/", "https://cdn.example.org/"]).unwrap()
+                );
+                let page = json!({"site": slug, "id": id, "blob": blob, "draft": self.rng.bool()});
                 self.put(("pages", &["site", "id"]), page, who, None).await;
             }
             (3, _, Some(address)) => {
@@ -176,18 +184,40 @@ impl World {
                 self.put(("orders", &["contact", "id"]), json!({"contact": contact, "id": id}), who, None).await;
             }
             (4, ..) if profile["handle"].is_string() => {
-                self.put(("inbox", &["handle", "id"]), json!({"handle": profile["handle"], "id": id}), who, None).await;
+                self.put(
+                    ("inbox", &["handle", "id"]),
+                    json!({"handle": profile["handle"].as_str().map(str::to_lowercase), "id": id}),
+                    who,
+                    None,
+                )
+                .await;
             }
             (5, ..) => {
                 let message = json!({"id": id, "sender": owner, "recipient": self.users[recipient].id});
                 self.put(("messages", &["id"]), message, who, Some(recipient)).await;
             }
-            (6, ..) => self.put(("logs", &["id"]), json!({"id": id, "by": {"user": owner}}), who, None).await,
+            (6, ..) => {
+                let by = json!({"user": owner});
+                let by = if self.rng.bool() { json!(by.to_string()) } else { by };
+                self.put(("logs", &["id"]), json!({"id": id, "by": by}), who, None).await;
+            }
+            (8.., ..) => self.add_element(who).await,
             _ => {
                 let site = json!({"id": id, "owner": owner, "slug": format!("s{}", self.rng.usize(..2 * POOL))});
                 self.put(("sites", &["id"]), site, who, None).await;
             }
         }
+    }
+
+    async fn add_element(&mut self, who: usize) {
+        let element = Element::new(&mut self.rng, who, &self.users[who].id, self.rows_written);
+        let key = format!("boards {}", element.board);
+        let row = element.add_to(self.seen.data.rows.get(&key), &mut self.rng);
+        self.app.stack.storage().put_rows("boards", std::slice::from_ref(&row)).await.unwrap();
+        self.rows_written += 1;
+        self.history.0.push(format!("  {element:?}"));
+        self.seen.data.rows.insert(key, row);
+        self.elements.push(element);
     }
 
     /// Each row gets a text of its own, by which to know it in an export.
@@ -203,7 +233,7 @@ impl World {
         }
         let key = Vec::from_iter(key.iter().map(|name| row[name].as_str().unwrap())).join(" ");
         self.seen.data.rows.insert(format!("{table} {key}"), offramp_local::data::row(&row.to_string()).unwrap());
-        self.truth.insert(format!("{table} {key}"), Owned { row, owner, also_held_by });
+        self.truth.insert(format!("{table} {key}"), Owned { row, owner, also_held_by, was_unprotected: false });
     }
 
     /// Every other user is held by the flag, if the policy has one.
@@ -223,7 +253,7 @@ impl World {
 }
 
 pub fn file_of(row: &Value) -> Option<&str> {
-    row["face"].as_str().or(row["blob"].as_str())
+    row["face"].as_str().or(row["blob"].as_str().and_then(|blob| Some(&blob[blob.find("blobs/")?..])))
 }
 
 async fn connect(app: &TestApp, policy: &str, now: &Arc<Mutex<Time>>) -> Offramp {

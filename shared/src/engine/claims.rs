@@ -9,13 +9,23 @@ use crate::base::time::Time;
 use crate::base::value::{Item, Value};
 use crate::base::{Result, Subject, concurrent};
 use crate::policy::{Dataset, Origin, Policy, Rule, Table};
-use crate::rules::{CapturedIdentity, Edited, Found, Identity, Tombstone};
+use crate::rules::{CapturedIdentity, Edited, Found, Identity, State, Tombstone};
 use crate::state_table::claims::{self, Claim};
 use crate::state_table::journal::{self, Reader};
-use crate::state_table::{DueQueue, Partition, SavedReferences, Transaction, due, reference_in};
+use crate::state_table::{DueQueue, Partition, SavedReferences, Transaction, due, partition_of, reference_in};
 
 /// An origin's name, and a comparable value.
 type Claimed = BTreeSet<(String, String)>;
+
+/// Which open deletions' claims count.
+#[derive(Clone, Copy)]
+enum Whose<'a> {
+    Anyone,
+    /// Those that can still be undone, and erasures that a hold has stopped. `except` is a subject's reference.
+    NotYetErasing {
+        except: Option<&'a str>,
+    },
+}
 
 /// The names of all origins under which day 0 records claims.
 pub fn claimed_origins(policy: &Policy) -> BTreeSet<String> {
@@ -70,10 +80,9 @@ impl Engine<'_> {
             return Ok(BTreeSet::new());
         }
         let except = except.map(|subject| self.state.reference(subject));
-        let stands =
-            |claim: &Claim, tombstone: &Tombstone| tombstone.is_live() && Some(&claim.reference) != except.as_ref();
+        let whose = Whose::NotYetErasing { except: except.as_deref() };
         let comparable = Vec::from_iter(values.iter().map(|value| origin.comparable(value)));
-        let verdicts = self.standing_claims(&origin.name(), &Vec::from_iter(&comparable), &stands).await?;
+        let verdicts = self.standing_claims(&origin.name(), &Vec::from_iter(&comparable), whose).await?;
         Ok(values.iter().zip(verdicts).filter(|(_, stands)| *stands).map(|(value, _)| (*value).clone()).collect())
     }
 
@@ -87,34 +96,44 @@ impl Engine<'_> {
             return Ok(vec![false; rows.len()]);
         }
         let keys: Vec<String> = rows.iter().map(|row| key_text(&rule.table, row)).collect();
-        self.standing_claims(&marks_in(&rule.table), &Vec::from_iter(&keys), &|_, _| true).await
+        self.standing_claims(&marks_in(&rule.table), &Vec::from_iter(&keys), Whose::Anyone).await
     }
 
-    async fn standing_claims(
-        self,
-        origin: &str,
-        values: &[&String],
-        stands: &(dyn Fn(&Claim, &Tombstone) -> bool + Sync),
-    ) -> Result<Vec<bool>> {
+    async fn standing_claims(self, origin: &str, values: &[&String], whose: Whose<'_>) -> Result<Vec<bool>> {
         if values.is_empty() {
             return Ok(Vec::new());
         }
         self.record_earlier_claims().await?;
-        let (mut tombstones, mut verdicts) = (HashMap::new(), Vec::new());
+        let (mut cycles, mut verdicts) = (HashMap::new(), Vec::new());
         for claims in claims::on(self.state, origin, values).await? {
             let mut is_claimed = false;
             for claim in claims {
-                if !is_claimed && !tombstones.contains_key(&claim.reference) {
-                    tombstones
-                        .insert(claim.reference.clone(), self.state.tombstone_by_reference(&claim.reference).await?);
+                if !is_claimed && !cycles.contains_key(&claim.reference) {
+                    cycles.insert(claim.reference.clone(), self.claiming_cycle(&claim.reference, whose).await?);
                 }
-                is_claimed |= tombstones
-                    .get(&claim.reference)
-                    .is_some_and(|it| it.open_cycle() == Some(claim.cycle) && stands(&claim, it));
+                is_claimed |= cycles.get(&claim.reference) == Some(&Some(claim.cycle));
             }
             verdicts.push(is_claimed);
         }
         Ok(verdicts)
+    }
+
+    /// The cycle of this subject's whose claims count, if any.
+    async fn claiming_cycle(self, reference: &str, whose: Whose<'_>) -> Result<Option<u32>> {
+        let tombstone = self.state.tombstone_by_reference(reference).await?;
+        let counts = match whose {
+            Whose::Anyone => true,
+            Whose::NotYetErasing { except } if except == Some(reference) => false,
+            Whose::NotYetErasing { .. } if tombstone.state == State::Erasing => {
+                let partition = Partition::read(self.state, &partition_of(reference)).await?;
+                match partition.one::<CapturedIdentity>(CapturedIdentity::SORT_KEY)? {
+                    Some(captured) => self.is_held(&captured.identity.subject).await?,
+                    None => false,
+                }
+            }
+            Whose::NotYetErasing { .. } => true,
+        };
+        Ok(tombstone.open_cycle().filter(|_| counts))
     }
 
     /// Deletions from an earlier release or policy have none on record. This works theirs out from what day 0 saved.

@@ -5,14 +5,13 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use async_trait::async_trait;
 
 use super::context::Engine;
-use super::flags::is_flagged;
 use super::holders::Holders;
 use super::scans::Scans;
 use crate::base::address::normalised;
 use crate::base::value::{Item, Path, Value};
 use crate::base::{Result, Subject, concurrent};
 use crate::policy::{Action, Dataset, Literal, Operation, Origin};
-use crate::rules::{Scope, State};
+use crate::rules::State;
 
 const VALUES_AT_ONCE: usize = 16;
 
@@ -149,15 +148,7 @@ impl<'a> OtherSubjects<'a> {
         let (engine, owner) = (self.engine, Subject { kind: dataset.kind.clone(), id: id.clone() });
         let verdict = match engine.state.tombstone(&owner).await?.state {
             State::Erased => false,
-            State::Erasing => {
-                is_flagged(engine, &owner).await?
-                    || engine
-                        .state
-                        .holds()
-                        .await?
-                        .iter()
-                        .any(|it| matches!(&it.scope, Scope::Subject(held) if *held == owner))
-            }
+            State::Erasing => engine.is_held(&owner).await?,
             _ => mask == Mask::No || engine.profile(&owner).await?.is_some(),
         };
         Ok(*self.verdicts.entry(id).or_insert(verdict))

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use offramp::proof::{self, Depth};
 use offramp::state::{NoteKind, State};
-use offramp_tests::*;
+use offramp_tests::{run, *};
 
 use super::super::rig::user;
 use super::boards::Kind;
@@ -139,7 +139,7 @@ async fn all_that_remains_is_named(world: &World, before: &Seen, who: usize) {
 }
 
 async fn the_export_has_nobody_elses_rows(world: &World, who: usize) {
-    let export = world.app.admin(&world.users[who].id, "export").await.expect(200).text;
+    let export = run(world.app.command("offramp").args(["export", &world.users[who].id])).await.expect(0).stdout;
     for element in &world.elements {
         assert_eq!(
             element.has_text_in(&export),

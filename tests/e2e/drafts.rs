@@ -1,6 +1,6 @@
 //! `offramp init` on the layouts that apps really have. Each draft is then run.
 
-use offramp_tests::*;
+use offramp_tests::{assert_lacks, *};
 
 use crate::init::{init, under};
 use crate::untidy::policy;
@@ -136,4 +136,16 @@ async fn it_says_what_its_draft_leaves_unreached_and_check_warns_of_each_open_de
     };
     assert_eq!(check(&draft.text).await, draft.text.matches("# DECIDE").count());
     assert_eq!(check(&draft.text.replace("# DECIDE", "#")).await, 0);
+}
+
+#[tokio::test]
+async fn a_map_that_is_keyed_by_user_names_shows_none_of_them() {
+    let user = |id: &str, name: &str| json!({"pk": format!("USER#{id}"), "sk": "PROFILE", "email": format!("{id}@example.org"), "username": name});
+    let game =
+        json!({"pk": "GAME#1", "sk": "1", "players": {"marisol": {"userId": "ana"}, "stranger": {"userId": "ben"}}});
+    let draft =
+        drafted("key = ['pk', 'sk']", "", json!({"main": [user("ana", "marisol"), user("ben", "benito"), game]})).await;
+    assert_lacks(&draft.text, "marisol");
+    assert_lacks(&draft.text, "stranger");
+    assert_eq!(draft.answer["findings"][0]["id_in"], json!(["players"]));
 }

@@ -104,9 +104,9 @@ impl<'a> Map<'a> {
                 && (is_profile || role.best().is_plural())
                 && !role.names_a_known_user(&self.users))
         }) {
-            let (way, label) = (Way::by_role(shape, self.shapes, role), naming::of_role(role));
+            let (way, label) = (Way::by_role(shape, self.shapes, role), role.name());
             let is_in_key = shape.table.key.attributes().any(|key| role.has(&key.name));
-            let is_own = !role.best().is_plural() && !is_profile && naming::is_author(role).unwrap_or(!has_owner);
+            let is_own = !role.best().is_plural() && !is_profile && role.is_author().unwrap_or(!has_owner);
             guesses.push(if is_in_key || is_own {
                 let name = if std::mem::replace(&mut has_owner, true) {
                     format!("{plural}_as_{label}")

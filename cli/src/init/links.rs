@@ -6,13 +6,20 @@ use offramp::unstable::contents_of;
 use offramp::value::Value;
 
 use super::form::Form;
+use super::naming::has_word;
 use super::shapes::{Shape, are_addresses, is_plain};
 use super::users::Users;
 use crate::survey::names::{lists_people, means_person};
+use crate::words::words_in;
 
 /// Ends the path to a map's keys.
 pub const KEY: &str = ".{user.id}";
 const DEEPEST: usize = 4;
+const AUTHORS: &str = "author creator created owner sender user uid username commenter writer posted from follower following \
+    buyer customer member learner";
+
+const MENTIONS: &str = "assignee assigned recipient reviewer approver approved inviter invited referrer referred updated \
+    modified edited resolved resolver deleted manager mentioned to";
 
 /// One place that has users' ids or addresses.
 pub struct Link {
@@ -56,6 +63,22 @@ impl Link {
 impl Role {
     pub fn best(&self) -> &Link {
         &self.0[0]
+    }
+
+    /// `author` for `authorId`, and `liked_by` for `liked_by[]`.
+    pub fn name(&self) -> String {
+        let link = self.0.iter().find(|link| link.form.lead.is_empty()).unwrap_or(self.best());
+        let list = link.path.split_once("[]").map(|(list, _)| list);
+        let mut words = words_in(list.unwrap_or(link.label()));
+        let is_long = words.len() > 1;
+        words.pop_if(|word| is_long && matches!(word.as_str(), "id" | "ids" | "username" | "email"));
+        words.join("_")
+    }
+
+    /// Whether the row is the named person's own. `None` if the names do not say.
+    pub fn is_author(&self) -> Option<bool> {
+        let says = |known| self.0.iter().any(|link| has_word(link.label(), known));
+        if says(MENTIONS) { Some(false) } else { says(AUTHORS).then_some(true) }
     }
 
     pub fn has(&self, attribute: &str) -> bool {
@@ -115,6 +138,7 @@ pub fn roles(shape: &Shape, users: &Users) -> Vec<Role> {
             });
         }
     }
+    drop_maps_keyed_by_people(&mut texts, users);
     let mut links = Vec::from_iter(texts.into_iter().filter_map(|(path, texts)| link(shape, users, path, &texts)));
     links.sort_by_key(|link| {
         let key = shape.keys().position(|(_, schema, _)| schema.partition.name == link.path && !link.form.is_prefix);
@@ -128,6 +152,17 @@ pub fn roles(shape: &Shape, users: &Users) -> Vec<Role> {
         }
     }
     roles
+}
+
+/// No path can name such a map's keys, and they must not show in the draft. `coverage` reports its rows instead.
+fn drop_maps_keyed_by_people<T>(by_path: &mut BTreeMap<String, T>, users: &Users) {
+    let map_in = |path: &String| {
+        let is_person =
+            |at: &usize| path[at + 1..].split(['.', '[']).next().is_some_and(|key| users.own_texts.contains(key));
+        path.match_indices('.').map(|(at, _)| at).find(is_person).map(|at| path[..=at].to_owned())
+    };
+    let maps = BTreeSet::from_iter(by_path.keys().filter_map(map_in));
+    by_path.retain(|path, _| !maps.iter().any(|map| path.starts_with(map)));
 }
 
 fn each_text(path: String, value: &Value, users: &Users, visit: &mut dyn FnMut(String, &str)) {

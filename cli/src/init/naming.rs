@@ -1,6 +1,5 @@
 //! Names for datasets that read well in a receipt, and what a shape's name says about it.
 
-use super::links::Role;
 use super::shapes::Shape;
 use crate::survey::Pattern;
 use crate::words::words_in;
@@ -9,10 +8,6 @@ use crate::words::words_in;
 const VAGUE: [&str; 6] = ["meta", "metadata", "details", "info", "item", "data"];
 const CREDENTIALS: &str = "session token otp";
 const SIGNS_OF_A_CREDENTIAL: &str = "token secret hash expires expiry expire ttl ip device agent";
-const AUTHORS: &str = "author creator created owner sender user uid username commenter writer posted from follower following \
-    buyer customer member learner";
-const MENTIONS: &str = "assignee assigned recipient reviewer approver approved inviter invited referrer referred updated \
-    modified edited resolved resolver deleted manager mentioned to";
 
 pub fn singular(shape: &Shape) -> String {
     let words = |text: &str| {
@@ -46,29 +41,13 @@ pub fn plural(shape: &Shape) -> String {
     }
 }
 
-/// `author` for `authorId`, and `liked_by` for `liked_by[]`.
-pub fn of_role(role: &Role) -> String {
-    let link = role.0.iter().find(|link| link.form.lead.is_empty()).unwrap_or(role.best());
-    let list = link.path.split_once("[]").map(|(list, _)| list);
-    let mut words = words_in(list.unwrap_or(link.label()));
-    let is_long = words.len() > 1;
-    words.pop_if(|word| is_long && matches!(word.as_str(), "id" | "ids" | "username" | "email"));
-    words.join("_")
-}
-
 /// `None` if the name does not say so. `Some(false)` if only the name does.
 pub fn is_credential(shape: &Shape) -> Option<bool> {
     let has_sign = shape.attributes().into_iter().any(|name| has_word(name, SIGNS_OF_A_CREDENTIAL));
     words_in(&singular(shape)).last().is_some_and(|word| has_word(word, CREDENTIALS)).then_some(has_sign)
 }
 
-/// Whether the row is the named person's own. `None` if the names do not say.
-pub fn is_author(role: &Role) -> Option<bool> {
-    let says = |known| role.0.iter().any(|link| has_word(link.label(), known));
-    if says(MENTIONS) { Some(false) } else { says(AUTHORS).then_some(true) }
-}
-
-fn has_word(name: &str, known: &str) -> bool {
+pub fn has_word(name: &str, known: &str) -> bool {
     let is_known = |word: &str| known.split_whitespace().any(|known| known == word);
     words_in(name)
         .iter()

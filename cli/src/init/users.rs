@@ -18,6 +18,8 @@ pub struct Users<'a> {
     pub is_everyone: bool,
     /// From each id and address, in lower case, to the id.
     known: HashMap<String, &'a str>,
+    /// Texts that only one profile has, such as user names.
+    pub own_texts: BTreeSet<&'a str>,
 }
 
 impl<'a> Users<'a> {
@@ -37,7 +39,14 @@ impl<'a> Users<'a> {
             known.extend([id].into_iter().chain(address).map(|text| (text.to_lowercase(), id)));
             ids.insert(id);
         }
-        Some(Self { profile, id_in: (attribute, form), ids, is_everyone: shape.sample.is_whole, known })
+        Some(Self {
+            profile,
+            id_in: (attribute, form),
+            ids,
+            is_everyone: shape.sample.is_whole,
+            known,
+            own_texts: own_texts(shape),
+        })
     }
 
     /// Whose id or address it is.
@@ -53,6 +62,12 @@ impl<'a> Users<'a> {
 
 fn means_id(name: &str) -> bool {
     means_person(name) || words_in(name).last().is_some_and(|word| word == "id")
+}
+
+fn own_texts<'a>(shape: &Shape<'a>) -> BTreeSet<&'a str> {
+    let has_no_repeats =
+        |name: &&str| shape.values(name).len() == shape.rows.iter().filter(|row| row.contains_key(*name)).count();
+    shape.attributes().into_iter().filter(has_no_repeats).flat_map(|name| shape.values(name)).collect()
 }
 
 /// Amplify's rows have an id of their own, and the user's in an owner field. All others have it in their key.

@@ -100,9 +100,10 @@ async fn a_production_policy_runs_with_everything_outside_redirected() {
         "#;
     let app = TestApp::start(&policy, DEMO_DATA).await;
     let deployed = std::fs::read_to_string(app.var("OFFRAMP_POLICY")).unwrap();
-    for outside in ["auth.example.com/keys", "example.com/hooks", "files.example.com", "secretsmanager"] {
+    for outside in ["auth.example.com/keys", "example.com/hooks", "\"https://files.example.com", "secretsmanager"] {
         assert_lacks(&deployed, outside);
     }
+    assert_has(&deployed, "#https://files.example.com/s3");
     assert_has(&app.stack.notes().join("\n"), "processors.search.url leads to app.example.com");
     let export = app.user("ana").await.export().await.expect(200).json();
     assert_eq!(export["datasets"]["uploads"].as_array().unwrap().len(), 2);

@@ -11,12 +11,12 @@ use super::saboteur::Point;
 
 #[tokio::test]
 async fn of_a_restore_and_a_purge_exactly_one_wins_and_the_answer_says_which() {
-    /// Either has committed its change of state well before this call.
-    const CALLS: usize = 8;
+    /// An erasure has changed its first row, and a restore its state, before the last of these calls.
+    const CALLS: [usize; 12] = [0, 1, 2, 3, 4, 5, 6, 7, 12, 18, 24, 30];
     for restore_is_first in [true, false] {
         let rig = Rig::start(POLICY).await;
-        let (ids, mut answers) = (rig.prepare(Act::Purge, CALLS).await, Vec::new());
-        for (point, id) in (0..CALLS).map(Point::BeforeCall).zip(&ids) {
+        let (ids, mut answers) = (rig.prepare(Act::Purge, CALLS.len()).await, Vec::new());
+        for (point, id) in CALLS.into_iter().map(Point::BeforeCall).zip(&ids) {
             let (restore, purge) = (rig.act(Act::Restore, id), rig.act(Act::Purge, id));
             answers.push(match restore_is_first {
                 true => rig.saboteur.interleave(point, restore, purge).await.0,

@@ -74,7 +74,7 @@ impl Redirects {
         let is_ours = store.url.starts_with(&urls.s3);
         let fits = store.url == urls.s3 && store.access_key_id == ACCESS_KEY_ID && store.secret.0 == SECRET_ACCESS_KEY;
         if !fits && (is_ours || !self.may_call(&key("url"), &store.url)) {
-            // The app's own links to its files still have the old endpoint.
+            // The app's own links to its files still have the old endpoint. A fragment is never sent.
             let url = if is_ours { urls.s3.clone() } else { format!("{}#{}", urls.s3, store.url) };
             let local = [("url", url.as_str()), ("access_key_id", ACCESS_KEY_ID), ("secret", SECRET_ACCESS_KEY)];
             self.changes.extend(local.map(|(name, value)| (key(name), value.to_owned())));

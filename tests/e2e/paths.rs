@@ -99,6 +99,49 @@ async fn erasure_finds_the_elements_that_day_zero_has_hidden_and_no_one_elses() 
 }
 
 #[tokio::test]
+async fn a_masked_element_that_could_be_anothers_stays_and_is_reported() {
+    let hidden = listed(
+        "replies",
+        "'replies[].by' = '{user.id}'",
+        "on_delete.set = { 'replies[].by' = 'gone' }\non_erase.remove = ['replies[]']",
+    );
+    let app = start(&policy(&[&hidden]), json!([{"pk": "P", "sk": "1", "replies": [reply("ida", "", "a")]}])).await;
+    let edit = async |text| app.update("app P 1", json!({"replies": [reply("gone", "", text)]})).await;
+
+    changes(&app, "delete ida").await;
+    edit("edited").await;
+    assert_has(&says(&app, "restore ida", 0).await, "1 masked element changed too much");
+
+    app.update("app P 1", json!({"replies": [reply("ida", "", "a")]})).await;
+    changes(&app, "delete ida").await;
+    edit("edited again").await;
+    assert_eq!(changes(&app, "erase ida").await, ["users ida"]);
+    assert_eq!(app.operate(&["receipt", "show", "ida"]).await["receipt"]["caveats"][0]["note"], "unsure_element");
+    assert_has(&says(&app, "verify ida", 0).await, "but for what the notes say");
+}
+
+#[tokio::test]
+async fn two_conditions_on_one_list_are_met_by_one_element() {
+    let owned = listed("boards", "'members[].id' = '{user.id}', 'members[].role' = 'owner'", "on_erase = 'delete'");
+    let board = |pk, owner, viewer| json!({"pk": pk, "sk": "1", "members": [{"id": viewer, "role": "viewer"}, {"id": owner, "role": "owner"}]});
+    let app = start(&policy(&[&owned]), json!([board("HERS", "ida", "max"), board("HIS", "max", "ida")])).await;
+    assert_eq!(changes(&app, "erase ida").await, ["app HERS 1", "users ida"]);
+}
+
+#[tokio::test]
+async fn an_export_through_nested_lists_has_nothing_of_the_element_around_hers() {
+    let nested =
+        listed("replies", "'comments[].replies[].by' = '{user.id}'", "on_erase.remove = ['comments[].replies[]']");
+    let comment = json!({"by": "max", "text": "his", "replies": [reply("ida", "Ida", "a"), reply("max", "Max", "b")]});
+    let app = start(&policy(&[&nested]), json!([{"pk": "P", "sk": "1", "comments": [comment]}])).await;
+    let datasets = &app.user("ida").await.export().await.expect(200).json()["datasets"];
+    assert_eq!(
+        datasets["replies"],
+        json!([{"pk": "P", "sk": "1", "comments": [{"replies": [reply("ida", "Ida", "a")]}]}])
+    );
+}
+
+#[tokio::test]
 async fn an_append_between_the_read_and_the_write_is_not_lost() {
     let likes = listed("likes", "'liked_by[]' = '{user.id}'", "on_erase.remove = ['liked_by[]']");
     let app = start(&policy(&[&likes]), json!([{"pk": "P", "sk": "1", "liked_by": ["ida"]}])).await;

@@ -6,7 +6,7 @@ use super::borrowing::{Borrowing, Sharing};
 use super::literal::Literal;
 use super::placeholder::Placeholder;
 use super::template::Template;
-use crate::base::value::{Check, Choice, Item, Path, Value};
+use crate::base::value::{Check, Choice, Item, Path, Value, narrowed};
 
 /// As the policy writes it, with placeholders.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -65,8 +65,15 @@ impl<V> Selector<V> {
 }
 
 impl Lookup {
+    /// Conditions on one list must be met by one element.
     pub fn matches(&self, row: &Item) -> bool {
-        self.conditions().all(|condition| condition.path.any(row, |value| condition.test.passes(value)))
+        let passes = |row: &Item| self.conditions().all(|it| it.path.any(row, |value| it.test.passes(value)));
+        passes(row) && (!self.has_two_conditions_on_a_list() || passes(&narrowed(row.clone(), &self.choice())))
+    }
+
+    fn has_two_conditions_on_a_list(&self) -> bool {
+        let mut lists = BTreeSet::new();
+        self.paths().filter_map(Path::collection).any(|list| !lists.insert(list))
     }
 
     /// The elements and keys that the conditions choose.

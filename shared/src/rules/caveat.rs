@@ -33,6 +33,7 @@ pub enum CaveatKind {
     /// It outlasts its cycle, since every later erasure misses those rows too.
     Stranded,
     ForeignUrl,
+    UnsureElement,
     #[serde(rename = "left_as_shared")]
     Shared,
 }
@@ -56,6 +57,9 @@ pub struct Leftovers {
     /// Stored URLs that are not of the dataset's bucket.
     #[serde(default)]
     pub foreign_urls: u64,
+    /// Masked elements that the app has changed so much that they could be someone else's.
+    #[serde(default)]
+    pub unsure_elements: u64,
 }
 
 impl Caveat {
@@ -94,6 +98,10 @@ impl Caveat {
             CaveatKind::ForeignUrl => {
                 format!("{about}: {} to another host or bucket, where nothing was touched.", counted(count, "link"))
             }
+            CaveatKind::UnsureElement => format!(
+                "{about}: {} changed too much to be told from someone else's, and stayed.",
+                counted(count, "masked element")
+            ),
             CaveatKind::Shared => format!("{about}: {count} left, as shared with another account."),
         }
     }
@@ -102,7 +110,7 @@ impl Caveat {
 impl CaveatKind {
     /// Whether mails and pages say it. The receipt says every kind.
     pub(crate) fn is_for_the_user(self) -> bool {
-        matches!(self, Self::NoDataFound | Self::NotGivenBack | Self::Stranded)
+        matches!(self, Self::NoDataFound | Self::NotGivenBack | Self::Stranded | Self::UnsureElement)
     }
 }
 
@@ -129,6 +137,7 @@ impl Leftovers {
             (CaveatKind::AddressRemains, self.with_address),
             (CaveatKind::WrongType, self.of_wrong_type),
             (CaveatKind::ForeignUrl, self.foreign_urls),
+            (CaveatKind::UnsureElement, self.unsure_elements),
         ];
         counts
             .into_iter()
@@ -144,6 +153,7 @@ impl std::ops::AddAssign for Leftovers {
         self.with_address += other.with_address;
         self.of_wrong_type += other.of_wrong_type;
         self.foreign_urls += other.foreign_urls;
+        self.unsure_elements += other.unsure_elements;
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::undo::taken_back;
+use super::undo::Undo;
 use crate::base::value::{Item, Path, Value};
 use crate::policy::Table;
 
@@ -32,12 +32,23 @@ pub struct Edited {
 impl Edited {
     /// The edits that take these back, wherever the row still holds what they wrote.
     pub fn undo(edits: &[Self], row: &Item) -> Vec<Self> {
-        edits.iter().filter(|edit| edit.path.writable(row) == edit.path).filter_map(|edit| edit.undone(row)).collect()
+        edits
+            .iter()
+            .filter(|edit| edit.path.writable(row) == edit.path)
+            .filter_map(|edit| edit.undone(row, &mut Undo::default()))
+            .collect()
     }
 
-    fn undone(&self, row: &Item) -> Option<Self> {
+    /// How many masked elements [`Self::undo`] leaves, since it cannot tell them from someone else's.
+    pub(crate) fn unsure_elements(edits: &[Self], row: &Item) -> u64 {
+        let mut undo = Undo::default();
+        edits.iter().for_each(|edit| drop(edit.undone(row, &mut undo)));
+        undo.unsure
+    }
+
+    fn undone(&self, row: &Item, undo: &mut Undo) -> Option<Self> {
         let now = self.path.get(row);
-        let back = taken_back(self.old.as_ref(), self.new.as_ref(), now);
+        let back = undo.take_back(self.old.as_ref(), self.new.as_ref(), now);
         (back.as_ref() != now).then(|| Self { path: self.path.clone(), old: now.cloned(), new: back })
     }
 

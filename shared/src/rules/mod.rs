@@ -6,6 +6,7 @@ mod captured;
 mod caveat;
 mod change;
 mod cursor;
+mod elements;
 mod hold;
 mod identity;
 mod idle;

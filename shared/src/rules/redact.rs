@@ -62,7 +62,11 @@ impl Redaction<'_> {
         let on_lists = lookup.conditions().filter(|it| lists.iter().any(|list| it.path.is_within(list)));
         let row = narrowed(row, &Choice::new(on_lists.map(|it| (&it.path, &it.test as &dyn Check))));
         match self.dataset.reaches_elements_only() && named.is_empty() {
-            true => self.dataset.source.key_of(&row).into_iter().chain(only(&row, &lists)).collect(),
+            true => {
+                let own =
+                    Vec::from_iter(self.dataset.selector.owner_lists().filter_map(|it| it.path.innermost_collection()));
+                self.dataset.source.key_of(&row).into_iter().chain(only(&row, &own)).collect()
+            }
             false => row,
         }
     }

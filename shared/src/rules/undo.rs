@@ -3,27 +3,67 @@
 use std::collections::{BTreeSet, HashMap};
 use std::mem::discriminant;
 
+use super::elements::{Masked, Whereabouts, follow, same_places};
 use crate::base::value::{Item, Value};
 
-/// What the value should be, given that we changed it from `old` to `new` and it is `now`. What the app wrote stays.
-pub fn taken_back(old: Option<&Value>, new: Option<&Value>, now: Option<&Value>) -> Option<Value> {
-    if now == new {
-        return old.cloned();
+#[derive(Default)]
+pub struct Undo {
+    /// Masked elements that were left, since they could not be told from someone else's.
+    pub unsure: u64,
+}
+
+impl Undo {
+    /// What the value should be, given that we changed it from `old` to `new` and it is `now`. What the app wrote stays.
+    pub fn take_back(&mut self, old: Option<&Value>, new: Option<&Value>, now: Option<&Value>) -> Option<Value> {
+        if now == new {
+            return old.cloned();
+        }
+        if let Some(set @ (Value::Ss(_) | Value::Ns(_) | Value::Bs(_))) = old
+            && new.iter().chain(&now).all(|it| discriminant(*it) == discriminant(set))
+        {
+            let [old, new, now] = [old, new, now].map(elements);
+            return set.refilled(Value::L(Vec::from_iter(&(&now - &(&new - &old)) | &(&old - &new))));
+        }
+        let [open_old, open_new] = [old, new].map(|value| value.and_then(Value::opened));
+        now?.clone().with_contents(|contents| match (open_old.as_deref(), open_new.as_deref(), contents) {
+            (Some(Value::M(old)), Some(Value::M(new)), Value::M(now)) => self.take_back_in_map(old, new, now),
+            (_, Some(Value::M(new)), Value::M(now)) => self.take_back_in_map(&Item::new(), new, now),
+            (Some(Value::L(old)), Some(Value::L(new)), Value::L(now)) if old.len() == new.len() => {
+                self.unmask(old, new, now)
+            }
+            (Some(Value::L(old)), Some(Value::L(new)), Value::L(now)) => put_back(old, new, now),
+            _ => {}
+        })
     }
-    if let Some(set @ (Value::Ss(_) | Value::Ns(_) | Value::Bs(_))) = old
-        && new.iter().chain(&now).all(|it| discriminant(*it) == discriminant(set))
-    {
-        let [old, new, now] = [old, new, now].map(elements);
-        return set.refilled(Value::L(Vec::from_iter(&(&now - &(&new - &old)) | &(&old - &new))));
+
+    fn take_back_in_map(&mut self, old: &Item, new: &Item, now: &mut Item) {
+        for name in BTreeSet::from_iter(old.keys().chain(new.keys()).filter(|name| old.get(*name) != new.get(*name))) {
+            match self.take_back(old.get(name), new.get(name), now.get(name)) {
+                Some(value) => now.insert(name.clone(), value),
+                None => now.remove(name),
+            };
+        }
     }
-    let [open_old, open_new] = [old, new].map(|value| value.and_then(Value::opened));
-    now?.clone().with_contents(|contents| match (open_old.as_deref(), open_new.as_deref(), contents) {
-        (Some(Value::M(old)), Some(Value::M(new)), Value::M(now)) => take_back_in_map(old, new, now),
-        (_, Some(Value::M(new)), Value::M(now)) => take_back_in_map(&Item::new(), new, now),
-        (Some(Value::L(old)), Some(Value::L(new)), Value::L(now)) if old.len() == new.len() => unmask(old, new, now),
-        (Some(Value::L(old)), Some(Value::L(new)), Value::L(now)) => put_back(old, new, now),
-        _ => {}
-    })
+
+    /// For elements that were changed in place.
+    fn unmask(&mut self, old: &[Value], new: &[Value], now: &mut [Value]) {
+        let found = now.to_vec();
+        // After a crash some are back already, and must not take another's mask as well.
+        let are_back = same_places(old, &found);
+        let mut taken = BTreeSet::new();
+        for at in (0..old.len()).filter(|at| old[*at] != new[*at] && are_back[*at].is_none()) {
+            match (Masked { at, old: &old[at], new: &new[at] }).find(new, &found, &taken) {
+                Whereabouts::At(place) => {
+                    taken.insert(place);
+                    if let Some(value) = self.take_back(Some(&old[at]), Some(&new[at]), Some(&found[place])) {
+                        now[place] = value;
+                    }
+                }
+                Whereabouts::Gone => {}
+                Whereabouts::Unsure => self.unsure += 1,
+            }
+        }
+    }
 }
 
 /// A set that has lost its last element is absent.
@@ -31,27 +71,6 @@ fn elements(set: Option<&Value>) -> BTreeSet<Value> {
     match set.and_then(Value::opened).map(|opened| opened.into_owned()) {
         Some(Value::L(list)) => BTreeSet::from_iter(list),
         _ => BTreeSet::new(),
-    }
-}
-
-fn take_back_in_map(old: &Item, new: &Item, now: &mut Item) {
-    for name in BTreeSet::from_iter(old.keys().chain(new.keys()).filter(|name| old.get(*name) != new.get(*name))) {
-        match taken_back(old.get(name), new.get(name), now.get(name)) {
-            Some(value) => now.insert(name.clone(), value),
-            None => now.remove(name),
-        };
-    }
-}
-
-/// For elements that were changed in place.
-fn unmask(old: &[Value], new: &[Value], now: &mut [Value]) {
-    let places = follow(new, now);
-    for ((old, new), place) in old.iter().zip(new).zip(places).filter(|((old, new), _)| old != new) {
-        if let Some(place) = place
-            && let Some(value) = taken_back(Some(old), Some(new), Some(&now[place]))
-        {
-            now[place] = value;
-        }
     }
 }
 
@@ -76,52 +95,6 @@ fn put_back(old: &[Value], new: &[Value], now: &mut Vec<Value>) {
     *now = merged;
 }
 
-/// Where each element of `earlier` is in `later`, unchanged. Equal ones keep their order, and any that is still in its
-/// place is taken to have stayed there.
-fn same_places(earlier: &[Value], later: &[Value]) -> Vec<Option<usize>> {
-    fn by_value(list: &[Value]) -> HashMap<&Value, Vec<usize>> {
-        let mut places: HashMap<&Value, Vec<usize>> = HashMap::new();
-        list.iter().enumerate().for_each(|(at, value)| places.entry(value).or_default().push(at));
-        places
-    }
-    let (mut places, later) = (vec![None; earlier.len()], by_value(later));
-    for (value, mut from) in by_value(earlier) {
-        let mut to = later.get(value).cloned().unwrap_or_default();
-        if from.len() != to.len() {
-            from.extract_if(.., |at| to.binary_search(at).map(|found| to.remove(found)).is_ok())
-                .for_each(|at| places[at] = Some(at));
-        }
-        from.into_iter().zip(to).for_each(|(from, to)| places[from] = Some(to));
-    }
-    places
-}
-
-/// Like [`same_places`], and also for a map that the app has changed, if only one element can be it.
-fn follow(earlier: &[Value], later: &[Value]) -> Vec<Option<usize>> {
-    let mut places = same_places(earlier, later);
-    let mut free = &BTreeSet::from_iter(0..later.len()) - &places.iter().flatten().copied().collect();
-    for (element, place) in earlier.iter().zip(&mut places).filter(|(_, place)| place.is_none()) {
-        if let [only] =
-            Vec::from_iter(free.iter().copied().filter(|at| is_same_element(element, &later[*at])).take(2))[..]
-        {
-            *place = free.take(&only);
-        }
-    }
-    places
-}
-
-/// By its `id`, or else by all of its texts. Less could give one person's values to another's element.
-fn is_same_element(earlier: &Value, later: &Value) -> bool {
-    let (Value::M(earlier), Value::M(later)) = (earlier, later) else {
-        return false;
-    };
-    let mut texts = earlier.iter().filter(|(_, value)| matches!(value, Value::S(_))).peekable();
-    match earlier.get("id").filter(|id| id.as_text().is_some()) {
-        Some(id) => later.get("id") == Some(id),
-        None => texts.peek().is_some() && texts.all(|(name, text)| later.get(name) == Some(text)),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use serde_json::json;
@@ -132,7 +105,7 @@ mod tests {
     #[track_caller]
     fn assert_back([old, new, now, expected]: [serde_json::Value; 4]) {
         let [old, new, now, expected] = [old, new, now, expected].map(|json| row(json!({"it": json})).remove("it"));
-        assert_eq!(taken_back(old.as_ref(), new.as_ref(), now.as_ref()), expected);
+        assert_eq!(Undo::default().take_back(old.as_ref(), new.as_ref(), now.as_ref()), expected);
     }
 
     #[test]
@@ -162,11 +135,39 @@ mod tests {
         assert_back([json!(["-", "ida"]), json!(["-", "-"]), json!(["new", "-", "-"]), json!(["new", "-", "ida"])]);
     }
 
+    fn said(by: &str, at: u8, votes: u8) -> serde_json::Value {
+        json!({"by": by, "text": "+1", "at": at, "votes": votes, "updatedAt": votes.to_string()})
+    }
+
+    #[test]
+    fn another_persons_masked_element_is_never_taken_for_one_that_has_gone() {
+        let (old, new) = (json!([said("ida", 1, 0), said("max", 2, 0)]), json!([said("-", 1, 0), said("max", 2, 0)]));
+        assert_back([old.clone(), new.clone(), json!([said("-", 2, 1)]), json!([said("-", 2, 1)])]);
+        assert_back([old, new, json!([said("-", 2, 1), said("-", 1, 1)]), json!([said("-", 2, 1), said("ida", 1, 1)])]);
+
+        let (old, new) = (json!([said("ida", 1, 0), said("max", 1, 0)]), json!([said("-", 1, 0), said("max", 1, 0)]));
+        assert_back([old, new, json!([said("-", 1, 1)]), json!([said("-", 1, 1)])]);
+    }
+
+    #[test]
+    fn equal_masks_go_back_to_their_places_in_any_order_and_only_once() {
+        let list = |names: &str| json!(Vec::from_iter(names.split(' ').map(|by| said(by, 1, 0))));
+        assert_back(["- b c", "- - c", "a - -", "a b -"].map(list));
+        assert_back(["- - c", "- - -", "a b -", "a b c"].map(list));
+        assert_back(["a b c", "- b c", "a - -", "a - -"].map(list));
+    }
+
     #[test]
     fn a_set_gets_its_element_back_though_it_has_emptied() {
         let set = |ids: &[&str]| Some(Value::Ss(ids.iter().map(|id| (*id).to_owned()).collect()));
-        assert_eq!(taken_back(set(&["ida", "max"]).as_ref(), set(&["max"]).as_ref(), None), set(&["ida"]));
-        assert_eq!(taken_back(set(&["ida"]).as_ref(), None, set(&["kit"]).as_ref()), set(&["ida", "kit"]));
+        assert_eq!(
+            Undo::default().take_back(set(&["ida", "max"]).as_ref(), set(&["max"]).as_ref(), None),
+            set(&["ida"])
+        );
+        assert_eq!(
+            Undo::default().take_back(set(&["ida"]).as_ref(), None, set(&["kit"]).as_ref()),
+            set(&["ida", "kit"])
+        );
     }
 
     #[test]

@@ -89,6 +89,11 @@ impl Path {
         Some(self.start(self.steps.iter().position(|step| step.is_plural())?))
     }
 
+    /// The last such list or map. What lies around it may be someone else's.
+    pub(crate) fn innermost_collection(&self) -> Option<Self> {
+        Some(self.start(self.steps.iter().rposition(|step| step.is_plural())?))
+    }
+
     /// Each placeholder that stands for a key, with the path that leads to the keys of its map.
     pub(crate) fn keys(&self) -> impl Iterator<Item = (&str, Self)> {
         (0..self.steps.len()).filter(|at| self.steps[*at] == Step::Key).map(|at| {

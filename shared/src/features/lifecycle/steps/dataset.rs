@@ -116,7 +116,7 @@ impl DatasetStep<'_> {
             left.of_wrong_type += u64::from(is_first && dataset.meets_wrong_type(row));
             left.with_address += u64::from(keeps_address(dataset, addresses, row, || self.planner.change(lookup, row)));
         }
-        add_leftovers(run, dataset, left);
+        add_leftovers(run, &dataset.name, left);
     }
 
     async fn record_claims(&self, run: &mut Run<'_>, found: &[Found]) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::leftovers::{add_leftovers, keeps_address};
+use super::leftovers::{add_leftovers, keeps_address, unsure_elements};
 use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Result, Subject};
@@ -96,7 +96,9 @@ pub async fn erase(
                     .iter()
                     .filter(|it| keeps_address(dataset, addresses, &it.row, || (it.decide)(&it.row)))
                     .count() as u64;
-                add_leftovers(run, dataset, Leftovers { with_address, ..Leftovers::default() });
+                let unsure_elements =
+                    unsure_elements(dataset.source.table().map(AsRef::as_ref), &entry.batch, &targets);
+                add_leftovers(run, &dataset.name, Leftovers { with_address, unsure_elements, ..Leftovers::default() });
                 let writer = Writer {
                     engine: run.app.engine(),
                     name: &dataset.name,

@@ -1,9 +1,11 @@
 //! Counting the rows that an erasure could not treat as the policy means.
 
 use crate::base::value::Item;
+use crate::engine::Target;
 use crate::features::work::Run;
-use crate::policy::{Action, Dataset};
+use crate::policy::{Action, Dataset, Table};
 use crate::rules::{Change, Edited, Effect, Leftovers, Matcher};
+use crate::state_table::journal::Batch;
 
 /// Whether the row would count as anonymised, and still holds the subject's address after its change.
 pub fn keeps_address(
@@ -19,8 +21,14 @@ pub fn keeps_address(
     })
 }
 
-pub fn add_leftovers(run: &mut Run, dataset: &Dataset, left: Leftovers) {
+/// The elements that the batch masked in these rows, and that can no longer be told from someone else's.
+pub fn unsure_elements(table: Option<&Table>, batch: &Batch, targets: &[Target]) -> u64 {
+    let in_row = |row| Some(Edited::unsure_elements(batch.edits_of(&table?.key_of(row))?, row));
+    targets.iter().filter_map(|target| in_row(&target.row)).sum()
+}
+
+pub fn add_leftovers(run: &mut Run, dataset: &str, left: Leftovers) {
     if left != Leftovers::default() {
-        *run.job.progress.leftovers.entry(dataset.name.clone()).or_default() += left;
+        *run.job.progress.leftovers.entry(dataset.to_owned()).or_default() += left;
     }
 }

@@ -1,6 +1,7 @@
 //! The restore job: play the journal backwards, then apply `on_restore`.
 
 use super::dataset::{DatasetStep, Phase};
+use super::leftovers::{add_leftovers, unsure_elements};
 use super::references::{capture, settle};
 use super::taken::{self, Taken};
 use crate::base::Actor;
@@ -10,7 +11,9 @@ use crate::features::subjects::SubjectState;
 use crate::features::work::{Letter, Run};
 use crate::outside::processors::Event;
 use crate::policy::{Action, Dataset, Source};
-use crate::rules::{CapturedIdentity, Caveat, CaveatKind, Change, Cursor, DeletionContext, Edited, RowPlanner};
+use crate::rules::{
+    CapturedIdentity, Caveat, CaveatKind, Change, Cursor, DeletionContext, Edited, Leftovers, RowPlanner,
+};
 use crate::runner::Step;
 use crate::state_table::SavedReferences;
 use crate::state_table::journal::{self, Batch, Reader};
@@ -50,6 +53,9 @@ pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
     for (dataset, count) in run.wait_for(taken.stranded(data)).await? {
         state.add_caveat(Caveat::new(CaveatKind::Stranded, Some(&dataset), Some(count), state.now));
     }
+    for (dataset, left) in &run.job.progress.leftovers {
+        left.caveats(dataset, state.now).for_each(|caveat| state.add_caveat(caveat));
+    }
     state.tombstone.finish_restore();
     state.audit("account_restored", &actor, &[])?;
     state.transaction.discard(&state.key(CapturedIdentity::SORT_KEY))?;
@@ -84,6 +90,9 @@ async fn undo_batch(run: &mut Run<'_>, taken: &Taken<'_>, partition: &str, batch
             });
         }
     }
+    let unsure_elements = unsure_elements(Some(table), batch, &targets);
+    add_leftovers(run, &batch.dataset, Leftovers { unsure_elements, ..Leftovers::default() });
+
     let source = &Source::Rows { table: table.clone(), index: None };
     let writer = Writer {
         engine: run.app.engine(),

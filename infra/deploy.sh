@@ -23,6 +23,7 @@ set -- "$POLICY" --stack "$STACK" --architecture "$ARCH"
 [ -z "${ALARM_EMAIL+set}" ] || set -- "$@" --alarm-email "$ALARM_EMAIL"
 [ -z "${CUSTOM_URL+set}" ] || set -- "$@" --custom-url "$CUSTOM_URL"
 [ -z "${KMS_KEYS+set}" ] || set -- "$@" --kms-keys "$KMS_KEYS"
+[ -z "${SUBNETS+set}" ] || set -- "$@" --subnets "$SUBNETS" --security-groups "${SECURITY_GROUPS:-}"
 
 echo "Reading $POLICY. A first run compiles for some minutes."
 offramp deploy plan "$@"

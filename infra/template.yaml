@@ -25,8 +25,12 @@ Parameters:
     ConstraintDescription: must be like https://account.example.com, with no path
     Description: Your own domain in front of the API, for mailed links.
   KmsKeys: { Type: CommaDelimitedList, Default: "", Description: ARNs of your own keys that encrypt the data or secrets. }
+  Subnets: { Type: CommaDelimitedList, Default: "", Description: "Private subnets to run in, for a database inside a VPC." }
+  SecurityGroups: { Type: CommaDelimitedList, Default: "", Description: Security groups for those subnets. }
 
 Conditions:
+  HasSubnets: !Not [!Equals [!Join ["", !Ref Subnets], ""]]
+  ReadsTables: !Not [!Equals [!Join ["", !Ref ReadTables], ""]]
   HasOrigins: !Not [!Equals [!Join ["", !Ref Origins], ""]]
   WritesTables: !Not [!Equals [!Join ["", !Ref WriteTables], ""]]
   ReadsFiles: !Not [!Equals [!Join ["", !Ref ReadFiles], ""]]
@@ -46,6 +50,7 @@ Globals:
     MemorySize: 256
     Timeout: 29 # The gateway hangs up at 30 seconds.
     LoggingConfig: { LogGroup: !Ref FunctionLogs }
+    VpcConfig: !If [HasSubnets, { SubnetIds: !Ref Subnets, SecurityGroupIds: !Ref SecurityGroups }, !Ref "AWS::NoValue"]
     Environment:
       Variables:
         OFFRAMP_POLICY: /var/task/policy/policy.toml
@@ -145,56 +150,82 @@ Resources:
       Events:
         Bounces: { Type: SNS, Properties: { Topic: !Ref MailTopic } }
 
-  # ── Who may do what. A role has nothing but the policies below that list it. ──
+  # ── Who may do what. A role has nothing but the policies below. ──
 
   DeleteAccountRole:
     Type: AWS::IAM::Role
     Properties:
+      ManagedPolicyArns: !If [HasSubnets, [!Ref MayJoinVpc], !Ref "AWS::NoValue"]
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{ Effect: Allow, Action: "sts:AssumeRole", Principal: { Service: lambda.amazonaws.com } }]
   RestoreRole:
     Type: AWS::IAM::Role
     Properties:
+      ManagedPolicyArns: !If [HasSubnets, [!Ref MayJoinVpc], !Ref "AWS::NoValue"]
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{ Effect: Allow, Action: "sts:AssumeRole", Principal: { Service: lambda.amazonaws.com } }]
   ExportRole:
     Type: AWS::IAM::Role
     Properties:
+      ManagedPolicyArns: !If [HasSubnets, [!Ref MayJoinVpc], !Ref "AWS::NoValue"]
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{ Effect: Allow, Action: "sts:AssumeRole", Principal: { Service: lambda.amazonaws.com } }]
   GdprEraseRole:
     Type: AWS::IAM::Role
     Properties:
+      ManagedPolicyArns: !If [HasSubnets, [!Ref MayJoinVpc], !Ref "AWS::NoValue"]
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{ Effect: Allow, Action: "sts:AssumeRole", Principal: { Service: lambda.amazonaws.com } }]
   NightlyPurgeRole:
     Type: AWS::IAM::Role
     Properties:
+      ManagedPolicyArns: !If [HasSubnets, [!Ref MayJoinVpc], !Ref "AWS::NoValue"]
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{ Effect: Allow, Action: "sts:AssumeRole", Principal: { Service: lambda.amazonaws.com } }]
   RateLimitPruneRole:
     Type: AWS::IAM::Role
     Properties:
+      ManagedPolicyArns: !If [HasSubnets, [!Ref MayJoinVpc], !Ref "AWS::NoValue"]
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{ Effect: Allow, Action: "sts:AssumeRole", Principal: { Service: lambda.amazonaws.com } }]
   WorkerRole:
     Type: AWS::IAM::Role
     Properties:
+      ManagedPolicyArns: !If [HasSubnets, [!Ref MayJoinVpc], !Ref "AWS::NoValue"]
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{ Effect: Allow, Action: "sts:AssumeRole", Principal: { Service: lambda.amazonaws.com } }]
   MailEventsRole:
     Type: AWS::IAM::Role
     Properties:
+      ManagedPolicyArns: !If [HasSubnets, [!Ref MayJoinVpc], !Ref "AWS::NoValue"]
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{ Effect: Allow, Action: "sts:AssumeRole", Principal: { Service: lambda.amazonaws.com } }]
+
+  # Lambda wants these when it makes a function, so the roles name this one and wait for it.
+  MayJoinVpc:
+    Type: AWS::IAM::ManagedPolicy
+    Condition: HasSubnets
+    Properties:
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: ["ec2:CreateNetworkInterface", "ec2:DescribeNetworkInterfaces", "ec2:DescribeSubnets",
+              "ec2:DeleteNetworkInterface", "ec2:AssignPrivateIpAddresses", "ec2:UnassignPrivateIpAddresses"]
+            Resource: "*"
+          # Only Lambda itself may use them, and not a function's code.
+          - Effect: Deny
+            Action: ["ec2:*"]
+            Resource: "*"
+            Condition: { "Null": { "lambda:SourceFunctionArn": "false" } }
 
   MayRun:
     Type: AWS::IAM::Policy
@@ -247,6 +278,7 @@ Resources:
 
   MayReadRows:
     Type: AWS::IAM::Policy
+    Condition: ReadsTables
     Properties:
       PolicyName: MayReadRows
       Roles: [!Ref DeleteAccountRole, !Ref RestoreRole, !Ref ExportRole, !Ref GdprEraseRole,

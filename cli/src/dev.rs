@@ -19,6 +19,9 @@ pub struct Arguments {
     /// Rows and files to load on the first start, as JSON
     #[arg(long, value_name = "FILE")]
     data: Option<PathBuf>,
+    /// Schemas and rows for a private PostgreSQL server, loaded in this order on the first start
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    sql: Vec<PathBuf>,
     /// Where the tables, files, mail and clock are kept
     #[arg(long, default_value = ".offramp")]
     dir: PathBuf,
@@ -34,12 +37,12 @@ pub struct Arguments {
 }
 
 pub async fn run(context: &Context, arguments: Arguments) -> Result<Exit> {
-    let Arguments { policy, data, dir, port, now, allow_outside } = arguments;
+    let Arguments { policy, data, sql, dir, port, now, allow_outside } = arguments;
     let variables = context.environment.clone();
     let options = Options { policy, data, dir: Some(dir), port, now, variables, allow_outside, ..Options::default() };
     // Listening first, so that a signal which follows the env file at once still ends in a clean stop.
     let interrupted = interruption()?;
-    let stack = Box::pin(Stack::start(options)).await?;
+    let stack = Box::pin(Stack::start_with_sql(options, &sql)).await?;
     let facts = json!({"url": stack.url(), "env_file": stack.env_file(), "now": stack.now(), "notes": stack.notes()});
     context.show(&facts, || {
         let clock = time::readable(stack.now()) + if now.is_some() { ", stopped" } else { "" };

@@ -53,6 +53,7 @@ pub async fn verify(context: &Context, Verify { id, quick }: Verify) -> Result<E
     let mut value = serde_json::to_value(&found.by_policy)?;
     (value["clean"], value["traces"], value["rows_searched"]) =
         (found.is_clean().into(), json!(found.traces), json!(found.rows_searched));
+    value["unreadable_tables"] = json!(found.unreadable_tables);
     terminal::add_notes(&mut value, &found.notes, &found.caveats);
     context.show(&value, || {
         let traces = found
@@ -65,6 +66,10 @@ pub async fn verify(context: &Context, Verify { id, quick }: Verify) -> Result<E
                 table(&[], found.by_policy.left.iter().map(|(name, count)| vec![name.clone(), count.to_string()])),
             ),
             ("Rows that name them, and are not kept with a basis or accepted", table(&[], traces)),
+            (
+                "Not searched, since this role cannot read them",
+                table(&[], found.unreadable_tables.iter().map(|it| vec![it.clone()])),
+            ),
             ("Notes", terminal::notes(found.notes.iter().map(|it| it.note), &found.caveats)),
         ]);
         format!("{subject} {}\n{sections}{}", verdict(&found), scope(&found))
@@ -82,6 +87,9 @@ fn verdict(found: &Examination) -> String {
             "was erased, but the policy has missed data. Mend it, then run `offramp erase`.".to_owned()
         }
         State::Erased if has_left_rows => "is erased, but for what the notes say.".to_owned(),
+        State::Erased if !found.unreadable_tables.is_empty() => {
+            "is erased, and nothing is left in the tables that were searched.".to_owned()
+        }
         State::Erased if found.rows_searched.is_none() => "is erased, and the policy finds nothing.".to_owned(),
         State::Erased => "is erased, and nothing is left.".to_owned(),
         state => format!("is {state}, not erased."),

@@ -4,7 +4,9 @@ use anyhow::Result;
 use offramp::lifecycle::{self, Standing, Status};
 use offramp::proof::{self, Plan};
 use offramp::state::{Caveat, CaveatKind, Counts, Deletion, State};
+use offramp::text::counted;
 use offramp::time::readable;
+use offramp::unstable::sql;
 
 use crate::arguments::Id;
 use crate::context::{Context, Exit};
@@ -52,15 +54,30 @@ pub async fn plan(context: &Context, id: Id) -> Result<Exit> {
         value["datasets"][place]["shared"] = shared.and_then(|it| it.count).unwrap_or_default().into();
     }
     value["caveats"] = caveats.iter().map(Caveat::to_json).collect();
+    let trial = sql::try_out(&app, &subject).await?;
+    if let Some(trial) = &trial {
+        value["rehearsal"] = serde_json::to_value(trial)?;
+    }
     context.show(&value, || {
         let lead = if plan.state == State::Active {
             " Nothing is scheduled. If it were deleted now, this would happen:"
         } else {
             ""
         };
-        format!("{subject} is {}.{lead}\n{}{}", plan.state, times(&plan.times), plan_in_words(&plan, &caveats))
+        let tried = trial.as_ref().map(trial_in_words).unwrap_or_default();
+        format!("{subject} is {}.{lead}\n{}{}{tried}", plan.state, times(&plan.times), plan_in_words(&plan, &caveats))
     })?;
-    Ok(Exit::Fine)
+    Ok(Exit::fine_if(trial.is_none_or(|trial| trial.refusals.is_empty())))
+}
+
+fn trial_in_words(trial: &sql::Trial) -> String {
+    let lines = |texts: Vec<&String>| table(&[], texts.into_iter().map(|text| vec![text.clone()]));
+    let findings = crate::terminal::titled([
+        ("The database would refuse", lines(trial.refusals.iter().collect())),
+        ("Triggers would write to", lines(trial.written_by_triggers.iter().collect())),
+    ]);
+    let scope = if trial.is_whole { "" } else { " That is a sample, so foreign keys were not judged." };
+    format!("\nTried {} in PostgreSQL, and rolled back.{scope}\n{findings}", counted(trial.rows as u64, "change"))
 }
 
 pub fn standing(subject: &str, standing: &Standing) -> String {

@@ -14,6 +14,7 @@ use crate::outside::{Clients, HttpClient, KeyCache, Mailer, Templates};
 use crate::policy::{Policy, PolicyFile, Secret};
 use crate::runner::Queue;
 use crate::state_table::StateTable;
+use crate::stores::postgres::pool::Databases;
 use crate::stores::{Catalog, Stores};
 
 #[derive(Clone)]
@@ -25,6 +26,7 @@ pub struct Parts {
     pub settings: Settings,
     pub aws: Aws,
     pub(crate) policy_file: PolicyFile,
+    pub(crate) databases: Databases,
     environment: Environment,
     pub(crate) keys: Keys,
     pub(crate) state: StateTable,
@@ -72,6 +74,7 @@ impl Offramp {
             session_keys: KeyCache::default(),
             http: HttpClient::default(),
             metrics: Metrics::new(environment, &settings.table),
+            databases: Databases::new(policy.additions.databases.clone(), policy.additions.cascades.clone()),
             policy: Policy::clone(&policy),
             policy_file: policy,
             clock,
@@ -93,7 +96,7 @@ impl Offramp {
     }
 
     pub(crate) fn stores(&self) -> Stores<'_> {
-        Stores { aws: &self.aws, file_stores: &self.policy.stores }
+        Stores { aws: &self.aws, file_stores: &self.policy.stores, databases: &self.databases }
     }
 
     pub(crate) fn engine(&self) -> Engine<'_> {

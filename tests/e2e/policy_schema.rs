@@ -31,6 +31,8 @@ async fn the_schema_has_exactly_the_readers_keys() {
         ("export", keys::EXPORT),
         ("limits", keys::LIMITS),
         ("table", keys::TABLE),
+        ("database", keys::DATABASE),
+        ("sql_table", keys::SQL_TABLE),
         ("store", keys::STORE),
         ("user", keys::USER),
         ("shared_subject", keys::SHARED_SUBJECT),

@@ -1,5 +1,6 @@
 //! `offramp coverage`: data about people that the policy has overlooked. It prints no personal value.
 
+mod cascades;
 pub mod finding;
 mod people;
 mod reach;
@@ -10,6 +11,7 @@ use finding::{Finding, Kind};
 use offramp::Offramp;
 use offramp::policy::Policy;
 use offramp::text::counted;
+use offramp::unstable::sql;
 use people::People;
 use search::Search;
 use serde::Serialize;
@@ -59,6 +61,7 @@ pub async fn in_samples(policy: &Policy, samples: &[Sample]) -> Result<Vec<Findi
 async fn tables_left_out(app: &Offramp) -> Result<Vec<Finding>> {
     let mut names = app.catalog().table_names().await?;
     names.retain(|name| *name != app.settings.table && app.policy.tables.values().all(|table| table.name != *name));
+    names.extend(sql::tables_left_out(app).await?.iter().map(|table| table.name.qualified()));
     Ok(names.iter().map(|table| Finding::new(Kind::TableLeftOut, table, None, None)).collect())
 }
 

@@ -11,6 +11,7 @@ use offramp::unstable::row_value;
 use offramp::value::{Item, Value};
 use offramp::{Identity, Offramp, Result, Subject};
 
+use super::cascades::{self, Cascaded};
 use super::finding::{Finding, Kind};
 use super::people::People;
 use super::reach::{Reach, is_in};
@@ -20,6 +21,7 @@ pub struct Search<'a> {
     data: Data<'a>,
     people: &'a People,
     reach: Reach<'a>,
+    cascaded: Cascaded,
     on_progress: OnProgress,
     /// The datasets that have found something.
     used: HashSet<&'a str>,
@@ -29,9 +31,10 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub async fn run(data: Data<'a>, people: &'a People, on_progress: OnProgress) -> Result<Self> {
-        let reach = Reach::of(data, people).await?;
+        let (reach, cascaded) = (Reach::of(data, people).await?, cascades::columns(data).await?);
         let policy = data.policy();
-        let mut search = Self { data, people, reach, on_progress, used: HashSet::new(), rows: 0, findings: Vec::new() };
+        let mut search =
+            Self { data, people, reach, cascaded, on_progress, used: HashSet::new(), rows: 0, findings: Vec::new() };
         for table in policy.tables.values() {
             search.table(table).await?;
         }
@@ -56,6 +59,10 @@ impl<'a> Search<'a> {
             for row in &rows {
                 let owners = self.owners(&Place::Table(table.name.clone()), row);
                 let mut mentions = matcher.mentions(table, row);
+                mentions.retain(|it| {
+                    let column = |subject: &&Subject| (table.name.clone(), it.attribute.clone(), subject.kind.clone());
+                    !it.subjects.iter().any(|subject| self.cascaded.contains(&column(subject)))
+                });
                 mentions.retain(|it| {
                     !it.subjects.iter().any(|subject| owners.contains(subject) || self.was_theirs(subject, table, row))
                 });

@@ -2,6 +2,7 @@
 
 mod account;
 mod env_file;
+mod grants;
 mod plan;
 mod sam;
 mod stage;

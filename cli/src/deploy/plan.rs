@@ -8,8 +8,10 @@ use clap::Args;
 use offramp::deployment::{Account, Parameters};
 use offramp::mail::address;
 use offramp::policy::PolicyFile;
+use offramp::unstable::sql;
 use serde_json::{Value, json};
 
+use super::grants;
 use super::variables::Variables;
 
 /// CloudFormation's limit on one parameter.
@@ -34,6 +36,12 @@ pub struct Target {
     /// ARNs of your own KMS keys that encrypt the app's data or secrets, with commas between
     #[arg(long, value_name = "ARNS", value_parser = kms_keys)]
     kms_keys: Option<String>,
+    /// Private subnets to run in, for a database inside a VPC, with commas between
+    #[arg(long, value_name = "IDS", requires = "security_groups", value_parser = |text: &str| ids(text, "subnet-"))]
+    subnets: Option<String>,
+    /// Security groups for those subnets, with commas between
+    #[arg(long, value_name = "IDS", requires = "subnets", value_parser = |text: &str| ids(text, "sg-"))]
+    security_groups: Option<String>,
 }
 
 pub struct Plan<'a> {
@@ -67,7 +75,13 @@ impl<'a> Plan<'a> {
             secrets_to_store.push(name);
         }
         let policy = stored.policy(&target.policy)?;
-        let needs = Parameters::of(&policy, account);
+        let mut needs = Parameters::of(&policy, account);
+        needs.secrets.extend(sql::declared_in(&policy).iter().filter(|it| it.url.is_arn()).map(|it| it.url.0.clone()));
+        let is_empty = |ids: &Option<String>| ids.as_ref().map(String::is_empty);
+        ensure!(
+            is_empty(&target.subnets) == is_empty(&target.security_groups),
+            "give both subnets and security groups, or clear both"
+        );
         let mut parameters = json!(needs);
         for (name, value) in parameters.as_object().into_iter().flatten() {
             let length: usize =
@@ -79,9 +93,13 @@ impl<'a> Plan<'a> {
         }
         parameters["Variables"] = stored.to_json()?.into();
         parameters["Architecture"] = target.architecture.clone().into();
-        for (name, setting) in
-            [("AlarmEmail", &target.alarm_email), ("CustomUrl", &target.custom_url), ("KmsKeys", &target.kms_keys)]
-        {
+        for (name, setting) in [
+            ("AlarmEmail", &target.alarm_email),
+            ("CustomUrl", &target.custom_url),
+            ("KmsKeys", &target.kms_keys),
+            ("Subnets", &target.subnets),
+            ("SecurityGroups", &target.security_groups),
+        ] {
             if let Some(value) = setting {
                 parameters[name] = value.clone().into();
             }
@@ -108,6 +126,14 @@ impl fmt::Display for Plan<'_> {
             }
         }
         write!(f, "  send mail from {}", needs.mail_from)?;
+        for database in sql::declared_in(&self.policy) {
+            write!(
+                f,
+                "\nIn the database `{}`, its role needs these, and BYPASSRLS if a table has row security:",
+                database.name
+            )?;
+            grants::statements(&self.policy, &database.name).iter().try_for_each(|grant| write!(f, "\n  {grant}"))?;
+        }
         if !self.secrets_to_store.is_empty() {
             write!(
                 f,
@@ -125,7 +151,7 @@ fn stack_name(text: &str) -> Result<String, &'static str> {
     is_name.then(|| text.to_owned()).ok_or("start with a letter, then use letters, digits and `-`")
 }
 
-// An empty value clears each of the next three.
+// An empty value clears each of the next four.
 
 fn alarm_email(text: &str) -> Result<String, &'static str> {
     if text.is_empty() { Ok(String::new()) } else { address::mailable(text).ok_or("write one plain address") }
@@ -142,4 +168,12 @@ fn kms_keys(text: &str) -> Result<String, &'static str> {
     let arns: Vec<&str> = text.split(',').map(str::trim).filter(|arn| !arn.is_empty()).collect();
     let fits = arns.iter().all(|arn| arn.starts_with("arn:") && arn.contains(":kms:") && arn.contains(":key/"));
     fits.then(|| arns.join(",")).ok_or("write each key's ARN, not its id or an alias")
+}
+
+fn ids(text: &str, start: &str) -> Result<String, String> {
+    let ids: Vec<&str> = text.split(',').map(str::trim).filter(|id| !id.is_empty()).collect();
+    let fits = ids.iter().all(|id| {
+        id.strip_prefix(start).is_some_and(|rest| !rest.is_empty() && rest.chars().all(|it| it.is_ascii_hexdigit()))
+    });
+    fits.then(|| ids.join(",")).ok_or_else(|| format!("write ids such as {start}0a1b2c3d"))
 }

@@ -1,4 +1,4 @@
-//! Lays out the policy and its templates as every zip carries them. No variable's value is among them.
+//! Lays out the policy and its templates and certificates as every zip carries them. No variable's value is among them.
 
 use std::path::{Component, Path};
 
@@ -6,6 +6,7 @@ use anyhow::{Context, Result, ensure};
 use offramp::policy::{LARGEST_FILE, PolicyFile};
 use offramp::templates::Templates;
 use offramp::text;
+use offramp::unstable::sql;
 
 /// The template's `OFFRAMP_POLICY` ends in this.
 const POLICY_FILE: &str = "policy.toml";
@@ -18,8 +19,21 @@ pub fn stage(policy: &PolicyFile, path: &Path, folder: &Path) -> Result<()> {
         );
     }
     ensure!(!folder.exists(), "{} is already there; name a new folder", folder.display());
-    let templates = policy.app.templates.as_deref().map(|from| within(path, from).map(|to| (from, to))).transpose()?;
+    let templates = policy
+        .app
+        .templates
+        .as_deref()
+        .map(|from| within(path, from, "app.templates").map(|to| (from, to)))
+        .transpose()?;
+    let roots = sql::declared_in(policy).iter().filter_map(|database| database.ca.as_deref());
+    let roots = roots
+        .map(|from| Ok((within(path, from, "ca")?, text::read_file(from, LARGEST_FILE)?)))
+        .collect::<Result<Vec<_>>>()?;
     std::fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
+    for (relative, certificates) in roots {
+        std::fs::create_dir_all(folder.join(relative).with_file_name(""))?;
+        std::fs::write(folder.join(relative), certificates)?;
+    }
     if let Some((from, relative)) = templates {
         copy_templates(from, &folder.join(relative))?;
     }
@@ -38,14 +52,17 @@ fn has_written_secret(policy: &PolicyFile, path: &Path) -> Result<bool> {
     Ok(policy.secrets().iter().any(|secret| !secret.is_arn() && source.contains(&secret.0)))
 }
 
-/// The policy goes in unchanged, since receipts cite its hash. So its path to the templates must hold in the zip.
-fn within<'a>(policy: &Path, templates: &'a Path) -> Result<&'a Path> {
+/// The policy goes in unchanged, since receipts cite its hash. So its paths must hold in the zip.
+fn within<'a>(policy: &Path, path: &'a Path, key: &str) -> Result<&'a Path> {
     let is_below = |relative: &&Path| {
         relative.file_name().is_some()
             && relative.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir))
     };
-    (templates.strip_prefix(policy.with_file_name("")).ok().filter(is_below))
-        .context("to be packaged, `app.templates` must be a relative path to a folder beside or below the policy")
+    (path.strip_prefix(policy.with_file_name("")).ok().filter(is_below)).with_context(|| {
+        format!(
+            "to be packaged, `{key}` must be a relative path to a folder beside or below the policy, or a file there"
+        )
+    })
 }
 
 /// Hidden files stay behind: they are no templates, and may be a `.env`.

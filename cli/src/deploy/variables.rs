@@ -90,5 +90,8 @@ impl Variables {
 }
 
 fn is_secret(key: &str) -> bool {
-    matches!(key.split('.').collect::<Vec<_>>()[..], ["auth", "secret"] | ["processors" | "stores", _, "secret"])
+    matches!(
+        key.split('.').collect::<Vec<_>>()[..],
+        ["auth", "secret"] | ["processors" | "stores", _, "secret"] | ["databases", _, "url"]
+    )
 }

@@ -1,6 +1,9 @@
-//! What one check can find.
+//! What a check can find, and the list of all that were made.
 
+use offramp::text::counted;
 use serde::Serialize;
+
+use crate::terminal::table;
 
 /// From best to worst.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -14,3 +17,46 @@ pub enum Verdict {
 }
 
 pub type Finding = (Verdict, String);
+
+#[derive(Serialize)]
+pub struct Check {
+    about: String,
+    check: &'static str,
+    pub verdict: Verdict,
+    detail: String,
+}
+
+#[derive(Default)]
+pub struct Checks(pub Vec<Check>);
+
+impl Checks {
+    pub fn add(&mut self, about: &str, check: &'static str, found: offramp::Result<impl IntoIterator<Item = Finding>>) {
+        let findings = match found {
+            Ok(findings) => Vec::from_iter(findings),
+            Err(error) => vec![(Verdict::CouldNotCheck, error.to_string())],
+        };
+        let check = |(verdict, detail)| Check { about: about.to_owned(), check, verdict, detail };
+        self.0.extend(findings.into_iter().map(check));
+    }
+
+    pub fn in_words(&self) -> String {
+        let row = |check: &Check| {
+            let verdict = match check.verdict {
+                Verdict::Fine => "ok",
+                Verdict::Warning => "warning",
+                Verdict::CouldNotCheck => "could not check",
+                Verdict::Problem => "PROBLEM",
+            };
+            vec![verdict.to_owned(), check.about.clone(), check.check.to_owned(), check.detail.clone()]
+        };
+        let count = |verdict| self.0.iter().filter(|check| check.verdict == verdict).count() as u64;
+        format!(
+            "{}\n{}, {}, {} that could not be checked, {} fine.",
+            table(&[], self.0.iter().map(row)),
+            counted(count(Verdict::Problem), "problem"),
+            counted(count(Verdict::Warning), "warning"),
+            count(Verdict::CouldNotCheck),
+            count(Verdict::Fine),
+        )
+    }
+}

@@ -4,18 +4,18 @@ mod backups;
 mod expiry;
 mod finding;
 mod mail;
+mod sql;
 mod tables;
 
 use anyhow::Result;
+use finding::Checks;
 use offramp::policy::Place;
-use offramp::text::counted;
+use offramp::unstable::sql::SqlName;
 use offramp::{Error, Offramp};
-use serde::Serialize;
 use serde_json::json;
 
 use self::finding::{Finding, Verdict};
 use crate::context::{Context, Exit};
-use crate::terminal::table;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -24,54 +24,12 @@ pub struct Arguments {
     strict: bool,
 }
 
-#[derive(Serialize)]
-struct Check {
-    about: String,
-    check: &'static str,
-    verdict: Verdict,
-    detail: String,
-}
-
-#[derive(Default)]
-struct Checks(Vec<Check>);
-
-impl Checks {
-    fn add(&mut self, about: &str, check: &'static str, found: offramp::Result<impl IntoIterator<Item = Finding>>) {
-        let findings = match found {
-            Ok(findings) => Vec::from_iter(findings),
-            Err(error) => vec![(Verdict::CouldNotCheck, error.to_string())],
-        };
-        let check = |(verdict, detail)| Check { about: about.to_owned(), check, verdict, detail };
-        self.0.extend(findings.into_iter().map(check));
-    }
-
-    fn in_words(&self) -> String {
-        let row = |check: &Check| {
-            let verdict = match check.verdict {
-                Verdict::Fine => "ok",
-                Verdict::Warning => "warning",
-                Verdict::CouldNotCheck => "could not check",
-                Verdict::Problem => "PROBLEM",
-            };
-            vec![verdict.to_owned(), check.about.clone(), check.check.to_owned(), check.detail.clone()]
-        };
-        let count = |verdict| self.0.iter().filter(|check| check.verdict == verdict).count() as u64;
-        format!(
-            "{}\n{}, {}, {} that could not be checked, {} fine.",
-            table(&[], self.0.iter().map(row)),
-            counted(count(Verdict::Problem), "problem"),
-            counted(count(Verdict::Warning), "warning"),
-            count(Verdict::CouldNotCheck),
-            count(Verdict::Fine),
-        )
-    }
-}
-
 pub async fn run(context: &Context, Arguments { strict }: Arguments) -> Result<Exit> {
     let app = &context.connect().await?;
     let mut checks = Checks::default();
     let state = std::sync::Arc::new(offramp::state::table(&app.settings.table));
-    for table in app.policy.tables.values().chain([&state]) {
+    Box::pin(sql::check(app, &mut checks)).await;
+    for table in app.policy.tables.values().filter(|table| SqlName::of(&table.name).is_none()).chain([&state]) {
         let about = &format!("table {}", table.name);
         let keys = tables::keys(app, table).await;
         if keys.as_ref().is_err_and(is_missing) {

@@ -5,14 +5,13 @@ use std::collections::BTreeMap;
 use offramp::policy::{KeySchema, KeyType};
 use offramp::text::counted;
 
+use super::drafted::SETTINGS;
 use super::guess::{Guess, Map};
 use super::naming::{self, unique};
 use super::shapes::Shape;
 use super::toml::{inline_table, list, quoted};
 use crate::survey::Sample;
 use crate::words::words_in;
-
-const SETTINGS: &str = include_str!("../../templates/draft.toml");
 
 pub fn write(samples: &[Sample], map: &Map) -> String {
     let mut labels: BTreeMap<&str, String> = BTreeMap::new();

@@ -15,10 +15,10 @@ use crate::words::words_in;
 /// Ends the path to a map's keys.
 pub const KEY: &str = ".{user.id}";
 const DEEPEST: usize = 4;
-const AUTHORS: &str = "author creator created owner sender user uid username commenter writer posted from follower following \
+pub const AUTHORS: &str = "author creator created owner sender user uid username commenter writer posted from follower following \
     buyer customer member learner";
 
-const MENTIONS: &str = "assignee assigned recipient reviewer approver approved inviter invited referrer referred updated \
+pub const MENTIONS: &str = "assignee assigned recipient reviewer approver approved inviter invited referrer referred updated \
     modified edited resolved resolver deleted manager mentioned to";
 
 /// One place that has users' ids or addresses.

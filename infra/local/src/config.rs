@@ -28,6 +28,8 @@ pub struct Urls {
     pub ses: String,
     pub sqs: String,
     pub stand_ins: String,
+    /// Of the private server, which starts only if a policy needs it.
+    pub postgres: String,
 }
 
 impl Urls {

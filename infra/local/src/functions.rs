@@ -102,6 +102,11 @@ impl Functions {
         *locked(&self.time_allowed) = time;
     }
 
+    /// For reading the app's rows as the functions do.
+    pub fn app(&self) -> Offramp {
+        locked(&self.deployment).apps[NAMES[0]].clone()
+    }
+
     pub fn policy(&self) -> Arc<Policy> {
         locked(&self.deployment).policy.clone()
     }

@@ -31,6 +31,8 @@ pub use functions::{Function, NAMES as FUNCTIONS};
 pub use observer::Observer;
 pub use options::Options;
 pub use services::mailbox::{Mail, Mailbox};
+#[doc(hidden)]
+pub use services::postgres::programs as postgres_programs;
 pub use services::queue::Queue;
 pub use stack::Stack;
 pub use storage::Storage;

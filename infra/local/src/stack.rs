@@ -8,6 +8,7 @@ use anyhow::Result;
 use offramp::policy::Policy;
 use offramp::text;
 use offramp::time::{Time, readable};
+use offramp::unstable::sql;
 use serde_json::Value;
 
 use crate::clock::DevClock;
@@ -18,9 +19,10 @@ use crate::functions::{Function, Functions};
 use crate::parts::Parts;
 use crate::policy::{self, LocalPolicy};
 use crate::servers::{Servers, listen};
+use crate::services::{self, postgres};
 use crate::sessions::Sessions;
 use crate::stand_ins::StandIns;
-use crate::{DEMO_DATA, Mailbox, Options, Queue, Storage, dev_routes, gateway, observer, schedules, services};
+use crate::{DEMO_DATA, Mailbox, Options, Queue, Storage, dev_routes, gateway, observer, schedules};
 
 const ENV_FILE: &str = "env";
 const SEEDED_FILE: &str = "seeded.json";
@@ -35,11 +37,17 @@ pub struct Stack {
     url: String,
     variables: Variables,
     notes: Vec<String>,
+    postgres: Option<postgres::Server>,
 }
 
 impl Stack {
     /// Returns when the stack is ready, which is also when its `env` file appears.
     pub async fn start(options: Options) -> Result<Self> {
+        Self::start_with_sql(options, &[]).await
+    }
+
+    /// The files fill the private PostgreSQL server when it is first made.
+    pub async fn start_with_sql(options: Options, files: &[PathBuf]) -> Result<Self> {
         let directory = Arc::new(Directory::open(options.dir.as_deref())?);
         directory.remove(ENV_FILE)?;
         let (gateway_port, gateway) = listen(options.port).await?;
@@ -48,10 +56,24 @@ impl Stack {
         let (ses_port, ses) = listen(0).await?;
         let (sqs_port, sqs) = listen(0).await?;
         let (stand_ins_port, stand_ins) = listen(0).await?;
-        let urls = Urls { gateway, dynamodb, s3, ses, sqs, stand_ins };
+        let (reserved, _) = listen(0).await?;
+        let postgres_port = reserved.local_addr()?.port();
+        let urls = Urls { gateway, dynamodb, s3, ses, sqs, stand_ins, postgres: postgres::url(postgres_port) };
 
         let LocalPolicy { policy, variables, upstream_jwks, mut notes } = policy::load(&options, &urls, &directory)?;
         let data = read_data(&options, &policy, &variables)?;
+        drop(reserved);
+        let needs_postgres =
+            sql::declared_in(&policy).iter().any(|database| database.url.0.starts_with(&urls.postgres));
+        anyhow::ensure!(
+            needs_postgres || files.is_empty(),
+            "--sql fills a private server, and this policy needs none: it has no database, or one on this machine"
+        );
+        let (folder, files) = (directory.clone(), files.to_vec());
+        let postgres = tokio::task::spawn_blocking(move || {
+            needs_postgres.then(|| postgres::Server::start(&folder, postgres_port, &files)).transpose()
+        })
+        .await??;
         let (clock, start_time) = DevClock::open(directory.clone(), options.now)?;
         if options.now.is_some_and(|now| now < start_time) {
             notes.push(format!("the clock never goes back, so it stays at {}", readable(start_time)));
@@ -112,12 +134,13 @@ impl Stack {
         }
         servers.serve(gateway_port, dev_routes::routes().fallback(gateway::forward).with_state(parts.clone()));
         parts.directory.write(ENV_FILE, config::env_file(&variables).as_bytes())?;
-        Ok(Self { parts, servers, stand_ins, url: urls.gateway, variables, notes })
+        Ok(Self { parts, servers, stand_ins, url: urls.gateway, variables, notes, postgres })
     }
 
     /// Returns when its ports and its folder are free for another stack.
     pub async fn stop(self) -> Result<()> {
         self.servers.stop().await;
+        drop(self.postgres);
         self.parts.directory.remove(ENV_FILE)?;
         self.parts.directory.release()
     }

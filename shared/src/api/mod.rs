@@ -4,6 +4,7 @@ mod functions;
 pub mod jobs;
 mod methods;
 mod released;
+mod sql;
 
 pub use crate::app::{Offramp, Settings};
 pub use crate::base::{Actor, Deadline, Environment, Error, Fault, Refusal, Result, Subject, concurrent, text, time};
@@ -155,6 +156,19 @@ pub mod unstable {
     pub use crate::features::proof::rehearse;
     pub use crate::features::subjects::Directory;
     pub use crate::policy::idle::IdleRule;
+
+    /// PostgreSQL.
+    pub mod sql {
+        pub use crate::api::sql::*;
+        pub use crate::features::proof::trial::{Trial, try_out};
+        pub use crate::policy::action::HASHED;
+        pub use crate::policy::database::{Database, ROW_ADDRESS, SqlName, quoted};
+        pub use crate::policy::usage::Usage;
+        pub use crate::stores::postgres::catalog::{Consequence, ForeignKey, Listed};
+        pub use crate::stores::postgres::column::{Column, Kind};
+        pub use crate::stores::postgres::pool::{Access, Databases, Transaction};
+        pub use crate::stores::postgres::relation::Relation;
+    }
     pub use crate::rules::key_pattern::{KeyPattern, Pattern};
     pub use crate::rules::{Cause, Matcher, Mention, names};
 }

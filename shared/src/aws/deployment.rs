@@ -77,8 +77,13 @@ impl Parameters {
                 Period::Months(months) => i64::from(months) * 31,
                 exact => exact.whole_days(),
             },
-            read_tables: policy.tables.values().flat_map(|table| with_indexes(table)).collect(),
-            write_tables: written.map(|table| account.table_arn(&table.name)).collect(),
+            read_tables: policy
+                .tables
+                .values()
+                .filter(|table| !table.is_sql())
+                .flat_map(|table| with_indexes(table))
+                .collect(),
+            write_tables: written.filter(|table| !table.is_sql()).map(|table| account.table_arn(&table.name)).collect(),
             read_files: files.iter().flat_map(|files| [account.s3_arn(files.bucket), under(files)]).collect(),
             delete_files: files.iter().filter(|files| files.are_deleted).map(under).collect(),
             user_pools: pools.collect(),

@@ -46,7 +46,7 @@ impl fmt::Display for Diagnostics {
             let gap = if position == 0 { "" } else { "\n\n" };
             let line = self.source.lines().nth(diagnostic.line - 1).unwrap_or("");
             // These messages reach logs, so a line that may hold a credential is not quoted.
-            if line.contains("secret") && !line.contains("${") {
+            if (line.contains("secret") || line.contains("postgres")) && !line.contains("${") {
                 let Diagnostic { message, line, help, .. } = diagnostic;
                 let severity = format!("{:?}", diagnostic.severity).to_lowercase();
                 write!(f, "{gap}{severity}: {message}\n  --> {}:{line}\n   = help: {help}", self.path)?;

@@ -5,6 +5,8 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
+use async_trait::async_trait;
+
 use super::context::Engine;
 use super::flags::is_flagged;
 use super::held_files::HeldFiles;
@@ -17,6 +19,7 @@ use crate::policy::{Dataset, Place, Sharing};
 use crate::rules::{CapturedIdentity, Hold, Identity, Lookups, Scope, Tombstone};
 use crate::state_table::journal::{self, Entry, Reader};
 use crate::state_table::{Partition, partition_of};
+use crate::stores::HoldGuard;
 
 pub struct HoldCheck<'a> {
     engine: Engine<'a>,
@@ -267,4 +270,13 @@ fn lost(hold: &Hold) -> Error {
 
 fn mark(verdicts: &mut [bool], rows: &[&Item], is_held: impl Fn(&Item) -> bool) {
     verdicts.iter_mut().zip(rows).for_each(|(verdict, row)| *verdict |= is_held(row));
+}
+
+#[async_trait]
+impl HoldGuard for HoldCheck<'_> {
+    async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool> {
+        // These rows have passed no ownership check, and may be anyone's.
+        let mut check = self.engine.hold_check(self.subject, &self.scans);
+        Ok(check.covers(&Place::Table(table_name.to_owned()), &Vec::from_iter(rows)).await?.contains(&true))
+    }
 }

@@ -84,8 +84,11 @@ impl Engine<'_> {
             return Ok(BTreeSet::new());
         };
         let mut ids = BTreeSet::new();
-        let searches = Search::group(by_email.selector.bind(&|_| spellings(address))?);
-        for search in searches {
+        let mut lookups = by_email.selector.bind(&|_| spellings(address))?;
+        if let Some(first) = lookups.first() {
+            lookups.extend(self.stores.of(&by_email.source).respellings(&by_email.source, first).await?);
+        }
+        for search in Search::group(lookups) {
             let rows = self.stores.read_all(&search, &by_email.source).await?;
             ids.extend(rows.iter().filter_map(|found| by_email.id.read_text(&found.row)));
         }

@@ -1,16 +1,22 @@
 //! What is written down about a batch of changes: its journal entry, its tallies and the job's checkpoint.
 
+use std::collections::BTreeMap;
+
 use async_trait::async_trait;
 use aws_sdk_dynamodb::types::TransactWriteItem;
 
+use super::context::Engine;
+use super::hold_check::HoldCheck;
 use super::target::Planned;
 use crate::aws::Pacer;
 use crate::base::Result;
+use crate::base::value::Item;
 use crate::policy::{Rule, Source};
-use crate::rules::{Counts, Effect};
+use crate::rules::{Counts, Edited, Effect};
 use crate::runner::Attempt;
-use crate::state_table::{StateTable, journal, tally};
-use crate::stores::WriteRecord;
+use crate::state_table::intent::Intent;
+use crate::state_table::{Transaction, journal, tally};
+use crate::stores::{HoldGuard, Uncommitted, WriteRecord};
 
 /// What is kept of the old values. With a journal, a held row is changed all the same, and nothing of it is lost.
 #[derive(Clone, Copy)]
@@ -52,8 +58,14 @@ impl<'a> Journal<'a> {
     }
 }
 
-pub struct BatchRecord<'r, 'a> {
-    pub state: &'r StateTable,
+/// What the rows that a database has changed on its own are counted as. No dataset can have such a name.
+pub const CASCADED: &str = " (by cascade)";
+
+pub struct BatchRecord<'r, 'a, 'h> {
+    pub engine: Engine<'r>,
+    pub hold_check: &'r mut HoldCheck<'h>,
+    /// Between its announcement and its confirmation.
+    pub intent: Option<Intent>,
     pub attempt: &'r mut Attempt<'a>,
     /// The dataset or rule.
     pub name: &'r str,
@@ -64,23 +76,20 @@ pub struct BatchRecord<'r, 'a> {
 }
 
 #[async_trait]
-impl WriteRecord for BatchRecord<'_, '_> {
+impl WriteRecord for BatchRecord<'_, '_, '_> {
     async fn commit_with(&mut self, writes: Vec<TransactWriteItem>) -> Result<()> {
-        let (job, mut transaction) = (&self.attempt.job, self.state.transaction());
+        let mut transaction = self.journalled(&[])?;
         transaction.start_with(writes);
-        if let Some((partition, entry)) = self.journal_entry() {
-            journal::write(&mut transaction, partition, (job.ordinal, job.progress.batches), &entry)?;
-        }
         if let Some(rule) = self.tally {
             tally::count(
-                self.state,
+                self.engine.state,
                 &mut transaction,
                 rule,
-                &job.key.sort,
+                &self.attempt.job.key.sort,
                 self.batch.iter().map(|it| &it.target.row),
             )?;
         }
-        self.attempt.commit(transaction, self.name, self.counts()).await
+        self.attempt.commit(transaction, &[(self.name.to_owned(), self.counts())].into()).await
     }
 
     async fn write_ahead(&mut self) -> Result<()> {
@@ -91,18 +100,62 @@ impl WriteRecord for BatchRecord<'_, '_> {
         self.attempt.count(self.name, self.counts());
     }
 
+    async fn announce(&mut self, Uncommitted { database, id, rows, cascaded }: Uncommitted<'_>) -> Result<()> {
+        let cascaded = cascaded.into_iter().map(|(table, counts)| (table + CASCADED, counts));
+        let intent = Intent {
+            database: database.to_owned(),
+            transaction: id,
+            ordinal: self.attempt.job.ordinal,
+            counts: cascaded.chain([(self.name.to_owned(), self.counts())]).collect(),
+            tally: self
+                .tally
+                .map(|rule| (rule.name.clone(), self.batch.iter().map(|it| it.target.row.clone()).collect())),
+        };
+        let mut transaction = self.journalled(rows)?;
+        transaction.put(&Intent::key(&self.attempt.job.key), &intent)?;
+        self.intent = Some(intent);
+        self.attempt.commit(transaction, &BTreeMap::new()).await
+    }
+
+    async fn confirm(&mut self) -> Result<()> {
+        let intent = self.intent.take();
+        self.engine.close_intent(self.attempt, intent).await
+    }
+
     fn pacer(&self) -> &Pacer {
         &self.attempt.pacer
     }
 }
 
-impl BatchRecord<'_, '_> {
-    fn journal_entry(&self) -> Option<(&str, journal::Batch)> {
+#[async_trait]
+impl HoldGuard for BatchRecord<'_, '_, '_> {
+    async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool> {
+        self.hold_check.holds_any(table_name, rows).await
+    }
+}
+
+impl<'r> BatchRecord<'r, '_, '_> {
+    /// `landed` has the new values where the store has spelt them its own way.
+    fn journalled(&self, landed: &[Item]) -> Result<Transaction<'r>> {
+        let (job, mut transaction) = (&self.attempt.job, self.engine.state.transaction());
+        if let Some((partition, entry)) = self.journal_entry(landed) {
+            journal::write(&mut transaction, partition, (job.ordinal, job.progress.batches), &entry)?;
+        }
+        Ok(transaction)
+    }
+
+    fn journal_entry(&self, landed: &[Item]) -> Option<(&str, journal::Batch)> {
         let ((partition, undo), table) = self.journal.place().zip(self.source.table())?;
         let (mut edited, mut deleted) = (Vec::new(), Vec::new());
-        for Planned { target, change, .. } in self.batch.iter().filter(|planned| self.journal.keeps(planned)) {
+        for (at, Planned { target, change, .. }) in
+            self.batch.iter().enumerate().filter(|(_, planned)| self.journal.keeps(planned))
+        {
+            let as_landed = |edit: &Edited| Edited {
+                new: landed.get(at).map_or(edit.new.clone(), |row| edit.path.get(row).cloned()),
+                ..edit.clone()
+            };
             match &change.effect {
-                Effect::Edit(edits) => edited.push((table.key_of(&target.row), edits.clone())),
+                Effect::Edit(edits) => edited.push((table.key_of(&target.row), edits.iter().map(as_landed).collect())),
                 Effect::Delete => deleted.push(target.row.clone()),
             }
         }

@@ -58,7 +58,7 @@ impl ValueIndex {
         let wanted = engine.policy.origins().into_iter().chain(engine.policy.address_origin());
         let wanted = wanted.filter(|origin| origin.table.name == table.name && origin.keyed_source().is_none());
         let origins: BTreeMap<String, Origin> = wanted.chain([asked.clone()]).map(|it| (it.name(), it)).collect();
-        let mut only: BTreeSet<String> = table.key.attributes().map(|key| key.name.clone()).collect();
+        let mut only: BTreeSet<String> = table.primary_key().map(|key| key.name.clone()).collect();
         only.extend(origins.values().flat_map(Origin::paths_read).map(|path| path.root().to_owned()));
 
         let (hasher, mut entries, mut keys) = (RandomState::new(), Vec::new(), String::new());
@@ -72,8 +72,7 @@ impl ValueIndex {
                     );
                 }
                 if entries.len() > known {
-                    keys +=
-                        &serde_json::to_string(&Vec::from_iter(table.key.attributes().map(|key| row.get(&key.name))))?;
+                    keys += &serde_json::to_string(&Vec::from_iter(table.primary_key().map(|key| row.get(&key.name))))?;
                     keys.push('\n');
                 }
             }
@@ -88,7 +87,7 @@ impl ValueIndex {
         let entries = &self.entries[self.entries.partition_point(|(hash, _)| *hash < wanted)..];
         let key = |(_, start): &(u64, usize)| {
             let values: Vec<Value> = serde_json::from_str(self.keys[*start..].lines().next().unwrap_or_default())?;
-            Ok(table.key.attributes().map(|key| key.name.clone()).zip(values).collect())
+            Ok(table.primary_key().map(|key| key.name.clone()).zip(values).collect())
         };
         entries.iter().take_while(|(hash, _)| *hash == wanted).map(key).collect()
     }

@@ -169,6 +169,7 @@ impl<'a> Walk<'a> {
                 found => bound.extend(found?),
             }
         }
+        self.add_respellings(&mut bound).await?;
         self.count_foreign_urls(&references)?;
         let mut lookups: Vec<Lookup> = bound.iter().map(|(lookup, _)| lookup.clone()).collect();
         self.bindings = bound.into_iter().filter(|_| !self.checked.is_empty()).collect();
@@ -176,6 +177,20 @@ impl<'a> Walk<'a> {
             lookups.retain(|lookup| seen.insert(hashers.each_ref().map(|it| it.hash_one(lookup))));
         }
         Ok(Some(lookups))
+    }
+
+    /// Only for an address, since the ownership check heeds the case of any other value.
+    async fn add_respellings(&self, bound: &mut Vec<(Lookup, Binding<'a>)>) -> Result<()> {
+        let (source, selector) = (&self.dataset.source, &self.dataset.selector);
+        if Vec::from_iter(selector.placeholders()) != [&Placeholder::Email] {
+            return Ok(());
+        }
+        for (lookup, binding) in bound.clone() {
+            let mut others = self.data.engine.stores.of(source).respellings(source, &lookup).await?;
+            others.retain(|other| bound.iter().all(|(known, _)| known != other));
+            bound.extend(others.into_iter().map(|other| (other, binding.clone())));
+        }
+        Ok(())
     }
 
     fn count_foreign_urls(&mut self, references: &[Item]) -> Result<()> {

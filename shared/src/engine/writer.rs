@@ -46,7 +46,7 @@ impl Writer<'_> {
         let mut batches = self.batches(planned);
         while let Some(mut batch) = batches.pop_front() {
             attempt.pause_if_late()?;
-            match self.apply(attempt, &batch).await? {
+            match self.apply(attempt, hold_check, &batch).await? {
                 Applied::Done => {}
                 Applied::Stale(places) => {
                     let stale = places.iter().rev().map(|place| batch.remove(*place)).collect();
@@ -56,8 +56,9 @@ impl Writer<'_> {
                     batches.extend(self.batches(batch));
                 }
                 Applied::Refused(error) if batch.len() == 1 => attempt.set_aside(error.into()),
+                Applied::Held if batch.len() == 1 => held += 1,
                 // Halving finds the row that is at fault.
-                Applied::Refused(_) => {
+                Applied::Refused(_) | Applied::Held => {
                     batches.push_front(batch.split_off(batch.len() / 2));
                     batches.push_front(batch);
                 }
@@ -113,12 +114,17 @@ impl Writer<'_> {
         lengths.into_iter().map(|length| rest.by_ref().take(length).collect()).collect()
     }
 
-    async fn apply(&self, attempt: &mut Attempt<'_>, batch: &[Planned<'_>]) -> Result<Applied> {
+    async fn apply(
+        &self,
+        attempt: &mut Attempt<'_>,
+        hold_check: &mut HoldCheck<'_>,
+        batch: &[Planned<'_>],
+    ) -> Result<Applied> {
         let Self { engine, name, source, journal, tally } = *self;
         if let Some(rate) = engine.policy.writes_per_second.filter(|_| source.table().is_some()) {
             wait_for_allowance(engine.state, rate, batch.len()).await?;
         }
-        let mut record = BatchRecord { state: engine.state, attempt, name, source, journal, tally, batch };
+        let mut record = BatchRecord { engine, hold_check, intent: None, attempt, name, source, journal, tally, batch };
         engine.stores.of(source).apply(source, &self.changes(batch), &mut record).await
     }
 

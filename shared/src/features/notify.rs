@@ -21,6 +21,12 @@ pub async fn run(run: &mut Run<'_>, mut notice: Notice) -> Step {
         if adapter.destroys(notice.event) && run.hold_check(&notice.identity.subject).covers_subject().await? {
             return Err(Stop::Held);
         }
+        if adapter.destroys(notice.event) && endpoint.kind == "supabase" {
+            let subject = &notice.identity.subject;
+            if app.stores().postgres().check_sign_in_cascade(&subject.id, &mut run.hold_check(subject)).await? {
+                return Err(Stop::Held);
+            }
+        }
         if adapter.uses_addresses() {
             let (Identity { subject, addresses, .. }, scans) = (&mut notice.identity, run.scans.clone());
             *addresses = run.wait_for(app.engine().unclaimed_addresses(&scans, subject, addresses.clone())).await?;

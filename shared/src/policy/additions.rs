@@ -1,5 +1,8 @@
 //! The keys that a bare `Policy` has no field for.
 
+use std::collections::BTreeMap;
+
+use super::database::{Database, SqlName};
 use super::idle::IdleRule;
 use crate::base::Diagnostics;
 
@@ -9,6 +12,9 @@ const UNATTENDED_DELETIONS: u64 = 10;
 pub struct Additions {
     pub unattended_deletions: Option<u64>,
     pub idle: Vec<IdleRule>,
+    pub databases: Vec<Database>,
+    /// For a table: those that the database may change when one of its rows is deleted.
+    pub cascades: BTreeMap<SqlName, Vec<SqlName>>,
     /// An error for each such key that the file has.
     pub refusals: Diagnostics,
 }

@@ -47,7 +47,7 @@ impl PolicyFile {
     }
 
     pub(crate) fn secrets_mut(&mut self) -> Vec<&mut Secret> {
-        self.policy.secrets_mut()
+        self.policy.secrets_mut().into_iter().chain(self.additions.databases.iter_mut().map(|it| &mut it.url)).collect()
     }
 
     /// The only way from a file to a bare [`Policy`]. It must refuse a file that says more than one can hold.

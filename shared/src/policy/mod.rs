@@ -1,9 +1,10 @@
 //! The policy file: what it says, once it has been read and checked.
 
-mod action;
+pub(crate) mod action;
 mod additions;
 mod binding;
 mod borrowing;
+pub(crate) mod database;
 mod dataset;
 mod file;
 mod filter;
@@ -23,12 +24,14 @@ mod settings;
 mod subject;
 mod table;
 mod template;
+pub(crate) mod usage;
 
 pub use crate::base::{Diagnostic, Diagnostics, Severity, USER};
 pub(crate) use action::HASHED;
 pub use action::{Action, Edit, Operation};
 pub(crate) use binding::{Binding, Prefixes};
 pub use borrowing::Sharing;
+pub(crate) use database::{Database, ROW_ADDRESS, SqlName, quoted};
 pub use dataset::{Dataset, ExportRule, FILE_KEY, Place, Source};
 pub use file::{LARGEST_FILE, PolicyFile};
 pub(crate) use idle::IdleRule;

@@ -80,7 +80,7 @@ impl Policy {
         let datasets =
             self.datasets.iter().filter(|dataset| dataset.source.table().is_some_and(|it| it.name == table.name));
         let paths = datasets.flat_map(|dataset| dataset.selector.paths().chain(&dataset.referenced));
-        paths.map(|path| path.root().to_owned()).chain(table.key.attributes().map(|key| key.name.clone())).collect()
+        paths.map(|path| path.root().to_owned()).chain(table.primary_key().map(|key| key.name.clone())).collect()
     }
 
     /// Every bucket that a dataset or a rule names.

@@ -142,7 +142,8 @@ impl<'a> Origin<'a> {
             };
             return profile.selector.find.iter().any(is_in_key).then(|| profile.source.clone());
         }
-        let is_key = |schema: &KeySchema| self.paths == [schema.partition.path()];
+        let is_column = self.table.is_sql() && self.paths[0].segments().len() == 1;
+        let is_key = |schema: &KeySchema| is_column || self.paths == [schema.partition.path()];
         let index = self.table.indexes.iter().find(|(_, schema)| is_key(schema)).map(|(name, _)| name.clone());
         let index = if is_key(&self.table.key) { None } else { Some(index?) };
         (!self.ignores_case()).then(|| Source::Rows { table: self.table.clone(), index })

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use indexmap::IndexMap;
 
+use super::database::{ROW_ADDRESS, SqlName};
 use super::selector::Term;
 use crate::base::value::{Binary, Item, Path, Value, canonical_number};
 
@@ -12,15 +13,51 @@ use crate::base::value::{Binary, Item, Path, Value, canonical_number};
 pub struct Table {
     /// Its name in the policy.
     pub label: String,
-    /// Its name in DynamoDB.
+    /// Its name in DynamoDB, or `DATABASE: SCHEMA.TABLE` in PostgreSQL.
     pub name: String,
     pub key: KeySchema,
     pub indexes: IndexMap<String, KeySchema>,
 }
 
 impl Table {
+    /// A table in PostgreSQL. `Table` is released and has room for a key of two columns, so each further one stands in
+    /// `indexes`, for which such a table has no other use.
+    pub(crate) fn in_database(label: &str, name: &SqlName, key: &[String]) -> Self {
+        let column = |name: &str| KeyAttribute { name: name.to_owned(), kind: KeyType::String };
+        let (first, rest) = match key.split_first() {
+            Some((first, rest)) => (column(first), Vec::from_iter(rest.iter().map(|name| column(name)))),
+            None => (column(ROW_ADDRESS[0]), vec![column(ROW_ADDRESS[1])]),
+        };
+        let further = rest.iter().skip(1).map(|it| (it.name.clone(), KeySchema { partition: it.clone(), sort: None }));
+        Self {
+            label: label.to_owned(),
+            name: name.to_string(),
+            key: KeySchema { partition: first, sort: rest.first().cloned() },
+            indexes: further.collect(),
+        }
+    }
+
+    pub(crate) fn is_sql(&self) -> bool {
+        self.name.contains(": ")
+    }
+
+    /// Whether its rows are known only by where they lie.
+    pub(crate) fn has_no_key(&self) -> bool {
+        self.is_sql() && self.key.partition.name == ROW_ADDRESS[0]
+    }
+
+    /// Every attribute of the table's own key.
+    pub fn primary_key(&self) -> impl Iterator<Item = &KeyAttribute> {
+        self.key.attributes().chain(self.indexes.values().filter(|_| self.is_sql()).map(|further| &further.partition))
+    }
+
     pub fn key_of(&self, row: &Item) -> Item {
-        self.key.pick(row)
+        self.primary_key().filter_map(|key| Some((key.name.clone(), row.get(&key.name)?.clone()))).collect()
+    }
+
+    /// DynamoDB refuses NULL in an index key, and a column that is NULL is read as absent.
+    pub(crate) fn keeps_null_at(&self, path: &Path) -> bool {
+        self.key_attribute(path).is_none() && !(self.is_sql() && path.segments().len() == 1)
     }
 
     /// The key attribute at `path`, of the table or of any index.

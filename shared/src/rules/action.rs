@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 use aws_lc_rs::hmac;
 
 use super::change::{Change, Edited, Effect};
+use super::column;
 use super::identity::Identity;
 use crate::base::Subject;
 use crate::base::keys::mac;
@@ -95,10 +96,17 @@ impl<'a> RowAction<'a> {
         let (mut after, is_needed) = (row.clone(), &Cell::new(false));
         let writes = Vec::from_iter(self.operations.iter().map(|(path, operation, fixed)| {
             move |old: Option<&Value>| {
-                // DynamoDB refuses NULL in an index key.
-                let new = self
-                    .new_value(table, row, old, operation, fixed)
-                    .filter(|new| *new != Value::Null || table.key_attribute(path).is_none());
+                let is_column = table.is_sql() && path.segments().len() == 1;
+                let new = match (old, self.new_value(table, row, old, operation, fixed)) {
+                    (_, Some(Value::Null)) if !table.keeps_null_at(path) => None,
+                    (Some(old), Some(new)) if is_column && column::holds_already(old, &new) => Some(old.clone()),
+                    (Some(Value::S(text)), _)
+                        if table.is_sql() && **operation == Operation::Hash && column::is_fitted_hash(text) =>
+                    {
+                        old.cloned()
+                    }
+                    (_, new) => new,
+                };
                 is_needed.set(is_needed.get() || (new.as_ref() != old && !self.accepts(old, operation, fixed)));
                 new
             }

@@ -85,6 +85,6 @@ impl Change {
     }
 
     pub(crate) fn conditions(&self, table: &Table) -> impl Iterator<Item = &Path> {
-        self.rests_on.iter().filter(|path| table.key.attributes().all(|attribute| attribute.name != path.root()))
+        self.rests_on.iter().filter(|path| table.primary_key().all(|attribute| attribute.name != path.root()))
     }
 }

@@ -20,9 +20,12 @@ pub struct Redaction<'a> {
 
 impl Redaction<'_> {
     /// The row as the subject may see it. `None` if they may see none of it.
-    pub fn apply(&self, Found { row, lookup }: Found, withheld: &mut Withheld) -> Result<Option<Item>> {
+    pub fn apply(&self, Found { mut row, lookup }: Found, withheld: &mut Withheld) -> Result<Option<Item>> {
         let named: &[Path] = if let ExportRule::Only(paths) = &self.dataset.export { paths } else { &[] };
         let rules = || self.other_rules.iter().copied().chain([&self.dataset.export]);
+        if let Some(table) = self.dataset.source.table().filter(|table| table.has_no_key()) {
+            table.primary_key().for_each(|address| drop(row.remove(&address.name)));
+        }
         let profiles = self.profiles(&row);
         let mut row = self.own_elements(row, &lookup, named);
         for (kind, is_own) in profiles {

@@ -1,5 +1,6 @@
 //! A job while it runs: its lease, its steps, and its place in them.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use super::job::{CurrentStep, Job, LEASE, Trouble};
@@ -152,14 +153,14 @@ impl<'a> Attempt<'a> {
     }
 
     /// Commits changes to rows together with the checkpoint that counts them.
-    pub async fn commit(&mut self, transaction: Transaction<'_>, name: &str, counts: Counts) -> Result<()> {
+    pub async fn commit(&mut self, transaction: Transaction<'_>, counts: &BTreeMap<String, Counts>) -> Result<()> {
         let mut job = self.job.clone();
-        *job.progress.counts.entry(name.to_owned()).or_default() += counts;
+        counts.iter().for_each(|(name, counts)| *job.progress.counts.entry(name.clone()).or_default() += *counts);
         job.progress.batches += 1;
         (job.progress.pass_is_dirty, job.progress.has_changed_nothing) = (true, false);
         self.save(transaction, job).await?;
         self.has_advanced = true;
-        self.report(name, counts);
+        counts.iter().for_each(|(name, counts)| self.report(name, *counts));
         Ok(())
     }
 

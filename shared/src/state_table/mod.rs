@@ -15,6 +15,7 @@ pub mod audit;
 pub mod claims;
 mod due;
 mod holds;
+pub mod intent;
 pub mod journal;
 pub mod limits;
 mod meta;

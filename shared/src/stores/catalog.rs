@@ -1,8 +1,9 @@
 //! What the stores say they have, for `doctor`, `init` and `coverage`.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use super::contract::{Backup, Description, Reading, Store};
+use super::postgres::pool::Databases;
 use super::registry::Stores;
 use crate::aws::Aws;
 use crate::base::value::Item;
@@ -19,15 +20,13 @@ pub struct Catalog<'a>(pub(crate) Stores<'a>);
 impl<'a> Catalog<'a> {
     /// For an account that has no policy yet.
     pub fn of_account(aws: &'a Aws) -> Self {
-        Self(Stores { aws, file_stores: &[] })
+        static NONE: LazyLock<Databases> = LazyLock::new(|| Databases::new(Vec::new(), Default::default()));
+        Self(Stores { aws, file_stores: &[], databases: &NONE })
     }
 
+    /// Those in DynamoDB.
     pub async fn table_names(&self) -> Result<Vec<String>> {
-        let mut names = Vec::new();
-        for store in self.0.databases() {
-            names.extend(store.table_names().await?);
-        }
-        Ok(names)
+        self.0.dynamodb().table_names().await
     }
 
     /// Fails if there is no such table or bucket.
@@ -52,27 +51,38 @@ impl<'a> Catalog<'a> {
 
     /// About `size` rows, and whether they are all that the table has.
     pub async fn sample(&self, table: &Table, size: usize) -> Result<(Vec<Item>, bool)> {
-        let source = Source::Rows { table: Arc::new(table.clone()), index: None };
-        let reads = (0..SEGMENTS).map(|number| self.segment(&source, number, size.div_ceil(SEGMENTS))).collect();
+        let store = self.store(table);
+        // In PostgreSQL the first segment has every row.
+        let share = if table.is_sql() { size } else { size.div_ceil(SEGMENTS) };
+        let reads = (0..SEGMENTS)
+            .map(|number| first_rows(&*store, table, Some((number as u32, SEGMENTS as u32)), share))
+            .collect();
         let (rows, ends): (Vec<_>, Vec<_>) = concurrent::all(SEGMENTS, reads).await?.into_iter().unzip();
         Ok((rows.concat(), !ends.contains(&false)))
-    }
-
-    async fn segment(&self, source: &Source, number: usize, size: usize) -> Result<(Vec<Item>, bool)> {
-        let (segment, mut rows, mut after) = (Some((number as u32, SEGMENTS as u32)), Vec::new(), None);
-        while rows.len() < size {
-            let reading = Reading { limit: Some(size - rows.len()), segment, only: None };
-            let (page, more) = self.0.of(source).scan(source, after.as_ref(), &reading).await?;
-            rows.extend(page);
-            if more.is_none() {
-                return Ok((rows, true));
-            }
-            after = more;
-        }
-        Ok((rows, false))
     }
 
     fn store(&self, table: &Table) -> Box<dyn Store + 'a> {
         self.0.at(&Place::Table(table.name.clone()))
     }
+}
+
+/// Up to `size` rows of a table or of one segment, and whether they are all.
+pub async fn first_rows(
+    store: &dyn Store,
+    table: &Table,
+    segment: Option<(u32, u32)>,
+    size: usize,
+) -> Result<(Vec<Item>, bool)> {
+    let (source, mut rows, mut after) =
+        (Source::Rows { table: Arc::new(table.clone()), index: None }, Vec::new(), None);
+    while rows.len() < size {
+        let reading = Reading { limit: Some(size - rows.len()), segment, only: None };
+        let (page, more) = store.scan(&source, after.as_ref(), &reading).await?;
+        rows.extend(page);
+        if more.is_none() {
+            return Ok((rows, true));
+        }
+        after = more;
+    }
+    Ok((rows, false))
 }

@@ -1,6 +1,6 @@
 //! What every store must do. `contract_tests.rs` holds each one to it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use async_trait::async_trait;
 use aws_sdk_dynamodb::types::TransactWriteItem;
@@ -10,8 +10,8 @@ use crate::aws::Pacer;
 use crate::base::time::Time;
 use crate::base::value::Item;
 use crate::base::{Error, Result};
-use crate::policy::{Policy, Source, Table};
-use crate::rules::{Change, Found, Search};
+use crate::policy::{Lookup, Policy, Source, Table};
+use crate::rules::{Change, Counts, Found, Search};
 
 #[derive(Clone, Default)]
 pub struct Reading {
@@ -57,11 +57,45 @@ pub enum Applied {
     Stale(Vec<usize>),
     /// The store will never take one of these changes.
     Refused(Error),
+    /// One of them would make the store change another row, which is held.
+    Held,
+}
+
+/// A transaction in a database that cannot share one with the state table.
+pub struct Uncommitted<'a> {
+    pub database: &'a str,
+    pub id: String,
+    /// For each change: the edited attributes, as the database spells them.
+    pub rows: &'a [Item],
+    /// What the database has changed on its own, by table.
+    pub cascaded: BTreeMap<String, Counts>,
+}
+
+#[async_trait]
+pub trait HoldGuard: Send {
+    /// Whether any of these rows, which a store would change on its own, is held.
+    async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool>;
+}
+
+/// The lengths of batches that have at most `most` rows and, unless one is larger alone, at most `bytes`.
+pub fn cut(sizes: impl Iterator<Item = usize>, most: usize, bytes: usize) -> Vec<usize> {
+    let (mut lengths, mut total) = (Vec::new(), 0);
+    for size in sizes {
+        total += size;
+        match lengths.last_mut().filter(|length| **length < most && total <= bytes) {
+            Some(length) => *length += 1,
+            None => {
+                lengths.push(1);
+                total = size;
+            }
+        }
+    }
+    lengths
 }
 
 /// What Offramp writes down about a batch. Each method that saves fails if the writer has lost its lease.
 #[async_trait]
-pub trait WriteRecord: Send {
+pub trait WriteRecord: HoldGuard {
     /// Commits the record in one DynamoDB transaction, which starts with `writes`.
     async fn commit_with(&mut self, writes: Vec<TransactWriteItem>) -> Result<()>;
 
@@ -70,6 +104,17 @@ pub trait WriteRecord: Send {
 
     /// Follows [`Self::write_ahead`], once the changes have landed.
     fn landed(&mut self);
+
+    /// Comes before a transaction of the store's own is committed. It saves the old values, and how to learn its end.
+    async fn announce(&mut self, _: Uncommitted<'_>) -> Result<()> {
+        self.write_ahead().await
+    }
+
+    /// Follows [`Self::announce`], once the transaction is committed.
+    async fn confirm(&mut self) -> Result<()> {
+        self.landed();
+        Ok(())
+    }
 
     fn pacer(&self) -> &Pacer;
 }
@@ -118,6 +163,11 @@ pub trait Store: Send + Sync {
 
     /// Fails if there is no such table or bucket.
     async fn describe(&self, name: &str) -> Result<Description>;
+
+    /// The lookup once for each other spelling that the store takes as equal to one of its values, and has.
+    async fn respellings(&self, _source: &Source, _lookup: &Lookup) -> Result<Vec<Lookup>> {
+        Ok(Vec::new())
+    }
 
     /// Every table, whether or not a policy names it.
     async fn table_names(&self) -> Result<Vec<String>> {

@@ -7,6 +7,7 @@ use aws_sdk_dynamodb::types::TransactWriteItem;
 use offramp_local::{Options, Stack};
 use serde_json::json;
 
+use super::HoldGuard;
 use super::contract::{Applied, Reading, RowChange, Store, WriteRecord};
 use crate::app::Offramp;
 use crate::aws::Pacer;
@@ -23,6 +24,15 @@ datasets.dynamodb = { table = "app", find = { pk = "NOTES#{user.id}" }, on_erase
 datasets.s3 = { bucket = "uploads", prefix = "{user.id}/", on_erase = "delete" }
 "#;
 
+const IN_POSTGRES: &str = r#"
+databases.main.url = "${DATABASE_URL}"
+tables.notes = { database = "main", key = ["owner", "n"] }
+datasets.postgres = { table = "notes", find = { owner = "{user.id}" }, on_erase = "delete" }
+"#;
+const SQL: &str = "
+CREATE TABLE notes (owner text, n int, text text DEFAULT 'a', PRIMARY KEY (owner, n));
+INSERT INTO notes SELECT 'ana', generate_series(0, 4) UNION SELECT 'anabel', generate_series(0, 1);";
+
 /// A store in which `ana` has five rows and `anabel` has two.
 struct Filled {
     app: Offramp,
@@ -35,6 +45,13 @@ struct Record<'a> {
     has_lease: bool,
     saves: u32,
     pacer: Pacer,
+}
+
+#[async_trait]
+impl HoldGuard for Record<'_> {
+    async fn holds_any(&mut self, _: &str, _: &[Item]) -> Result<bool> {
+        Ok(false)
+    }
 }
 
 #[async_trait]
@@ -66,12 +83,19 @@ impl Filled {
         let data = json!({"tables": {"app": Vec::from_iter(rows)}, "files": {"uploads": files}});
 
         let folder = tempfile::tempdir().unwrap();
-        let [policy, data] =
-            [("policy", format!("{}{DATASETS}", samples::POLICY)), ("data", data.to_string())].map(|(name, text)| {
-                std::fs::write(folder.path().join(name), text).unwrap();
-                Some(folder.path().join(name))
-            });
-        let stack = Box::pin(Stack::start(Options { policy, data, ..Options::default() })).await.unwrap();
+        let more = if name == "postgres" { IN_POSTGRES } else { "" };
+        let [policy, data, sql] = [
+            ("policy", format!("{}{DATASETS}{more}", samples::POLICY)),
+            ("data", data.to_string()),
+            ("sql", SQL.to_owned()),
+        ]
+        .map(|(name, text)| {
+            std::fs::write(folder.path().join(name), text).unwrap();
+            Some(folder.path().join(name))
+        });
+        let sql = Vec::from_iter(sql.filter(|_| !more.is_empty()));
+        let stack =
+            Box::pin(Stack::start_with_sql(Options { policy, data, ..Options::default() }, &sql)).await.unwrap();
         let app = Offramp::connect(&stack.env().clone().into_iter().collect(), Clock::system()).await.unwrap();
         Self { dataset: app.policy.dataset(name).unwrap().clone(), app, _stack: (stack, folder) }
     }
@@ -164,7 +188,7 @@ async fn describe_fails_for_what_is_not_there(it: Filled) {
     let (Place::Table(name) | Place::Bucket(name)) = it.dataset.source.place();
     let key = it.store().describe(&name).await.unwrap().table.map(|table| table.key);
     assert_eq!(key, it.dataset.source.table().map(|table| table.key.clone()));
-    assert!(it.store().describe("missing").await.is_err());
+    assert!(it.store().describe(&format!("{name}-missing")).await.is_err());
 }
 
 async fn one_stale_row_holds_back_its_whole_batch(it: Filled) {
@@ -207,4 +231,5 @@ macro_rules! suite {
 }
 
 suite!(dynamodb: one_stale_row_holds_back_its_whole_batch);
+suite!(postgres: one_stale_row_holds_back_its_whole_batch);
 suite!(s3: open_gives_the_bytes_or_nothing);

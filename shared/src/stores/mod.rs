@@ -6,11 +6,14 @@ mod contract;
 mod contract_tests;
 mod dynamodb;
 mod file;
+pub mod postgres;
 mod registry;
 mod s3;
 
 pub use catalog::Catalog;
+pub use catalog::first_rows;
 pub use contract::{Applied, Backup, Description, Reading, RowChange, Slice, WriteRecord};
+pub use contract::{HoldGuard, Uncommitted};
 pub use file::{file_key, file_size};
 pub use registry::Stores;
 pub use s3::Bucket;

@@ -4,22 +4,26 @@ use std::sync::Arc;
 
 use super::contract::{Reading, Slice, Store};
 use super::dynamodb::DynamoDb;
+use super::postgres::Postgres;
+use super::postgres::pool::Databases;
 use super::s3::S3;
 use crate::aws::Aws;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::policy::{FileStore, Place, Source, Table};
+use crate::policy::{FileStore, Place, Source, SqlName, Table};
 use crate::rules::{Found, Search};
 
 #[derive(Clone, Copy)]
 pub struct Stores<'a> {
     pub aws: &'a Aws,
     pub file_stores: &'a [FileStore],
+    pub databases: &'a Databases,
 }
 
 impl<'a> Stores<'a> {
     pub fn at(self, place: &Place) -> Box<dyn Store + 'a> {
         match place {
+            Place::Table(name) if SqlName::of(name).is_some() => Box::new(Postgres(self.databases)),
             Place::Table(_) => Box::new(DynamoDb(&self.aws.dynamodb)),
             Place::Bucket(name) => Box::new(self.s3(name)),
         }
@@ -29,9 +33,12 @@ impl<'a> Stores<'a> {
         self.at(&source.place())
     }
 
-    /// Those that can list their tables.
-    pub fn databases(self) -> Vec<Box<dyn Store + 'a>> {
-        vec![Box::new(DynamoDb(&self.aws.dynamodb))]
+    pub fn dynamodb(self) -> Box<dyn Store + 'a> {
+        Box::new(DynamoDb(&self.aws.dynamodb))
+    }
+
+    pub fn postgres(self) -> Postgres<'a> {
+        Postgres(self.databases)
     }
 
     pub fn s3(self, bucket: &str) -> S3 {

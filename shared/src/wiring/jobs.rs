@@ -87,7 +87,10 @@ impl Jobs for Features<'_> {
     fn perform<'a>(&'a self, attempt: Attempt<'a>, work: Work) -> BoxFuture<'a, (Attempt<'a>, Step)> {
         let mut run = Run { app: self.app, scans: self.scans.clone(), attempt };
         Box::pin(async move {
-            let result = start(&mut run, work).await;
+            let result = match self.app.engine().settle_intent(&mut run.attempt).await {
+                Ok(()) => start(&mut run, work).await,
+                Err(error) => Err(error.into()),
+            };
             (run.attempt, result)
         })
     }

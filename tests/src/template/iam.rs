@@ -8,7 +8,8 @@ impl Template {
     /// Every statement that applies to a function, by its binary's name.
     pub fn statements(&self, function: &str) -> Vec<&Value> {
         let role = text(&self.function(function)["Role"]).strip_suffix(".Arn").expect("a role of the template's");
-        let properties: Vec<&String> = entries(self.properties(role)).map(|(name, _)| name).collect();
+        let properties: Vec<&String> =
+            entries(self.properties(role)).filter(|(_, value)| !value.is_null()).map(|(name, _)| name).collect();
         assert_eq!(properties, ["AssumeRolePolicyDocument"], "{role} has rights that this reader would miss");
         let policies = self.all("AWS::IAM::Policy").into_iter().map(|(_, policy)| policy);
         policies

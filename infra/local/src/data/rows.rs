@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use offramp::policy::{KeyAttribute, KeySchema, KeyType, Table};
+use offramp::unstable::sql::SqlName;
 use offramp::value::{Item, Value, item_size};
 
 use super::json::{Fault, Node};
@@ -13,6 +14,9 @@ const LONGEST_PARTITION_KEY: usize = 2048;
 const LONGEST_SORT_KEY: usize = 1024;
 
 pub fn read(node: Node, table: &Table) -> Result<Vec<Item>, Fault> {
+    if SqlName::of(&table.name).is_some() {
+        return Err(node.fault(format!("`{}` is in PostgreSQL; give its rows with --sql", table.label)));
+    }
     let (scanned, mut keys) = (scan::items(node), BTreeSet::new());
     let read_one = |(position, node): (usize, Node)| {
         let row = if scanned.is_some() { scan::item(node, 0) } else { node.item(0) }?;

@@ -57,7 +57,7 @@ async fn show(
     Query(view): Query<View>,
 ) -> Result<Response, Problem> {
     let policy = parts.functions.policy();
-    let fresh = rows::read(&parts.storage, &policy).await?;
+    let fresh = Box::pin(rows::read(&parts.storage, &parts.functions.app())).await?;
     let (accounts, places) = {
         let mut history = locked(&memory.history);
         history.observe(fresh, &policy);

@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
+use offramp::Offramp;
 use offramp::policy::{Policy, USER};
+use offramp::unstable::sql::SqlName;
 use offramp::value::{Item, Json, Value};
 use serde::Serialize;
 
@@ -48,14 +50,18 @@ struct Attribute {
     is_changed: bool,
 }
 
-pub async fn read(storage: &Storage, policy: &Policy) -> Result<Contents> {
+pub async fn read(storage: &Storage, app: &Offramp) -> Result<Contents> {
+    let policy = &app.policy;
     let mut contents = Contents::new();
     for table in policy.tables.values() {
         let key = |row: &Item| {
-            let values = table.key.attributes().filter_map(|attribute| row.get(&attribute.name));
+            let values = table.primary_key().filter_map(|attribute| row.get(&attribute.name));
             values.map(spelled).collect::<Vec<_>>().join(" · ")
         };
-        let rows = storage.rows(&table.name, MOST_ROWS).await?;
+        let rows = match SqlName::of(&table.name) {
+            Some(_) => app.catalog().sample(table, MOST_ROWS).await?.0,
+            None => storage.rows(&table.name, MOST_ROWS).await?,
+        };
         contents.insert(table.label.clone(), rows.into_iter().map(|row| (key(&row), row)).collect());
     }
     for bucket in policy.buckets() {
@@ -93,7 +99,7 @@ impl History {
         let place = |(name, now): (&String, &BTreeMap<String, Item>)| {
             let before = self.before.get(name).unwrap_or(&none);
             let table = policy.tables.get(name);
-            let in_key = |name: &String| table.is_some_and(|table| table.key.attributes().any(|key| key.name == *name));
+            let in_key = |name: &String| table.is_some_and(|table| table.primary_key().any(|key| key.name == *name));
             let mut keys: Vec<&String> = before.keys().chain(now.keys()).collect::<BTreeSet<_>>().into_iter().collect();
             keys.sort_by_key(|key| before.get(*key) == now.get(*key));
             let rows = keys.into_iter().map(|key| compare(key, before.get(key), now.get(key), &in_key)).collect();

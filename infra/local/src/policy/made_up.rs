@@ -23,6 +23,7 @@ pub fn value(name: &str, key: &str, document: &DeValue, urls: &Urls) -> Option<S
         ["app", "origins"] => urls.gateway.clone(),
         ["auth", "issuer" | "jwks_url"] if starts_value => format!("https://{word}{NOWHERE}"),
         ["processors", processor, "url"] if starts_value => stand_in_url(urls, &kind(processor)?, processor),
+        ["databases", _, "url"] if starts_value => urls.postgres.clone(),
         ["stores", _, "url"] if starts_value => urls.s3.clone(),
         ["stores", _, "access_key_id"] => ACCESS_KEY_ID.to_owned(),
         ["stores", _, "secret"] => SECRET_ACCESS_KEY.to_owned(),

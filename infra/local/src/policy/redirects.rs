@@ -1,6 +1,7 @@
 //! The values of a policy that would lead off this machine, and what takes their place.
 
-use offramp::policy::{FileStore, Policy, Processor, Secret, Service, SessionKeys};
+use offramp::policy::{FileStore, PolicyFile, Processor, Secret, Service, SessionKeys};
+use offramp::unstable::sql::{self, Database};
 use toml::de::DeValue;
 use url::{Host, Url};
 
@@ -13,15 +14,17 @@ pub struct Redirects {
     /// Dotted keys, and their new values.
     changes: Vec<(String, String)>,
     /// The copy lies in another folder, so a relative path must not stay relative.
-    templates: Option<String>,
+    paths: Vec<(String, String)>,
     allow_outside: bool,
     pub upstream_jwks: Option<String>,
     pub notes: Vec<String>,
 }
 
-pub fn needed(policy: &Policy, document: &DeValue, urls: &Urls, allow_outside: bool) -> Redirects {
-    let templates = policy.app.templates.as_ref().map(|folder| folder.display().to_string());
-    let mut redirects = Redirects { templates, allow_outside, ..Redirects::default() };
+pub fn needed(policy: &PolicyFile, document: &DeValue, urls: &Urls, allow_outside: bool) -> Redirects {
+    let paths = Vec::from_iter(
+        policy.app.templates.as_ref().map(|folder| ("app.templates".to_owned(), folder.display().to_string())),
+    );
+    let mut redirects = Redirects { paths, allow_outside, ..Redirects::default() };
     match &policy.auth.keys {
         SessionKeys::Secret(secret) => redirects.secret("auth.secret".to_owned(), secret, false),
         SessionKeys::Jwks(url) => {
@@ -31,6 +34,9 @@ pub fn needed(policy: &Policy, document: &DeValue, urls: &Urls, allow_outside: b
     }
     for processor in &policy.processors {
         redirects.processor(processor, urls);
+    }
+    for database in sql::declared_in(policy) {
+        redirects.database(database, urls);
     }
     let names = at(document, "stores").and_then(|stores| stores.get_ref().as_table());
     for (name, store) in names.into_iter().flat_map(|stores| stores.keys()).zip(&policy.stores) {
@@ -45,9 +51,11 @@ impl Redirects {
         if self.changes.is_empty() {
             return None;
         }
-        let changes = self.changes.iter().map(|(key, value)| (key.as_str(), value));
-        let mut places: Vec<_> = changes
-            .chain(self.templates.iter().map(|folder| ("app.templates", folder)))
+
+        let mut places: Vec<_> = self
+            .changes
+            .iter()
+            .chain(&self.paths)
             .filter_map(|(key, value)| Some((at(document, key)?.span(), value)))
             .collect();
         places.sort_by_key(|(span, _)| std::cmp::Reverse(span.start));
@@ -66,6 +74,21 @@ impl Redirects {
         }
         if let Some(secret) = secret {
             self.secret(format!("processors.{name}.secret"), secret, matches!(service, Service::Webhook { .. }));
+        }
+    }
+
+    /// Even `--allow-outside` does not lead a stack with a made-up clock to real rows.
+    fn database(&mut self, database: &Database, urls: &Urls) {
+        let key = |key: &str| format!("databases.{}.{key}", database.name);
+        let is_private = database.url.0 == urls.postgres;
+        if !is_private && sql::is_loopback(database) == Ok(true) {
+            self.paths.extend(database.ca.as_ref().map(|ca| (key("ca"), ca.display().to_string())));
+        } else if !is_private || database.ca.is_some() {
+            self.notes.extend(
+                (!is_private)
+                    .then(|| format!("{} is not on this machine, so a private server takes its place", key("url"))),
+            );
+            self.changes.push((key("url"), format!("{}?sslmode=disable", urls.postgres)));
         }
     }
 

@@ -1,6 +1,7 @@
 //! Local servers that the AWS SDK takes for the real ones.
 
 pub mod mailbox;
+pub mod postgres;
 pub mod queue;
 
 use std::sync::Arc;

@@ -9,6 +9,7 @@ use aws_sdk_dynamodb::config::{BehaviorVersion, Credentials, Region};
 use aws_sdk_dynamodb::types::{PutRequest, WriteRequest};
 use aws_sdk_s3::config::RequestChecksumCalculation;
 use offramp::policy::Policy;
+use offramp::unstable::sql::SqlName;
 use offramp::value::{Item, from_sdk, to_sdk};
 
 use crate::config::{self, ACCESS_KEY_ID, EXPORT_BUCKET, REGION, SECRET_ACCESS_KEY, Variables};
@@ -49,7 +50,7 @@ impl Storage {
     /// Makes the tables and buckets that are not there yet: Offramp's own, and the policy's.
     pub(crate) async fn provide(&self, policy: &Policy) -> Result<()> {
         tables::provide(&self.dynamodb, &offramp::state::table(crate::config::STATE_TABLE)).await?;
-        for table in policy.tables.values() {
+        for table in policy.tables.values().filter(|table| SqlName::of(&table.name).is_none()) {
             tables::provide(&self.dynamodb, table).await?;
         }
         for bucket in policy.buckets().into_iter().chain([EXPORT_BUCKET]) {

@@ -41,8 +41,12 @@ impl Serialize for Json<'_, Value> {
 impl Value {
     /// The map or list in text that holds JSON, with its numbers as they are written.
     pub(crate) fn from_json_text(text: &str) -> Option<Self> {
-        let is_nested = text.trim_start().starts_with(['{', '[']);
-        Self::from_raw(is_nested.then(|| serde_json::from_str(text).ok()).flatten()?, 0)
+        text.trim_start().starts_with(['{', '[']).then(|| Self::from_json(text))?
+    }
+
+    /// Any JSON value.
+    pub(crate) fn from_json(text: &str) -> Option<Self> {
+        Self::from_raw(serde_json::from_str(text).ok()?, 0)
     }
 
     fn from_raw(raw: &RawValue, depth: usize) -> Option<Self> {
@@ -72,7 +76,7 @@ impl Value {
         let like = |value: &Self, raw: Option<&&RawValue>| {
             raw.map_or_else(|| value.to_json_text(), |raw| value.to_json_text_like(raw.get()))
         };
-        if serde_json::from_str(earlier).ok().and_then(|raw| Self::from_raw(raw, 0)).as_ref() == Some(self) {
+        if Self::from_json(earlier).as_ref() == Some(self) {
             return earlier.to_owned();
         }
         match self {

@@ -6,6 +6,7 @@ mod rehearsal;
 mod replay;
 pub mod second_opinion;
 mod traces;
+pub mod trial;
 mod verify;
 
 pub use plan::{DatasetPlan, Plan, ProcessorPlan, plan, plan_with_caveats};

@@ -1,11 +1,12 @@
 //! What day 0 and erasure would do now. The real jobs' own code decides on each row, and nothing is written.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use indexmap::IndexMap;
 use serde::Serialize;
 
 use crate::app::Offramp;
+use crate::base::time::Time;
 use crate::base::value::Item;
 use crate::base::{Actor, Result, Subject};
 use crate::engine::{HoldCheck, Scans, SubjectData};
@@ -69,19 +70,7 @@ pub async fn plan_in(
     scans: &Scans,
 ) -> Result<(Plan, IndexMap<String, Leftovers>)> {
     let (app, tombstone) = (state.app, &state.tombstone);
-    let (captured, notes) = match &state.captured {
-        None if tombstone.is_live() => {
-            let order = Order::new(subject.clone(), Actor::Operator(String::new()));
-            CapturedIdentity::capture(app, &order).await.map(|(captured, remarks)| (captured, remarks.notes))?
-        }
-        captured => {
-            let seed = captured.as_ref().map(|it| it.seed.clone()).unwrap_or_default();
-            let notes = state.notes.iter().map(|note| note.note).collect();
-            (CapturedIdentity::of(current_identity(app, state, subject).await?, seed), notes)
-        }
-    };
-    let times = tombstone.deletion.unwrap_or_else(|| Deletion::with_grace(state.now, &app.policy.deletion));
-    let now = tombstone.erasure.and_then(|erasure| erasure.started_at).unwrap_or(times.purge_at.max(state.now));
+    let Outlook { captured, notes, times, now } = Outlook::of(state, subject).await?;
     let context = DeletionContext { captured: &captured, deletion: times, now, hash_key: "" };
     let (data, mut leftovers) = (&state.data(&captured.identity, scans), IndexMap::new());
     let mut dry_run = DryRun {
@@ -129,6 +118,35 @@ pub async fn plan_in(
     );
     let (datasets, processors) = (plans.into_values().collect(), processors.collect());
     Ok((Plan { state: tombstone.state, times, is_held, datasets, processors, notes: Vec::from_iter(notes) }, leftovers))
+}
+
+/// What a deletion goes by: as it was captured, or as it would be now.
+pub struct Outlook {
+    pub captured: CapturedIdentity,
+    notes: BTreeSet<NoteKind>,
+    pub times: Deletion,
+    /// When the erasure starts.
+    pub now: Time,
+}
+
+impl Outlook {
+    pub async fn of(state: &SubjectState<'_>, subject: &Subject) -> Result<Self> {
+        let (app, tombstone) = (state.app, &state.tombstone);
+        let (captured, notes) = match &state.captured {
+            None if tombstone.is_live() => {
+                let order = Order::new(subject.clone(), Actor::Operator(String::new()));
+                CapturedIdentity::capture(app, &order).await.map(|(captured, remarks)| (captured, remarks.notes))?
+            }
+            captured => {
+                let seed = captured.as_ref().map(|it| it.seed.clone()).unwrap_or_default();
+                let notes = state.notes.iter().map(|note| note.note).collect();
+                (CapturedIdentity::of(current_identity(app, state, subject).await?, seed), notes)
+            }
+        };
+        let times = tombstone.deletion.unwrap_or_else(|| Deletion::with_grace(state.now, &app.policy.deletion));
+        let now = tombstone.erasure.and_then(|erasure| erasure.started_at).unwrap_or(times.purge_at.max(state.now));
+        Ok(Self { captured, notes, times, now })
+    }
 }
 
 struct DryRun<'a> {

@@ -33,7 +33,7 @@ pub async fn run(run: &mut Run<'_>, last: String) -> Step {
     let swept = Swept::until(&app.state, &last).await?;
     let cycles: HashMap<&Subject, u32> = swept.iter().map(|it| (&it.captured.identity.subject, it.cycle)).collect();
     let mut search = TraceSearch::new(app, &scans, swept.iter().map(|it| &it.captured));
-    for table in app.policy.tables.values().filter(|_| !swept.is_empty()) {
+    for table in app.engine().searched_tables().await?.0.iter().filter(|_| !swept.is_empty()) {
         let Some(cursor) = run.begin(&table.label) else {
             continue;
         };

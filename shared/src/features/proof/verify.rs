@@ -38,6 +38,8 @@ pub struct Examination {
     pub by_policy: Verification,
     /// `None` if no search was made.
     pub rows_searched: Option<u64>,
+    /// Tables in PostgreSQL that the policy leaves out, and that could not be searched.
+    pub unreadable_tables: Vec<String>,
     /// Rows that name the subject, and that the policy neither keeps with a basis nor accepts.
     pub traces: Vec<Trace>,
     /// Whether a path of the policy meets the wrong type in a row that is there now.
@@ -89,6 +91,7 @@ pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<E
     let mut examination = Examination {
         by_policy: Verification { state: state.tombstone.state, left, is_by_id_only },
         rows_searched: None,
+        unreadable_tables: Vec::new(),
         traces: Vec::new(),
         meets_wrong_type: leftovers.values().any(|left| left.of_wrong_type > 0),
         notes: state.current_notes(),
@@ -98,7 +101,9 @@ pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<E
         let forgotten = || CapturedIdentity::of(Identity::of(subject), String::new());
         let captured = state.captured.as_ref().map_or_else(forgotten, |captured| captured.record.clone());
         let (mut search, mut total) = (TraceSearch::new(app, &scans, [&captured]), 0);
-        for table in app.policy.tables.values() {
+        let (tables, unreadable) = app.engine().searched_tables().await?;
+        examination.unreadable_tables = unreadable;
+        for table in &tables {
             let mut pages = app.stores().pages(table, Reading::default());
             while let Some(rows) = pages.next().await? {
                 search.look_through(table, &rows).await?;

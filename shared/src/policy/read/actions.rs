@@ -53,8 +53,14 @@ pub fn word(node: &Node) -> Option<Action> {
 }
 
 fn check_keys(table: &Table, path: &Path, operation: &Operation, node: &Node) {
-    if table.key.attributes().any(|attribute| attribute.name == path.root()) {
-        let message = format!("`{}` is part of the primary key, which DynamoDB cannot change", path.root());
+    if table.has_no_key() {
+        return node.complain(
+            format!("`{}` has no key, so a row could not be found again after an edit", table.label),
+            "write \"delete\" or \"keep\"",
+        );
+    }
+    if table.primary_key().any(|attribute| attribute.name == path.root()) {
+        let message = format!("`{}` is part of the primary key, which cannot be changed", path.root());
         return node.complain(message, "delete the row, or keep personal data out of its key");
     }
     let Some(attribute) = table.key_attribute(path) else {

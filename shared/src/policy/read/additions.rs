@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::node::Node;
 use super::sections::{at, named};
-use super::{keys, selectors};
+use super::{databases, keys, selectors};
 use crate::base::USER;
 use crate::policy::action::Action;
 use crate::policy::additions::Additions;
@@ -13,14 +13,15 @@ use crate::policy::model::Policy;
 use crate::policy::rule::{Rule, Timing};
 
 /// `policy` is `None` if the rest of the file has errors.
-pub fn read(root: &Node, policy: Option<&Policy>) -> Option<Additions> {
+pub fn read(root: &Node, path: &std::path::Path, policy: Option<&Policy>) -> Option<Additions> {
+    let (databases, cascades) = (databases::read(root, path), databases::cascades(root));
     let idle = named(root, "idle", |name, node| idle_rule(name, node, policy));
     let unattended_deletions = root.get("limits").map_or(Some(None), |limits| {
         limits.optional("unattended_deletions", |node| {
             u64::try_from(node.integer()?).ok().or_else(|| node.error("a count cannot be negative", "write 0 or more"))
         })
     });
-    Some(Additions { unattended_deletions: unattended_deletions?, idle, ..Additions::default() })
+    Some(Additions { unattended_deletions: unattended_deletions?, idle, databases, cascades, ..Additions::default() })
 }
 
 fn idle_rule(name: &str, node: &Node, policy: Option<&Policy>) -> Option<IdleRule> {
@@ -56,7 +57,7 @@ fn idle_rule(name: &str, node: &Node, policy: Option<&Policy>) -> Option<IdleRul
 /// Reports each of them, for a caller that could only drop it.
 pub fn refuse_all(root: &Node) {
     let limit = root.get("limits").and_then(|limits| limits.get("unattended_deletions"));
-    for node in limit.into_iter().chain(root.get("idle")) {
+    for node in limit.into_iter().chain(root.get("idle")).chain(root.get("databases")) {
         node.complain(format!("a bare `Policy` cannot hold `{}`", node.key), "load the file as a `PolicyFile`");
     }
 }

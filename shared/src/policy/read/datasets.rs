@@ -2,11 +2,11 @@
 
 use super::actions::{action, word};
 use super::files::{self, StoreUrls};
-use super::keys;
 use super::node::Node;
 use super::sections::at;
 use super::selectors::{self, Allowed, SUBJECT};
 use super::tables::Tables;
+use super::{databases, keys};
 use crate::policy::action::Action;
 use crate::policy::dataset::{Dataset, ExportRule, Source};
 use crate::policy::placeholder::Placeholder;
@@ -70,7 +70,13 @@ pub fn read(name: &str, node: &Node, tables: &Tables, stores: &StoreUrls) -> Opt
 fn rows(node: &Node, source: Option<Source>) -> Option<(Source, Selector)> {
     let filter = node.optional("where", |node| selectors::filter(node, SUBJECT));
     let scan = node.optional("scan", Node::flag)?.unwrap_or(false);
+    let mut tested_here = Vec::new();
     let find = match (node.get("find"), scan) {
+        _ if source.as_ref().and_then(Source::table).is_some_and(|table| table.is_sql()) => {
+            let selector = databases::find(&node.need("find", "{ user_id = \"{user.id}\" }")?, SUBJECT)?;
+            tested_here = selector.filter;
+            selector.find
+        }
         (Some(find), false) => selectors::find(&find, source.as_ref()?.schema()?, SUBJECT)?,
         (Some(find), true) => return find.error("`find` and `scan` exclude each other", "remove one of them"),
         (None, true) if node.get("index").is_some() => {
@@ -86,7 +92,7 @@ fn rows(node: &Node, source: Option<Source>) -> Option<(Source, Selector)> {
             return node.error(format!("[{}] does not say how to find its rows", node.key), help);
         }
     };
-    let selector = Selector { find, filter: filter?.unwrap_or_default() };
+    let selector = Selector { find, filter: [tested_here, filter?.unwrap_or_default()].concat() };
     if !selector.conditions().any(|condition| condition.names_owner) {
         let place = at(node, &[if scan { "where" } else { "find" }]);
         return place.error("this names no subject, so it would reach everyone's rows", SUBJECT.1);

@@ -7,6 +7,7 @@ pub const ROOT: &[&str] = &[
     "deletion",
     "export",
     "limits",
+    "databases",
     "tables",
     "stores",
     "subjects",
@@ -22,6 +23,8 @@ pub const DELETION: &[&str] = &["grace", "confirm", "restore", "backup_window"];
 pub const EXPORT: &[&str] = &["every", "link_lasts"];
 pub const LIMITS: &[&str] = &["writes_per_second", "unattended_deletions"];
 pub const TABLE: &[&str] = &["name", "key", "indexes"];
+pub const DATABASE: &[&str] = &["url", "ca", "time_zone"];
+pub const SQL_TABLE: &[&str] = &["database", "name", "key", "cascade"];
 pub const STORE: &[&str] = &["buckets", "url", "region", "access_key_id", "secret"];
 pub const USER: &[&str] =
     &["profile", "email", "email_verified", "by_email", "hold_flag", "hold_notice", "identify_by"];

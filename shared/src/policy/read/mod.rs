@@ -3,6 +3,7 @@
 mod actions;
 mod additions;
 mod advice;
+mod databases;
 mod datasets;
 mod files;
 pub mod keys;
@@ -46,7 +47,7 @@ pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<(Policy
     let node = Node { file: &file, value: &root, span: 0..0, key: String::new() };
     let read = syntax_errors.is_empty().then(|| {
         let policy = sections(&node, path);
-        additions::read(&node, policy.as_ref()).zip(policy).map(|(additions, policy)| (policy, additions))
+        additions::read(&node, path, policy.as_ref()).zip(policy).map(|(additions, policy)| (policy, additions))
     });
     let read = read.flatten().filter(|_| file.errors.get() == 0);
     read.iter().for_each(|(policy, _)| advice::give(&node, policy));

@@ -141,6 +141,12 @@ pub fn prefix(node: &Node, allowed: Allowed) -> Option<Test> {
 
 /// The table with the section's `index`, if it has one.
 pub fn source(section: &Node, table: Arc<Table>) -> Option<Source> {
+    if table.is_sql() {
+        for node in ["index", "scan"].into_iter().filter_map(|key| section.get(key)) {
+            node.complain("a table in PostgreSQL takes no `index` or `scan`", "put any columns in `find`");
+        }
+        return Some(Source::Rows { table, index: None });
+    }
     let index = section.optional("index", |node| {
         let name = node.text()?;
         if !table.indexes.contains_key(&name) {

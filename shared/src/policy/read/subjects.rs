@@ -2,11 +2,11 @@
 
 use indexmap::IndexMap;
 
-use super::keys;
 use super::node::Node;
 use super::references::finder;
 use super::sections::{at, declared, named};
 use super::selectors::{self, Allowed};
+use super::{databases, keys};
 use crate::base::USER;
 use crate::policy::dataset::Dataset;
 use crate::policy::placeholder::Placeholder;
@@ -73,7 +73,10 @@ fn by_email(node: &Node, profile: &Dataset) -> Option<ByEmail> {
     let id = node.need("id", "\"id\"").and_then(|node| node.single_path());
     let source = selectors::source(node, profile.source.table()?.clone())?;
     let find = node.need("find", "{ email = \"{email}\" }")?;
-    let selector = Selector { find: selectors::find(&find, source.schema()?, ADDRESS)?, filter: Vec::new() };
+    let selector = match source.table()?.is_sql() {
+        true => databases::find(&find, ADDRESS)?,
+        false => Selector { find: selectors::find(&find, source.schema()?, ADDRESS)?, filter: Vec::new() },
+    };
     if selector.placeholders().is_empty() {
         return find.error("this does not use the address", ADDRESS.1);
     }

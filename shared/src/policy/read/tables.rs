@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::keys;
 use super::node::{Node, all};
 use super::sections::{at, declared, named};
+use super::{databases, keys};
 use crate::policy::table::{KeyAttribute, KeySchema, Table};
 
 pub struct Tables<'a> {
@@ -30,7 +30,9 @@ impl Tables<'_> {
 
 pub fn read<'a>(root: &Node<'a>) -> Tables<'a> {
     let (mut complete, mut labels) = (IndexMap::new(), HashMap::new());
-    for table in named(root, "tables", table) {
+    for table in named(root, "tables", |label, node| {
+        if node.get("database").is_some() { databases::table(root, label, node) } else { table(label, node) }
+    }) {
         if let Some(twin) = labels.insert(table.name.clone(), table.label.clone()) {
             let message = format!("`{twin}` and `{}` are the same table", table.label);
             at(root, &["tables", &table.label, "name"]).complain(message, "declare it once");

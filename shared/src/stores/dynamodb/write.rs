@@ -12,7 +12,7 @@ use crate::base::value::{Item, item_size};
 use crate::base::{Error, Fault, Result};
 use crate::policy::Table;
 use crate::rules::{Change, Edited, Effect};
-use crate::stores::contract::{Applied, RowChange, WriteRecord};
+use crate::stores::contract::{Applied, RowChange, WriteRecord, cut};
 
 /// Of a transaction's 100 actions, the rest are for the journal and the checkpoint.
 const ROWS_PER_TRANSACTION: usize = 80;
@@ -22,21 +22,7 @@ pub fn batches(table: &Table, changes: &[RowChange], most: usize) -> Vec<usize> 
     if is_bulk(table, changes) {
         return vec![changes.len()];
     }
-    let (mut lengths, mut bytes) = (Vec::new(), 0);
-    for size in changes.iter().map(|it| item_size(it.row)) {
-        bytes += size;
-        match lengths
-            .last_mut()
-            .filter(|length| **length < most.min(ROWS_PER_TRANSACTION) && bytes <= BYTES_PER_TRANSACTION)
-        {
-            Some(length) => *length += 1,
-            None => {
-                lengths.push(1);
-                bytes = size;
-            }
-        }
-    }
-    lengths
+    cut(changes.iter().map(|it| item_size(it.row)), most.min(ROWS_PER_TRANSACTION), BYTES_PER_TRANSACTION)
 }
 
 pub async fn apply(

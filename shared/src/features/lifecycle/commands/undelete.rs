@@ -11,7 +11,7 @@ use crate::engine::Scans;
 use crate::features::subjects::{SubjectState, current_identity, retry_on_conflict};
 use crate::policy::{Dataset, Table};
 use crate::rules::{Change, Edited, Found, State};
-use crate::stores::{Applied, RowChange, WriteRecord};
+use crate::stores::{Applied, HoldGuard, RowChange, WriteRecord};
 
 /// The keys of the subject's rows in the dataset that carry its `deleted_marker`.
 pub async fn deleted_rows(app: &Offramp, subject: &Subject, dataset: &str) -> Result<Vec<Item>> {
@@ -38,6 +38,7 @@ pub async fn undelete(app: &Offramp, subject: &Subject, dataset: &str, key: &Ite
             Applied::Done => Ok(()),
             Applied::Stale(places) => Err(Error::Conflict(places)),
             Applied::Refused(error) => Err(error),
+            Applied::Held => Err(Refusal::Busy.because("Clearing this marker would change other rows too.")),
         }
     })
     .await
@@ -74,6 +75,14 @@ async fn marked(state: &SubjectState<'_>, subject: &Subject, dataset: &Dataset, 
 struct AuditRecord<'a> {
     state: Option<SubjectState<'a>>,
     pacer: Pacer,
+}
+
+#[async_trait]
+impl HoldGuard for AuditRecord<'_> {
+    /// Clearing a marker has no business changing other rows.
+    async fn holds_any(&mut self, _: &str, _: &[Item]) -> Result<bool> {
+        Ok(true)
+    }
 }
 
 #[async_trait]

@@ -46,7 +46,7 @@ async fn apply_to_datasets(run: &mut Run<'_>, hash_key: &str, is_replay: bool) -
         (&captured.identity, &state.reference, run.job.cycle, (run.job.ordinal, run.job.progress.pass));
     let data = &state.data(identity, &run.scans);
     let claim = &Claim { reference: reference.clone(), cycle, until: deletion.gone_by };
-    let datasets = policy.children_first(&identity.subject.kind);
+    let datasets = run.app.engine().in_order(&identity.subject.kind).await?.datasets;
 
     let references_of = |dataset: &Dataset| match dataset.day_zero_loses_references() {
         true => state.saved_references(),

@@ -4,6 +4,7 @@ use super::dataset::{DatasetStep, Phase};
 use super::journal::{self, Hidden};
 use super::references::capture;
 use crate::base::Error;
+use crate::engine::Ordered;
 use crate::features::export;
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Job, Run, Work};
@@ -20,7 +21,7 @@ pub async fn erase_until_clean(
     captured: &CapturedIdentity,
     hash_key: &str,
 ) -> Step {
-    let datasets = &run.app.policy.children_first(&captured.identity.subject.kind);
+    let datasets = &run.app.engine().in_order(&captured.identity.subject.kind).await?;
     let now = state.tombstone.erasure.and_then(|erasure| erasure.started_at).unwrap_or(run.job.created_at);
     let context = DeletionContext { captured, deletion: state.deletion()?.1, now, hash_key };
     for _ in 0..PASSES_PER_ATTEMPT {
@@ -44,7 +45,7 @@ async fn pass(
     run: &mut Run<'_>,
     state: &SubjectState<'_>,
     context: &DeletionContext<'_>,
-    datasets: &[&Dataset],
+    Ordered { datasets, unlinking }: &Ordered<'_>,
 ) -> Step {
     let (policy, identity, saved) = (&run.app.policy, &context.captured.identity, state.saved_references());
     let references_of = |_: &Dataset| saved.clone();
@@ -69,6 +70,17 @@ async fn pass(
                 phase: Phase::Erasure { addresses, is_first: is_very_first },
             });
         }
+    }
+    for dataset in unlinking {
+        let planner = RowPlanner::new(policy, identity, dataset, context.erasure(dataset, times))?;
+        DatasetStep {
+            data,
+            planner,
+            references_of: &references_of,
+            phase: Phase::Erasure { addresses, is_first: false },
+        }
+        .run(run)
+        .await?;
     }
     for step in &rest {
         step.run(run).await?;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::base::Result;
+use crate::engine::CASCADED;
 use crate::features::export::EARLIER_EXPORTS;
 use crate::features::subjects::SubjectState;
 use crate::outside::processors::{self, Connected, Event};
@@ -53,6 +54,9 @@ fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Count
     let of_policy = policy.datasets_of(kind).into_iter();
     let mut datasets: Vec<_> =
         of_policy.map(|it| line(&it.name, it.source.noun(), it.on_erase == Action::Keep, it.basis.clone())).collect();
+    let cascaded =
+        BTreeSet::from_iter(counts.keys().chain(tombstone.day_zero.keys()).filter(|name| name.ends_with(CASCADED)));
+    datasets.extend(cascaded.into_iter().map(|name| line(name, "row", false, None)));
     datasets.extend(counts.contains_key(EARLIER_EXPORTS).then(|| line(EARLIER_EXPORTS, "file", false, None)));
 
     let processors =

@@ -1,0 +1,58 @@
+//! Edits that a column's type or a constraint would refuse.
+
+use offramp::Result;
+use offramp::policy::{Operation, Placeholder};
+use offramp::unstable::sql::{Column, HASHED, Relation, Transaction, Usage};
+use offramp::value::Value;
+
+use crate::doctor::finding::{Finding, Verdict};
+
+pub async fn check(transaction: &Transaction<'_>, usage: &Usage, relation: &Relation) -> Result<Vec<Finding>> {
+    let mut findings = Vec::new();
+    for (section, action) in &usage.actions {
+        let whole = action.operations().iter().filter(|(path, _)| path.segments().len() == 1);
+        let edits =
+            Vec::from_iter(whole.filter_map(|(path, operation)| Some((relation.column(path.root()).ok()?, operation))));
+        let values = Vec::from_iter(
+            edits.iter().filter_map(|(column, operation)| Some((column.clone(), example_of(operation)?))),
+        );
+        let mut objections =
+            if values.is_empty() { Vec::new() } else { transaction.objections(relation, &values).await? };
+        objections.extend(repeated_value(relation, &edits));
+        findings
+            .extend(objections.into_iter().map(|it| (Verdict::Problem, format!("[{section}] would be refused: {it}"))));
+    }
+    Ok(findings)
+}
+
+/// A value like those that it writes, where `None` is NULL. There is none for one that comes from a row or a subject.
+fn example_of(operation: &Operation) -> Option<Option<Value>> {
+    let example = |placeholder: &Placeholder| match placeholder {
+        Placeholder::Now | Placeholder::RestoreBy => Some(Value::text("2026-06-01T14:22:00Z")),
+        Placeholder::NowSeconds => Some(Value::N("1780323720".to_owned())),
+        Placeholder::NowMillis => Some(Value::N("1780323720000".to_owned())),
+        Placeholder::Uuid => Some(Value::text("0a6f1c52-7d3e-4b19-9a41-5c2e8f70d001")),
+        _ => None,
+    };
+    match operation {
+        Operation::Null | Operation::Remove => Some(None),
+        Operation::Hash => Some(Some(Value::S(format!("{HASHED}{}", "a".repeat(64))))),
+        Operation::Set(literal) => {
+            literal.placeholders().into_iter().all(|it| example(it).is_some()).then(|| Some(literal.evaluate(&example)))
+        }
+    }
+}
+
+/// The first row would take it, and the second would not.
+fn repeated_value(relation: &Relation, edits: &[(Column, &Operation)]) -> Option<String> {
+    let is_constant = |name: &String| {
+        edits.iter().any(|(column, operation)| {
+            column.name == *name && matches!(operation, Operation::Set(it) if it.placeholders().is_empty())
+        })
+    };
+    let index = relation.indexes.iter().find(|index| index.is_unique && index.columns.iter().all(is_constant))?;
+    Some(format!(
+        "`{}` is unique, and every row would get the same value; put {{uuid}} in it",
+        index.columns.join("`, `")
+    ))
+}

@@ -1,0 +1,114 @@
+//! Every foreign key into a table that is deleted from needs a decision, so that a migration which adds one is noticed.
+
+use std::collections::BTreeSet;
+
+use offramp::Result;
+use offramp::policy::{Action, Dataset, PolicyFile};
+use offramp::unstable::sql::{self, Consequence, ForeignKey, SqlName, Transaction, Usage};
+use offramp::value::Path;
+
+use super::tables::{missing_index, row_security};
+use crate::doctor::finding::{Finding, Verdict};
+
+pub async fn check(transaction: &Transaction<'_>, policy: &PolicyFile, usages: &[&Usage]) -> Result<Vec<Finding>> {
+    let (keys, mut findings, mut count) = (transaction.foreign_keys(None).await?, Vec::new(), 0);
+    for usage in usages.iter().filter(|usage| usage.deletes()) {
+        let accepted = sql::accepted_cascades(policy, &usage.name);
+        for key in reached(&keys, &usage.name, accepted) {
+            count += 1;
+            findings.extend(undecided(policy, usages, usage, key));
+            findings.extend(obstacles(transaction, key, accepted.contains(&key.child)).await?);
+        }
+        for name in accepted.iter().filter(|name| keys.iter().all(|key| key.child != **name)) {
+            findings.push((
+                Verdict::Warning,
+                format!("the `cascade` of {} lists {}, which has no foreign key", usage.table.label, name.qualified()),
+            ));
+        }
+    }
+    let mut findings = Vec::from_iter(findings.into_iter().collect::<BTreeSet<_>>().into_iter().rev());
+    findings.extend(
+        findings.is_empty().then(|| {
+            (Verdict::Fine, format!("{count} lead into tables that are deleted from, and each has a decision"))
+        }),
+    );
+    Ok(findings)
+}
+
+/// The keys into the table, and into all that its accepted cascades delete from.
+fn reached<'a>(keys: &'a [ForeignKey], table: &'a SqlName, accepted: &[SqlName]) -> Vec<&'a ForeignKey> {
+    let (mut pending, mut seen, mut reached) = (vec![table], BTreeSet::from([table]), Vec::new());
+    while let Some(parent) = pending.pop() {
+        for key in keys.iter().filter(|key| key.parent == *parent) {
+            reached.push(key);
+            if key.on_delete == Consequence::Cascades && accepted.contains(&key.child) && seen.insert(&key.child) {
+                pending.push(&key.child);
+            }
+        }
+    }
+    reached
+}
+
+fn undecided(policy: &PolicyFile, usages: &[&Usage], parent: &Usage, key: &ForeignKey) -> Option<Finding> {
+    let is_in =
+        |dataset: &Dataset, name: &SqlName| dataset.source.table().is_some_and(|it| it.name == name.to_string());
+    let columns = Vec::from_iter(key.columns.iter().map(|name| Path::attribute(name)));
+    let clears = |dataset: &&Dataset| {
+        let is_found_by = |column: &Path| dataset.selector.paths().any(|path| path == column);
+        let is_edited = |column: &Path| dataset.on_erase.edits(column) || dataset.on_delete.edits(column);
+        columns.iter().any(|column| is_edited(column) || (dataset.goes_entirely() && is_found_by(column)))
+    };
+    let by_datasets = policy.datasets.iter().filter(|it| is_in(it, &key.child)).any(|it| clears(&it));
+    let has_rule =
+        parent.actions.iter().any(|(section, action)| section.starts_with("retention.") && *action == Action::Delete);
+    let is_listed = sql::accepted_cascades(policy, &parent.name).contains(&key.child);
+    let is_deleted_from = usages.iter().any(|usage| usage.name == key.child && usage.deletes());
+    if (by_datasets && !has_rule) || (is_listed && (key.on_delete != Consequence::Refuses || is_deleted_from)) {
+        return None;
+    }
+
+    let (name, child, label) = (&key.name, key.child.qualified(), &parent.table.label);
+    let lead = format!("`{name}` leads from {child} ({}) to {}", key.columns.join(", "), key.parent.qualified());
+    let is_profile = policy.datasets.iter().any(|it| it.is_profile && is_in(it, &key.parent));
+    Some(match key.on_delete {
+        _ if by_datasets || (is_deleted_from && !is_profile) => (
+            Verdict::Warning,
+            format!(
+                "{lead}, and a row that is left there would stop a deletion; if none ever is, or it may go too, list {child} in the `cascade` of {label}"
+            ),
+        ),
+        Consequence::Refuses => (
+            Verdict::Problem,
+            format!("{lead}, and has no decision; give those rows a dataset that deletes or unlinks them"),
+        ),
+        Consequence::Cascades | Consequence::Unlinks => (
+            Verdict::Problem,
+            format!(
+                "{lead}, and has no decision; give those rows a dataset, or list {child} in the `cascade` of {label}"
+            ),
+        ),
+    })
+}
+
+/// Before a deletion, the rows that would cascade are read, and locked if that is accepted.
+async fn obstacles(transaction: &Transaction<'_>, key: &ForeignKey, is_accepted: bool) -> Result<Vec<Finding>> {
+    let child = transaction.relation(&key.child).await?;
+    let (is_read, rights) = (key.on_delete != Consequence::Refuses, &child.rights);
+    let lacks = is_read && (!rights.may_select || (is_accepted && rights.may_update.is_empty()));
+    let update = key
+        .columns
+        .first()
+        .filter(|_| is_accepted)
+        .map(|it| format!(", UPDATE ({})", sql::quoted(it)))
+        .unwrap_or_default();
+    let grant = lacks.then(|| {
+        format!(
+            "to see what `{}` would change, this role needs GRANT SELECT{update} ON {}",
+            key.name,
+            key.child.quoted()
+        )
+    });
+    let problems =
+        grant.into_iter().chain(row_security(&child).filter(|_| is_read)).map(|detail| (Verdict::Problem, detail));
+    Ok(problems.chain(missing_index(&child, &key.columns)).collect())
+}

@@ -1,0 +1,43 @@
+//! A draft from the tables in a DynamoDB region.
+
+use anyhow::Result;
+use offramp::aws::Aws;
+use offramp::catalog::Catalog;
+use offramp::{Refusal, state};
+use serde_json::json;
+
+use super::drafted::Drafted;
+use super::users::Users;
+use super::{draft, guess, shapes};
+use crate::context::Context;
+use crate::survey::{self, Sample};
+
+pub async fn draft(context: &Context, mut tables: Vec<String>, size: usize) -> Result<Drafted> {
+    let aws = Aws::new(&context.environment, context.aws_profile().await.as_ref())?;
+    let catalog = Catalog::of_account(&aws);
+    if tables.is_empty() {
+        tables = catalog.table_names().await?;
+    }
+    tables.sort();
+    tables.dedup();
+    let mut samples = Vec::new();
+    for name in &tables {
+        let (table, _) = survey::describe(catalog, name).await?;
+        let ours = state::table(name);
+        if (&table.key, &table.indexes) != (&ours.key, &ours.indexes) {
+            samples.push(Sample::read(catalog, table, size).await?);
+        }
+    }
+    let none =
+        || Refusal::NotFound.because("No table of an app, with a key that could be a user's id, is in this region.");
+    let shapes_with =
+        |is_id: &dyn Fn(&str) -> bool| Vec::from_iter(samples.iter().flat_map(|sample| shapes::of(sample, is_id)));
+    // Once the users are known, their ids no longer pass for labels in keys.
+    let ids = Users::among(&shapes_with(&|_| false)).ok_or_else(none)?.ids;
+    let shapes = shapes_with(&|word| ids.contains(word));
+    let map = guess::map(&shapes, Users::among(&shapes).ok_or_else(none)?);
+    let (text, datasets) = (draft::write(&samples, &map), map.datasets.iter().map(|it| it.name.clone()).collect());
+    let unmapped =
+        map.unmapped().map(|it| json!({"table": it.table.name, "pattern": it.pattern.to_string()})).collect();
+    Ok(Drafted { text, samples, datasets, unmapped })
+}

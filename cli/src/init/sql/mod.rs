@@ -1,0 +1,34 @@
+//! A draft from a PostgreSQL database: its foreign keys, its columns' names, and sampled values.
+
+mod draft;
+mod guess;
+mod links;
+mod schema;
+mod users;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use offramp::Refusal;
+use offramp::policy::Secret;
+use offramp::unstable::sql::{Database, Databases};
+use serde_json::json;
+
+use super::drafted::Drafted;
+use schema::{DATABASE, Schema};
+use users::Users;
+
+pub async fn draft(url: String, ca: Option<PathBuf>, only: &[String], size: usize) -> Result<Drafted> {
+    let database =
+        Database { name: DATABASE.to_owned(), url: Secret(url), ca: ca.clone(), time_zone: "UTC".to_owned() };
+    let schema = Schema::read(&Databases::new(vec![database], Default::default()), only, size).await?;
+    let none = || {
+        Refusal::NotFound
+            .because("No table that this role can read has a key of one column, which could be a user's id.")
+    };
+    let map = guess::Map::of(&schema, Users::among(&schema).ok_or_else(none)?);
+
+    let (text, datasets) = (draft::write(&map, ca.as_deref()), map.datasets.iter().map(|it| it.name.clone()).collect());
+    let unmapped = map.unmapped().map(|table| json!({"table": table.name().qualified(), "pattern": "*"})).collect();
+    Ok(Drafted { text, datasets, unmapped, samples: schema.tables.into_iter().map(|table| table.sample).collect() })
+}

@@ -1,0 +1,54 @@
+//! What the `offramp` command and the local stack need of PostgreSQL.
+
+use crate::app::Offramp;
+use crate::base::Result;
+use crate::base::value::Item;
+use crate::policy::usage::Usage;
+use crate::policy::{Database, PolicyFile, SqlName, Table};
+use crate::stores::first_rows;
+use crate::stores::postgres::catalog::Listed;
+use crate::stores::postgres::pool::Databases;
+use crate::stores::postgres::relation::Relation;
+use crate::stores::postgres::{Postgres, url};
+
+pub fn declared_in(policy: &PolicyFile) -> &[Database] {
+    &policy.additions.databases
+}
+
+pub fn policy_file(app: &Offramp) -> &PolicyFile {
+    &app.policy_file
+}
+
+pub fn databases_of(app: &Offramp) -> &Databases {
+    &app.databases
+}
+
+/// The tables that the database may change when a row of this one is deleted.
+pub fn accepted_cascades<'a>(policy: &'a PolicyFile, table: &SqlName) -> &'a [SqlName] {
+    policy.additions.cascades.get(table).map_or(&[], Vec::as_slice)
+}
+
+/// Or why the URL cannot be used.
+pub fn is_loopback(database: &Database) -> Result<bool, &'static str> {
+    url::parse(&database.url.0, false).map(|target| target.is_loopback)
+}
+
+pub async fn tables_left_out(app: &Offramp) -> Result<Vec<Listed>> {
+    app.engine().tables_left_out().await
+}
+
+/// With the edits that the order of deletions adds.
+pub async fn usages(app: &Offramp) -> Result<Vec<Usage>> {
+    let mut unlinking = Vec::new();
+    for kind in app.policy.subjects.keys() {
+        unlinking.extend(app.engine().in_order(kind).await?.unlinking);
+    }
+    Ok(Usage::all(&app.policy_file, &unlinking))
+}
+
+/// The table as a policy would declare it, up to `size` of its rows, and whether those are all.
+pub async fn sample(databases: &Databases, relation: &Relation, size: usize) -> Result<(Table, Vec<Item>, bool)> {
+    let table = Table::in_database(&relation.name.qualified(), &relation.name, relation.natural_key());
+    let (rows, is_whole) = first_rows(&Postgres(databases), &table, None, size).await?;
+    Ok((table, rows, is_whole))
+}

@@ -1,0 +1,77 @@
+//! Tries a sample of an erasure's changes in PostgreSQL, and takes them back.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use super::plan::Outlook;
+use crate::app::Offramp;
+use crate::base::{Result, Subject};
+use crate::engine::{Ordered, Scans};
+use crate::features::subjects::SubjectState;
+use crate::policy::SqlName;
+use crate::rules::{DeletionContext, RowPlanner, Times};
+use crate::stores::postgres::error::is_still_referred_to;
+use crate::stores::postgres::trial::{Findings, TrialStep};
+
+const ROWS_PER_DATASET: usize = 100;
+
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Trial {
+    pub rows: usize,
+    /// If not, foreign keys are not judged, since the rows that were left out would still refer to their parents.
+    pub is_whole: bool,
+    /// Each starts with its dataset's name.
+    pub refusals: Vec<String>,
+    pub written_by_triggers: BTreeSet<String>,
+}
+
+/// `None` if the erasure would change nothing in PostgreSQL.
+pub async fn try_out(app: &Offramp, subject: &Subject) -> Result<Option<Trial>> {
+    if app.databases.names().next().is_none() {
+        return Ok(None);
+    }
+    let (state, scans) = (SubjectState::read(app, subject).await?, Scans::default());
+    let Outlook { captured, times, now, .. } = Outlook::of(&state, subject).await?;
+    let context = DeletionContext { captured: &captured, deletion: times, now, hash_key: "" };
+    let (data, mut hold_check) =
+        (state.data(&captured.identity, &scans), app.engine().hold_check(Some(subject), &scans));
+    let Ordered { datasets, unlinking } = app.engine().in_order(&subject.kind).await?;
+
+    let (mut steps, mut is_whole) = (Vec::new(), true);
+    for dataset in unlinking.iter().chain(datasets) {
+        let Some((table, name)) = dataset.source.table().and_then(|table| Some((table, SqlName::of(&table.name)?)))
+        else {
+            continue;
+        };
+        let planner =
+            RowPlanner::new(&app.policy, &captured.identity, dataset, context.erasure(dataset, Times::Accept))?;
+        let (mut walk, mut changes) = (data.walk(dataset)?, Vec::new());
+        while changes.len() <= ROWS_PER_DATASET
+            && let Some(page) = walk.next_page().await?
+        {
+            changes.extend(
+                page.found
+                    .into_iter()
+                    .filter_map(|it| planner.change(&it.lookup, &it.row).map(|change| (it.row, change))),
+            );
+        }
+        is_whole &= changes.len() <= ROWS_PER_DATASET;
+        changes.truncate(ROWS_PER_DATASET);
+        steps.extend((!changes.is_empty()).then_some(TrialStep { dataset: &dataset.name, table, name, changes }));
+    }
+
+    let mut findings = Findings::default();
+    for database in BTreeSet::from_iter(steps.iter().map(|step| &step.name.database)) {
+        let own = Vec::from_iter(steps.iter().filter(|step| step.name.database == *database));
+        app.databases.try_out(database, &own, &mut hold_check, &mut findings).await?;
+    }
+    let refusals = findings.refusals.iter().filter(|(_, error)| is_whole || !is_still_referred_to(error));
+    Ok((!steps.is_empty()).then(|| Trial {
+        rows: steps.iter().map(|step| step.changes.len()).sum(),
+        is_whole,
+        refusals: refusals.map(|(dataset, error)| format!("{dataset}: {error}")).collect(),
+        written_by_triggers: findings.written_by_triggers,
+    }))
+}

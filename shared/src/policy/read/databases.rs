@@ -1,0 +1,76 @@
+//! `[databases.NAME]`, and what is particular to their tables.
+
+use std::collections::BTreeMap;
+
+use super::keys;
+use super::node::Node;
+use super::sections::{declared, named};
+use super::selectors::{self, Allowed};
+use crate::policy::database::{Database, SqlName};
+use crate::policy::selector::{Condition, Selector, Test};
+use crate::policy::table::Table;
+
+pub fn read(root: &Node, policy_path: &std::path::Path) -> Vec<Database> {
+    named(root, "databases", |name, node| {
+        node.section(keys::DATABASE)?;
+        let url = node.need("url", "\"${DATABASE_URL}\"").and_then(|node| node.secret());
+        let ca = node.optional("ca", |node| Some(policy_path.with_file_name("").join(node.text()?)));
+        let time_zone = node.optional("time_zone", |node| {
+            // PostgreSQL reads an offset such as `+02` as west of Greenwich.
+            let is_name = |zone: &String| {
+                zone.starts_with(char::is_alphabetic)
+                    && zone.chars().all(|it| it.is_ascii_alphanumeric() || "/_+-".contains(it))
+            };
+            Some(node.text()?)
+                .filter(is_name)
+                .or_else(|| node.error("this is no time zone's name", "write one such as \"Europe/Lisbon\""))
+        });
+        Some(Database {
+            name: name.to_owned(),
+            url: url?,
+            ca: ca?,
+            time_zone: time_zone?.unwrap_or_else(|| "UTC".to_owned()),
+        })
+    })
+}
+
+pub fn table(root: &Node, label: &str, node: &Node) -> Option<Table> {
+    node.section(keys::SQL_TABLE)?;
+    let key = node.need("key", "[\"id\"]").and_then(|node| node.list(Node::text));
+    Some(Table::in_database(label, &name(root, label, node)?, &key?))
+}
+
+pub fn cascades(root: &Node) -> BTreeMap<SqlName, Vec<SqlName>> {
+    let tables = root.get("tables").and_then(|tables| tables.entries()).unwrap_or_default();
+    let of_one = |(label, node): (&str, Node)| {
+        let (listed, parent) = (node.get("cascade")?.list(Node::text)?, name(root, label, &node)?);
+        let children = listed.iter().map(|child| SqlName::new(&parent.database, child)).collect();
+        Some((parent, children))
+    };
+    tables.into_iter().filter_map(of_one).collect()
+}
+
+fn name(root: &Node, label: &str, table: &Node) -> Option<SqlName> {
+    let (node, name) = (table.get("database")?, table.optional("name", Node::text));
+    let database = node.text()?;
+    if declared(root, "databases").all(|known| known != database) {
+        return node.unknown("database", &database, declared(root, "databases"));
+    }
+    Some(SqlName::new(&database, &name?.unwrap_or_else(|| label.to_owned())))
+}
+
+/// A `find` on any columns. The database is asked for those that have one value or prefix; the rest are tested here.
+pub fn find(node: &Node, allowed: Allowed) -> Option<Selector> {
+    let is_asked = |condition: &Condition| {
+        condition.path.segments().len() == 1
+            && (condition.test.template().is_some() || matches!(&condition.test, Test::AnyOf(one) if one.len() == 1))
+    };
+    let (find, filter): (Vec<_>, Vec<_>) = selectors::filter(node, allowed)?.into_iter().partition(is_asked);
+    if !find.iter().any(|condition| condition.names_owner) {
+        node.warn(
+            "this reads all such rows for every subject",
+            "on a large table, find them by a column that has the id",
+        );
+    }
+    Some(Selector { find, filter })
+}

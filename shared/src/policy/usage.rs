@@ -1,0 +1,94 @@
+//! What a policy reads and changes in each of its PostgreSQL tables.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::action::{Action, Operation};
+use super::database::SqlName;
+use super::dataset::{Dataset, ExportRule, Source};
+use super::file::PolicyFile;
+use super::table::Table;
+use crate::base::value::Path;
+
+pub struct Usage {
+    pub table: Arc<Table>,
+    pub name: SqlName,
+    /// Every column that the policy names.
+    pub columns: BTreeSet<String>,
+    /// Each with the section that makes it.
+    pub actions: Vec<(String, Action)>,
+    /// The columns that the database is asked to find rows by, for each way of finding them.
+    pub searches: BTreeSet<Vec<String>>,
+    /// Those that any edit writes.
+    pub written: BTreeSet<String>,
+}
+
+impl Usage {
+    /// `unlinking` are the edits that the order of deletions adds.
+    pub fn all(policy: &PolicyFile, unlinking: &[Dataset]) -> Vec<Self> {
+        let of = |table: &Arc<Table>| Some(Self::of(policy, unlinking, table, SqlName::of(&table.name)?));
+        policy.tables.values().filter_map(of).collect()
+    }
+
+    pub fn deletes(&self) -> bool {
+        self.actions.iter().any(|(_, action)| *action == Action::Delete)
+    }
+
+    fn of(policy: &PolicyFile, unlinking: &[Dataset], table: &Arc<Table>, name: SqlName) -> Self {
+        let is_here = |source: &Source| source.table().is_some_and(|it| it.name == table.name);
+        let (columns, actions, searches, written) = Default::default();
+        let mut usage = Self { table: table.clone(), name, columns, actions, searches, written };
+        for dataset in policy.datasets.iter().chain(unlinking).filter(|dataset| is_here(&dataset.source)) {
+            usage.add_dataset(dataset);
+            if dataset.is_profile {
+                usage.add_profile(policy, &dataset.kind);
+            }
+        }
+        for rule in policy.rules.iter().filter(|rule| is_here(&rule.source())) {
+            usage.reads(rule.deciding_paths().chain(rule.tally.iter().flatten()));
+            usage.does(format!("retention.{}", rule.name), &rule.then);
+        }
+        for by_email in
+            policy.subjects.values().filter_map(|kind| kind.by_email.as_ref()).filter(|it| is_here(&it.source))
+        {
+            usage.reads(by_email.selector.paths().chain([&by_email.id]));
+            usage.searches.insert(by_email.selector.find.iter().map(|it| it.path.root().to_owned()).collect());
+        }
+        usage.searches.remove(&Vec::new());
+        usage
+    }
+
+    fn add_dataset(&mut self, dataset: &Dataset) {
+        let exported = match &dataset.export {
+            ExportRule::Omit(paths) | ExportRule::Only(paths) => paths.as_slice(),
+            ExportRule::Nothing => &[],
+        };
+        self.reads(dataset.selector.paths().chain(&dataset.referenced).chain(exported).chain(&dataset.deleted_marker));
+        self.written.extend(dataset.deleted_marker.iter().map(|path| path.root().to_owned()));
+        let owners = dataset.selector.find.iter().filter(|condition| condition.names_owner);
+        self.searches.insert(owners.map(|condition| condition.path.root().to_owned()).collect());
+        for action in [&dataset.on_delete, &dataset.on_restore, &dataset.on_erase] {
+            self.does(format!("datasets.{}", dataset.name), action);
+        }
+    }
+
+    fn add_profile(&mut self, policy: &PolicyFile, kind: &str) {
+        for kind in policy.subjects.get(kind).into_iter() {
+            self.reads(kind.email.iter().chain(&kind.email_verified).chain(&kind.hold_flag).chain(&kind.identify_by));
+        }
+        for idle in policy.additions.idle.iter().filter(|_| kind == crate::base::USER) {
+            self.reads(idle.rule.deciding_paths());
+        }
+    }
+
+    fn reads<'a>(&mut self, paths: impl Iterator<Item = &'a Path>) {
+        self.columns.extend(paths.map(|path| path.root().to_owned()));
+    }
+
+    fn does(&mut self, section: String, action: &Action) {
+        let paths = || action.operations().iter().map(|(path, _): &(Path, Operation)| path);
+        self.reads(paths());
+        self.written.extend(paths().map(|path| path.root().to_owned()));
+        self.actions.extend((*action != Action::Keep).then(|| (section, action.clone())));
+    }
+}

@@ -1,0 +1,123 @@
+//! What the catalog says of a whole database: its tables and their foreign keys.
+
+use serde::Deserialize;
+
+use super::pool::Transaction;
+use crate::base::Result;
+use crate::policy::SqlName;
+
+/// A key on a partition counts as one on its whole table.
+const FOREIGN_KEYS: &str = "
+SELECT DISTINCT ON (child, parent, columns) json_build_object('name', name, 'child', child, 'parent', parent, 'columns', columns,
+  'referred', referred, 'on_delete', on_delete, 'on_update', on_update)::text
+FROM (SELECT k.conname AS name, cn.nspname || '.' || c.relname AS child, pn.nspname || '.' || p.relname AS parent,
+    k.confdeltype::text AS on_delete, k.confupdtype::text AS on_update,
+    ARRAY(SELECT attname::text FROM unnest(k.conkey) WITH ORDINALITY u(number, place)
+      JOIN pg_attribute ON attrelid = k.conrelid AND attnum = number ORDER BY place) AS columns,
+    ARRAY(SELECT attname::text FROM unnest(k.confkey) WITH ORDINALITY u(number, place)
+      JOIN pg_attribute ON attrelid = k.confrelid AND attnum = number ORDER BY place) AS referred
+  FROM pg_constraint k
+    JOIN pg_class c ON c.oid = coalesce(pg_partition_root(k.conrelid), k.conrelid) JOIN pg_namespace cn ON cn.oid = c.relnamespace
+    JOIN pg_class p ON p.oid = coalesce(pg_partition_root(k.confrelid), k.confrelid) JOIN pg_namespace pn ON pn.oid = p.relnamespace
+  WHERE k.contype = 'f' AND k.conparentid = 0) AS keys
+WHERE $1::text IS NULL OR parent = $1
+ORDER BY child, parent, columns, on_delete IN ('a', 'r'), name";
+
+const TABLES: &str = "
+SELECT n.nspname || '.' || c.relname, (c.relkind = 'm')::text,
+  (has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT'))::text
+FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+WHERE c.relkind IN ('r', 'p', 'm') AND c.relispopulated AND NOT c.relispartition AND n.nspname !~ '^(pg_|information_schema$)'
+  AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = c.oid AND classid = 'pg_class'::regclass AND deptype = 'e')
+ORDER BY n.nspname, c.relname";
+
+#[derive(Debug, Clone)]
+pub struct ForeignKey {
+    pub name: String,
+    pub child: SqlName,
+    pub columns: Vec<String>,
+    pub parent: SqlName,
+    pub referred: Vec<String>,
+    pub on_delete: Consequence,
+    pub on_update: Consequence,
+}
+
+/// What the database does about rows that refer to one which goes or changes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+pub enum Consequence {
+    #[serde(rename = "a", alias = "r")]
+    Refuses,
+    #[serde(rename = "c")]
+    Cascades,
+    /// It sets NULL or the default.
+    #[serde(rename = "n", alias = "d")]
+    Unlinks,
+}
+
+#[derive(Debug, Clone)]
+pub struct Listed {
+    pub name: SqlName,
+    pub is_materialized_view: bool,
+    pub is_readable: bool,
+}
+
+impl Listed {
+    /// Whether a host or a migration tool keeps it for itself.
+    pub fn is_hosts(&self) -> bool {
+        const SCHEMAS: &str = "storage realtime vault extensions supabase_functions supabase_migrations graphql graphql_public \
+        pgsodium net cron pgbouncer drizzle";
+        SCHEMAS.split_whitespace().any(|known| known == self.name.schema)
+    }
+}
+
+impl Transaction<'_> {
+    /// Those into `parent`, or all.
+    pub async fn foreign_keys(&self, parent: Option<&SqlName>) -> Result<Vec<ForeignKey>> {
+        #[derive(Deserialize)]
+        struct Described {
+            name: String,
+            child: String,
+            columns: Vec<String>,
+            parent: String,
+            referred: Vec<String>,
+            on_delete: Consequence,
+            on_update: Consequence,
+        }
+        let database = &self.database.name;
+        let rows = self
+            .query(
+                &format!("listing the foreign keys of `{database}`"),
+                FOREIGN_KEYS,
+                &[parent.map(SqlName::qualified)],
+            )
+            .await?;
+        let key = |json: String| {
+            let Described { name, child, columns, parent, referred, on_delete, on_update } =
+                serde_json::from_str(&json)?;
+            Ok(ForeignKey {
+                name,
+                child: SqlName::new(database, &child),
+                columns,
+                parent: SqlName::new(database, &parent),
+                referred,
+                on_delete,
+                on_update,
+            })
+        };
+        rows.into_iter().flatten().flatten().map(key).collect()
+    }
+
+    /// With materialized views, and without partitions or what an extension owns.
+    pub async fn tables(&self) -> Result<Vec<Listed>> {
+        let rows = self.query(&format!("listing the tables of `{}`", self.database.name), TABLES, &[]).await?;
+        let listed = |row: Vec<Option<String>>| {
+            let says = |at: usize| row.get(at).is_some_and(|it| it.as_deref() == Some("true"));
+            Some(Listed {
+                name: SqlName::new(&self.database.name, row.first()?.as_ref()?),
+                is_materialized_view: says(1),
+                is_readable: says(2),
+            })
+        };
+        Ok(rows.into_iter().filter_map(listed).collect())
+    }
+}

@@ -1,0 +1,193 @@
+//! A column's text form as a value, and back. What is read can always be written again exactly.
+
+use serde_json::value::RawValue;
+
+use crate::base::value::{Binary, Value};
+use crate::policy::HASHED;
+use crate::rules::column::{digest_in, hashed_address, hashed_uuid};
+
+#[derive(Debug, Clone)]
+pub struct Column {
+    pub name: String,
+    /// As SQL writes it, such as `character varying(40)`.
+    pub type_name: String,
+    /// Of the elements, for an array.
+    pub kind: Kind,
+    pub is_array: bool,
+    pub is_nullable: bool,
+    pub is_generated: bool,
+    /// In characters.
+    pub length: Option<usize>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Text,
+    Bool,
+    Number,
+    Bytes,
+    Jsonb,
+    /// It keeps its spaces and its order, so it is read as text.
+    Json,
+    Instant,
+    /// A `timestamp`, which is in the database's `time_zone`.
+    LocalTime,
+    Uuid,
+    Address,
+    Other,
+}
+
+impl Kind {
+    pub(super) fn named(type_name: &str) -> Self {
+        match type_name {
+            "text" | "varchar" | "bpchar" | "citext" | "name" => Self::Text,
+            "bool" => Self::Bool,
+            "int2" | "int4" | "int8" | "numeric" | "float4" | "float8" => Self::Number,
+            "bytea" => Self::Bytes,
+            "jsonb" => Self::Jsonb,
+            "json" => Self::Json,
+            "timestamptz" => Self::Instant,
+            "timestamp" => Self::LocalTime,
+            "uuid" => Self::Uuid,
+            "inet" | "cidr" => Self::Address,
+            _ => Self::Other,
+        }
+    }
+
+    fn value(self, text: String) -> Value {
+        let value = match self {
+            Self::Bool => Some(Value::Bool(text == "t")),
+            // Not NaN, nor an infinity.
+            Self::Number => text.ends_with(|it: char| it.is_ascii_digit()).then(|| Value::N(text.clone())),
+            Self::Bytes => text
+                .strip_prefix("\\x")
+                .and_then(|digits| hex::decode(digits).ok())
+                .map(|bytes| Value::B(Binary(bytes))),
+            Self::Jsonb => Value::from_json(&text),
+            Self::Instant | Self::LocalTime if !text.contains("BC") => {
+                Some(Value::S(text.replacen(' ', "T", 1).replace("+00:00", "Z")))
+            }
+            _ => None,
+        };
+        value.unwrap_or(Value::S(text))
+    }
+
+    fn text(self, value: &Value, length: Option<usize>) -> Option<String> {
+        let is_json = |text: &str| serde_json::from_str::<&RawValue>(text).is_ok();
+        Some(match (self, value, digest_in(value)) {
+            (Self::Address, _, Some(digest)) => hashed_address(&digest),
+            (Self::Uuid, _, Some(digest)) => hashed_uuid(&digest),
+            // With no room for one digit, the whole is sent and refused.
+            (Self::Text, Value::S(hash), Some(_)) => {
+                hash.chars().take(length.filter(|it| *it > HASHED.len()).unwrap_or(usize::MAX)).collect()
+            }
+            (Self::Json, Value::S(text), _) if is_json(text) => text.clone(),
+            // It was nested too deeply to be read.
+            (Self::Jsonb, Value::S(text), _) if is_json(text) && Value::from_json(text).is_none() => text.clone(),
+            (Self::Json | Self::Jsonb, value, _) => value.to_json_text(),
+            (_, Value::Null, _) => return None,
+            (_, Value::B(bytes), _) => format!("\\x{}", hex::encode(&bytes.0)),
+            (Self::Bytes, Value::S(text), _) => format!("\\x{}", hex::encode(text)),
+            (_, Value::S(text) | Value::N(text), _) => text.clone(),
+            (_, other, _) => other.to_json_text(),
+        })
+    }
+}
+
+impl Column {
+    /// A system column.
+    pub(super) fn of_address(name: &str) -> Self {
+        Self {
+            name: name.to_owned(),
+            type_name: String::new(),
+            kind: Kind::Other,
+            is_array: false,
+            is_nullable: false,
+            is_generated: true,
+            length: None,
+        }
+    }
+
+    /// SQL for the text form of `value`, which has this column's type.
+    pub(super) fn read(&self, value: &str) -> String {
+        match self.kind {
+            Kind::Text if !self.is_array => format!("{value}::text"),
+            Kind::Instant if !self.is_array => {
+                format!("({value} AT TIME ZONE 'UTC')::text || CASE WHEN isfinite({value}) THEN 'Z' ELSE '' END")
+            }
+            Kind::LocalTime if !self.is_array => {
+                format!("{value}::text || coalesce(to_char({value}::timestamptz, 'TZH:TZM'), '')")
+            }
+            _ => format!("CASE WHEN num_nulls({value}) = 0 THEN format('%s', {value}) END"),
+        }
+    }
+
+    /// SQL for a parameter that is written here. A time in UTC must be moved into the zone of a `timestamp`.
+    pub(super) fn written(&self, parameter: &str, text: Option<&str>) -> String {
+        let is_moved = self.kind == Kind::LocalTime && !self.is_array && text.is_some_and(|text| text.ends_with('Z'));
+        if is_moved { format!("{parameter}::timestamptz") } else { parameter.to_owned() }
+    }
+
+    pub(super) fn value(&self, text: String) -> Value {
+        // A list could not tell JSON's null from SQL's.
+        let is_plain = |elements: &Vec<Option<String>>| {
+            self.kind != Kind::Jsonb || elements.iter().flatten().all(|it| it != "null")
+        };
+        match self.is_array.then(|| elements(&text).filter(is_plain)) {
+            Some(Some(elements)) => {
+                Value::L(elements.into_iter().map(|it| it.map_or(Value::Null, |text| self.kind.value(text))).collect())
+            }
+            Some(None) => Value::S(text),
+            None => self.kind.value(text),
+        }
+    }
+
+    /// `None` is NULL. A hash is made to fit.
+    pub(super) fn text(&self, value: &Value) -> Option<String> {
+        let element = |value: &Value| match self.kind.text(value, self.length).filter(|_| *value != Value::Null) {
+            Some(text) => format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"")),
+            None => "NULL".to_owned(),
+        };
+        match value {
+            Value::L(list) if self.is_array => {
+                Some(format!("{{{}}}", Vec::from_iter(list.iter().map(element)).join(",")))
+            }
+            _ if self.is_array => Kind::Other.text(value, None),
+            _ => self.kind.text(value, self.length),
+        }
+    }
+}
+
+/// `None` for an array with several dimensions, its own bounds or another delimiter, which stays text.
+fn elements(array: &str) -> Option<Vec<Option<String>>> {
+    let (mut rest, mut elements) = (array.strip_prefix('{')?.strip_suffix('}')?.chars().peekable(), Vec::new());
+    while rest.peek().is_some() {
+        let (is_quoted, mut text) = (rest.next_if_eq(&'"').is_some(), String::new());
+        while let Some(letter) = rest.next_if(|it| *it != if is_quoted { '"' } else { ',' }) {
+            text.push(if letter == '\\' { rest.next()? } else { letter });
+        }
+        rest.next_if(|_| is_quoted);
+        if rest.next().is_some_and(|it| it != ',') || (!is_quoted && text.contains(['{', '}', '('])) {
+            return None;
+        }
+        elements.push((is_quoted || text != "NULL").then_some(text));
+    }
+    Some(elements)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_array_is_a_list_unless_a_list_could_not_give_it_back() {
+        let tags = Column { kind: Kind::Text, is_array: true, ..Column::of_address("tags") };
+        let list =
+            Value::L(vec![Value::text("a"), Value::text("b,\"\\"), Value::Null, Value::text("NULL"), Value::text("")]);
+        assert_eq!(tags.value(r#"{a,"b,\"\\",NULL,"NULL",""}"#.to_owned()), list);
+        assert_eq!(tags.value(tags.text(&list).unwrap()), list);
+        for text in ["{{a,b},{c,d}}", "[0:1]={a,b}"] {
+            assert_eq!(tags.text(&tags.value(text.to_owned())).unwrap(), text);
+        }
+    }
+}

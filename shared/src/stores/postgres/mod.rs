@@ -1,0 +1,19 @@
+//! Tables in PostgreSQL.
+//!
+//! No transaction spans the database and the state table, so the record is written ahead, with the transaction's id.
+
+mod cascade;
+pub mod catalog;
+pub mod column;
+mod constraints;
+pub mod error;
+pub mod pool;
+mod read;
+pub mod relation;
+mod statement;
+mod store;
+pub mod trial;
+pub mod url;
+mod write;
+
+pub use store::{Ending, Postgres};

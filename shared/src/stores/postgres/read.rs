@@ -1,0 +1,112 @@
+//! Reading rows, in the order of their key.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use super::column::{Column, Kind};
+use super::error::is_unfit_value;
+use super::pool::Transaction;
+use super::relation::Relation;
+use super::statement::{Parameters, names, row, selection};
+use crate::base::Result;
+use crate::base::value::{Item, Value};
+use crate::policy::{Condition, SqlName, Table, Term, Test, quoted};
+use crate::stores::contract::{Reading, Rows};
+
+const LARGEST_PAGE: usize = 1000;
+pub const KEYS_PER_STATEMENT: usize = 500;
+
+/// A table, in one transaction.
+pub struct Open<'a> {
+    pub transaction: &'a Transaction<'a>,
+    pub relation: Arc<Relation>,
+    pub key: Vec<Column>,
+}
+
+impl<'a> Open<'a> {
+    pub async fn table(transaction: &'a Transaction<'a>, name: &SqlName, table: &Table) -> Result<Self> {
+        let relation = transaction.relation(name).await?;
+        Ok(Self { transaction, key: relation.key_of(table)?, relation })
+    }
+
+    pub fn call(&self, verb: &str) -> String {
+        format!("{verb} on {}", self.relation.name)
+    }
+
+    /// The key, and those that are needed or else all.
+    pub fn columns(&self, only: Option<&BTreeSet<String>>) -> Result<Vec<Column>> {
+        let others = match only {
+            Some(names) => names.iter().map(|name| self.relation.column(name)).collect::<Result<_>>()?,
+            None => self.relation.columns.clone(),
+        };
+        let others = others.into_iter().filter(|column| self.key.iter().all(|key| key.name != column.name));
+        Ok(self.key.iter().cloned().chain(others).collect())
+    }
+
+    pub async fn page(&self, find: &[Condition<Term>], after: Option<&Item>, reading: &Reading) -> Result<Rows> {
+        let (columns, limit) =
+            (self.columns(reading.only.as_ref())?, reading.limit.unwrap_or(LARGEST_PAGE).min(LARGEST_PAGE));
+        let (mut parameters, mut conditions) = (Parameters::default(), vec!["true".to_owned()]);
+        for Condition { path, test, .. } in find {
+            conditions.extend(condition(&self.relation.column(path.root())?, test, &mut parameters));
+        }
+        conditions
+            .extend(after.map(|after| format!("({}) > {}", names(&self.key), parameters.tuple(&self.key, after))));
+        let (table, conditions) = (self.relation.name.quoted(), conditions.join(" AND "));
+        let statement = format!(
+            "SELECT {} FROM {table} t WHERE {conditions} ORDER BY {} LIMIT {limit}",
+            selection("t", &columns),
+            names(&self.key)
+        );
+        let rows = match self.transaction.query(&self.call("SELECT"), &statement, &parameters.0).await {
+            // No row has a value that its column cannot hold.
+            Err(error) if is_unfit_value(&error) && !find.is_empty() && after.is_none() => Vec::new(),
+            texts => Vec::from_iter(texts?.into_iter().map(|texts| row(&columns, texts))),
+        };
+        let more = rows.last().filter(|_| rows.len() == limit).map(|last| self.key_of(last));
+        Ok((rows, more))
+    }
+
+    /// By key, those of the rows that are there. `lock` ends the statement.
+    pub async fn by_key(&self, rows: &[&Item], columns: &[Column], lock: &str) -> Result<HashMap<Item, Item>> {
+        let mut found = HashMap::new();
+        for rows in rows.chunks(KEYS_PER_STATEMENT) {
+            let mut parameters = Parameters::default();
+            let has_key = parameters.has_key(&self.key, rows.iter().copied());
+            let statement = format!(
+                "SELECT {} FROM {} t WHERE {has_key} {lock}",
+                selection("t", columns),
+                self.relation.name.quoted()
+            );
+            let texts = self.transaction.query(&self.call("SELECT"), &statement, &parameters.0).await?;
+            found.extend(texts.into_iter().map(|texts| row(columns, texts)).map(|row| (self.key_of(&row), row)));
+        }
+        Ok(found)
+    }
+
+    pub fn key_of(&self, row: &Item) -> Item {
+        self.key.iter().filter_map(|key| Some((key.name.clone(), row.get(&key.name)?.clone()))).collect()
+    }
+}
+
+/// It may find too much, since each row is tested again. `None` leaves the test to that.
+fn condition(column: &Column, test: &Test<Term>, parameters: &mut Parameters) -> Option<String> {
+    let name = format!("t.{}", quoted(&column.name));
+    let text = |term: &Term| match term {
+        Term::Text(text) => column.text(&Value::text(text)),
+        Term::Exact(value) => column.text(value),
+        Term::Absent => None,
+    };
+    match test {
+        _ if column.is_array || matches!(column.kind, Kind::Json | Kind::Jsonb) => None,
+        Test::AnyOf(terms) => Some(format!(
+            "{name} IN ({})",
+            Vec::from_iter(terms.iter().map(|term| parameters.add(text(term)))).join(", ")
+        )),
+        Test::BeginsWith(term) if column.kind == Kind::Text => {
+            let pattern = text(term)?.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_") + "%";
+            Some(format!("{name} LIKE {}", parameters.add(Some(pattern))))
+        }
+        Test::BeginsWith(_) | Test::Exists(_) | Test::Not(_) => None,
+    }
+}

@@ -1,0 +1,44 @@
+//! Building statements. Every name is quoted and every value is a parameter.
+
+use super::column::Column;
+use super::pool::Texts;
+use crate::base::value::{Item, Value};
+use crate::policy::quoted;
+
+#[derive(Default)]
+pub struct Parameters(pub Texts);
+
+impl Parameters {
+    pub fn add(&mut self, text: Option<String>) -> String {
+        self.0.push(text);
+        format!("${}", self.0.len())
+    }
+
+    /// `($1, $2)`, with the row's values of these columns.
+    pub fn tuple(&mut self, columns: &[Column], row: &Item) -> String {
+        let parameters =
+            columns.iter().map(|column| self.add(column.text(row.get(&column.name).unwrap_or(&Value::Null))));
+        format!("({})", Vec::from_iter(parameters).join(", "))
+    }
+
+    /// The condition that the table `t` has the key of one of these rows.
+    pub fn has_key<'a>(&mut self, key: &[Column], rows: impl IntoIterator<Item = &'a Item>) -> String {
+        let tuples = Vec::from_iter(rows.into_iter().map(|row| self.tuple(key, row)));
+        format!("({}) IN ({})", names(key), tuples.join(", "))
+    }
+}
+
+/// Of the table `t`.
+pub fn names(columns: &[Column]) -> String {
+    Vec::from_iter(columns.iter().map(|column| format!("t.{}", quoted(&column.name)))).join(", ")
+}
+
+/// The columns' text forms.
+pub fn selection(alias: &str, columns: &[Column]) -> String {
+    Vec::from_iter(columns.iter().map(|column| column.read(&format!("{alias}.{}", quoted(&column.name))))).join(", ")
+}
+
+/// A column that is NULL is absent.
+pub fn row(columns: &[Column], texts: Texts) -> Item {
+    columns.iter().zip(texts).filter_map(|(column, text)| Some((column.name.clone(), column.value(text?)))).collect()
+}

@@ -1,0 +1,235 @@
+//! The contract of a store, on PostgreSQL.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use aws_sdk_s3::primitives::ByteStream;
+
+use super::cascade::{Cascade, Doing, Followed};
+use super::error::is_unfit_value;
+use super::pool::{Access, Databases, Transaction};
+use super::read::{KEYS_PER_STATEMENT, Open};
+use super::write::{self, Tried};
+use crate::base::value::{Item, Value, item_size};
+use crate::base::{Error, Fault, Result, retrying};
+use crate::policy::{Condition, Lookup, Source, SqlName, Table, Term, Test};
+use crate::rules::Search;
+use crate::stores::contract::{
+    Applied, Description, HoldGuard, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord,
+};
+
+/// Their old values must fit one transaction of the state table.
+const BYTES_PER_BATCH: usize = 500_000;
+
+#[derive(Clone, Copy)]
+pub struct Postgres<'a>(pub &'a Databases);
+
+/// What became of a transaction.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Ending {
+    Committed,
+    /// Also if the database no longer knows it, as after a restore from a backup. The rows then decide.
+    NotCommitted,
+    StillOpen,
+}
+
+fn table_in(source: &Source) -> Result<(&Arc<Table>, SqlName)> {
+    let table = source.table().and_then(|table| Some((table, SqlName::of(&table.name)?)));
+    table.ok_or_else(|| Error::Config("this is no table in PostgreSQL".to_owned()))
+}
+
+impl Postgres<'_> {
+    async fn page(
+        self,
+        source: &Source,
+        find: &[Condition<Term>],
+        after: Option<&Item>,
+        reading: &Reading,
+    ) -> Result<Rows> {
+        let (table, name) = &table_in(source)?;
+        retrying(|| async {
+            let transaction = self.0.begin(&name.database, Access::Read).await?;
+            let page = async { Open::table(&transaction, name, table).await?.page(find, after, reading).await }.await;
+            finish(transaction, name, page).await
+        })
+        .await
+    }
+
+    pub async fn ending(self, database: &str, id: &str) -> Result<Ending> {
+        let transaction = self.0.begin(database, Access::Read).await?;
+        let status = match transaction
+            .query(
+                &format!("asking `{database}` about a transaction"),
+                "SELECT pg_xact_status($1::xid8)",
+                &[Some(id.to_owned())],
+            )
+            .await
+        {
+            // The id is in the future.
+            Err(error) if is_unfit_value(&error) => Ok(None),
+            rows => rows.map(|rows| rows.into_iter().flatten().flatten().next()),
+        };
+        Ok(match transaction.finish(status).await?.as_deref() {
+            Some("committed") => Ending::Committed,
+            Some("in progress") => Ending::StillOpen,
+            _ => Ending::NotCommitted,
+        })
+    }
+
+    /// Supabase deletes a user from `auth.users`, which cascades. Fails unless the policy accepts all that this would
+    /// change outside `auth`, and says whether any of that is held.
+    pub async fn check_sign_in_cascade(self, id: &str, guard: &mut dyn HoldGuard) -> Result<bool> {
+        for database in self.0.names() {
+            let name = &SqlName::new(database, "auth.users");
+            let transaction = self.0.begin(database, Access::Write).await?;
+            let is_held = async {
+                if transaction.find_relation(name).await?.is_none() {
+                    return Ok(false);
+                }
+                let open = Open::table(&transaction, name, &Table::in_database("", name, &["id".to_owned()])).await?;
+                let is_user = Condition {
+                    path: crate::base::value::Path::attribute("id"),
+                    test: Test::AnyOf(vec![Term::Exact(Value::text(id))]),
+                    names_owner: true,
+                };
+                let (users, _) = open
+                    .page(&[is_user], None, &Reading { only: Some(Default::default()), ..Reading::default() })
+                    .await?;
+                let cascade = Cascade {
+                    accepted: self.0.cascades.get(name).map_or(&[], Vec::as_slice),
+                    own_schema: Some("auth"),
+                    guard,
+                };
+                Ok(!users.is_empty()
+                    && matches!(cascade.follow(&open, &Vec::from_iter(&users), Doing::Deleting).await?, Followed::Held))
+            }
+            .await;
+            if finish(transaction, name, is_held).await? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
+
+async fn finish<T>(transaction: Transaction<'_>, name: &SqlName, result: Result<T>) -> Result<T> {
+    if result.is_err() {
+        transaction.forget(name);
+    }
+    transaction.finish(result).await
+}
+
+#[async_trait]
+impl Store for Postgres<'_> {
+    async fn find(&self, source: &Source, search: &Search, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
+        self.page(source, &search.find, after, reading).await
+    }
+
+    /// The first segment has it all, so that a rule is one reader beside the app.
+    async fn scan(&self, source: &Source, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
+        match reading.segment {
+            None | Some((0, _)) => self.page(source, &[], after, reading).await,
+            Some(_) => Ok(Rows::default()),
+        }
+    }
+
+    async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>> {
+        let (table, name) = &table_in(source)?;
+        if keys.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut found = retrying(|| async {
+            let transaction = self.0.begin(&name.database, Access::Read).await?;
+            let found = async {
+                let open = Open::table(&transaction, name, table).await?;
+                open.by_key(&Vec::from_iter(keys), &open.columns(None)?, "").await
+            }
+            .await;
+            finish(transaction, name, found).await
+        })
+        .await?;
+        Ok(keys.iter().filter_map(|key| found.remove(key)).collect())
+    }
+
+    async fn open(&self, _: &Source, _: &str) -> Result<Option<ByteStream>> {
+        Ok(None)
+    }
+
+    fn batches(&self, _: &Source, changes: &[RowChange], most: usize) -> Vec<usize> {
+        crate::stores::contract::cut(
+            changes.iter().map(|it| item_size(it.row)),
+            most.min(KEYS_PER_STATEMENT),
+            BYTES_PER_BATCH,
+        )
+    }
+
+    async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
+        let (table, name) = &table_in(source)?;
+        let transaction = retrying(|| self.0.begin(&name.database, Access::Write)).await?;
+        let tried =
+            async { write::change(&Open::table(&transaction, name, table).await?, table, changes, record).await }.await;
+        let changed = match tried {
+            Ok(Tried::Changed(changed)) => changed,
+            Ok(Tried::Not(applied)) => return transaction.finish(Ok(applied)).await,
+            Err(error) if error.fault() == Some(Fault::Invalid) => {
+                return transaction.finish(Ok(Applied::Refused(error))).await;
+            }
+            Err(error) => return finish(transaction, name, Err(error)).await,
+        };
+        let ids = transaction.query(&format!("a change on {name}"), "SELECT pg_current_xact_id()::text", &[]).await?;
+        let id = ids.into_iter().flatten().flatten().next().unwrap_or_default();
+        record
+            .announce(Uncommitted { database: &name.database, id, rows: &changed.rows, cascaded: changed.cascaded })
+            .await?;
+        match async {
+            transaction.commit().await?;
+            record.confirm().await
+        }
+        .await
+        {
+            Ok(()) => Ok(Applied::Done),
+            // The job must stop here, so that its next attempt first finds out what has landed.
+            Err(error) => {
+                tracing::warn!(%error, "a transaction's end is in doubt");
+                Err(Error::Conflict(Vec::new()))
+            }
+        }
+    }
+
+    /// A `citext` column finds an address in any case.
+    async fn respellings(&self, source: &Source, lookup: &Lookup) -> Result<Vec<Lookup>> {
+        let (_, name) = &table_in(source)?;
+        let relation = retrying(|| self.0.relation(name)).await?;
+        let ignores_case = |it: &Condition<Term>| {
+            it.names_owner && relation.column(it.path.root()).is_ok_and(|column| column.type_name.ends_with("citext"))
+        };
+        let Some(at) = lookup.find.iter().position(|it| ignores_case(it) && matches!(it.test, Test::AnyOf(_))) else {
+            return Ok(Vec::new());
+        };
+        let column = lookup.find[at].path.root();
+        let (reading, mut spellings, mut after) =
+            (Reading { only: Some([column.to_owned()].into()), ..Reading::default() }, BTreeSet::new(), None);
+        loop {
+            let (rows, more) = self.page(source, &lookup.find, after.as_ref(), &reading).await?;
+            spellings.extend(rows.iter().filter_map(|row| row.get(column)?.as_text()).map(str::to_owned));
+            after = more;
+            if after.is_none() {
+                break;
+            }
+        }
+        let respelt = spellings.into_iter().map(|text| {
+            let mut other = lookup.clone();
+            other.find[at].test = Test::AnyOf(vec![Term::Text(text)]);
+            other
+        });
+        Ok(respelt.filter(|other| other != lookup).collect())
+    }
+
+    async fn describe(&self, table_name: &str) -> Result<Description> {
+        let name =
+            SqlName::of(table_name).ok_or_else(|| Error::Config(format!("{table_name} is no table in PostgreSQL")))?;
+        let table = Table::in_database(&name.qualified(), &name, self.0.relation(&name).await?.natural_key());
+        Ok(Description { table: Some(table), ..Description::default() })
+    }
+}

@@ -1,0 +1,94 @@
+//! Making changes in a transaction that is rolled back, to see what the database would say.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::pool::{Access, Databases, Transaction};
+use super::read::Open;
+use super::write::{self, Tried};
+use crate::base::value::Item;
+use crate::base::{Error, Fault, Result};
+use crate::policy::{SqlName, Table};
+use crate::rules::Change;
+use crate::stores::contract::{Applied, HoldGuard, RowChange};
+
+/// These counts may include earlier transactions, so only a difference says anything.
+const WRITES: &str = "
+SELECT n.nspname || '.' || c.relname, sum(n_tup_ins + n_tup_upd + n_tup_del)::text FROM pg_stat_xact_user_tables s
+  JOIN pg_class c ON c.oid = coalesce(pg_partition_root(s.relid), s.relid) JOIN pg_namespace n ON n.oid = c.relnamespace
+GROUP BY 1";
+
+/// Some changes to one dataset's rows.
+pub struct TrialStep<'a> {
+    pub dataset: &'a str,
+    pub table: &'a Table,
+    pub name: SqlName,
+    pub changes: Vec<(Item, Change)>,
+}
+
+#[derive(Default)]
+pub struct Findings {
+    /// With the dataset's name.
+    pub refusals: Vec<(String, Error)>,
+    /// Tables that changed, though no step and no accepted cascade changes them.
+    pub written_by_triggers: BTreeSet<String>,
+}
+
+impl Databases {
+    /// The steps are all in one database.
+    pub async fn try_out(
+        &self,
+        database: &str,
+        steps: &[&TrialStep<'_>],
+        guard: &mut dyn HoldGuard,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let transaction = self.begin(database, Access::Write).await?;
+        let tried = async {
+            for step in steps {
+                let before = writes(&transaction).await?;
+                match transaction.undoing_failure(take_step(&transaction, step, guard)).await {
+                    Ok(expected) => {
+                        let is_new = |(table, count): &(String, Option<String>)| {
+                            !expected.contains(table) && before.get(table) != Some(count)
+                        };
+                        findings
+                            .written_by_triggers
+                            .extend(writes(&transaction).await?.into_iter().filter(is_new).map(|(table, _)| table));
+                    }
+                    Err(error) if error.fault() == Some(Fault::Unavailable) => return Err(error),
+                    Err(error) => findings.refusals.push((step.dataset.to_owned(), error)),
+                }
+            }
+            Ok(())
+        }
+        .await;
+        transaction.finish(tried).await
+    }
+}
+
+/// Gives the tables that it is meant to change. An earlier step may have changed some of its rows.
+async fn take_step(
+    transaction: &Transaction<'_>,
+    step: &TrialStep<'_>,
+    guard: &mut dyn HoldGuard,
+) -> Result<BTreeSet<String>> {
+    let open = Open::table(transaction, &step.name, step.table).await?;
+    let mut changes =
+        Vec::from_iter(step.changes.iter().map(|(row, change)| RowChange { row, change, is_recorded: false }));
+    while !changes.is_empty() {
+        match write::change(&open, step.table, &changes, guard).await? {
+            Tried::Changed(changed) => {
+                return Ok(changed.cascaded.into_keys().chain([open.relation.root.qualified()]).collect());
+            }
+            Tried::Not(Applied::Stale(places)) => places.into_iter().rev().for_each(|at| _ = changes.remove(at)),
+            Tried::Not(_) => break,
+        }
+    }
+    // Locking a row counts as no write.
+    Ok(BTreeSet::new())
+}
+
+async fn writes(transaction: &Transaction<'_>) -> Result<BTreeMap<String, Option<String>>> {
+    let rows = transaction.query("counting a transaction's writes", WRITES, &[]).await?;
+    Ok(rows.into_iter().filter_map(|row| Some((row.first()?.clone()?, row.get(1)?.clone()))).collect())
+}

@@ -1,0 +1,161 @@
+//! One batch of changes in one transaction: lock, change, read back. No row count is trusted.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use indexmap::IndexMap;
+
+use super::cascade::{Cascade, Doing, Followed};
+use super::column::Column;
+use super::read::Open;
+use super::statement::{Parameters, row, selection};
+use crate::base::value::Item;
+use crate::base::{Error, Fault, Result};
+use crate::policy::{Table, quoted};
+use crate::rules::{Counts, Edited, Effect};
+use crate::stores::contract::{Applied, HoldGuard, RowChange};
+
+/// What a transaction has done, before it is committed.
+#[derive(Default)]
+pub struct Changed {
+    /// For each change: the edited columns as the database now has them.
+    pub rows: Vec<Item>,
+    pub cascaded: BTreeMap<String, Counts>,
+}
+
+pub enum Tried {
+    Changed(Changed),
+    Not(Applied),
+}
+
+/// Each column, and its new text.
+type Assignments = Vec<(String, Option<String>)>;
+
+pub async fn change(
+    open: &Open<'_>,
+    table: &Table,
+    changes: &[RowChange<'_>],
+    guard: &mut dyn HoldGuard,
+) -> Result<Tried> {
+    let locked = match lock(open, table, changes).await? {
+        Ok(locked) => locked,
+        Err(stale) => return Ok(Tried::Not(Applied::Stale(stale))),
+    };
+    let mut groups: IndexMap<Option<Assignments>, Vec<usize>> = IndexMap::new();
+    for (at, (change, row)) in changes.iter().zip(&locked).enumerate() {
+        let edits =
+            if let Effect::Edit(edits) = &change.change.effect { Some(assignments(open, edits, row)?) } else { None };
+        groups.entry(edits).or_default().push(at);
+    }
+    let accepted = open.transaction.databases.cascades.get(&open.relation.name).map_or(&[][..], Vec::as_slice);
+    let mut changed = Changed { rows: vec![Item::new(); changes.len()], ..Changed::default() };
+    for (assignments, places) in groups {
+        let rows = Vec::from_iter(places.iter().map(|at| &locked[*at]));
+        let columns = Vec::from_iter(assignments.iter().flatten().map(|(name, _)| name.clone()));
+        // Only a column with a unique index can be referred to.
+        let is_unique =
+            |name: &String| open.relation.indexes.iter().any(|index| index.is_unique && index.columns.contains(name));
+        if assignments.is_none() || columns.iter().any(is_unique) {
+            let doing = if assignments.is_some() { Doing::Updating(&columns) } else { Doing::Deleting };
+            match (Cascade { accepted, own_schema: None, guard }).follow(open, &rows, doing).await? {
+                Followed::Held => return Ok(Tried::Not(Applied::Held)),
+                Followed::Counts(counts) => {
+                    counts.into_iter().for_each(|(name, counts)| *changed.cascaded.entry(name).or_default() += counts)
+                }
+            }
+        }
+        match assignments {
+            None => delete(open, &rows).await?,
+            Some(assignments) => {
+                let written = update(open, &assignments, &rows).await?;
+                places.into_iter().for_each(|at| changed.rows[at].clone_from(&written));
+            }
+        }
+    }
+    Ok(Tried::Changed(changed))
+}
+
+/// The rows as they are now, or the places of those that are no longer as they were read.
+async fn lock(open: &Open<'_>, table: &Table, changes: &[RowChange<'_>]) -> Result<Result<Vec<Item>, Vec<usize>>> {
+    let needed: BTreeSet<String> =
+        changes.iter().flat_map(|it| it.change.conditions(table)).map(|path| path.root().to_owned()).collect();
+    // A batch is halved until the row that the app has locked is alone, and only that one waits.
+    let lock = if changes.len() > 1 { "FOR UPDATE NOWAIT" } else { "FOR UPDATE" };
+    let mut now =
+        open.by_key(&Vec::from_iter(changes.iter().map(|it| it.row)), &open.columns(Some(&needed))?, lock).await?;
+    let unchanged = |it: &RowChange| {
+        let mut paths = it.change.conditions(table).map(|path| path.writable(it.row));
+        now.remove(&open.key_of(it.row)).filter(|now| paths.all(|path| path.get(now) == path.get(it.row)))
+    };
+    let rows = Vec::from_iter(changes.iter().map(unchanged));
+    let stale = Vec::from_iter((0..rows.len()).filter(|at| rows[*at].is_none()));
+    Ok(rows.into_iter().collect::<Option<_>>().ok_or(stale))
+}
+
+fn assignments(open: &Open<'_>, edits: &[Edited], row: &Item) -> Result<Assignments> {
+    let (after, names) = (Edited::apply(edits, row), BTreeSet::from_iter(edits.iter().map(|edit| edit.path.root())));
+    let assignment = |name: &str| {
+        let column = open.relation.column(name)?;
+        Ok((name.to_owned(), after.get(name).and_then(|value| column.text(value))))
+    };
+    names.into_iter().map(assignment).collect()
+}
+
+async fn delete(open: &Open<'_>, rows: &[&Item]) -> Result<()> {
+    let mut parameters = Parameters::default();
+    let statement = format!(
+        "DELETE FROM {} t WHERE {}",
+        open.relation.name.quoted(),
+        parameters.has_key(&open.key, rows.iter().copied())
+    );
+    execute(open, "DELETE", &statement, &parameters).await?;
+    if open.by_key(rows, &open.key, "").await?.is_empty() { Ok(()) } else { Err(undone(open, "DELETE")) }
+}
+
+/// Gives the columns as the database spells them.
+async fn update(open: &Open<'_>, assignments: &Assignments, rows: &[&Item]) -> Result<Item> {
+    let columns: Vec<Column> = assignments.iter().map(|(name, _)| open.relation.column(name)).collect::<Result<_>>()?;
+    let (mut parameters, table) = (Parameters::default(), open.relation.name.quoted());
+    let values = columns
+        .iter()
+        .zip(assignments)
+        .map(|(column, (_, text))| column.written(&parameters.add(text.clone()), text.as_deref()));
+    let (values, has_key) = (Vec::from_iter(values), parameters.has_key(&open.key, rows.iter().copied()));
+    let set = Vec::from_iter(
+        columns.iter().zip(&values).map(|(column, value)| format!("{} = {value}", quoted(&column.name))),
+    );
+    execute(open, "UPDATE", &format!("UPDATE {table} t SET {} WHERE {has_key}", set.join(", ")), &parameters).await?;
+
+    let meant = Vec::from_iter(
+        columns
+            .iter()
+            .zip(&values)
+            .map(|(column, value)| column.read(&format!("CAST({value} AS {})", column.type_name))),
+    );
+    let statement = format!("SELECT {}, {} FROM {table} t WHERE {has_key}", selection("t", &columns), meant.join(", "));
+    let mut found = open.transaction.query(&open.call("SELECT"), &statement, &parameters.0).await?;
+    let is_as_meant =
+        found.len() == rows.len() && found.iter().all(|texts| texts[..columns.len()] == texts[columns.len()..]);
+    found.pop().filter(|_| is_as_meant).map(|texts| row(&columns, texts)).ok_or_else(|| undone(open, "UPDATE"))
+}
+
+async fn execute(open: &Open<'_>, verb: &str, statement: &str, parameters: &Parameters) -> Result<()> {
+    match open.transaction.query(&open.call(verb), statement, &parameters.0).await {
+        Err(Error::Service { call, cause, fault }) if cause.starts_with("a trigger") => {
+            Err(Error::service(call, format!("{cause}: {}", triggers(open)), fault))
+        }
+        done => done.map(drop),
+    }
+}
+
+fn undone(open: &Open<'_>, verb: &str) -> Error {
+    open.transaction.forget(&open.relation.name);
+    Error::service(open.call(verb), format!("a trigger or a rule undoes it: {}", triggers(open)), Fault::Invalid)
+}
+
+fn triggers(open: &Open<'_>) -> String {
+    if open.relation.triggers.is_empty() {
+        "look at its partitions and its children".to_owned()
+    } else {
+        open.relation.triggers.join(", ")
+    }
+}

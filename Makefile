@@ -2,6 +2,8 @@
 CARGO ?= cargo
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 WITH_RELEASE_TOOLS := PATH="$(CURDIR)/.tools/release/bin:$$PATH"
+# Empty if no server is installed. CI sets it, so that nothing is skipped there.
+POSTGRES ?= $(firstword $(shell command -v initdb) $(wildcard /usr/lib/postgresql/*/bin/initdb /opt/homebrew/opt/*/bin/initdb /usr/local/opt/*/bin/initdb))
 SOAK_STEPS ?= 100000
 
 .PHONY: build demo dev test test-interop test-release test-compat lint fuzz soak bench package deploy
@@ -17,9 +19,10 @@ dev: build
 	$(TARGET)/debug/offramp dev $(ARGS)
 
 test: build
-	$(CARGO) test --workspace --locked
+	$(CARGO) test --workspace --locked $(if $(POSTGRES),,-- --skip postgres)
+	$(if $(POSTGRES),,@echo "Skipped every test with postgres in its name, since no PostgreSQL server is installed.")
 
-# Against other people's servers and tools. Needs Python, npm, a JDK, Chromium and its driver.
+# Against other people's servers and tools. Needs Python, npm, a JDK, PostgreSQL, PgBouncer, Chromium and its driver.
 test-interop: build
 	tests/interop/install.sh
 	$(CARGO) test --workspace --locked --test interop
@@ -60,7 +63,8 @@ fuzz: build
 
 # The two model tests, for much longer. A step with crashes takes far more calls. MODEL_SEED says where to start.
 soak: build
-	MODEL_STEPS=$(SOAK_STEPS) $(CARGO) test --workspace --locked --test e2e faults::generated:: -- --nocapture
+	MODEL_STEPS=$(SOAK_STEPS) $(CARGO) test --workspace --locked --test e2e faults::generated:: -- --nocapture --skip postgres
+	MODEL_STEPS=$$(($(SOAK_STEPS) / 10)) $(CARGO) test --workspace --locked --test e2e generated_policies_keep_every_promise_on_postgres -- --nocapture
 	MODEL_STEPS=$$(($(SOAK_STEPS) / 10)) $(CARGO) test --workspace --locked --test e2e faults::simulation:: -- --nocapture
 
 # Measures the binaries that `make package` ships, so on x86-64 Linux. For example: make bench CASES="start erase"

@@ -31,6 +31,7 @@ mod paths;
 mod permissions;
 mod policies;
 mod policy_schema;
+mod postgres;
 mod processors;
 mod proof;
 mod publish;

@@ -6,6 +6,7 @@ mod contracts;
 mod layouts;
 mod lifecycle;
 mod pages;
+mod postgres;
 mod servers;
 mod stripe;
 mod versioned_s3;

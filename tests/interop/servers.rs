@@ -53,6 +53,17 @@ impl Server {
         Self::start(Command::new("sh").args(["-c", "exec chromedriver --port=$0"])).await
     }
 
+    /// In transaction mode, with a password. `settings` are lines of its own.
+    pub async fn pgbouncer(server_port: u16, settings: &str) -> Self {
+        let script = format!(
+            "printf '%s\n' '[databases]' 'postgres = host=127.0.0.1 port={server_port}' '[pgbouncer]' listen_addr=127.0.0.1 listen_port=$0 \
+ unix_socket_dir= pool_mode=transaction default_pool_size=4 auth_type=scram-sha-256 auth_file=users '{settings}' > ini; \
+ echo '\"offramp\" \"p@ss/word\"' > users; chmod -R a+rX .; PATH=$PATH:/usr/sbin; \
+ if [ $(id -u) = 0 ]; then exec pgbouncer -u nobody ini; else exec pgbouncer ini; fi"
+        );
+        Self::start(Command::new("sh").args(["-c", &script])).await
+    }
+
     /// The port is added as the last argument.
     async fn start(command: &mut Command) -> Self {
         let address = TcpListener::bind("127.0.0.1:0").and_then(|listener| listener.local_addr()).unwrap();

@@ -7,6 +7,7 @@ use offramp_local::{DEMO_DATA, DEMO_POLICY, Mail, Options, Stack};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use crate::sql::RowNames;
 use crate::template::PermissionCheck;
 
 /// Where the clock stands, unless a test says otherwise.
@@ -15,6 +16,8 @@ pub const START: &str = "2026-06-01T14:22:00Z";
 pub struct TestApp {
     pub stack: Stack,
     pub(crate) permissions: PermissionCheck,
+    pub(crate) database: tokio::sync::OnceCell<tokio_postgres::Client>,
+    pub(crate) row_names: RowNames,
     folder: TempDir,
 }
 
@@ -22,6 +25,8 @@ pub struct Builder {
     options: Options,
     permissions: PermissionCheck,
     variables: Vec<(String, String)>,
+    sql: Vec<PathBuf>,
+    row_names: RowNames,
     folder: TempDir,
 }
 
@@ -35,6 +40,16 @@ impl Builder {
     pub fn data(mut self, data: impl ToString) -> Self {
         self.options.data = Some(write(self.folder.path(), "data.json", data.to_string().as_bytes()));
         self
+    }
+
+    /// As in a `--sql` file.
+    pub fn sql(mut self, statements: &str) -> Self {
+        self.sql.push(write(self.folder.path(), &format!("{}.sql", self.sql.len()), statements.as_bytes()));
+        self
+    }
+
+    pub(crate) fn row_names(self, row_names: RowNames) -> Self {
+        Self { row_names, ..self }
     }
 
     /// A file beside the policy.
@@ -70,8 +85,14 @@ impl Builder {
 
     pub async fn try_start(self) -> Result<TestApp, String> {
         let options = Options { variables: self.variables.into_iter().collect(), ..self.options };
-        let stack = Box::pin(Stack::start(options)).await.map_err(|error| format!("{error:#}"))?;
-        Ok(TestApp { stack, permissions: self.permissions, folder: self.folder })
+        let stack = Box::pin(Stack::start_with_sql(options, &self.sql)).await.map_err(|error| format!("{error:#}"))?;
+        Ok(TestApp {
+            stack,
+            permissions: self.permissions,
+            database: Default::default(),
+            row_names: self.row_names,
+            folder: self.folder,
+        })
     }
 }
 
@@ -81,7 +102,8 @@ impl TestApp {
         let folder = TempDir::new().expect("a temporary folder");
         let permissions = PermissionCheck::default();
         let options = Options { observer: Some(permissions.0.clone()), ..Options::default() };
-        Builder { options, permissions, variables: Vec::new(), folder }.now(START)
+        Builder { options, permissions, variables: Vec::new(), sql: Vec::new(), row_names: Vec::new(), folder }
+            .now(START)
     }
 
     pub async fn start(policy: &str, data: impl ToString) -> Self {

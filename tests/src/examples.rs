@@ -7,7 +7,7 @@ use std::path::Path;
 use offramp_local::stand_ins::{StandIns, Vendor};
 use serde_json::Value;
 
-use crate::{Builder, Reply, TestApp};
+use crate::{Builder, Reply, Store, TestApp};
 
 /// To compare a list with.
 pub const NOTHING: [&str; 0] = [];
@@ -20,8 +20,7 @@ pub fn example_file(name: &str) -> String {
 
 /// One of the five, with its sample data.
 pub fn example(name: &str) -> Builder {
-    let file = |file| example_file(&format!("{name}/{file}"));
-    TestApp::builder().policy(&file("policy.toml")).data(file("data.json"))
+    Store::DynamoDb.example(name)
 }
 
 /// The same, with one passage of its policy replaced.

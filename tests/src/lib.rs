@@ -12,6 +12,8 @@ pub mod lambda;
 mod proxy;
 mod routes;
 mod schema;
+mod sql;
+mod store;
 mod stored;
 pub mod template;
 
@@ -26,6 +28,8 @@ pub use proxy::{Call, DYNAMODB, Proxy, S3, Verdict};
 pub use routes::Route;
 pub use schema::Schema;
 pub use serde_json::{Value, json};
+pub use sql::{DATABASE_URL, execute};
+pub use store::Store;
 pub use stored::Snapshot;
 
 pub fn repository() -> std::path::PathBuf {

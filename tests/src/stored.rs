@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use offramp::unstable::sql::SqlName;
 use offramp::value::{Item, Json, to_sdk};
 use offramp_local::data;
 use serde_json::Value;
@@ -74,6 +75,10 @@ impl TestApp {
         let policy = self.stack.policy();
         let mut snapshot = Snapshot::default();
         for (label, table) in &policy.tables {
+            if self.is_sql(label) {
+                snapshot.rows.extend(self.sql_rows(label, "true").await);
+                continue;
+            }
             for row in self.items(label).await {
                 let parts = table.key.attributes().map(|attribute| match &row[&attribute.name] {
                     offramp::value::Value::S(text) => text.clone(),
@@ -92,8 +97,11 @@ impl TestApp {
     /// A table's rows, exactly, in key order. The table goes by its name in the policy.
     pub async fn items(&self, table: &str) -> Vec<Item> {
         let table = self.stack.policy().table(table).expect("a table of the policy").clone();
-        let mut rows = self.stack.storage().rows(&table.name, usize::MAX).await.expect("the table's rows");
-        rows.sort_by_cached_key(|row| table.key.attributes().map(|key| row[&key.name].clone()).collect::<Vec<_>>());
+        let mut rows = match self.is_sql(&table.label) {
+            true => self.sql_rows(&table.label, "true").await.into_iter().map(|(_, row)| row).collect(),
+            false => self.stack.storage().rows(&table.name, usize::MAX).await.expect("the table's rows"),
+        };
+        rows.sort_by_cached_key(|row| table.primary_key().map(|key| row.get(&key.name).cloned()).collect::<Vec<_>>());
         rows
     }
 
@@ -131,20 +139,36 @@ impl TestApp {
 
     pub async fn put_all(&self, table: &str, rows: impl IntoIterator<Item = impl ToString>) {
         let rows: Vec<Item> = rows.into_iter().map(|row| data::row(&row.to_string()).expect("a row")).collect();
-        self.stack.storage().put_rows(&self.table_name(table), &rows).await.expect("the rows are written");
+        self.put_items(table, &rows).await;
+    }
+
+    pub async fn put_items(&self, table: &str, rows: &[Item]) {
+        if !self.is_sql(table) {
+            return self.stack.storage().put_rows(&self.table_name(table), rows).await.expect("the rows are written");
+        }
+        for row in rows {
+            self.put_sql(table, row).await;
+        }
     }
 
     /// Sets some attributes of the row that a [`Snapshot`] has under `key`.
     pub async fn update(&self, key: &str, attributes: impl ToString) {
-        let (table, mut row) = self.find(key).await;
-        row.extend(data::row(&attributes.to_string()).expect("attributes"));
-        self.stack.storage().put_rows(&self.table_name(table), &[row]).await.expect("the row is written");
+        let ((table, mut row), attributes) =
+            (self.find(key).await, data::row(&attributes.to_string()).expect("attributes"));
+        if self.is_sql(&table) {
+            return self.change_sql(&table, key, Some(&attributes)).await;
+        }
+        row.extend(attributes);
+        self.put_items(&table, &[row]).await;
     }
 
     /// Deletes the row that a [`Snapshot`] has under `key`.
     pub async fn remove(&self, key: &str) {
         let (table, row) = self.find(key).await;
-        let table = self.stack.policy().tables[table].clone();
+        if self.is_sql(&table) {
+            return self.change_sql(&table, key, None).await;
+        }
+        let table = self.stack.policy().tables[&table].clone();
         let request = self.stack.storage().dynamodb.delete_item().table_name(&table.name);
         request.set_key(Some(to_sdk(&table.key_of(&row)))).send().await.expect("the row is deleted");
     }
@@ -153,9 +177,19 @@ impl TestApp {
         self.stack.storage().put_file(bucket, key, content.into()).await.expect("the file is written");
     }
 
-    async fn find<'k>(&self, key: &'k str) -> (&'k str, Item) {
+    /// The row, and the name of its table.
+    async fn find(&self, key: &str) -> (String, Item) {
         let row = self.snapshot().await.rows.remove(key).unwrap_or_else(|| panic!("there is no row `{key}`"));
-        (key.split(' ').next().unwrap_or(key), row)
+        for (label, _) in &self.row_names {
+            if self.sql_rows(label, "true").await.iter().any(|(name, _)| name == key) {
+                return (label.clone(), row);
+            }
+        }
+        (key.split(' ').next().unwrap_or(key).to_owned(), row)
+    }
+
+    fn is_sql(&self, table: &str) -> bool {
+        SqlName::of(&self.table_name(table)).is_some()
     }
 
     fn table_name(&self, table: &str) -> String {
@@ -163,6 +197,6 @@ impl TestApp {
     }
 }
 
-fn plain(row: &Item) -> Value {
+pub(crate) fn plain(row: &Item) -> Value {
     serde_json::to_value(Json(row)).expect("a row is JSON")
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use aws_sdk_dynamodb::types::{AttributeValue, KeysAndAttributes};
 use offramp::time::{Time, rfc3339};
-use offramp::value::{Json, from_sdk};
-use offramp_tests::*;
+use offramp::value::{Item, Json, from_sdk};
+use offramp_tests::{Store, *};
 
 /// One account's rows and file, by name, with `ID` for its id and `hmac` for any hash.
 #[derive(Debug, Clone, PartialEq)]
@@ -71,20 +71,15 @@ impl Data {
     }
 
     /// By key, so that it costs the same however many accounts share the stack.
-    pub async fn read(app: &TestApp, id: &str) -> Self {
+    pub async fn read(app: &TestApp, store: Store, id: &str) -> Self {
         let (storage, fresh) = (app.stack.storage(), Self::fresh());
-        let mut request = storage.dynamodb.batch_get_item();
-        for table in ["app", "comments"] {
-            let keys = fresh.0.values().filter(|row| table_of(row) == Some(table)).map(|row| {
-                let parts = key_of(row).into_iter();
-                parts.map(|(name, part)| (name.to_owned(), AttributeValue::S(part.replace("ID", id)))).collect()
-            });
-            let wanted = KeysAndAttributes::builder().set_keys(Some(keys.collect())).build().unwrap();
-            request = request.request_items(table, wanted);
-        }
         let mut data = BTreeMap::new();
-        for item in request.send().await.unwrap().responses.unwrap().into_values().flatten() {
-            let text = serde_json::to_string(&Json(&from_sdk(item).unwrap())).unwrap();
+        let items = match store {
+            Store::DynamoDb => fresh.in_dynamodb(app, id).await,
+            Store::Postgres => in_postgres(app, id).await,
+        };
+        for item in items {
+            let text = serde_json::to_string(&Json(&item)).unwrap();
             let mut row: Value = serde_json::from_str(&text.replace(id, "ID")).unwrap();
             if row["ip"].as_str().is_some_and(|ip| ip.starts_with("hmac:")) {
                 row["ip"] = json!("hmac");
@@ -98,6 +93,36 @@ impl Data {
         }
         Self(data)
     }
+
+    async fn in_dynamodb(&self, app: &TestApp, id: &str) -> Vec<Item> {
+        let mut request = app.stack.storage().dynamodb.batch_get_item();
+        for table in ["app", "comments"] {
+            let keys = self.0.values().filter(|row| table_of(row) == Some(table)).map(|row| {
+                let parts = key_of(row).into_iter();
+                parts.map(|(name, part)| (name.to_owned(), AttributeValue::S(part.replace("ID", id)))).collect()
+            });
+            let wanted = KeysAndAttributes::builder().set_keys(Some(keys.collect())).build().unwrap();
+            request = request.request_items(table, wanted);
+        }
+        request
+            .send()
+            .await
+            .unwrap()
+            .responses
+            .unwrap()
+            .into_values()
+            .flatten()
+            .map(|item| from_sdk(item).unwrap())
+            .collect()
+    }
+}
+
+async fn in_postgres(app: &TestApp, id: &str) -> Vec<Item> {
+    let own = [
+        app.sql_rows("app", &format!("pk IN ('USER#{id}', 'NOTE#n-{id}')")).await,
+        app.sql_rows("comments", &format!("id = 'c-{id}'")).await,
+    ];
+    own.concat().into_iter().map(|(_, row)| row).collect()
 }
 
 fn table_of(row: &Value) -> Option<&'static str> {

@@ -40,7 +40,7 @@ async fn crash_everywhere(rig: &Rig, act: Act) -> (Outcome, Vec<String>) {
         assert_eq!(outcome, expected, "{act:?} at {point:?}");
         assert!(rig.mail(id).len() <= expected.mail.len() + 1, "{act:?} at {point:?} repeated more than one mail");
     }
-    println!("{act:?}: {count:?}, {} crash points", points.len());
+    println!("{:?}, {act:?}: {count:?}, {} crash points", rig.store, points.len());
     ids.insert(0, clean);
     (expected, ids)
 }
@@ -56,9 +56,8 @@ async fn assert_receipts_agree(rig: &Rig, ids: &[String]) {
     }
 }
 
-#[tokio::test]
-async fn a_deletion_that_crashes_at_any_call_ends_as_a_clean_one_and_can_be_undone() {
-    let rig = Rig::start(POLICY).await;
+async fn a_deletion_that_crashes_at_any_call_ends_as_a_clean_one_and_can_be_undone(store: Store) {
+    let rig = Rig::on(store, POLICY).await;
     let (clean, ids) = crash_everywhere(&rig, Act::Delete).await;
     assert_eq!(clean.data, Data::fresh().deleted(start()));
     assert_eq!((clean.audit, clean.hooks), (vec!["account_soft_deleted".to_owned()], vec!["deleted".to_owned()]));
@@ -69,17 +68,15 @@ async fn a_deletion_that_crashes_at_any_call_ends_as_a_clean_one_and_can_be_undo
     }
 }
 
-#[tokio::test]
-async fn a_restore_that_crashes_at_any_call_ends_as_a_clean_one() {
-    let (clean, _) = crash_everywhere(&Rig::start(POLICY).await, Act::Restore).await;
+async fn a_restore_that_crashes_at_any_call_ends_as_a_clean_one(store: Store) {
+    let (clean, _) = crash_everywhere(&Rig::on(store, POLICY).await, Act::Restore).await;
     assert_eq!(clean.data, Data::fresh().restored());
     assert_eq!(clean.audit, ["account_soft_deleted", "restore_started", "account_restored"]);
     assert!(!clean.records.contains("JOURNAL") && !clean.records.contains("CASE"), "{:?}", clean.records);
 }
 
-#[tokio::test]
-async fn an_export_that_crashes_at_any_call_changes_nothing_and_can_be_asked_for_again() {
-    let (clean, _) = crash_everywhere(&Rig::start(POLICY).await, Act::Export).await;
+async fn an_export_that_crashes_at_any_call_changes_nothing_and_can_be_asked_for_again(store: Store) {
+    let (clean, _) = crash_everywhere(&Rig::on(store, POLICY).await, Act::Export).await;
     assert_eq!((clean.data, clean.audit), (Data::fresh(), vec!["account_exported".to_owned()]));
 }
 
@@ -95,9 +92,8 @@ async fn an_export_by_mail_that_crashes_at_any_call_still_arrives_whole() {
     }
 }
 
-#[tokio::test]
-async fn an_erasure_that_crashes_at_any_call_ends_as_a_clean_one() {
-    let rig = Rig::start(POLICY).await;
+async fn an_erasure_that_crashes_at_any_call_ends_as_a_clean_one(store: Store) {
+    let rig = Rig::on(store, POLICY).await;
     let (clean, ids) = crash_everywhere(&rig, Act::Erase).await;
     assert_eq!((clean.state.as_str(), clean.data), ("erased", Data::erased()));
     assert_eq!(clean.audit, ["erasure_started", "account_erased"]);
@@ -105,9 +101,8 @@ async fn an_erasure_that_crashes_at_any_call_ends_as_a_clean_one() {
     assert_receipts_agree(&rig, &ids).await;
 }
 
-#[tokio::test]
-async fn a_purge_that_crashes_at_any_call_ends_as_a_clean_one() {
-    let rig = Rig::start(POLICY).await;
+async fn a_purge_that_crashes_at_any_call_ends_as_a_clean_one(store: Store) {
+    let rig = Rig::on(store, POLICY).await;
     let (clean, ids) = crash_everywhere(&rig, Act::Purge).await;
     assert_eq!((clean.state.as_str(), clean.data), ("erased", Data::erased()));
     assert_eq!(clean.audit, ["account_soft_deleted", "erasure_started", "account_erased"]);
@@ -115,10 +110,9 @@ async fn a_purge_that_crashes_at_any_call_ends_as_a_clean_one() {
     assert_receipts_agree(&rig, &ids).await;
 }
 
-#[tokio::test]
-async fn a_retention_sweep_that_crashes_at_any_call_removes_and_tallies_each_row_once() {
+async fn a_retention_sweep_that_crashes_at_any_call_removes_and_tallies_each_row_once(store: Store) {
     const DUE: u64 = 6;
-    let rig = Rig::start(&format!("{POLICY}{RULE}")).await;
+    let rig = Rig::on(store, &format!("{POLICY}{RULE}")).await;
     let young = json!({"id": "young", "kind": "login", "at": "2026-05-01"});
     rig.app.put("events", &young).await;
     let due = || {
@@ -132,6 +126,9 @@ async fn a_retention_sweep_that_crashes_at_any_call_removes_and_tallies_each_row
         assert_eq!(retention::last_run(&rig.operator, "old_events").await.unwrap().counts.deleted, DUE, "{point:?}");
     };
 
+    // The first time, a function also reads the catalog.
+    rig.nightly().await.unwrap();
+    rig.skip(A_WHILE);
     rig.app.put_all("events", due()).await;
     let (_, count) = rig.saboteur.count(rig.nightly()).await;
     assert_swept(1, None).await;
@@ -147,5 +144,14 @@ async fn a_retention_sweep_that_crashes_at_any_call_removes_and_tallies_each_row
         }
         assert_swept(sweeps, Some(point)).await;
     }
-    println!("Sweep: {count:?}, {} crash points", count.crash_points().len());
+    println!("{store:?}, Sweep: {count:?}, {} crash points", count.crash_points().len());
 }
+
+on_both_stores!(
+    a_deletion_that_crashes_at_any_call_ends_as_a_clean_one_and_can_be_undone,
+    a_restore_that_crashes_at_any_call_ends_as_a_clean_one,
+    an_export_that_crashes_at_any_call_changes_nothing_and_can_be_asked_for_again,
+    an_erasure_that_crashes_at_any_call_ends_as_a_clean_one,
+    a_purge_that_crashes_at_any_call_ends_as_a_clean_one,
+    a_retention_sweep_that_crashes_at_any_call_removes_and_tallies_each_row_once,
+);

@@ -12,3 +12,4 @@ mod races;
 mod rig;
 mod saboteur;
 mod simulation;
+mod sql_proxy;

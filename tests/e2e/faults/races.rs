@@ -9,12 +9,11 @@ use super::account::Data;
 use super::rig::{A_WHILE, Act, POLICY, Rig, start};
 use super::saboteur::Point;
 
-#[tokio::test]
-async fn of_a_restore_and_a_purge_exactly_one_wins_and_the_answer_says_which() {
+async fn of_a_restore_and_a_purge_exactly_one_wins_and_the_answer_says_which(store: Store) {
     /// An erasure has changed its first row, and a restore its state, before the last of these calls.
-    const CALLS: [usize; 12] = [0, 1, 2, 3, 4, 5, 6, 7, 12, 18, 24, 30];
+    const CALLS: [usize; 13] = [0, 1, 2, 3, 4, 5, 6, 7, 12, 18, 24, 30, 90];
     for restore_is_first in [true, false] {
-        let rig = Rig::start(POLICY).await;
+        let rig = Rig::on(store, POLICY).await;
         let (ids, mut answers) = (rig.prepare(Act::Purge, CALLS.len()).await, Vec::new());
         for (point, id) in CALLS.into_iter().map(Point::BeforeCall).zip(&ids) {
             let (restore, purge) = (rig.act(Act::Restore, id), rig.act(Act::Purge, id));
@@ -41,9 +40,8 @@ async fn of_a_restore_and_a_purge_exactly_one_wins_and_the_answer_says_which() {
     }
 }
 
-#[tokio::test]
-async fn a_restore_at_any_moment_of_day_zero_leaves_no_mask_and_nothing_of_the_deletion() {
-    let rig = Rig::start(POLICY).await;
+async fn a_restore_at_any_moment_of_day_zero_leaves_no_mask_and_nothing_of_the_deletion(store: Store) {
+    let rig = Rig::on(store, POLICY).await;
     // The first write is the deletion itself: before it there is nothing to restore.
     let points = rig.rehearse(Act::Delete).await.1.before_writes().split_off(1);
     let ids = rig.prepare(Act::Delete, points.len()).await;
@@ -59,9 +57,8 @@ async fn a_restore_at_any_moment_of_day_zero_leaves_no_mask_and_nothing_of_the_d
     }
 }
 
-#[tokio::test]
-async fn a_hold_at_any_moment_of_an_erasure_stops_it_within_a_page_until_it_is_lifted() {
-    let rig = Rig::start(POLICY).await;
+async fn a_hold_at_any_moment_of_an_erasure_stops_it_within_a_page_until_it_is_lifted(store: Store) {
+    let rig = Rig::on(store, POLICY).await;
     let points = rig.rehearse(Act::Erase).await.1.before_writes();
     let (ids, mut seen) = (rig.prepare(Act::Erase, points.len()).await, Vec::new());
     for (point, id) in points.iter().zip(&ids) {
@@ -96,9 +93,8 @@ async fn a_hold_at_any_moment_of_an_erasure_stops_it_within_a_page_until_it_is_l
     }
 }
 
-#[tokio::test]
-async fn a_second_worker_at_any_moment_repeats_nothing_not_even_a_mail() {
-    let rig = Rig::start(POLICY).await;
+async fn a_second_worker_at_any_moment_repeats_nothing_not_even_a_mail(store: Store) {
+    let rig = Rig::on(store, POLICY).await;
     let (clean, count) = rig.rehearse(Act::Delete).await;
     let (expected, ids) = (rig.outcome(&clean).await, rig.prepare(Act::Delete, count.writes).await);
     for (point, id) in count.before_writes().into_iter().zip(&ids) {
@@ -110,10 +106,9 @@ async fn a_second_worker_at_any_moment_repeats_nothing_not_even_a_mail() {
     }
 }
 
-#[tokio::test]
-async fn a_worker_that_wakes_after_its_lease_has_gone_spoils_nothing() {
+async fn a_worker_that_wakes_after_its_lease_has_gone_spoils_nothing(store: Store) {
     for act in [Act::Restore, Act::Erase] {
-        let rig = Rig::start(POLICY).await;
+        let rig = Rig::on(store, POLICY).await;
         let (clean, count) = rig.rehearse(act).await;
         let (expected, ids) = (rig.outcome(&clean).await, rig.prepare(act, count.writes).await);
         for (point, id) in count.before_writes().into_iter().zip(&ids) {
@@ -143,9 +138,8 @@ async fn an_erasure_at_any_moment_of_an_export_leaves_no_file() {
     }
 }
 
-#[tokio::test]
-async fn messages_that_come_many_times_too_early_or_never_change_no_outcome() {
-    let rig = Rig::start(POLICY).await;
+async fn messages_that_come_many_times_too_early_or_never_change_no_outcome(store: Store) {
+    let rig = Rig::on(store, POLICY).await;
     let early = rig.prepare(Act::Restore, 1).await.remove(0);
     join_all((0..5).map(|_| rig.wake(&early))).await;
     assert_eq!(rig.data(&early).await, Data::fresh().deleted(start()));
@@ -165,9 +159,8 @@ async fn messages_that_come_many_times_too_early_or_never_change_no_outcome() {
     }
 }
 
-#[tokio::test]
-async fn fifty_deletes_at_once_are_one_deletion() {
-    let rig = Rig::start(POLICY).await;
+async fn fifty_deletes_at_once_are_one_deletion(store: Store) {
+    let rig = Rig::on(store, POLICY).await;
     let ((clean, _), id) = (rig.rehearse(Act::Delete).await, rig.sign_up().await);
     let session = rig.app.user(&id).await;
     for reply in join_all((0..50).map(|_| session.delete())).await {
@@ -193,3 +186,13 @@ async fn of_fifty_exports_at_once_one_is_served() {
     }
     assert_eq!(rig.audit(&id).await, ["account_exported"]);
 }
+
+on_both_stores!(
+    of_a_restore_and_a_purge_exactly_one_wins_and_the_answer_says_which,
+    a_restore_at_any_moment_of_day_zero_leaves_no_mask_and_nothing_of_the_deletion,
+    a_hold_at_any_moment_of_an_erasure_stops_it_within_a_page_until_it_is_lifted,
+    a_second_worker_at_any_moment_repeats_nothing_not_even_a_mail,
+    a_worker_that_wakes_after_its_lease_has_gone_spoils_nothing,
+    messages_that_come_many_times_too_early_or_never_change_no_outcome,
+    fifty_deletes_at_once_are_one_deletion,
+);

@@ -16,6 +16,7 @@ use offramp_tests::*;
 
 use super::account::Data;
 use super::saboteur::{Count, Saboteur};
+use super::sql_proxy;
 
 pub const POLICY: &str = include_str!("policy.toml");
 pub const GRACE: TimeDelta = TimeDelta::days(30);
@@ -25,6 +26,7 @@ const BYSTANDER: &str = "bystander";
 
 pub struct Rig {
     pub app: TestApp,
+    pub store: Store,
     pub saboteur: Saboteur,
     /// As the command line has it, without the cost of a process for each use. Its calls pass no proxy.
     pub operator: Offramp,
@@ -63,23 +65,30 @@ pub struct Outcome {
 
 impl Rig {
     pub async fn start(policy: &str) -> Self {
+        Self::on(Store::DynamoDb, policy).await
+    }
+
+    pub async fn on(store: Store, policy: &str) -> Self {
         let (saboteur, hooks) = (Saboteur::default(), Arc::<Mutex<Vec<_>>>::default());
         let received = hooks.clone();
         let receive = async move |headers: HeaderMap, Json(body): Json<Value>| {
             received.lock().unwrap().push((headers["webhook-id"].to_str().unwrap().to_owned(), body));
         };
         let hook = saboteur.proxy(&serve(Router::new().fallback(receive)).await).await;
-        let app = TestApp::builder().policy(policy).variable("HOOK_URL", &hook).start().await;
+        let app = store.app(policy, include_str!("schema.sql")).variable("HOOK_URL", &hook).start().await;
         app.stack.queue().hold(true);
         let mut proxies = Vec::new();
         for endpoint in [DYNAMODB, S3, "AWS_ENDPOINT_URL_SES", "AWS_ENDPOINT_URL_SQS"] {
             proxies.push((endpoint, saboteur.proxy(app.var(endpoint)).await));
         }
+        if store == Store::Postgres {
+            proxies.push((DATABASE_URL, sql_proxy::start(&saboteur, app.var(DATABASE_URL)).await));
+        }
         let now = Arc::new(Mutex::new(app.stack.now()));
         let reading = now.clone();
         let clock = Clock::from_fn(move || *reading.lock().unwrap());
         let operator = Offramp::connect(&app.stack.env().clone().into_iter().collect(), clock).await.unwrap();
-        let rig = Self { app, saboteur, operator, now, proxies, hooks, accounts: AtomicUsize::new(0) };
+        let rig = Self { app, store, saboteur, operator, now, proxies, hooks, accounts: AtomicUsize::new(0) };
         rig.redeploy(&[]).await;
         Data::fresh().write(&rig.app, BYSTANDER).await;
         rig
@@ -124,6 +133,10 @@ impl Rig {
 
     /// The act on an account of its own, undisturbed: the account, and the calls that it took.
     pub async fn rehearse(&self, act: Act) -> (String, Count) {
+        // The first time, a function also reads the catalog.
+        if self.store == Store::Postgres && act != Act::ExportJob {
+            self.act(act, &self.prepare(act, 1).await[0]).await;
+        }
         let id = self.prepare(act, 1).await.remove(0);
         let (status, count) = self.saboteur.count(self.act(act, &id)).await;
         assert_eq!(status, 200);
@@ -186,7 +199,7 @@ impl Rig {
     }
 
     pub async fn data(&self, id: &str) -> Data {
-        Data::read(&self.app, id).await
+        Data::read(&self.app, self.store, id).await
     }
 
     /// The names of its events. The chain must be whole.

@@ -61,7 +61,7 @@ enum Deed {
 impl Saboteur {
     pub async fn proxy(&self, upstream: &str) -> String {
         let saboteur = self.clone();
-        Proxy::start(upstream, move |call| saboteur.clone().judge(call)).await.url
+        Proxy::start(upstream, move |call| saboteur.clone().decide(has_effect(&call))).await.url
     }
 
     pub async fn count<T>(&self, work: impl Future<Output = T>) -> (T, Count) {
@@ -101,14 +101,14 @@ impl Saboteur {
         futures::join!(first, second)
     }
 
-    async fn judge(self, call: Call) -> Verdict {
+    pub async fn decide(self, is_write: bool) -> Verdict {
         let (thaw, thawed) = oneshot::channel();
         {
             let mut state = self.state();
             if state.is_dead {
                 return Verdict::Refuse(DEAD);
             }
-            let (Count { calls, writes }, is_write) = (state.count, has_effect(&call));
+            let Count { calls, writes } = state.count;
             state.count = Count { calls: calls + 1, writes: writes + usize::from(is_write) };
             let due = state.plan.take_if(|(point, _)| match *point {
                 Point::BeforeCall(number) => number == calls,

@@ -3,6 +3,8 @@
 //! `MODEL_STEPS` and `MODEL_SEED` say how many steps to take, and from which seed.
 
 use std::collections::BTreeMap;
+use std::panic::AssertUnwindSafe;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use chrono::TimeDelta;
@@ -79,19 +81,26 @@ impl Drop for History {
 
 #[test]
 fn random_steps_by_users_operators_the_clock_and_crashes_keep_every_promise() {
-    each_seed(QUICK_STEPS, STEPS_PER_SEED, Simulation::run);
+    each_seed(QUICK_STEPS, STEPS_PER_SEED, async |seed| Simulation::run(Store::DynamoDb, seed).await);
 }
 
-/// Spreads the seeds over the cores.
+#[test]
+fn random_steps_keep_every_promise_on_postgres() {
+    each_seed(QUICK_STEPS, STEPS_PER_SEED, async |seed| Simulation::run(Store::Postgres, seed).await);
+}
+
+/// Spreads the seeds over the cores, and goes on past one that fails.
 pub fn each_seed(usual_steps: u64, steps_per_seed: u64, run: impl AsyncFn(u64) + Sync) {
     let setting = |name, usual| std::env::var(name).map_or(usual, |text| text.parse().expect("a number"));
     let first = setting("MODEL_SEED", 1);
     let end = first + setting("MODEL_STEPS", usual_steps).div_ceil(steps_per_seed);
-    let seeds = AtomicU64::new(first);
+    let (seeds, failed) = (AtomicU64::new(first), Mutex::new(Vec::new()));
     let take_seeds = || {
         for seed in std::iter::repeat_with(|| seeds.fetch_add(1, Ordering::Relaxed)).take_while(|seed| *seed < end) {
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-            runtime.block_on(Box::pin(run(seed)));
+            if std::panic::catch_unwind(AssertUnwindSafe(|| runtime.block_on(Box::pin(run(seed))))).is_err() {
+                failed.lock().unwrap().push(seed);
+            }
         }
     };
     std::thread::scope(|scope| {
@@ -99,11 +108,12 @@ pub fn each_seed(usual_steps: u64, steps_per_seed: u64, run: impl AsyncFn(u64) +
             scope.spawn(take_seeds);
         }
     });
+    assert_eq!(failed.into_inner().unwrap(), [0; 0], "these seeds failed");
 }
 
 impl Simulation {
-    async fn run(seed: u64) {
-        let (rig, mut accounts) = (Rig::start(POLICY).await, Vec::new());
+    async fn run(store: Store, seed: u64) {
+        let (rig, mut accounts) = (Rig::on(store, POLICY).await, Vec::new());
         for _ in 0..USERS {
             accounts.push(Account::new(rig.sign_up().await, rig.now()));
         }
@@ -121,8 +131,8 @@ impl Simulation {
     async fn step(&mut self) {
         let (who, step) = self.choose();
         let crash = match self.rng.u8(..10) {
-            0 => Some(Point::BeforeCall(self.rng.usize(..50))),
-            1 | 2 => Some(Point::AfterWrite(self.rng.usize(..14))),
+            0 => Some(Point::BeforeCall(self.rng.usize(..self.rig.store.either(50, 150)))),
+            1 | 2 => Some(Point::AfterWrite(self.rng.usize(..self.rig.store.either(14, 30)))),
             _ => None,
         };
         let (rig, account) = (&self.rig, &mut self.accounts[who]);

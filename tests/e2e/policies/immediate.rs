@@ -22,9 +22,8 @@ fn deleted() -> Vec<String> {
     [&[format!("api_keys {ANA} k-1")][..], &content, &[format!("profiles {ANA}")]].concat()
 }
 
-#[tokio::test]
-async fn deletion_needs_a_session_and_the_confirming_body() {
-    let app = example("immediate").start().await;
+async fn deletion_needs_a_session_and_the_confirming_body(store: Store) {
+    let app = store.example("immediate").start().await;
     let before = app.snapshot().await;
     app.post(DELETE, json!({"confirm": true})).await.refused(401, "unauthenticated");
     for body in [json!({}), json!({"confirm": false})] {
@@ -34,9 +33,8 @@ async fn deletion_needs_a_session_and_the_confirming_body() {
     assert!(app.vendors().calls().is_empty());
 }
 
-#[tokio::test]
-async fn by_the_answer_the_identity_is_gone_and_the_rows_are_marked_and_that_night_they_go() {
-    let app = example("immediate").start().await;
+async fn by_the_answer_the_identity_is_gone_and_the_rows_are_marked_and_that_night_they_go(store: Store) {
+    let app = store.example("immediate").start().await;
     let before = app.snapshot().await;
     assert!(app.at(Vendor::Supabase, ANA).is_object());
     app.stack.queue().hold(true);
@@ -51,7 +49,7 @@ async fn by_the_answer_the_identity_is_gone_and_the_rows_are_marked_and_that_nig
     for row in deleted()[1..].iter().map(|key| after.row(key)) {
         assert_eq!([&row["deleted_at"], &row["updated_at"]], [START; 2]);
     }
-    assert_eq!(after.row(&format!("profiles {ANA}")).get("email"), Some(&Value::Null));
+    assert_eq!(after.row(&format!("profiles {ANA}")).get("email"), store.either(Some(&Value::Null), None));
     assert_eq!(app.last_mail("ana@example.org").link("restore"), None);
     app.admin(ANA, "restore").await.refused(403, "restore_not_allowed");
 
@@ -61,9 +59,8 @@ async fn by_the_answer_the_identity_is_gone_and_the_rows_are_marked_and_that_nig
     assert_eq!(left.len(), 2);
 }
 
-#[tokio::test]
-async fn only_age_removes_the_logs() {
-    let app = example("immediate").start().await;
+async fn only_age_removes_the_logs(store: Store) {
+    let app = store.example("immediate").start().await;
     app.operate(&["erase", ANA]).await;
     assert_eq!(app.changes_until("2027-06-04T03:17:00Z").await, NOTHING);
     assert_eq!(app.changes_until("2027-06-05T03:17:00Z").await, [format!("usage_logs {ANA} 1777888800")]);
@@ -71,9 +68,8 @@ async fn only_age_removes_the_logs() {
     assert_eq!(app.changes_until("2028-05-05T03:17:00Z").await, [format!("activity_logs {ANA} 2026-05-04T10:00:00Z")]);
 }
 
-#[tokio::test]
-async fn the_export_has_the_profile_the_five_collections_and_both_logs() {
-    let app = example("immediate").start().await;
+async fn the_export_has_the_profile_the_five_collections_and_both_logs(store: Store) {
+    let app = store.example("immediate").start().await;
     let export = send(from_browser(&app, Method::GET, "/api/compliance/gdpr-export").await).await.expect(200);
     let datasets = export.json()["datasets"].as_object().unwrap().clone();
     let counts: Value = datasets.into_iter().map(|(name, rows)| (name, rows.as_array().unwrap().len())).collect();
@@ -82,3 +78,10 @@ async fn the_export_has_the_profile_the_five_collections_and_both_logs() {
     assert_eq!(counts, expected);
     assert_lacks(&export.text, BEN);
 }
+
+on_both_stores!(
+    deletion_needs_a_session_and_the_confirming_body,
+    by_the_answer_the_identity_is_gone_and_the_rows_are_marked_and_that_night_they_go,
+    only_age_removes_the_logs,
+    the_export_has_the_profile_the_five_collections_and_both_logs,
+);

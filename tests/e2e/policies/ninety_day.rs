@@ -30,11 +30,10 @@ fn subscriptions(app: &TestApp) -> Vec<Value> {
     column(&app.vendors().records(Vendor::Stripe), "status")
 }
 
-#[tokio::test]
-async fn day_zero_is_the_same_whether_the_user_types_delete_or_asks_support() {
+async fn day_zero_is_the_same_whether_the_user_types_delete_or_asks_support(store: Store) {
     let mut outcomes = Vec::new();
     for by_support in [false, true] {
-        let app = example("ninety-day").start().await;
+        let app = store.example("ninety-day").start().await;
         let (before, elsewhere) = (app.snapshot().await, app.user(ANA).await);
         elsewhere.post("/api/account/delete", json!({"confirm": true})).await.refused(400, "unconfirmed");
         if by_support {
@@ -65,9 +64,10 @@ async fn day_zero_is_the_same_whether_the_user_types_delete_or_asks_support() {
     assert_eq!(outcomes[0], outcomes[1]);
 }
 
-#[tokio::test]
-async fn the_purge_of_the_ninety_first_night_takes_the_identity_and_every_row_and_unlinks_the_audit_entries() {
-    let app = example("ninety-day").start().await;
+async fn the_purge_of_the_ninety_first_night_takes_the_identity_and_every_row_and_unlinks_the_audit_entries(
+    store: Store,
+) {
+    let app = store.example("ninety-day").start().await;
     let times = app.user(ANA).await.delete().await.expect(200).json();
     assert_eq!([&times["purge_at"], &times["gone_by"]], ["2026-08-31T03:17:00Z", "2026-09-07T03:17:00Z"]);
     assert_eq!(app.changes_until("2026-08-30T03:17:00Z").await, NOTHING);
@@ -83,9 +83,8 @@ async fn the_purge_of_the_ninety_first_night_takes_the_identity_and_every_row_an
     assert!(app.at(Vendor::Supabase, ANA).is_null() && app.at(Vendor::Supabase, BEN).is_object());
 }
 
-#[tokio::test]
-async fn support_checks_who_is_asking_and_restores_even_after_the_deadline() {
-    let app = example("ninety-day").start().await;
+async fn support_checks_who_is_asking_and_restores_even_after_the_deadline(store: Store) {
+    let app = store.example("ninety-day").start().await;
     let before = app.snapshot().await;
     app.user(ANA).await.delete().await.expect(200);
     app.travel("2026-08-31T02:00:00Z").await;
@@ -107,9 +106,10 @@ async fn support_checks_who_is_asking_and_restores_even_after_the_deadline() {
     assert_eq!(subscriptions(&app), ["canceled", "canceled", "active"]);
 }
 
-#[tokio::test]
-async fn a_product_deleted_singly_stays_so_through_a_restore_and_years_of_purges_until_support_undeletes_it() {
-    let app = example("ninety-day").start().await;
+async fn a_product_deleted_singly_stays_so_through_a_restore_and_years_of_purges_until_support_undeletes_it(
+    store: Store,
+) {
+    let app = store.example("ninety-day").start().await;
     app.user(ANA).await.delete().await.expect(200);
     app.operate(&["restore", ANA]).await;
     assert_eq!(app.changes_until("2036-01-01T12:00:00Z").await, NOTHING);
@@ -117,15 +117,14 @@ async fn a_product_deleted_singly_stays_so_through_a_restore_and_years_of_purges
     let mut product = before.row(&anas("PRODUCT#p-3"));
     assert_eq!(product.as_object_mut().unwrap().remove("deleted_at"), Some(json!("2026-01-20T16:40:00Z")));
 
-    app.operate(&["undelete", ANA, "products", "PRODUCT#p-3"]).await;
+    app.operate(&["undelete", ANA, "products", store.either("PRODUCT#p-3", "p-3")]).await;
     let after = app.snapshot().await;
     assert_eq!(before.changed_in(&after), [anas("PRODUCT#p-3")]);
     assert_eq!(after.row(&anas("PRODUCT#p-3")), product);
 }
 
-#[tokio::test]
-async fn erasure_on_request_has_no_grace_and_is_confirmed_with_what_stripe_keeps_and_why() {
-    let app = example("ninety-day").start().await;
+async fn erasure_on_request_has_no_grace_and_is_confirmed_with_what_stripe_keeps_and_why(store: Store) {
+    let app = store.example("ninety-day").start().await;
     let before = app.snapshot().await;
     app.user(ANA).await.erase().await.expect(202);
     app.press(&app.link("ana@example.org", "erase")).await.expect(200);
@@ -139,9 +138,8 @@ async fn erasure_on_request_has_no_grace_and_is_confirmed_with_what_stripe_keeps
     assert_has(&confirmation, "Tax law requires invoices and payment records to be kept for 7 years");
 }
 
-#[tokio::test]
-async fn the_export_is_the_same_json_file_by_self_service_and_through_support() {
-    let app = example("ninety-day").start().await;
+async fn the_export_is_the_same_json_file_by_self_service_and_through_support(store: Store) {
+    let app = store.example("ninety-day").start().await;
     let own = app.user(ANA).await.export().await.expect(200).json();
     let ids = |dataset: &str| column(own["datasets"][dataset].as_array().unwrap(), "id");
     assert_eq!(ids("products"), ["p-1", "p-2", "p-3"]);
@@ -150,17 +148,15 @@ async fn the_export_is_the_same_json_file_by_self_service_and_through_support() 
     assert_eq!(app.cli(&["export", ANA]).await.expect(0).json()["datasets"], own["datasets"]);
 }
 
-#[tokio::test]
-async fn cancelling_a_subscription_starts_no_clock() {
-    let app = example("ninety-day").start().await;
+async fn cancelling_a_subscription_starts_no_clock(store: Store) {
+    let app = store.example("ninety-day").start().await;
     app.update(&format!("app USER#{BEN} PROFILE"), json!({"plan": "free", "cancelled_at": START})).await;
     assert_eq!(app.changes_until("2046-06-01T12:00:00Z").await, NOTHING);
     assert_eq!(app.state_of(BEN).await, "active");
 }
 
-#[tokio::test]
-async fn support_has_five_working_days_to_acknowledge_and_thirty_days_to_act_or_explain() {
-    let app = example("ninety-day").start().await;
+async fn support_has_five_working_days_to_acknowledge_and_thirty_days_to_act_or_explain(store: Store) {
+    let app = store.example("ninety-day").start().await;
     let deletion = app.operate(&["request", "add", BEN, "--kind", "deletion"]).await;
     let erasure = app.operate(&["request", "add", ANA, "--kind", "erasure"]).await;
     let [deletion, erasure] = [&deletion, &erasure].map(|request| {
@@ -185,3 +181,14 @@ async fn support_has_five_working_days_to_acknowledge_and_thirty_days_to_act_or_
     app.operate(&["erase", ANA]).await;
     assert_eq!(app.operate(&["request", "list"]).await, json!([]));
 }
+
+on_both_stores!(
+    day_zero_is_the_same_whether_the_user_types_delete_or_asks_support,
+    the_purge_of_the_ninety_first_night_takes_the_identity_and_every_row_and_unlinks_the_audit_entries,
+    support_checks_who_is_asking_and_restores_even_after_the_deadline,
+    a_product_deleted_singly_stays_so_through_a_restore_and_years_of_purges_until_support_undeletes_it,
+    erasure_on_request_has_no_grace_and_is_confirmed_with_what_stripe_keeps_and_why,
+    the_export_is_the_same_json_file_by_self_service_and_through_support,
+    cancelling_a_subscription_starts_no_clock,
+    support_has_five_working_days_to_acknowledge_and_thirty_days_to_act_or_explain,
+);

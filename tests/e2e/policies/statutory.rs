@@ -30,9 +30,8 @@ fn edited(mut row: Value, removed: &str, written: Value) -> Value {
     row
 }
 
-#[tokio::test]
-async fn erasure_gives_way_to_legal_duties_table_by_table() {
-    let app = example("statutory").start().await;
+async fn erasure_gives_way_to_legal_duties_table_by_table(store: Store) {
+    let app = store.example("statutory").start().await;
     let before = app.snapshot().await;
     erase_ana(&app).await;
     let after = app.snapshot().await;
@@ -52,15 +51,14 @@ async fn erasure_gives_way_to_legal_duties_table_by_table() {
     expected.sort();
     assert_eq!(before.changed_in(&after), expected, "certificates, PDFs, payments and suppressions are untouched");
     for (key, removed, written) in edits {
-        assert_eq!(after.row(key), edited(before.row(key), removed, written));
+        assert_eq!(after.row(key), store.stored(edited(before.row(key), removed, written)));
     }
     assert_eq!(before.len() - after.len(), 1, "only the session goes");
     assert_has(&app.last_mail("ana@example.org").text, "Proof of safety training, 10 years");
 }
 
-#[tokio::test]
-async fn each_record_goes_in_the_first_quarterly_review_after_its_years_are_up() {
-    let app = example("statutory").start().await;
+async fn each_record_goes_in_the_first_quarterly_review_after_its_years_are_up(store: Store) {
+    let app = store.example("statutory").start().await;
     erase_ana(&app).await;
     app.travel("2026-06-30T12:00:00Z").await;
     assert_eq!(app.waiting_reviews().await, NOTHING, "some rows are due, but the quarter has not begun");
@@ -79,7 +77,7 @@ async fn each_record_goes_in_the_first_quarterly_review_after_its_years_are_up()
     ];
     assert_eq!(review_on(&app, "2026-07-01").await, july);
     let anonymous = edited(progress, "learner_id", json!({"learner_email": null, "learner_name": null}));
-    assert_eq!(app.snapshot().await.row("progress pr-2"), anonymous);
+    assert_eq!(app.snapshot().await.row("progress pr-2"), store.stored(anonymous));
 
     // Quote 1003 was made more than ten years before July, but paid in August.
     let october = [
@@ -132,9 +130,8 @@ async fn each_record_goes_in_the_first_quarterly_review_after_its_years_are_up()
     assert_eq!(app.tallies("tombstones").await, ["2021-05-10 learner 1", "2026-06-01 learner 1"]);
 }
 
-#[tokio::test]
-async fn sessions_go_hourly_buckets_at_three_and_chatbot_identifiers_at_four() {
-    let app = example("statutory").start().await;
+async fn sessions_go_hourly_buckets_at_three_and_chatbot_identifiers_at_four(store: Store) {
+    let app = store.example("statutory").start().await;
     let question = app.snapshot().await.row("chatbot_logs q-2");
     let timetable: [(&str, &[&str]); 9] = [
         ("2026-06-01T15:59:59Z", &[]),
@@ -152,13 +149,12 @@ async fn sessions_go_hourly_buckets_at_three_and_chatbot_identifiers_at_four() {
     }
     assert_eq!(app.changes_until("2026-08-27T04:00:00Z").await, ["chatbot_logs q-1"]);
     let after = app.snapshot().await;
-    assert_eq!(after.row("chatbot_logs q-2"), edited(question, "email", json!({"identifier": null})));
+    assert_eq!(after.row("chatbot_logs q-2"), store.stored(edited(question, "email", json!({"identifier": null}))));
     assert!(after.rows.contains_key("sessions s-ben-stolen"), "a revoked session stays");
 }
 
-#[tokio::test]
-async fn a_litigation_hold_needs_a_reason_and_freezes_its_scope_until_it_is_lifted() {
-    let app = example("statutory").start().await;
+async fn a_litigation_hold_needs_a_reason_and_freezes_its_scope_until_it_is_lifted(store: Store) {
+    let app = store.example("statutory").start().await;
     app.travel("2026-06-30T12:00:00Z").await;
     app.cli(&["hold", "add", "--table", "quotes"]).await.expect(2);
     app.operate(&["hold", "add", "--table", "quotes", "--reason", "Fenwick v Northgate"]).await;
@@ -176,9 +172,8 @@ async fn a_litigation_hold_needs_a_reason_and_freezes_its_scope_until_it_is_lift
     );
 }
 
-#[tokio::test]
-async fn the_quarterly_report_draws_five_of_the_last_90_days_requests_and_judges_each() {
-    let app = example("statutory").start().await;
+async fn the_quarterly_report_draws_five_of_the_last_90_days_requests_and_judges_each(store: Store) {
+    let app = store.example("statutory").start().await;
     erase_ana(&app).await;
     app.travel("2026-08-31T12:00:00Z").await;
     let late = app.operate(&["request", "add", "ben", "--received", "2026-07-01"]).await;
@@ -202,3 +197,11 @@ async fn the_quarterly_report_draws_five_of_the_last_90_days_requests_and_judges
     assert_eq!(column(all.iter().filter(|drawn| drawn["on_time"] == false), "id"), [late["id"].clone()]);
     assert_eq!(column(all.iter().filter(|drawn| drawn["outcome"] != "complete"), "outcome"), ["incomplete"]);
 }
+
+on_both_stores!(
+    erasure_gives_way_to_legal_duties_table_by_table,
+    each_record_goes_in_the_first_quarterly_review_after_its_years_are_up,
+    sessions_go_hourly_buckets_at_three_and_chatbot_identifiers_at_four,
+    a_litigation_hold_needs_a_reason_and_freezes_its_scope_until_it_is_lifted,
+    the_quarterly_report_draws_five_of_the_last_90_days_requests_and_judges_each,
+);

@@ -4,9 +4,8 @@ use offramp_tests::*;
 
 const PURGE: &str = "2026-07-02T03:17:00Z";
 
-#[tokio::test]
-async fn after_thirty_days_the_account_goes_the_invoice_stays_and_the_logs_lose_the_user() {
-    let app = example("thirty-day").start().await;
+async fn after_thirty_days_the_account_goes_the_invoice_stays_and_the_logs_lose_the_user(store: Store) {
+    let app = store.example("thirty-day").start().await;
     let before = app.snapshot().await;
     let times = app.user("ana").await.delete().await.expect(200).json();
     assert_eq!([&times["restore_by"], &times["gone_by"]], ["2026-07-01T14:22:00Z", "2026-08-01T03:17:00Z"]);
@@ -33,14 +32,13 @@ async fn after_thirty_days_the_account_goes_the_invoice_stays_and_the_logs_lose_
     app.operate(&["erase", "ben"]).await;
     let after = app.snapshot().await;
     let [login, activity, bens] = ["e-1", "e-2", "e-5"].map(|id| after.row(&format!("events {id}"))["ip"].clone());
-    assert!(login.as_str().is_some_and(|hash| hash.starts_with("hmac:")), "{login}");
+    assert!(login.as_str().is_some_and(|hash| hash.starts_with(store.either("hmac:", "fd"))), "{login}");
     assert_eq!(login, activity);
     assert_ne!(login, bens);
 }
 
-#[tokio::test]
-async fn a_user_may_ask_for_erasure_at_once_from_the_deletion_mail() {
-    let app = example("thirty-day").start().await;
+async fn a_user_may_ask_for_erasure_at_once_from_the_deletion_mail(store: Store) {
+    let app = store.example("thirty-day").start().await;
     let before = app.snapshot().await;
     app.user("ana").await.delete().await.expect(200);
     app.press(&app.link("ana@example.org", "erase")).await.expect(200);
@@ -50,9 +48,8 @@ async fn a_user_may_ask_for_erasure_at_once_from_the_deletion_mail() {
     assert_eq!(app.at(Vendor::Stripe, "sub_ana")["status"], "canceled");
 }
 
-#[tokio::test]
-async fn an_invoice_is_kept_seven_years_from_the_end_of_its_fiscal_year() {
-    let app = example("thirty-day").start().await;
+async fn an_invoice_is_kept_seven_years_from_the_end_of_its_fiscal_year(store: Store) {
+    let app = store.example("thirty-day").start().await;
     app.operate(&["erase", "ana"]).await;
     app.travel("2033-12-31T23:59:59Z").await;
     assert_eq!(app.rows("invoices").await.len(), 2);
@@ -61,9 +58,8 @@ async fn an_invoice_is_kept_seven_years_from_the_end_of_its_fiscal_year() {
     assert_eq!(app.changes_until("2035-01-01T03:17:00Z").await, ["invoices 2027-0003"]);
 }
 
-#[tokio::test]
-async fn usage_logs_go_after_90_days_leaving_daily_counts_and_events_after_180() {
-    let app = example("thirty-day").start().await;
+async fn usage_logs_go_after_90_days_leaving_daily_counts_and_events_after_180(store: Store) {
+    let app = store.example("thirty-day").start().await;
     let timetable: [(&str, &[&str]); 6] = [
         ("2026-08-18", &[]),
         ("2026-08-19", &["usage_logs u-2", "usage_logs u-3", "usage_logs u-4"]),
@@ -79,9 +75,8 @@ async fn usage_logs_go_after_90_days_leaving_daily_counts_and_events_after_180()
     assert_eq!(app.tallies("usage_logs").await, ["2026-05-20 company 1", "2026-05-20 search 2", "2026-05-30 search 1"]);
 }
 
-#[tokio::test]
-async fn a_removal_request_and_its_id_documents_go_on_review_90_days_after_the_decision() {
-    let app = example("thirty-day").start().await;
+async fn a_removal_request_and_its_id_documents_go_on_review_90_days_after_the_decision(store: Store) {
+    let app = store.example("thirty-day").start().await;
     app.travel("2026-07-14T03:17:00Z").await;
     assert_eq!(app.waiting_reviews().await, NOTHING);
     assert_eq!(app.changes_until("2026-07-15T03:17:00Z").await, NOTHING);
@@ -93,10 +88,14 @@ async fn a_removal_request_and_its_id_documents_go_on_review_90_days_after_the_d
     assert_eq!(before.changed_in(&app.snapshot().await), expected);
 }
 
-#[tokio::test]
-async fn the_hold_flag_suspends_the_purge_and_the_user_is_told_where_that_is_lawful() {
+async fn the_hold_flag_suspends_the_purge_and_the_user_is_told_where_that_is_lawful(store: Store) {
     for is_lawful in [true, false] {
-        let app = example_with("thirty-day", "hold_notice = true", &format!("hold_notice = {is_lawful}")).start().await;
+        let policy = with(
+            &store.example_file("thirty-day", "policy.toml"),
+            "hold_notice = true",
+            &format!("hold_notice = {is_lawful}"),
+        );
+        let app = store.example("thirty-day").policy(&policy).start().await;
         app.user("cho").await.delete().await.expect(200);
         assert_eq!(app.changes_until(PURGE).await, NOTHING);
         assert_eq!(app.changes_until("2026-08-01T12:00:00Z").await, NOTHING);
@@ -111,9 +110,8 @@ async fn the_hold_flag_suspends_the_purge_and_the_user_is_told_where_that_is_law
     }
 }
 
-#[tokio::test]
-async fn the_export_is_json_once_an_hour() {
-    let app = example("thirty-day").start().await;
+async fn the_export_is_json_once_an_hour(store: Store) {
+    let app = store.example("thirty-day").start().await;
     let ana = app.user("ana").await;
     let export = ana.export().await.expect(200);
     assert_has(export.header("content-type"), "application/json");
@@ -139,3 +137,13 @@ async fn the_operator_sees_what_a_new_policy_file_changes_for_users() {
     assert_lacks(&material, "7 years");
     assert_has(&changes(with(&old, "writes_per_second = 500", "writes_per_second = 50")).await, "Nothing changes");
 }
+
+on_both_stores!(
+    after_thirty_days_the_account_goes_the_invoice_stays_and_the_logs_lose_the_user,
+    a_user_may_ask_for_erasure_at_once_from_the_deletion_mail,
+    an_invoice_is_kept_seven_years_from_the_end_of_its_fiscal_year,
+    usage_logs_go_after_90_days_leaving_daily_counts_and_events_after_180,
+    a_removal_request_and_its_id_documents_go_on_review_90_days_after_the_decision,
+    the_hold_flag_suspends_the_purge_and_the_user_is_told_where_that_is_lawful,
+    the_export_is_json_once_an_hour,
+);

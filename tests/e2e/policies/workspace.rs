@@ -7,9 +7,10 @@ const MEMBER_ROWS: [&str; 2] = ["content WS#garden MEMBER#m-3", "content WS#stud
 
 /// What is left of Ana once both stages are done.
 fn assert_outlived(before: &Snapshot, after: &Snapshot) {
-    let shell = json!({"pk": "WS#studio", "sk": "MEMBER#m-2", "kind": "member", "id": "m-2", "workspaceId": "studio",
-                       "role": "member", "name": "Former Member"});
-    assert_eq!(after.row(MEMBER_ROWS[1]), shell);
+    let shell = json!({"id": "m-2", "workspaceId": "studio", "role": "member", "name": "Former Member"});
+    let mut member = after.row(MEMBER_ROWS[1]);
+    member.as_object_mut().unwrap().retain(|name, _| !["pk", "sk", "kind"].contains(&name.as_str()));
+    assert_eq!(member, shell);
     for authored in ["content WS#studio TODO#t-1", "content WS#studio COMMENT#c-1"] {
         assert_eq!(after.row(authored), before.row(authored));
         assert_eq!(after.row(authored)["authorId"], shell["id"]);
@@ -19,10 +20,9 @@ fn assert_outlived(before: &Snapshot, after: &Snapshot) {
     assert_eq!(after.mentioning("\"ben\""), before.mentioning("\"ben\""));
 }
 
-#[tokio::test]
-async fn day_zero_masks_the_member_whether_the_user_or_an_admin_deletes() {
+async fn day_zero_masks_the_member_whether_the_user_or_an_admin_deletes(store: Store) {
     for by_admin in [false, true] {
-        let app = example("workspace").start().await;
+        let app = store.example("workspace").start().await;
         let before = app.snapshot().await;
         if by_admin { app.admin("ana", "delete").await } else { app.user("ana").await.delete().await }.expect(200);
 
@@ -42,10 +42,9 @@ async fn day_zero_masks_the_member_whether_the_user_or_an_admin_deletes() {
     }
 }
 
-#[tokio::test]
-async fn for_fourteen_days_the_user_can_sign_in_again_and_cancel() {
+async fn for_fourteen_days_the_user_can_sign_in_again_and_cancel(store: Store) {
     for (time, status) in [("2026-06-15T14:22:00Z", 200), ("2026-06-15T14:22:01Z", 410)] {
-        let app = example("workspace").start().await;
+        let app = store.example("workspace").start().await;
         let (before, old_session) = (app.snapshot().await, app.user("ana").await);
         old_session.delete().await.expect(200);
         app.travel(time).await;
@@ -59,12 +58,13 @@ async fn for_fourteen_days_the_user_can_sign_in_again_and_cancel() {
     }
 }
 
-#[tokio::test]
-async fn then_the_credentials_and_the_users_row_go_and_the_content_stays() {
-    let app = example("workspace").start().await;
+async fn then_the_credentials_and_the_users_row_go_and_the_content_stays(store: Store) {
+    let app = store.example("workspace").start().await;
     let before = app.snapshot().await;
     app.user("ana").await.delete().await.expect(200);
-    app.put("credentials", json!({"userId": "ana", "sk": "SESSION#9", "kind": "session"})).await;
+    let session = store
+        .either(json!({"userId": "ana", "sk": "SESSION#9", "kind": "session"}), json!({"userId": "ana", "id": "9"}));
+    app.put(store.either("credentials", "sessions"), session).await;
     app.travel("2026-06-16T03:16:59Z").await;
     assert!(app.has("credentials ana PASSKEY#1").await);
 
@@ -73,9 +73,8 @@ async fn then_the_credentials_and_the_users_row_go_and_the_content_stays() {
     assert_has(&app.last_mail("ana@example.org").text, "keeps the invoices");
 }
 
-#[tokio::test]
-async fn an_admin_does_both_stages_in_one_call() {
-    let app = example("workspace").start().await;
+async fn an_admin_does_both_stages_in_one_call(store: Store) {
+    let app = store.example("workspace").start().await;
     let before = app.snapshot().await;
     assert_eq!(app.admin("ana", "erase").await.expect(200).json()["state"], "erased");
     assert_outlived(&before, &app.snapshot().await);
@@ -83,8 +82,7 @@ async fn an_admin_does_both_stages_in_one_call() {
     assert_eq!(app.at(Vendor::Polar, "sub-ana")["status"], "canceled");
 }
 
-#[tokio::test]
-async fn the_variant_keeps_the_users_row_with_placeholders_and_differs_in_nothing_else() {
+async fn the_variant_keeps_the_users_row_with_placeholders_and_differs_in_nothing_else(store: Store) {
     let [usual, variant] = ["policy", "keep-user-row"].map(|name| example_file(&format!("workspace/{name}.toml")));
     let settings = |text: &str| -> Vec<String> {
         let sections = text.split("\n[").filter(|section| !section.starts_with("datasets.profile]"));
@@ -96,7 +94,10 @@ async fn the_variant_keeps_the_users_row_with_placeholders_and_differs_in_nothin
     };
     assert_eq!(settings(&usual), settings(&variant));
 
-    let app = example("workspace").policy(&variant).start().await;
+    let profile =
+        |text: &str| text.split("\n\n").find(|section| section.starts_with("[datasets.profile]")).unwrap().to_owned();
+    let variant = with(&store.example_file("workspace", "policy.toml"), &profile(&usual), &profile(&variant));
+    let app = store.example("workspace").policy(&variant).start().await;
     let before = app.snapshot().await;
     app.user("ana").await.delete().await.expect(200);
     app.travel(PURGE).await;
@@ -108,9 +109,8 @@ async fn the_variant_keeps_the_users_row_with_placeholders_and_differs_in_nothin
     assert_outlived(&before, &app.snapshot().await.not_mentioning("users ana"));
 }
 
-#[tokio::test]
-async fn sessions_sign_in_tokens_and_invitations_go_the_night_after_they_expire() {
-    let app = example("workspace").start().await;
+async fn sessions_sign_in_tokens_and_invitations_go_the_night_after_they_expire(store: Store) {
+    let app = store.example("workspace").start().await;
     let timetable: [(&str, &[&str]); 5] = [
         ("2026-06-02", &["sign_in_tokens cho@example.org t-1"]),
         ("2026-06-28", &[]),
@@ -123,9 +123,8 @@ async fn sessions_sign_in_tokens_and_invitations_go_the_night_after_they_expire(
     }
 }
 
-#[tokio::test]
-async fn everything_in_a_workspace_goes_when_its_owner_deletes_it() {
-    let app = example("workspace").start().await;
+async fn everything_in_a_workspace_goes_when_its_owner_deletes_it(store: Store) {
+    let app = store.example("workspace").start().await;
     app.user("ben").await.post("/api/subjects/workspace/studio/delete", json!({"confirm": "DELETE"})).await.expect(200);
     app.travel("2026-06-16T03:16:59Z").await;
     let before = app.snapshot().await;
@@ -140,9 +139,8 @@ async fn everything_in_a_workspace_goes_when_its_owner_deletes_it() {
     assert_eq!(app.state_of("ben").await, "active");
 }
 
-#[tokio::test]
-async fn a_workspace_goes_too_once_its_last_member_is_gone() {
-    let app = example("workspace").start().await;
+async fn a_workspace_goes_too_once_its_last_member_is_gone(store: Store) {
+    let app = store.example("workspace").start().await;
     let workspace = async |id: &str| app.operate(&["status", &format!("workspace:{id}")]).await["state"].clone();
     app.user("ana").await.delete().await.expect(200);
     app.travel("2026-06-15T03:17:00Z").await;
@@ -156,9 +154,8 @@ async fn a_workspace_goes_too_once_its_last_member_is_gone() {
     assert!(app.snapshot().await.mentioning("garden").is_empty());
 }
 
-#[tokio::test]
-async fn an_export_has_the_profile_own_todos_and_comments_memberships_and_chats() {
-    let app = example("workspace").start().await;
+async fn an_export_has_the_profile_own_todos_and_comments_memberships_and_chats(store: Store) {
+    let app = store.example("workspace").start().await;
     let export = app.user("ana").await.export().await.expect(200);
     let datasets = &export.json()["datasets"];
     let ids = |dataset: &str| column(datasets[dataset].as_array().unwrap(), "id");
@@ -169,3 +166,15 @@ async fn an_export_has_the_profile_own_todos_and_comments_memberships_and_chats(
         assert_lacks(&export.text, private);
     }
 }
+
+on_both_stores!(
+    day_zero_masks_the_member_whether_the_user_or_an_admin_deletes,
+    for_fourteen_days_the_user_can_sign_in_again_and_cancel,
+    then_the_credentials_and_the_users_row_go_and_the_content_stays,
+    an_admin_does_both_stages_in_one_call,
+    the_variant_keeps_the_users_row_with_placeholders_and_differs_in_nothing_else,
+    sessions_sign_in_tokens_and_invitations_go_the_night_after_they_expire,
+    everything_in_a_workspace_goes_when_its_owner_deletes_it,
+    a_workspace_goes_too_once_its_last_member_is_gone,
+    an_export_has_the_profile_own_todos_and_comments_memberships_and_chats,
+);

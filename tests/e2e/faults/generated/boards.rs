@@ -34,6 +34,7 @@ impl Element {
         match self.kind {
             Kind::Like => match row.entry("likes".to_owned()).or_insert(Stored::Ss(BTreeSet::new())) {
                 Stored::Ss(likes) => drop(likes.insert(self.id.clone())),
+                Stored::L(likes) => likes.push(Stored::text(&self.id)),
                 other => panic!("the likes became {other:?}"),
             },
             Kind::Reaction => match row.entry("reactions".to_owned()).or_insert(Stored::M(Item::new())) {

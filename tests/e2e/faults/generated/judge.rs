@@ -126,7 +126,14 @@ async fn all_that_remains_is_named(world: &World, before: &Seen, who: usize) {
         } else {
             assert!(!has_text || is_named(table), "{key} is left, and only {named:?} are named");
         }
-        let is_ignored = |file: &&str| world.policy.text.contains(&format!("ignore = '{file}'"));
+        // A page under a shared slug goes with its last holder, whose receipt then names the file that it has left.
+        let went_with_another = !data.rows.contains_key(key)
+            && world.slugs.get(&owned.row["site"].to_string()).is_some_and(|holders| holders.len() > 1);
+        let is_still_needed =
+            |file: &str| world.truth.values().any(|it| it.owner != who && file_of(&it.row) == Some(file));
+        let is_ignored = |file: &&str| {
+            world.policy.text.contains(&format!("ignore = '{file}'")) || (went_with_another && is_still_needed(file))
+        };
         if let Some(file) =
             file_of(&owned.row).filter(|file| !is_ignored(file) && data.files.contains_key(&format!("media {file}")))
         {

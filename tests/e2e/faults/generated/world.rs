@@ -1,6 +1,6 @@
 //! Users who draw their addresses, handles, slugs and files from small pools, and a record of whose each row is.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
@@ -65,22 +65,29 @@ pub struct World {
     /// By the row's key in a snapshot.
     pub truth: BTreeMap<String, Owned>,
     pub elements: Vec<Element>,
+    /// Everyone who has ever had a site with this slug.
+    pub slugs: BTreeMap<String, BTreeSet<usize>>,
     pub seen: Seen,
     pub history: History,
+    store: Store,
     rng: Rng,
     now: Arc<Mutex<Time>>,
     rows_written: usize,
 }
 
 impl World {
-    pub async fn start(mut rng: Rng) -> Self {
+    pub async fn start(store: Store, mut rng: Rng) -> Self {
         let policy = policy::generate(&mut rng);
         // The check of each call against the template would take most of the time.
-        let app = TestApp::builder().policy(&policy.text).options(|options| options.observer = None).start().await;
+        let app = store
+            .app(&policy.text, include_str!("schema.sql"))
+            .options(|options| options.observer = None)
+            .start()
+            .await;
         let (now, history) = (Arc::new(Mutex::new(app.stack.now())), History(vec![policy.text.clone()]));
-        let operator = connect(&app, &policy.text, &now).await;
-        let (users, truth, elements, seen) = Default::default();
-        Self { app, operator, policy, users, truth, elements, seen, history, rng, now, rows_written: 0 }
+        let operator = connect(&app, &store.policy(&policy.text), &now).await;
+        let (users, truth, elements, slugs, seen) = Default::default();
+        Self { app, store, operator, policy, users, truth, elements, slugs, seen, history, rng, now, rows_written: 0 }
     }
 
     /// Only steps that can be taken count. About two in three are the app's own writes.
@@ -127,8 +134,9 @@ impl World {
             }
             Step::Rename => {
                 self.policy.text = policy::renamed(&self.policy.text);
-                self.app.change_policy(&self.policy.text).await;
-                self.operator = connect(&self.app, &self.policy.text, &self.now).await;
+                let text = &self.store.policy(&self.policy.text);
+                self.app.change_policy(text).await;
+                self.operator = connect(&self.app, text, &self.now).await;
             }
         }
         if matches!(step, Step::SignUp | Step::Write(_)) {
@@ -169,7 +177,7 @@ impl World {
             .rng
             .choice(Vec::from_iter((0..self.users.len()).filter(|it| self.users[*it].state == State::Active)))
             .unwrap();
-        match (self.rng.u8(..11), slug, profile["email"].as_str()) {
+        match (self.rng.u8(..11), slug, profile["email"].as_str().filter(|it| it.contains('@'))) {
             (..3, Some(slug), _) => {
                 let blob = format!(
                     "{}blobs/{n}",
@@ -204,6 +212,7 @@ impl World {
             (8.., ..) => self.add_element(who).await,
             _ => {
                 let site = json!({"id": id, "owner": owner, "slug": format!("s{}", self.rng.usize(..2 * POOL))});
+                self.slugs.entry(site["slug"].to_string()).or_default().insert(who);
                 self.put(("sites", &["id"]), site, who, None).await;
             }
         }
@@ -213,7 +222,7 @@ impl World {
         let element = Element::new(&mut self.rng, who, &self.users[who].id, self.rows_written);
         let key = format!("boards {}", element.board);
         let row = element.add_to(self.seen.data.rows.get(&key), &mut self.rng);
-        self.app.stack.storage().put_rows("boards", std::slice::from_ref(&row)).await.unwrap();
+        self.app.put_items("boards", std::slice::from_ref(&row)).await;
         self.rows_written += 1;
         self.history.0.push(format!("  {element:?}"));
         self.seen.data.rows.insert(key, row);

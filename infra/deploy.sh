@@ -8,6 +8,10 @@ STACK=${STACK:-offramp}
 
 need_to_package
 need_tool sam "pip install aws-sam-cli"
+case $(sam --version 2>/dev/null) in
+  *" 0."* | *" 1."[0-9].* | *" 1."[0-9][0-9].* | *" 1.1"[0-4][0-9].* | *" 1.15"[01].*)
+    lacks "sam is older than 1.152: pip install --upgrade aws-sam-cli" ;;
+esac
 [ -z "${ENV_FILE:-}" ] || [ -f "$ENV_FILE" ] || lacks "ENV_FILE is $ENV_FILE, which is no file"
 has AWS_REGION || lacks "AWS_REGION is not set: give the region of the app's tables"
 if [ -f "${POLICY:-}" ]; then

@@ -15,6 +15,7 @@ Parameters:
   DeleteFiles: { Type: CommaDelimitedList, Description: ARNs of the prefixes under which the policy deletes. }
   UserPools: { Type: CommaDelimitedList, Description: ARNs of Cognito user pools. }
   Secrets: { Type: CommaDelimitedList, Description: ARNs of the policy's secrets. }
+  UsesSes: { Type: String, Default: "true", AllowedValues: ["true", "false"], Description: False if mail goes over SMTP. }
   # Yours to choose.
   Architecture: { Type: String, Default: x86_64, AllowedValues: [x86_64, arm64], Description: What the zips are built for. }
   AlarmEmail: { Type: String, Default: "", Description: An address to subscribe to the alarms. }
@@ -29,6 +30,7 @@ Parameters:
   SecurityGroups: { Type: CommaDelimitedList, Default: "", Description: Security groups for those subnets. }
 
 Conditions:
+  HasSes: !Equals [!Ref UsesSes, "true"]
   HasSubnets: !Not [!Equals [!Join ["", !Ref Subnets], ""]]
   ReadsTables: !Not [!Equals [!Join ["", !Ref ReadTables], ""]]
   HasOrigins: !Not [!Equals [!Join ["", !Ref Origins], ""]]
@@ -60,7 +62,7 @@ Globals:
         OFFRAMP_QUEUE_URL: !Ref Queue
         OFFRAMP_PUBLIC_URL: !If [HasCustomUrl, !Ref CustomUrl, !GetAtt Api.ApiEndpoint]
         OFFRAMP_SECRET: !Ref Secret
-        OFFRAMP_SES_CONFIGURATION_SET: !Ref MailConfiguration
+        OFFRAMP_SES_CONFIGURATION_SET: !If [HasSes, !Ref MailConfiguration, ""]
 
 Resources:
   # ── Functions ──
@@ -142,6 +144,7 @@ Resources:
 
   MailEvents:
     Type: AWS::Serverless::Function
+    Condition: HasSes
     DependsOn: MayGiveUp
     Properties:
       CodeUri: ../dist/mail-events/bootstrap.zip
@@ -276,11 +279,11 @@ Resources:
             Action: ["sqs:SendMessage"]
             Resource: !GetAtt Queue.Arn
 
-  MayReadRows:
-    Type: AWS::IAM::Policy
+  # These four grow with the policy. All of a role's inline policies share 10,240 characters, and these have 6,144 each.
+  MayReadAppRows:
+    Type: AWS::IAM::ManagedPolicy
     Condition: ReadsTables
     Properties:
-      PolicyName: MayReadRows
       Roles: [!Ref DeleteAccountRole, !Ref RestoreRole, !Ref ExportRole, !Ref GdprEraseRole,
         !Ref NightlyPurgeRole, !Ref RateLimitPruneRole, !Ref WorkerRole]
       PolicyDocument:
@@ -290,11 +293,10 @@ Resources:
             Action: ["dynamodb:GetItem", "dynamodb:BatchGetItem", "dynamodb:Query", "dynamodb:Scan"]
             Resource: !Ref ReadTables
 
-  MayWriteRows:
-    Type: AWS::IAM::Policy
+  MayWriteAppRows:
+    Type: AWS::IAM::ManagedPolicy
     Condition: WritesTables
     Properties:
-      PolicyName: MayWriteRows
       Roles: [!Ref DeleteAccountRole, !Ref RestoreRole, !Ref GdprEraseRole, !Ref NightlyPurgeRole,
         !Ref RateLimitPruneRole, !Ref WorkerRole]
       PolicyDocument:
@@ -304,11 +306,10 @@ Resources:
             Action: ["dynamodb:UpdateItem", "dynamodb:DeleteItem", "dynamodb:BatchWriteItem"]
             Resource: !Ref WriteTables
 
-  MayReadFiles:
-    Type: AWS::IAM::Policy
+  MayReadAppFiles:
+    Type: AWS::IAM::ManagedPolicy
     Condition: ReadsFiles
     Properties:
-      PolicyName: MayReadFiles
       Roles: [!Ref DeleteAccountRole, !Ref RestoreRole, !Ref ExportRole, !Ref GdprEraseRole,
         !Ref NightlyPurgeRole, !Ref RateLimitPruneRole, !Ref WorkerRole]
       PolicyDocument:
@@ -318,11 +319,10 @@ Resources:
             Action: ["s3:ListBucket", "s3:ListBucketVersions", "s3:GetObject"]
             Resource: !Ref ReadFiles
 
-  MayDeleteFiles:
-    Type: AWS::IAM::Policy
+  MayDeleteAppFiles:
+    Type: AWS::IAM::ManagedPolicy
     Condition: DeletesFiles
     Properties:
-      PolicyName: MayDeleteFiles
       Roles: [!Ref DeleteAccountRole, !Ref RestoreRole, !Ref GdprEraseRole, !Ref NightlyPurgeRole,
         !Ref RateLimitPruneRole, !Ref WorkerRole]
       PolicyDocument:
@@ -349,6 +349,7 @@ Resources:
   # SES may check the recipient's identity too, so the sender is fixed by a condition.
   MaySendMail:
     Type: AWS::IAM::Policy
+    Condition: HasSes
     Properties:
       PolicyName: MaySendMail
       Roles: [!Ref DeleteAccountRole, !Ref RestoreRole, !Ref GdprEraseRole, !Ref NightlyPurgeRole, !Ref WorkerRole]
@@ -700,10 +701,13 @@ Resources:
 
   MailConfiguration:
     Type: AWS::SES::ConfigurationSet
+    Condition: HasSes
   MailTopic:
     Type: AWS::SNS::Topic
+    Condition: HasSes
   MailTopicPolicy:
     Type: AWS::SNS::TopicPolicy
+    Condition: HasSes
     Properties:
       Topics: [!Ref MailTopic]
       PolicyDocument:
@@ -716,6 +720,7 @@ Resources:
             Condition: { StringEquals: { "aws:SourceAccount": !Ref AWS::AccountId } }
   MailDestination:
     Type: AWS::SES::ConfigurationSetEventDestination
+    Condition: HasSes
     DependsOn: MailTopicPolicy
     Properties:
       ConfigurationSetName: !Ref MailConfiguration
@@ -933,7 +938,7 @@ Outputs:
   OfframpQueueUrl: { Value: !Ref Queue }
   OfframpPublicUrl: { Value: !If [HasCustomUrl, !Ref CustomUrl, !GetAtt Api.ApiEndpoint] }
   OfframpSecret: { Value: !Ref Secret }
-  OfframpSesConfigurationSet: { Value: !Ref MailConfiguration }
+  OfframpSesConfigurationSet: { Condition: HasSes, Value: !Ref MailConfiguration }
   ApiId: { Value: !Ref Api, Description: To map your own domain to. }
   AdminRoutes:
     Value: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/POST/admin/*"

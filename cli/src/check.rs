@@ -7,6 +7,7 @@ use offramp::Error;
 use offramp::policy::{Diagnostics, PolicyFile};
 use offramp::templates::Templates;
 use offramp::text::counted;
+use offramp::unstable::outside::described_processors;
 use serde_json::json;
 
 use crate::context::{Context, Exit};
@@ -42,7 +43,8 @@ pub fn run(context: &Context, Arguments { file, assume_variables }: Arguments) -
     };
     Templates::new(&policy.app).check()?;
 
-    let (datasets, rules, processors) = (policy.datasets.len(), policy.rules.len(), policy.processors.len());
+    let (datasets, rules, processors) =
+        (policy.datasets.len(), policy.rules.len(), described_processors(&policy).len());
     let summary = json!({
         "ok": true,
         "sha256": policy.hash,

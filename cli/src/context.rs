@@ -169,7 +169,8 @@ impl Context {
 pub fn assumed_value(name: &str, key: &str) -> String {
     match key.rsplit('.').next().unwrap_or_default() {
         "secret" => format!("whsec_{}", "A".repeat(44)),
-        "url" | "jwks_url" | "origins" => "https://unset.invalid".to_owned(),
+        "smtp_url" => "smtps://unset.invalid".to_owned(),
+        "url" | "jwks_url" | "session_url" | "origins" => "https://unset.invalid".to_owned(),
         "support_email" | "mail_from" => "unset@unset.invalid".to_owned(),
         _ => name.to_owned(),
     }

@@ -116,6 +116,7 @@ impl Offramp {
             aws: &self.aws,
             sender: &self.policy.app,
             configuration_set: self.settings.configuration_set.as_deref(),
+            smtp_url: self.policy_file.additions.smtp_url.as_ref(),
         }
     }
 }

@@ -4,10 +4,12 @@ use std::process::ExitCode;
 use std::time::SystemTime;
 
 use axum::Router;
+use lambda_http::aws_lambda_events::apigw::ApiGatewayV2httpRequestContext;
 use lambda_http::request::RequestContext;
 use lambda_http::tower::ServiceExt;
 use lambda_http::{Request, RequestExt, service_fn};
 use lambda_runtime::{Context, LambdaEvent};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
@@ -17,6 +19,8 @@ use crate::app::Offramp;
 use crate::base::time::Clock;
 use crate::base::{Deadline, Environment, Result};
 use crate::web::{self, Caller};
+
+const NOT_IN_ROUTES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
 
 /// For a function behind the HTTP API.
 pub fn serve(routes: Router<Offramp>) -> ExitCode {
@@ -70,19 +74,27 @@ fn with_caller(mut request: Request) -> Request {
     if let Some(RequestContext::ApiGatewayV2(context)) = request.request_context_ref() {
         caller.ip.clone_from(&context.http.source_ip);
         caller.iam_arn = context.authorizer.as_ref().and_then(|authorizer| authorizer.iam.as_ref()?.user_arn.clone());
-        // A named stage is part of the path.
-        let unstaged = context.stage.as_ref().zip(request.uri().path_and_query()).and_then(|(stage, path)| {
-            path.as_str()
-                .strip_prefix('/')?
-                .strip_prefix(stage.as_str())
-                .filter(|rest| rest.starts_with('/'))?
-                .parse()
-                .ok()
-        });
-        if let Some(uri) = unstaged {
-            *request.uri_mut() = uri;
-        }
+        let (path, query) = (routed_path(&request, context), request.query_string_parameters().to_query_string());
+        *request.uri_mut() = format!("{path}?{query}").parse().unwrap_or_default();
     }
     request.extensions_mut().insert(caller);
     request
+}
+
+/// The gateway has decoded the path, and the runtime has then read it as a URL, which can turn one id into another.
+/// So it is made anew from the route that the gateway chose and authorised, and the parameters that it found.
+fn routed_path(request: &Request, context: &ApiGatewayV2httpRequestContext) -> String {
+    let parameters = request.path_parameters();
+    let filled = |segment| match str::strip_prefix(segment, '{') {
+        Some(name) => parameters.first(name.trim_end_matches('}')),
+        None => Some(segment),
+    };
+    let route = context.route_key.as_deref().and_then(|key| key.split_once(" /"));
+    let segments = route.and_then(|(_, route)| route.split('/').map(filled).collect()).unwrap_or_else(|| {
+        // A catch-all route names nothing, and a named stage is part of its path.
+        let mut segments = request.raw_http_path().split('/').skip(1).peekable();
+        segments.next_if(|first| Some(*first) == context.stage.as_deref());
+        Vec::from_iter(segments)
+    });
+    segments.iter().map(|segment| format!("/{}", utf8_percent_encode(segment, NOT_IN_ROUTES))).collect()
 }

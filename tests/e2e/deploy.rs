@@ -156,6 +156,75 @@ async fn what_would_break_the_stack_or_lose_a_file_is_refused_before_anything_ch
 }
 
 #[tokio::test]
+async fn with_smtp_the_url_is_a_secret_and_the_stack_has_nothing_of_ses() {
+    let hong_kong = ("AWS_REGION", "ap-east-1");
+    let with_ses = Team::with_policy(DEMO_POLICY).await;
+    assert_has(
+        &with_ses.deploy("plan policy.toml", &[hong_kong]).await.expect(1).stderr,
+        "no SES resources in ap-east-1",
+    );
+
+    let team = Team::with_policy(&format!("{DEMO_POLICY}\n[mail]\nsmtp_url = '${{SMTP_URL}}'")).await;
+    let url = "smtps://me:the-password@smtp.example.com";
+    team.apply(&[("SMTP_URL", url)]).await.expect(0);
+    assert_eq!(team.account.held().secrets["offramp/offramp/SMTP_URL"], url);
+    assert_lacks(&team.read("parameters.json"), "the-password");
+    let parameters = serde_json::from_str(&team.read("parameters.json")).unwrap();
+    let template = template::Template::with_parameters(&team.app.stack.policy(), team.app.stack.env(), parameters);
+    for of_ses in ["AWS::SES", "ses:", "MailEvents", "MailTopic", "MaySendMail"] {
+        assert_lacks(&json!(template.resources).to_string(), of_ses);
+    }
+}
+
+#[tokio::test]
+async fn an_old_sam_is_refused_first_and_a_failed_deployment_says_how_to_clear_up() {
+    let team = Team::with_policy(DEMO_POLICY).await;
+    let sam = |version| {
+        team.app.write("bin/sam", format!("#!/bin/sh\n[ $1 = --version ] && echo 'SAM CLI, version {version}'"))
+    };
+    sam("1.99.0");
+    assert_has(&team.apply(&[]).await.expect(1).stderr, "older than 1.152");
+    assert!(team.is_untouched());
+    sam("1.152.0");
+    assert_has(&team.apply(&[]).await.expect(1).stderr, "sam delete --stack-name offramp");
+}
+
+#[tokio::test]
+async fn the_longest_lists_that_a_plan_accepts_fit_iams_limits() {
+    let app = TestApp::demo().await;
+    let arns = |characters: usize| vec!["a".repeat(60); characters / 63];
+    let lists = ["ReadTables", "WriteTables", "ReadFiles", "DeleteFiles"].map(|name| (name, json!(arns(4220))));
+    let others = [("Secrets", json!(arns(5500))), ("Variables", json!("{}"))];
+    let template = template::Template::with_parameters(
+        &app.stack.policy(),
+        app.stack.env(),
+        lists.into_iter().chain(others).collect(),
+    );
+    let size = |(_, policy): (&str, &Value)| policy["PolicyDocument"].to_string().len();
+    assert!(template.all("AWS::IAM::ManagedPolicy").into_iter().map(size).all(|size| size <= 6144));
+    for (role, _) in template.all("AWS::IAM::Role") {
+        let inline =
+            template.all("AWS::IAM::Policy").into_iter().filter(|(_, it)| template::list(&it["Roles"]).contains(&role));
+        let total: usize = inline.map(size).sum();
+        // Real names of resources are longer than those here.
+        assert!(total <= 10_240 - 1000, "{role} has {total}");
+    }
+}
+
+#[tokio::test]
+async fn a_profile_whose_login_has_lapsed_is_given_as_the_reason() {
+    let app = TestApp::demo().await;
+    let config = app.write("config", "[profile team]\nlogin_session = arn:aws:iam::000000000000:user/kim\n");
+    let mut cli = app.command("offramp");
+    cli.env_remove("AWS_ACCESS_KEY_ID").env_remove("AWS_SECRET_ACCESS_KEY");
+    cli.env("HOME", Path::new(&config).with_file_name(""))
+        .envs([("AWS_CONFIG_FILE", &*config), ("AWS_PROFILE", "team")]);
+    let error = run(cli.args(["status", "ana"])).await.expect(1).stderr;
+    assert_has(&error, "login");
+    assert_lacks(&error, "feature");
+}
+
+#[tokio::test]
 async fn the_staged_policy_has_its_templates_and_no_hidden_file() {
     let policy = with(DEMO_POLICY, "[app]", "[app]\ntemplates = \"./look\"");
     let team = Team::with_policy(&format!("\u{feff}{}", policy.replace('\n', "\r\n"))).await;

@@ -128,3 +128,30 @@ async fn an_unverified_sender_a_sandbox_and_a_pause_are_problems() {
         assert_has(&problems, problem);
     }
 }
+
+#[tokio::test]
+async fn replication_a_strongly_consistent_table_and_an_index_of_many_attributes_are_problems() {
+    let app = TestApp::demo().await;
+    let key = |name, kind| json!({"AttributeName": name, "KeyType": kind});
+    let attributes = ["id", "user_id", "ip"].map(|name| json!({"AttributeName": name, "AttributeType": "S"}));
+    let logins = json!({"Table": {
+        "KeySchema": [key("id", "HASH")], "AttributeDefinitions": attributes, "MultiRegionConsistency": "STRONG",
+        "GlobalSecondaryIndexes": [{"IndexName": "by_user", "KeySchema": [key("user_id", "HASH"), key("ip", "HASH")]}],
+    }});
+    let dynamodb = Proxy::start(app.var(DYNAMODB), move |call| {
+        let is_asked = call.operation() == "DescribeTable" && call.mentions("logins");
+        std::future::ready(if is_asked { Verdict::Answer(logins.to_string().into_response()) } else { Verdict::Pass })
+    })
+    .await;
+    let s3 = Proxy::start(app.var(S3), |call| async move {
+        let rule = "<ReplicationConfiguration><Role>r</Role><Rule><Status>Enabled</Status>\
+                    <Destination><Bucket>arn:aws:s3:::copy</Bucket></Destination></Rule></ReplicationConfiguration>";
+        if call.line().contains("?replication") { Verdict::Answer(rule.into_response()) } else { Verdict::Pass }
+    })
+    .await;
+    let output = doctor(&app, &[(DYNAMODB, &dynamodb.url), (S3, &s3.url)]).await.expect(1);
+    for problem in ["refuses transactions", "by_user has several partition", "replicated to arn:aws:s3:::copy"] {
+        assert_has(&with_verdict(&output, "problem"), problem);
+    }
+    assert_has(&with_verdict(&output, "not_checked"), "AWS Backup");
+}

@@ -137,3 +137,27 @@ async fn an_unknown_format_is_refused_and_uses_none_of_the_limit() {
     assert_has(&ana.get("/api/account/export?format=rar").await.refused(400, "bad_request"), "zip");
     ana.get(ZIP).await.expect(200);
 }
+
+#[tokio::test]
+async fn an_archived_file_is_listed_as_such_and_the_export_goes_on() {
+    use axum::response::IntoResponse;
+    let app = TestApp::demo().await;
+    for name in ["cold", "warm"] {
+        app.put_file("acme-uploads", &format!("users/ana/{name}.txt"), name).await;
+    }
+    app.intercept(S3, |call| async move {
+        let archived = (axum::http::StatusCode::FORBIDDEN, "<Error><Code>InvalidObjectState</Code></Error>");
+        if call.uri.path().ends_with("cold.txt") { Verdict::Answer(archived.into_response()) } else { Verdict::Pass }
+    })
+    .await;
+    let reply = app.user("ana").await.get("/api/account/export?format=zip").await;
+    let files = unzip(&app.exported("ana@example.com", reply).await.bytes);
+    assert_eq!(files["files/uploads/users/ana/warm.txt"], "warm");
+    let export: Value = serde_json::from_str(&files["export.json"]).unwrap();
+    assert!(
+        export["datasets"]["uploads"]
+            .as_array()
+            .unwrap()
+            .contains(&json!({"key": "users/ana/cold.txt", "archived": true}))
+    );
+}

@@ -7,7 +7,7 @@ use offramp::value::Item;
 use offramp_tests::*;
 
 /// Raise it with the version of any item, link or receipt. The test then records a new fixture.
-const NEWEST: u32 = 3;
+const NEWEST: u32 = 4;
 
 const RULES: &str = r#"
 [idle.unused]
@@ -25,6 +25,11 @@ on_erase = "delete"
 table = "app"
 find = { pk = "INBOX#{handles.name}" }
 on_erase = "delete"
+
+[processors.billing]
+kind = "polar"
+secret = "${POLAR_TOKEN}"
+customer = "{profile.customer}"
 
 [retention.old_logins]
 table = "logins"
@@ -69,6 +74,10 @@ async fn record(folder: &Path) {
     .await;
     app.operate(&["delete", "spam", "--final"]).await;
     app.operate(&["purge"]).await;
+    app.put("app", json!({"pk": "USER#fay", "sk": "PROFILE", "customer": "polar-fay"})).await;
+    app.vendors().seed(Vendor::Polar, [json!({"id": "polar-fay"})]);
+    app.vendors().plan(Vendor::Polar, "DELETE", Mishap::AnswerLost);
+    app.admin("fay", "erase").await.expect(202);
     app.stack.mailbox().set_outage(true);
     app.user("cho").await.erase().await.expect(202);
 
@@ -118,10 +127,7 @@ async fn open(version: u32) {
     assert_eq!(app.operate(&["verify", "ana"]).await["is_by_id_only"], false);
     assert_eq!(app.operate(&["audit", "ana"]).await["events"][1]["event"], "account_erased");
     assert_eq!(app.operate(&["hold", "list"]).await[0]["reasons"][0]["reason"], "Subpoena");
-    assert_eq!(
-        app.operate(&["request", "list", "--all"]).await.as_array().unwrap().len(),
-        if version >= 3 { 4 } else { 3 }
-    );
+    assert_eq!(app.operate(&["request", "list", "--all"]).await.as_array().unwrap().len(), version.max(2) as usize + 1);
     assert_eq!(
         app.operate(&["retention", "tally", "old_logins"]).await,
         json!([{"day": "2026-01-05", "by": {"method": "passkey"}, "rows": 1}])
@@ -147,6 +153,10 @@ async fn open(version: u32) {
     if version >= 3 {
         assert_eq!((app.events("eve", "idle_warning").await.len(), app.state_of("eve").await.as_str()), (1, "deleted"));
         app.user("spam").await.restore().await.expect(403);
+    }
+    if version >= 4 {
+        // Polar no longer knows her customer, and only our own record says that it once did.
+        assert_eq!(app.state_of("fay").await, "erased");
     }
 }
 

@@ -16,6 +16,11 @@ async fn app() -> TestApp {
     app
 }
 
+fn signed_by_kim() -> Value {
+    json!({"iam": {"accessKey": "ASIAEXAMPLE", "accountId": "000000000000", "callerId": "AROAEXAMPLE:kim",
+        "userArn": "arn:aws:sts::000000000000:assumed-role/support/kim", "userId": "AROAEXAMPLE:kim"}})
+}
+
 #[track_caller]
 fn assert_impersonal(log: &str, tokens: &[&str]) {
     for personal in
@@ -49,8 +54,7 @@ async fn the_four_http_functions_export_delete_restore_and_erase() {
 
     let mut by_operator = request("POST", "/admin/subjects/ana/erase", None, "");
     erase.http(by_operator.clone(), 403).await;
-    by_operator["requestContext"]["authorizer"] = json!({"iam": {"accessKey": "ASIAEXAMPLE", "accountId": "000000000000",
-        "callerId": "AROAEXAMPLE:kim", "userArn": "arn:aws:sts::000000000000:assumed-role/support/kim", "userId": "AROAEXAMPLE:kim"}});
+    by_operator["requestContext"]["authorizer"] = signed_by_kim();
     erase.http(by_operator, 200).await;
     let after = app.snapshot().await;
     assert_eq!((after.mentioning("ana").len(), after.mentioning("ben")), (0, before.mentioning("ben")));
@@ -58,6 +62,23 @@ async fn the_four_http_functions_export_delete_restore_and_erase() {
 
     for function in [export, delete, restore, erase] {
         assert_impersonal(&function.log().await, &[&token]);
+    }
+}
+
+#[tokio::test]
+async fn an_id_that_the_gateway_has_decoded_is_not_decoded_again() {
+    let app = app().await;
+    let erase = Lambda::start(&app, "gdpr-erase", &[]).await;
+    for id in ["%61na", "x\\..\\ben", "cho?", "dee#"] {
+        let key = format!("USER#{id}");
+        app.put("app", json!({"pk": key, "sk": "PROFILE"})).await;
+        let before = app.snapshot().await;
+        let mut event = request("POST", "/admin/subjects/{id}/erase", None, "");
+        event["rawPath"] = format!("/admin/subjects/{id}/erase").into();
+        event["pathParameters"] = json!({"id": id});
+        event["requestContext"]["authorizer"] = signed_by_kim();
+        erase.http(event, 200).await;
+        assert_eq!(before.changed_in(&app.snapshot().await), [format!("app {key} PROFILE")]);
     }
 }
 

@@ -141,3 +141,21 @@ async fn a_misnamed_or_broken_template_is_refused_before_anything_runs() {
         assert_has(&with_templates().file(name, content).try_start().await.err().unwrap(), complaint);
     }
 }
+
+#[tokio::test]
+async fn a_mail_that_ses_throttles_is_tried_again_at_once() {
+    use axum::response::IntoResponse;
+    const THROTTLED: &str = "<ErrorResponse><Error><Code>Throttling</Code></Error></ErrorResponse>";
+    let (app, calls) = (TestApp::demo().await, std::sync::atomic::AtomicU32::new(0));
+    app.intercept("AWS_ENDPOINT_URL_SES", move |_| {
+        let refusal = Verdict::Answer((axum::http::StatusCode::BAD_REQUEST, THROTTLED).into_response());
+        std::future::ready(if calls.fetch_add(1, std::sync::atomic::Ordering::SeqCst) < 3 {
+            refusal
+        } else {
+            Verdict::Pass
+        })
+    })
+    .await;
+    app.user("ana").await.delete().await.expect(200);
+    assert_eq!(app.mail().len(), 1);
+}

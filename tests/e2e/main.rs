@@ -39,6 +39,7 @@ mod report;
 mod requests;
 mod retention;
 mod sessions;
+mod smtp;
 mod story;
 mod support;
 mod suppression;

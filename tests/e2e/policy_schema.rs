@@ -27,6 +27,8 @@ async fn the_schema_has_exactly_the_readers_keys() {
         ("root", keys::ROOT),
         ("app", keys::APP),
         ("auth", keys::AUTH),
+        ("claims", keys::CLAIMS),
+        ("mail", keys::MAIL),
         ("deletion", keys::DELETION),
         ("export", keys::EXPORT),
         ("limits", keys::LIMITS),
@@ -51,6 +53,12 @@ async fn the_schema_has_exactly_the_readers_keys() {
         ("billing", keys::BILLING),
         ("loops", keys::LOOPS),
         ("webhook", keys::WEBHOOK),
+        ("clerk", keys::CLERK),
+        ("http", keys::HTTP),
+        ("basic_auth", keys::BASIC_AUTH),
+        ("http_call", keys::HTTP_CALL),
+        ("http_lookup", keys::HTTP_LOOKUP),
+        ("http_reply", keys::HTTP_REPLY),
         ("coverage", keys::COVERAGE),
         ("accept", keys::ACCEPT),
     ]);
@@ -88,7 +96,7 @@ async fn the_schema_marks_what_the_reader_refuses() {
         ("confirm = \"phrase\"", "confirm = \"word\""),
         ("on_erase = \"delete\"", ""),
         ("on_erase = \"delete\"", "on_erase = { nul = [\"name\"] }"),
-        ("cookie = \"session\"", "jwks_url = \"https://auth.example.com/keys\""),
+        ("cookie = \"session\"", "session_url = \"https://app.example.com/session\""),
     ] {
         let policy = with(DEMO_POLICY, passage, mistake);
         assert!(schema.complaint(&toml_as_json(&policy)).is_some(), "{mistake}");

@@ -36,3 +36,24 @@ async fn two_purges_at_once_share_one_allowance_and_never_run_ahead_of_it() {
     }
     assert_eq!(written, 400);
 }
+
+#[tokio::test]
+async fn a_transaction_that_is_too_large_for_the_tables_capacity_is_halved() {
+    let app = TestApp::demo().await;
+    app.put_all("app", (0..12).map(|n| json!({"pk": "USER#ana", "sk": format!("NOTE#large-{n}")}))).await;
+    app.intercept(DYNAMODB, |call| async move {
+        let large = String::from_utf8_lossy(&call.body).matches("NOTE#large-").count();
+        if call.writes() && large > 6 {
+            Verdict::Refuse("ProvisionedThroughputExceededException")
+        } else {
+            Verdict::Pass
+        }
+    })
+    .await;
+    let before = app.snapshot().await;
+    app.admin("ana", "delete").await;
+    app.settle().await;
+    let after = app.snapshot().await;
+    assert_eq!(after.mentioning("NOTE#large-").mentioning("deleted_at").len(), 12);
+    assert_eq!(after.mentioning("USER#ben"), before.mentioning("USER#ben"));
+}

@@ -1,6 +1,7 @@
 //! Offramp against other people's servers and tools. `make test-interop` installs them and runs this.
 
 mod browser;
+mod certificates;
 mod cognito;
 mod contracts;
 mod layouts;
@@ -8,5 +9,7 @@ mod lifecycle;
 mod pages;
 mod postgres;
 mod servers;
+mod sign_in;
+mod smtp;
 mod stripe;
 mod versioned_s3;

@@ -3,8 +3,8 @@
 use std::os::unix::fs::PermissionsExt;
 
 use offramp_tests::*;
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
 
+use crate::certificates::certificates;
 use crate::servers::Server;
 
 /// The workspace example, whose policy has `more` in its database's section.
@@ -54,17 +54,6 @@ async fn through_a_transaction_pooler_nothing_fails_and_no_setting_leaks() {
         execute(&client, "SHOW lock_timeout; SHOW row_security; SELECT count(*) FROM pg_prepared_statements").await,
         ["0", "on", "0"]
     );
-}
-
-/// A root's certificate, and one for `localhost` with its key.
-fn certificates() -> [String; 3] {
-    let mut root = CertificateParams::new([]).unwrap();
-    root.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    root.distinguished_name.push(rcgen::DnType::CommonName, "A private root");
-    let (root, key) =
-        (CertifiedIssuer::self_signed(root, KeyPair::generate().unwrap()).unwrap(), KeyPair::generate().unwrap());
-    let server = CertificateParams::new(["localhost".to_owned()]).unwrap().signed_by(&key, &root).unwrap();
-    [root.pem(), server.pem(), key.serialize_pem()]
 }
 
 #[tokio::test]

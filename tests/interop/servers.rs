@@ -8,11 +8,13 @@ use std::process::{Child, Command};
 use offramp_tests::*;
 use tempfile::TempDir;
 
-/// Its own command listens on every interface, and keeps its data in one fixed file under /tmp.
+/// Its own command listens on every interface, and keeps its data in one fixed file under /tmp. It has no schedules.
 const LOCALSTRIPE: &str = "
 import sys
 from localstripe.server import app, store, web
 store.dump_to_disk = lambda: None
+async def no_schedules(request): return web.json_response({'data': [], 'has_more': False})
+app.router.add_get('/v1/subscription_schedules', no_schedules)
 web.run_app(app, host='127.0.0.1', port=int(sys.argv[1]))
 ";
 
@@ -36,6 +38,22 @@ impl Server {
 
     pub async fn localstripe() -> Self {
         Self::start(Command::new(tool("venv/bin/python")).args(["-c", LOCALSTRIPE])).await
+    }
+
+    /// One of `apps/`.
+    pub async fn node(script: &str, argument: &str) -> Self {
+        Self::start(Command::new("node").arg(repository().join("tests/interop/apps").join(script)).arg(argument)).await
+    }
+
+    /// It writes each mail into `maildir`. `options` are its own.
+    pub async fn aiosmtpd(maildir: &str, options: &[&str]) -> Self {
+        let script =
+            "for port; do :; done; exec \"$0\" -n -l 127.0.0.1:$port $OPTIONS -c aiosmtpd.handlers.Mailbox \"$1\"";
+        let mut command = Command::new("sh");
+        Self::start(
+            command.args(["-c", script]).arg(tool("venv/bin/aiosmtpd")).arg(maildir).env("OPTIONS", options.join(" ")),
+        )
+        .await
     }
 
     pub async fn dynamodb_local() -> Self {

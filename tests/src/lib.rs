@@ -4,6 +4,7 @@
 
 pub mod account;
 mod app;
+mod bad_replies;
 mod binaries;
 mod console;
 mod examples;
@@ -18,6 +19,7 @@ mod stored;
 pub mod template;
 
 pub use app::{Builder, START, TestApp};
+pub use bad_replies::bad_replies;
 pub use binaries::{Output, binary, command, offramp, run};
 pub use console::Console;
 pub use examples::{NOTHING, column, example, example_file, example_with, unzip};

@@ -52,6 +52,11 @@ impl Call {
         String::from_utf8_lossy(&self.body).contains(text)
     }
 
+    /// Such as `DELETE /contacts/7?hard=true`.
+    pub fn line(&self) -> String {
+        format!("{} {}", self.method, self.uri)
+    }
+
     /// Whether it changes items in DynamoDB.
     pub fn writes(&self) -> bool {
         matches!(self.operation(), "PutItem" | "UpdateItem" | "DeleteItem" | "BatchWriteItem" | "TransactWriteItems")
@@ -84,6 +89,16 @@ impl Proxy {
             }
         };
         Self { url: serve(Router::new().fallback(handler)).await, calls }
+    }
+
+    /// With nothing behind it: `answer` gives the status and the JSON of each reply.
+    pub async fn answering(answer: impl Fn(&Call) -> (u16, Value) + Send + Sync + 'static) -> Self {
+        Self::start("", move |call| {
+            let (status, json) = answer(&call);
+            let reply = (StatusCode::from_u16(status).expect("a status"), axum::Json(json));
+            std::future::ready(Verdict::Answer(reply.into_response()))
+        })
+        .await
     }
 
     /// Oldest first.

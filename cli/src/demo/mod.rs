@@ -8,10 +8,10 @@ use anyhow::{Result, ensure};
 use offramp::text::counted;
 use reqwest::Method;
 use serde_json::{Value, json};
+use stage::{Holdings, Stage, say, time};
 
 use crate::context::Exit;
 use crate::terminal;
-use stage::{Holdings, Stage, say, time};
 
 const START: &str = "2026-06-01T14:22:00Z";
 

@@ -11,16 +11,16 @@ mod variables;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use account::Secrets;
 use anyhow::Result;
 use offramp::aws::Aws;
 use offramp::deployment::Account;
-use serde_json::json;
-
-use crate::context::{Context, Exit};
-use account::Secrets;
 use plan::{Plan, Target};
 use sam::Sam;
+use serde_json::json;
 use variables::Variables;
+
+use crate::context::{Context, Exit};
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -8,6 +8,7 @@ use clap::Args;
 use offramp::deployment::{Account, Parameters};
 use offramp::mail::address;
 use offramp::policy::PolicyFile;
+use offramp::unstable::outside::smtp_url;
 use offramp::unstable::sql;
 use serde_json::{Value, json};
 
@@ -16,6 +17,8 @@ use super::variables::Variables;
 
 /// CloudFormation's limit on one parameter.
 const LONGEST_PARAMETER: usize = 4096;
+/// What the template leaves of the 10,240 characters that a role's inline policies may have.
+const ROOM_IN_A_ROLE: usize = 5500;
 
 #[derive(Args)]
 pub struct Target {
@@ -76,7 +79,19 @@ impl<'a> Plan<'a> {
         }
         let policy = stored.policy(&target.policy)?;
         let mut needs = Parameters::of(&policy, account);
-        needs.secrets.extend(sql::declared_in(&policy).iter().filter(|it| it.url.is_arn()).map(|it| it.url.0.clone()));
+        needs.secrets.extend(policy.secrets().into_iter().filter(|it| it.is_arn()).map(|it| it.0));
+        let uses_ses = smtp_url(&policy).is_none();
+        ensure!(
+            !uses_ses || !(account.region == "ap-east-1" || account.partition == "aws-cn"),
+            "CloudFormation has no SES resources in {}; set `smtp_url` under [mail]",
+            account.region
+        );
+        let inline = needs.secrets.iter().chain(&needs.user_pools).chain(&target.kms_keys);
+        let inline: usize = inline.map(|arns| arns.split(',').map(|arn| arn.len() + 3).sum::<usize>()).sum();
+        ensure!(
+            inline <= ROOM_IN_A_ROLE,
+            "the ARNs of the secrets, user pools and keys take {inline} characters, and a role has room for {ROOM_IN_A_ROLE}"
+        );
         let is_empty = |ids: &Option<String>| ids.as_ref().map(String::is_empty);
         ensure!(
             is_empty(&target.subnets) == is_empty(&target.security_groups),
@@ -92,6 +107,7 @@ impl<'a> Plan<'a> {
             );
         }
         parameters["Variables"] = stored.to_json()?.into();
+        parameters["UsesSes"] = uses_ses.to_string().into();
         parameters["Architecture"] = target.architecture.clone().into();
         for (name, setting) in [
             ("AlarmEmail", &target.alarm_email),
@@ -125,7 +141,8 @@ impl fmt::Display for Plan<'_> {
                 arns.iter().try_for_each(|arn| writeln!(f, "    {arn}"))?;
             }
         }
-        write!(f, "  send mail from {}", needs.mail_from)?;
+        let way = if smtp_url(&self.policy).is_some() { " over SMTP, with no right to SES" } else { "" };
+        write!(f, "  send mail from {}{way}", needs.mail_from)?;
         for database in sql::declared_in(&self.policy) {
             write!(
                 f,

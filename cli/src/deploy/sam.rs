@@ -10,6 +10,8 @@ use offramp::Environment;
 use serde::Deserialize;
 use serde_json::Value;
 
+const OLDEST_VERSION: [u32; 2] = [1, 152];
+
 pub struct Sam<'a> {
     pub environment: &'a Environment,
     pub stack: &'a str,
@@ -26,8 +28,15 @@ struct Output {
 impl Sam<'_> {
     /// Asked first, so that no secret is replaced for a deployment that cannot follow.
     pub fn check_installed() -> Result<()> {
-        let found = Command::new("sam").arg("--version").stdout(Stdio::null()).status();
-        ensure!(found.is_ok_and(|status| status.success()), "cannot run `sam`; install it: pip install aws-sam-cli");
+        let found = Command::new("sam").arg("--version").output().ok().filter(|output| output.status.success());
+        let said = found.context("cannot run `sam`; install it: pip install aws-sam-cli")?.stdout;
+        let said = String::from_utf8_lossy(&said);
+        let numbers = said.split_whitespace().last().unwrap_or_default().split('.');
+        let version = Vec::from_iter(numbers.map_while(|number| number.parse::<u32>().ok()));
+        ensure!(
+            version.is_empty() || version[..] >= OLDEST_VERSION[..],
+            "`sam` is older than 1.152, and cannot read parameters from a file: pip install --upgrade aws-sam-cli"
+        );
         Ok(())
     }
 
@@ -43,8 +52,24 @@ impl Sam<'_> {
             .arg(template)
             .stdout(std::io::stderr())
             .status()?;
-        ensure!(status.success(), "`sam deploy` failed; it gives the cause above");
+        ensure!(status.success(), "`sam deploy` failed; it gives the cause above.\n\n{}", self.after_a_rollback());
         Ok(())
+    }
+
+    /// The table and the secret are retained even then, and the table cannot be deleted by accident.
+    fn after_a_rollback(&self) -> String {
+        let (stack, region) = (format!("--stack-name {}", self.stack), format!("--region {}", self.region));
+        [
+            "Only if a first deployment has left the stack in ROLLBACK_COMPLETE, it must go before you try again:"
+                .to_owned(),
+            format!("  aws cloudformation describe-stack-resources {stack} {region}   # note StateTable and Secret"),
+            format!("  sam delete {stack} {region}"),
+            "It leaves those two behind, unused. To remove them:".to_owned(),
+            format!("  aws dynamodb update-table --table-name TABLE --no-deletion-protection-enabled {region}"),
+            format!("  aws dynamodb delete-table --table-name TABLE {region}"),
+            format!("  aws secretsmanager delete-secret --secret-id SECRET {region}"),
+        ]
+        .join("\n")
     }
 
     pub fn outputs(&self) -> Result<BTreeMap<String, String>> {

@@ -92,6 +92,6 @@ impl Variables {
 fn is_secret(key: &str) -> bool {
     matches!(
         key.split('.').collect::<Vec<_>>()[..],
-        ["auth", "secret"] | ["processors" | "stores", _, "secret"] | ["databases", _, "url"]
+        ["auth", "secret"] | ["mail", "smtp_url"] | ["processors" | "stores", _, "secret"] | ["databases", _, "url"]
     )
 }

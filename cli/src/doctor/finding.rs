@@ -9,6 +9,8 @@ use crate::terminal::table;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
+    /// Offramp cannot see it at all, so it is for you to check.
+    NotChecked,
     Fine,
     Warning,
     /// The call was denied, unsupported or unanswered. That says nothing either way.
@@ -42,6 +44,7 @@ impl Checks {
     pub fn in_words(&self) -> String {
         let row = |check: &Check| {
             let verdict = match check.verdict {
+                Verdict::NotChecked => "not checked",
                 Verdict::Fine => "ok",
                 Verdict::Warning => "warning",
                 Verdict::CouldNotCheck => "could not check",

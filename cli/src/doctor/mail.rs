@@ -1,17 +1,37 @@
-//! Whether SES will deliver our mail.
+//! Whether the mail service will deliver our mail.
 
 use aws_sdk_ses::types::VerificationStatus;
 use offramp::aws::{failed, retrying};
 use offramp::mail::address;
+use offramp::unstable::outside::try_smtp;
 use offramp::{Error, Offramp, Result};
 
-use super::finding::{Finding, Verdict};
+use super::finding::{Checks, Finding, Verdict};
 
 /// This API does not say "sandbox", but only a sandbox has so small a quota.
 const SANDBOX_MAILS_A_DAY: f64 = 200.0;
 
+pub async fn check(app: &Offramp, checks: &mut Checks) {
+    match try_smtp(app).await {
+        Some(Ok(())) => {
+            checks.add("SMTP", "login", Ok([(Verdict::Fine, "the server lets us in".to_owned())]));
+            checks.add(
+                "SMTP",
+                "identity",
+                Ok([(Verdict::NotChecked, "only the service knows if it sends from mail_from".to_owned())]),
+            );
+        }
+        Some(Err(error)) => checks.add("SMTP", "login", Ok([(Verdict::Problem, error.to_string())])),
+        None => {
+            checks.add("SES", "identity", identity(app).await.map(Some));
+            checks.add("SES", "sandbox", sandbox(app).await.map(Some));
+            checks.add("SES", "sending", sending(app).await.map(Some));
+        }
+    }
+}
+
 /// The address may be verified itself, or through its domain or any domain above that.
-pub async fn identity(app: &Offramp) -> Result<Finding> {
+async fn identity(app: &Offramp) -> Result<Finding> {
     const CALL: &str = "GetIdentityVerificationAttributes";
     let sender = address::bare(&app.policy.app.mail_from);
     let domain = sender.rsplit('@').next().unwrap_or(sender);
@@ -28,7 +48,7 @@ pub async fn identity(app: &Offramp) -> Result<Finding> {
     })
 }
 
-pub async fn sandbox(app: &Offramp) -> Result<Finding> {
+async fn sandbox(app: &Offramp) -> Result<Finding> {
     let request = app.aws.ses().get_send_quota();
     let reply = retrying(|| async { request.clone().send().await.map_err(|it| failed("GetSendQuota", it)) }).await?;
     Ok(match reply.max24_hour_send {
@@ -44,7 +64,7 @@ pub async fn sandbox(app: &Offramp) -> Result<Finding> {
     })
 }
 
-pub async fn sending(app: &Offramp) -> Result<Finding> {
+async fn sending(app: &Offramp) -> Result<Finding> {
     const CALL: &str = "GetAccountSendingEnabled";
     let request = app.aws.ses().get_account_sending_enabled();
     let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(CALL, error)) }).await?;

@@ -4,6 +4,7 @@ mod backups;
 mod expiry;
 mod finding;
 mod mail;
+mod obstacles;
 mod sql;
 mod tables;
 
@@ -37,16 +38,22 @@ pub async fn run(context: &Context, Arguments { strict }: Arguments) -> Result<E
             continue;
         }
         checks.add(about, "keys", keys);
+        checks.add(about, "support", obstacles::of_table(app, table).await);
         checks.add(about, "ttl", expiry::check(app, table).await);
         checks.add(about, "recovery", backups::continuous(app, table).await.map(Some));
         checks.add(about, "backups", backups::on_demand(app, table).await.map(Some));
     }
+    let unseen = "its recovery points are not listed here; see that none outlasts backup_window";
+    checks.add("AWS Backup", "backups", Ok([(Verdict::NotChecked, unseen.to_owned())]));
     for name in app.policy.buckets().into_iter().chain([app.settings.bucket.as_str()]) {
-        checks.add(&format!("bucket {name}"), "listing", bucket(app, name).await.map(Some));
+        let (about, listing) = (&format!("bucket {name}"), bucket(app, name).await);
+        let exists = matches!(listing, Ok((Verdict::Fine, _)));
+        checks.add(about, "listing", listing.map(Some));
+        if exists {
+            checks.add(about, "replication", obstacles::of_bucket(app, name).await);
+        }
     }
-    checks.add("SES", "identity", mail::identity(app).await.map(Some));
-    checks.add("SES", "sandbox", mail::sandbox(app).await.map(Some));
-    checks.add("SES", "sending", mail::sending(app).await.map(Some));
+    mail::check(app, &mut checks).await;
 
     let worst = checks.0.iter().map(|check| check.verdict).max().unwrap_or(Verdict::CouldNotCheck);
     context.show(&json!({"verdict": worst, "checks": checks.0}), || checks.in_words())?;

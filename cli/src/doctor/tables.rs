@@ -14,7 +14,7 @@ pub async fn keys(app: &Offramp, declared: &Table) -> Result<Vec<Finding>> {
     }
     for (name, schema) in &declared.indexes {
         problems.extend(match live.indexes.get(name) {
-            None => Some(format!("it has no index {name}")),
+            None => Some(format!("it has no index {name} that a policy can use")),
             Some(found) if found != schema => Some(format!("the key of {name} is {found}, and should be {schema}")),
             Some(_) => unready_indexes.contains(name).then(|| format!("the index {name} is being built or removed")),
         });

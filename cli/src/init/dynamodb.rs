@@ -3,6 +3,8 @@
 use anyhow::Result;
 use offramp::aws::Aws;
 use offramp::catalog::Catalog;
+use offramp::policy::Place;
+use offramp::unstable::outside::{Obstacle, obstacles};
 use offramp::{Refusal, state};
 use serde_json::json;
 
@@ -23,6 +25,13 @@ pub async fn draft(context: &Context, mut tables: Vec<String>, size: usize) -> R
     let mut samples = Vec::new();
     for name in &tables {
         let (table, _) = survey::describe(catalog, name).await?;
+        for obstacle in obstacles(catalog, &Place::Table(name.clone())).await? {
+            if let Obstacle::CompositeIndex(index) = obstacle {
+                eprintln!(
+                    "The index {index} of {name} has several partition or sort attributes, so the draft does not use it."
+                );
+            }
+        }
         let ours = state::table(name);
         if (&table.key, &table.indexes) != (&ours.key, &ours.indexes) {
             samples.push(Sample::read(catalog, table, size).await?);

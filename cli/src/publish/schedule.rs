@@ -1,10 +1,10 @@
 //! What a policy promises its users. It names no table, bucket, key or address of a service.
 
 use indexmap::IndexMap;
-use offramp::policy::{Confirm, Dataset, Policy, PolicyFile, Processor, RestoreWay, Rule, Service, USER};
-use offramp::processors::{Event, intent};
+use offramp::policy::{Confirm, Dataset, Policy, PolicyFile, RestoreWay, Rule, USER};
 use offramp::text::counted;
 use offramp::time::Period;
+use offramp::unstable::outside::{Described, described_processors};
 use offramp::unstable::{IdleRule, idle_rules};
 use serde::Serialize;
 
@@ -52,7 +52,11 @@ impl Schedule {
             idle_rules(policy).iter().map(idle_rule).collect(),
         ));
         sections.push(section("What goes with age", "Records", policy.rules.iter().map(rule).collect()));
-        sections.push(section("Other services", "Purpose", policy.processors.iter().map(processor).collect()));
+        sections.push(section(
+            "Other services",
+            "Purpose",
+            described_processors(policy).iter().map(processor).collect(),
+        ));
         sections.retain(|section| !section.entries.is_empty());
         Self { app: policy.app.name.clone(), policy_sha256: policy.hash.clone(), sections }
     }
@@ -161,18 +165,18 @@ fn idle_rule(IdleRule { rule, warn, .. }: &IdleRule) -> Entry {
     Entry::new(&rule.name, terms)
 }
 
-fn processor(processor: &Processor) -> Entry {
-    let is_webhook = matches!(processor.service, Service::Webhook { .. });
-    let steps = |events: &[Event]| match listed(events.iter().filter_map(|event| intent(processor, *event)), "and") {
+fn processor(processor: &Described) -> Entry {
+    let is_unnamed = matches!(processor.kind, "webhook" | "http");
+    let steps = |steps: &[&str]| match listed(steps, "and") {
         steps if steps.is_empty() => "Nothing changes".to_owned(),
-        _ if is_webhook => "We tell it".to_owned(),
+        _ if is_unnamed => "We tell it".to_owned(),
         steps => format!("We {steps}"),
     };
     let terms = [
-        ("Service", if is_webhook { "A connected system".to_owned() } else { capitalised(processor.service.name()) }),
-        ("On deletion", steps(&[Event::Deleted, Event::DayZeroDone])),
-        ("On erasure", steps(&[Event::Erased])),
-        ("What it keeps, and why", processor.basis.clone().unwrap_or_default()),
+        ("Service", if is_unnamed { "A connected system".to_owned() } else { capitalised(processor.kind) }),
+        ("On deletion", steps(&processor.day_zero)),
+        ("On erasure", steps(&processor.erasure)),
+        ("What it keeps, and why", processor.basis.unwrap_or_default().to_owned()),
     ];
-    Entry::new(&processor.name, terms)
+    Entry::new(processor.name, terms)
 }

@@ -45,6 +45,7 @@ impl Urls {
             ("OFFRAMP_DEV_CLOCK_URL", format!("{}/_dev/clock", self.gateway)),
             ("OFFRAMP_ENDPOINT_STRIPE", stand_in("stripe")),
             ("OFFRAMP_ENDPOINT_POLAR", stand_in("polar")),
+            ("OFFRAMP_ENDPOINT_CLERK", stand_in("clerk")),
             ("OFFRAMP_ENDPOINT_LOOPS", stand_in("loops")),
             ("AWS_REGION", REGION.to_owned()),
             ("AWS_ACCESS_KEY_ID", ACCESS_KEY_ID.to_owned()),

@@ -29,6 +29,7 @@ pub fn routes() -> Router<Arc<Parts>> {
     Router::new()
         .route("/_dev/token", post(token))
         .route("/_dev/jwks.json", get(jwks))
+        .route("/_dev/session", get(session))
         .route("/_dev/mail", get(mail))
         .route("/_dev/bounce", post(bounce))
         .route("/_dev/clock", get(clock).post(move_clock))
@@ -59,8 +60,12 @@ async fn token(State(parts): State<Arc<Parts>>, body: Bytes) -> Answer {
         email: Option<String>,
     }
     let Body { sub, email } = read(&body, r#"{"sub": "ID", "email": "ADDRESS"}"#)?;
-    let token = parts.sessions.sign_in(&parts.functions.policy().auth, &sub, email.as_deref(), parts.clock.now())?;
+    let token = parts.sessions.sign_in(&parts.functions.policy_file(), &sub, email.as_deref(), parts.clock.now())?;
     Ok(Json(json!({ "token": token })))
+}
+
+async fn session(State(parts): State<Arc<Parts>>, request: Request) -> Response {
+    parts.sessions.who(request.into_parts().0.headers).await
 }
 
 async fn jwks(State(parts): State<Arc<Parts>>) -> Answer {

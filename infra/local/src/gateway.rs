@@ -1,4 +1,4 @@
-//! Plays API Gateway: says who is calling, and answers for CORS.
+//! Plays API Gateway: says who is calling, answers for CORS, and keeps its limits.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -17,6 +17,9 @@ use tower::ServiceExt;
 use crate::config::{ACCESS_KEY_ID, OPERATOR_ARN};
 use crate::parts::Parts;
 
+/// The request line and the headers together.
+const LONGEST_HEAD: usize = 10_240;
+
 pub async fn forward(State(parts): State<Arc<Parts>>, request: Request) -> Response {
     let policy = parts.functions.policy();
     let is_listed = |origin: &&HeaderValue| policy.app.origins.iter().any(|listed| *origin == listed);
@@ -30,7 +33,24 @@ pub async fn forward(State(parts): State<Arc<Parts>>, request: Request) -> Respo
     response
 }
 
+/// What an HTTP API turns away before any function sees it.
+fn refusal(request: &Request) -> Option<Response> {
+    let headers: usize = request.headers().iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
+    let status = if request.uri().to_string().len() + headers > LONGEST_HEAD {
+        StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE
+    } else if request.uri().path().to_ascii_uppercase().contains("%2F") {
+        // It decodes the path before it routes.
+        StatusCode::NOT_FOUND
+    } else {
+        return None;
+    };
+    Some((status, axum::Json(serde_json::json!({"message": status.canonical_reason()}))).into_response())
+}
+
 async fn call(parts: &Parts, mut request: Request) -> Response {
+    if let Some(refusal) = refusal(&request) {
+        return refusal;
+    }
     let (routes, deadline) = parts.functions.http();
     let ip = request.extensions().get::<ConnectInfo<SocketAddr>>().map(|peer| peer.ip().to_string());
     let iam_arn = is_operator(request.headers()).then(|| OPERATOR_ARN.to_owned());

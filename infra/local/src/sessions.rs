@@ -5,11 +5,19 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{ECDSA_P256_SHA256_FIXED_SIGNING, EcdsaKeyPair};
+use axum::body::Body;
+use axum::http::header::{AUTHORIZATION, COOKIE, HOST};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use base64::Engine;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use chrono::{TimeDelta, Utc};
 use jsonwebtoken::jwk::Jwk;
 use jsonwebtoken::{Algorithm, EncodingKey, Header};
-use offramp::policy::{Auth, SessionKeys};
+use offramp::policy::{PolicyFile, SessionKeys};
 use offramp::time::Time;
+use offramp::unstable::outside::json_path::put;
+use offramp::unstable::outside::session_rules;
 use offramp::value::Binary;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -18,12 +26,14 @@ use crate::directory::Directory;
 
 const FILE: &str = "session-key.json";
 const KEY_ID: &str = "offramp-local";
+/// What a session starts with where the policy has a `session_url`. The reply to give follows.
+const OURS: &str = "offramp-local.";
 /// Long enough to outlive any journey of the clock.
 const LASTS: TimeDelta = TimeDelta::days(36_500);
 
 pub struct Sessions {
     key: EncodingKey,
-    /// The policy's own JWKS, where the stack may call it. Its keys are served beside ours.
+    /// The policy's own `jwks_url` or `session_url`, where the stack may call it. Its sessions count beside ours.
     upstream: Option<String>,
 }
 
@@ -47,18 +57,23 @@ impl Sessions {
         Ok(Self { key: EncodingKey::from_ec_der(&der.0), upstream })
     }
 
-    pub fn sign_in(&self, auth: &Auth, subject: &str, email: Option<&str>, now: Time) -> Result<String> {
-        let mut claims = json!({
-            "iss": auth.issuer,
-            "aud": auth.audience,
-            "sub": subject,
-            "iat": now.timestamp(),
-            "auth_time": now.timestamp(),
-            "exp": (now.max(Utc::now()) + LASTS).timestamp(),
-        });
+    pub fn sign_in(&self, policy: &PolicyFile, subject: &str, email: Option<&str>, now: Time) -> Result<String> {
+        let (auth, rules, mut claims) = (&policy.auth, session_rules(policy), json!({}));
+        put(&mut claims, &rules.claims.id, subject.into());
+        put(&mut claims, rules.claims.signed_in_at.as_deref().unwrap_or("auth_time"), now.timestamp().into());
         if let Some(email) = email {
-            claims["email"] = email.into();
-            claims["email_verified"] = true.into();
+            put(&mut claims, &rules.claims.email, email.into());
+            put(&mut claims, &rules.claims.email_verified, true.into());
+        }
+        if rules.url.is_some() {
+            return Ok(format!("{OURS}{}", BASE64_URL_SAFE_NO_PAD.encode(claims.to_string())));
+        }
+        claims["iss"] = auth.issuer.clone().into();
+        claims["aud"] = auth.audience.clone().into();
+        claims["iat"] = now.timestamp().into();
+        claims["exp"] = (now.max(Utc::now()) + LASTS).timestamp().into();
+        if let Some(party) = rules.parties.first() {
+            claims["azp"] = party.clone().into();
         }
         Ok(match &auth.keys {
             SessionKeys::Secret(secret) => {
@@ -70,6 +85,23 @@ impl Sessions {
                 jsonwebtoken::encode(&header, &claims, &self.key)?
             }
         })
+    }
+
+    /// Plays the policy's `session_url`. A session that is not ours is for the app itself to judge.
+    pub async fn who(&self, mut headers: HeaderMap) -> Response {
+        let sent = [AUTHORIZATION, COOKIE].map(|name| headers.get(name).and_then(|value| value.to_str().ok()));
+        let ours = sent.into_iter().flatten().find_map(|value| value.split_once([' ', '='])?.1.strip_prefix(OURS));
+        match (ours.and_then(|encoded| BASE64_URL_SAFE_NO_PAD.decode(encoded).ok()), &self.upstream) {
+            (Some(session), _) => session.into_response(),
+            (None, None) => "null".into_response(),
+            (None, Some(url)) => {
+                headers.remove(HOST);
+                relay(url, headers).await.unwrap_or_else(|error| {
+                    tracing::warn!("the app's session_url failed: {error}");
+                    StatusCode::BAD_GATEWAY.into_response()
+                })
+            }
+        }
     }
 
     pub async fn jwks(&self) -> Result<Value> {
@@ -86,7 +118,15 @@ impl Sessions {
     }
 }
 
+fn client() -> reqwest::Result<reqwest::Client> {
+    reqwest::Client::builder().redirect(reqwest::redirect::Policy::none()).no_proxy().build()
+}
+
+async fn relay(url: &str, headers: HeaderMap) -> reqwest::Result<Response> {
+    let reply = client()?.get(url).headers(headers).send().await?;
+    Ok(Response::<reqwest::Body>::from(reply).map(Body::new))
+}
+
 async fn fetch(url: &str) -> reqwest::Result<KeySet> {
-    let client = reqwest::Client::builder().redirect(reqwest::redirect::Policy::none()).no_proxy().build()?;
-    client.get(url).timeout(Duration::from_secs(3)).send().await?.error_for_status()?.json().await
+    client()?.get(url).timeout(Duration::from_secs(3)).send().await?.error_for_status()?.json().await
 }

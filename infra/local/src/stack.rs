@@ -60,7 +60,8 @@ impl Stack {
         let postgres_port = reserved.local_addr()?.port();
         let urls = Urls { gateway, dynamodb, s3, ses, sqs, stand_ins, postgres: postgres::url(postgres_port) };
 
-        let LocalPolicy { policy, variables, upstream_jwks, mut notes } = policy::load(&options, &urls, &directory)?;
+        let LocalPolicy { policy, variables, upstream_sessions, mut notes } =
+            policy::load(&options, &urls, &directory)?;
         let data = read_data(&options, &policy, &variables)?;
         drop(reserved);
         let needs_postgres =
@@ -97,7 +98,7 @@ impl Stack {
         for (vendor, records) in data.iter().flat_map(|data| &data.services) {
             stand_ins.seed(*vendor, records.clone());
         }
-        servers.serve(stand_ins_port, observed(stand_ins.router()));
+        servers.serve(stand_ins_port, observed(stand_ins.router(&policy)));
 
         let storage = Storage::connect(&variables);
         storage.provide(&policy).await?;
@@ -115,7 +116,7 @@ impl Stack {
 
         let parts = Arc::new(Parts {
             functions: Functions::deploy(variables.clone(), clock.for_functions(), options.observer).await?,
-            sessions: Sessions::open(&directory, upstream_jwks)?,
+            sessions: Sessions::open(&directory, upstream_sessions)?,
 
             travelling: Default::default(),
             directory,

@@ -3,6 +3,7 @@
 mod functions;
 pub mod jobs;
 mod methods;
+mod outside;
 mod released;
 mod sql;
 
@@ -156,6 +157,16 @@ pub mod unstable {
     pub use crate::features::proof::rehearse;
     pub use crate::features::subjects::Directory;
     pub use crate::policy::idle::IdleRule;
+
+    /// Sessions, mail and processors.
+    pub mod outside {
+        pub use crate::api::outside::*;
+        pub use crate::base::json_path;
+        pub use crate::policy::api_call::{Api, ApiCall};
+        pub use crate::policy::processor::{AddedProcessor, AddedService};
+        pub use crate::policy::sessions::{Claims, SessionRules};
+        pub use crate::stores::Obstacle;
+    }
 
     /// PostgreSQL.
     pub mod sql {

@@ -8,13 +8,12 @@ use crate::app::Offramp;
 use crate::base::time::Clock;
 use crate::base::value::{Item, Path};
 use crate::base::{Environment, Error, Result};
-use crate::policy::{Dataset, Policy, PolicyFile, Table};
-use crate::runner::{Reach, RunOptions};
-use crate::web::Caller;
-
 pub use crate::engine::HoldCheck as Shield;
+use crate::policy::{Dataset, Policy, PolicyFile, Table};
 pub use crate::runner::RunOptions as Shift;
+use crate::runner::{Reach, RunOptions};
 pub use crate::state_table::DueQueue as Lane;
+use crate::web::Caller;
 
 impl Policy {
     /// The earlier name of [`Self::identifying_attributes`].

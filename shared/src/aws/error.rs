@@ -1,5 +1,7 @@
 //! What a failed AWS call means.
 
+use std::error::Error as _;
+
 use aws_sdk_dynamodb::error::{BuildError, ProvideErrorMetadata, SdkError};
 
 use crate::base::{Error, Fault};
@@ -19,7 +21,10 @@ pub fn failed<E: ProvideErrorMetadata>(call: &str, error: SdkError<E>) -> Error 
         SdkError::TimeoutError(_) => ("it timed out".to_owned(), Fault::Unavailable),
         SdkError::ConstructionFailure(_) => ("the request could not be made".to_owned(), Fault::Invalid),
         SdkError::DispatchFailure(failure) if failure.is_other() && !failure.is_io() => {
-            ("the call could not be sent; check the credentials and the endpoint".to_owned(), Fault::Unavailable)
+            let causes =
+                std::iter::successors(failure.as_connector_error().and_then(|it| it.source()), |it| (*it).source());
+            let reason: String = causes.last().map(|cause| format!(" ({cause})")).unwrap_or_default();
+            (format!("the call could not be sent{reason}; check the credentials and the endpoint"), Fault::Unavailable)
         }
         _ => ("no answer came".to_owned(), Fault::Unavailable),
     };

@@ -11,6 +11,7 @@ use std::collections::HashMap;
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
+pub(crate) use attribute::SdkItem;
 use aws_config::retry::RetryConfig;
 use aws_config::timeout::TimeoutConfig;
 use aws_config::{BehaviorVersion, Region, SdkConfig};
@@ -18,15 +19,14 @@ use aws_sdk_dynamodb::config::{Credentials, SharedCredentialsProvider};
 use aws_sdk_s3::config::{RequestChecksumCalculation, ResponseChecksumValidation};
 use aws_smithy_http_client::tls::Provider;
 use aws_smithy_http_client::tls::rustls_provider::CryptoMode;
-
-pub use crate::base::{Backoff, retrying};
-use crate::base::{Environment, Error, Fault, Result, concurrent};
-use crate::policy::{FileStore, Secret};
-pub(crate) use attribute::SdkItem;
 pub(crate) use batch::delete_keys;
 pub use error::failed;
 use in_flight::capped;
 pub(crate) use pace::Pacer;
+
+pub use crate::base::{Backoff, retrying};
+use crate::base::{Environment, Error, Fault, Result, concurrent};
+use crate::policy::{FileStore, Secret};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 const CALL_TIMEOUT: Duration = Duration::from_secs(8);

@@ -6,6 +6,8 @@ mod deadline;
 mod diagnostics;
 mod environment;
 mod error;
+pub mod host;
+pub mod json_path;
 pub mod keys;
 mod metrics;
 mod retry;

@@ -8,7 +8,7 @@ use super::context::Engine;
 use crate::base::time::Time;
 use crate::base::value::{Item, Value};
 use crate::base::{Result, Subject, concurrent};
-use crate::policy::{Dataset, Origin, Policy, Rule, Table};
+use crate::policy::{Dataset, Origin, Policy, PolicyFile, Rule, Table};
 use crate::rules::{CapturedIdentity, Edited, Found, Identity, State, Tombstone};
 use crate::state_table::claims::{self, Claim};
 use crate::state_table::journal::{self, Reader};
@@ -28,14 +28,14 @@ enum Whose<'a> {
 }
 
 /// The names of all origins under which day 0 records claims.
-pub fn claimed_origins(policy: &Policy) -> BTreeSet<String> {
+pub fn claimed_origins(policy: &PolicyFile) -> BTreeSet<String> {
     let marked =
         policy.datasets.iter().filter_map(|dataset| marked_table(policy, dataset)).map(|table| marks_in(table));
     lost_origins(policy).iter().map(Origin::name).chain(marked).collect()
 }
 
 /// What must be on record before day 0 changes these rows.
-pub fn claims_of_day_zero(policy: &Policy, dataset: &Dataset, found: &[Found]) -> Claimed {
+pub fn claims_of_day_zero(policy: &PolicyFile, dataset: &Dataset, found: &[Found]) -> Claimed {
     let mut claimed = Claimed::new();
     for origin in lost_origins(policy).iter().filter(|origin| origin.is_lost_by(dataset)) {
         claimed.extend(found.iter().flat_map(|it| origin.claims_in(&it.row)).map(|value| (origin.name(), value)));
@@ -46,7 +46,7 @@ pub fn claims_of_day_zero(policy: &Policy, dataset: &Dataset, found: &[Found]) -
     claimed
 }
 
-fn lost_origins(policy: &Policy) -> Vec<Origin<'_>> {
+fn lost_origins(policy: &PolicyFile) -> Vec<Origin<'_>> {
     let memberships = policy.subjects.values().filter_map(|kind| policy.membership_origin(kind));
     let all = policy.origins().into_iter().chain(memberships).chain(policy.address_origin());
     all.filter(|origin| origin.is_lost_on_day_zero(policy)).collect()

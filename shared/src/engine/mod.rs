@@ -17,18 +17,17 @@ mod target;
 mod walk;
 mod writer;
 
+pub use claims::{claimed_origins, claims_of_day_zero};
 pub use context::Engine;
 pub use flags::FlaggedSubjects;
 pub use hold_check::HoldCheck;
-pub use record::Journal;
-pub use target::Target;
-
-pub use claims::{claimed_origins, claims_of_day_zero};
 pub use ownership::{Claimants, OtherSubjects};
 pub use parents::Parents;
 pub use record::CASCADED;
+pub use record::Journal;
 pub use scans::Scans;
 pub use schema::Ordered;
+pub use target::Target;
 pub use walk::SubjectData;
 pub use walk::{Page, Walk};
 pub use writer::Writer;

@@ -10,8 +10,8 @@ use super::scans::Scans;
 use crate::base::address::normalised;
 use crate::base::value::{Item, Path, Value};
 use crate::base::{Result, Subject, concurrent};
-use crate::policy::{Action, Dataset, Literal, Operation, Origin};
-use crate::rules::State;
+use crate::policy::{Action, Dataset, Literal, Operation, Origin, Placeholder, Selector};
+use crate::rules::{Identity, State};
 
 const VALUES_AT_ONCE: usize = 16;
 
@@ -69,6 +69,24 @@ impl Engine<'_> {
             addresses.retain(|address| !claimed.contains(&normalised(address)));
         }
         Ok(addresses)
+    }
+
+    /// Those of the subject's own values in the selector that someone else claims.
+    pub async fn claimed_in(
+        self,
+        scans: &Scans,
+        identity: &Identity,
+        selector: &Selector,
+    ) -> Result<BTreeSet<(Placeholder, String)>> {
+        let mut claimed = BTreeSet::new();
+        for (placeholder, origin) in self.policy.checked_values(selector) {
+            let values = identity.as_written(placeholder).into_iter().map(|value| Origin::text_of(&value));
+            let values = values.filter(|text| !selector.ignores(text)).collect();
+            let mut others = OtherSubjects::new(self, &origin, &identity.subject, None);
+            let taken = self.claimed(scans, &origin, &values, &mut others).await?;
+            claimed.extend(taken.into_iter().map(|text| (placeholder.clone(), text)));
+        }
+        Ok(claimed)
     }
 
     async fn first_holders<'h>(

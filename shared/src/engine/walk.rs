@@ -100,7 +100,7 @@ impl<'a> SubjectData<'a> {
             dataset,
             reading: Reading::default(),
             left: Leftovers::default(),
-            checked: if self.scans.is_some() { policy.checked_values(dataset) } else { Vec::new() },
+            checked: if self.scans.is_some() { policy.checked_values(&dataset.selector) } else { Vec::new() },
             bindings: HashMap::new(),
             own_parents: None,
             unsafe_reference: None,

@@ -43,7 +43,7 @@ impl Writer<'_> {
     ) -> Step<u64> {
         let mut planned = self.plan(targets);
         let mut held = self.spare_held(hold_check, &mut planned).await?;
-        let mut batches = self.batches(planned);
+        let mut batches = self.batches(attempt, planned);
         while let Some(mut batch) = batches.pop_front() {
             attempt.pause_if_late()?;
             match self.apply(attempt, hold_check, &batch).await? {
@@ -53,9 +53,17 @@ impl Writer<'_> {
                     let mut fresh = self.plan_again(attempt, stale).await?;
                     held += self.spare_held(hold_check, &mut fresh).await?;
                     batch.extend(fresh);
-                    batches.extend(self.batches(batch));
+                    batches.extend(self.batches(attempt, batch));
                 }
                 Applied::Refused(error) if batch.len() == 1 => attempt.set_aside(error.into()),
+                Applied::Throttled(error) if batch.len() == 1 || attempt.deadline().has_passed() => {
+                    return Err(error.into());
+                }
+                // A write costs by the whole row, of which we may have read only the key.
+                Applied::Throttled(_) => {
+                    attempt.largest_batch = Some(batch.len() / 2);
+                    batches = self.batches(attempt, batch.into_iter().chain(batches.into_iter().flatten()).collect());
+                }
                 Applied::Held if batch.len() == 1 => held += 1,
                 // Halving finds the row that is at fault.
                 Applied::Refused(_) | Applied::Held => {
@@ -106,8 +114,8 @@ impl Writer<'_> {
         Ok(planned.extract_if(.., |planned| planned.is_held && !is_kept(planned)).count() as u64)
     }
 
-    fn batches<'t>(&self, planned: Batch<'t>) -> VecDeque<Batch<'t>> {
-        let limits = [self.tally.map(|_| MOST_TALLIED_ROWS), self.engine.page_size()];
+    fn batches<'t>(&self, attempt: &Attempt, planned: Batch<'t>) -> VecDeque<Batch<'t>> {
+        let limits = [self.tally.map(|_| MOST_TALLIED_ROWS), self.engine.page_size(), attempt.largest_batch];
         let most = limits.into_iter().flatten().min().unwrap_or(usize::MAX);
         let lengths = self.engine.stores.of(self.source).batches(self.source, &self.changes(&planned), most);
         let mut rest = planned.into_iter();

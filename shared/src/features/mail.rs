@@ -1,26 +1,29 @@
-//! The outbox: each mail is a job, tried until SES takes it or 72 hours have passed.
+//! The outbox: each mail is a job, tried until the mail service takes or refuses it, or 72 hours have passed.
 
 use chrono::TimeDelta;
 
 use super::work::{Outgoing, Run};
-use crate::app::Offramp;
-use crate::base::time::Time;
 use crate::base::{Metric, Result, address};
-use crate::outside::Mail;
+use crate::outside::{Delivery, Mail};
 use crate::rules::{Caveat, NoteKind};
 use crate::runner::Step;
 use crate::state_table::suppression;
 
 const GIVE_UP_AFTER: TimeDelta = TimeDelta::hours(72);
 
-/// SES has no idempotency token, so a mail whose reply is lost is sent twice.
+/// Neither SES nor SMTP has an idempotency token, so a mail whose reply is lost is sent twice.
 pub(crate) async fn send(run: &mut Run<'_>, outgoing: Outgoing) -> Step {
     let (app, now) = (run.app, run.app.clock.now());
     let note = match address::mailable(&outgoing.to) {
         None => Some(NoteKind::Unmailable),
         Some(to) if suppression::is_suppressed(&app.state, &to).await? => Some(NoteKind::MailSuppressed),
-        Some(to) => match deliver(app, &to, &outgoing, run.job.cycle, run.job.created_at).await {
-            Ok(()) => None,
+        Some(to) => match deliver(run, &to, &outgoing).await {
+            Ok(Delivery::Taken) => None,
+            Ok(Delivery::Refused(error)) => {
+                tracing::error!(partition = run.partition.name, %error, "a mail was refused");
+                app.metrics.record(Metric::MailGivenUp, 1);
+                Some(NoteKind::Unmailable)
+            }
             Err(error) if now - run.job.created_at < GIVE_UP_AFTER => return Err(error.into()),
             Err(error) => {
                 tracing::error!(partition = run.partition.name, %error, "a mail was given up");
@@ -36,11 +39,11 @@ pub(crate) async fn send(run: &mut Run<'_>, outgoing: Outgoing) -> Step {
     run.finish(transaction).await
 }
 
-async fn deliver(app: &Offramp, to: &str, outgoing: &Outgoing, cycle: u32, written_at: Time) -> Result<()> {
-    let mut values =
-        outgoing.letter.values(app, &outgoing.subject, outgoing.is_listed.then_some(to), (cycle, written_at))?;
+async fn deliver(run: &Run<'_>, to: &str, outgoing: &Outgoing) -> Result<Delivery> {
+    let (app, written) = (run.app, (run.job.cycle, run.job.created_at));
+    let mut values = outgoing.letter.values(app, &outgoing.subject, outgoing.is_listed.then_some(to), written)?;
     values["notes"] = outgoing.caveats.iter().map(Caveat::in_words).collect();
     let part = |file: &str| app.templates.render(&format!("mail/{}/{file}", outgoing.letter.name()), &values);
     let mail = Mail { to, subject: part("subject.txt")?, text: part("body.txt")?, html: part("body.html")? };
-    app.mailer().send(mail).await
+    app.mailer().send(mail, run.deadline()).await
 }

@@ -1,7 +1,9 @@
 //! The job that tells one processor of one event. No other code has a processor act.
 
+use std::collections::BTreeSet;
+
 use super::work::Run;
-use crate::outside::processors::{self, Call, Connected, Notice, Outcome};
+use crate::outside::processors::{self, Call, Connected, Connection, Notice, Outcome};
 use crate::rules::{Caveat, CaveatKind, Caveats, Identity};
 use crate::runner::{Step, Stop};
 
@@ -31,8 +33,16 @@ pub async fn run(run: &mut Run<'_>, mut notice: Notice) -> Step {
             let (Identity { subject, addresses, .. }, scans) = (&mut notice.identity, run.scans.clone());
             *addresses = run.wait_for(app.engine().unclaimed_addresses(&scans, subject, addresses.clone())).await?;
         }
-        let call = Call { clients: app.clients(), endpoint, notice: &notice, state: &app.state, outcome_key };
-        outcome.outcome = adapter.act(&call, &mut outcome).await?.to_owned();
+        let mut claimed = BTreeSet::new();
+        if let Some(selector) = adapter.values(notice.event) {
+            let scans = run.scans.clone();
+            claimed = run.wait_for(app.engine().claimed_in(&scans, &notice.identity, selector)).await?;
+        }
+        let connection = Connection::new(app.clients(), endpoint, run.deadline());
+        let call = Call { connection, claimed, notice: &notice, state: &app.state, outcome_key };
+        let acted = run.wait_for(adapter.act(&call, &mut outcome)).await;
+        run.least_backoff = call.pause.get().copied().unwrap_or_default();
+        outcome.outcome = acted?.to_owned();
     }
     let mut transaction = app.state.transaction();
     transaction.put(outcome_key, &outcome)?;

@@ -5,10 +5,17 @@ use std::time::Duration;
 
 use crate::aws::Aws;
 use crate::base::time::Clock;
-use crate::base::{Environment, Error, Result};
+use crate::base::{Deadline, Environment, Error, Result};
 
 /// Short enough that a request which waits for two such calls is still answered within the gateway's 30 s.
-const HTTP_TIMEOUT: Duration = Duration::from_secs(8);
+const SHORT_WAIT: Duration = Duration::from_secs(8);
+/// The most that Standard Webhooks suggests.
+const LONG_WAIT: Duration = Duration::from_secs(30);
+
+/// How long to wait for one reply.
+pub fn timeout_within(deadline: Deadline) -> Duration {
+    if deadline.left() > LONG_WAIT { LONG_WAIT } else { SHORT_WAIT }
+}
 
 #[derive(Clone, Copy)]
 pub struct Clients<'a> {
@@ -18,7 +25,7 @@ pub struct Clients<'a> {
     pub clock: &'a Clock,
 }
 
-/// For processors and session keys. It is built when first used, and follows no redirect.
+/// For processors and sessions. It is built when first used, and follows no redirect.
 #[derive(Default)]
 pub struct HttpClient(OnceLock<reqwest::Client>);
 
@@ -29,7 +36,7 @@ impl HttpClient {
         }
         let client = reqwest::Client::builder()
             .redirect(reqwest::redirect::Policy::none())
-            .timeout(HTTP_TIMEOUT)
+            .timeout(SHORT_WAIT)
             .user_agent(concat!("offramp/", env!("CARGO_PKG_VERSION")))
             .build()
             .map_err(|error| Error::Config(format!("cannot make an HTTP client: {error}")))?;

@@ -3,13 +3,13 @@
 use std::time::{Duration, Instant};
 
 use jsonwebtoken::{Algorithm, DecodingKey};
-use serde::Deserialize;
 use serde_json::Value;
 use tokio::sync::Mutex;
 
 use super::clients::Clients;
+use super::reply::Reply;
+use crate::base::Result;
 use crate::base::time::Time;
-use crate::base::{Error, Fault, Result};
 
 const FRESH_FOR: Duration = Duration::from_secs(600);
 /// A forged `kid` must not make us hammer the issuer.
@@ -31,11 +31,6 @@ struct Cache {
 /// By both clocks, since the local stack's may stand still.
 #[derive(Clone, Copy)]
 struct Moment(Instant, Time);
-
-#[derive(Deserialize)]
-struct KeySet {
-    keys: Vec<Value>,
-}
 
 impl KeyCache {
     /// `None` if the issuer has no such key for this algorithm.
@@ -72,7 +67,12 @@ impl KeyCache {
 impl Cache {
     /// A token with no `kid` fits only if there is no choice.
     fn find(&self, id: Option<&str>, algorithm: Algorithm) -> Option<DecodingKey> {
-        let (kind, name) = if algorithm == Algorithm::RS256 { ("RSA", "RS256") } else { ("EC", "ES256") };
+        let (kind, name) = match algorithm {
+            Algorithm::RS256 => ("RSA", "RS256"),
+            Algorithm::ES256 => ("EC", "ES256"),
+            Algorithm::EdDSA => ("OKP", "EdDSA"),
+            _ => return None,
+        };
         let allows = |key: &Value, field: &str, value: &str| key[field].is_null() || key[field] == value;
         let mut fitting = self.keys.iter().filter(|key| {
             key["kty"] == kind
@@ -86,10 +86,6 @@ impl Cache {
 }
 
 async fn fetch(clients: Clients<'_>, url: &str) -> Result<Vec<Value>> {
-    let failed = |error: reqwest::Error| {
-        Error::service("fetching the session keys", error.without_url().to_string(), Fault::Unavailable)
-    };
-    let response =
-        clients.http.client()?.get(url).send().await.and_then(reqwest::Response::error_for_status).map_err(failed)?;
-    Ok(response.json::<KeySet>().await.map_err(failed)?.keys)
+    let reply = Reply::to("fetching the session keys", clients.http.client()?.get(url), 1).await?.success()?;
+    reply.json["keys"].as_array().cloned().ok_or_else(|| reply.unexpected())
 }

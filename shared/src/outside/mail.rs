@@ -1,36 +1,55 @@
-//! Sends mail through SES.
+//! Sends mail, through SES or any SMTP service.
 
 use aws_sdk_ses::types::{Body, Content, Destination, Message};
 
+use super::clients::timeout_within;
+use super::message::{Delivery, Mail};
+use super::smtp::Smtp;
 use crate::aws::{Aws, failed};
-use crate::base::Result;
-use crate::policy::App;
-
-pub struct Mail<'a> {
-    pub to: &'a str,
-    pub subject: String,
-    pub text: String,
-    pub html: String,
-}
+use crate::base::{Backoff, Deadline, Fault, Result};
+use crate::policy::{App, Secret};
 
 pub struct Mailer<'a> {
     pub aws: &'a Aws,
     pub sender: &'a App,
     pub configuration_set: Option<&'a str>,
+    pub smtp_url: Option<&'a Secret>,
 }
 
 impl Mailer<'_> {
-    pub async fn send(&self, mail: Mail<'_>) -> Result<()> {
-        let content = |text: String| Content::builder().data(text).charset("UTF-8").build();
+    pub async fn send(&self, mut mail: Mail<'_>, deadline: Deadline) -> Result<Delivery> {
         // A header is one line, whatever the template made of it.
-        let subject = mail.subject.split_whitespace().collect::<Vec<_>>().join(" ");
+        mail.subject = mail.subject.split_whitespace().collect::<Vec<_>>().join(" ");
+        match self.smtp_url {
+            Some(url) => Smtp::new(url, self.sender, timeout_within(deadline))?.send(mail).await,
+            None => self.send_through_ses(mail).await.map(|()| Delivery::Taken),
+        }
+    }
+
+    /// Connects and logs in, and sends nothing. `None` with SES.
+    pub async fn try_smtp(&self) -> Option<Result<()>> {
+        Some(match Smtp::new(self.smtp_url?, self.sender, timeout_within(Deadline::never())) {
+            Ok(smtp) => smtp.log_in().await,
+            Err(error) => Err(error),
+        })
+    }
+
+    async fn send_through_ses(&self, mail: Mail<'_>) -> Result<()> {
+        let content = |text: String| Content::builder().data(text).charset("UTF-8").build();
         let body = Body::builder().text(content(mail.text)?).html(content(mail.html)?).build();
         let request = (self.aws.ses().send_email())
             .source(&self.sender.mail_from)
             .destination(Destination::builder().to_addresses(mail.to).build())
             .reply_to_addresses(&self.sender.support_email)
-            .message(Message::builder().subject(content(subject)?).body(body).build())
+            .message(Message::builder().subject(content(mail.subject)?).body(body).build())
             .set_configuration_set_name(self.configuration_set.map(str::to_owned));
-        request.send().await.map(drop).map_err(|error| failed("SendEmail", error))
+        // SES throttles by the second. After any other failure the mail may have gone.
+        let mut backoff = Backoff::default();
+        loop {
+            match request.clone().send().await.map_err(|error| failed("SendEmail", error)) {
+                Err(error) if error.fault() == Some(Fault::Throttled) => backoff.wait(error).await?,
+                sent => return sent.map(drop),
+            }
+        }
     }
 }

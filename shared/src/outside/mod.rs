@@ -3,10 +3,15 @@
 mod clients;
 mod jwks;
 mod mail;
+mod message;
 pub mod processors;
+mod reply;
+mod smtp;
 mod templates;
 
 pub use clients::{Clients, HttpClient};
 pub use jwks::KeyCache;
-pub use mail::{Mail, Mailer};
+pub use mail::Mailer;
+pub use message::{Delivery, Mail};
+pub use reply::Reply;
 pub use templates::Templates;

@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 
 use super::database::{Database, SqlName};
 use super::idle::IdleRule;
+use super::processor::AddedProcessor;
+use super::secret::Secret;
+use super::sessions::SessionRules;
 use crate::base::Diagnostics;
 
 const UNATTENDED_DELETIONS: u64 = 10;
@@ -15,6 +18,10 @@ pub struct Additions {
     pub databases: Vec<Database>,
     /// For a table: those that the database may change when one of its rows is deleted.
     pub cascades: BTreeMap<SqlName, Vec<SqlName>>,
+    pub sessions: SessionRules,
+    /// Without it, mail goes through SES.
+    pub smtp_url: Option<Secret>,
+    pub processors: Vec<AddedProcessor>,
     /// An error for each such key that the file has.
     pub refusals: Diagnostics,
 }

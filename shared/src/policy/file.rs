@@ -5,6 +5,7 @@ use std::path::Path as FilePath;
 
 use super::additions::Additions;
 use super::model::Policy;
+use super::origin::Origin;
 use super::read::{self, Variables};
 use super::secret::Secret;
 use crate::base::{Diagnostics, Environment, Error, Result, text};
@@ -47,7 +48,16 @@ impl PolicyFile {
     }
 
     pub(crate) fn secrets_mut(&mut self) -> Vec<&mut Secret> {
-        self.policy.secrets_mut().into_iter().chain(self.additions.databases.iter_mut().map(|it| &mut it.url)).collect()
+        let Additions { databases, sessions, smtp_url, processors, .. } = &mut self.additions;
+        let mut secrets = self.policy.secrets_mut();
+        secrets.extend(databases.iter_mut().map(|it| &mut it.url).chain(&mut sessions.second_secret).chain(smtp_url));
+        secrets.extend(processors.iter_mut().flat_map(|it| &mut it.secret));
+        secrets
+    }
+
+    /// Each origin that a dataset, a rule or a processor asks about, once.
+    pub(crate) fn origins(&self) -> Vec<Origin<'_>> {
+        self.origins_with(self.additions.processors.iter().flat_map(|it| it.selectors()))
     }
 
     /// The only way from a file to a bare [`Policy`]. It must refuse a file that says more than one can hold.

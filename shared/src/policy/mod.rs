@@ -2,8 +2,10 @@
 
 pub(crate) mod action;
 mod additions;
+pub(crate) mod api_call;
 mod binding;
 mod borrowing;
+pub(crate) mod call_text;
 pub(crate) mod database;
 mod dataset;
 mod file;
@@ -15,18 +17,19 @@ mod model;
 mod origin;
 mod owner;
 mod placeholder;
-mod processor;
+pub(crate) mod processor;
 mod read;
 mod rule;
 pub(crate) mod secret;
 mod selector;
+pub(crate) mod sessions;
 mod settings;
+pub(crate) mod smtp;
 mod subject;
 mod table;
 mod template;
 pub(crate) mod usage;
 
-pub use crate::base::{Diagnostic, Diagnostics, Severity, USER};
 pub(crate) use action::HASHED;
 pub use action::{Action, Edit, Operation};
 pub(crate) use binding::{Binding, Prefixes};
@@ -48,3 +51,5 @@ pub use settings::{AcceptedFinding, App, Auth, Confirm, Deletion, Export, FileSt
 pub use subject::{ByEmail, Members, SubjectKind};
 pub use table::{KeyAttribute, KeySchema, KeyType, Table};
 pub use template::Template;
+
+pub use crate::base::{Diagnostic, Diagnostics, Severity, USER};

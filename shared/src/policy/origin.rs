@@ -199,16 +199,16 @@ impl<'a> Origin<'a> {
 }
 
 impl Policy {
-    /// The values that the ownership check asks about before the dataset is read or changed.
-    pub(crate) fn checked_values<'a>(&'a self, dataset: &'a Dataset) -> Vec<(&'a Placeholder, Origin<'a>)> {
+    /// The values that the ownership check asks about before the selector is used.
+    pub(crate) fn checked_values<'a>(&'a self, selector: &'a Selector) -> Vec<(&'a Placeholder, Origin<'a>)> {
         let origin = |placeholder: &'a Placeholder| match placeholder {
             Placeholder::Id(kind) => self.id_origin(kind),
             Placeholder::Email => self.address_origin(),
             Placeholder::Reference { dataset, path } => self.origin_at(dataset, path),
             _ => None,
         };
-        let checked = dataset.selector.borrowed().into_iter().filter(|_| dataset.selector.sharing() == Sharing::Leave);
-        both_ways(&dataset.selector, checked.filter_map(|it| Some((it, origin(it)?.used_in(&dataset.selector, it)))))
+        let checked = selector.borrowed().into_iter().filter(|_| selector.sharing() == Sharing::Leave);
+        both_ways(selector, checked.filter_map(|it| Some((it, origin(it)?.used_in(selector, it)))))
     }
 
     fn id_origin(&self, kind: &str) -> Option<Origin<'_>> {
@@ -228,10 +228,9 @@ impl Policy {
         self.origin_at(dataset, path)
     }
 
-    /// Each origin that a dataset or a rule asks about, once.
-    pub(crate) fn origins(&self) -> Vec<Origin<'_>> {
-        let of_datasets =
-            self.datasets.iter().flat_map(|dataset| self.checked_values(dataset)).map(|(_, origin)| origin);
+    pub(super) fn origins_with<'a>(&'a self, more: impl Iterator<Item = &'a Selector>) -> Vec<Origin<'a>> {
+        let selectors = self.datasets.iter().map(|dataset| &dataset.selector).chain(more);
+        let of_datasets = selectors.flat_map(|selector| self.checked_values(selector)).map(|(_, origin)| origin);
         let of_rules =
             self.rules.iter().flat_map(|rule| rule.files.iter().flat_map(|files| checked_files(rule, files)));
         let all = of_datasets.chain(of_rules.map(|(_, origin)| origin));

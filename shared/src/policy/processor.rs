@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::Secret;
+use super::api_call::Api;
 use super::placeholder::Placeholder;
+use super::selector::Selector;
 use super::template::Template;
 
 #[derive(Debug, Clone)]
@@ -82,6 +84,34 @@ impl Service {
         match self {
             Self::Stripe { customer, .. } | Self::Polar { customer, .. } => customer.placeholders().collect(),
             _ => Vec::new(),
+        }
+    }
+}
+
+/// A processor of a kind that the released [`Service`] cannot name.
+#[derive(Debug, Clone)]
+pub struct AddedProcessor {
+    pub name: String,
+    pub service: AddedService,
+    /// The kind of subject that it serves.
+    pub kind: String,
+    pub url: Option<String>,
+    pub secret: Option<Secret>,
+    pub basis: Option<String>,
+}
+
+#[derive(Debug, Clone)]
+pub enum AddedService {
+    Clerk { on_delete: DayZero },
+    Http(Box<Api>),
+}
+
+impl AddedProcessor {
+    /// The subject's values that its calls use.
+    pub fn selectors(&self) -> Vec<&Selector> {
+        match &self.service {
+            AddedService::Clerk { .. } => Vec::new(),
+            AddedService::Http(api) => api.operations().map(|(_, operation)| &operation.values).collect(),
         }
     }
 }

@@ -123,6 +123,10 @@ impl Selector {
         self.templates().next().map(|template| template.borrowing.sharing).unwrap_or_default()
     }
 
+    pub(crate) fn ignores(&self, text: &str) -> bool {
+        self.templates().any(|template| template.borrowing.ignores(text))
+    }
+
     pub(crate) fn templates(&self) -> impl Iterator<Item = &Template> {
         self.conditions().flat_map(|condition| condition.test.templates())
     }

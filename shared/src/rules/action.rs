@@ -204,9 +204,10 @@ fn keyed(key: &str, label: &str, value: &impl serde::Serialize) -> hmac::Tag {
 
 #[cfg(test)]
 mod tests {
+    use serde_json::json;
+
     use super::*;
     use crate::samples::{policy_with_notes, row, time};
-    use serde_json::json;
 
     fn edits(edit: &str, row: &Item, times: Times) -> Vec<Edited> {
         let policy = policy_with_notes(&format!("on_erase = {edit}"));

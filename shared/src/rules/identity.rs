@@ -61,6 +61,14 @@ impl Identity {
         }
     }
 
+    /// Like [`Self::values`], one by one, and with each address in one spelling.
+    pub(crate) fn as_written(&self, placeholder: &Placeholder) -> Vec<Value> {
+        match placeholder {
+            Placeholder::Email => self.addresses.iter().map(|address| Value::text(address.trim())).collect(),
+            other => self.values(other).iter().flat_map(Value::identifiers).collect(),
+        }
+    }
+
     /// Like [`Self::values`], and a reference to any dataset but the profile is read from `parent`.
     pub(crate) fn values_with(&self, profile: &str, parent: &Item, placeholder: &Placeholder) -> Vec<Value> {
         match placeholder {

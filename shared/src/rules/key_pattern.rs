@@ -2,10 +2,9 @@
 
 use std::fmt;
 
+use super::names::looks_personal;
 use crate::base::value::{Item, Value};
 use crate::policy::{KeyAttribute, KeySchema};
-
-use super::names::looks_personal;
 
 const DELIMITERS: [char; 4] = ['#', ':', '/', '|'];
 const LONGEST_LABEL: usize = 32;

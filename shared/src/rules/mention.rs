@@ -201,9 +201,10 @@ fn is_number(text: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use serde_json::json;
+
     use super::*;
     use crate::samples::{policy, row};
-    use serde_json::json;
 
     fn names(id: &str, json: serde_json::Value) -> bool {
         let policy = policy("");

@@ -24,6 +24,7 @@ mod redact;
 mod request;
 mod search;
 mod secrets;
+pub mod session;
 mod tombstone;
 mod transition;
 mod undo;

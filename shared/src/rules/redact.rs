@@ -145,10 +145,11 @@ fn only<'a>(row: &Item, paths: impl IntoIterator<Item = &'a Path>) -> Item {
 
 #[cfg(test)]
 mod tests {
+    use serde_json::json;
+
     use super::*;
     use crate::base::Subject;
     use crate::samples::{policy_with_notes, row};
-    use serde_json::json;
 
     fn exported(rule: &str, json: serde_json::Value) -> (Item, Vec<String>) {
         let (policy, mut withheld) = (policy_with_notes(&format!("on_erase = 'delete'\n{rule}")), Withheld::default());

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::job::{CurrentStep, Job, LEASE, Trouble};
 use super::options::RunOptions;
 use crate::aws::Pacer;
-use crate::base::{Error, Result};
+use crate::base::{Deadline, Error, Result};
 use crate::rules::{Counts, Cursor};
 use crate::state_table::{Partition, StateTable, Stored, Transaction};
 
@@ -49,6 +49,10 @@ pub struct Attempt<'a> {
     /// Its work is kept as JSON, only to be saved again.
     pub job: Stored<Job<serde_json::Value>>,
     pub pacer: Pacer,
+    /// Set once a store has been too busy for a larger one.
+    pub largest_batch: Option<usize>,
+    /// If it fails, a service has asked not to be called again sooner.
+    pub least_backoff: Duration,
     saved_at: Instant,
     has_advanced: bool,
 }
@@ -60,7 +64,22 @@ impl<'a> Attempt<'a> {
         partition: &'a Partition<'a>,
         job: Stored<Job<serde_json::Value>>,
     ) -> Self {
-        Self { state, options, partition, job, pacer: Pacer::default(), saved_at: Instant::now(), has_advanced: false }
+        let (pacer, largest_batch, least_backoff) = Default::default();
+        Self {
+            state,
+            options,
+            partition,
+            job,
+            pacer,
+            largest_batch,
+            least_backoff,
+            saved_at: Instant::now(),
+            has_advanced: false,
+        }
+    }
+
+    pub fn deadline(&self) -> Deadline {
+        self.options.deadline
     }
 
     /// Where to go on in the step, or `None` if it has ended.

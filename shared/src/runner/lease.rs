@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use chrono::TimeDelta;
+
 use super::attempt::{Attempt, Stop};
 use super::contract::{Jobs, Runner};
 use super::job::{Job, LEASE, LOOK_AT_HELD_EVERY, Progress, Status};
@@ -11,6 +13,8 @@ use crate::state_table::{Partition, Record, Stored};
 
 /// After this many, a lost race is treated as a failure, and backs off.
 const QUICK_RETRIES: u32 = 8;
+/// However long a service asks for.
+const LONGEST_PAUSE_SECONDS: u64 = 86_400;
 
 impl<J: Jobs> Runner<'_, J> {
     /// Gives the job's new revision if it was left failed or held, so that the caller does not try it again.
@@ -38,6 +42,7 @@ impl<J: Jobs> Runner<'_, J> {
         let (attempt, Err(stop)) = self.jobs.perform(attempt, work).await else {
             return Ok(None);
         };
+        let asked_for = TimeDelta::seconds(attempt.least_backoff.as_secs().min(LONGEST_PAUSE_SECONDS) as i64);
         let (mut job, now) = (attempt.job, self.state.clock.now());
         match stop {
             Stop::OutOfTime => (job.status, job.due_at, job.attempts) = (Status::Waiting, now, job.attempts - 1),
@@ -52,7 +57,7 @@ impl<J: Jobs> Runner<'_, J> {
                 tracing::error!(partition = partition.name, job = name, attempts = job.attempts, %error, "a job failed");
                 self.metrics.record(Metric::JobFailures, 1);
                 (job.status, job.due_at, job.last_error) =
-                    (Status::Failed, now + job.backoff(), Some(error.to_string()));
+                    (Status::Failed, now + job.backoff().max(asked_for), Some(error.to_string()));
             }
         }
         let is_saved = self.save(&mut job).await?;

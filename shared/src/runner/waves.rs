@@ -12,8 +12,8 @@ use crate::state_table::{Partition, Stored};
 
 /// A live worker saves more often than this.
 const SILENCE: Duration = Duration::from_secs(6);
-/// Longer than any call to a processor or to SES.
-const LONGEST_WAIT: Duration = Duration::from_secs(20);
+/// Longer than any call to a processor or a mail service.
+const LONGEST_WAIT: Duration = Duration::from_secs(35);
 
 impl<J: Jobs> Runner<'_, J> {
     /// Runs what is due while there is time, and puts the rest on the queue. Gives the jobs that are left.

@@ -57,6 +57,8 @@ pub enum Applied {
     Stale(Vec<usize>),
     /// The store will never take one of these changes.
     Refused(Error),
+    /// The store has been too busy for it, and may take a smaller one.
+    Throttled(Error),
     /// One of them would make the store change another row, which is held.
     Held,
 }
@@ -119,6 +121,24 @@ pub trait WriteRecord: HoldGuard {
     fn pacer(&self) -> &Pacer;
 }
 
+/// Why a listed file cannot be read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Unavailable {
+    Missing,
+    /// It must first be restored from cold storage.
+    Archived,
+}
+
+/// Something about a table or a bucket that Offramp cannot work with.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Obstacle {
+    /// Its key has several partition or sort attributes. [`Description`] leaves it out.
+    CompositeIndex(String),
+    NoTransactions,
+    /// Files are copied to this bucket, and deletions by version are not.
+    ReplicatedTo(String),
+}
+
 /// A table or a bucket, as its store has it.
 #[derive(Debug, Default)]
 #[non_exhaustive]
@@ -150,8 +170,10 @@ pub trait Store: Send + Sync {
     /// The rows that are there now, in the order of `keys`, each once.
     async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>>;
 
-    /// A file's bytes, or `None` if there is no such file.
-    async fn open(&self, source: &Source, key: &str) -> Result<Option<ByteStream>>;
+    /// A file's bytes, or why there are none.
+    async fn open(&self, _source: &Source, _key: &str) -> Result<Result<ByteStream, Unavailable>> {
+        Ok(Err(Unavailable::Missing))
+    }
 
     /// The lengths of the batches in which [`Self::apply`] takes these changes, in order.
     /// A batch that shares a transaction with its record has at most `most`.
@@ -182,6 +204,10 @@ pub trait Store: Send + Sync {
     /// How far back point-in-time recovery goes, if it is on.
     async fn recovery_days(&self, _name: &str) -> Result<Option<u32>> {
         Ok(None)
+    }
+
+    async fn obstacles(&self, _name: &str) -> Result<Vec<Obstacle>> {
+        Ok(Vec::new())
     }
 
     async fn backups(&self, _name: &str) -> Result<Vec<Backup>> {

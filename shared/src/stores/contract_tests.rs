@@ -203,7 +203,7 @@ async fn one_stale_row_holds_back_its_whole_batch(it: Filled) {
 async fn open_gives_the_bytes_or_nothing(it: Filled) {
     let bytes = it.store().open(&it.dataset.source, "ana/0").await.unwrap().unwrap().collect().await.unwrap();
     assert_eq!(bytes.to_vec(), b"a");
-    assert!(it.store().open(&it.dataset.source, "ana/9").await.unwrap().is_none());
+    assert!(it.store().open(&it.dataset.source, "ana/9").await.unwrap().is_err());
 }
 
 /// Every store takes the common tests, and those for rows or for files.

@@ -12,7 +12,7 @@ mod s3;
 
 pub use catalog::Catalog;
 pub use catalog::first_rows;
-pub use contract::{Applied, Backup, Description, Reading, RowChange, Slice, WriteRecord};
+pub use contract::{Applied, Backup, Description, Obstacle, Reading, RowChange, Slice, Unavailable, WriteRecord};
 pub use contract::{HoldGuard, Uncommitted};
 pub use file::{file_key, file_size};
 pub use registry::Stores;

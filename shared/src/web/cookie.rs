@@ -25,3 +25,15 @@ pub fn token_in_cookies(cookies: &str, name: &str) -> Option<String> {
     let session: Value = serde_json::from_slice(&json).ok()?;
     Some(session.get("access_token").or(session.get(0))?.as_str()?.to_owned())
 }
+
+/// The cookie and its numbered parts as they came, ready for a `Cookie` header.
+pub fn named_cookie(cookies: &str, name: &str) -> Option<String> {
+    let is_part = |key: &str| {
+        key.strip_prefix(name).and_then(|it| it.strip_prefix('.')).is_some_and(|it| it.parse::<u8>().is_ok())
+    };
+    let is_wanted = |pair: &&str| {
+        pair.split_once('=').is_some_and(|(key, value)| !value.is_empty() && (key == name || is_part(key)))
+    };
+    Some(Vec::from_iter(cookies.split(';').map(str::trim).filter(is_wanted)).join("; "))
+        .filter(|header| !header.is_empty())
+}

@@ -13,17 +13,16 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::{Json, Router};
+pub use body::{field, require_confirmation};
+pub use caller::Caller;
+pub use cookie::token_in_cookies;
+pub use extract::{Asked, Operator, Visit};
 use serde::Serialize;
 
 use crate::app::Offramp;
 use crate::base::Refusal;
 use crate::features::lifecycle::Standing;
 use crate::rules::{Caveat, for_the_user};
-
-pub use body::{field, require_confirmation};
-pub use caller::Caller;
-pub use cookie::token_in_cookies;
-pub use extract::{Asked, Operator, Visit};
 
 /// A function's routes, ready to serve.
 pub fn service(routes: Router<Offramp>, app: Offramp) -> Router {

@@ -4,6 +4,7 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
+use super::session::ASKING_THE_APP;
 use crate::base::{Error, Refusal};
 
 #[derive(Serialize)]
@@ -24,7 +25,9 @@ impl From<Error> for Problem {
             Error::Refused(refusal, detail) => (Some(refusal), detail),
             error => {
                 tracing::error!(%error, "a request failed");
-                (None, "This could not be finished just now. It is safe to try again.".to_owned())
+                let is_shown = matches!(&error, Error::Service { call, .. } if call == ASKING_THE_APP);
+                let cause = if is_shown { error.to_string() } else { "This could not be finished just now".to_owned() };
+                (None, format!("{cause}. It is safe to try again."))
             }
         };
         let (status, code) = refusal.map_or((503, "unavailable"), Refusal::status_and_code);

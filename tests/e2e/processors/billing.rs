@@ -136,7 +136,7 @@ async fn polars_customer_is_anonymised_at_erasure_and_not_before() {
     app.admin("ana", "erase").await.expect(202);
     app.wait("5m").await;
 
-    assert_eq!(answers(&app, Vendor::Polar, "DELETE"), [200, 502, 404]);
+    assert_eq!(answers(&app, Vendor::Polar, "DELETE"), [200, 502]);
     assert_eq!(app.state_of("ana").await, "erased");
     assert_eq!(app.at(Vendor::Polar, "polar-ana"), json!({"id": "polar-ana", "email": null, "deleted": true}));
     assert_eq!(app.at(Vendor::Polar, "polar-ben")["email"], "ben@example.org");
@@ -160,4 +160,49 @@ async fn a_subscription_that_a_schedule_manages_ends_with_its_period_too() {
     app.vendors().seed(Vendor::Stripe, [scheduled]);
     app.user("ana").await.delete().await.expect(200);
     assert_eq!(app.at(Vendor::Stripe, "sub_scheduled")["cancel_at_period_end"], true);
+    assert!(
+        app.vendors()
+            .calls_to(Vendor::Stripe)
+            .iter()
+            .any(|call| call.parameter("preserve_cancel_date") == Some("true"))
+    );
+}
+
+#[tokio::test]
+async fn a_customer_whom_polar_never_showed_is_not_called_anonymised() {
+    let app = example("workspace").start().await;
+    app.update("users ana", json!({"polarCustomerId": "of-the-sandbox"})).await;
+    assert_eq!(app.admin("ana", "erase").await.expect(202).json()["state"], "erasing");
+    assert_has(&failure(&app, "ana", "billing").await.unwrap(), "does not know the customer");
+}
+
+#[tokio::test]
+async fn a_pause_that_polar_asks_for_is_kept() {
+    let app = example("workspace").start().await;
+    for seconds in ["1", "1800"] {
+        let throttled = Answer::new(429, json!({})).with_header("retry-after", seconds);
+        app.vendors().plan(Vendor::Polar, "DELETE", Mishap::Answer(throttled));
+    }
+    app.user("ana").await.delete().await.expect(202);
+    app.wait("25m").await;
+    assert_eq!(answers(&app, Vendor::Polar, "DELETE"), [429, 429]);
+    app.wait("10m").await;
+    assert_eq!(still_charging(&app, Vendor::Polar), ["sub-ben"]);
+}
+
+#[tokio::test]
+async fn a_date_from_stripes_portal_outlasts_a_restore_and_a_schedule_that_has_not_started_never_does() {
+    let app = example("thirty-day").start().await;
+    let mut by_portal = subscription("sub_portal", "cus_ana", "active");
+    by_portal["cancel_at"] = json!(1_790_000_000);
+    let planned = |id, customer| json!({"id": id, "object": "subscription_schedule", "customer": customer, "status": "not_started"});
+    app.vendors()
+        .seed(Vendor::Stripe, [by_portal.clone(), planned("ana_later", "cus_ana"), planned("ben_later", "cus_ben")]);
+    app.user("ana").await.delete().await.expect(200);
+    app.admin("ana", "restore").await.expect(200);
+    assert_eq!(app.at(Vendor::Stripe, "sub_portal"), by_portal);
+    assert_eq!(
+        ["ana_later", "ben_later"].map(|id| app.at(Vendor::Stripe, id)["status"].clone()),
+        ["canceled", "not_started"]
+    );
 }

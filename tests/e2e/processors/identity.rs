@@ -128,3 +128,26 @@ async fn deleting_and_restoring_lifts_no_ban_that_the_team_had_placed() {
     app.admin(id, "restore").await.expect(200);
     assert_eq!(app.at(Vendor::Supabase, id), banned);
 }
+
+#[tokio::test]
+async fn an_address_that_only_supabase_has_gets_mail_once_it_is_confirmed() {
+    let (app, id) = (example("ninety-day").start().await, "3d904f85-a061-4e4c-8d74-8f51b2a3f00");
+    for (last, confirmed_at, mails) in [(4, json!(START), 1), (5, Value::Null, 0)] {
+        let (id, email) = (format!("{id}{last}"), format!("user{last}@example.org"));
+        app.vendors().seed(Vendor::Supabase, [json!({"id": id, "email": email, "email_confirmed_at": confirmed_at})]);
+        app.put("app", json!({"pk": format!("USER#{id}"), "sk": "PROFILE"})).await;
+        app.user(&id).await.delete().await.expect(200);
+        assert_eq!(app.mail_to(&email).len(), mails);
+    }
+}
+
+#[tokio::test]
+async fn a_foreign_key_that_blocks_supabase_is_named_and_its_row_is_not() {
+    let (app, id) = (example("ninety-day").start().await, "3d904f85-a061-4e4c-8d74-8f51b2a3f004");
+    app.vendors().seed(Vendor::Supabase, [json!({"id": id, "referenced_by": "orders"})]);
+    app.put("app", json!({"pk": format!("USER#{id}"), "sk": "PROFILE"})).await;
+    app.admin(id, "erase").await.expect(202);
+    let error = failure(&app, id, "identity").await.unwrap();
+    assert_has(&error, "on table \"orders\" still points at the user");
+    assert_lacks(&error, id);
+}

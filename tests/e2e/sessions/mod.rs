@@ -1,10 +1,13 @@
 //! Who is let in: JWTs of each algorithm, as a bearer or in a cookie, and the operator.
 
+mod asking;
+mod issuers;
+
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use aws_lc_rs::rand::SystemRandom;
-use aws_lc_rs::signature::{self, EcdsaKeyPair, KeyPair, RsaKeyPair};
+use aws_lc_rs::signature::{self, EcdsaKeyPair, Ed25519KeyPair, KeyPair, RsaKeyPair};
 use axum::routing::get;
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
@@ -19,6 +22,7 @@ enum Key {
     Hmac(String),
     Rsa(RsaKeyPair),
     Ec(EcdsaKeyPair),
+    Ed(Ed25519KeyPair),
 }
 
 impl Key {
@@ -39,6 +43,7 @@ impl Key {
             Self::Hmac(_) => "HS256",
             Self::Rsa(_) => "RS256",
             Self::Ec(_) => "ES256",
+            Self::Ed(_) => "EdDSA",
         }
     }
 
@@ -49,6 +54,7 @@ impl Key {
                 let n = BASE64.encode(pair.public_key().modulus().big_endian_without_leading_zero());
                 json!({"kid": id, "kty": "RSA", "alg": "RS256", "use": "sig", "n": n, "e": "AQAB"})
             }
+            Self::Ed(pair) => json!({"kid": id, "kty": "OKP", "crv": "Ed25519", "x": BASE64.encode(pair.public_key())}),
             Self::Ec(pair) => {
                 let (x, y) = pair.public_key().as_ref()[1..].split_at(32);
                 json!({"kid": id, "kty": "EC", "crv": "P-256", "x": BASE64.encode(x), "y": BASE64.encode(y)})
@@ -68,6 +74,7 @@ impl Key {
                 pair.sign(&signature::RSA_PKCS1_SHA256, &SystemRandom::new(), signed.as_bytes(), &mut bytes).unwrap();
                 bytes
             }
+            Self::Ed(pair) => pair.sign(signed.as_bytes()).as_ref().to_vec(),
             Self::Ec(pair) => pair.sign(&SystemRandom::new(), signed.as_bytes()).unwrap().as_ref().to_vec(),
         };
         format!("{signed}.{}", BASE64.encode(signature))
@@ -97,6 +104,10 @@ struct Issuer {
 
 impl Issuer {
     async fn with_app(keys: Vec<Value>) -> (Self, TestApp) {
+        Self::in_place_of("secret = \"${JWT_SECRET}\"", keys).await
+    }
+
+    async fn in_place_of(passage: &str, keys: Vec<Value>) -> (Self, TestApp) {
         let issuer = Self { keys: Arc::new(Mutex::new(keys)), ..Self::default() };
         let served = issuer.clone();
         let jwks = async move || {
@@ -104,7 +115,7 @@ impl Issuer {
             axum::Json(json!({"keys": *served.keys.lock().unwrap()}))
         };
         let url = serve(axum::Router::new().route("/jwks", get(jwks))).await;
-        (issuer, TestApp::demo_with("secret = \"${JWT_SECRET}\"", &format!("jwks_url = \"{url}/jwks\"")).await)
+        (issuer, TestApp::demo_with(passage, &format!("jwks_url = \"{url}/jwks\"")).await)
     }
 }
 

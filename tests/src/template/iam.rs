@@ -11,8 +11,10 @@ impl Template {
         let properties: Vec<&String> =
             entries(self.properties(role)).filter(|(_, value)| !value.is_null()).map(|(name, _)| name).collect();
         assert_eq!(properties, ["AssumeRolePolicyDocument"], "{role} has rights that this reader would miss");
-        let policies = self.all("AWS::IAM::Policy").into_iter().map(|(_, policy)| policy);
+        let policies = ["AWS::IAM::Policy", "AWS::IAM::ManagedPolicy"].map(|kind| self.all(kind)).concat();
         policies
+            .into_iter()
+            .map(|(_, policy)| policy)
             .filter(|policy| list(&policy["Roles"]).contains(&role))
             .flat_map(|policy| policy["PolicyDocument"]["Statement"].as_array().expect("statements"))
             .collect()

@@ -6,14 +6,13 @@ mod iam;
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
+pub(crate) use calls::PermissionCheck;
+pub use calls::form;
+pub use calls::{Call, Recorder};
 use offramp::deployment::{Account, Parameters};
 use offramp::policy::Policy;
 use serde_json::{Map, Value, json};
 use serde_yaml_ng::Value as Yaml;
-
-pub(crate) use calls::PermissionCheck;
-pub use calls::form;
-pub use calls::{Call, Recorder};
 
 pub const SOURCE: &str = include_str!("../../../infra/template.yaml");
 

@@ -12,11 +12,11 @@ use anyhow::Result;
 use offramp::Refusal;
 use offramp::policy::Secret;
 use offramp::unstable::sql::{Database, Databases};
+use schema::{DATABASE, Schema};
 use serde_json::json;
+use users::Users;
 
 use super::drafted::Drafted;
-use schema::{DATABASE, Schema};
-use users::Users;
 
 pub async fn draft(url: String, ca: Option<PathBuf>, only: &[String], size: usize) -> Result<Drafted> {
     let database =

@@ -8,12 +8,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
+use json::{Fault, Node};
 use offramp::policy::{Policy, Table};
 use offramp::text::closest;
 use offramp::value::{Item, Json};
 
 use crate::stand_ins::Vendor;
-use json::{Fault, Node};
 
 pub const LARGEST_FILE: u64 = 256 * 1024 * 1024;
 /// The local S3 spells a key, in base64, inside one file name.

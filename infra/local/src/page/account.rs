@@ -50,8 +50,8 @@ impl Account {
     pub async fn perform(&self, parts: &Arc<Parts>, action: Action, body: Value) -> Result<Exchange> {
         // A person takes a moment to sign in again, and a stopped clock would not show it.
         let signed_in = parts.clock.now() + TimeDelta::seconds((action == Action::Restore).into());
-        let auth = &parts.functions.policy().auth;
-        let session = format!("Bearer {}", parts.sessions.sign_in(auth, &self.id, self.email.as_deref(), signed_in)?);
+        let policy = &parts.functions.policy_file();
+        let session = format!("Bearer {}", parts.sessions.sign_in(policy, &self.id, self.email.as_deref(), signed_in)?);
         let own = |method, name: &str| (method, format!("/api/account/{name}"), session.clone());
         let (method, path, authorization) = match action {
             Action::Status => own(Method::GET, "status"),

@@ -21,7 +21,12 @@ pub fn value(name: &str, key: &str, document: &DeValue, urls: &Urls) -> Option<S
         ["app", "support_email" | "mail_from"] if text(key)?.contains('@') => format!("{word}.example"),
         ["app", "support_email" | "mail_from"] => format!("{word}@example.com"),
         ["app", "origins"] => urls.gateway.clone(),
-        ["auth", "issuer" | "jwks_url"] if starts_value => format!("https://{word}{NOWHERE}"),
+        ["mail", "smtp_url"] if starts_value => format!("smtps://{word}{NOWHERE}"),
+        ["auth", "issuer" | "jwks_url" | "session_url"] | ["processors", _, "on_delete" | "on_erase", .., "url"]
+            if starts_value =>
+        {
+            format!("https://{word}{NOWHERE}")
+        }
         ["processors", processor, "url"] if starts_value => stand_in_url(urls, &kind(processor)?, processor),
         ["databases", _, "url"] if starts_value => urls.postgres.clone(),
         ["stores", _, "url"] if starts_value => urls.s3.clone(),
@@ -32,7 +37,8 @@ pub fn value(name: &str, key: &str, document: &DeValue, urls: &Urls) -> Option<S
         ["processors", processor, "secret"] => secret(name, kind(processor)? == "webhook"),
         ["auth", "secret"] => secret(name, false),
         ["app" | "tables", .., "name"]
-        | ["auth", ..]
+        | ["auth" | "mail", ..]
+        | ["processors", _, _, _, ..]
         | [.., "url" | "bucket" | "buckets" | "prefix" | "object"]
         | ["datasets", _, "find", ..] => word,
         _ => return None,

@@ -21,7 +21,7 @@ pub struct LocalPolicy {
     pub policy: PolicyFile,
     /// The stack's configuration, with `OFFRAMP_POLICY` and every variable that the policy reads.
     pub variables: Variables,
-    pub upstream_jwks: Option<String>,
+    pub upstream_sessions: Option<String>,
     /// What was changed, for whoever started the stack.
     pub notes: Vec<String>,
 }
@@ -59,5 +59,5 @@ pub fn load(options: &Options, urls: &Urls, directory: &Directory) -> Result<Loc
     if let Some((name, _)) = variables.iter().find(|(_, value)| value.contains(['\n', '\r'])) {
         bail!("the variable {name} holds a line break, which the stack's env file cannot");
     }
-    Ok(LocalPolicy { policy, variables, upstream_jwks: redirects.upstream_jwks, notes: redirects.notes })
+    Ok(LocalPolicy { policy, variables, upstream_sessions: redirects.upstream_sessions, notes: redirects.notes })
 }

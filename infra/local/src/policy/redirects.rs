@@ -1,6 +1,9 @@
 //! The values of a policy that would lead off this machine, and what takes their place.
 
 use offramp::policy::{FileStore, PolicyFile, Processor, Secret, Service, SessionKeys};
+use offramp::unstable::outside::{
+    AddedProcessor, AddedService, added_processors, is_loopback_smtp, session_rules, smtp_url,
+};
 use offramp::unstable::sql::{self, Database};
 use toml::de::DeValue;
 use url::{Host, Url};
@@ -8,6 +11,7 @@ use url::{Host, Url};
 use super::document::at;
 use super::made_up::{self, NOWHERE};
 use crate::config::{ACCESS_KEY_ID, SECRET_ACCESS_KEY, Urls};
+use crate::stand_ins;
 
 #[derive(Default)]
 pub struct Redirects {
@@ -16,7 +20,7 @@ pub struct Redirects {
     /// The copy lies in another folder, so a relative path must not stay relative.
     paths: Vec<(String, String)>,
     allow_outside: bool,
-    pub upstream_jwks: Option<String>,
+    pub upstream_sessions: Option<String>,
     pub notes: Vec<String>,
 }
 
@@ -25,12 +29,14 @@ pub fn needed(policy: &PolicyFile, document: &DeValue, urls: &Urls, allow_outsid
         policy.app.templates.as_ref().map(|folder| ("app.templates".to_owned(), folder.display().to_string())),
     );
     let mut redirects = Redirects { paths, allow_outside, ..Redirects::default() };
-    match &policy.auth.keys {
-        SessionKeys::Secret(secret) => redirects.secret("auth.secret".to_owned(), secret, false),
-        SessionKeys::Jwks(url) => {
-            redirects.upstream_jwks = redirects.may_call("auth.jwks_url", url).then(|| url.clone());
-            redirects.changes.push(("auth.jwks_url".to_owned(), format!("{}/_dev/jwks.json", urls.gateway)));
-        }
+    redirects.auth(policy, urls);
+    if let Some(url) = smtp_url(policy).filter(|url| !is_loopback_smtp(url)) {
+        let note = "mail.smtp_url is not on this machine, so the local mailbox takes its place";
+        redirects.notes.extend((!url.0.ends_with(NOWHERE)).then(|| note.to_owned()));
+        redirects.changes.push(("mail.smtp_url".to_owned(), String::new()));
+    }
+    for processor in added_processors(policy) {
+        redirects.added_processor(processor, document, urls);
     }
     for processor in &policy.processors {
         redirects.processor(processor, urls);
@@ -64,6 +70,41 @@ impl Redirects {
             text.replace_range(span, &toml::Value::from(value.as_str()).to_string());
         }
         Some(text)
+    }
+
+    fn auth(&mut self, policy: &PolicyFile, urls: &Urls) {
+        let rules = session_rules(policy);
+        if let Some(secret) = &rules.second_secret {
+            self.secret("auth.secret".to_owned(), secret, false);
+        }
+        let (key, url, route) = match (&rules.url, &policy.auth.keys) {
+            (Some(url), _) => ("auth.session_url", url, "session"),
+            (None, SessionKeys::Jwks(url)) => ("auth.jwks_url", url, "jwks.json"),
+            (None, SessionKeys::Secret(secret)) => return self.secret("auth.secret".to_owned(), secret, false),
+        };
+        self.upstream_sessions = self.may_call(key, url).then(|| url.clone());
+        self.changes.push((key.to_owned(), format!("{}/_dev/{route}", urls.gateway)));
+    }
+
+    fn added_processor(&mut self, processor: &AddedProcessor, document: &DeValue, urls: &Urls) {
+        let (name, key) = (&processor.name, |key: &str| format!("processors.{}.{key}", processor.name));
+        if let Some(secret) = &processor.secret {
+            self.secret(key("secret"), secret, false);
+        }
+        if processor.url.as_ref().is_some_and(|url| !self.may_call(&key("url"), url)) {
+            self.changes.push((key("url"), made_up::stand_in_url(urls, "clerk", name)));
+        }
+        let AddedService::Http(api) = &processor.service else {
+            return;
+        };
+        for (place, call) in stand_ins::described::calls_of(api) {
+            let key = key(&format!("{place}.url"));
+            let written = at(document, &key).and_then(|url| url.get_ref().as_str()).unwrap_or_default();
+            if !self.may_call(&key, call.url.start()) {
+                // The old URL stays at the end, so that the call still goes by the same values.
+                self.changes.push((key, format!("{}/http/{name}/{place}?{}", urls.stand_ins, written.trim())));
+            }
+        }
     }
 
     fn processor(&mut self, Processor { name, service, url, secret, .. }: &Processor, urls: &Urls) {

@@ -45,7 +45,18 @@ pub fn s3(directory: &Directory) -> Result<Router> {
     service.set_auth(keys);
     let failed = |error: s3s::HttpError| async move { (StatusCode::INTERNAL_SERVER_ERROR, format!("{error:?}")) };
     let router = Router::new().fallback_service(HandleError::new(service.build(), failed));
-    Ok(router.layer(from_fn_with_state(Arc::default(), apart_from_deletions)))
+    Ok(router
+        .layer(from_fn_with_state(Arc::default(), apart_from_deletions))
+        .layer(axum::middleware::from_fn(unreplicated)))
+}
+
+/// The engine does not know this call, and replicates nothing.
+async fn unreplicated(request: Request, next: Next) -> Response {
+    if request.uri().query().is_some_and(|query| query.starts_with("replication")) {
+        let error = "<Error><Code>ReplicationConfigurationNotFoundError</Code></Error>";
+        return axum::response::IntoResponse::into_response((StatusCode::NOT_FOUND, error));
+    }
+    next.run(request).await
 }
 
 /// A listing walks the bucket's folder, and fails if a file goes meanwhile. On S3 it does not.

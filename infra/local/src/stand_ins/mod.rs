@@ -4,7 +4,9 @@
 mod account;
 mod behaviour;
 mod call;
+mod clerk;
 mod cognito;
+pub(crate) mod described;
 mod loops;
 mod polar;
 mod stripe;
@@ -15,22 +17,21 @@ mod webhook;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
+pub use account::Mishap;
 use axum::Router;
 use axum::body::Bytes;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
-use offramp::policy::{Policy, Service};
+pub use call::{Answer, Call};
+use offramp::policy::{Policy, PolicyFile, Service};
 use offramp::time::Clock;
 use serde_json::Value;
+pub use vendor::Vendor;
 
 use self::account::Account;
 use crate::lock::locked;
-
-pub use account::Mishap;
-pub use call::{Answer, Call};
-pub use vendor::Vendor;
 
 #[derive(Clone)]
 pub struct StandIns {
@@ -60,8 +61,8 @@ impl StandIns {
         stand_ins
     }
 
-    pub(crate) fn router(&self) -> Router {
-        Router::new().fallback(receive).with_state(self.clone())
+    pub(crate) fn router(&self, policy: &PolicyFile) -> Router {
+        Router::new().fallback(receive).with_state(self.clone()).merge(clerk::router()).merge(described::router(policy))
     }
 
     /// Adds users, subscriptions or contacts, each an object with an `id`.

@@ -14,6 +14,9 @@ fn answer(records: &mut [Value], call: &Call) -> Answer {
         ("GET", ["v1", "subscriptions", ""]) => list(records, call),
         (_, ["v1", "subscriptions", id]) => find(records, id).map_or_else(|| error(404), |found| change(found, call)),
         ("DELETE", ["v1", "customers", id]) => delete_customer(records, id, call),
+        ("GET", ["v1", "customers", id]) => {
+            customer(records, id).map_or_else(|| error(404), |it| Answer::new(200, it.clone()))
+        }
         _ => Answer::new(404, json!({"detail": "Not Found"})),
     }
 }
@@ -48,8 +51,12 @@ fn change(subscription: &mut Value, call: &Call) -> Answer {
     Answer::new(200, subscription.clone())
 }
 
+fn customer<'a>(records: &'a mut [Value], id: &str) -> Option<&'a mut Value> {
+    find(records, id).filter(|customer| customer["deleted"] != true)
+}
+
 fn delete_customer(records: &mut [Value], id: &str, call: &Call) -> Answer {
-    let Some(customer) = find(records, id).filter(|customer| customer["deleted"] != true) else {
+    let Some(customer) = customer(records, id) else {
         return error(404);
     };
     customer["deleted"] = json!(true);

@@ -1,4 +1,5 @@
-//! Stripe's subscriptions. A record has `id`, `customer`, `status`, `cancel_at_period_end` and maybe a `schedule`.
+//! Stripe's subscriptions. A record has `id`, `customer`, `status`, `cancel_at_period_end` and maybe a `schedule`
+//! and a `cancel_at`. One whose `object` is `subscription_schedule` is a schedule that has no subscription yet.
 
 use serde_json::{Value, json};
 
@@ -10,8 +11,16 @@ pub const BEHAVIOUR: Behaviour =
 
 fn answer(subscriptions: &mut [Value], call: &Call) -> Answer {
     let id = match (call.operation.as_str(), call.segments().as_slice()) {
-        ("GET", ["v1", "subscriptions"]) => return list(subscriptions, call),
-        ("POST", ["v1", "subscription_schedules", id, "release"]) => return release(subscriptions, id),
+        ("GET", ["v1", "subscriptions"]) => return list(subscriptions, call, false),
+        ("GET", ["v1", "subscription_schedules"]) => return list(subscriptions, call, true),
+        ("POST", ["v1", "subscription_schedules", id, "release"]) => return release(subscriptions, id, call),
+        ("POST", ["v1", "subscription_schedules", id, "cancel"]) => {
+            let Some(schedule) = find(subscriptions, id).filter(|it| it["status"] == "not_started") else {
+                return error(400);
+            };
+            schedule["status"] = json!("canceled");
+            return Answer::new(200, schedule.clone());
+        }
         (_, ["v1", "subscriptions", id]) => *id,
         _ => return error(404),
     };
@@ -28,7 +37,10 @@ fn answer(subscriptions: &mut [Value], call: &Call) -> Answer {
             return failure(400, None, "A schedule manages this subscription, so change the schedule.");
         }
         ("POST", false) => match call.parameter("cancel_at_period_end").map(str::parse::<bool>) {
-            Some(Ok(flag)) => subscription["cancel_at_period_end"] = json!(flag),
+            Some(Ok(flag)) => {
+                subscription["cancel_at_period_end"] = json!(flag);
+                drop_cancel_date(subscription);
+            }
             _ => return error(400),
         },
         _ => return error(404),
@@ -36,15 +48,24 @@ fn answer(subscriptions: &mut [Value], call: &Call) -> Answer {
     Answer::new(200, subscription.clone())
 }
 
-fn release(subscriptions: &mut [Value], id: &str) -> Answer {
+fn drop_cancel_date(subscription: &mut Value) {
+    if let Some(date) = subscription.get_mut("cancel_at") {
+        *date = Value::Null;
+    }
+}
+
+fn release(subscriptions: &mut [Value], id: &str, call: &Call) -> Answer {
     let Some(subscription) = subscriptions.iter_mut().find(|subscription| subscription["schedule"] == id) else {
         return error(404);
     };
     subscription["schedule"] = Value::Null;
+    if call.parameter("preserve_cancel_date") != Some("true") {
+        drop_cancel_date(subscription);
+    }
     Answer::new(200, json!({"id": id, "status": "released"}))
 }
 
-fn list(subscriptions: &[Value], call: &Call) -> Answer {
+fn list(subscriptions: &[Value], call: &Call, of_schedules: bool) -> Answer {
     let Ok(limit @ 1..=100) = call.parameter("limit").map_or(Ok(10), str::parse::<usize>) else {
         return error(400);
     };
@@ -58,6 +79,7 @@ fn list(subscriptions: &[Value], call: &Call) -> Answer {
     // As with Stripe, no `customer` means everyone's.
     let mut found = subscriptions[start..]
         .iter()
+        .filter(|record| (record["object"] == "subscription_schedule") == of_schedules)
         .filter(|subscription| call.parameter("customer").is_none_or(|customer| subscription["customer"] == customer))
         .filter(|subscription| match call.parameter("status") {
             None => subscription["status"] != "canceled",

@@ -1,4 +1,5 @@
-//! Supabase Auth's admin routes. A user has `id` and `email`, and `banned_until` while banned.
+//! Supabase Auth's admin routes. A user has `id` and `email`, and `banned_until` while banned. It may have
+//! `email_confirmed_at`, and in `referenced_by` a table whose foreign key blocks its deletion.
 
 use chrono::TimeDelta;
 use offramp::time::rfc3339;
@@ -30,6 +31,14 @@ fn answer(users: &mut Vec<Value>, call: &Call) -> Answer {
         "DELETE" if call.json()["should_soft_delete"] == true => {
             *user = json!({"id": id, "deleted_at": rfc3339(call.at)});
             Answer::new(200, json!({}))
+        }
+        "DELETE" if user["referenced_by"].is_string() => {
+            let table = &user["referenced_by"];
+            let message = format!("deleting violates foreign key constraint \"user_id_fkey\" on table {table}");
+            Answer::new(
+                500,
+                json!({"code": "23503", "message": message, "detail": format!("Key (id)=({id}) is in use.")}),
+            )
         }
         "DELETE" => {
             users.retain(|user| user["id"] != *id);

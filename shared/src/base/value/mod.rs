@@ -12,12 +12,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
 pub use choice::{Check, Choice};
 pub use json::Json;
 pub use number::canonical_number;
 pub use path::Path;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 pub use writing::{Write, narrowed, picked, rewrite};
 
 pub type Item = BTreeMap<String, Value>;

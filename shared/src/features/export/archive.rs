@@ -9,7 +9,7 @@ use serde_json::json;
 use zip::write::{SimpleFileOptions, StreamWriter};
 use zip::{CompressionMethod, ZipWriter};
 
-use super::contents::Vanished;
+use super::contents::LeftOut;
 use super::document::Document;
 use super::sink::Sink;
 use crate::base::time::readable;
@@ -41,7 +41,7 @@ pub async fn write_as(
 ) -> Result<()> {
     let document = &Document::read(state, identity, format == Format::Json && is_inline).await?;
     match format {
-        Format::Json => document.write_json(sink, &Vanished::new()).await,
+        Format::Json => document.write_json(sink, &LeftOut::new()).await,
         Format::Zip => write_zip(document, sink).await,
     }
 }
@@ -49,16 +49,16 @@ pub async fn write_as(
 async fn write_zip(document: &Document<'_>, sink: &mut dyn Sink) -> Result<()> {
     let pipe = Pipe::default();
     let mut archive = Archive { zip: ZipWriter::new_stream(pipe.clone()), pipe, sink, names: ZipNames::default() };
-    let mut vanished = Vanished::new();
+    let mut left_out = LeftOut::new();
     for dataset in document.contents.datasets() {
         if let Source::Files { bucket } = &dataset.source {
-            archive.add_files(document, dataset, bucket, &mut vanished).await?;
+            archive.add_files(document, dataset, bucket, &mut left_out).await?;
         }
     }
     archive.start("export.json")?;
-    document.write_json(&mut archive, &vanished).await?;
+    document.write_json(&mut archive, &left_out).await?;
     archive.start("index.html")?;
-    archive.add_page(document, &vanished).await?;
+    archive.add_page(document, &left_out).await?;
     archive.zip.finish().map_err(broken)?;
     archive.sink.write(&archive.pipe.drain()).await
 }
@@ -74,7 +74,7 @@ impl Archive<'_> {
         document: &Document<'d>,
         dataset: &'d Dataset,
         bucket: &str,
-        vanished: &mut Vanished,
+        left_out: &mut LeftOut,
     ) -> Result<()> {
         let (store, mut walk) = (document.app.stores().of(&dataset.source), document.contents.data.walk(dataset)?);
         while let Some(page) = walk.next_page().await? {
@@ -86,9 +86,12 @@ impl Archive<'_> {
                 if file_size(&file.row).is_none_or(|size| size == 0 && key.ends_with('/')) {
                     continue;
                 }
-                let Some(mut body) = store.open(&dataset.source, key).await? else {
-                    vanished.insert((bucket.to_owned(), key.to_owned()));
-                    continue;
+                let mut body = match store.open(&dataset.source, key).await? {
+                    Ok(body) => body,
+                    Err(why) => {
+                        left_out.insert((bucket.to_owned(), key.to_owned()), why);
+                        continue;
+                    }
                 };
                 self.start(&format!("files/{}/{}", dataset.name, document.contents.scrubber.text(key.to_owned())))?;
                 let broke_off =
@@ -101,7 +104,7 @@ impl Archive<'_> {
         Ok(())
     }
 
-    async fn add_page(&mut self, document: &Document<'_>, vanished: &Vanished) -> Result<()> {
+    async fn add_page(&mut self, document: &Document<'_>, left_out: &LeftOut) -> Result<()> {
         let templates = &document.app.templates;
         self.write(
             templates.render("export/start.html", &json!({"exported_at": readable(document.exported_at)}))?.as_bytes(),
@@ -109,7 +112,7 @@ impl Archive<'_> {
         .await?;
         for dataset in document.contents.datasets() {
             let (mut pages, mut heading) = (document.contents.rows(dataset)?, Some(dataset.name.replace('_', " ")));
-            while let Some(page) = pages.next_page(vanished).await? {
+            while let Some(page) = pages.next_page(left_out).await? {
                 let mut rows = Vec::new();
                 for row in page {
                     rows.push(

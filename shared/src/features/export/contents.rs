@@ -3,21 +3,21 @@
 //! A value that one row withholds may stand in any other, so all rows are read before the first is written. A small
 //! export keeps them meanwhile, and a large one reads them again.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use crate::base::value::{Item, Value, item_size};
 use crate::base::{Refusal, Result};
 use crate::engine::{Page, SubjectData, Walk};
 use crate::policy::{Dataset, ExportRule, FILE_KEY, Source};
 use crate::rules::{Found, Lookups, Redaction, Scrubber, Withheld};
-use crate::stores::{file_key, file_size};
+use crate::stores::{Unavailable, file_key, file_size};
 
 const MOST_BYTES_KEPT: usize = 4_000_000;
 /// Past this much withheld text of either sort, a value is kept out of its own row only.
 const MOST_BYTES_SOUGHT: usize = 250_000;
 
-/// Files that went between being listed and being fetched: the bucket and the key.
-pub type Vanished = BTreeSet<(String, String)>;
+/// Files that were listed and could not be fetched, by bucket and key.
+pub type LeftOut = BTreeMap<(String, String), Unavailable>;
 
 pub struct Contents<'a> {
     pub data: SubjectData<'a>,
@@ -141,16 +141,16 @@ impl<'a> Contents<'a> {
 }
 
 impl Rows<'_, '_> {
-    pub async fn next_page(&mut self, vanished: &Vanished) -> Result<Option<Vec<Item>>> {
+    pub async fn next_page(&mut self, left_out: &LeftOut) -> Result<Option<Vec<Item>>> {
         let rows = match &mut self.walk {
-            Some(walk) => walk.next_page().await?.map(|page| self.redacted(page, vanished)).transpose()?,
+            Some(walk) => walk.next_page().await?.map(|page| self.redacted(page, left_out)).transpose()?,
             None => self.kept.take(),
         };
         Ok(rows.map(|rows| rows.into_iter().map(|row| self.contents.scrubber.row(row)).collect()))
     }
 
-    /// A file is its key, with its size or that it is missing.
-    fn redacted(&self, mut page: Page, vanished: &Vanished) -> Result<Vec<Item>> {
+    /// A file is its key, with its size or why it is not there.
+    fn redacted(&self, mut page: Page, left_out: &LeftOut) -> Result<Vec<Item>> {
         let Self { contents, dataset, .. } = *self;
         let Source::Files { bucket } = &dataset.source else {
             let redact = |found: Found| contents.redaction(dataset, &found.row).apply(found, &mut Withheld::default());
@@ -159,9 +159,10 @@ impl Rows<'_, '_> {
         page.found.retain(|file| contents.is_exported(dataset, &file.row));
         let current = page.found.iter().filter_map(|file| Some((file_key(&file.row), Some(file_size(&file.row)?))));
         let files = current.chain(page.missing.iter().map(|key| (key.as_str(), None))).map(|(key, size)| {
-            let fact = match size.filter(|_| !vanished.contains(&(bucket.clone(), key.to_owned()))) {
-                Some(size) => ("size".to_owned(), Value::N(size.to_string())),
-                None => ("missing".to_owned(), Value::Bool(true)),
+            let fact = match (size, left_out.get(&(bucket.clone(), key.to_owned()))) {
+                (Some(size), None) => ("size".to_owned(), Value::N(size.to_string())),
+                (_, Some(Unavailable::Archived)) => ("archived".to_owned(), Value::Bool(true)),
+                _ => ("missing".to_owned(), Value::Bool(true)),
             };
             Item::from([(FILE_KEY.to_owned(), Value::text(key)), fact])
         });

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::contents::{Contents, Vanished};
+use super::contents::{Contents, LeftOut};
 use super::sink::Sink;
 use crate::app::Offramp;
 use crate::base::Result;
@@ -10,7 +10,7 @@ use crate::base::time::{Time, rfc3339};
 use crate::base::value::{Json, Value};
 use crate::engine::Scans;
 use crate::features::subjects::SubjectState;
-use crate::outside::processors::{self, Connected};
+use crate::outside::processors::{self, Connected, Connection};
 use crate::rules::Identity;
 
 const FORMAT: &str = "offramp-export/1";
@@ -27,7 +27,7 @@ impl<'a> Document<'a> {
         Ok(Self { app: state.app, contents, exported_at: state.now })
     }
 
-    pub async fn write_json(&self, sink: &mut dyn Sink, vanished: &Vanished) -> Result<()> {
+    pub async fn write_json(&self, sink: &mut dyn Sink, left_out: &LeftOut) -> Result<()> {
         let (subject, exported_at) =
             (json!(self.contents.data.identity.subject.to_string()), rfc3339(self.exported_at));
         let mut out =
@@ -37,7 +37,7 @@ impl<'a> Document<'a> {
         for (position, dataset) in self.contents.datasets().into_iter().enumerate() {
             out.extend(format!("{}\n{}:[", if position == 0 { "" } else { "," }, json!(dataset.name)).bytes());
             let (mut rows, mut separator) = (self.contents.rows(dataset)?, "\n");
-            while let Some(page) = rows.next_page(vanished).await? {
+            while let Some(page) = rows.next_page(left_out).await? {
                 for row in page {
                     out.extend(std::mem::replace(&mut separator, ",\n").bytes());
                     serde_json::to_writer(&mut out, &Json(&row))?;
@@ -69,7 +69,7 @@ impl<'a> Document<'a> {
         let mut replies = indexmap::IndexMap::new();
         let subject = &self.contents.data.identity.subject;
         for Connected { endpoint, adapter, .. } in processors::serving(&self.app.policy_file, &subject.kind) {
-            let reply = adapter.export(endpoint, self.app.clients(), subject).await?;
+            let reply = adapter.export(&Connection::hurried(self.app.clients(), endpoint), subject).await?;
             let scrubbed = reply.map(|reply| match self.contents.scrubber.value(Value::text(reply.get())) {
                 Value::S(text) if text != reply.get() => serde_json::value::RawValue::from_string(text),
                 _ => Ok(reply),

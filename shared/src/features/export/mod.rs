@@ -11,7 +11,10 @@ use std::time::Duration;
 
 use archive::write_as;
 use chrono::TimeDelta;
+pub use job::run;
 use sink::Memory;
+pub use sink::Sink;
+pub use stored::{EARLIER_EXPORTS, download_url, remove_all, stored};
 
 use super::subjects::{SubjectState, current_identity, require_contact, retry_on_conflict};
 use super::work::{Format, Job, Work};
@@ -20,10 +23,6 @@ use crate::base::time::Period;
 use crate::base::{Actor, Deadline, Error, Refusal, Result};
 use crate::rules::{CapturedIdentity, Identity, Kind, Order, State};
 use crate::state_table::limits::Limit;
-
-pub use job::run;
-pub use sink::Sink;
-pub use stored::{EARLIER_EXPORTS, download_url, remove_all, stored};
 
 const LONGEST_INLINE: Duration = Duration::from_secs(12);
 /// An export that dies uses up this much of the limit, and no more.

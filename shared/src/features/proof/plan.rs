@@ -105,7 +105,7 @@ pub async fn plan_in(
 
     let is_held = dry_run.hold_check.covers_subject().await?;
     let processors = processors::serving(&app.policy_file, &subject.kind).into_iter().map(
-        |Connected { endpoint, basis, adapter }| ProcessorPlan {
+        |Connected { endpoint, basis, adapter, .. }| ProcessorPlan {
             name: endpoint.name.to_owned(),
             kind: endpoint.kind,
             day_zero: [Event::Deleted, Event::DayZeroDone]

@@ -7,9 +7,10 @@ use super::state::SubjectState;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::value::Path;
-use crate::base::{ProofMetric, Refusal, Result, Subject, address};
+use crate::base::{Actor, ProofMetric, Refusal, Result, Subject, address};
 use crate::engine::Scans;
 use crate::features::work::Run;
+use crate::outside::processors::{self, Connected, Connection};
 use crate::policy::{Action, Placeholder};
 use crate::rules::{CapturedIdentity, Caveat, CaveatKind, Identity, NoteKind, Order};
 
@@ -36,19 +37,23 @@ impl CapturedIdentity {
     pub async fn capture(app: &Offramp, order: &Order) -> Result<(Self, Remarks)> {
         let subject = &order.subject;
         let profile = app.engine().profile(subject).await?;
-        let (mut identity, notes) = app.engine().vetted_identity(subject, profile.as_ref()).await?;
+        let (mut identity, mut notes) = app.engine().vetted_identity(subject, profile.as_ref()).await?;
         identity.refuse_unsafe(&app.policy)?;
         let has_data = profile.is_some() || has_data(app, &identity).await?;
         if !has_data && order.actor.is_operator() {
             return Err(Refusal::NotFound.because(format!("There is no {} with this id.", subject.kind)));
         }
+        let mut signed_in_with = order.address.clone();
         if identity.contacts.is_empty() && notes.is_empty() && subject.is_user() {
-            identity.contacts.extend(order.address.clone());
+            if signed_in_with.is_none() {
+                signed_in_with = address_at_sign_in(app, order, &mut notes).await?;
+            }
+            identity.contacts.extend(signed_in_with.clone());
         }
         let owners = members::owners_with_contacts(app, &mut identity).await?;
         let masked = edited_by(&app.policy.profile(&subject.kind)?.on_delete);
         let mut other_addresses = Identity::as_claimed(&app.policy, subject, profile.as_ref())?.addresses;
-        other_addresses.extend(order.address.clone());
+        other_addresses.extend(signed_in_with);
         other_addresses.retain(|address| !identity.addresses.contains(address));
         let captured = Self {
             owners,
@@ -121,6 +126,22 @@ pub async fn current_identity(app: &Offramp, state: &SubjectState<'_>, subject: 
         app.engine().vetted_identity(subject, app.engine().profile(subject).await?.as_ref()).await?;
     members::owners_with_contacts(app, &mut identity).await?;
     Ok(identity)
+}
+
+/// The address that only the sign-in service has. If that fails, a user is asked to try again, since they would get
+/// no link to come back by. Anyone else's order goes ahead with a note.
+async fn address_at_sign_in(app: &Offramp, order: &Order, notes: &mut BTreeSet<NoteKind>) -> Result<Option<String>> {
+    for Connected { endpoint, adapter, .. } in processors::serving(&app.policy_file, &order.subject.kind) {
+        match adapter.verified_address(&Connection::hurried(app.clients(), endpoint), &order.subject).await {
+            Ok(None) => {}
+            Err(error) if order.actor != Actor::Session => {
+                tracing::warn!(%error, "the sign-in service gave no address, so no mail is sent");
+                notes.insert(NoteKind::Unmailable);
+            }
+            found => return found,
+        }
+    }
+    Ok(None)
 }
 
 /// An operator may be clearing up after a script that removed only the profile.

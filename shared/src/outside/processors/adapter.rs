@@ -1,12 +1,15 @@
 //! What every kind of processor must say and do.
 
+use std::collections::BTreeSet;
+use std::ops::Deref;
+
 use async_trait::async_trait;
 use serde_json::value::RawValue;
 
+use super::connection::Connection;
 use super::event::{Event, Notice, Outcome};
 use crate::base::{Result, Subject};
-use crate::outside::clients::Clients;
-use crate::policy::secret::Secret;
+use crate::policy::{Placeholder, Selector};
 use crate::state_table::{Key, StateTable};
 
 #[async_trait]
@@ -30,26 +33,27 @@ pub trait Adapter: Send + Sync {
         false
     }
 
+    /// The subject's values that it goes by at the event. The ownership check sees them first.
+    fn values(&self, _: Event) -> Option<&Selector> {
+        None
+    }
+
     /// What it holds on the subject, for an export.
-    async fn export(&self, _: Endpoint<'_>, _: Clients<'_>, _: &Subject) -> Result<Option<Box<RawValue>>> {
+    async fn export(&self, _: &Connection<'_>, _: &Subject) -> Result<Option<Box<RawValue>>> {
+        Ok(None)
+    }
+
+    /// The user's address, if the service has verified one.
+    async fn verified_address(&self, _: &Connection<'_>, _: &Subject) -> Result<Option<String>> {
         Ok(None)
     }
 }
 
-/// Where a processor is.
-#[derive(Clone, Copy)]
-pub struct Endpoint<'a> {
-    pub name: &'a str,
-    /// As `kind` in the policy.
-    pub kind: &'static str,
-    pub url: Option<&'a str>,
-    pub secret: Option<&'a Secret>,
-}
-
 /// One event for one processor.
 pub struct Call<'a> {
-    pub clients: Clients<'a>,
-    pub endpoint: Endpoint<'a>,
+    pub connection: Connection<'a>,
+    /// Those of [`Adapter::values`] that someone else claims.
+    pub claimed: BTreeSet<(Placeholder, String)>,
     pub notice: &'a Notice,
     pub state: &'a StateTable,
     pub outcome_key: &'a Key,
@@ -62,5 +66,13 @@ impl Call<'_> {
         let mut transaction = self.state.transaction();
         transaction.put(self.outcome_key, &Outcome { outcome: "under way".to_owned(), ..outcome.clone() })?;
         transaction.commit().await
+    }
+}
+
+impl<'a> Deref for Call<'a> {
+    type Target = Connection<'a>;
+
+    fn deref(&self) -> &Connection<'a> {
+        &self.connection
     }
 }

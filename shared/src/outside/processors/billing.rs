@@ -4,13 +4,17 @@ use async_trait::async_trait;
 
 use super::adapter::{Adapter, Call};
 use super::event::{Event, Outcome};
-use crate::base::Result;
 use crate::base::value::Value;
+use crate::base::{Error, Fault, Result};
 use crate::policy::{Cancel, Template};
+
+const UNKNOWN_CUSTOMER: &str = "it does not know the customer, so the token may be another organisation's or the \
+    sandbox's; if the customer was deleted by hand, check that they are anonymised, then use `offramp skip`";
 
 pub struct Subscription {
     pub id: String,
-    pub ends_with_period: bool,
+    /// Whether it has an end already, with its period or on a date.
+    pub is_ending: bool,
     /// One that is past due, unpaid or incomplete has no paid period to run out, and goes on trying to charge.
     pub is_paid_up: bool,
     /// A plan of later changes, which Stripe lets nobody else end.
@@ -21,13 +25,27 @@ pub struct Subscription {
 pub trait Billing: Send + Sync {
     /// Whether erasure anonymises the customer. Otherwise they are kept.
     const ANONYMISES: bool;
+    /// The outcome of an erasure.
+    const ERASED: &'static str;
+
+    /// `false` if the service denies it and would list no subscriptions without complaint.
+    async fn knows(&self, _: &Call<'_>, _customer: &str) -> Result<bool> {
+        Ok(true)
+    }
+
+    /// Cancels what would start to charge later, and is no subscription yet.
+    async fn cancel_planned(&self, _: &Call<'_>, _customer: &str) -> Result<()> {
+        Ok(())
+    }
 
     /// Every subscription that could still charge, from all pages.
     async fn live(&self, call: &Call<'_>, customer: &str) -> Result<Vec<Subscription>>;
     async fn cancel_now(&self, call: &Call<'_>, subscription: &str) -> Result<()>;
     async fn end_with_period(&self, call: &Call<'_>, subscription: &Subscription, ends: bool) -> Result<()>;
-    /// What erasure does to the customer, once nothing is live. Gives the outcome.
-    async fn erase(&self, call: &Call<'_>, customer: &str) -> Result<&'static str>;
+    /// What erasure does to the customer, once nothing is live.
+    async fn erase(&self, _: &Call<'_>, _customer: &str) -> Result<()> {
+        Ok(())
+    }
 }
 
 pub struct BillingAdapter<'a, B> {
@@ -61,11 +79,19 @@ impl<B: Billing> Adapter for BillingAdapter<'_, B> {
         let Some(customer) = self.customer.render(&value_of) else {
             return Ok("no customer");
         };
+        match self.billing.knows(call, &customer).await? {
+            true => outcome.may_have_deleted = false,
+            false if outcome.may_have_deleted => return Ok(B::ERASED),
+            false => return Err(Error::service(call.endpoint.kind, UNKNOWN_CUSTOMER, Fault::Rejected)),
+        }
+        if call.notice.event != Event::Restored {
+            self.billing.cancel_planned(call, &customer).await?;
+        }
         let live = self.billing.live(call, &customer).await?;
         match (call.notice.event, self.cancel) {
             (Event::Restored, _) => {
                 for subscription in
-                    live.iter().filter(|it| it.ends_with_period && outcome.ending.contains(&it.id)).collect::<Vec<_>>()
+                    live.iter().filter(|it| it.is_ending && outcome.ending.contains(&it.id)).collect::<Vec<_>>()
                 {
                     self.billing.end_with_period(call, subscription, false).await?;
                 }
@@ -73,7 +99,7 @@ impl<B: Billing> Adapter for BillingAdapter<'_, B> {
                 Ok("subscriptions go on")
             }
             (Event::Deleted, Cancel::PeriodEnd) => {
-                let ours: Vec<&Subscription> = live.iter().filter(|it| it.is_paid_up && !it.ends_with_period).collect();
+                let ours: Vec<&Subscription> = live.iter().filter(|it| it.is_paid_up && !it.is_ending).collect();
                 outcome.ending.extend(ours.iter().map(|it| it.id.clone()));
                 call.write_ahead(outcome).await?;
                 for subscription in ours {
@@ -89,11 +115,14 @@ impl<B: Billing> Adapter for BillingAdapter<'_, B> {
                     self.billing.cancel_now(call, &subscription.id).await?;
                 }
                 outcome.ending.clear();
-                if event == Event::Erased {
-                    self.billing.erase(call, &customer).await
-                } else {
-                    Ok("subscriptions cancelled")
+                if event != Event::Erased {
+                    return Ok("subscriptions cancelled");
                 }
+                if B::ANONYMISES {
+                    outcome.may_have_deleted = true;
+                    call.write_ahead(outcome).await?;
+                }
+                self.billing.erase(call, &customer).await.map(|()| B::ERASED)
             }
         }
     }

@@ -43,6 +43,9 @@ pub struct Outcome {
     /// Set while the identity is suspended by us.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) access_before: Option<Access>,
+    /// Set from just before we delete a customer whom we have seen. Only then does "not found" mean done.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) may_have_deleted: bool,
 }
 
 /// Whether a user may sign in.
@@ -57,7 +60,7 @@ pub enum Access {
 impl Outcome {
     pub(crate) const PREFIX: &str = "PROCESSOR#";
 
-    /// Before the processor is called. It keeps what a restore needs of the `last` outcome.
+    /// Before the processor is called. It keeps what a restore or a retry needs of the `last` outcome.
     pub(crate) fn following(last: Option<Self>, notice: &Notice, at: Time) -> Self {
         Self {
             processor: notice.processor.clone(),
@@ -65,6 +68,7 @@ impl Outcome {
             outcome: "not told, since the policy no longer asks for it".to_owned(),
             at,
             access_before: last.as_ref().and_then(|last| last.access_before),
+            may_have_deleted: last.as_ref().is_some_and(|last| last.may_have_deleted),
             ending: last.map(|last| last.ending).unwrap_or_default(),
         }
     }
@@ -72,4 +76,5 @@ impl Outcome {
 
 impl Record for Outcome {
     const SEALED: bool = true;
+    const FORMAT: u32 = 4;
 }

@@ -1,112 +1,172 @@
-//! Calls to processors over HTTP. Errors name the status and the service's code, never the URL or the body.
+//! Any service whose calls the policy describes.
 
-use reqwest::{Method, RequestBuilder};
-use serde_json::Value;
-use url::Url;
+use std::collections::BTreeSet;
 
-use super::adapter::Call;
-use crate::base::{Error, Fault, Result, retrying};
+use async_trait::async_trait;
+use serde_json::Value as Json;
 
-const LARGEST_REPLY: usize = 8 * 1024 * 1024;
+use super::adapter::{Adapter, Call};
+use super::event::{Event, Outcome};
+use crate::base::address::normalised;
+use crate::base::json_path::{identifier, value_at, values_at};
+use crate::base::value::Value;
+use crate::base::{Error, Fault, Result};
+use crate::outside::reply::Reply;
+use crate::policy::api_call::{Api, ApiCall, Lookup, Operation};
+use crate::policy::call_text::Filling;
+use crate::policy::{Origin, Placeholder, Selector};
 
-pub struct Reply {
-    pub status: u16,
-    pub headers: reqwest::header::HeaderMap,
-    pub bytes: Vec<u8>,
-    /// `Null` if the body is no JSON.
-    pub json: Value,
-    call: String,
+pub struct Http<'a>(pub &'a Api);
+
+/// What came of an event's calls. The outcome is that of the last of these that happened.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Finding {
+    NoValue,
+    NoRecord,
+    OnlyOthers,
+    Done,
+    Queued,
 }
 
-impl Call<'_> {
-    pub fn secret(&self) -> &str {
-        self.endpoint.secret.map_or("", |secret| &secret.0)
+#[async_trait]
+impl Adapter for Http<'_> {
+    fn intent(&self, event: Event) -> Option<&'static str> {
+        self.operation(event).map(|_| "call the service")
     }
 
-    /// A request to `path` under the service's address, with the secret as bearer.
-    ///
-    /// `version` is the part of the path that people may or may not have put in the policy's `url`.
-    pub fn request(&self, method: Method, default: &str, version: &str, path: &[&str]) -> Result<RequestBuilder> {
-        let service = self.endpoint.kind;
-        let variable = self.clients.environment.get(&format!("OFFRAMP_ENDPOINT_{}", service.to_uppercase()));
-        let base = self.endpoint.url.or(variable).unwrap_or(default).trim_end_matches('/');
-        let invalid = |cause: &str| Error::service(service, cause, Fault::Invalid);
-        let mut url = Url::parse(&format!("{}{version}", base.strip_suffix(version).unwrap_or(base)))
-            .map_err(|_| invalid("its url is wrong"))?;
-        if path.iter().any(|segment| matches!(*segment, "." | "..")) {
-            return Err(invalid("the id cannot be part of a path"));
-        }
-        url.path_segments_mut().map_err(|()| invalid("its url is wrong"))?.pop_if_empty().extend(path);
-        Ok(self.clients.http.client()?.request(method, url).bearer_auth(self.secret()))
+    /// The policy does not say what a call does, so each waits for holds.
+    fn destroys(&self, _: Event) -> bool {
+        true
     }
-}
 
-/// Sends the request. A 429 is tried again a few times; all else is left to the job's backoff.
-pub async fn send(call: &str, request: RequestBuilder) -> Result<Reply> {
-    let tries = std::sync::atomic::AtomicU32::new(0);
-    retrying(|| async {
-        let copy =
-            request.try_clone().ok_or_else(|| Error::service(call, "the request could not be made", Fault::Invalid))?;
-        // No answer is no reason to try again at once: the caller may be waiting.
-        let reply = match receive(call, copy).await {
-            Ok(reply) => reply,
-            Err(error) => return Ok(Err(error)),
+    fn values(&self, event: Event) -> Option<&Selector> {
+        self.operation(event).map(|operation| &operation.values)
+    }
+
+    async fn act(&self, call: &Call<'_>, _: &mut Outcome) -> Result<&'static str> {
+        let Some(operation) = self.operation(call.notice.event) else {
+            return Ok("nothing to do");
         };
-        let should_retry = reply.headers.get("stripe-should-retry").map(|value| value == "true");
-        let is_passing = should_retry.unwrap_or(reply.status == 429 && !reply.headers.contains_key("retry-after"));
-        match is_passing && tries.fetch_add(1, std::sync::atomic::Ordering::Relaxed) < 3 {
-            true => Err(Error::service(call, "throttled", Fault::Throttled)),
-            false => Ok(Ok(reply)),
+        let (selector, mut finding) = (&operation.values, Finding::NoValue);
+        for values in selector.bindings(&|placeholder| own_values(call, selector, placeholder))? {
+            if values.len() == selector.placeholders().len() {
+                let filling = Filling { secret: call.secret(), found: &Json::Null, values: &values };
+                finding = finding.max(match &operation.lookup {
+                    Some(lookup) => self.change_found(call, lookup, &operation.call, filling).await?,
+                    None => self.change(call, &operation.call, filling).await?,
+                });
+            }
         }
-    })
-    .await?
+        Ok(match (finding, call.claimed.is_empty()) {
+            (Finding::NoValue, true) => "not called, since the subject has no value to be found by",
+            (Finding::NoValue, false) => "not called, since another account has the value that it goes by",
+            (_, false) => "called, but not for a value that another account has too",
+            (Finding::NoRecord, _) => "the service has no such record",
+            (Finding::OnlyOthers, _) => "the service found only records that do not match, which were left",
+            (Finding::Done, _) => "done",
+            (Finding::Queued, _) => "queued by the service, which finishes it later",
+        })
+    }
 }
 
-async fn receive(call: &str, request: RequestBuilder) -> Result<Reply> {
-    let unanswered = |error: reqwest::Error| {
-        Error::service(call, if error.is_timeout() { "it timed out" } else { "no answer came" }, Fault::Unavailable)
-    };
-    let mut response = request.send().await.map_err(unanswered)?;
-    let mut bytes = Vec::new();
-    while let Some(chunk) = response.chunk().await.map_err(unanswered)? {
-        bytes.extend(chunk);
-        if bytes.len() > LARGEST_REPLY {
-            return Err(Error::service(call, "its reply is larger than 8 MiB", Fault::Invalid));
+impl Http<'_> {
+    fn operation(&self, event: Event) -> Option<&Operation> {
+        match event {
+            Event::Deleted | Event::Closing => self.0.on_delete.as_ref(),
+            Event::Erased => self.0.on_erase.as_ref(),
+            Event::DayZeroDone | Event::Restored => None,
         }
     }
-    let json = serde_json::from_slice(&bytes).unwrap_or_default();
-    Ok(Reply {
-        status: response.status().as_u16(),
-        headers: response.headers().clone(),
-        bytes,
-        json,
-        call: call.to_owned(),
-    })
+
+    async fn change(&self, call: &Call<'_>, described: &ApiCall, filling: Filling<'_>) -> Result<Finding> {
+        Ok(match self.send(call, described, filling).await? {
+            Some(reply) if reply.status == 202 => Finding::Queued,
+            Some(_) => Finding::Done,
+            None => Finding::NoRecord,
+        })
+    }
+
+    /// It looks again until nothing is new, since a reply may be the first page of several.
+    async fn change_found(
+        &self,
+        call: &Call<'_>,
+        lookup: &Lookup,
+        change: &ApiCall,
+        filling: Filling<'_>,
+    ) -> Result<Finding> {
+        let (mut seen, mut finding) = (BTreeSet::new(), Finding::NoRecord);
+        while let Some(reply) = self.send(call, &lookup.call, filling).await? {
+            let no_ids = || reply.failure("the look-up's reply has no id where `ids` says");
+            let mut new = Vec::new();
+            for record in values_at(&reply.json, &lookup.records).ok_or_else(no_ids)? {
+                let id = value_at(record, &lookup.id);
+                let is_new = seen.insert(identifier(id).ok_or_else(no_ids)?);
+                let matches = matches(record, lookup, filling);
+                match matches.ok_or_else(|| reply.failure("a record lacks what `matching` names"))? {
+                    true => new.extend(is_new.then_some(id)),
+                    false => finding = finding.max(Finding::OnlyOthers),
+                }
+            }
+            if seen.len() > lookup.most {
+                let most = lookup.most;
+                return Err(
+                    reply.failure(format!("the look-up found more than `most`, which is {most}; it may list everyone"))
+                );
+            } else if new.is_empty() {
+                break;
+            }
+            for found in new {
+                finding = finding.max(self.change(call, change, Filling { found, ..filling }).await?);
+            }
+        }
+        Ok(finding)
+    }
+
+    /// `None` if the service says that there is no such record.
+    async fn send(&self, call: &Call<'_>, described: &ApiCall, filling: Filling<'_>) -> Result<Option<Reply>> {
+        let name = format!("the call to `{}`", call.endpoint.name);
+        let unsendable =
+            || Error::service(&name, "a value is `.`, `..` or no text, and cannot be sent", Fault::Invalid);
+        let url = described.url.url(filling).ok_or_else(unsendable)?;
+        let mut request = call.clients.http.client()?.request(described.method.clone(), url);
+        for (name, value) in &self.0.headers {
+            request = request.header(name, value.text(filling).ok_or_else(unsendable)?);
+        }
+        if let Some((user, password)) = &self.0.basic_auth {
+            request = request.basic_auth(user.text(filling).ok_or_else(unsendable)?, password.text(filling));
+        }
+        if let Some(body) = &described.body {
+            request = request.json(&body.json(filling).ok_or_else(unsendable)?);
+        }
+        let reply = call.send(&name, request).await?;
+        if described.gone.as_ref().is_some_and(|gone| gone.is_met_by(reply.status, &reply.json)) {
+            return Ok(None);
+        }
+        let reply = reply.success()?;
+        match described.ok.is_met_by(reply.status, &reply.json) {
+            true => Ok(Some(reply)),
+            false => Err(reply.failure(format!("its reply, HTTP {}, does not pass the test in `ok`", reply.status))),
+        }
+    }
 }
 
-impl Reply {
-    pub fn is_success(&self) -> bool {
-        (200..300).contains(&self.status)
-    }
+/// Less those that someone else claims, and those that stand for nothing.
+fn own_values(call: &Call<'_>, selector: &Selector, placeholder: &Placeholder) -> Vec<Value> {
+    let mut values = call.notice.identity.as_written(placeholder);
+    values.retain(|value| {
+        let text = Origin::text_of(value);
+        !selector.ignores(&text) && !call.claimed.contains(&(placeholder.clone(), text))
+    });
+    values
+}
 
-    /// The service's own name for the error, wherever it puts that.
-    pub fn code(&self) -> Option<&str> {
-        let places = ["/error/code", "/error_code", "/error", "/code"];
-        let in_body = places.into_iter().find_map(|place| self.json.pointer(place)?.as_str());
-        let code = in_body.or_else(|| self.headers.get("x-sb-error-code")?.to_str().ok());
-        code.filter(|code| code.len() <= 64 && code.bytes().all(|byte| byte.is_ascii_alphabetic() || byte == b'_'))
-    }
-
-    pub fn success(self) -> Result<Self> {
-        if self.is_success() { Ok(self) } else { Err(self.error()) }
-    }
-
-    pub fn error(&self) -> Error {
-        let cause = format!("HTTP {}{}", self.status, self.code().map(|code| format!(" {code}")).unwrap_or_default());
-        Error::service(&self.call, cause, if self.status >= 500 { Fault::Unavailable } else { Fault::Rejected })
-    }
-
-    pub fn unexpected(&self) -> Error {
-        Error::service(&self.call, "its reply is not as documented", Fault::Invalid)
-    }
+/// `None` if the record does not say. An address is the same in any case.
+fn matches(record: &Json, lookup: &Lookup, filling: Filling) -> Option<bool> {
+    let comparable = |text: String| if text.contains('@') { normalised(&text) } else { text };
+    lookup.matching.iter().try_fold(true, |so_far, (path, wanted)| {
+        let wanted = comparable(wanted.text(filling)?);
+        Some(
+            so_far & values_at(record, path)?.into_iter().filter_map(identifier).map(comparable).any(|it| it == wanted),
+        )
+    })
 }

@@ -6,7 +6,6 @@ use serde_json::json;
 
 use super::adapter::{Adapter, Call};
 use super::event::{Event, Outcome};
-use super::http::send;
 use crate::base::Result;
 
 pub struct Loops;
@@ -34,7 +33,7 @@ impl Adapter for Loops {
         contacts.push(json!({"userId": identity.subject.id}));
         for contact in contacts {
             let request = call.request(Method::POST, "https://app.loops.so", "/api/v1", &["contacts", "delete"])?;
-            let reply = send("deleting a Loops contact", request.json(&contact)).await?;
+            let reply = call.send("deleting a Loops contact", request.json(&contact)).await?;
             // A 404 without that body comes from a wrong address, not from Loops.
             if !(reply.status == 404 && reply.json["success"] == false) {
                 reply.success()?;

@@ -2,7 +2,9 @@
 
 mod adapter;
 mod billing;
+mod clerk;
 mod cognito;
+mod connection;
 mod event;
 mod http;
 mod loops;
@@ -12,12 +14,15 @@ mod stripe;
 mod supabase;
 pub mod webhook;
 
-use crate::policy::{PolicyFile, Processor, Service};
+use adapter::Adapter;
 pub use adapter::Call;
-use adapter::{Adapter, Endpoint};
 use billing::BillingAdapter;
+use clerk::Clerk;
 use cognito::Cognito;
+pub use connection::Connection;
+use connection::Endpoint;
 pub use event::{Event, Notice, Outcome};
+use http::Http;
 use loops::Loops;
 use polar::Polar;
 use sign_in::SignInAdapter;
@@ -25,20 +30,29 @@ use stripe::Stripe;
 use supabase::Supabase;
 use webhook::Webhook;
 
+use crate::policy::processor::{AddedProcessor, AddedService};
+use crate::policy::{PolicyFile, Processor, Service};
+
 /// A processor of the policy, with the code that talks to it.
 pub struct Connected<'a> {
     pub endpoint: Endpoint<'a>,
+    /// The kind of subject that it serves. `None` is every kind.
+    pub serves: Option<&'a str>,
     pub basis: Option<&'a str>,
     pub adapter: Box<dyn Adapter + 'a>,
 }
 
-/// The processors that hear of this kind of subject, in the policy's order.
+pub fn all(policy: &PolicyFile) -> impl Iterator<Item = Connected<'_>> {
+    policy.processors.iter().map(connect).chain(policy.additions.processors.iter().map(connect_added))
+}
+
+/// The processors that hear of this kind of subject.
 pub fn serving<'a>(policy: &'a PolicyFile, kind: &str) -> Vec<Connected<'a>> {
-    policy.processors.iter().filter(|processor| processor.serves(kind)).map(connect).collect()
+    all(policy).filter(|processor| processor.serves.is_none_or(|served| served == kind)).collect()
 }
 
 pub fn named<'a>(policy: &'a PolicyFile, name: &str) -> Option<Connected<'a>> {
-    policy.processors.iter().find(|processor| processor.name == name).map(connect)
+    all(policy).find(|processor| processor.endpoint.name == name)
 }
 
 /// What the processor does at the event, in words. `None` if nothing.
@@ -46,7 +60,7 @@ pub fn intent(processor: &Processor, event: Event) -> Option<&'static str> {
     connect(processor).adapter.intent(event)
 }
 
-fn connect(Processor { name, service, url, secret, basis, .. }: &Processor) -> Connected<'_> {
+fn connect(Processor { name, service, kind, url, secret, basis }: &Processor) -> Connected<'_> {
     let adapter: Box<dyn Adapter> = match service {
         Service::Cognito { user_pool, on_delete } => {
             Box::new(SignInAdapter { provider: Cognito { user_pool }, on_delete: *on_delete })
@@ -58,5 +72,16 @@ fn connect(Processor { name, service, url, secret, basis, .. }: &Processor) -> C
         Service::Webhook { events } => Box::new(Webhook { events }),
     };
     let endpoint = Endpoint { name, kind: service.name(), url: url.as_deref(), secret: secret.as_ref() };
-    Connected { endpoint, basis: basis.as_deref(), adapter }
+    Connected { endpoint, serves: kind.as_deref(), basis: basis.as_deref(), adapter }
+}
+
+fn connect_added(AddedProcessor { name, service, kind: served, url, secret, basis }: &AddedProcessor) -> Connected<'_> {
+    let (kind, adapter): (_, Box<dyn Adapter>) = match service {
+        AddedService::Clerk { on_delete } => {
+            ("clerk", Box::new(SignInAdapter { provider: Clerk, on_delete: *on_delete }))
+        }
+        AddedService::Http(api) => ("http", Box::new(Http(api))),
+    };
+    let endpoint = Endpoint { name, kind, url: url.as_deref(), secret: secret.as_ref() };
+    Connected { endpoint, serves: Some(served), basis: basis.as_deref(), adapter }
 }

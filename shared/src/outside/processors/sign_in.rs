@@ -1,10 +1,11 @@
-//! What Cognito and Supabase have in common: locking a user out, letting them back in, and deleting them.
+//! What sign-in services have in common: locking a user out, letting them back in, and deleting them.
 
 use async_trait::async_trait;
 
 use super::adapter::{Adapter, Call};
+use super::connection::Connection;
 use super::event::{Access, Event, Outcome};
-use crate::base::Result;
+use crate::base::{Result, Subject};
 use crate::policy::DayZero;
 
 /// What to do to the sign-in identity.
@@ -29,6 +30,11 @@ pub trait Provider: Send + Sync {
     async fn access(&self, call: &Call<'_>) -> Result<Option<Access>>;
     /// Says whether the user exists.
     async fn apply(&self, call: &Call<'_>, change: IdentityChange) -> Result<bool>;
+
+    /// For a service whose tokens do not say whether the address is verified.
+    async fn verified_address(&self, _: &Connection<'_>, _: &Subject) -> Result<Option<String>> {
+        Ok(None)
+    }
 }
 
 impl SignIn {
@@ -68,6 +74,10 @@ impl<P: Provider> Adapter for SignInAdapter<P> {
         true
     }
 
+    async fn verified_address(&self, connection: &Connection<'_>, user: &Subject) -> Result<Option<String>> {
+        self.provider.verified_address(connection, user).await
+    }
+
     /// A restore puts back the access that the user had. Otherwise deleting and restoring would lift any ban.
     async fn act(&self, call: &Call<'_>, outcome: &mut Outcome) -> Result<&'static str> {
         let Some(action) = SignIn::at(call.notice.event, self.on_delete) else {
@@ -87,6 +97,8 @@ impl<P: Provider> Adapter for SignInAdapter<P> {
                 None => return Ok("sign-in had not been suspended"),
             },
         };
-        Ok(if self.provider.apply(call, change).await? || action == SignIn::Delete { done } else { "no such identity" })
+        // One that was never seen may be in another project than the key's.
+        let was_deleted_before = action == SignIn::Delete && outcome.access_before.is_some();
+        Ok(if self.provider.apply(call, change).await? || was_deleted_before { done } else { "no such identity" })
     }
 }

@@ -2,24 +2,43 @@
 
 use async_trait::async_trait;
 use reqwest::{Method, RequestBuilder};
+use serde_json::Value;
 
 use super::adapter::Call;
 use super::billing::{Billing, Subscription};
-use super::http::send;
 use crate::base::Result;
 use crate::base::keys::random_id;
+
+const VERSION: &str = "2026-04-22.dahlia";
 
 pub struct Stripe;
 
 fn api_request(call: &Call<'_>, method: Method, path: &[&str]) -> Result<RequestBuilder> {
-    call.request(method, "https://api.stripe.com", "/v1", path)
+    Ok(call.request(method, "https://api.stripe.com", "/v1", path)?.header("Stripe-Version", VERSION))
+}
+
+/// The customer's objects of one kind, from all pages, each with its id.
+async fn list(call: &Call<'_>, kind: &str, customer: &str) -> Result<Vec<(String, Value)>> {
+    let mut all: Vec<(String, Value)> = Vec::new();
+    loop {
+        let request = api_request(call, Method::GET, &[kind])?.query(&[("customer", customer), ("limit", "100")]);
+        let request = request.query(&[("starting_after", all.last().map(|(id, _)| id))]);
+        let reply = call.send(&format!("listing Stripe {}", kind.replace('_', " ")), request).await?.success()?;
+        let page = reply.json["data"].as_array().ok_or_else(|| reply.unexpected())?;
+        for object in page {
+            all.push((object["id"].as_str().ok_or_else(|| reply.unexpected())?.to_owned(), object.clone()));
+        }
+        if reply.json["has_more"] != true || page.is_empty() {
+            return Ok(all);
+        }
+    }
 }
 
 /// An error on a subscription that has just ended means nothing. A key of the wrong mode gives the same one.
 async fn change(call: &Call<'_>, action: &str, request: RequestBuilder, id: &str) -> Result<()> {
-    let reply = send(action, request).await?;
+    let reply = call.send(action, request).await?;
     if matches!(reply.status, 400 | 404) {
-        let now = send(action, api_request(call, Method::GET, &["subscriptions", id])?).await?;
+        let now = call.send(action, api_request(call, Method::GET, &["subscriptions", id])?).await?;
         if now.is_success() && has_ended(&now.json) {
             return Ok(());
         }
@@ -27,39 +46,35 @@ async fn change(call: &Call<'_>, action: &str, request: RequestBuilder, id: &str
     reply.success().map(drop)
 }
 
-fn has_ended(subscription: &serde_json::Value) -> bool {
+fn has_ended(subscription: &Value) -> bool {
     matches!(subscription["status"].as_str(), Some("canceled" | "incomplete_expired"))
 }
 
 #[async_trait]
 impl Billing for Stripe {
     const ANONYMISES: bool = false;
+    const ERASED: &'static str = "subscriptions cancelled; Stripe keeps the customer and the invoices";
 
-    async fn live(&self, call: &Call<'_>, customer: &str) -> Result<Vec<Subscription>> {
-        let (mut live, mut after) = (Vec::new(), None::<String>);
-        loop {
-            let request =
-                api_request(call, Method::GET, &["subscriptions"])?.query(&[("customer", customer), ("limit", "100")]);
-            let reply =
-                send("listing Stripe subscriptions", request.query(&[("starting_after", &after)])).await?.success()?;
-            let page = reply.json["data"].as_array().ok_or_else(|| reply.unexpected())?;
-            for subscription in page {
-                let id = subscription["id"].as_str().ok_or_else(|| reply.unexpected())?.to_owned();
-                after = Some(id.clone());
-                let is_paid_up = matches!(subscription["status"].as_str(), Some("active" | "trialing"));
-                let ends_with_period = subscription["cancel_at_period_end"] == true;
-                let schedule = subscription["schedule"].as_str().map(str::to_owned);
-                live.extend((!has_ended(subscription)).then_some(Subscription {
-                    id,
-                    ends_with_period,
-                    is_paid_up,
-                    schedule,
-                }));
-            }
-            if reply.json["has_more"] != true || page.is_empty() {
-                return Ok(live);
+    async fn cancel_planned(&self, call: &Call<'_>, customer: &str) -> Result<()> {
+        for (id, schedule) in list(call, "subscription_schedules", customer).await? {
+            if schedule["status"] == "not_started" {
+                let request = api_request(call, Method::POST, &["subscription_schedules", &id, "cancel"])?;
+                call.send("cancelling a Stripe schedule", request).await?.success()?;
             }
         }
+        Ok(())
+    }
+
+    async fn live(&self, call: &Call<'_>, customer: &str) -> Result<Vec<Subscription>> {
+        let live = list(call, "subscriptions", customer).await?.into_iter().filter(|(_, it)| !has_ended(it));
+        let read = |(id, subscription): (String, Value)| Subscription {
+            id,
+            // With flexible billing, the customer portal sets only the date.
+            is_ending: subscription["cancel_at_period_end"] == true || !subscription["cancel_at"].is_null(),
+            is_paid_up: matches!(subscription["status"].as_str(), Some("active" | "trialing")),
+            schedule: subscription["schedule"].as_str().map(str::to_owned),
+        };
+        Ok(live.map(read).collect())
     }
 
     /// With no proration and no last invoice, which are Stripe's defaults.
@@ -76,14 +91,10 @@ impl Billing for Stripe {
     ) -> Result<()> {
         if let Some(schedule) = schedule {
             let release = api_request(call, Method::POST, &["subscription_schedules", schedule, "release"])?;
-            change(call, "releasing a Stripe schedule", release, id).await?;
+            change(call, "releasing a Stripe schedule", release.form(&[("preserve_cancel_date", true)]), id).await?;
         }
         // Stripe replays even a 500 for a key that it has seen, so each attempt has its own.
         let request = api_request(call, Method::POST, &["subscriptions", id])?.header("Idempotency-Key", random_id()?);
         change(call, "changing a Stripe subscription", request.form(&[("cancel_at_period_end", ends)]), id).await
-    }
-
-    async fn erase(&self, _: &Call<'_>, _: &str) -> Result<&'static str> {
-        Ok("subscriptions cancelled; Stripe keeps the customer and the invoices")
     }
 }

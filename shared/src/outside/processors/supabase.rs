@@ -5,37 +5,54 @@ use reqwest::{Method, RequestBuilder};
 use serde_json::json;
 
 use super::adapter::Call;
+use super::connection::Connection;
 use super::event::Access;
-use super::http::{Reply, send};
 use super::sign_in::{IdentityChange, Provider};
-use crate::base::Result;
 use crate::base::time::parse_text;
+use crate::base::{Result, Subject};
+use crate::outside::reply::Reply;
 
 /// A hundred years. Go's durations have no days.
 const BAN: &str = "876000h";
+const FOREIGN_KEY_VIOLATION: &str = "23503";
 
 pub struct Supabase;
 
-fn user_request(call: &Call<'_>, method: Method) -> Result<RequestBuilder> {
+fn user_request(call: &Connection<'_>, user: &Subject, method: Method) -> Result<RequestBuilder> {
     let is_project_url = call.endpoint.url.is_some_and(|url| url.trim_end_matches('/').ends_with(".supabase.co"));
     let version = if is_project_url { "/auth/v1" } else { "" };
-    let request = call.request(method, "", version, &["admin", "users", &call.notice.identity.subject.id])?;
+    let request = call.request(method, "", version, &["admin", "users", &user.id])?;
     Ok(request.header("apikey", call.secret()))
 }
 
 /// `None` if there is no such user. An id that is no UUID gives a 404 too, with another code.
-async fn about_user(request: RequestBuilder) -> Result<Option<Reply>> {
-    let reply = send("Supabase Auth", request).await?;
+async fn about_user(call: &Connection<'_>, request: RequestBuilder) -> Result<Option<Reply>> {
+    let reply = call.send("Supabase Auth", request).await?;
     match (reply.status, reply.code()) {
         (404, Some("user_not_found")) => Ok(None),
+        (500, _) if reply.json["code"] == FOREIGN_KEY_VIOLATION => Err(reply.failure(blocking_key(&reply))),
         _ => reply.success().map(Some),
     }
 }
 
+/// The message has only names. The row is in `detail`.
+fn blocking_key(reply: &Reply) -> String {
+    let names = reply.json["message"].as_str().and_then(|message| message.split_once("foreign key constraint"));
+    let names: String = names.map_or("", |(_, names)| names).chars().filter(|it| !it.is_control()).take(160).collect();
+    format!("the foreign key{names} still points at the user; give those rows a dataset that deletes or unlinks them")
+}
+
 #[async_trait]
 impl Provider for Supabase {
+    async fn verified_address(&self, connection: &Connection<'_>, user: &Subject) -> Result<Option<String>> {
+        let user = about_user(connection, user_request(connection, user, Method::GET)?).await?;
+        let confirmed = user.filter(|user| user.json["email_confirmed_at"].is_string());
+        Ok(confirmed.and_then(|user| user.json["email"].as_str().filter(|it| it.contains('@')).map(str::to_owned)))
+    }
+
     async fn access(&self, call: &Call<'_>) -> Result<Option<Access>> {
-        let Some(user) = about_user(user_request(call, Method::GET)?).await? else {
+        let Some(user) = about_user(call, user_request(call, &call.notice.identity.subject, Method::GET)?).await?
+        else {
             return Ok(None);
         };
         let until = user.json["banned_until"].as_str().map(|text| parse_text(text).ok_or_else(|| user.unexpected()));
@@ -44,10 +61,12 @@ impl Provider for Supabase {
     }
 
     async fn apply(&self, call: &Call<'_>, change: IdentityChange) -> Result<bool> {
-        let ban =
-            |duration: &str| user_request(call, Method::PUT).map(|it| it.json(&json!({"ban_duration": duration})));
+        let ban = |duration: &str| {
+            user_request(call, &call.notice.identity.subject, Method::PUT)
+                .map(|it| it.json(&json!({"ban_duration": duration})))
+        };
         let request = match change {
-            IdentityChange::Delete => user_request(call, Method::DELETE),
+            IdentityChange::Delete => user_request(call, &call.notice.identity.subject, Method::DELETE),
             IdentityChange::SignOut | IdentityChange::Set(Access::Blocked) => ban(BAN),
             IdentityChange::Set(Access::Open) => ban("none"),
             IdentityChange::Set(Access::BlockedUntil(until)) => {
@@ -57,6 +76,6 @@ impl Provider for Supabase {
                 }
             }
         };
-        Ok(about_user(request?).await?.is_some())
+        Ok(about_user(call, request?).await?.is_some())
     }
 }

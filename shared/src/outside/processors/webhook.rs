@@ -7,13 +7,13 @@ use base64::prelude::BASE64_STANDARD;
 use serde_json::json;
 use serde_json::value::RawValue;
 
-use super::adapter::{Adapter, Call, Endpoint};
+use super::adapter::{Adapter, Call};
+use super::connection::Connection;
 use super::event::{Event, Notice, Outcome};
-use super::http::{Reply, send};
 use crate::base::keys::random_id;
 use crate::base::time::{Time, rfc3339};
 use crate::base::{Error, Result, Subject, text};
-use crate::outside::clients::Clients;
+use crate::outside::reply::Reply;
 use crate::policy::secret::signing_key;
 use crate::policy::{Secret, WebhookEvent};
 use crate::rules::Deletion;
@@ -62,26 +62,23 @@ impl Adapter for Webhook<'_> {
             return Ok("nothing to do");
         };
         let message = Message { id, event, at: *at, subject: &identity.subject, deletion: *deletion };
-        let reply = post(call.endpoint, call.clients, message).await?;
+        let reply = post(call, message).await?;
         match reply.status {
             410 => Ok("not told, since the endpoint answered 410 Gone"),
-            _ => reply.success().map(|_| "told"),
+            200..300 => Ok("told"),
+            _ => Err(reply.error()),
         }
     }
 
     /// Exactly as the system sent it.
-    async fn export(
-        &self,
-        endpoint: Endpoint<'_>,
-        clients: Clients<'_>,
-        subject: &Subject,
-    ) -> Result<Option<Box<RawValue>>> {
+    async fn export(&self, connection: &Connection<'_>, subject: &Subject) -> Result<Option<Box<RawValue>>> {
         let (id, event) = (&random_id()?, WebhookEvent::Export);
         if !self.events.contains(&event) {
             return Ok(None);
         }
         let reply =
-            post(endpoint, clients, Message { id, event, at: clients.clock.now(), subject, deletion: None }).await?;
+            post(connection, Message { id, event, at: connection.clients.clock.now(), subject, deletion: None })
+                .await?;
         if reply.status == 410 {
             return Ok(None);
         }
@@ -95,7 +92,8 @@ impl Adapter for Webhook<'_> {
     }
 }
 
-async fn post(endpoint: Endpoint<'_>, clients: Clients<'_>, message: Message<'_>) -> Result<Reply> {
+async fn post(connection: &Connection<'_>, message: Message<'_>) -> Result<Reply> {
+    let Connection { endpoint, clients, .. } = connection;
     let misconfigured =
         |help: String| Error::Config(format!("the secret of [processors.{}] is wrong: {help}", endpoint.name));
     let key = signing_key(endpoint.secret.unwrap_or(&Secret(String::new()))).map_err(misconfigured)?;
@@ -108,5 +106,5 @@ async fn post(endpoint: Endpoint<'_>, clients: Clients<'_>, message: Message<'_>
         .header("webhook-id", &id)
         .header("webhook-timestamp", timestamp)
         .header("webhook-signature", signature(&key, &id, timestamp, &body));
-    send(&format!("the webhook `{}`", endpoint.name), request.body(body)).await
+    connection.send(&format!("the webhook `{}`", endpoint.name), request.body(body)).await
 }

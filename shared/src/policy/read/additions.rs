@@ -11,9 +11,11 @@ use crate::policy::additions::Additions;
 use crate::policy::idle::IdleRule;
 use crate::policy::model::Policy;
 use crate::policy::rule::{Rule, Timing};
+use crate::policy::secret::Secret;
+use crate::policy::smtp::SmtpServer;
 
 /// `policy` is `None` if the rest of the file has errors.
-pub fn read(root: &Node, path: &std::path::Path, policy: Option<&Policy>) -> Option<Additions> {
+pub fn read(root: &Node, path: &std::path::Path, policy: Option<&Policy>, so_far: Additions) -> Option<Additions> {
     let (databases, cascades) = (databases::read(root, path), databases::cascades(root));
     let idle = named(root, "idle", |name, node| idle_rule(name, node, policy));
     let unattended_deletions = root.get("limits").map_or(Some(None), |limits| {
@@ -21,7 +23,21 @@ pub fn read(root: &Node, path: &std::path::Path, policy: Option<&Policy>) -> Opt
             u64::try_from(node.integer()?).ok().or_else(|| node.error("a count cannot be negative", "write 0 or more"))
         })
     });
-    Some(Additions { unattended_deletions: unattended_deletions?, idle, databases, cascades, ..Additions::default() })
+    let smtp_url = root.optional("mail", |mail| mail.section(keys::MAIL)?.optional("smtp_url", smtp_url));
+    let (unattended_deletions, smtp_url) = (unattended_deletions?, smtp_url?.flatten().flatten());
+    Some(Additions { unattended_deletions, idle, databases, cascades, smtp_url, ..so_far })
+}
+
+/// An empty one stands for SES.
+fn smtp_url(node: &Node) -> Option<Option<Secret>> {
+    if node.value.as_str() == Some("") {
+        return Some(None);
+    }
+    let url = node.secret()?;
+    if !url.is_arn() {
+        node.check(SmtpServer::parse(&url))?;
+    }
+    Some(Some(url))
 }
 
 fn idle_rule(name: &str, node: &Node, policy: Option<&Policy>) -> Option<IdleRule> {
@@ -55,9 +71,13 @@ fn idle_rule(name: &str, node: &Node, policy: Option<&Policy>) -> Option<IdleRul
 }
 
 /// Reports each of them, for a caller that could only drop it.
-pub fn refuse_all(root: &Node) {
-    let limit = root.get("limits").and_then(|limits| limits.get("unattended_deletions"));
-    for node in limit.into_iter().chain(root.get("idle")).chain(root.get("databases")) {
+pub fn refuse_all(root: &Node, additions: &Additions) {
+    let mut keys = vec![["limits", "unattended_deletions"], ["mail", "smtp_url"]];
+    keys.extend(["session_url", "claims", "parties", "clients"].map(|key| ["auth", key]));
+    keys.extend(additions.sessions.second_secret.as_ref().map(|_| ["auth", "secret"]));
+    keys.extend(additions.processors.iter().map(|processor| ["processors", processor.name.as_str()]));
+    let inner = keys.into_iter().filter_map(|[section, key]| root.get(section)?.get(key));
+    for node in inner.chain(root.get("idle")).chain(root.get("databases")) {
         node.complain(format!("a bare `Policy` cannot hold `{}`", node.key), "load the file as a `PolicyFile`");
     }
 }

@@ -16,7 +16,7 @@ use crate::policy::selector::{Condition, Term, Test};
 pub fn give(root: &Node, policy: &Policy) {
     warn_of_open_decisions(root.file);
     for dataset in &policy.datasets {
-        warn_of_scans(&finder(root, dataset), policy.checked_values(dataset));
+        warn_of_scans(&finder(root, dataset), policy.checked_values(&dataset.selector));
         warn_of_others_elements(&at(root, &["datasets", &dataset.name]), dataset);
     }
     for rule in &policy.rules {

@@ -4,6 +4,7 @@ pub const ROOT: &[&str] = &[
     "version",
     "app",
     "auth",
+    "mail",
     "deletion",
     "export",
     "limits",
@@ -18,7 +19,10 @@ pub const ROOT: &[&str] = &[
     "coverage",
 ];
 pub const APP: &[&str] = &["name", "support_email", "mail_from", "origins", "fiscal_year_end", "templates"];
-pub const AUTH: &[&str] = &["issuer", "audience", "secret", "jwks_url", "cookie"];
+pub const AUTH: &[&str] =
+    &["issuer", "audience", "secret", "jwks_url", "cookie", "session_url", "claims", "parties", "clients"];
+pub const CLAIMS: &[&str] = &["id", "email", "email_verified", "signed_in_at"];
+pub const MAIL: &[&str] = &["smtp_url"];
 pub const DELETION: &[&str] = &["grace", "confirm", "restore", "backup_window"];
 pub const EXPORT: &[&str] = &["every", "link_lasts"];
 pub const LIMITS: &[&str] = &["writes_per_second", "unattended_deletions"];
@@ -61,5 +65,12 @@ pub const SUPABASE: &[&str] = &["kind", "url", "basis", "secret", "on_delete"];
 pub const BILLING: &[&str] = &["kind", "url", "basis", "secret", "customer", "cancel"];
 pub const LOOPS: &[&str] = &["kind", "url", "basis", "secret"];
 pub const WEBHOOK: &[&str] = &["kind", "url", "basis", "secret", "events"];
+pub const CLERK: &[&str] = &["kind", "url", "basis", "secret", "on_delete"];
+pub const HTTP: &[&str] =
+    &["kind", "basis", "secret", "headers", "basic_auth", "on_delete", "on_erase", "shared", "ignore"];
+pub const BASIC_AUTH: &[&str] = &["user", "password"];
+pub const HTTP_CALL: &[&str] = &["method", "url", "body", "ok", "gone", "lookup"];
+pub const HTTP_LOOKUP: &[&str] = &["method", "url", "body", "ok", "gone", "ids", "matching", "most"];
+pub const HTTP_REPLY: &[&str] = &["status", "body"];
 pub const COVERAGE: &[&str] = &["accept"];
 pub const ACCEPT: &[&str] = &["table", "pattern", "reason"];

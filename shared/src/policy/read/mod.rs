@@ -3,6 +3,8 @@
 mod actions;
 mod additions;
 mod advice;
+mod api_calls;
+mod auth;
 mod databases;
 mod datasets;
 mod files;
@@ -21,6 +23,7 @@ mod tables;
 use std::path::Path;
 
 use aws_lc_rs::digest;
+pub use node::Variables;
 use node::{File, Node};
 use sections::named;
 use toml::de::DeValue;
@@ -28,8 +31,6 @@ use toml::de::DeValue;
 use super::Policy;
 use super::additions::Additions;
 use crate::base::{Diagnostics, Severity, USER};
-
-pub use node::Variables;
 
 const VERSION: i64 = 1;
 /// After a syntax error the parser guesses, and its later complaints mislead.
@@ -46,8 +47,9 @@ pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<(Policy
     }
     let node = Node { file: &file, value: &root, span: 0..0, key: String::new() };
     let read = syntax_errors.is_empty().then(|| {
-        let policy = sections(&node, path);
-        additions::read(&node, path, policy.as_ref()).zip(policy).map(|(additions, policy)| (policy, additions))
+        let (policy, additions) = sections(&node, path).unzip();
+        let additions = additions::read(&node, path, policy.as_ref(), additions.unwrap_or_default());
+        policy.zip(additions)
     });
     let read = read.flatten().filter(|_| file.errors.get() == 0);
     read.iter().for_each(|(policy, _)| advice::give(&node, policy));
@@ -60,7 +62,7 @@ pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<(Policy
     let diagnostics = Diagnostics { path: path.display().to_string(), list, source: source.to_owned() };
     match read {
         Some((policy, additions)) if !failed => {
-            additions::refuse_all(&node);
+            additions::refuse_all(&node, &additions);
             let refusals = Diagnostics { list: file.diagnostics.take(), ..diagnostics.clone() };
             Ok((Policy { warnings: diagnostics, ..policy }, Additions { refusals, ..additions }))
         }
@@ -68,7 +70,8 @@ pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<(Policy
     }
 }
 
-fn sections(root: &Node, path: &Path) -> Option<Policy> {
+/// With those additions that share a section with released keys.
+fn sections(root: &Node, path: &Path) -> Option<(Policy, Additions)> {
     root.section(keys::ROOT)?;
     if let Some(node) = root.need("version", "1")
         && node.integer().is_some_and(|version| version != VERSION)
@@ -77,7 +80,7 @@ fn sections(root: &Node, path: &Path) -> Option<Policy> {
     }
     let app =
         root.need("app", "{ name = …, support_email = …, mail_from = … }").and_then(|node| settings::app(&node, path));
-    let auth = root.need("auth", "{ issuer = …, audience = …, secret = … }").and_then(|node| settings::auth(&node));
+    let auth = root.need("auth", "{ issuer = …, audience = …, secret = … }").and_then(|node| auth::read(&node));
     let deletion = root.need("deletion", "{ grace = \"30d\", … }").and_then(|node| settings::deletion(&node));
     let export = settings::export(root);
     let writes_per_second = root.optional("limits", settings::writes_per_second);
@@ -91,7 +94,7 @@ fn sections(root: &Node, path: &Path) -> Option<Policy> {
     let tables = tables::read(root);
     let mut datasets = named(root, "datasets", |name, node| datasets::read(name, node, &tables, &store_urls));
     let subjects = subjects::read(root, &datasets);
-    let mut processors = named(root, "processors", processors::read);
+    let (mut processors, mut added) = processors::read_all(root);
     let year_end = app.as_ref().map(|app| app.fiscal_year_end).unwrap_or_default();
     let rules = named(root, "retention", |name, node| rules::read(name, node, &tables, &store_urls, year_end));
 
@@ -99,18 +102,19 @@ fn sections(root: &Node, path: &Path) -> Option<Policy> {
     if root.file.has_many_errors() {
         return None;
     }
-    references::resolve(root, &mut datasets, &mut processors);
+    references::resolve(root, &mut datasets, &mut processors, &mut added);
     if root.file.has_many_errors() {
         return None;
     }
     overlap::check(root, &datasets);
     subjects::check(root, &subjects, &datasets);
-    processors::check_restore(root, deletion.as_ref(), &processors);
+    processors::check_restore(root, deletion.as_ref(), &processors, &added);
 
-    Some(Policy {
+    let (auth, sessions) = auth?;
+    let policy = Policy {
         hash: hex::encode(digest::digest(&digest::SHA256, root.file.source.as_bytes())),
         app: app?,
-        auth: auth?,
+        auth,
         deletion: deletion?,
         export: export?,
         writes_per_second: writes_per_second?.flatten(),
@@ -122,7 +126,8 @@ fn sections(root: &Node, path: &Path) -> Option<Policy> {
         processors,
         accepted: accepted?.unwrap_or_default(),
         warnings: Diagnostics::default(),
-    })
+    };
+    Some((policy, Additions { sessions, processors: added, ..Additions::default() }))
 }
 
 fn kinds(root: &DeValue) -> Vec<String> {

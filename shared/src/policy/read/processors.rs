@@ -1,26 +1,44 @@
 //! `[processors.NAME]`.
 
-use super::keys;
 use super::node::Node;
-use super::sections::at;
+use super::sections::{at, named};
 use super::selectors::{self, Allowed};
+use super::{api_calls, keys};
 use crate::base::USER;
 use crate::policy::literal::Literal;
 use crate::policy::placeholder::Placeholder;
-use crate::policy::processor::{Cancel, DayZero, Processor, Service, WebhookEvent};
+use crate::policy::processor::{AddedProcessor, AddedService, Cancel, DayZero, Processor, Service, WebhookEvent};
 use crate::policy::secret::signing_key;
 use crate::policy::template::Template;
-use crate::policy::{Deletion, RestoreWay};
+use crate::policy::{Deletion, RestoreWay, Secret};
 
-pub fn read(name: &str, node: &Node) -> Option<Processor> {
+enum Read {
+    Released(Processor),
+    Added(AddedProcessor),
+}
+
+pub fn read_all(root: &Node) -> (Vec<Processor>, Vec<AddedProcessor>) {
+    let (mut released, mut added) = (Vec::new(), Vec::new());
+    for processor in named(root, "processors", read) {
+        match processor {
+            Read::Released(processor) => released.push(processor),
+            Read::Added(processor) => added.push(processor),
+        }
+    }
+    (released, added)
+}
+
+fn read(name: &str, node: &Node) -> Option<Read> {
     node.entries()?;
     let kinds = [
         ("cognito", keys::COGNITO),
         ("supabase", keys::SUPABASE),
+        ("clerk", keys::CLERK),
         ("stripe", keys::BILLING),
         ("polar", keys::BILLING),
         ("loops", keys::LOOPS),
         ("webhook", keys::WEBHOOK),
+        ("http", keys::HTTP),
     ];
     let (kind, known) = node.need("kind", "\"webhook\"")?.choice(&kinds.map(|kind| (kind.0, kind)))?;
     node.section(known)?;
@@ -30,10 +48,26 @@ pub fn read(name: &str, node: &Node) -> Option<Processor> {
     };
     let secret = match kind {
         "cognito" => Some(None),
+        "http" => node.optional("secret", Node::secret),
         _ => node.need("secret", "\"${NAME_OF_A_VARIABLE}\"").and_then(|node| node.secret()).map(Some),
     };
     let basis = node.optional("basis", Node::text);
+    let url = url.map(|url| url.map(String::from));
     let service = match kind {
+        "clerk" => day_zero(node).map(|on_delete| AddedService::Clerk { on_delete }),
+        "http" => api_calls::read(node).map(|api| AddedService::Http(Box::new(api))),
+        _ => {
+            let service = released_service(kind, node, secret.as_ref().and_then(Option::as_ref))?;
+            let (name, kind) = (name.to_owned(), (kind != "webhook").then(|| USER.to_owned()));
+            return Some(Read::Released(Processor { name, service, kind, url: url?, secret: secret?, basis: basis? }));
+        }
+    }?;
+    let (name, kind) = (name.to_owned(), USER.to_owned());
+    Some(Read::Added(AddedProcessor { name, service, kind, url: url?, secret: secret?, basis: basis? }))
+}
+
+fn released_service(kind: &str, node: &Node, secret: Option<&Secret>) -> Option<Service> {
+    match kind {
         "cognito" => {
             let user_pool = node.need("user_pool", "\"${USER_POOL_ID}\"").and_then(|node| node.text());
             day_zero(node).zip(user_pool).map(|(on_delete, user_pool)| Service::Cognito { user_pool, on_delete })
@@ -49,20 +83,12 @@ pub fn read(name: &str, node: &Node) -> Option<Processor> {
         "polar" => billing(node).map(|(customer, cancel)| Service::Polar { customer, cancel }),
         "loops" => Some(Service::Loops),
         _ => {
-            if let Some(secret) = secret.iter().flatten().find(|secret| !secret.is_arn()) {
+            if let Some(secret) = secret.filter(|secret| !secret.is_arn()) {
                 at(node, &["secret"]).check(signing_key(secret));
             }
             events(node).map(|events| Service::Webhook { events })
         }
-    };
-    Some(Processor {
-        name: name.to_owned(),
-        service: service?,
-        kind: (kind != "webhook").then(|| USER.to_owned()),
-        url: url?.map(String::from),
-        secret: secret?,
-        basis: basis?,
-    })
+    }
 }
 
 fn day_zero(node: &Node) -> Option<DayZero> {
@@ -99,11 +125,15 @@ fn events(node: &Node) -> Option<Vec<WebhookEvent>> {
 }
 
 /// A way back must not depend on what day 0 takes away.
-pub fn check_restore(root: &Node, deletion: Option<&Deletion>, processors: &[Processor]) {
+pub fn check_restore(root: &Node, deletion: Option<&Deletion>, processors: &[Processor], added: &[AddedProcessor]) {
     let ways = deletion.map_or(&[][..], |deletion| &deletion.restore);
     let node = at(root, &["deletion", "restore"]);
-    for Processor { name, service, .. } in processors {
-        match service.sign_in() {
+    let added = added.iter().map(|processor| match processor.service {
+        AddedService::Clerk { on_delete } => (&processor.name, Some(on_delete)),
+        AddedService::Http(_) => (&processor.name, None),
+    });
+    for (name, on_delete) in processors.iter().map(|it| (&it.name, it.service.sign_in())).chain(added) {
+        match on_delete {
             Some(DayZero::Suspend | DayZero::Delete) if ways.contains(&RestoreWay::SignIn) => node.complain(
                 format!("nobody can restore by `sign_in` once [processors.{name}] has locked them out"),
                 "restore by \"link\", or set that processor's on_delete to \"sign_out\" or \"keep\"",

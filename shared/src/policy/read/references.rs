@@ -9,7 +9,7 @@ use crate::base::value::Path;
 use crate::policy::action::Action;
 use crate::policy::dataset::{Dataset, Source};
 use crate::policy::placeholder::Placeholder;
-use crate::policy::processor::Processor;
+use crate::policy::processor::{AddedProcessor, Processor};
 use crate::policy::template::Template;
 
 const DEEPEST: usize = 8;
@@ -18,7 +18,7 @@ const DEEPEST: usize = 8;
 type Profiles = BTreeMap<String, String>;
 type ByName<'a> = BTreeMap<&'a str, &'a Dataset>;
 
-pub fn resolve(root: &Node, datasets: &mut [Dataset], processors: &mut [Processor]) {
+pub fn resolve(root: &Node, datasets: &mut [Dataset], processors: &mut [Processor], added: &mut [AddedProcessor]) {
     let profiles: Profiles = declared(root, "subjects")
         .filter_map(|kind| Some((root.get("subjects")?.get(kind)?.get("profile")?.text()?, kind.to_owned())))
         .collect();
@@ -36,9 +36,16 @@ pub fn resolve(root: &Node, datasets: &mut [Dataset], processors: &mut [Processo
             processor.kind = known.and_then(|()| one_kind(&node, &placeholders, &profiles));
         }
     }
+    for processor in added.iter_mut().filter(|processor| !processor.selectors().is_empty()) {
+        let (node, placeholders) = (at(root, &["processors", &processor.name]), in_calls(processor));
+        let known = only_profiles(root, &node, &placeholders, &profiles);
+        processor.kind = known.and_then(|()| one_kind(&node, &placeholders, &profiles)).unwrap_or_default();
+    }
+    let in_processors =
+        processors.iter().flat_map(|it| it.service.placeholders()).chain(added.iter().flat_map(in_calls));
     let in_datasets = read.iter().flat_map(all_placeholders);
     let mut referenced: BTreeMap<&str, BTreeSet<Path>> = BTreeMap::new();
-    for placeholder in in_datasets.chain(processors.iter().flat_map(|processor| processor.service.placeholders())) {
+    for placeholder in in_datasets.chain(in_processors) {
         if let Placeholder::Reference { dataset, path } = placeholder {
             referenced.entry(dataset).or_default().insert(path.clone());
         }
@@ -46,6 +53,10 @@ pub fn resolve(root: &Node, datasets: &mut [Dataset], processors: &mut [Processo
     datasets
         .iter_mut()
         .for_each(|dataset| dataset.referenced = referenced.remove(dataset.name.as_str()).unwrap_or_default());
+}
+
+fn in_calls(processor: &AddedProcessor) -> Vec<&Placeholder> {
+    processor.selectors().into_iter().flat_map(|selector| selector.placeholders()).collect()
 }
 
 fn all_placeholders(dataset: &Dataset) -> Vec<&Placeholder> {

@@ -6,7 +6,7 @@ use super::keys;
 use super::node::Node;
 use crate::base::address;
 use crate::base::time::Period;
-use crate::policy::{AcceptedFinding, App, Auth, Confirm, Deletion, Export, RestoreWay, SessionKeys};
+use crate::policy::{AcceptedFinding, App, Confirm, Deletion, Export, RestoreWay};
 
 pub fn app(node: &Node, policy_path: &Path) -> Option<App> {
     node.section(keys::APP)?;
@@ -38,35 +38,6 @@ fn origin(node: &Node) -> Option<String> {
             .error("an origin has no path and no wildcard", "list each one, such as \"https://app.example.com\"");
     }
     Some(origin)
-}
-
-pub fn auth(node: &Node) -> Option<Auth> {
-    node.section(keys::AUTH)?;
-    let issuer = node.need("issuer", "\"https://auth.example.com\"").and_then(|node| node.text());
-    let audience = node.need("audience", "\"authenticated\"").and_then(|node| node.text());
-    let cookie = node.optional("cookie", Node::text);
-    let keys = match (node.get("secret"), node.get("jwks_url")) {
-        (Some(node), None) => node.secret().map(|secret| {
-            if secret.0.len() < 32 {
-                node.warn("a secret this short can be guessed from one token", "use 32 random bytes or more");
-            }
-            SessionKeys::Secret(secret)
-        }),
-        (None, Some(node)) => jwks_url(&node).map(SessionKeys::Jwks),
-        (Some(_), Some(url)) => {
-            url.error("[auth] has both `secret` and `jwks_url`", "keep the one that signs your sessions")
-        }
-        (None, None) => node.error("[auth] has no key", "add `secret` for HS256, or `jwks_url` for RS256 and ES256"),
-    };
-    Some(Auth { issuer: issuer?, audience: audience?, keys: keys?, cookie: cookie? })
-}
-
-fn jwks_url(node: &Node) -> Option<String> {
-    let url = node.url()?;
-    if url.scheme() == "http" && !matches!(url.host_str(), Some("127.0.0.1" | "localhost" | "[::1]")) {
-        return node.error("keys fetched over plain HTTP can be swapped on the way", "use https://");
-    }
-    Some(url.into())
 }
 
 pub fn deletion(node: &Node) -> Option<Deletion> {

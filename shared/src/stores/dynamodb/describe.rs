@@ -10,7 +10,7 @@ use crate::aws::failed;
 use crate::base::time::Time;
 use crate::base::{Error, Result, retrying};
 use crate::policy::{KeyAttribute, KeySchema, KeyType, Table};
-use crate::stores::contract::{Backup, Description};
+use crate::stores::contract::{Backup, Description, Obstacle};
 
 /// What DynamoDB keeps unless it is told otherwise.
 const DEFAULT_RECOVERY_DAYS: i32 = 35;
@@ -27,11 +27,27 @@ pub async fn table_names(client: &Client) -> Result<Vec<String>> {
     }
 }
 
-pub async fn table(client: &Client, name: &str) -> Result<Description> {
+async fn described(client: &Client, name: &str) -> Result<(Table, TableDescription)> {
     let (call, request) = (format!("DescribeTable on {name}"), client.describe_table().table_name(name));
     let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
     let found = reply.table.and_then(|live| Some((declared(name, &live)?, live)));
-    let (table, live) = found.ok_or_else(|| Error::Unreadable(format!("{call} gave no usable keys")))?;
+    found.ok_or_else(|| Error::Unreadable(format!("{call} gave no usable keys")))
+}
+
+pub async fn obstacles(client: &Client, name: &str) -> Result<Vec<Obstacle>> {
+    let (_, live) = described(client, name).await?;
+    let composite = live.global_secondary_indexes().iter().filter(|index| is_composite(index.key_schema()));
+    let is_strong = live.multi_region_consistency == Some(sdk::MultiRegionConsistency::Strong);
+    let indexes = composite.filter_map(|index| index.index_name.clone()).map(Obstacle::CompositeIndex);
+    Ok(indexes.chain(is_strong.then_some(Obstacle::NoTransactions)).collect())
+}
+
+fn is_composite(key: &[KeySchemaElement]) -> bool {
+    key.windows(2).any(|pair| pair[0].key_type == pair[1].key_type)
+}
+
+pub async fn table(client: &Client, name: &str) -> Result<Description> {
+    let (table, live) = described(client, name).await?;
     let indexes = live.global_secondary_indexes.into_iter().flatten();
     let unready = indexes.filter(|it| matches!(it.index_status, Some(IndexStatus::Creating | IndexStatus::Deleting)));
     Ok(Description { table: Some(table), unready_indexes: unready.filter_map(|index| index.index_name).collect() })
@@ -53,7 +69,10 @@ fn declared(name: &str, description: &TableDescription) -> Option<Table> {
     };
     let global = description.global_secondary_indexes().iter().map(|it| (it.index_name(), it.key_schema()));
     let local = description.local_secondary_indexes().iter().map(|it| (it.index_name(), it.key_schema()));
-    let indexes = global.chain(local).map(|(name, key)| Some((name?.to_owned(), schema(key)?)));
+    let indexes = global
+        .chain(local)
+        .filter(|(_, key)| !is_composite(key))
+        .map(|(name, key)| Some((name?.to_owned(), schema(key)?)));
     let (key, indexes) = (schema(description.key_schema())?, indexes.collect::<Option<_>>()?);
     Some(Table { label: name.to_owned(), name: name.to_owned(), key, indexes })
 }

@@ -7,9 +7,8 @@ mod write;
 
 use async_trait::async_trait;
 use aws_sdk_dynamodb::Client;
-use aws_sdk_s3::primitives::ByteStream;
 
-use super::contract::{Applied, Backup, Description, Reading, RowChange, Rows, Store, WriteRecord};
+use super::contract::{Applied, Backup, Description, Obstacle, Reading, RowChange, Rows, Store, WriteRecord};
 use crate::aws::batch::get_rows;
 use crate::base::value::Item;
 use crate::base::{Error, Result};
@@ -30,10 +29,6 @@ impl Store for DynamoDb<'_> {
 
     async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>> {
         get_rows(self.0, table_and_index(source)?.0, keys).await
-    }
-
-    async fn open(&self, _: &Source, _: &str) -> Result<Option<ByteStream>> {
-        Ok(None)
     }
 
     fn batches(&self, source: &Source, changes: &[RowChange], most: usize) -> Vec<usize> {
@@ -58,6 +53,10 @@ impl Store for DynamoDb<'_> {
 
     async fn recovery_days(&self, name: &str) -> Result<Option<u32>> {
         describe::recovery_days(self.0, name).await
+    }
+
+    async fn obstacles(&self, name: &str) -> Result<Vec<Obstacle>> {
+        describe::obstacles(self.0, name).await
     }
 
     async fn backups(&self, name: &str) -> Result<Vec<Backup>> {

@@ -43,6 +43,7 @@ pub async fn apply(
         Ok(()) => Ok(Applied::Done),
         Err(Error::Conflict(lost)) if lost.iter().all(|place| *place < changes.len()) => Ok(Applied::Stale(lost)),
         Err(error) if error.fault() == Some(Fault::Invalid) => Ok(Applied::Refused(error)),
+        Err(error) if error.fault() == Some(Fault::Throttled) => Ok(Applied::Throttled(error)),
         Err(error) => Err(error),
     }
 }

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use aws_sdk_s3::primitives::ByteStream;
 
 use super::cascade::{Cascade, Doing, Followed};
 use super::error::is_unfit_value;
@@ -150,10 +149,6 @@ impl Store for Postgres<'_> {
         })
         .await?;
         Ok(keys.iter().filter_map(|key| found.remove(key)).collect())
-    }
-
-    async fn open(&self, _: &Source, _: &str) -> Result<Option<ByteStream>> {
-        Ok(None)
     }
 
     fn batches(&self, _: &Source, changes: &[RowChange], most: usize) -> Vec<usize> {

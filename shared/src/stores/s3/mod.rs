@@ -5,16 +5,17 @@ mod bucket;
 use async_trait::async_trait;
 use aws_sdk_s3::Client;
 use aws_sdk_s3::primitives::ByteStream;
+use aws_sdk_s3::types::ReplicationRuleStatus;
+pub use bucket::Bucket;
 use indexmap::IndexSet;
 
-use super::contract::{Applied, Description, Reading, RowChange, Rows, Store, WriteRecord};
+use super::contract::{Applied, Description, Obstacle, Reading, RowChange, Rows, Store, Unavailable, WriteRecord};
 use super::file::file_key;
+use crate::aws::failed;
 use crate::base::value::{Item, Value};
-use crate::base::{Error, Fault, Result};
+use crate::base::{Error, Fault, Result, retrying};
 use crate::policy::{FILE_KEY, Source};
 use crate::rules::{Effect, Search};
-
-pub use bucket::Bucket;
 
 pub struct S3 {
     pub client: Client,
@@ -61,8 +62,26 @@ impl Store for S3 {
         Ok(files)
     }
 
-    async fn open(&self, source: &Source, key: &str) -> Result<Option<ByteStream>> {
-        self.bucket_of(source)?.open(key).await
+    async fn open(&self, source: &Source, key: &str) -> Result<Result<ByteStream, Unavailable>> {
+        match self.bucket_of(source)?.open(key).await {
+            Err(Error::Service { cause, .. }) if cause == "InvalidObjectState" => Ok(Err(Unavailable::Archived)),
+            opened => Ok(opened?.ok_or(Unavailable::Missing)),
+        }
+    }
+
+    async fn obstacles(&self, name: &str) -> Result<Vec<Obstacle>> {
+        let (call, request) =
+            (format!("GetBucketReplication on {name}"), self.client.get_bucket_replication().bucket(name));
+        let reply =
+            match retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await {
+                Err(Error::Service { cause, .. }) if cause == "ReplicationConfigurationNotFoundError" => {
+                    return Ok(Vec::new());
+                }
+                reply => reply?,
+            };
+        let rules = reply.replication_configuration.into_iter().flat_map(|configuration| configuration.rules);
+        let active = rules.filter(|rule| rule.status != ReplicationRuleStatus::Disabled);
+        Ok(active.filter_map(|rule| Some(Obstacle::ReplicatedTo(rule.destination?.bucket))).collect())
     }
 
     fn batches(&self, _: &Source, changes: &[RowChange], _: usize) -> Vec<usize> {

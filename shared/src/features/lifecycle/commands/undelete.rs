@@ -37,7 +37,7 @@ pub async fn undelete(app: &Offramp, subject: &Subject, dataset: &str, key: &Ite
         match app.stores().of(&dataset.source).apply(&dataset.source, &changes, &mut record).await? {
             Applied::Done => Ok(()),
             Applied::Stale(places) => Err(Error::Conflict(places)),
-            Applied::Refused(error) => Err(error),
+            Applied::Refused(error) | Applied::Throttled(error) => Err(error),
             Applied::Held => Err(Refusal::Busy.because("Clearing this marker would change other rows too.")),
         }
     })

@@ -123,7 +123,7 @@ impl DatasetStep<'_> {
         let Phase::DayZero { claim, .. } = self.phase else {
             return Ok(());
         };
-        let claimed = claims_of_day_zero(&run.app.policy, self.planner.dataset, found);
+        let claimed = claims_of_day_zero(&run.app.policy_file, self.planner.dataset, found);
         let writes = claim.writes(&run.app.state, &claimed)?;
         run.record_all(writes).await
     }

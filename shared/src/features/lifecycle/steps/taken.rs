@@ -54,7 +54,7 @@ pub async fn since_day_zero<'a>(run: &mut Run<'a>, captured: &mut CapturedIdenti
 fn handles(policy: &Policy) -> Vec<Origin<'_>> {
     let datasets = policy.datasets.iter().filter(|dataset| !dataset.names_single_files());
     datasets
-        .flat_map(|dataset| policy.checked_values(dataset))
+        .flat_map(|dataset| policy.checked_values(&dataset.selector))
         .map(|(_, origin)| origin)
         .filter(|origin| !origin.is_id())
         .collect()
@@ -121,7 +121,7 @@ impl Taken<'_> {
             self.values.iter().any(|(taken, _)| taken.paths == origin.paths && taken.table.name == origin.table.name)
         };
         for dataset in policy.datasets_of(&self.subject.kind) {
-            if policy.checked_values(dataset).iter().any(|(_, origin)| is_taken(origin)) {
+            if policy.checked_values(&dataset.selector).iter().any(|(_, origin)| is_taken(origin)) {
                 let mut walk = data.walk(dataset)?;
                 walk.count_rest().await?;
                 counts.extend((walk.left.shared() > 0).then(|| (dataset.name.clone(), walk.left.shared())));

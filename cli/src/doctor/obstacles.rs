@@ -1,0 +1,45 @@
+//! Settings of a table or a bucket under which an erasure would fail, or would leave a copy.
+
+use offramp::policy::{Place, Table};
+use offramp::unstable::outside::{Obstacle, obstacles};
+use offramp::{Offramp, Result};
+
+use super::finding::{Finding, Verdict};
+
+pub async fn of_table(app: &Offramp, table: &Table) -> Result<Vec<Finding>> {
+    let found = obstacles(app.catalog(), &Place::Table(table.name.clone())).await?;
+    let verdict = |obstacle: &Obstacle| match obstacle {
+        Obstacle::CompositeIndex(name) if !table.indexes.contains_key(name) => Verdict::NotChecked,
+        _ => Verdict::Problem,
+    };
+    Ok(found.iter().map(|obstacle| (verdict(obstacle), in_words(obstacle))).collect())
+}
+
+pub async fn of_bucket(app: &Offramp, name: &str) -> Result<Vec<Finding>> {
+    if app.policy.stores.iter().any(|store| store.buckets.iter().any(|bucket| bucket == name)) {
+        return Ok(vec![(Verdict::NotChecked, "only S3 itself says where it copies files to".to_owned())]);
+    }
+    let is_covered = |arn: &str| app.policy.buckets().contains(arn.rsplit(':').next().unwrap_or(arn));
+    let verdict = |obstacle: &Obstacle| match obstacle {
+        Obstacle::ReplicatedTo(arn) if is_covered(arn) => Verdict::Warning,
+        _ => Verdict::Problem,
+    };
+    Ok(match obstacles(app.catalog(), &Place::Bucket(name.to_owned())).await?.as_slice() {
+        [] => vec![(Verdict::Fine, "it is not replicated".to_owned())],
+        found => found.iter().map(|obstacle| (verdict(obstacle), in_words(obstacle))).collect(),
+    })
+}
+
+fn in_words(obstacle: &Obstacle) -> String {
+    match obstacle {
+        Obstacle::CompositeIndex(name) => {
+            format!("the index {name} has several partition or sort attributes, which Offramp cannot use")
+        }
+        Obstacle::NoTransactions => "it is a strongly consistent global table, which refuses transactions".to_owned(),
+        Obstacle::ReplicatedTo(bucket) => {
+            format!(
+                "files are replicated to {bucket}, and deletions are not; the copies need datasets of their own, or a lifecycle rule"
+            )
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! What the `offramp` command and the local stack need to know of other systems.
+
+use crate::app::Offramp;
+use crate::base::Result;
+use crate::outside::processors::{self, Event};
+use crate::policy::processor::AddedProcessor;
+use crate::policy::sessions::SessionRules;
+use crate::policy::smtp::SmtpServer;
+use crate::policy::{Place, PolicyFile, Secret};
+use crate::stores::{Catalog, Obstacle};
+
+/// A processor of any kind, in words.
+pub struct Described<'a> {
+    pub name: &'a str,
+    pub kind: &'static str,
+    pub basis: Option<&'a str>,
+    pub day_zero: Vec<&'static str>,
+    pub erasure: Vec<&'static str>,
+}
+
+pub fn described_processors(policy: &PolicyFile) -> Vec<Described<'_>> {
+    let described = processors::all(policy).map(|it| {
+        let intents = |events: &[Event]| events.iter().filter_map(|event| it.adapter.intent(*event)).collect();
+        let (day_zero, erasure) = (intents(&[Event::Deleted, Event::DayZeroDone]), intents(&[Event::Erased]));
+        Described { name: it.endpoint.name, kind: it.endpoint.kind, basis: it.basis, day_zero, erasure }
+    });
+    described.collect()
+}
+
+pub fn added_processors(policy: &PolicyFile) -> &[AddedProcessor] {
+    &policy.additions.processors
+}
+
+pub fn session_rules(policy: &PolicyFile) -> &SessionRules {
+    &policy.additions.sessions
+}
+
+pub fn smtp_url(policy: &PolicyFile) -> Option<&Secret> {
+    policy.additions.smtp_url.as_ref()
+}
+
+pub fn is_loopback_smtp(url: &Secret) -> bool {
+    SmtpServer::parse(url).is_ok_and(|server| crate::base::host::is_loopback(&server.host))
+}
+
+/// Connects and logs in, and sends nothing. `None` with SES.
+pub async fn try_smtp(app: &Offramp) -> Option<Result<()>> {
+    app.mailer().try_smtp().await
+}
+
+pub async fn obstacles(catalog: Catalog<'_>, place: &Place) -> Result<Vec<Obstacle>> {
+    let (Place::Table(name) | Place::Bucket(name)) = place;
+    catalog.0.at(place).obstacles(name).await
+}

@@ -1,0 +1,90 @@
+//! The way to one processor, for as long as one invocation has.
+
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use reqwest::{Method, RequestBuilder};
+use url::Url;
+
+use crate::base::{Backoff, Deadline, Error, Fault, Result};
+use crate::outside::clients::{Clients, timeout_within};
+use crate::outside::reply::Reply;
+use crate::policy::secret::Secret;
+
+const MOST_MEBIBYTES: usize = 8;
+const MOST_RETRIES: u32 = 3;
+
+/// Where a processor is.
+#[derive(Clone, Copy)]
+pub struct Endpoint<'a> {
+    pub name: &'a str,
+    /// As `kind` in the policy.
+    pub kind: &'static str,
+    pub url: Option<&'a str>,
+    pub secret: Option<&'a Secret>,
+}
+
+pub struct Connection<'a> {
+    pub clients: Clients<'a>,
+    pub endpoint: Endpoint<'a>,
+    timeout: Duration,
+    /// A pause that the service has asked for, and that was too long to take here.
+    pub pause: OnceLock<Duration>,
+}
+
+impl<'a> Connection<'a> {
+    pub fn new(clients: Clients<'a>, endpoint: Endpoint<'a>, deadline: Deadline) -> Self {
+        Self { clients, endpoint, timeout: timeout_within(deadline), pause: OnceLock::new() }
+    }
+
+    /// For a caller that someone is waiting for.
+    pub fn hurried(clients: Clients<'a>, endpoint: Endpoint<'a>) -> Self {
+        Self::new(clients, endpoint, Deadline::after(Duration::ZERO))
+    }
+
+    pub fn secret(&self) -> &str {
+        self.endpoint.secret.map_or("", |secret| &secret.0)
+    }
+
+    /// A request to `path` under the service's address, with the secret as bearer.
+    ///
+    /// `version` is the part of the path that people may or may not have put in the policy's `url`.
+    pub fn request(&self, method: Method, default: &str, version: &str, path: &[&str]) -> Result<RequestBuilder> {
+        let service = self.endpoint.kind;
+        let variable = self.clients.environment.get(&format!("OFFRAMP_ENDPOINT_{}", service.to_uppercase()));
+        let base = self.endpoint.url.or(variable).unwrap_or(default).trim_end_matches('/');
+        let invalid = |cause: &str| Error::service(service, cause, Fault::Invalid);
+        let mut url = Url::parse(&format!("{}{version}", base.strip_suffix(version).unwrap_or(base)))
+            .map_err(|_| invalid("its url is wrong"))?;
+        if path.iter().any(|segment| matches!(*segment, "." | "..")) {
+            return Err(invalid("the id cannot be part of a path"));
+        }
+        url.path_segments_mut().map_err(|()| invalid("its url is wrong"))?.pop_if_empty().extend(path);
+        Ok(self.clients.http.client()?.request(method, url).bearer_auth(self.secret()))
+    }
+
+    /// Throttling is tried again a few times, no sooner than the service asks. All else is left to the job's backoff.
+    pub async fn send(&self, call: &str, request: RequestBuilder) -> Result<Reply> {
+        let (request, mut backoff, mut retries) = (request.timeout(self.timeout), Backoff::default(), 0);
+        loop {
+            let Some(copy) = request.try_clone() else {
+                return Reply::to(call, request, MOST_MEBIBYTES).await;
+            };
+            let reply = Reply::to(call, copy, MOST_MEBIBYTES).await?;
+            let should_retry = reply.headers.get("stripe-should-retry").map(|value| value == "true");
+            let pause = reply.retry_after().filter(|_| reply.status >= 400);
+            let is_short = pause.is_none_or(|pause| pause <= self.timeout / MOST_RETRIES);
+            if !(should_retry.unwrap_or(reply.status == 429) && is_short && retries < MOST_RETRIES) {
+                if let Some(pause) = pause {
+                    self.pause.get_or_init(|| pause);
+                }
+                return Ok(reply);
+            }
+            retries += 1;
+            match pause {
+                Some(pause) => tokio::time::sleep(pause).await,
+                None => backoff.wait(Error::service(call, "throttled", Fault::Throttled)).await?,
+            }
+        }
+    }
+}

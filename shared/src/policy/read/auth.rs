@@ -1,0 +1,94 @@
+//! `[auth]`.
+
+use super::keys;
+use super::node::Node;
+use crate::base::host::is_loopback;
+use crate::policy::sessions::{Claims, SessionRules};
+use crate::policy::{Auth, Secret, SessionKeys};
+
+const FOR_TOKENS: [&str; 6] = ["issuer", "audience", "secret", "jwks_url", "parties", "clients"];
+
+pub fn read(node: &Node) -> Option<(Auth, SessionRules)> {
+    node.section(keys::AUTH)?;
+    let cookie = node.optional("cookie", Node::text);
+    let (auth, rules) = match node.get("session_url") {
+        Some(url) => by_asking(node, &url),
+        None => by_token(node),
+    }?;
+    Some((Auth { cookie: cookie?, ..auth }, rules))
+}
+
+fn by_asking(node: &Node, url: &Node) -> Option<(Auth, SessionRules)> {
+    for unused in FOR_TOKENS.iter().filter_map(|key| node.get(key)) {
+        unused.complain(
+            format!("`{}` is for tokens, and with `session_url` the app decides", unused.key),
+            "take one out",
+        );
+    }
+    let (url, claims) = (secure_url(url), claims(node, Claims::of_reply()));
+    let (issuer, audience, no_url) = Default::default();
+    let auth = Auth { issuer, audience, keys: SessionKeys::Jwks(no_url), cookie: None };
+    Some((auth, SessionRules { url: Some(url?), claims: claims?, ..SessionRules::default() }))
+}
+
+fn by_token(node: &Node) -> Option<(Auth, SessionRules)> {
+    let issuer = node.need("issuer", "\"https://auth.example.com\"").and_then(|node| node.text());
+    let parties = node.optional("parties", |node| {
+        let parties = node.list(Node::text)?;
+        if parties.is_empty() { node.expected("at least one, or `audience` in its place") } else { Some(parties) }
+    });
+    let audience = match node.get("parties") {
+        Some(_) => node.optional("audience", Node::text).map(Option::unwrap_or_default),
+        None => node.need("audience", "\"authenticated\"").and_then(|node| node.text()),
+    };
+    let (clients, claims) = (node.optional("clients", |node| node.list(Node::text)), claims(node, Claims::default()));
+    let (secret, url) = (node.optional("secret", secret), node.optional("jwks_url", secure_url));
+    let (keys, second_secret) = match (secret?, url?) {
+        (secret, Some(url)) => (SessionKeys::Jwks(url), secret),
+        (Some(secret), None) => (SessionKeys::Secret(secret), None),
+        (None, None) => {
+            return node
+                .error("[auth] has no key", "add `secret` for HS256, `jwks_url` for public keys, or `session_url`");
+        }
+    };
+    let (parties, clients) = (parties?.unwrap_or_default(), clients?.unwrap_or_default());
+    let auth = Auth { issuer: issuer?, audience: audience?, keys, cookie: None };
+    Some((auth, SessionRules { url: None, claims: claims?, parties, clients, second_secret }))
+}
+
+fn secret(node: &Node) -> Option<Secret> {
+    let secret = node.secret()?;
+    if secret.0.len() < 32 {
+        node.warn("a secret this short can be guessed from one token", "use 32 random bytes or more");
+    }
+    Some(secret)
+}
+
+fn claims(auth: &Node, usual: Claims) -> Option<Claims> {
+    let Some(node) = auth.get("claims") else {
+        return Some(usual);
+    };
+    node.section(keys::CLAIMS)?;
+    let path = |node: &Node| match node.text()? {
+        path if path.contains("[]") => {
+            node.error("a claim has one value, and `[]` may give many", "write `.0` for the first")
+        }
+        path => Some(path),
+    };
+    let [id, email, email_verified, signed_in_at] =
+        ["id", "email", "email_verified", "signed_in_at"].map(|key| node.optional(key, path));
+    Some(Claims {
+        id: id?.unwrap_or(usual.id),
+        email: email?.unwrap_or(usual.email),
+        email_verified: email_verified?.unwrap_or(usual.email_verified),
+        signed_in_at: signed_in_at?.or(usual.signed_in_at),
+    })
+}
+
+fn secure_url(node: &Node) -> Option<String> {
+    let url = node.url()?;
+    if url.scheme() == "http" && !url.host_str().is_some_and(is_loopback) {
+        return node.error("what is fetched over plain HTTP can be swapped on the way", "use https://");
+    }
+    Some(url.into())
+}

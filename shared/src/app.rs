@@ -74,7 +74,7 @@ impl Offramp {
             session_keys: KeyCache::default(),
             http: HttpClient::default(),
             metrics: Metrics::new(environment, &settings.table),
-            databases: Databases::new(policy.additions.databases.clone(), policy.additions.cascades.clone()),
+            databases: Databases::of(&policy),
             policy: Policy::clone(&policy),
             policy_file: policy,
             clock,

@@ -15,7 +15,7 @@ use super::scans::Scans;
 use super::walk::SubjectData;
 use crate::base::value::Item;
 use crate::base::{Error, Refusal, Result, Subject, concurrent};
-use crate::policy::{Dataset, Place, Sharing};
+use crate::policy::{Action, Dataset, Place, Sharing};
 use crate::rules::{CapturedIdentity, Hold, Identity, Lookups, Scope, Tombstone};
 use crate::state_table::journal::{self, Entry, Reader};
 use crate::state_table::{Partition, partition_of};
@@ -278,5 +278,21 @@ impl HoldGuard for HoldCheck<'_> {
         // These rows have passed no ownership check, and may be anyone's.
         let mut check = self.engine.hold_check(self.subject, &self.scans);
         Ok(check.covers(&Place::Table(table_name.to_owned()), &Vec::from_iter(rows)).await?.contains(&true))
+    }
+
+    async fn keeper_of(&mut self, table_name: &str, rows: &[Item]) -> Result<Option<String>> {
+        let (place, Some(subject)) = (Place::Table(table_name.to_owned()), self.subject) else {
+            return Ok(None);
+        };
+        for dataset in self.engine.policy.datasets_of(&subject.kind) {
+            if dataset.source.place() == place && dataset.on_erase == Action::Keep && !dataset.goes_entirely() {
+                let mut lookups = Lookups::default();
+                self.engine.add_lookups(subject, dataset, &mut lookups).await?;
+                if rows.iter().any(|row| lookups.matching(row).is_some()) {
+                    return Ok(Some(dataset.name.clone()));
+                }
+            }
+        }
+        Ok(None)
     }
 }

@@ -132,6 +132,10 @@ impl HoldGuard for BatchRecord<'_, '_, '_> {
     async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool> {
         self.hold_check.holds_any(table_name, rows).await
     }
+
+    async fn keeper_of(&mut self, table_name: &str, rows: &[Item]) -> Result<Option<String>> {
+        self.hold_check.keeper_of(table_name, rows).await
+    }
 }
 
 impl<'r> BatchRecord<'r, '_, '_> {

@@ -6,7 +6,7 @@ use super::borrowing::{Borrowing, Sharing};
 use super::literal::Literal;
 use super::placeholder::Placeholder;
 use super::template::Template;
-use crate::base::value::{Check, Choice, Item, Path, Value, narrowed};
+use crate::base::value::{Check, Choice, Item, Path, Value, canonical_number, narrowed};
 
 /// As the policy writes it, with placeholders.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -64,6 +64,17 @@ impl<V> Selector<V> {
     }
 }
 
+impl<V> Test<V> {
+    /// What it compares a whole value with, also under `not`.
+    pub(crate) fn operands(&self) -> &[V] {
+        match self {
+            Self::AnyOf(operands) => operands,
+            Self::Not(test) => test.operands(),
+            Self::BeginsWith(_) | Self::Exists(_) => &[],
+        }
+    }
+}
+
 impl Lookup {
     /// Conditions on one list must be met by one element.
     pub fn matches(&self, row: &Item) -> bool {
@@ -93,12 +104,22 @@ impl Lookup {
     }
 }
 
+/// A `numeric` column and JSON text keep their zeros: 0.00 is 0.
+fn is_same(stored: &Value, constant: &Value) -> bool {
+    match (stored, constant) {
+        (Value::N(stored), Value::N(constant)) if stored != constant => {
+            canonical_number(stored).is_some_and(|stored| Some(stored) == canonical_number(constant))
+        }
+        _ => stored == constant,
+    }
+}
+
 impl Check for Test<Term> {
     fn passes(&self, value: Option<&Value>) -> bool {
         let value = value.filter(|value| **value != Value::Null);
         match self {
             Self::AnyOf(terms) => terms.iter().any(|term| match term {
-                Term::Exact(exact) => value == Some(exact),
+                Term::Exact(exact) => value.is_some_and(|value| is_same(value, exact)),
                 Term::Text(text) => value.and_then(Value::as_text) == Some(text),
                 Term::Absent => value.is_none(),
             }),
@@ -230,7 +251,7 @@ impl Test {
             (Literal::Text(template), Some(value)) => {
                 value.as_text().is_none_or(|text| template.could_give(text, is_prefix))
             }
-            (constant, Some(value)) => constant.evaluate(&|_| None) == *value,
+            (constant, Some(value)) => is_same(value, &constant.evaluate(&|_| None)),
         };
         match self {
             Self::AnyOf(literals) => literals.iter().any(|literal| could_give(literal, false)),

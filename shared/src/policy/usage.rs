@@ -7,8 +7,11 @@ use super::action::{Action, Operation};
 use super::database::SqlName;
 use super::dataset::{Dataset, ExportRule, Source};
 use super::file::PolicyFile;
+use super::placeholder::Placeholder;
+use super::rule::Rule;
+use super::selector::{Condition, Selector, Term};
 use super::table::Table;
-use crate::base::value::Path;
+use crate::base::value::{Path, Value};
 
 pub struct Usage {
     pub table: Arc<Table>,
@@ -21,6 +24,10 @@ pub struct Usage {
     pub searches: BTreeSet<Vec<String>>,
     /// Those that any edit writes.
     pub written: BTreeSet<String>,
+    /// What conditions compare each column with.
+    pub(crate) constants: BTreeSet<(String, Value)>,
+    /// The columns in which datasets look for a subject's id.
+    pub(crate) id_columns: BTreeSet<String>,
 }
 
 impl Usage {
@@ -36,8 +43,8 @@ impl Usage {
 
     fn of(policy: &PolicyFile, unlinking: &[Dataset], table: &Arc<Table>, name: SqlName) -> Self {
         let is_here = |source: &Source| source.table().is_some_and(|it| it.name == table.name);
-        let (columns, actions, searches, written) = Default::default();
-        let mut usage = Self { table: table.clone(), name, columns, actions, searches, written };
+        let (columns, actions, searches, written, constants, id_columns) = Default::default();
+        let mut usage = Self { table: table.clone(), name, columns, actions, searches, written, constants, id_columns };
         for dataset in policy.datasets.iter().chain(unlinking).filter(|dataset| is_here(&dataset.source)) {
             usage.add_dataset(dataset);
             if dataset.is_profile {
@@ -45,7 +52,7 @@ impl Usage {
             }
         }
         for rule in policy.rules.iter().filter(|rule| is_here(&rule.source())) {
-            usage.reads(rule.deciding_paths().chain(rule.tally.iter().flatten()));
+            usage.add_rule(rule);
             usage.does(format!("retention.{}", rule.name), &rule.then);
         }
         for by_email in
@@ -65,6 +72,7 @@ impl Usage {
         };
         self.reads(dataset.selector.paths().chain(&dataset.referenced).chain(exported).chain(&dataset.deleted_marker));
         self.written.extend(dataset.deleted_marker.iter().map(|path| path.root().to_owned()));
+        self.compares(&dataset.selector);
         let owners = dataset.selector.find.iter().filter(|condition| condition.names_owner);
         self.searches.insert(owners.map(|condition| condition.path.root().to_owned()).collect());
         for action in [&dataset.on_delete, &dataset.on_restore, &dataset.on_erase] {
@@ -77,7 +85,28 @@ impl Usage {
             self.reads(kind.email.iter().chain(&kind.email_verified).chain(&kind.hold_flag).chain(&kind.identify_by));
         }
         for idle in policy.additions.idle.iter().filter(|_| kind == crate::base::USER) {
-            self.reads(idle.rule.deciding_paths());
+            self.add_rule(&idle.rule);
+        }
+    }
+
+    fn add_rule(&mut self, rule: &Rule) {
+        self.reads(rule.deciding_paths().chain(rule.tally.iter().flatten()));
+        for Condition { path, test, .. } in rule.filter.conditions().filter(|it| it.path.segments().len() == 1) {
+            for term in test.operands() {
+                if let Term::Exact(value) = term {
+                    self.constants.insert((path.root().to_owned(), value.clone()));
+                }
+            }
+        }
+    }
+
+    fn compares(&mut self, selector: &Selector) {
+        for Condition { path, test, .. } in selector.conditions().filter(|it| it.path.segments().len() == 1) {
+            let constants = test.operands().iter().filter(|it| it.placeholders().is_empty());
+            self.constants.extend(constants.map(|it| (path.root().to_owned(), it.evaluate(&|_| None))));
+            if test.placeholders().into_iter().any(|it| matches!(it, Placeholder::Id(_))) {
+                self.id_columns.insert(path.root().to_owned());
+            }
         }
     }
 

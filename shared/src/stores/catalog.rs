@@ -20,7 +20,7 @@ pub struct Catalog<'a>(pub(crate) Stores<'a>);
 impl<'a> Catalog<'a> {
     /// For an account that has no policy yet.
     pub fn of_account(aws: &'a Aws) -> Self {
-        static NONE: LazyLock<Databases> = LazyLock::new(|| Databases::new(Vec::new(), Default::default()));
+        static NONE: LazyLock<Databases> = LazyLock::new(|| Databases::new(Vec::new()));
         Self(Stores { aws, file_stores: &[], databases: &NONE })
     }
 

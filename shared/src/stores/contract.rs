@@ -77,6 +77,11 @@ pub struct Uncommitted<'a> {
 pub trait HoldGuard: Send {
     /// Whether any of these rows, which a store would change on its own, is held.
     async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool>;
+
+    /// A dataset in which the policy keeps any of these rows for the subject whose data is being changed.
+    async fn keeper_of(&mut self, _table_name: &str, _rows: &[Item]) -> Result<Option<String>> {
+        Ok(None)
+    }
 }
 
 /// The lengths of batches that have at most `most` rows and, unless one is larger alone, at most `bytes`.

@@ -5,6 +5,7 @@ mod connections;
 mod doctor;
 mod drafts;
 mod foreign_keys;
+mod misfits;
 mod operation;
 mod triggers;
 

@@ -6,11 +6,9 @@ use offramp::unstable::sql::{Kind, Relation, Usage, quoted};
 use crate::doctor::finding::{Finding, Verdict};
 
 pub fn columns(usage: &Usage, relation: &Relation) -> Vec<Finding> {
-    let missing = usage.columns.iter().filter_map(|name| relation.column(name).err());
     let cause = |error| if let Error::Service { cause, .. } = error { cause } else { error.to_string() };
-    let mut findings = Vec::from_iter(
-        relation.key_of(&usage.table).err().into_iter().chain(missing).map(|it| (Verdict::Problem, cause(it))),
-    );
+    let causes = relation.key_of(&usage.table).err().map(cause).into_iter().chain(relation.misfits(usage));
+    let mut findings = Vec::from_iter(causes.map(|cause| (Verdict::Problem, cause)));
     findings.dedup();
     findings.extend(findings.is_empty().then(|| (Verdict::Fine, "the key and the columns are as declared".to_owned())));
     findings
@@ -52,7 +50,9 @@ pub fn missing_index(relation: &Relation, columns: &[String]) -> Option<Finding>
 }
 
 pub fn triggers(usage: &Usage, relation: &Relation) -> Option<Finding> {
-    let detail =
-        format!("{} may refuse, undo or copy a change; `offramp plan ID` tries them", relation.triggers.join(", "));
+    let detail = format!(
+        "{} may refuse, undo or copy a change, or change rows that no hold check sees; `offramp plan ID` tries them",
+        relation.triggers.join(", ")
+    );
     (!usage.actions.is_empty() && !relation.triggers.is_empty()).then_some((Verdict::Warning, detail))
 }

@@ -21,7 +21,7 @@ use super::drafted::Drafted;
 pub async fn draft(url: String, ca: Option<PathBuf>, only: &[String], size: usize) -> Result<Drafted> {
     let database =
         Database { name: DATABASE.to_owned(), url: Secret(url), ca: ca.clone(), time_zone: "UTC".to_owned() };
-    let schema = Schema::read(&Databases::new(vec![database], Default::default()), only, size).await?;
+    let schema = Schema::read(&Databases::new(vec![database]), only, size).await?;
     let none = || {
         Refusal::NotFound
             .because("No table that this role can read has a key of one column, which could be a user's id.")

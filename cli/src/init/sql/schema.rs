@@ -54,7 +54,7 @@ impl Schema {
 
         let unreadable = listed.iter().filter(|it| !it.is_readable).map(|it| it.name.clone()).collect();
         let mut schema = Self { tables: Vec::new(), keys, unreadable, is_supabase };
-        for Listed { name, is_materialized_view, .. } in listed.into_iter().filter(|it| it.is_readable) {
+        for Listed { name, is_materialized_view, .. } in listed.into_iter().filter(|it| it.is_readable && !it.is_heir) {
             let relation = databases.relation(&name).await?;
             let (table, rows, is_whole) = sql::sample(databases, &relation, size).await?;
             let wanted = if name.schema == "public" { name.table } else { format!("{}_{}", name.schema, name.table) };

@@ -25,7 +25,24 @@ pub enum Followed {
 /// What is about to happen to some rows.
 pub enum Doing<'a> {
     Deleting,
-    Updating(&'a [String]),
+    /// Each column with its new text, and whether a restore is to take the edit back.
+    Updating(&'a [(String, Option<String>)], bool),
+}
+
+impl Doing<'_> {
+    /// What it writes into the columns that the key refers to.
+    fn values_in(&self, key: &ForeignKey) -> Vec<Option<&str>> {
+        let Self::Updating(assignments, _) = self else {
+            return Vec::new();
+        };
+        assignments.iter().filter(|(name, _)| key.referred.contains(name)).map(|(_, text)| text.as_deref()).collect()
+    }
+
+    /// A new value cascades back when it is taken back. A NULL does not.
+    fn unlinks_for_good(&self, key: &ForeignKey) -> bool {
+        matches!(self, Self::Updating(_, true))
+            && (key.on_update == Consequence::Unlinks || self.values_in(key).contains(&None))
+    }
 }
 
 pub struct Cascade<'a> {
@@ -46,13 +63,12 @@ impl Cascade<'_> {
                 let is_deletion = match (&doing, key.on_delete) {
                     (Doing::Deleting, Consequence::Refuses) => continue,
                     (Doing::Deleting, consequence) => consequence == Consequence::Cascades,
-                    (Doing::Updating(columns), _)
-                        if key.on_update != Consequence::Refuses
-                            && key.referred.iter().any(|it| columns.contains(it)) =>
+                    (Doing::Updating(..), _)
+                        if key.on_update == Consequence::Refuses || doing.values_in(&key).is_empty() =>
                     {
-                        false
+                        continue;
                     }
-                    (Doing::Updating(_), _) => continue,
+                    (Doing::Updating(..), _) => false,
                 };
                 if self.own_schema == Some(&key.child.schema) {
                     continue;
@@ -71,6 +87,14 @@ impl Cascade<'_> {
                 if found.is_empty() {
                     continue;
                 }
+                if doing.unlinks_for_good(&key) {
+                    let cause = format!(
+                        "it would unlink rows of {} through `{}`, which no restore could take back; make this edit at erasure",
+                        key.child.qualified(),
+                        key.name
+                    );
+                    return Err(Error::service(open.call("a change"), cause, Fault::Invalid));
+                }
                 if !is_accepted || seen.len() > MOST_ROWS {
                     let too_many = format!(
                         "it would cascade to more than {MOST_ROWS} rows; give {} a dataset",
@@ -82,6 +106,13 @@ impl Cascade<'_> {
                 }
                 if self.guard.holds_any(&key.child.to_string(), &found).await? {
                     return Ok(Followed::Held);
+                }
+                if is_deletion && let Some(dataset) = self.guard.keeper_of(&key.child.to_string(), &found).await? {
+                    let cause = format!(
+                        "`{}` would delete rows that `{dataset}` keeps; drop that cascade, or keep the row that they refer to",
+                        key.name
+                    );
+                    return Err(Error::service(open.call("a change"), cause, Fault::Invalid));
                 }
                 let of_child = counts.entry(key.child.qualified()).or_default();
                 *if is_deletion { &mut of_child.deleted } else { &mut of_child.edited } += found.len() as u64;

@@ -25,7 +25,8 @@ ORDER BY child, parent, columns, on_delete IN ('a', 'r'), name";
 
 const TABLES: &str = "
 SELECT n.nspname || '.' || c.relname, (c.relkind = 'm')::text,
-  (has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT'))::text
+  (has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT'))::text,
+  EXISTS (SELECT FROM pg_inherits WHERE inhrelid = c.oid)::text
 FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
 WHERE c.relkind IN ('r', 'p', 'm') AND c.relispopulated AND NOT c.relispartition AND n.nspname !~ '^(pg_|information_schema$)'
   AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = c.oid AND classid = 'pg_class'::regclass AND deptype = 'e')
@@ -59,6 +60,8 @@ pub struct Listed {
     pub name: SqlName,
     pub is_materialized_view: bool,
     pub is_readable: bool,
+    /// Whether it inherits from a table, which then has its rows too.
+    pub is_heir: bool,
 }
 
 impl Listed {
@@ -116,6 +119,7 @@ impl Transaction<'_> {
                 name: SqlName::new(&self.database.name, row.first()?.as_ref()?),
                 is_materialized_view: says(1),
                 is_readable: says(2),
+                is_heir: says(3),
             })
         };
         Ok(rows.into_iter().filter_map(listed).collect())

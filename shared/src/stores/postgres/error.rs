@@ -25,6 +25,10 @@ pub fn failed(call: &str, error: &tokio_postgres::Error) -> Error {
             Fault::Invalid,
         ),
         ("23502", _) => (format!("`{}` cannot be NULL", reported.column().unwrap_or("a column")), Fault::Invalid),
+        ("23505", _) => (
+            format!("`{constraint}` refuses it, since another row has that value; change one of the two"),
+            Fault::Invalid,
+        ),
         (_, "23") => (format!("`{constraint}` refuses it"), Fault::Invalid),
         (_, "22") => (CANNOT_HOLD.to_owned(), Fault::Invalid),
         ("55P03" | "40P01", _) => (LOCKED.to_owned(), Fault::Invalid),

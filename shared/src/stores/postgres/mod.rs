@@ -7,6 +7,7 @@ pub mod catalog;
 pub mod column;
 mod constraints;
 pub mod error;
+mod misfits;
 pub mod pool;
 mod read;
 pub mod relation;

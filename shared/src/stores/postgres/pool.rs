@@ -20,7 +20,8 @@ use super::error::failed;
 use super::relation::Relation;
 use super::url;
 use crate::base::{Error, Fault, Result};
-use crate::policy::{Database, SqlName};
+use crate::policy::usage::Usage;
+use crate::policy::{Database, PolicyFile, SqlName};
 
 const CONNECTIONS: usize = 4;
 /// A writer asks the hold check while it has its connection, and that check needs one too.
@@ -43,6 +44,7 @@ pub type Texts = Vec<Option<String>>;
 pub struct Databases {
     known: Vec<Database>,
     pub(super) cascades: BTreeMap<SqlName, Vec<SqlName>>,
+    pub(super) usages: Vec<Usage>,
     pub(super) relations: Mutex<HashMap<SqlName, (Instant, Arc<Relation>)>>,
     idle: Mutex<Vec<Idle>>,
     connections: Semaphore,
@@ -71,16 +73,22 @@ pub enum Access {
 
 impl Databases {
     /// Nothing connects until it is needed.
-    pub fn new(known: Vec<Database>, cascades: BTreeMap<SqlName, Vec<SqlName>>) -> Self {
-        let (relations, idle) = Default::default();
+    pub fn new(known: Vec<Database>) -> Self {
+        let (cascades, usages, relations, idle) = Default::default();
         Self {
             known,
             cascades,
+            usages,
             relations,
             idle,
             connections: Semaphore::new(CONNECTIONS),
             writers: Semaphore::new(WRITERS),
         }
+    }
+
+    pub(crate) fn of(policy: &PolicyFile) -> Self {
+        let (cascades, usages) = (policy.additions.cascades.clone(), Usage::all(policy, &[]));
+        Self { cascades, usages, ..Self::new(policy.additions.databases.clone()) }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {

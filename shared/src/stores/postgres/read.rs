@@ -8,8 +8,8 @@ use super::error::is_unfit_value;
 use super::pool::Transaction;
 use super::relation::Relation;
 use super::statement::{Parameters, names, row, selection};
-use crate::base::Result;
 use crate::base::value::{Item, Value};
+use crate::base::{Error, Fault, Result};
 use crate::policy::{Condition, SqlName, Table, Term, Test, quoted};
 use crate::stores::contract::{Reading, Rows};
 
@@ -26,6 +26,10 @@ pub struct Open<'a> {
 impl<'a> Open<'a> {
     pub async fn table(transaction: &'a Transaction<'a>, name: &SqlName, table: &Table) -> Result<Self> {
         let relation = transaction.relation(name).await?;
+        let usage = transaction.databases.usages.iter().find(|usage| usage.name == *name);
+        if let Some(cause) = usage.and_then(|usage| relation.misfits(usage).into_iter().next()) {
+            return Err(Error::service(format!("reading {name}"), cause, Fault::Rejected));
+        }
         Ok(Self { transaction, key: relation.key_of(table)?, relation })
     }
 

@@ -17,6 +17,8 @@ const DESCRIBE: &str = "
 SELECT json_build_object(
   'root', (SELECT n.nspname || '.' || r.relname FROM pg_class r JOIN pg_namespace n ON n.oid = r.relnamespace
            WHERE r.oid = coalesce(pg_partition_root(c.oid), c.oid)),
+  'parent', (SELECT min(inhparent::regclass::text) FROM pg_inherits WHERE inhrelid = c.oid), 'is_view', c.relkind = 'v',
+  'has_heirs', c.relkind <> 'p' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
   'columns', (SELECT coalesce(json_agg(json_build_array(
         a.attname, format_type(a.atttypid, a.atttypmod), e.typname, t.typcategory = 'A', NOT (a.attnotnull OR d.typnotnull),
         a.attgenerated <> '', CASE WHEN e.typname IN ('varchar', 'bpchar') THEN nullif(greatest(a.atttypmod, d.typtypmod), -1) - 4 END)
@@ -47,6 +49,11 @@ pub struct Relation {
     pub name: SqlName,
     /// The partitioned table that it is a part of, or else itself.
     pub root: SqlName,
+    /// The table that it is a partition of, or inherits from.
+    pub(super) parent: Option<String>,
+    pub(super) is_view: bool,
+    /// Whether tables inherit from it. Its unique indexes say nothing of their rows.
+    has_heirs: bool,
     pub columns: Vec<Column>,
     /// The primary key comes first.
     pub indexes: Vec<Index>,
@@ -75,6 +82,9 @@ pub struct Rights {
 #[derive(Deserialize)]
 struct Described {
     root: String,
+    parent: Option<String>,
+    is_view: bool,
+    has_heirs: bool,
     columns: Vec<DescribedColumn>,
     indexes: Vec<Index>,
     triggers: Vec<String>,
@@ -120,7 +130,8 @@ impl Transaction<'_> {
         let Some(json) = rows.into_iter().flatten().flatten().next() else {
             return Ok(None);
         };
-        let Described { root, columns, indexes, triggers, hides_rows, rights } = serde_json::from_str(&json)?;
+        let Described { root, parent, is_view, has_heirs, columns, indexes, triggers, hides_rows, rights } =
+            serde_json::from_str(&json)?;
         let column = |(name, type_name, kind, is_array, is_nullable, is_generated, length): DescribedColumn| Column {
             name,
             type_name,
@@ -131,7 +142,18 @@ impl Transaction<'_> {
             length,
         };
         let (root, columns) = (SqlName::new(&name.database, &root), columns.into_iter().map(column).collect());
-        let relation = Arc::new(Relation { name: name.clone(), root, columns, indexes, triggers, hides_rows, rights });
+        let relation = Arc::new(Relation {
+            name: name.clone(),
+            root,
+            parent,
+            is_view,
+            has_heirs,
+            columns,
+            indexes,
+            triggers,
+            hides_rows,
+            rights,
+        });
         self.databases.known_relations().insert(name.clone(), (Instant::now(), relation.clone()));
         Ok(Some(relation))
     }
@@ -174,12 +196,14 @@ impl Relation {
         if table.has_no_key() || self.tells_apart(&names) {
             return Ok(key);
         }
-        let cause = format!("its `key` is not both unique and NOT NULL; write key = {:?}", self.natural_key());
+        let across = if self.has_heirs { " across the tables that inherit from it" } else { "" };
+        let cause = format!("its `key` is not both unique and NOT NULL{across}; write key = {:?}", self.natural_key());
         Err(Error::service(format!("reading {}", self.name), cause, Fault::Rejected))
     }
 
     fn tells_apart(&self, names: &[String]) -> bool {
-        names.iter().all(|name| self.columns.iter().any(|column| column.name == *name && !column.is_nullable))
+        !self.has_heirs
+            && names.iter().all(|name| self.columns.iter().any(|column| column.name == *name && !column.is_nullable))
             && self.indexes.iter().any(|index| index.is_unique && index.columns.iter().all(|name| names.contains(name)))
     }
 }

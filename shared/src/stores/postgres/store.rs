@@ -197,7 +197,7 @@ impl Store for Postgres<'_> {
         let (_, name) = &table_in(source)?;
         let relation = retrying(|| self.0.relation(name)).await?;
         let ignores_case = |it: &Condition<Term>| {
-            it.names_owner && relation.column(it.path.root()).is_ok_and(|column| column.type_name.ends_with("citext"))
+            it.names_owner && relation.column(it.path.root()).is_ok_and(|column| column.ignores_case())
         };
         let Some(at) = lookup.find.iter().position(|it| ignores_case(it) && matches!(it.test, Test::AnyOf(_))) else {
             return Ok(Vec::new());

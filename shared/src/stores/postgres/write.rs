@@ -55,7 +55,8 @@ pub async fn change(
         let is_unique =
             |name: &String| open.relation.indexes.iter().any(|index| index.is_unique && index.columns.contains(name));
         if assignments.is_none() || columns.iter().any(is_unique) {
-            let doing = if assignments.is_some() { Doing::Updating(&columns) } else { Doing::Deleting };
+            let is_undone = places.iter().any(|at| changes[*at].is_recorded);
+            let doing = assignments.as_ref().map_or(Doing::Deleting, |it| Doing::Updating(it, is_undone));
             match (Cascade { accepted, own_schema: None, guard }).follow(open, &rows, doing).await? {
                 Followed::Held => return Ok(Tried::Not(Applied::Held)),
                 Followed::Counts(counts) => {

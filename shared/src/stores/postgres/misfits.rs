@@ -1,0 +1,61 @@
+//! Where a table is not as the policy takes it to be. Such a table is neither read nor changed, since a condition or a
+//! hold would quietly mean something else.
+
+use super::column::{Column, Kind};
+use super::relation::Relation;
+use crate::base::value::Value;
+use crate::policy::usage::Usage;
+
+impl Relation {
+    /// Each is a cause, with what to do.
+    pub fn misfits(&self, usage: &Usage) -> Vec<String> {
+        if self.is_view {
+            return vec!["it is a view; name the table that has its rows".to_owned()];
+        }
+        if let Some(parent) = &self.parent {
+            return vec![format!(
+                "its rows are those of {parent} too, and holds know them by that name; declare only {parent}"
+            )];
+        }
+        let missing = usage.columns.iter().filter(|name| self.column(name).is_err());
+        let mut misfits = Vec::from_iter(missing.map(|name| format!("it has no column `{name}`")));
+        for (name, constant) in &usage.constants {
+            if let Ok(column) = self.column(name)
+                && let Some(form) = column.form_lacked_by(constant)
+            {
+                misfits.push(format!("`{name}` is {}, so a condition on it needs {form}", column.type_name));
+            }
+        }
+        let ignores_case = |name: &&String| self.column(name).is_ok_and(|it| it.ignores_case());
+        misfits.extend(usage.id_columns.iter().filter(ignores_case).map(|name| {
+            format!("`{name}` is citext, so two spellings are one id to the database and two to Offramp; make it text")
+        }));
+        misfits.dedup();
+        misfits
+    }
+}
+
+impl Column {
+    pub(super) fn ignores_case(&self) -> bool {
+        self.type_name.ends_with("citext")
+    }
+
+    /// How a constant must be written, if no value of this column could ever equal this one.
+    fn form_lacked_by(&self, constant: &Value) -> Option<&'static str> {
+        let is_uuid =
+            |text: &str| text.len() == 36 && text.bytes().all(|it| matches!(it, b'0'..=b'9' | b'a'..=b'f' | b'-'));
+        match (self.kind, constant) {
+            _ if self.is_array => None,
+            (Kind::Bool, Value::Bool(_))
+            | (Kind::Number, Value::N(_))
+            | (Kind::Json | Kind::Jsonb | Kind::Bytes, _) => None,
+            (Kind::Bool, _) => Some("true or false, with no quotes"),
+            (Kind::Number, _) => Some("a number, with no quotes"),
+            (Kind::Uuid, _) => {
+                (!constant.as_text().is_some_and(is_uuid)).then_some("a UUID in lower case, with its hyphens")
+            }
+            (_, Value::S(_)) => None,
+            _ => Some("text in quotes"),
+        }
+    }
+}

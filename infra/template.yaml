@@ -206,6 +206,7 @@ Resources:
         Statement: [{ Effect: Allow, Action: "sts:AssumeRole", Principal: { Service: lambda.amazonaws.com } }]
   MailEventsRole:
     Type: AWS::IAM::Role
+    Condition: HasSes
     Properties:
       ManagedPolicyArns: !If [HasSubnets, [!Ref MayJoinVpc], !Ref "AWS::NoValue"]
       AssumeRolePolicyDocument:
@@ -235,7 +236,8 @@ Resources:
     Properties:
       PolicyName: MayRun
       Roles: [!Ref DeleteAccountRole, !Ref RestoreRole, !Ref ExportRole, !Ref GdprEraseRole,
-        !Ref NightlyPurgeRole, !Ref RateLimitPruneRole, !Ref WorkerRole, !Ref MailEventsRole]
+        !Ref NightlyPurgeRole, !Ref RateLimitPruneRole, !Ref WorkerRole,
+        !If [HasSes, !Ref MailEventsRole, !Ref "AWS::NoValue"]]
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
@@ -255,7 +257,8 @@ Resources:
     Properties:
       PolicyName: MayReadSecrets
       Roles: [!Ref DeleteAccountRole, !Ref RestoreRole, !Ref ExportRole, !Ref GdprEraseRole,
-        !Ref NightlyPurgeRole, !Ref RateLimitPruneRole, !Ref WorkerRole, !Ref MailEventsRole]
+        !Ref NightlyPurgeRole, !Ref RateLimitPruneRole, !Ref WorkerRole,
+        !If [HasSes, !Ref MailEventsRole, !Ref "AWS::NoValue"]]
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
@@ -416,7 +419,8 @@ Resources:
     Type: AWS::IAM::Policy
     Properties:
       PolicyName: MayGiveUp
-      Roles: [!Ref NightlyPurgeRole, !Ref RateLimitPruneRole, !Ref WorkerRole, !Ref MailEventsRole]
+      Roles: [!Ref NightlyPurgeRole, !Ref RateLimitPruneRole, !Ref WorkerRole,
+        !If [HasSes, !Ref MailEventsRole, !Ref "AWS::NoValue"]]
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
@@ -430,7 +434,8 @@ Resources:
     Properties:
       PolicyName: MayUseKeys
       Roles: [!Ref DeleteAccountRole, !Ref RestoreRole, !Ref ExportRole, !Ref GdprEraseRole,
-        !Ref NightlyPurgeRole, !Ref RateLimitPruneRole, !Ref WorkerRole, !Ref MailEventsRole]
+        !Ref NightlyPurgeRole, !Ref RateLimitPruneRole, !Ref WorkerRole,
+        !If [HasSes, !Ref MailEventsRole, !Ref "AWS::NoValue"]]
       PolicyDocument:
         Version: "2012-10-17"
         Statement:

@@ -65,10 +65,7 @@ async fn every_call_of_every_function_is_allowed_and_none_by_accident() {
     for policy in [
         "MayRun",
         "MayKeepState",
-        "MayReadRows",
-        "MayWriteRows",
-        "MayReadFiles",
-        "MayDeleteFiles",
+        "MayReadAppRows", "MayWriteAppRows", "MayReadAppFiles", "MayDeleteAppFiles",
         "MayManageSignIn",
         "MaySendMail",
         "MayServeExports",

@@ -23,7 +23,9 @@ pub fn failed<E: ProvideErrorMetadata>(call: &str, error: SdkError<E>) -> Error 
         SdkError::DispatchFailure(failure) if failure.is_other() && !failure.is_io() => {
             let causes =
                 std::iter::successors(failure.as_connector_error().and_then(|it| it.source()), |it| (*it).source());
-            let reason: String = causes.last().map(|cause| format!(" ({cause})")).unwrap_or_default();
+            // The last cause alone may be as bare as "No such file or directory".
+            let causes = Vec::from_iter(causes.map(ToString::to_string));
+            let reason = if causes.is_empty() { String::new() } else { format!(" ({})", causes.join(": ")) };
             (format!("the call could not be sent{reason}; check the credentials and the endpoint"), Fault::Unavailable)
         }
         _ => ("no answer came".to_owned(), Fault::Unavailable),

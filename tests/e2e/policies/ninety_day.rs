@@ -102,7 +102,7 @@ async fn support_checks_who_is_asking_and_restores_even_after_the_deadline(store
     let mut profile = before.row(&anas("PROFILE"));
     profile["plan"] = json!("free");
     assert_eq!(after.row(&anas("PROFILE")), profile, "the Stripe customer is the same one");
-    assert!(app.vendors().calls_to(Vendor::Stripe).iter().all(|call| call.path[1] == "subscriptions"));
+    assert!(app.vendors().calls_to(Vendor::Stripe).iter().all(|call| call.path[1].starts_with("subscription")));
     assert_eq!(subscriptions(&app), ["canceled", "canceled", "active"]);
 }
 

@@ -65,7 +65,10 @@ async fn a_missing_stripe_subscription_counts_as_cancelled_only_if_stripe_then_s
         let app = example("thirty-day").start().await;
         app.vendors().seed(Vendor::Stripe, [subscription("sub_raced", "cus_other", status_now)]);
         let stale = json!({"data": [subscription("sub_raced", "cus_ana", "past_due")], "has_more": false});
-        app.vendors().plan(Vendor::Stripe, "GET", Mishap::Answer(Answer::new(200, stale)));
+        let no_schedules = json!({"data": [], "has_more": false});
+        for listing in [no_schedules, stale] {
+            app.vendors().plan(Vendor::Stripe, "GET", Mishap::Answer(Answer::new(200, listing)));
+        }
         let missing = Answer::new(404, json!({"error": {"code": "resource_missing"}}));
         app.vendors().plan(Vendor::Stripe, "DELETE", Mishap::Answer(missing));
 

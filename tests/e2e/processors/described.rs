@@ -64,7 +64,7 @@ async fn it_waits_for_a_hold_and_is_not_called_for_an_address_that_another_accou
     app.admin("ida", "erase").await.expect(202);
     assert_eq!(lines(&crm), NOTHING);
 
-    app.operate(&["hold", "remove", "ida"]).await;
+    app.operate(&["hold", "lift", "ida"]).await;
     app.wait("1d").await;
     assert_eq!(lines(&crm), ["POST /pause?id=ida", "DELETE /contacts/ida%40example.org"]);
     assert_has(&outcome(&app, "ida", "crm").await, "not for a value that another account has");

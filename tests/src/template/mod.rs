@@ -133,9 +133,13 @@ impl Scope<'_> {
 
     fn resolve(&self, node: &Yaml) -> Value {
         match node {
-            Yaml::Sequence(items) => items.iter().map(|item| self.resolve(item)).collect(),
+            // `AWS::NoValue` takes its element out of a list.
+            Yaml::Sequence(items) => items.iter().map(|item| self.resolve(item)).filter(|it| !it.is_null()).collect(),
             Yaml::Mapping(map) => {
                 map.iter().map(|(key, value)| (key.as_str().expect("a key"), self.resolve(value))).collect()
+            }
+            Yaml::Tagged(call) if call.tag == "If" => {
+                self.resolve(&call.value[if self.holds(call.value[0].as_str().expect("a condition")) { 1 } else { 2 }])
             }
             Yaml::Tagged(call) => self.call(&call.tag.to_string(), &self.resolve(&call.value)),
             scalar => json!(scalar),
@@ -147,7 +151,7 @@ impl Scope<'_> {
         let as_text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
         match function {
             "!Ref" | "!GetAtt" => self.lookup(text(argument)),
-            "!If" => argument[if self.holds(text(&argument[0])) { 1 } else { 2 }].clone(),
+            
             "!Not" => json!(argument[0] == false),
             "!Equals" => json!(as_text(&argument[0]) == as_text(&argument[1])),
             "!Join" => json!(list(&argument[1]).join(text(&argument[0]))),

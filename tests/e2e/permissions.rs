@@ -65,7 +65,10 @@ async fn every_call_of_every_function_is_allowed_and_none_by_accident() {
     for policy in [
         "MayRun",
         "MayKeepState",
-        "MayReadAppRows", "MayWriteAppRows", "MayReadAppFiles", "MayDeleteAppFiles",
+        "MayReadAppRows",
+        "MayWriteAppRows",
+        "MayReadAppFiles",
+        "MayDeleteAppFiles",
         "MayManageSignIn",
         "MaySendMail",
         "MayServeExports",

@@ -151,7 +151,7 @@ impl Scope<'_> {
         let as_text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
         match function {
             "!Ref" | "!GetAtt" => self.lookup(text(argument)),
-            
+
             "!Not" => json!(argument[0] == false),
             "!Equals" => json!(as_text(&argument[0]) == as_text(&argument[1])),
             "!Join" => json!(list(&argument[1]).join(text(&argument[0]))),

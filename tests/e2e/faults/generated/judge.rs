@@ -13,8 +13,9 @@ use super::world::{Owned, Seen, Step, World, file_of};
 pub async fn judge(world: &mut World, before: &Seen, step: Step) {
     for owned in world.truth.values_mut() {
         let is_free = |who: usize| !world.users[who].is_held;
-        owned.was_unprotected |=
-            world.users[owned.owner].state == State::Erasing && owned.also_held_by.is_some_and(is_free);
+        let is_erasing = world.users[owned.owner].state == State::Erasing;
+        owned.was_unprotected |= is_erasing && owned.also_held_by.is_some_and(is_free);
+        owned.was_left_to_others |= is_erasing && is_free(owned.owner) && owned.is_under_shared_slug(&world.slugs);
     }
     for (who, (was, _)) in before.users.iter().enumerate() {
         match (was, world.users[who].state) {
@@ -73,7 +74,7 @@ fn no_held_value_is_lost(world: &World, before: &Seen, step: Step, key: &str, ow
         Step::Erase(who) => who == owned.owner && before.users[who].0 == State::Active,
         _ => false,
     };
-    if is_held(owned.owner) && !is_journalled && before.data.rows.contains_key(key) {
+    if is_held(owned.owner) && !is_journalled && !owned.was_left_to_others && before.data.rows.contains_key(key) {
         assert_eq!(world.seen.data.rows.get(key), before.data.rows.get(key), "{key} is held");
     }
 }
@@ -127,8 +128,7 @@ async fn all_that_remains_is_named(world: &World, before: &Seen, who: usize) {
             assert!(!has_text || is_named(table), "{key} is left, and only {named:?} are named");
         }
         // A page under a shared slug goes with its last holder, whose receipt then names the file that it has left.
-        let went_with_another = !data.rows.contains_key(key)
-            && world.slugs.get(&owned.row["site"].to_string()).is_some_and(|holders| holders.len() > 1);
+        let went_with_another = !data.rows.contains_key(key) && owned.is_under_shared_slug(&world.slugs);
         let is_still_needed =
             |file: &str| world.truth.values().any(|it| it.owner != who && file_of(&it.row) == Some(file));
         let is_ignored = |file: &&str| {

@@ -48,6 +48,14 @@ pub struct Owned {
     pub also_held_by: Option<usize>,
     /// Whether its owner's erasure has run while the recipient was not held.
     pub was_unprotected: bool,
+    /// Whether its owner's erasure has run, unheld, and left it to the slug's other holders.
+    pub was_left_to_others: bool,
+}
+
+impl Owned {
+    pub fn is_under_shared_slug(&self, slugs: &BTreeMap<String, BTreeSet<usize>>) -> bool {
+        slugs.get(&self.row["site"].to_string()).is_some_and(|holders| holders.len() > 1)
+    }
 }
 
 /// The tables and the bucket, with each user's state and hold at that time.
@@ -242,7 +250,10 @@ impl World {
         }
         let key = Vec::from_iter(key.iter().map(|name| row[name].as_str().unwrap())).join(" ");
         self.seen.data.rows.insert(format!("{table} {key}"), offramp_local::data::row(&row.to_string()).unwrap());
-        self.truth.insert(format!("{table} {key}"), Owned { row, owner, also_held_by, was_unprotected: false });
+        self.truth.insert(
+            format!("{table} {key}"),
+            Owned { row, owner, also_held_by, was_unprotected: false, was_left_to_others: false },
+        );
     }
 
     /// Every other user is held by the flag, if the policy has one.

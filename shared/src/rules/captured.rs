@@ -16,7 +16,7 @@ pub struct CapturedIdentity {
     pub masked: Vec<Path>,
     /// For `{uuid}`.
     pub seed: String,
-    /// The hash of the policy under which it was captured.
+    /// The hash of the policy under which it was captured. Empty once a job has run under another.
     #[serde(default)]
     pub policy: String,
     /// `None` if format 1 did not say.

@@ -153,6 +153,18 @@ async fn children_are_still_found_after_their_deleted_parents_dataset_is_renamed
 }
 
 #[tokio::test]
+async fn late_children_are_still_found_after_a_rename_is_rolled_back() {
+    let before = policy(&[GARDENS]);
+    let app = start_with_gardens(&before).await;
+    app.operate(&["delete", "ida"]).await;
+    app.change_policy(&before.replace("datasets.gardens", "datasets.plots").replace("{gardens.", "{plots.")).await;
+    assert_eq!(changes(&app, "erase ida").await, ["beds rose 1", "gardens rose", "users ida"]);
+    app.change_policy(&before).await;
+    app.put("beds", json!({"garden": "rose", "id": "late"})).await;
+    assert_eq!(changes_in(&app, "2d").await, ["beds rose late"]);
+}
+
+#[tokio::test]
 async fn a_rule_leaves_a_file_until_the_last_row_that_names_it_goes() {
     let rule = "[retention.scans]\ntable = 'app'\nfrom = 'at'\nkeep_for = '10d'\nthen = 'delete'\nfiles = [{ bucket = 'media', object = '{row.file}' }]";
     let named = [("a", "2026-01-01"), ("b", "2026-01-01"), ("c", START)]

@@ -80,6 +80,7 @@ impl CapturedIdentity {
 
     /// Takes in what a policy that was deployed since the capture needs, before the job changes the profile.
     pub async fn catch_up(&mut self, run: &mut Run<'_>) -> Result<()> {
+        self.note_other_policy(run).await?;
         let (app, known) = (run.app, (self.identity.profile.len(), self.masked.len()));
         let profile = app.policy.profile(&self.identity.subject.kind)?;
         let is_unknown = |placeholder: &Placeholder| {
@@ -103,7 +104,20 @@ impl CapturedIdentity {
         if known == (self.identity.profile.len(), self.masked.len()) {
             return Ok(());
         }
-        let mut transaction = app.state.transaction();
+        self.save(run).await
+    }
+
+    /// References that this policy saves under its names must still be found if the first one is deployed again.
+    pub(crate) async fn note_other_policy(&mut self, run: &mut Run<'_>) -> Result<()> {
+        if self.policy.is_empty() || self.policy == run.app.policy.hash {
+            return Ok(());
+        }
+        self.policy.clear();
+        self.save(run).await
+    }
+
+    async fn save(&self, run: &mut Run<'_>) -> Result<()> {
+        let mut transaction = run.app.state.transaction();
         transaction.put(&run.partition.key(Self::SORT_KEY), self)?;
         run.record(transaction).await
     }

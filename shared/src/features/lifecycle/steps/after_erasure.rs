@@ -56,8 +56,8 @@ pub async fn close(run: &mut Run<'_>, mut captured: CapturedIdentity, counts: BT
 /// Catches what the app wrote just after the erasure.
 pub async fn sweep(run: &mut Run<'_>, hash_key: String) -> Step {
     let mut state = SubjectState::of(run)?;
-    let (captured, _) = state.deletion()?;
-
+    let (mut captured, _) = state.deletion()?;
+    captured.note_other_policy(run).await?;
     erase_until_clean(run, &state, &captured, &hash_key).await?;
     let changed: u64 = run.job.progress.counts.values().map(|counts| counts.changed()).sum();
     if changed > 0 {
@@ -69,7 +69,8 @@ pub async fn sweep(run: &mut Run<'_>, hash_key: String) -> Step {
 
 pub async fn replay(run: &mut Run<'_>, hash_key: String) -> Step {
     let state = SubjectState::of(run)?;
-    let (captured, _) = state.deletion()?;
+    let (mut captured, _) = state.deletion()?;
+    captured.note_other_policy(run).await?;
     erase_until_clean(run, &state, &captured, &hash_key).await?;
     hand_over(run, state).await
 }

@@ -10,14 +10,14 @@ use crate::untidy::notes;
 
 #[derive(Clone, Default)]
 struct Script {
-    /// A command, and the reply that it gets once in place of the usual one. The greeting is for `HELLO`.
-    once: Arc<Mutex<Option<(&'static str, String)>>>,
+    /// Commands, and the reply that each gets once in place of the usual one. The greeting is for `HELLO`.
+    planned: Arc<Mutex<Vec<(&'static str, String)>>>,
     heard: Arc<Mutex<String>>,
 }
 
 impl Script {
     async fn with_app(command: &'static str, reply: &str, options: &str) -> (Self, TestApp) {
-        let script = Self { once: Arc::new(Mutex::new(Some((command, reply.to_owned())))), ..Self::default() };
+        let script = Self { planned: Arc::new(Mutex::new(vec![(command, reply.to_owned())])), ..Self::default() };
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (url, server) = (format!("smtp://me:p%2Fw@{}{options}", listener.local_addr().unwrap()), script.clone());
         tokio::spawn(async move {
@@ -41,7 +41,7 @@ impl Script {
                     Some("DATA") => "354 go on\r\n",
                     _ => "250 ok\r\n",
                 };
-                let planned = self.once.lock().unwrap().take_if(|(command, _)| line.starts_with(*command));
+                let planned = self.planned.lock().unwrap().pop_if(|(command, _)| line.starts_with(*command));
                 is_data = line.starts_with("DATA");
                 client.write_all(planned.map_or(usual.to_owned(), |(_, reply)| reply).as_bytes()).await?;
             }
@@ -59,7 +59,7 @@ impl Script {
 
 #[tokio::test]
 async fn a_4xx_a_refused_login_and_a_bad_reply_are_named_and_tried_again() {
-    let endless = "220-more\r\n".repeat(200_000);
+    let endless = format!("220-{}\r\n", "more ".repeat(100)).repeat(4000);
     let cases = [
         ("RCPT", "451 ana@example.com is greylisted\r\n", "answered 451"),
         ("AUTH", "535 no\r\n", "refused the login"),
@@ -80,6 +80,17 @@ async fn a_4xx_a_refused_login_and_a_bad_reply_are_named_and_tried_again() {
         assert_has(&server.heard.lock().unwrap(), "RCPT TO:<ana@example.com>");
     }))
     .await;
+}
+
+#[tokio::test]
+async fn a_login_that_is_refused_with_another_code_loses_no_mail() {
+    let refusal = "550 Invalid login\r\n";
+    let (server, app) = Script::with_app("AUTH", refusal, "").await;
+    server.planned.lock().unwrap().push(("AUTH", refusal.to_owned()));
+    app.user("ana").await.delete().await;
+    assert_eq!(server.mails(), 0);
+    app.wait("5m").await;
+    assert_eq!((server.mails(), notes(&app, "ana").await), (1, vec![]));
 }
 
 #[tokio::test]

@@ -2,10 +2,23 @@
 
 use std::collections::BTreeSet;
 
+use async_trait::async_trait;
+
 use super::work::Run;
-use crate::outside::processors::{self, Call, Connected, Connection, Notice, Outcome};
+use crate::base::{Error, Refusal, Result, Subject};
+use crate::engine::{Engine, Scans};
+use crate::outside::processors::{self, Call, Connected, Connection, HoldWatch, Notice, Outcome};
 use crate::rules::{Caveat, CaveatKind, Caveats, Identity};
 use crate::runner::{Step, Stop};
+
+struct SubjectHold<'a>(Engine<'a>, &'a Subject);
+
+#[async_trait]
+impl HoldWatch for SubjectHold<'_> {
+    async fn is_held(&self) -> Result<bool> {
+        self.0.hold_check(Some(self.1), &Scans::default()).covers_subject().await
+    }
+}
 
 pub async fn run(run: &mut Run<'_>, mut notice: Notice) -> Step {
     let app = run.app;
@@ -38,11 +51,18 @@ pub async fn run(run: &mut Run<'_>, mut notice: Notice) -> Step {
             let scans = run.scans.clone();
             claimed = run.wait_for(app.engine().claimed_in(&scans, &notice.identity, selector)).await?;
         }
-        let connection = Connection::new(app.clients(), endpoint, run.deadline());
+        let (hold, mut connection) = (
+            SubjectHold(app.engine(), &notice.identity.subject),
+            Connection::new(app.clients(), endpoint, run.deadline()),
+        );
+        connection.hold_watch = adapter.destroys(notice.event).then_some(&hold);
         let call = Call { connection, claimed, notice: &notice, state: &app.state, outcome_key };
         let acted = run.wait_for(adapter.act(&call, &mut outcome)).await;
         run.least_backoff = call.pause.get().copied().unwrap_or_default();
-        outcome.outcome = acted?.to_owned();
+        outcome.outcome = match acted {
+            Err(Error::Refused(Refusal::Busy, _)) => return Err(Stop::Held),
+            acted => acted?.to_owned(),
+        };
     }
     let mut transaction = app.state.transaction();
     transaction.put(outcome_key, &outcome)?;

@@ -69,7 +69,8 @@ impl Reply {
     /// An API answers with no page. One comes from a wrong URL or a proxy, whatever its status.
     pub fn success(self) -> Result<Self> {
         let is_html = self.headers.get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
-        let start = String::from_utf8_lossy(&self.bytes[..self.bytes.len().min(256)]).trim_start().to_lowercase();
+        let start = String::from_utf8_lossy(&self.bytes[..self.bytes.len().min(256)]).to_lowercase();
+        let start = start.trim_start_matches('\u{feff}').trim_start();
         let is_page = start.starts_with('<') && (is_html || start.contains("html"));
         match self.is_success() {
             true if is_page => Err(self.failure("it answered with an HTML page")),

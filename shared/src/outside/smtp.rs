@@ -55,8 +55,12 @@ impl<'a> Smtp<'a> {
         };
         let is_final = |error: &SmtpError| error.status().is_some_and(|code| !LOGIN_REFUSED.contains(&code.into()));
         match self.in_time(self.transport.send(message)).await? {
-            Ok(_) => Ok(Delivery::Taken),
-            Err(error) if error.is_permanent() && is_final(&error) => Ok(Delivery::Refused(failed(&error))),
+            Ok(reply) if u16::from(reply.code()) < 300 => Ok(Delivery::Taken),
+            Ok(reply) => Err(Error::service(CALL, format!("the server answered {}", reply.code()), Fault::Unavailable)),
+            // Servers refuse a login with other codes too. Only a try without the mail shows which was refused.
+            Err(error) if error.is_permanent() && is_final(&error) => {
+                self.log_in().await.map(|()| Delivery::Refused(failed(&error)))
+            }
             Err(error) => Err(failed(&error)),
         }
     }

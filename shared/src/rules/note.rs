@@ -46,7 +46,9 @@ impl NoteKind {
             Self::SoleOwner => {
                 "This was the sole owner of something that has other members, and that now needs an owner."
             }
-            Self::Unmailable => "A mail was not sent, because there is no address that the mail service takes.",
+            Self::Unmailable => {
+                "A mail was not sent, because there is no usable address or the mail service refused it."
+            }
             Self::MailSuppressed => "A mail was not sent, because the address has bounced or complained.",
             Self::MailGivenUp => "A mail could not be sent for 72 hours, and was given up.",
             Self::ExportGivenUp => "An export failed three times, and was given up.",

@@ -52,7 +52,10 @@ pub fn refuse_late_or_stale(order: &Order, tombstone: &Tombstone, now: Time) -> 
     }
     let is_fresh = order.signed_in_at.is_some_and(|signed_in_at| signed_in_at > deletion.deleted_at);
     if order.actor == Actor::Session && order.subject.is_user() && !is_fresh {
-        return Err(Refusal::SignInRequired.because("This session is from before the deletion. Sign in again first."));
+        return Err(Refusal::SignInRequired.because(match order.signed_in_at {
+            Some(_) => "This session is from before the deletion. Sign in again first.",
+            None => "This session does not say when you signed in. Use the link in the mail, or ask support.",
+        }));
     }
     Ok(())
 }

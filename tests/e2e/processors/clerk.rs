@@ -53,3 +53,11 @@ async fn a_bad_reply_is_named_and_gives_no_receipt() {
     }))
     .await;
 }
+
+#[tokio::test]
+async fn a_200_that_does_not_show_the_change_is_a_failure() {
+    let clerk = Proxy::answering(|_| (200, json!({"banned": false}))).await;
+    let app = app_with(&format!("url = '{}'", clerk.url)).await;
+    app.admin("ida", "delete").await.expect(202);
+    assert_has(&failure(&app, "ida", "identity").await.unwrap(), "not as documented");
+}

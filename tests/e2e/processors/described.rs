@@ -1,5 +1,8 @@
 //! `kind = "http"`.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use futures::FutureExt;
 use offramp_tests::*;
 
 use super::{app_with, failure, lines, outcome};
@@ -90,6 +93,61 @@ async fn a_lookup_acts_on_each_record_that_matches_and_on_none_if_it_lists_every
         Vec::from_iter(lines(&crm).iter().filter_map(|line| line.strip_prefix("DELETE /contacts/"))),
         ["1", "3"]
     );
+}
+
+#[tokio::test]
+async fn the_receipt_says_done_and_no_more_only_if_the_lookup_ends_empty() {
+    for (status, is_removed, answer) in [
+        (200, true, "done"),
+        (200, false, "done for each match on the look-up's first page; no later page was seen"),
+        (202, false, "queued for each match on the look-up's first page; no later page was seen"),
+    ] {
+        let crm = paged(status, is_removed).await;
+        let app = app_with(LOOKUP, &crm.url).await;
+        app.admin("ida", "erase").await.expect(200);
+        assert_eq!((deletions(&crm), &*outcome(&app, "ida", "crm").await), (if is_removed { 3 } else { 2 }, answer));
+    }
+}
+
+/// Three records of `ida`, two to a page.
+async fn paged(status: u16, is_removed: bool) -> Proxy {
+    let removed = AtomicUsize::new(0);
+    Proxy::answering(move |call| match call.method.as_str() {
+        "GET" => {
+            let ids = (removed.load(Ordering::Relaxed)..3).take(2);
+            (200, json!({"data": Vec::from_iter(ids.map(|id| json!({"id": id, "user": "ida"})))}))
+        }
+        _ => (status, json!({"removed": removed.fetch_add(is_removed.into(), Ordering::Relaxed)})),
+    })
+    .await
+}
+
+fn deletions(crm: &Proxy) -> usize {
+    crm.calls().iter().filter(|call| call.method == "DELETE").count()
+}
+
+#[tokio::test]
+async fn a_hold_that_is_placed_during_one_call_stops_the_next() {
+    let (crm, (arrived, mut arrivals)) = (paged(200, true).await, tokio::sync::mpsc::unbounded_channel());
+    let front = Proxy::start(&crm.url, move |call| {
+        let (release, released) = tokio::sync::oneshot::channel::<()>();
+        if call.line() == "DELETE /contacts/0" {
+            arrived.send(release).unwrap();
+        }
+        released.map(|_| Verdict::Pass)
+    })
+    .await;
+    let app = app_with(LOOKUP, &front.url).await;
+    let holding = async {
+        let _release = arrivals.recv().await;
+        app.operate(&["hold", "add", "ida", "--reason", "Case 12"]).await;
+    };
+    tokio::join!(app.cli(&["erase", "ida", "--yes"]), holding);
+    assert_eq!((deletions(&crm), &*app.state_of("ida").await), (1, "erasing"));
+
+    app.operate(&["hold", "lift", "ida"]).await;
+    app.wait("1d").await;
+    assert_eq!((deletions(&crm), &*outcome(&app, "ida", "crm").await), (3, "done"));
 }
 
 #[tokio::test]

@@ -83,5 +83,5 @@ async fn intercom() {
         vendor.calls()[0].json()["query"],
         json!({"field": "email", "operator": "=", "value": "ida@example.org"})
     );
-    assert_eq!(outcome(&app, "ida", "intercom").await, "done");
+    assert_has(&outcome(&app, "ida", "intercom").await, "done for each match");
 }

@@ -53,13 +53,18 @@ impl Provider for Clerk {
 
     async fn apply(&self, call: &Call<'_>, change: IdentityChange) -> Result<bool> {
         let id = &call.notice.identity.subject.id;
-        let reply = match change {
+        let (reply, field, wanted) = match change {
             IdentityChange::SignOut => return revoke_sessions(call, id).await.map(|()| true),
-            IdentityChange::Set(Access::Open) => ask(call, Method::POST, &["users", id, "unban"]).await,
-            IdentityChange::Set(_) => ask(call, Method::POST, &["users", id, "ban"]).await,
-            IdentityChange::Delete => ask(call, Method::DELETE, &["users", id]).await,
+            IdentityChange::Set(Access::Open) => {
+                (ask(call, Method::POST, &["users", id, "unban"]).await, "banned", false)
+            }
+            IdentityChange::Set(_) => (ask(call, Method::POST, &["users", id, "ban"]).await, "banned", true),
+            IdentityChange::Delete => (ask(call, Method::DELETE, &["users", id]).await, "deleted", true),
         };
-        Ok(reply?.is_some())
+        match reply? {
+            Some(reply) if reply.json[field] != wanted => Err(reply.unexpected()),
+            reply => Ok(reply.is_some()),
+        }
     }
 
     async fn verified_address(&self, connection: &Connection<'_>, user: &Subject) -> Result<Option<String>> {

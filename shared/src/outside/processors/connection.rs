@@ -1,12 +1,14 @@
 //! The way to one processor, for as long as one invocation has.
 
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use async_trait::async_trait;
 use reqwest::{Method, RequestBuilder};
 use url::Url;
 
-use crate::base::{Backoff, Deadline, Error, Fault, Result};
+use crate::base::{Backoff, Deadline, Error, Fault, Refusal, Result};
 use crate::outside::clients::{Clients, timeout_within};
 use crate::outside::reply::Reply;
 use crate::policy::secret::Secret;
@@ -24,17 +26,32 @@ pub struct Endpoint<'a> {
     pub secret: Option<&'a Secret>,
 }
 
+#[async_trait]
+pub trait HoldWatch: Sync {
+    async fn is_held(&self) -> Result<bool>;
+}
+
 pub struct Connection<'a> {
     pub clients: Clients<'a>,
     pub endpoint: Endpoint<'a>,
     timeout: Duration,
     /// A pause that the service has asked for, and that was too long to take here.
     pub pause: OnceLock<Duration>,
+    /// Asked again before each call after the first, where the calls destroy something.
+    pub hold_watch: Option<&'a dyn HoldWatch>,
+    has_sent: AtomicBool,
 }
 
 impl<'a> Connection<'a> {
     pub fn new(clients: Clients<'a>, endpoint: Endpoint<'a>, deadline: Deadline) -> Self {
-        Self { clients, endpoint, timeout: timeout_within(deadline), pause: OnceLock::new() }
+        Self {
+            clients,
+            endpoint,
+            timeout: timeout_within(deadline),
+            pause: OnceLock::new(),
+            hold_watch: None,
+            has_sent: AtomicBool::new(false),
+        }
     }
 
     /// For a caller that someone is waiting for.
@@ -65,6 +82,11 @@ impl<'a> Connection<'a> {
 
     /// Throttling is tried again a few times, no sooner than the service asks. All else is left to the job's backoff.
     pub async fn send(&self, call: &str, request: RequestBuilder) -> Result<Reply> {
+        if let Some(watch) = self.hold_watch.filter(|_| self.has_sent.swap(true, Ordering::Relaxed))
+            && watch.is_held().await?
+        {
+            return Err(Refusal::Busy.because("A legal hold has been placed."));
+        }
         let (request, mut backoff, mut retries) = (request.timeout(self.timeout), Backoff::default(), 0);
         loop {
             let Some(copy) = request.try_clone() else {

@@ -26,6 +26,18 @@ enum Finding {
     OnlyOthers,
     Done,
     Queued,
+    DoneAndStillListing,
+    QueuedAndStillListing,
+}
+
+impl Finding {
+    fn still_listing(self) -> Self {
+        match self {
+            Self::Done => Self::DoneAndStillListing,
+            Self::Queued => Self::QueuedAndStillListing,
+            other => other,
+        }
+    }
 }
 
 #[async_trait]
@@ -62,7 +74,13 @@ impl Adapter for Http<'_> {
             (Finding::NoValue, false) => "not called, since another account has the value that it goes by",
             (_, false) => "called, but not for a value that another account has too",
             (Finding::NoRecord, _) => "the service has no such record",
-            (Finding::OnlyOthers, _) => "the service found only records that do not match, which were left",
+            (Finding::OnlyOthers, _) => "no record on the look-up's first page matches; no later page was seen",
+            (Finding::DoneAndStillListing, _) => {
+                "done for each match on the look-up's first page; no later page was seen"
+            }
+            (Finding::QueuedAndStillListing, _) => {
+                "queued for each match on the look-up's first page; no later page was seen"
+            }
             (Finding::Done, _) => "done",
             (Finding::Queued, _) => "queued by the service, which finishes it later",
         })
@@ -86,7 +104,8 @@ impl Http<'_> {
         })
     }
 
-    /// It looks again until nothing is new, since a reply may be the first page of several.
+    /// It looks again until nothing is new, since a reply may be the first page of several. Records that stay on that
+    /// page hide the next.
     async fn change_found(
         &self,
         call: &Call<'_>,
@@ -97,8 +116,9 @@ impl Http<'_> {
         let (mut seen, mut finding) = (BTreeSet::new(), Finding::NoRecord);
         while let Some(reply) = self.send(call, &lookup.call, filling).await? {
             let no_ids = || reply.failure("the look-up's reply has no id where `ids` says");
-            let mut new = Vec::new();
-            for record in values_at(&reply.json, &lookup.records).ok_or_else(no_ids)? {
+            let (records, mut new) = (values_at(&reply.json, &lookup.records).ok_or_else(no_ids)?, Vec::new());
+            let is_listing = !records.is_empty() && lookup.records.contains("[]");
+            for record in records {
                 let id = value_at(record, &lookup.id);
                 let is_new = seen.insert(identifier(id).ok_or_else(no_ids)?);
                 let matches = matches(record, lookup, filling);
@@ -113,7 +133,7 @@ impl Http<'_> {
                     reply.failure(format!("the look-up found more than `most`, which is {most}; it may list everyone"))
                 );
             } else if new.is_empty() {
-                break;
+                return Ok(if is_listing { finding.still_listing() } else { finding });
             }
             for found in new {
                 finding = finding.max(self.change(call, change, Filling { found, ..filling }).await?);

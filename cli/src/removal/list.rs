@@ -40,9 +40,9 @@ fn entries(text: &str) -> Result<Vec<Entry>, String> {
     let filled = |cells: &[String]| Vec::from_iter((0..cells.len()).filter(|at| !cells[*at].is_empty()));
     let column = heading.or_else(|| filled(&rows.first()?.1).pop()).unwrap_or_default();
     let entry = |(line, cells): (u64, Vec<String>)| match cells.get(column).filter(|cell| !cell.is_empty()) {
-        _ if heading.is_none() && filled(&cells) != [column] => {
-            Err(format!("line {line} has another column, so it is not clear which to read; head it `id` or `email`"))
-        }
+        _ if heading.is_none() && filled(&cells) != [column] => Err(format!(
+            "line {line} has another column, so it is not clear which to read; start with a line that heads it `id` or `email`"
+        )),
         None => Err(format!("line {line} has nothing in the column that is read")),
         Some(cell) if is_rounded(cell) => {
             Err(format!("line {line} has {cell}, a number that the spreadsheet has rounded; save the column as text"))

@@ -29,8 +29,7 @@ enum Whose<'a> {
 
 /// The names of all origins under which day 0 records claims.
 pub fn claimed_origins(policy: &PolicyFile) -> BTreeSet<String> {
-    let marked =
-        policy.datasets.iter().filter_map(|dataset| marked_table(policy, dataset)).map(|table| marks_in(table));
+    let marked = policy.datasets.iter().filter_map(|dataset| marked_table(policy, dataset)).map(marks_in);
     lost_origins(policy).iter().map(Origin::name).chain(marked).collect()
 }
 

@@ -285,7 +285,7 @@ impl<'a> Walk<'a> {
         };
         for (placeholder, origin) in &self.checked {
             let values = found.iter().filter_map(|found| self.bindings.get(&*found.lookup)?.get(placeholder));
-            let values = values.map(|value| Origin::text_of(value)).collect();
+            let values = values.map(Origin::text_of).collect();
             let hides_owner = origin.dataset.filter(|dataset| !dataset.is_profile && !dataset.selector.shows_owner());
             if let Some(parent) = hides_owner.filter(|_| self.own_parents.is_none()) {
                 self.own_parents = Some(self.data.walk(parent)?.keys().await?);

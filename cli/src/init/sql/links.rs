@@ -42,7 +42,7 @@ pub fn links<'a>(schema: &Schema, users: &Users, table: &'a Table) -> Vec<Link<'
     let is_profile = schema.position(table.name()) == Some(users.profile);
     let mut links = Vec::from_iter(well_known(schema, table));
     for column in
-        table.columns().filter(|it| !table.is_view && !it.is_generated && !(is_profile && it.name == users.id.name))
+        table.columns().filter(|it| !(table.is_view || it.is_generated || is_profile && it.name == users.id.name))
     {
         let is_declared = schema.key_on(table, &column.name).is_some_and(|key| !key.name.is_empty());
         let is_guessed = !is_declared && users.id.kind == Kind::Number && words_in(&column.name) != ["user", "id"];

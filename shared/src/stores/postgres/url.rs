@@ -22,7 +22,7 @@ pub fn parse(text: &str, has_ca: bool) -> Result<Target, &'static str> {
     }
     let place = url::Url::parse(&format!("postgres://{place}")).map_err(|_| FORM)?;
     let host = place.host_str().filter(|host| !host.is_empty()).ok_or(FORM)?.trim_matches(['[', ']']);
-    let is_loopback = crate::base::host::is_loopback(&host);
+    let is_loopback = crate::base::host::is_loopback(host);
     let parameter = |name: &str| place.query_pairs().find(|(key, _)| key == name).map(|(_, value)| value);
     let decoded = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
 

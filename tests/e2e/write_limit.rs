@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use chrono::Utc;
+use chrono::{TimeDelta, Utc};
 use offramp_tests::*;
 
 const RATE: usize = 100;
@@ -56,4 +56,19 @@ async fn a_transaction_that_is_too_large_for_the_tables_capacity_is_halved() {
     let after = app.snapshot().await;
     assert_eq!(after.mentioning("NOTE#large-").mentioning("deleted_at").len(), 12);
     assert_eq!(after.mentioning("USER#ben"), before.mentioning("USER#ben"));
+}
+
+#[tokio::test]
+async fn a_job_renews_its_lease_while_it_waits_for_its_turn() {
+    let app = example("thirty-day").start().await;
+    let until = (Utc::now() + TimeDelta::seconds(8)).timestamp_micros();
+    let booked = offramp_local::data::row(&json!({"pk": "PACE", "sk": "PACE", "v": 1, "until": until}).to_string());
+    app.stack.storage().put_rows(app.var("OFFRAMP_TABLE"), &[booked.unwrap()]).await.unwrap();
+    let proxy = app.intercept(DYNAMODB, async |_| Verdict::Pass).await;
+    app.admin("ana", "delete").await;
+
+    let calls = proxy.calls();
+    let mut after_booking = calls.iter().skip_while(|call| !call.mentions("PACE")).skip(1);
+    let next = after_booking.find(|call| call.mentions("JOB#data") && call.writes()).unwrap();
+    assert!(!next.mentions("JOURNAL#"), "the job's first write after the wait was its batch");
 }

@@ -130,7 +130,7 @@ impl Writer<'_> {
     ) -> Result<Applied> {
         let Self { engine, name, source, journal, tally } = *self;
         if let Some(rate) = engine.policy.writes_per_second.filter(|_| source.table().is_some()) {
-            wait_for_allowance(engine.state, rate, batch.len()).await?;
+            attempt.wait_for(wait_for_allowance(engine.state, rate, batch.len())).await?;
         }
         let mut record = BatchRecord { engine, hold_check, intent: None, attempt, name, source, journal, tally, batch };
         engine.stores.of(source).apply(source, &self.changes(batch), &mut record).await

@@ -11,7 +11,7 @@ use offramp::lifecycle::{self, Order};
 use offramp::proof::Plan;
 use offramp::state::{Caveat, State, partition_of};
 use offramp::text::counted;
-use offramp::unstable::{Cause, Directory, delete_for, erase_for, rehearse};
+use offramp::unstable::{Cause, Directory, check_order, delete_for, erase_for, rehearse};
 use offramp::{Error, Offramp, Refusal, Subject, concurrent, jobs};
 use serde_json::json;
 
@@ -41,7 +41,8 @@ struct Removal<'a> {
     cause: Cause,
 }
 
-type Checked = (Subject, Plan, Vec<Caveat>);
+type Checked = (Subject, State);
+type Rehearsed<'a> = (&'a Subject, (Plan, Vec<Caveat>));
 
 pub async fn run(context: &Context, purpose: Purpose, Arguments { ids, from, is_final }: Arguments) -> Result<Exit> {
     let is_one = ids.len() == 1 && from.is_none();
@@ -51,7 +52,9 @@ pub async fn run(context: &Context, purpose: Purpose, Arguments { ids, from, is_
     let removal = Removal { context, app: context.connect().await?, purpose, cause };
 
     let checked = removal.check(&entries, is_one).await?;
-    removal.confirm(&checked)?;
+    if !context.yes {
+        removal.confirm(&checked).await?;
+    }
     match checked.as_slice() {
         [one] if is_one => {
             removal.order(one).await?;
@@ -72,11 +75,11 @@ impl Removal<'_> {
                 Err(error) => faults.push((place, error)),
             }
         }
-        let (plans, mut checked) =
-            (rehearse(&self.app, &Vec::from_iter(subjects.keys().cloned()), self.purpose).await, Vec::new());
-        for ((subject, place), plan) in subjects.into_iter().zip(plans) {
-            match plan {
-                Ok((plan, caveats)) => checked.push((subject, plan, caveats)),
+        let checks = subjects.keys().map(|subject| Box::pin(check_order(&self.app, subject, self.purpose))).collect();
+        let (states, mut checked) = (concurrent::each(8, checks).await, Vec::new());
+        for ((subject, place), state) in subjects.into_iter().zip(states) {
+            match state {
+                Ok(state) => checked.push((subject, state)),
                 Err(error) => faults.push((place, error)),
             }
         }
@@ -93,24 +96,27 @@ impl Removal<'_> {
         Err(Refusal::because(*first, terminal::harmless(message.trim_end())).into())
     }
 
-    fn confirm(&self, checked: &[Checked]) -> Result<()> {
+    /// This counts every row, which only a person who is asked needs.
+    async fn confirm(&self, checked: &[Checked]) -> Result<()> {
+        let subjects = Vec::from_iter(checked.iter().map(|(subject, _)| subject));
+        let plans = rehearse(&self.app, &subjects).await?;
         let is_back = |plan: &Plan| plan.datasets.iter().any(|dataset| dataset.erasure.changed() > 0);
-        let changes = |(_, plan, _): &&Checked| match plan.state {
+        let changes = |(_, (plan, _)): &Rehearsed| match plan.state {
             State::Active => true,
             State::Deleted | State::Restoring => self.purpose == Purpose::Erase,
             State::Erasing => false,
             State::Erased => is_back(plan),
         };
-        let line = |(subject, plan, _): &&Checked| {
+        let line = |(subject, (plan, _)): &Rehearsed| {
             vec![
                 subject.to_string(),
                 plan.state.to_string(),
                 format!("{} found", plan.datasets.iter().map(|it| it.found).sum::<u64>()),
             ]
         };
-        let (who, what) = match Vec::from_iter(checked.iter().filter(changes)).as_slice() {
+        let (who, what) = match Vec::from_iter(subjects.into_iter().zip(plans).filter(changes)).as_slice() {
             [] => return Ok(()),
-            [(subject, plan, caveats)] => (subject.to_string(), status::plan_in_words(plan, caveats)),
+            [(subject, (plan, caveats))] => (subject.to_string(), status::plan_in_words(plan, caveats)),
             many => (counted(many.len() as u64, "subject"), first_of(many.iter().map(line))),
         };
         let silence = if self.cause == Cause::Final { " No mail is sent." } else { "" };
@@ -123,12 +129,12 @@ impl Removal<'_> {
         )
     }
 
-    async fn order(&self, (subject, plan, _): &Checked) -> offramp::Result<()> {
+    async fn order(&self, (subject, state): &Checked) -> offramp::Result<()> {
         let (app, order) = (&self.app, Order::new(subject.clone(), self.context.actor()));
         if self.purpose == Purpose::Delete {
             return delete_for(app, &order, &self.cause).await;
         }
-        if plan.state == State::Restoring {
+        if *state == State::Restoring {
             lifecycle::carry_out(app, subject, &terminal::run_options()).await?;
         }
         erase_for(app, &order, &self.cause).await

@@ -154,7 +154,7 @@ pub mod unstable {
     pub use super::functions::{contents_of, idle_rules, row_value};
     pub use crate::base::words::words_in;
     pub use crate::features::lifecycle::commands::{delete_for, erase::erase_for};
-    pub use crate::features::proof::rehearse;
+    pub use crate::features::proof::{check_order, rehearse};
     pub use crate::features::subjects::Directory;
     pub use crate::policy::idle::IdleRule;
 

@@ -11,7 +11,7 @@ mod verify;
 
 pub use plan::{DatasetPlan, Plan, ProcessorPlan, plan, plan_with_caveats};
 pub use receipt::{earlier_receipts, public_key, receipt};
-pub use rehearsal::rehearse;
+pub use rehearsal::{check_order, rehearse};
 pub use replay::{Replayable, queue_replay, replayable};
 pub use traces::Trace;
 pub use verify::{Depth, Examination, Verification, examine, verify};

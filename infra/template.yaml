@@ -276,7 +276,8 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - Effect: Allow
-            Action: ["dynamodb:Query", "dynamodb:UpdateItem", "dynamodb:DeleteItem", "dynamodb:BatchWriteItem"]
+            Action: ["dynamodb:Query", "dynamodb:BatchGetItem", "dynamodb:UpdateItem", "dynamodb:DeleteItem",
+              "dynamodb:BatchWriteItem"]
             Resource: [!GetAtt StateTable.Arn, !Sub "${StateTable.Arn}/index/due"]
           - Effect: Allow
             Action: ["sqs:SendMessage"]

@@ -1,5 +1,6 @@
 //! Every end-to-end test, in one binary so that linking stays quick. A module is a topic.
 
+mod budgets;
 mod check;
 mod cli;
 mod console;

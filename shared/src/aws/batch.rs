@@ -20,24 +20,29 @@ const CALLS_IN_FLIGHT_WITH_ROOM: usize = 80;
 
 /// The rows that are there now, in the order of `keys`, each once.
 pub async fn get_rows(client: &Client, table: &Table, keys: &[Item]) -> Result<Vec<Item>> {
-    let distinct = Vec::from_iter(keys.iter().collect::<std::collections::BTreeSet<_>>());
-    let calls = distinct.chunks(KEYS_PER_GET).map(|keys| get(client, &table.name, keys)).collect();
-    let rows = concurrent::all(CALLS_IN_FLIGHT, calls).await?.into_iter().flatten();
-    let mut by_key: HashMap<Item, Item> = rows.map(|row| (table.key_of(&row), row)).collect();
+    let distinct = keys.iter().collect::<std::collections::BTreeSet<_>>().into_iter().map(to_sdk).collect();
+    let mut by_key = HashMap::new();
+    for row in get_keys(client, &table.name, distinct).await? {
+        let row = from_sdk(row)?;
+        by_key.insert(table.key_of(&row), row);
+    }
     Ok(keys.iter().filter_map(|key| by_key.remove(key)).collect())
 }
 
-async fn get(client: &Client, table: &str, keys: &[&Item]) -> Result<Vec<Item>> {
+/// The items that are there now, in no order. The keys must differ.
+pub async fn get_keys(client: &Client, table: &str, keys: Vec<SdkItem>) -> Result<Vec<SdkItem>> {
+    let calls = keys.chunks(KEYS_PER_GET).map(|keys| get(client, table, keys.to_vec())).collect();
+    Ok(concurrent::all(CALLS_IN_FLIGHT, calls).await?.into_iter().flatten().collect())
+}
+
+async fn get(client: &Client, table: &str, mut left: Vec<SdkItem>) -> Result<Vec<SdkItem>> {
     let call = format!("BatchGetItem on {table}");
-    let mut left: Vec<SdkItem> = keys.iter().copied().map(to_sdk).collect();
     let (mut rows, mut backoff) = (Vec::new(), Backoff::default());
     while !left.is_empty() {
         let wanted = KeysAndAttributes::builder().set_keys(Some(left.clone())).consistent_read(true).build()?;
         match client.batch_get_item().request_items(table, wanted).send().await {
             Ok(reply) => {
-                for row in reply.responses.into_iter().flat_map(HashMap::into_values).flatten() {
-                    rows.push(from_sdk(row)?);
-                }
+                rows.extend(reply.responses.into_iter().flat_map(HashMap::into_values).flatten());
                 let asked = left.len();
                 left =
                     reply.unprocessed_keys.into_iter().flat_map(HashMap::into_values).flat_map(|it| it.keys).collect();

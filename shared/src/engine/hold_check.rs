@@ -16,9 +16,9 @@ use super::walk::SubjectData;
 use crate::base::value::Item;
 use crate::base::{Error, Refusal, Result, Subject, concurrent};
 use crate::policy::{Action, Dataset, Place, Sharing};
-use crate::rules::{CapturedIdentity, Hold, Identity, Lookups, Scope, Tombstone};
+use crate::rules::{CapturedIdentity, Hold, Identity, Lookups, Scope, State, Tombstone};
 use crate::state_table::journal::{self, Entry, Reader};
-use crate::state_table::{Partition, partition_of};
+use crate::state_table::{Key, Partition, partition_of, reference_in};
 use crate::stores::HoldGuard;
 
 pub struct HoldCheck<'a> {
@@ -31,7 +31,7 @@ pub struct HoldCheck<'a> {
     holds: Option<Arc<[Hold]>>,
     flags: HashMap<Subject, bool>,
     /// By dataset: the lookups that reach held subjects' rows.
-    reach: HashMap<String, Lookups>,
+    reach: HashMap<String, Arc<Lookups>>,
 }
 
 impl<'a> Engine<'a> {
@@ -219,10 +219,8 @@ impl<'a> HoldCheck<'a> {
     /// A row of this dataset does not show its owner, so we start from each held subject instead.
     async fn reach_into(&mut self, dataset: &Dataset) -> Result<&Lookups> {
         if !self.reach.contains_key(&dataset.name) {
-            let mut reach = Lookups::default();
-            for subject in &self.held_in(dataset).await? {
-                self.engine.add_lookups(subject, dataset, &mut reach).await?;
-            }
+            let held = self.held_in(dataset).await?;
+            let reach = self.scans.reach_of(self.engine, dataset, held).await?;
             self.reach.insert(dataset.name.clone(), reach);
         }
         Ok(self.reach.entry(dataset.name.clone()).or_default())
@@ -230,10 +228,14 @@ impl<'a> HoldCheck<'a> {
 
     /// The keys of held subjects' rows that day 0 has changed. Only the journal still says whose they are.
     async fn hidden_in(&mut self, dataset: &Dataset) -> Result<BTreeSet<Item>> {
-        let mut keys = BTreeSet::new();
-        for subject in self.held_in(dataset).await? {
-            let cycle = self.engine.state.tombstone(&subject).await?.cycle;
-            let partition = journal::partition(&self.engine.state.reference(&subject), cycle);
+        let (state, mut keys) = (self.engine.state, BTreeSet::new());
+        let key = |subject| Key::new(partition_of(&state.reference(subject)), Tombstone::SORT_KEY);
+        // These are read for each page, since a day 0 may begin at any time.
+        let tombstones =
+            state.get_all::<Tombstone>(&Vec::from_iter(self.held_in(dataset).await?.iter().map(key))).await?;
+        for tombstone in tombstones.iter().filter(|it| it.state != State::Active) {
+            let reference = reference_in(&tombstone.key.partition).unwrap_or_default();
+            let partition = journal::partition(reference, tombstone.open_cycle().unwrap_or(tombstone.cycle));
             let mut reader = Reader::new(self.engine.state, &partition, None);
             while let Some(Entry { batch, .. }) = reader.next().await? {
                 if dataset.source.table().is_some_and(|table| table.label == batch.table) {

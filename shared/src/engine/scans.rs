@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 
 use super::context::Engine;
 use super::flags::FlaggedSubjects;
-use crate::base::Result;
 use crate::base::value::{Item, Value};
-use crate::policy::{Origin, Table};
+use crate::base::{Result, Subject};
+use crate::policy::{Dataset, Origin, Table};
+use crate::rules::Lookups;
 use crate::stores::Reading;
 
 /// How long a scan is trusted, unless ten times its own duration is longer.
@@ -20,6 +21,19 @@ pub struct Scans {
     pub flagged: FlaggedSubjects,
     /// By table.
     indexes: Arc<tokio::sync::Mutex<HashMap<String, ValueIndex>>>,
+    reaches: Arc<tokio::sync::Mutex<Vec<Reach>>>,
+}
+
+/// The lookups by which one dataset reaches the rows of these held subjects.
+struct Reach {
+    dataset: String,
+    held: BTreeSet<Subject>,
+    expires: Instant,
+    lookups: Arc<Lookups>,
+}
+
+fn expiry(started: Instant) -> Instant {
+    Instant::now() + SCAN_LASTS.max(started.elapsed() * 10)
 }
 
 /// Which rows of one table held which values when it was scanned.
@@ -36,6 +50,27 @@ struct ValueIndex {
 impl Scans {
     pub fn with_flags(flagged: &FlaggedSubjects) -> Self {
         Self { flagged: flagged.clone(), ..Self::default() }
+    }
+
+    /// It is worked out anew whenever a hold is placed or lifted.
+    pub(super) async fn reach_of(
+        &self,
+        engine: Engine<'_>,
+        dataset: &Dataset,
+        held: BTreeSet<Subject>,
+    ) -> Result<Arc<Lookups>> {
+        let (mut known, started) = (self.reaches.lock().await, Instant::now());
+        known.retain(|reach| started < reach.expires);
+        if let Some(reach) = known.iter().find(|reach| reach.dataset == dataset.name && reach.held == held) {
+            return Ok(reach.lookups.clone());
+        }
+        let mut lookups = Lookups::default();
+        for subject in &held {
+            engine.add_lookups(subject, dataset, &mut lookups).await?;
+        }
+        let lookups = Arc::new(lookups);
+        known.push(Reach { dataset: dataset.name.clone(), held, expires: expiry(started), lookups: lookups.clone() });
+        Ok(lookups)
     }
 
     /// The keys of the rows that held the value. A row may have changed since, so it must be read again.
@@ -78,8 +113,7 @@ impl ValueIndex {
             }
         }
         entries.sort_unstable();
-        let expires = Instant::now() + SCAN_LASTS.max(started.elapsed() * 10);
-        Ok(Self { origins: origins.into_keys().collect(), expires, hasher, entries, keys })
+        Ok(Self { origins: origins.into_keys().collect(), expires: expiry(started), hasher, entries, keys })
     }
 
     fn keys_holding(&self, table: &Table, origin: &str, value: &str) -> Result<Vec<Item>> {

@@ -7,7 +7,7 @@ use aws_sdk_dynamodb::types::AttributeValue;
 
 use super::record::{Key, Record, Stored, decode};
 use super::schema::{PARTITION_KEY, SORT_KEY};
-use crate::aws::{Pacer, SdkItem, delete_keys, failed};
+use crate::aws::{Pacer, SdkItem, delete_keys, failed, get_keys};
 use crate::base::keys::Keys;
 use crate::base::time::Clock;
 use crate::base::{Result, retrying};
@@ -52,6 +52,12 @@ impl StateTable {
         let call = format!("GetItem on {}", self.name);
         let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
         reply.item.map(|item| self.decode(&item)).transpose()
+    }
+
+    /// Those that are there, in no order. The keys must differ.
+    pub async fn get_all<R: Record>(&self, keys: &[Key]) -> Result<Vec<Stored<R>>> {
+        let items = get_keys(&self.client, &self.name, keys.iter().map(Key::to_sdk).collect()).await?;
+        items.iter().map(|item| self.decode(item)).collect()
     }
 
     /// One page, starting past the sort key `after`, and the sort key to go on from.

@@ -6,6 +6,7 @@ mod cascade;
 pub mod catalog;
 pub mod column;
 mod constraints;
+mod describe;
 pub mod error;
 mod misfits;
 pub mod pool;

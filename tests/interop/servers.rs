@@ -1,12 +1,14 @@
 //! Starts what `install.sh` installed, on loopback. A server stops when it is dropped.
 
 use std::fs::File;
-use std::net::{TcpListener, TcpStream};
+use std::net::{Ipv4Addr, SocketAddr, TcpStream};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
+use std::sync::atomic::{AtomicU16, Ordering};
 
 use offramp_tests::*;
 use tempfile::TempDir;
+use tokio::net::TcpSocket;
 
 /// Its own command listens on every interface, and keeps its data in one fixed file under /tmp. It has no schedules.
 const LOCALSTRIPE: &str = "
@@ -29,6 +31,17 @@ pub fn tool(path: &str) -> PathBuf {
     let tool = Path::new(env!("CARGO_MANIFEST_DIR")).join("../.tools").join(path);
     assert!(tool.exists(), "{} is missing: run `make test-interop`", tool.display());
     tool
+}
+
+/// It is below the ports that the system hands out, so nothing takes it while a server starts. The probe does not listen:
+/// a process that another test starts holds a copy for a moment, which would pass for the server.
+fn free_address() -> SocketAddr {
+    static TRIED: AtomicU16 = AtomicU16::new(0);
+    let first = 20_000 + (std::process::id() % 100) as u16 * 100;
+    let addresses =
+        std::iter::repeat_with(|| (Ipv4Addr::LOCALHOST, first + TRIED.fetch_add(1, Ordering::Relaxed)).into());
+    let is_free = |address: &SocketAddr| TcpSocket::new_v4().and_then(|probe| probe.bind(*address)).is_ok();
+    addresses.take(100).find(is_free).expect("a free port")
 }
 
 impl Server {
@@ -84,7 +97,7 @@ impl Server {
 
     /// The port is added as the last argument.
     async fn start(command: &mut Command) -> Self {
-        let address = TcpListener::bind("127.0.0.1:0").and_then(|listener| listener.local_addr()).unwrap();
+        let address = free_address();
         let (url, folder) = (format!("http://{address}"), TempDir::new().unwrap());
         let log = File::create(folder.path().join("log")).unwrap();
         command.arg(address.port().to_string()).current_dir(folder.path());

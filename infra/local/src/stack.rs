@@ -56,14 +56,13 @@ impl Stack {
         let (ses_port, ses) = listen(0).await?;
         let (sqs_port, sqs) = listen(0).await?;
         let (stand_ins_port, stand_ins) = listen(0).await?;
-        let (reserved, _) = listen(0).await?;
+        let reserved = listen(0).await?.0.into_std()?;
         let postgres_port = reserved.local_addr()?.port();
         let urls = Urls { gateway, dynamodb, s3, ses, sqs, stand_ins, postgres: postgres::url(postgres_port) };
 
         let LocalPolicy { policy, variables, upstream_sessions, mut notes } =
             policy::load(&options, &urls, &directory)?;
         let data = read_data(&options, &policy, &variables)?;
-        drop(reserved);
         let needs_postgres =
             sql::declared_in(&policy).iter().any(|database| database.url.0.starts_with(&urls.postgres));
         anyhow::ensure!(
@@ -72,7 +71,7 @@ impl Stack {
         );
         let (folder, files) = (directory.clone(), files.to_vec());
         let postgres = tokio::task::spawn_blocking(move || {
-            needs_postgres.then(|| postgres::Server::start(&folder, postgres_port, &files)).transpose()
+            needs_postgres.then(|| postgres::Server::start(&folder, reserved, &files)).transpose()
         })
         .await??;
         let (clock, start_time) = DevClock::open(directory.clone(), options.now)?;

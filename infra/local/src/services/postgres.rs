@@ -1,6 +1,7 @@
 //! A private PostgreSQL server on loopback, from the programs that are installed.
 
 use std::io::Write;
+use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -47,7 +48,8 @@ fn folder_entries(folder: &Path) -> Vec<PathBuf> {
 
 impl Server {
     /// The files are loaded if the server is new. If one fails, the next start is new again.
-    pub fn start(directory: &Directory, port: u16, files: &[PathBuf]) -> Result<Self> {
+    pub fn start(directory: &Directory, reserved: TcpListener, files: &[PathBuf]) -> Result<Self> {
+        let port = reserved.local_addr()?.port();
         let (programs, is_root) = (programs().context(HOW_TO_GET_ONE)?, is_root()?);
         let (folder, temporary) = folder(directory, is_root)?;
         let server = Self { programs, data: folder.join("data"), port, is_root, _temporary: temporary };
@@ -63,6 +65,8 @@ impl Server {
                 &["--username", ROLE, "--auth", "trust", "--encoding", "UTF8", "--no-locale", "--no-sync"],
             )?;
         }
+        // Only now, since anything could take the port while `initdb` runs.
+        drop(reserved);
         let settings = format!(
             "-c listen_addresses=127.0.0.1 -c port={port} -c unix_socket_directories= -c fsync=off -c shared_buffers=16MB"
         );

@@ -20,8 +20,7 @@ pub struct Described<'a> {
 
 pub fn described_processors(policy: &PolicyFile) -> Vec<Described<'_>> {
     let described = processors::all(policy).map(|it| {
-        let intents = |events: &[Event]| events.iter().filter_map(|event| it.adapter.intent(*event)).collect();
-        let (day_zero, erasure) = (intents(&[Event::Deleted, Event::DayZeroDone]), intents(&[Event::Erased]));
+        let (day_zero, erasure) = (it.adapter.intents_on_day_zero(), Vec::from_iter(it.adapter.intent(Event::Erased)));
         Described { name: it.endpoint.name, kind: it.endpoint.kind, basis: it.basis, day_zero, erasure }
     });
     described.collect()
@@ -39,8 +38,12 @@ pub fn smtp_url(policy: &PolicyFile) -> Option<&Secret> {
     policy.additions.smtp_url.as_ref()
 }
 
+pub fn is_loopback_host(host: &str) -> bool {
+    crate::base::host::is_loopback(host)
+}
+
 pub fn is_loopback_smtp(url: &Secret) -> bool {
-    SmtpServer::parse(url).is_ok_and(|server| crate::base::host::is_loopback(&server.host))
+    SmtpServer::parse(url).is_ok_and(|server| is_loopback_host(&server.host))
 }
 
 /// Connects and logs in, and sends nothing. `None` with SES.

@@ -8,6 +8,8 @@ use serde_json::Value;
 
 use crate::base::{Error, Fault, Result};
 
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
 pub struct Reply {
     pub status: u16,
     pub headers: HeaderMap,
@@ -40,8 +42,10 @@ impl Reply {
                 ));
             }
         }
-        let json =
-            serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes)).unwrap_or_default();
+        if bytes.starts_with(BYTE_ORDER_MARK) {
+            bytes.drain(..BYTE_ORDER_MARK.len());
+        }
+        let json = serde_json::from_slice(&bytes).unwrap_or_default();
         let (status, headers) = (response.status().as_u16(), response.headers().clone());
         Ok(Self { status, headers, bytes, json, call: call.to_owned() })
     }
@@ -70,7 +74,7 @@ impl Reply {
     pub fn success(self) -> Result<Self> {
         let is_html = self.headers.get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
         let start = String::from_utf8_lossy(&self.bytes[..self.bytes.len().min(256)]).to_lowercase();
-        let start = start.trim_start_matches('\u{feff}').trim_start();
+        let start = start.trim_start();
         let is_page = start.starts_with('<') && (is_html || start.contains("html"));
         match self.is_success() {
             true if is_page => Err(self.failure("it answered with an HTML page")),

@@ -67,6 +67,12 @@ async fn signed_out_is_401_and_an_app_that_is_down_is_503() {
 }
 
 #[tokio::test]
+async fn null_behind_a_byte_order_mark_is_signed_out() {
+    let url = serve(axum::Router::new().fallback(async || "\u{feff}null")).await;
+    app_asking(&url).await.session("opaque").status().await.expect(401);
+}
+
+#[tokio::test]
 async fn a_bad_reply_is_named_and_changes_nothing() {
     futures::future::join_all(bad_replies().await.map(async |(url, cause)| {
         let app = app_asking(&url).await;

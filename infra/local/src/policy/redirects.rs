@@ -2,7 +2,7 @@
 
 use offramp::policy::{FileStore, PolicyFile, Processor, Secret, Service, SessionKeys};
 use offramp::unstable::outside::{
-    AddedProcessor, AddedService, added_processors, is_loopback_smtp, session_rules, smtp_url,
+    AddedProcessor, AddedService, added_processors, is_loopback_host, is_loopback_smtp, session_rules, smtp_url,
 };
 use offramp::unstable::sql::{self, Database};
 use toml::de::DeValue;
@@ -156,9 +156,7 @@ impl Redirects {
     fn may_call(&mut self, key: &str, url: &str) -> bool {
         let host = Url::parse(url).ok().and_then(|url| Some(url.host()?.to_owned()));
         match host {
-            Some(Host::Ipv4(address)) if address.is_loopback() => true,
-            Some(Host::Ipv6(address)) if address.is_loopback() => true,
-            Some(Host::Domain(name)) if name == "localhost" => true,
+            Some(host) if is_loopback_host(&host.to_string()) => true,
             Some(Host::Domain(name)) if name.ends_with(NOWHERE) => false,
             Some(host) if !self.allow_outside => {
                 self.notes.push(format!("{key} leads to {host}, so a stand-in answers; --allow-outside would call it"));

@@ -108,10 +108,7 @@ pub async fn plan_in(
         |Connected { endpoint, basis, adapter, .. }| ProcessorPlan {
             name: endpoint.name.to_owned(),
             kind: endpoint.kind,
-            day_zero: [Event::Deleted, Event::DayZeroDone]
-                .into_iter()
-                .filter_map(|event| adapter.intent(event))
-                .collect(),
+            day_zero: adapter.intents_on_day_zero(),
             erasure: adapter.intent(Event::Erased),
             basis: basis.map(str::to_owned),
         },

@@ -17,6 +17,11 @@ pub trait Adapter: Send + Sync {
     /// What it does at the event, in words. With `None`, [`Self::act`] is not called.
     fn intent(&self, event: Event) -> Option<&'static str>;
 
+    /// Its intents for the events of a deletion.
+    fn intents_on_day_zero(&self) -> Vec<&'static str> {
+        [Event::Deleted, Event::DayZeroDone].into_iter().filter_map(|event| self.intent(event)).collect()
+    }
+
     /// Whether that destroys anything, and so must wait for a legal hold. Locking out and stopping payments do not.
     fn destroys(&self, event: Event) -> bool;
 

@@ -5,6 +5,7 @@ pub(crate) mod batch;
 pub(crate) mod deployment;
 mod error;
 mod in_flight;
+mod key_reads;
 mod pace;
 
 use std::collections::HashMap;
@@ -35,6 +36,7 @@ const S3_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub struct Aws {
     pub dynamodb: aws_sdk_dynamodb::Client,
+    pub(crate) key_reads: key_reads::KeyReads,
     shared: Shared,
     ses: OnceLock<aws_sdk_ses::Client>,
     sqs: OnceLock<aws_sdk_sqs::Client>,
@@ -67,7 +69,8 @@ impl Aws {
         let (plain, secure) = Default::default();
         let shared = Shared { environment: environment.clone(), region, credentials, plain, secure };
         let dynamodb = shared.dynamodb();
-        Ok(Self { dynamodb, shared, ses: OnceLock::new(), sqs: OnceLock::new(), s3: Mutex::default() })
+        let (key_reads, ses, sqs, s3) = Default::default();
+        Ok(Self { dynamodb, key_reads, shared, ses, sqs, s3 })
     }
 
     pub fn ses(&self) -> &aws_sdk_ses::Client {

@@ -1,6 +1,7 @@
 //! What every other layer is made of: errors, values, paths, time, text and keys.
 
 pub mod address;
+mod coalesce;
 pub mod concurrent;
 mod deadline;
 mod diagnostics;
@@ -17,6 +18,7 @@ pub mod time;
 pub mod value;
 pub mod words;
 
+pub use coalesce::Coalescer;
 pub use deadline::Deadline;
 pub use diagnostics::{Diagnostic, Diagnostics, Severity};
 pub use environment::Environment;

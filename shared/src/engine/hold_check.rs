@@ -69,7 +69,7 @@ impl<'a> Engine<'a> {
 impl<'a> HoldCheck<'a> {
     /// For rows that the subject's own walk of this dataset has found.
     pub(crate) fn through(self, dataset: &'a str) -> Self {
-        Self { through: Some(dataset), ..self }
+        Self { through: Some(dataset), reach: HashMap::new(), ..self }
     }
 
     /// What [`Self::covers_subject`] saw of the flag.
@@ -200,7 +200,7 @@ impl<'a> HoldCheck<'a> {
     async fn holds(&mut self) -> Result<Arc<[Hold]>> {
         match &self.holds {
             Some(holds) => Ok(holds.clone()),
-            None => Ok(self.holds.insert(self.engine.state.holds().await?.into()).clone()),
+            None => Ok(self.holds.insert(self.engine.state.holds().await?).clone()),
         }
     }
 

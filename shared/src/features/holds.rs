@@ -22,7 +22,7 @@ impl Scope {
 }
 
 pub async fn list(app: &Offramp) -> Result<Vec<Hold>> {
-    app.state.holds().await
+    Ok(app.state.holds().await?.to_vec())
 }
 
 /// Whether nothing of the subject's may be destroyed: by a hold on it or on everything, or by its flag.

@@ -1,5 +1,7 @@
 //! Where legal holds are kept.
 
+use std::sync::Arc;
+
 use super::record::{Key, Record};
 use super::table::StateTable;
 use crate::base::Result;
@@ -13,8 +15,13 @@ impl Record for Hold {
 }
 
 impl StateTable {
-    pub async fn holds(&self) -> Result<Vec<Hold>> {
-        Ok(self.list(PARTITION, PREFIX).await?.into_iter().map(|stored| stored.record).collect())
+    /// It has every hold that was placed before the call. Jobs that ask at the same time share one read.
+    pub async fn holds(&self) -> Result<Arc<[Hold]>> {
+        let read = |_| async {
+            let holds: Arc<[Hold]> = self.list(PARTITION, PREFIX).await?.into_iter().map(|it| it.record).collect();
+            Ok(move |_: &()| holds.clone())
+        };
+        self.hold_reads.get((), read).await
     }
 
     pub fn hold_key(&self, scope: &Scope) -> Key {

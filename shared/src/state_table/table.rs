@@ -1,6 +1,7 @@
 //! Reads of the state table. All are strongly consistent.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::AttributeValue;
@@ -10,7 +11,8 @@ use super::schema::{PARTITION_KEY, SORT_KEY};
 use crate::aws::{Pacer, SdkItem, delete_keys, failed, get_keys};
 use crate::base::keys::Keys;
 use crate::base::time::Clock;
-use crate::base::{Result, retrying};
+use crate::base::{Coalescer, Result, retrying};
+use crate::rules::Hold;
 
 pub struct StateTable {
     pub client: Client,
@@ -19,6 +21,7 @@ pub struct StateTable {
     pub clock: Clock,
     /// The origins for which every open deletion is known to have its claims on record.
     pub recorded_origins: tokio::sync::Mutex<BTreeSet<String>>,
+    pub(super) hold_reads: Coalescer<(), Arc<[Hold]>>,
 }
 
 /// Some of the items in one partition.
@@ -40,7 +43,7 @@ impl<'a> Range<'a> {
 
 impl StateTable {
     pub fn new(client: Client, name: String, keys: Keys, clock: Clock) -> Self {
-        Self { client, name, keys, clock, recorded_origins: Default::default() }
+        Self { client, name, keys, clock, recorded_origins: Default::default(), hold_reads: Coalescer::default() }
     }
 
     pub fn decode<R: Record>(&self, item: &SdkItem) -> Result<Stored<R>> {

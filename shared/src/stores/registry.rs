@@ -24,7 +24,7 @@ impl<'a> Stores<'a> {
     pub fn at(self, place: &Place) -> Box<dyn Store + 'a> {
         match place {
             Place::Table(name) if SqlName::of(name).is_some() => Box::new(Postgres(self.databases)),
-            Place::Table(_) => Box::new(DynamoDb(&self.aws.dynamodb)),
+            Place::Table(_) => Box::new(DynamoDb(self.aws)),
             Place::Bucket(name) => Box::new(self.s3(name)),
         }
     }
@@ -34,7 +34,7 @@ impl<'a> Stores<'a> {
     }
 
     pub fn dynamodb(self) -> Box<dyn Store + 'a> {
-        Box::new(DynamoDb(&self.aws.dynamodb))
+        Box::new(DynamoDb(self.aws))
     }
 
     pub fn postgres(self) -> Postgres<'a> {

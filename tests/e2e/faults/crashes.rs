@@ -26,7 +26,8 @@ async fn crash_everywhere(rig: &Rig, act: Act) -> (Outcome, Vec<String>) {
     let events_before = rig.audit(&ids[0]).await;
     for (point, id) in points.iter().zip(&ids) {
         let (status, has_crashed) = rig.saboteur.crash(*point, rig.act(act, id)).await;
-        assert!(has_crashed && status == 503, "{act:?} at {point:?} answered {status}");
+        let is_as_expected = if has_crashed { status == 503 } else { status == 200 && count.may_miss(*point) };
+        assert!(is_as_expected, "{act:?} at {point:?} answered {status}");
         // Until a request is on record, it is the caller who must try again. From then on, it is the worker.
         if !matches!(act, Act::Purge | Act::ExportJob) && rig.audit(id).await == events_before {
             if act == Act::Export {
@@ -135,7 +136,8 @@ async fn a_retention_sweep_that_crashes_at_any_call_removes_and_tallies_each_row
     for (point, sweeps) in count.crash_points().into_iter().zip(2..) {
         rig.app.put_all("events", due()).await;
         rig.skip(A_WHILE);
-        assert!(rig.saboteur.crash(point, rig.nightly()).await.1, "{point:?} was not reached");
+        let (_, has_crashed) = rig.saboteur.crash(point, rig.nightly()).await;
+        assert!(has_crashed || count.may_miss(point), "{point:?} was not reached");
         // Lambda invokes a schedule again if it died, but a run that has started does not depend on that.
         if retention::last_run(&rig.operator, "old_events").await.unwrap().started_at == Some(rig.now()) {
             rig.recover().await;

@@ -29,6 +29,11 @@ impl Count {
         self.before_calls().into_iter().chain((0..self.writes).map(Point::AfterWrite)).collect()
     }
 
+    /// Whether another run may end before the point. Up to four jobs may share a read, as timing has it.
+    pub fn may_miss(self, point: Point) -> bool {
+        matches!(point, Point::BeforeCall(number) if number + 3 >= self.calls)
+    }
+
     pub fn before_calls(self) -> Vec<Point> {
         (0..self.calls).map(Point::BeforeCall).collect()
     }

@@ -6,29 +6,29 @@ mod read;
 mod write;
 
 use async_trait::async_trait;
-use aws_sdk_dynamodb::Client;
 
 use super::contract::{Applied, Backup, Description, Obstacle, Reading, RowChange, Rows, Store, WriteRecord};
+use crate::aws::Aws;
 use crate::aws::batch::get_rows;
 use crate::base::value::Item;
 use crate::base::{Error, Result};
 use crate::policy::{Source, Table};
 use crate::rules::Search;
 
-pub struct DynamoDb<'a>(pub &'a Client);
+pub struct DynamoDb<'a>(pub &'a Aws);
 
 #[async_trait]
 impl Store for DynamoDb<'_> {
     async fn find(&self, source: &Source, search: &Search, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
-        read::query(self.0, table_and_index(source)?, &search.find, after, reading).await
+        read::find(self.0, table_and_index(source)?, &search.find, after, reading).await
     }
 
     async fn scan(&self, source: &Source, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
-        read::scan(self.0, table_and_index(source)?.0, after, reading).await
+        read::scan(&self.0.dynamodb, table_and_index(source)?.0, after, reading).await
     }
 
     async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>> {
-        get_rows(self.0, table_and_index(source)?.0, keys).await
+        get_rows(&self.0.dynamodb, table_and_index(source)?.0, keys).await
     }
 
     fn batches(&self, source: &Source, changes: &[RowChange], most: usize) -> Vec<usize> {
@@ -36,31 +36,31 @@ impl Store for DynamoDb<'_> {
     }
 
     async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
-        write::apply(self.0, table_and_index(source)?.0, changes, record).await
+        write::apply(&self.0.dynamodb, table_and_index(source)?.0, changes, record).await
     }
 
     async fn describe(&self, name: &str) -> Result<Description> {
-        describe::table(self.0, name).await
+        describe::table(&self.0.dynamodb, name).await
     }
 
     async fn table_names(&self) -> Result<Vec<String>> {
-        describe::table_names(self.0).await
+        describe::table_names(&self.0.dynamodb).await
     }
 
     async fn expiry_attribute(&self, name: &str) -> Result<Option<String>> {
-        describe::ttl_attribute(self.0, name).await
+        describe::ttl_attribute(&self.0.dynamodb, name).await
     }
 
     async fn recovery_days(&self, name: &str) -> Result<Option<u32>> {
-        describe::recovery_days(self.0, name).await
+        describe::recovery_days(&self.0.dynamodb, name).await
     }
 
     async fn obstacles(&self, name: &str) -> Result<Vec<Obstacle>> {
-        describe::obstacles(self.0, name).await
+        describe::obstacles(&self.0.dynamodb, name).await
     }
 
     async fn backups(&self, name: &str) -> Result<Vec<Backup>> {
-        describe::backups(self.0, name).await
+        describe::backups(&self.0.dynamodb, name).await
     }
 }
 

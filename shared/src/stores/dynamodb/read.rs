@@ -5,7 +5,7 @@ use aws_sdk_dynamodb::Client;
 use super::expression::Aliases;
 use crate::aws::attribute::{SdkItem, from_sdk, to_sdk};
 use crate::aws::batch::get_rows;
-use crate::aws::failed;
+use crate::aws::{Aws, failed};
 use crate::base::value::{Item, Value};
 use crate::base::{Result, retrying};
 use crate::policy::{Condition, KeySchema, Table, Term, Test};
@@ -14,8 +14,8 @@ use crate::stores::contract::{Reading, Rows};
 const LARGEST_PAGE: usize = 2000;
 /// An index gives keys only, and each may stand for a row of 400 KB.
 const LARGEST_INDEX_PAGE: usize = 300;
-const LONGEST_PARTITION_KEY: usize = 2048;
-const LONGEST_SORT_KEY: usize = 1024;
+/// Of a partition key, and of a sort key.
+const LONGEST_KEYS: [usize; 2] = [2048, 1024];
 
 pub async fn scan(client: &Client, table: &Table, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
     let mut aliases = Aliases::default();
@@ -30,7 +30,36 @@ pub async fn scan(client: &Client, table: &Table, after: Option<&Item>, reading:
     page(reply.items, reply.last_evaluated_key)
 }
 
-pub async fn query(
+pub async fn find(
+    aws: &Aws,
+    (table, index): (&Table, Option<&str>),
+    find: &[Condition<Term>],
+    after: Option<&Item>,
+    reading: &Reading,
+) -> Result<Rows> {
+    let Some(key) = whole_key(table, find).filter(|_| index.is_none() && after.is_none()) else {
+        return query(&aws.dynamodb, (table, index), find, after, reading).await;
+    };
+    let mut row = aws.key_reads.get(&aws.dynamodb, table, key).await?;
+    if let Some((row, only)) = row.as_mut().zip(reading.only.as_ref()) {
+        row.retain(|name, _| only.contains(name));
+    }
+    Ok((Vec::from_iter(row), None))
+}
+
+/// The key of the one row that can meet the conditions. Text only, since a number may come back spelt another way.
+fn whole_key(table: &Table, find: &[Condition<Term>]) -> Option<Item> {
+    let parts = table.primary_key().zip(LONGEST_KEYS).enumerate().map(|(at, (attribute, longest))| {
+        let Test::AnyOf(terms) = &find.get(at)?.test else {
+            return None;
+        };
+        let value = attribute.value_for(terms.first()?)?;
+        (matches!(value, Value::S(_)) && value.size() <= longest).then(|| (attribute.name.clone(), value))
+    });
+    parts.collect()
+}
+
+async fn query(
     client: &Client,
     (table, index): (&Table, Option<&str>),
     find: &[Condition<Term>],
@@ -81,7 +110,7 @@ fn page(items: Option<Vec<SdkItem>>, last_key: Option<SdkItem>) -> Result<Rows> 
 
 /// `None` if no row can have such a key.
 fn key_condition(find: &[Condition<Term>], schema: &KeySchema, aliases: &mut Aliases) -> Option<String> {
-    let parts = find.iter().zip(schema.attributes()).zip([LONGEST_PARTITION_KEY, LONGEST_SORT_KEY]);
+    let parts = find.iter().zip(schema.attributes()).zip(LONGEST_KEYS);
     let parts = parts.map(|((condition, attribute), longest)| {
         let value = |term| attribute.value_for(term).filter(|value: &Value| value.size() <= longest);
         let name = aliases.name(&attribute.name);

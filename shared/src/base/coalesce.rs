@@ -1,0 +1,103 @@
+//! One read for all who ask at about the same time.
+
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
+
+use super::error::Result;
+
+/// After this, a slow or failing read holds up nobody else.
+const LONGEST_WAIT: Duration = Duration::from_millis(250);
+
+type Question<K, V> = (K, Arc<OnceLock<V>>);
+
+/// It is no cache: each answer comes from a read that began after its question was asked.
+pub struct Coalescer<K, V> {
+    waiting: Mutex<Vec<Question<K, V>>>,
+    turn: tokio::sync::Mutex<()>,
+}
+
+impl<K, V> Default for Coalescer<K, V> {
+    fn default() -> Self {
+        Self { waiting: Mutex::default(), turn: Default::default() }
+    }
+}
+
+impl<K: Clone, V: Clone> Coalescer<K, V> {
+    /// `read` is given the keys of all who wait, and gives a function from each to its value.
+    /// If it fails, the others make a read of their own.
+    pub async fn get<F, A>(&self, key: K, read: impl FnOnce(Vec<K>) -> F) -> Result<V>
+    where
+        F: Future<Output = Result<A>>,
+        A: Fn(&K) -> V,
+    {
+        let answer = Arc::new(OnceLock::new());
+        self.waiting().push((key.clone(), answer.clone()));
+        let _turn = tokio::time::timeout(LONGEST_WAIT, self.turn.lock()).await;
+        if let Some(value) = answer.get() {
+            return Ok(value.clone());
+        }
+        // Lets tasks that were started side by side ask too.
+        tokio::task::yield_now().await;
+        let others = Vec::from_iter(self.waiting().drain(..).filter(|(_, other)| !Arc::ptr_eq(other, &answer)));
+        let value_of = read(others.iter().map(|(key, _)| key).chain([&key]).cloned().collect()).await?;
+        for (key, answer) in others {
+            answer.get_or_init(|| value_of(&key));
+        }
+        Ok(value_of(&key))
+    }
+
+    fn waiting(&self) -> MutexGuard<'_, Vec<Question<K, V>>> {
+        self.waiting.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::Cell;
+
+    use futures::future::{join, join_all};
+    use tokio::sync::Notify;
+
+    use super::*;
+    use crate::base::Error;
+
+    #[tokio::test]
+    async fn those_who_ask_together_share_one_read() {
+        let (coalescer, reads) = (Coalescer::default(), Cell::new(0));
+        let read = async |_| {
+            reads.set(reads.get() + 1);
+            Ok(|key: &u32| key * 10)
+        };
+        let answers = join_all([1, 2, 2].map(|key| coalescer.get(key, read))).await;
+        assert_eq!(Vec::from_iter(answers.into_iter().flatten()), [10, 20, 20]);
+        assert_eq!(reads.get(), 1);
+    }
+
+    #[tokio::test]
+    async fn nobody_gets_the_answer_of_a_read_that_had_begun() {
+        let (coalescer, has_begun, may_end) = (Coalescer::default(), Notify::new(), Notify::new());
+        let early = coalescer.get((), async |_| {
+            has_begun.notify_one();
+            may_end.notified().await;
+            Ok(|_: &()| "old")
+        });
+        let late = async {
+            has_begun.notified().await;
+            may_end.notify_one();
+            coalescer.get((), async |_| Ok(|_: &()| "new")).await
+        };
+        let (early, late) = join(early, late).await;
+        assert_eq!((early.unwrap(), late.unwrap()), ("old", "new"));
+    }
+
+    #[tokio::test]
+    async fn a_failure_is_only_that_of_whoever_made_the_read() {
+        let (coalescer, has_failed) = (Coalescer::default(), Cell::new(false));
+        let read = async |_| match has_failed.replace(true) {
+            false => Err(Error::Config("down".to_owned())),
+            true => Ok(|key: &u32| *key),
+        };
+        let answers = join_all([1, 2].map(|key| coalescer.get(key, read))).await;
+        assert_eq!(Vec::from_iter(answers.into_iter().map(Result::ok)), [None, Some(2)]);
+    }
+}

@@ -231,14 +231,14 @@ impl<'a> Attempt<'a> {
     /// Removes the job, together with `transaction`.
     pub async fn finish(&self, mut transaction: Transaction<'_>) -> Step {
         transaction.remove(&self.job)?;
-        Ok(transaction.commit().await?)
+        Ok(self.partition.observe(transaction).commit().await?)
     }
 
     /// Fails with a conflict if the job has been taken over or replaced.
     async fn save(&mut self, mut transaction: Transaction<'_>, mut job: Stored<Job<serde_json::Value>>) -> Result<()> {
         job.due_at = self.state.clock.now() + LEASE;
         transaction.save(&mut job)?;
-        transaction.commit_paced(&self.pacer).await?;
+        self.partition.observe(transaction).commit_paced(&self.pacer).await?;
         (self.job, self.saved_at) = (job, Instant::now());
         Ok(())
     }

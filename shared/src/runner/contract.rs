@@ -35,6 +35,9 @@ pub trait Jobs: Sync {
     /// Whether all that it does depends on its lease, so that it can be taken from a worker that has gone silent.
     fn is_fenced(&self, work: &Self::Work) -> bool;
 
+    /// Whether no job waits for it, and its partition observes all that it writes there.
+    fn is_self_contained(&self, work: &Self::Work) -> bool;
+
     /// On success it has removed or replaced the job, in the transaction that records its result.
     fn perform<'a>(&'a self, attempt: Attempt<'a>, work: Self::Work) -> BoxFuture<'a, (Attempt<'a>, Step)>;
 }

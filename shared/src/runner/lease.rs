@@ -16,14 +16,24 @@ const QUICK_RETRIES: u32 = 8;
 /// However long a service asks for.
 const LONGEST_PAUSE_SECONDS: u64 = 86_400;
 
+/// How a try ended, as far as the caller's next step depends on it.
+pub(super) enum Tried {
+    Done,
+    /// It was left failed or held at this revision, and the caller must not try it again.
+    Left(String),
+    /// It is to go on, or someone else has it.
+    Unfinished,
+}
+
 impl<J: Jobs> Runner<'_, J> {
-    /// Gives the job's new revision if it was left failed or held, so that the caller does not try it again.
+    /// `is_handed_over` if the caller has just written the job itself. Its first checkpoint can then take the lease.
     pub(super) async fn attempt(
         &self,
         options: &RunOptions,
         partition: &Partition<'_>,
         mut job: Stored<Job<J::Work>>,
-    ) -> Result<Option<String>> {
+        is_handed_over: bool,
+    ) -> Result<Tried> {
         job.status = Status::Running;
         job.due_at = self.state.clock.now() + LEASE;
         job.attempts += 1;
@@ -32,15 +42,16 @@ impl<J: Jobs> Runner<'_, J> {
             let (policy, steps) = (self.policy_hash.to_owned(), BTreeMap::new());
             job.progress = Progress { policy, steps, current: None, pass: 0, pass_is_dirty: false, ..kept };
         }
-        if !self.save(&mut job).await? {
-            return Ok(None);
+        let needs_lease_now = !is_handed_over || !self.jobs.is_fenced(&job.work);
+        if needs_lease_now && !self.save(&mut job).await? {
+            return Ok(Tried::Unfinished);
         }
         let (name, Stored { key, revision, record }) = (self.jobs.name(&job.work), job);
         let (json, work) = (serde_json::to_value(&record.work)?, record.work.clone());
         let attempt =
             Attempt::new(self.state, options, partition, Stored { key, revision, record: record.with_work(json) });
         let (attempt, Err(stop)) = self.jobs.perform(attempt, work).await else {
-            return Ok(None);
+            return Ok(Tried::Done);
         };
         let asked_for = TimeDelta::seconds(attempt.least_backoff.as_secs().min(LONGEST_PAUSE_SECONDS) as i64);
         let (mut job, now) = (attempt.job, self.state.clock.now());
@@ -61,7 +72,11 @@ impl<J: Jobs> Runner<'_, J> {
             }
         }
         let is_saved = self.save(&mut job).await?;
-        Ok(job.revision.clone().filter(|_| is_saved && job.status != Status::Waiting))
+        Ok(job
+            .revision
+            .clone()
+            .filter(|_| is_saved && job.status != Status::Waiting)
+            .map_or(Tried::Unfinished, Tried::Left))
     }
 
     /// `false` if another worker or a change of state has taken the job.

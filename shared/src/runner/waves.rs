@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::contract::{Jobs, Runner};
 use super::job::{JOB_PREFIX, Job, Status};
+use super::lease::Tried;
 use super::options::RunOptions;
 use crate::base::time::Time;
 use crate::base::{Error, Result, concurrent};
@@ -49,10 +50,9 @@ impl<J: Jobs> Runner<'_, J> {
         options: &RunOptions,
         tried: &mut BTreeSet<String>,
     ) -> Result<Vec<Stored<Job<J::Work>>>> {
-        let mut is_first = true;
+        let (mut is_first, mut last_alone) = (true, None);
+        let mut partition = Partition::read(self.state, name).await?;
         loop {
-            let partition = Partition::read(self.state, name).await?;
-
             let jobs: Vec<Stored<Job<J::Work>>> = partition.all(JOB_PREFIX)?;
             let cancelled = self.jobs.cancelled(&partition, &jobs)?;
             let now = self.state.clock.now();
@@ -71,11 +71,25 @@ impl<J: Jobs> Runner<'_, J> {
                 return Ok(jobs);
             };
             ready.retain(|job| self.jobs.wave(&job.work) == first);
-            let attempts = ready
-                .iter()
-                .map(|job| self.run_or_cancel(options, &partition, job, cancelled.contains(&job.key)))
-                .collect();
-            tried.extend(concurrent::all(8, attempts).await?.into_iter().flatten());
+            let try_one = |job: &Stored<Job<J::Work>>| {
+                let is_handed_over = last_alone.as_ref() == Some(&job.key);
+                self.run_or_cancel(options, &partition, job.clone(), cancelled.contains(&job.key), is_handed_over)
+            };
+            let ends = concurrent::all(8, ready.iter().copied().map(try_one).collect()).await?;
+            // With no other job about, only a command can have written here, and that runs the jobs which it queues.
+            last_alone = match (&ready[..], &ends[..]) {
+                ([job], [Tried::Done]) if self.jobs.is_self_contained(&job.work) => {
+                    jobs.iter().all(|other| other.key == job.key || other.is_for_later(now)).then(|| job.key.clone())
+                }
+                _ => None,
+            };
+            tried.extend(
+                ends.into_iter().filter_map(|end| if let Tried::Left(revision) = end { Some(revision) } else { None }),
+            );
+            partition = match last_alone {
+                Some(_) => partition.with_own_writes(),
+                None => Partition::read(self.state, name).await?,
+            };
         }
     }
 
@@ -83,16 +97,17 @@ impl<J: Jobs> Runner<'_, J> {
         &self,
         options: &RunOptions,
         partition: &Partition<'_>,
-        job: &Stored<Job<J::Work>>,
+        job: Stored<Job<J::Work>>,
         is_cancelled: bool,
-    ) -> Result<Option<String>> {
+        is_handed_over: bool,
+    ) -> Result<Tried> {
         if !is_cancelled {
-            return self.attempt(options, partition, job.clone()).await;
+            return self.attempt(options, partition, job, is_handed_over).await;
         }
         let mut transaction = self.state.transaction();
-        transaction.remove(job)?;
+        transaction.remove(&job)?;
         match transaction.commit().await {
-            Ok(()) | Err(Error::Conflict(_)) => Ok(None),
+            Ok(()) | Err(Error::Conflict(_)) => Ok(Tried::Unfinished),
             Err(error) => Err(error),
         }
     }

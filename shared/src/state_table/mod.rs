@@ -19,6 +19,7 @@ pub mod intent;
 pub mod journal;
 pub mod limits;
 mod meta;
+mod own_writes;
 mod partition;
 mod queue;
 mod record;

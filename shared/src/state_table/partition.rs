@@ -1,8 +1,12 @@
 //! All that is current in one partition, read in one call.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::own_writes::OwnWrites;
 use super::record::{Key, Record, Stored};
-use super::schema::SORT_KEY;
 use super::table::{Range, StateTable};
+use super::transaction::Transaction;
 use crate::aws::SdkItem;
 use crate::base::Result;
 
@@ -12,13 +16,33 @@ const CURRENT_FROM: &str = "B";
 pub struct Partition<'a> {
     table: &'a StateTable,
     pub name: String,
-    items: Vec<SdkItem>,
+    /// By sort key.
+    items: BTreeMap<String, SdkItem>,
+    own_writes: Arc<OwnWrites>,
 }
 
 impl<'a> Partition<'a> {
     pub async fn read(table: &'a StateTable, name: &str) -> Result<Self> {
         let items = table.items(Range { from: CURRENT_FROM, ..Range::all(name) }).await?;
-        Ok(Self { table, name: name.to_owned(), items })
+        let items = items.into_iter().map(|item| Ok((Key::of(&item)?.sort, item))).collect::<Result<_>>()?;
+        Ok(Self { table, name: name.to_owned(), items, own_writes: Arc::new(OwnWrites::new(&table.name, name)) })
+    }
+
+    /// Has what the transaction commits here noted for [`Self::with_own_writes`].
+    pub fn observe<'t>(&self, mut transaction: Transaction<'t>) -> Transaction<'t> {
+        transaction.observer = Some(self.own_writes.clone());
+        transaction
+    }
+
+    /// As it is now, unless someone else has written to it.
+    pub fn with_own_writes(mut self) -> Self {
+        for (sort, item) in self.own_writes.take().split_off(CURRENT_FROM) {
+            match item {
+                Some(item) => self.items.insert(sort, item),
+                None => self.items.remove(&sort),
+            };
+        }
+        self
     }
 
     pub fn key(&self, sort: impl Into<String>) -> Key {
@@ -26,7 +50,7 @@ impl<'a> Partition<'a> {
     }
 
     pub fn one<R: Record>(&self, sort: &str) -> Result<Option<Stored<R>>> {
-        self.items.iter().find(|item| sort_key(item) == sort).map(|item| self.table.decode(item)).transpose()
+        self.items.get(sort).map(|item| self.table.decode(item)).transpose()
     }
 
     /// The stored record, or a new default one.
@@ -38,12 +62,8 @@ impl<'a> Partition<'a> {
     pub fn all<R: Record>(&self, prefix: &str) -> Result<Vec<Stored<R>>> {
         self.items
             .iter()
-            .filter(|item| sort_key(item).starts_with(prefix))
-            .map(|item| self.table.decode(item))
+            .filter(|(sort, _)| sort.starts_with(prefix))
+            .map(|(_, item)| self.table.decode(item))
             .collect()
     }
-}
-
-fn sort_key(item: &SdkItem) -> &str {
-    item.get(SORT_KEY).and_then(|value| value.as_s().ok()).map_or("", String::as_str)
 }

@@ -1,9 +1,12 @@
 //! Writes that happen together or not at all.
 
+use std::sync::Arc;
+
 use aws_sdk_dynamodb::error::SdkError;
 use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
 use aws_sdk_dynamodb::types::{AttributeValue, Delete, Put, TransactWriteItem};
 
+use super::own_writes::OwnWrites;
 use super::record::{Key, REVISION, Record, Stored, encode};
 use super::table::StateTable;
 use crate::aws::{Pacer, failed};
@@ -13,11 +16,13 @@ use crate::base::{Error, Fault, Result, retrying};
 pub struct Transaction<'a> {
     table: &'a StateTable,
     writes: Vec<TransactWriteItem>,
+    /// Told of the writes once they have landed.
+    pub(super) observer: Option<Arc<OwnWrites>>,
 }
 
 impl StateTable {
     pub fn transaction(&self) -> Transaction<'_> {
-        Transaction { table: self, writes: Vec::new() }
+        Transaction { table: self, writes: Vec::new(), observer: None }
     }
 
     pub async fn save<R: Record>(&self, stored: &mut Stored<R>) -> Result<()> {
@@ -89,7 +94,11 @@ impl<'a> Transaction<'a> {
     pub async fn commit_paced(self, pacer: &Pacer) -> Result<()> {
         // With the same token, a transaction whose reply was lost succeeds again without acting twice.
         let token = random_id()?;
-        retrying(|| pacer.paced(2 * self.writes.len(), self.send(&token))).await
+        retrying(|| pacer.paced(2 * self.writes.len(), self.send(&token))).await?;
+        if let Some(observer) = self.observer {
+            observer.add(self.writes);
+        }
+        Ok(())
     }
 
     fn put_of<R: Record>(&self, key: &Key, record: &R, revision: &str) -> Result<PutBuilder> {

@@ -84,6 +84,10 @@ impl Jobs for Features<'_> {
         !matches!(work, Work::Notify(_) | Work::Mail(_))
     }
 
+    fn is_self_contained(&self, work: &Work) -> bool {
+        matches!(work, Work::Purge | Work::Erase { .. } | Work::Mail(_))
+    }
+
     fn perform<'a>(&'a self, attempt: Attempt<'a>, work: Work) -> BoxFuture<'a, (Attempt<'a>, Step)> {
         let mut run = Run { app: self.app, scans: self.scans.clone(), attempt };
         Box::pin(async move {

@@ -75,7 +75,7 @@ impl<'a> SubjectState<'a> {
             notes: partition.all(Note::PREFIX)?,
             outcomes: partition.all(Outcome::PREFIX)?,
             receipt: partition.one(SignedReceipt::SORT_KEY)?,
-            transaction: app.state.transaction(),
+            transaction: partition.observe(app.state.transaction()),
             caveats: partition.one_or_new::<Caveats>(Caveats::SORT_KEY)?.record,
             has_new_caveats: false,
         })

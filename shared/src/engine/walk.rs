@@ -143,6 +143,13 @@ impl<'a> Walk<'a> {
         .boxed()
     }
 
+    /// Whether its first read is also its last, and finds nothing, not even someone else's.
+    pub(crate) async fn ends_empty(mut self) -> Result<bool> {
+        let is_empty = self.next_page().await?.is_none_or(|page| page.found.is_empty());
+        let is_over = self.queue.is_empty() && self.live_parents.is_none() && self.saved.is_none();
+        Ok(is_empty && is_over && self.left == Leftovers::default())
+    }
+
     /// How many rows or files there are.
     pub async fn count(mut self) -> Result<u64> {
         self.count_rest().await

@@ -11,6 +11,7 @@ use crate::rules::Edited;
 
 /// Escaped and sealed, a part still fits one item.
 const PART_BYTES: usize = 150_000;
+const PARTS_PER_PAGE: usize = 8;
 
 /// One transaction's worth of rows, all of one dataset.
 #[derive(Debug, Serialize, Deserialize)]
@@ -78,6 +79,20 @@ impl<'a> Reader<'a> {
     /// `after` is the [position](Entry::position) of the last entry that was dealt with.
     pub fn new(table: &'a StateTable, partition: &'a str, after: Option<String>) -> Self {
         Self { table, partition, parts: Vec::new(), after, is_exhausted: false }
+    }
+
+    /// Entries until they have so many rows, or all that one transaction can safely delete.
+    pub async fn next_page(&mut self, mut rows: usize) -> Result<Vec<Entry>> {
+        let (mut entries, mut parts) = (Vec::new(), 0);
+        while rows > 0
+            && parts < PARTS_PER_PAGE
+            && let Some(entry) = self.next().await?
+        {
+            rows = rows.saturating_sub(entry.batch.edited.len() + entry.batch.deleted.len());
+            parts += entry.keys.len();
+            entries.push(entry);
+        }
+        Ok(entries)
     }
 
     pub async fn next(&mut self) -> Result<Option<Entry>> {

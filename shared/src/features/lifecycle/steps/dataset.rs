@@ -41,11 +41,32 @@ pub struct DatasetStep<'a> {
 
 impl DatasetStep<'_> {
     pub async fn run(&self, run: &mut Run<'_>) -> Step {
+        self.run_unless(run, Ok(false)).await
+    }
+
+    /// `is_empty` is what [`Self::is_empty`] said in this pass.
+    pub async fn run_unless(&self, run: &mut Run<'_>, is_empty: Result<bool>) -> Step {
         let Some(cursor) = run.begin(&self.planner.dataset.name) else {
             return Ok(());
         };
-        let result = if self.must_wait(run) { Err(Stop::WaitingForChildren) } else { self.pages(run, cursor).await };
+        let result = match is_empty {
+            _ if self.must_wait(run) => Err(Stop::WaitingForChildren),
+            Ok(true) => {
+                self.recount_if_at_start(run, &Cursor::default());
+                Ok(())
+            }
+            Ok(false) => self.pages(run, cursor).await,
+            Err(error) => Err(error.into()),
+        };
         run.end(result)
+    }
+
+    /// Whether one read shows that there is nothing to do. It asks only where an earlier pass should have left no row.
+    pub async fn is_empty(&self, app: &Offramp) -> Result<bool> {
+        if !self.planner.action.deletes() || self.planner.dataset.parent().is_some() {
+            return Ok(false);
+        }
+        self.walk(app, Cursor::default())?.ends_empty().await
     }
 
     /// In an erasure, a parent waits while a child of it is held or has failed, and the profile waits for everything.

@@ -15,6 +15,8 @@ use crate::runner::{Step, Stop};
 use crate::state_table::journal::{self, Batch, Entry, Reader};
 use crate::state_table::{SavedReferences, Transaction, reference_in};
 
+const ROWS_PER_PAGE: usize = 500;
+
 /// Finds rows that day 0 hid, by changing what their dataset finds them by.
 pub struct Hidden<'a> {
     data: &'a SubjectData<'a>,
@@ -87,38 +89,48 @@ pub async fn erase(
     let (app, subject) = (run.app, &hidden.data.identity.subject);
     let partition = journal::partition(&state.reference, state.tombstone.cycle);
     let mut reader = Reader::new(&app.state, &partition, cursor.chunk);
-    while let Some(entry) = reader.next().await? {
-        let mut hold_check = run.hold_check(subject).through(&entry.batch.dataset);
-        let mut held = u64::from(is_held(app, &mut hold_check, &entry.batch).await?);
-        if held == 0 {
-            for (dataset, targets) in hidden.rows(&entry.batch).await? {
-                let with_address = targets
-                    .iter()
-                    .filter(|it| keeps_address(dataset, addresses, &it.row, || (it.decide)(&it.row)))
-                    .count() as u64;
-                let unsure_elements =
-                    unsure_elements(dataset.source.table().map(AsRef::as_ref), &entry.batch, &targets);
-                add_leftovers(run, &dataset.name, Leftovers { with_address, unsure_elements, ..Leftovers::default() });
-                let writer = Writer {
-                    engine: run.app.engine(),
-                    name: &dataset.name,
-                    source: &dataset.source,
-                    journal: Journal::None,
-                    tally: None,
-                };
-                held += writer.write(run, &mut hold_check, targets).await?;
+    loop {
+        let entries = reader.next_page(app.engine().page_size().unwrap_or(ROWS_PER_PAGE)).await?;
+        let Some(last) = entries.last() else {
+            return Ok(());
+        };
+        let (mut hold_check, mut done) = (run.hold_check(subject), 0);
+        for Entry { batch, .. } in &entries {
+            hold_check = hold_check.through(&batch.dataset);
+            if is_held(app, &mut hold_check, batch).await?
+                || erase_hidden(run, &mut hidden, &mut hold_check, addresses, batch).await? > 0
+            {
+                run.set_aside(Stop::Held);
             }
+            done += usize::from(!run.current_step_left_work());
         }
-        if held > 0 {
-            run.set_aside(Stop::Held);
-        }
-        if !run.current_step_left_work() {
+        if done > 0 {
             run.job.progress.has_changed_nothing = false;
-            run.record(removal(app, &entry)?).await?;
+            run.record(removal(app, &entries[..done])?).await?;
         }
-        run.advance(Cursor { chunk: entry.position(), ..Cursor::default() }).await?;
+        run.advance(Cursor { chunk: last.position(), ..Cursor::default() }).await?;
     }
-    Ok(())
+}
+
+/// Gives the number of rows that are held.
+async fn erase_hidden(
+    run: &mut Run<'_>,
+    hidden: &mut Hidden<'_>,
+    hold_check: &mut HoldCheck<'_>,
+    addresses: &Matcher,
+    batch: &Batch,
+) -> Step<u64> {
+    let mut held = 0;
+    for (dataset, targets) in hidden.rows(batch).await? {
+        let Dataset { name, source, .. } = dataset;
+        let keeps = |it: &&Target| keeps_address(dataset, addresses, &it.row, || (it.decide)(&it.row));
+        let with_address = targets.iter().filter(keeps).count() as u64;
+        let unsure_elements = unsure_elements(source.table().map(AsRef::as_ref), batch, &targets);
+        add_leftovers(run, name, Leftovers { with_address, unsure_elements, ..Leftovers::default() });
+        let writer = Writer { engine: run.app.engine(), name, source, journal: Journal::None, tally: None };
+        held += writer.write(run, hold_check, targets).await?;
+    }
+    Ok(held)
 }
 
 /// The job that clears up after a restore. What a hold covers stays until it is lifted.
@@ -130,7 +142,7 @@ pub async fn discard(run: &mut Run<'_>, subject: Subject, cycle: u32) -> Step {
         if is_held(app, &mut run.hold_check(&subject).through(&entry.batch.dataset), &entry.batch).await? {
             return Err(Stop::Held);
         }
-        removal(app, &entry)?.commit().await?;
+        removal(app, &[entry])?.commit().await?;
         run.advance(Cursor::default()).await?;
     }
     run.clear(&SavedReferences::lasting(reference, cycle).partition).await?;
@@ -156,8 +168,8 @@ async fn is_held(app: &Offramp, hold_check: &mut HoldCheck<'_>, batch: &Batch) -
 }
 
 /// In one transaction, so that no half of a batch is ever left to be read.
-fn removal<'a>(app: &'a Offramp, entry: &Entry) -> Result<Transaction<'a>> {
+fn removal<'a>(app: &'a Offramp, entries: &[Entry]) -> Result<Transaction<'a>> {
     let mut transaction = app.state.transaction();
-    entry.keys.iter().try_for_each(|key| transaction.discard(key))?;
+    entries.iter().flat_map(|entry| &entry.keys).try_for_each(|key| transaction.discard(key))?;
     Ok(transaction)
 }

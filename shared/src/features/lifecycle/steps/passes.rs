@@ -1,9 +1,11 @@
 //! Goes over everything, again and again, until a fresh read finds nothing to do.
 
+use futures::FutureExt;
+
 use super::dataset::{DatasetStep, Phase};
 use super::journal::{self, Hidden};
 use super::references::capture;
-use crate::base::Error;
+use crate::base::{Error, Result, concurrent};
 use crate::engine::Ordered;
 use crate::features::export;
 use crate::features::subjects::SubjectState;
@@ -14,6 +16,7 @@ use crate::runner::{Step, Stop};
 
 /// If the app goes on writing for this long, the job fails, and backs off.
 const PASSES_PER_ATTEMPT: u32 = 6;
+const DATASETS_AT_ONCE: usize = 8;
 
 pub async fn erase_until_clean(
     run: &mut Run<'_>,
@@ -82,8 +85,10 @@ async fn pass(
         .run(run)
         .await?;
     }
+    let steps = Vec::from_iter(rest.iter().chain(&profile));
+    let mut are_empty = if is_very_first { Vec::new() } else { look_side_by_side(run, &steps).await? }.into_iter();
     for step in &rest {
-        step.run(run).await?;
+        step.run_unless(run, are_empty.next().unwrap_or(Ok(false))).await?;
     }
     if is_very_first && let Some(cursor) = run.begin("the journal") {
         let result = journal::erase(run, state, Hidden::new(data, context), addresses, cursor).await;
@@ -94,7 +99,17 @@ async fn pass(
         run.end(result)?;
     }
     for step in &profile {
-        step.run(run).await?;
+        step.run_unless(run, are_empty.next().unwrap_or(Ok(false))).await?;
     }
     run.settle()
+}
+
+/// If any step then writes, another pass follows, so the last read of each dataset still comes after the last write.
+async fn look_side_by_side(run: &mut Run<'_>, steps: &[&DatasetStep<'_>]) -> Result<Vec<Result<bool>>> {
+    let (app, mut looks) = (run.app, Vec::new());
+    for step in steps {
+        let has_ended = run.job.progress.steps.contains_key(&step.planner.dataset.name);
+        looks.push(async move { if has_ended { Ok(false) } else { step.is_empty(app).await } });
+    }
+    run.wait_for(concurrent::each(DATASETS_AT_ONCE, looks).map(Ok)).await
 }

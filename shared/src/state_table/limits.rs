@@ -28,6 +28,13 @@ impl Record for Counter {
     }
 }
 
+/// One that the limit would allow, and that is not yet on record.
+pub(crate) struct Use {
+    counter: Stored<Counter>,
+    most: u32,
+    period: Period,
+}
+
 /// How often one caller may do one thing.
 pub struct Limit<'a> {
     table: &'a StateTable,
@@ -41,23 +48,32 @@ impl<'a> Limit<'a> {
 
     /// Uses one of `most` in `period`, or refuses with the seconds to wait.
     pub async fn take(&self, most: u32, period: Period) -> Result<()> {
+        self.confirm(self.check(most, period).await?).await
+    }
+
+    /// The first half of [`Self::take`], which only reads.
+    pub(crate) async fn check(&self, most: u32, period: Period) -> Result<Use> {
         let now = self.table.clock.now();
         let fresh = Counter { used: 0, until: period.after(now) };
-        // Each lost race is someone else's use, so this ends.
+        let stored = self.table.get(&self.key).await?;
+        let mut counter = stored.unwrap_or_else(|| Stored::new(self.key.clone(), fresh.clone()));
+        if counter.until <= now {
+            counter.record = fresh;
+        }
+        if counter.used >= most {
+            let retry_after = (counter.until - now).num_seconds().unsigned_abs();
+            let detail = format!("This was asked for too often. Try again in {retry_after} seconds.");
+            return Err(Refusal::RateLimited { retry_after }.because(detail));
+        }
+        counter.used += 1;
+        Ok(Use { counter, most, period })
+    }
+
+    /// Each lost race is someone else's use, so this ends.
+    pub(crate) async fn confirm(&self, mut checked: Use) -> Result<()> {
         loop {
-            let stored = self.table.get(&self.key).await?;
-            let mut counter = stored.unwrap_or_else(|| Stored::new(self.key.clone(), fresh.clone()));
-            if counter.until <= now {
-                counter.record = fresh.clone();
-            }
-            if counter.used >= most {
-                let retry_after = (counter.until - now).num_seconds().unsigned_abs();
-                let detail = format!("This was asked for too often. Try again in {retry_after} seconds.");
-                return Err(Refusal::RateLimited { retry_after }.because(detail));
-            }
-            counter.used += 1;
-            match self.table.save(&mut counter).await {
-                Err(Error::Conflict(_)) => {}
+            match self.table.save(&mut checked.counter).await {
+                Err(Error::Conflict(_)) => checked = self.check(checked.most, checked.period).await?,
                 done => return done,
             }
         }

@@ -15,10 +15,10 @@ use super::sink::Sink;
 use crate::base::time::readable;
 use crate::base::value::{Json, Value};
 use crate::base::{Error, Fault, Result};
-use crate::features::subjects::SubjectState;
+
 use crate::features::work::Format;
 use crate::policy::{Dataset, Source};
-use crate::rules::{Identity, ZipNames};
+use crate::rules::ZipNames;
 use crate::stores::{file_key, file_size};
 
 /// The ZIP writer is synchronous. It writes here, and we pass that on after each call.
@@ -32,14 +32,7 @@ struct Archive<'a> {
     names: ZipNames,
 }
 
-pub async fn write_as(
-    format: Format,
-    state: &SubjectState<'_>,
-    identity: &Identity,
-    is_inline: bool,
-    sink: &mut dyn Sink,
-) -> Result<()> {
-    let document = &Document::read(state, identity, format == Format::Json && is_inline).await?;
+pub async fn write_as(format: Format, document: &Document<'_>, sink: &mut dyn Sink) -> Result<()> {
     match format {
         Format::Json => document.write_json(sink, &LeftOut::new()).await,
         Format::Zip => write_zip(document, sink).await,

@@ -6,12 +6,13 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use crate::base::value::{Item, Value, item_size};
-use crate::base::{Refusal, Result};
+use crate::base::{Refusal, Result, concurrent};
 use crate::engine::{Page, SubjectData, Walk};
 use crate::policy::{Dataset, ExportRule, FILE_KEY, Source};
 use crate::rules::{Found, Lookups, Redaction, Scrubber, Withheld};
 use crate::stores::{Unavailable, file_key, file_size};
 
+const DATASETS_AT_ONCE: usize = 12;
 const MOST_BYTES_KEPT: usize = 4_000_000;
 /// Past this much withheld text of either sort, a value is kept out of its own row only.
 const MOST_BYTES_SOUGHT: usize = 250_000;
@@ -35,6 +36,24 @@ pub struct Rows<'c, 'a> {
     dataset: &'a Dataset,
     kept: Option<Vec<Item>>,
     walk: Option<Walk<'a>>,
+}
+
+/// What the first reading has met so far.
+#[derive(Default)]
+struct Taken {
+    names: BTreeSet<String>,
+    credentials: Sought,
+    omitted: Sought,
+    /// Of the rows that may be shown.
+    bytes: usize,
+}
+
+impl Taken {
+    fn add(&mut self, withheld: Withheld) {
+        self.names.extend(withheld.names);
+        self.credentials.extend(withheld.credentials);
+        self.omitted.extend(withheld.omitted);
+    }
 }
 
 /// Withheld texts, up to a size.
@@ -83,33 +102,42 @@ impl<'a> Contents<'a> {
             withheld_names: BTreeSet::new(),
             kept: Some(HashMap::new()),
         };
-        let (mut credentials, mut omitted, mut bytes) = (Sought::default(), Sought::default(), 0);
-        for dataset in datasets.into_iter().filter(|dataset| dataset.source.table().is_some()) {
-            let mut walk = contents.data.walk(dataset)?;
-            while let Some(page) = walk.next_page().await? {
-                for found in page.found {
-                    let mut withheld = Withheld::default();
-                    let row = contents.redaction(dataset, &found.row).apply(found, &mut withheld)?;
-                    contents.withheld_names.extend(withheld.names);
-                    credentials.extend(withheld.credentials);
-                    omitted.extend(withheld.omitted);
-                    bytes += row.as_ref().map_or(0, item_size);
-                    contents.kept.take_if(|_| bytes > MOST_BYTES_KEPT);
-                    match &mut contents.kept {
-                        Some(kept) => kept.entry(&dataset.name).or_default().extend(row),
-                        None if must_be_small => {
-                            return Err(Refusal::TooLarge.because("The export does not fit an answer."));
-                        }
-                        None => {}
+        // Files withhold nothing, so they are listed here only to save the answer a wait.
+        let is_read = |dataset: &&Dataset| {
+            dataset.source.table().is_some() || (must_be_small && dataset.export != ExportRule::Nothing)
+        };
+        let mut taken = Taken::default();
+        let datasets = Vec::from_iter(datasets.into_iter().filter(is_read));
+        for datasets in datasets.chunks(DATASETS_AT_ONCE) {
+            let mut walks = datasets.iter().map(|dataset| contents.data.walk(dataset)).collect::<Result<Vec<_>>>()?;
+            let reads = walks.iter_mut().map(Walk::next_page).collect();
+            let first_pages = concurrent::all(DATASETS_AT_ONCE, reads).await?;
+            for ((dataset, mut walk), mut next) in datasets.iter().zip(walks).zip(first_pages) {
+                contents.keep(dataset, Vec::new(), &mut taken);
+                while let Some(page) = next {
+                    let rows = contents.redacted(dataset, page, &LeftOut::new(), &mut |it| taken.add(it))?;
+                    contents.keep(dataset, rows, &mut taken);
+                    if must_be_small && contents.kept.is_none() {
+                        return Err(Refusal::TooLarge.because("The export does not fit an answer."));
                     }
+                    next = walk.next_page().await?;
                 }
             }
         }
+        let Taken { names, credentials, omitted, .. } = taken;
         if let values @ 1.. = credentials.passed_over + omitted.passed_over {
             tracing::warn!(values, "an export withholds so much that some values are kept out of their own rows only");
         }
-        contents.scrubber = Scrubber::new(credentials.texts.iter().chain(&omitted.texts))?;
-        Ok(contents)
+        let scrubber = Scrubber::new(credentials.texts.iter().chain(&omitted.texts))?;
+        Ok(Self { scrubber, withheld_names: names, ..contents })
+    }
+
+    fn keep(&mut self, dataset: &'a Dataset, rows: Vec<Item>, taken: &mut Taken) {
+        taken.bytes += rows.iter().map(item_size).sum::<usize>();
+        self.kept.take_if(|_| taken.bytes > MOST_BYTES_KEPT);
+        if let Some(kept) = &mut self.kept {
+            kept.entry(&dataset.name).or_default().extend(rows);
+        }
     }
 
     pub fn datasets(&self) -> Vec<&'a Dataset> {
@@ -119,8 +147,7 @@ impl<'a> Contents<'a> {
     }
 
     pub fn rows(&self, dataset: &'a Dataset) -> Result<Rows<'_, 'a>> {
-        let kept = self.kept.as_ref().filter(|_| dataset.source.table().is_some());
-        let kept = kept.map(|kept| kept.get(dataset.name.as_str()).cloned().unwrap_or_default());
+        let kept = self.kept.as_ref().and_then(|kept| kept.get(dataset.name.as_str())).cloned();
         let walk = kept.is_none().then(|| self.data.walk(dataset)).transpose()?;
         Ok(Rows { contents: self, dataset, kept, walk })
     }
@@ -138,25 +165,25 @@ impl<'a> Contents<'a> {
         let other_rules = self.strict.iter().filter(reaches).map(|(other, _)| &other.export).collect();
         Redaction { policy: self.data.engine.policy, identity: self.data.identity, dataset, other_rules }
     }
-}
-
-impl Rows<'_, '_> {
-    pub async fn next_page(&mut self, left_out: &LeftOut) -> Result<Option<Vec<Item>>> {
-        let rows = match &mut self.walk {
-            Some(walk) => walk.next_page().await?.map(|page| self.redacted(page, left_out)).transpose()?,
-            None => self.kept.take(),
-        };
-        Ok(rows.map(|rows| rows.into_iter().map(|row| self.contents.scrubber.row(row)).collect()))
-    }
 
     /// A file is its key, with its size or why it is not there.
-    fn redacted(&self, mut page: Page, left_out: &LeftOut) -> Result<Vec<Item>> {
-        let Self { contents, dataset, .. } = *self;
+    fn redacted(
+        &self,
+        dataset: &'a Dataset,
+        mut page: Page,
+        left_out: &LeftOut,
+        on_withheld: &mut dyn FnMut(Withheld),
+    ) -> Result<Vec<Item>> {
         let Source::Files { bucket } = &dataset.source else {
-            let redact = |found: Found| contents.redaction(dataset, &found.row).apply(found, &mut Withheld::default());
+            let mut redact = |found: Found| {
+                let mut withheld = Withheld::default();
+                let row = self.redaction(dataset, &found.row).apply(found, &mut withheld);
+                on_withheld(withheld);
+                row
+            };
             return page.found.into_iter().filter_map(|found| redact(found).transpose()).collect();
         };
-        page.found.retain(|file| contents.is_exported(dataset, &file.row));
+        page.found.retain(|file| self.is_exported(dataset, &file.row));
         let current = page.found.iter().filter_map(|file| Some((file_key(&file.row), Some(file_size(&file.row)?))));
         let files = current.chain(page.missing.iter().map(|key| (key.as_str(), None))).map(|(key, size)| {
             let fact = match (size, left_out.get(&(bucket.clone(), key.to_owned()))) {
@@ -167,5 +194,18 @@ impl Rows<'_, '_> {
             Item::from([(FILE_KEY.to_owned(), Value::text(key)), fact])
         });
         Ok(files.collect())
+    }
+}
+
+impl Rows<'_, '_> {
+    pub async fn next_page(&mut self, left_out: &LeftOut) -> Result<Option<Vec<Item>>> {
+        let Self { contents, dataset, .. } = *self;
+        let rows = match &mut self.walk {
+            Some(walk) => {
+                walk.next_page().await?.map(|page| contents.redacted(dataset, page, left_out, &mut drop)).transpose()?
+            }
+            None => self.kept.take(),
+        };
+        Ok(rows.map(|rows| rows.into_iter().map(|row| contents.scrubber.row(row)).collect()))
     }
 }

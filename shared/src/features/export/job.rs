@@ -1,6 +1,7 @@
 //! An export that is too large or too slow for one answer.
 
 use super::archive::write_as;
+use super::document::Document;
 use super::sink::Upload;
 use super::stored::object_key;
 use crate::base::keys::random_id;
@@ -40,7 +41,8 @@ async fn fill(
     format: Format,
     upload: &mut Upload<'_>,
 ) -> Result<()> {
-    run.wait_for(write_as(format, state, identity, false, upload)).await?;
+    let document = run.wait_for(Document::read(state, identity, false)).await?;
+    run.wait_for(write_as(format, &document, upload)).await?;
     // An erasure takes the job away, and must not be followed by a new file.
     run.confirm_lease().await?;
     upload.complete().await

@@ -1,6 +1,7 @@
 //! What every store must do. `contract_tests.rs` holds each one to it.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use async_trait::async_trait;
 use aws_sdk_dynamodb::types::TransactWriteItem;
@@ -8,7 +9,7 @@ use aws_sdk_s3::primitives::ByteStream;
 
 use crate::aws::Pacer;
 use crate::base::time::Time;
-use crate::base::value::Item;
+use crate::base::value::{Item, Path};
 use crate::base::{Error, Result};
 use crate::policy::{Lookup, Policy, Source, Table};
 use crate::rules::{Change, Counts, Found, Search};
@@ -28,6 +29,14 @@ impl Reading {
     pub fn of_keys(policy: &Policy, source: &Source) -> Self {
         Self { only: source.table().map(|table| policy.identifying_attributes(table)), ..Self::default() }
     }
+}
+
+/// The rows that meet `filter`, and whose time at `from` is before `than` or is no time.
+#[derive(Clone)]
+pub struct Older {
+    pub filter: Arc<Lookup>,
+    pub from: Path,
+    pub than: Time,
 }
 
 #[derive(Default)]
@@ -171,6 +180,17 @@ pub trait Store: Send + Sync {
 
     /// Like [`Self::find`], for every row.
     async fn scan(&self, source: &Source, after: Option<&Item>, reading: &Reading) -> Result<Rows>;
+
+    /// Like [`Self::scan`], but it may leave out the rows that are among none of `wanted`.
+    async fn scan_for(
+        &self,
+        source: &Source,
+        _wanted: &[Older],
+        after: Option<&Item>,
+        reading: &Reading,
+    ) -> Result<Rows> {
+        self.scan(source, after, reading).await
+    }
 
     /// The rows that are there now, in the order of `keys`, each once.
     async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>>;

@@ -10,10 +10,11 @@ pub mod postgres;
 mod registry;
 mod s3;
 
-pub use catalog::Catalog;
-pub use catalog::first_rows;
-pub use contract::{Applied, Backup, Description, Obstacle, Reading, RowChange, Slice, Unavailable, WriteRecord};
-pub use contract::{HoldGuard, Uncommitted};
+pub use catalog::{Catalog, first_rows};
+pub use contract::{
+    Applied, Backup, Description, HoldGuard, Obstacle, Older, Reading, RowChange, Slice, Unavailable, Uncommitted,
+    WriteRecord,
+};
 pub use file::{file_key, file_size};
 pub use registry::Stores;
 pub use s3::Bucket;

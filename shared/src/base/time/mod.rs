@@ -7,6 +7,7 @@ mod schedule;
 use std::sync::Arc;
 
 use chrono::{DateTime, SecondsFormat, SubsecRound, Utc};
+pub(crate) use parse::{MILLISECONDS_FROM, MILLISECONDS_UNTIL};
 pub use parse::{parse_stored, parse_text};
 pub use period::{FiscalYearEnd, Period};
 pub use schedule::{NIGHTLY, PRUNE, Schedule, WORKER, next_purge};

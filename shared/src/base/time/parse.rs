@@ -6,9 +6,9 @@ use super::Time;
 use crate::base::value::Value;
 
 /// As seconds this is the year 5138, as milliseconds 1973: no real time is near it.
-const MILLISECONDS_FROM: f64 = 1e11;
+pub const MILLISECONDS_FROM: f64 = 1e11;
 /// Microseconds and finer are not guessed at.
-const MILLISECONDS_UNTIL: f64 = 1e14;
+pub const MILLISECONDS_UNTIL: f64 = 1e14;
 
 /// The time in a row's attribute. Zero and earlier mean "never" to many apps, so they are no time.
 pub fn parse_stored(value: &Value) -> Option<Time> {

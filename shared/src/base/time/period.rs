@@ -29,6 +29,14 @@ impl Period {
         .unwrap_or(Time::MAX_UTC)
     }
 
+    /// It is never shorter, whenever it starts.
+    pub(crate) fn least_seconds(self) -> i64 {
+        match self {
+            Self::Seconds(seconds) => seconds,
+            Self::Months(_) => self.whole_days() * DAY,
+        }
+    }
+
     /// Whole days that surely fit in the period.
     pub fn whole_days(self) -> i64 {
         match self {

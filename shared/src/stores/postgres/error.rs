@@ -48,6 +48,11 @@ pub fn is_unfit_value(error: &Error) -> bool {
     matches!(error, Error::Service { cause, .. } if cause.starts_with(CANNOT_HOLD))
 }
 
+/// Whether the statement ran out of time.
+pub fn is_too_slow(error: &Error) -> bool {
+    matches!(error, Error::Service { cause, .. } if cause.ends_with("(57014)"))
+}
+
 /// Whether a row stays because others refer to it.
 pub fn is_still_referred_to(error: &Error) -> bool {
     matches!(error, Error::Service { cause, .. } if cause.starts_with("rows of "))

@@ -9,6 +9,7 @@ mod constraints;
 mod describe;
 pub mod error;
 mod misfits;
+mod older;
 pub mod pool;
 mod read;
 pub mod relation;

@@ -25,7 +25,7 @@ use crate::policy::{Database, PolicyFile, SqlName};
 
 const CONNECTIONS: usize = 4;
 /// A writer asks the hold check while it has its connection, and that check needs one too.
-const WRITERS: usize = 2;
+const WRITERS: usize = CONNECTIONS - 1;
 /// A database that was asleep can take over 5 seconds.
 const CONNECT_TIME: Duration = Duration::from_secs(15);
 /// A connection that was frozen with its function may be dead, and never say so.

@@ -14,7 +14,14 @@ use crate::policy::{Condition, SqlName, Table, Term, Test, quoted};
 use crate::stores::contract::{Reading, Rows};
 
 const LARGEST_PAGE: usize = 1000;
+/// When only some columns are read.
+const LARGEST_NARROW_PAGE: usize = 2000;
 pub const KEYS_PER_STATEMENT: usize = 500;
+
+/// A key of several columns makes the statement longer and deeper with each row.
+pub fn keys_per_statement(columns: usize) -> usize {
+    if columns == 1 { LARGEST_NARROW_PAGE } else { KEYS_PER_STATEMENT }
+}
 
 /// A table, in one transaction.
 pub struct Open<'a> {
@@ -48,33 +55,54 @@ impl<'a> Open<'a> {
     }
 
     pub async fn page(&self, find: &[Condition<Term>], after: Option<&Item>, reading: &Reading) -> Result<Rows> {
-        let (columns, limit) =
-            (self.columns(reading.only.as_ref())?, reading.limit.unwrap_or(LARGEST_PAGE).min(LARGEST_PAGE));
-        let (mut parameters, mut conditions) = (Parameters::default(), vec!["true".to_owned()]);
+        let (mut parameters, mut conditions) = (Parameters::default(), Vec::new());
         for Condition { path, test, .. } in find {
             conditions.extend(condition(&self.relation.column(path.root())?, test, &mut parameters));
         }
-        conditions
-            .extend(after.map(|after| format!("({}) > {}", names(&self.key), parameters.tuple(&self.key, after))));
-        let (table, conditions) = (self.relation.name.quoted(), conditions.join(" AND "));
-        let statement = format!(
-            "SELECT {} FROM {table} t WHERE {conditions} ORDER BY {} LIMIT {limit}",
-            selection("t", &columns),
-            names(&self.key)
-        );
-        let rows = match self.transaction.query(&self.call("SELECT"), &statement, &parameters.0).await {
+        match self.page_where(&conditions, parameters, after, reading).await {
             // No row has a value that its column cannot hold.
-            Err(error) if is_unfit_value(&error) && !find.is_empty() && after.is_none() => Vec::new(),
-            texts => Vec::from_iter(texts?.into_iter().map(|texts| row(&columns, texts))),
-        };
+            Err(error) if is_unfit_value(&error) && !find.is_empty() && after.is_none() => Ok(Rows::default()),
+            page => page,
+        }
+    }
+
+    pub(super) async fn page_where(
+        &self,
+        conditions: &[String],
+        parameters: Parameters,
+        after: Option<&Item>,
+        reading: &Reading,
+    ) -> Result<Rows> {
+        let largest = if reading.only.is_some() { LARGEST_NARROW_PAGE } else { LARGEST_PAGE };
+        let (columns, limit) = (self.columns(reading.only.as_ref())?, reading.limit.unwrap_or(largest).min(largest));
+        let rows = self.select(&columns, conditions, parameters, after, &format!("LIMIT {limit}")).await?;
         let more = rows.last().filter(|_| rows.len() == limit).map(|last| self.key_of(last));
         Ok((rows, more))
+    }
+
+    /// In the order of the key. `ending` says which of them.
+    pub(super) async fn select(
+        &self,
+        columns: &[Column],
+        conditions: &[String],
+        mut parameters: Parameters,
+        after: Option<&Item>,
+        ending: &str,
+    ) -> Result<Vec<Item>> {
+        let (key, table) = (names(&self.key), self.relation.name.quoted());
+        let start =
+            after.map_or("true".to_owned(), |after| format!("({key}) > {}", parameters.tuple(&self.key, after)));
+        let conditions = [conditions, &[start]].concat().join(" AND ");
+        let statement =
+            format!("SELECT {} FROM {table} t WHERE {conditions} ORDER BY {key} {ending}", selection("t", columns));
+        let texts = self.transaction.query(&self.call("SELECT"), &statement, &parameters.0).await?;
+        Ok(texts.into_iter().map(|texts| row(columns, texts)).collect())
     }
 
     /// By key, those of the rows that are there. `lock` ends the statement.
     pub async fn by_key(&self, rows: &[&Item], columns: &[Column], lock: &str) -> Result<HashMap<Item, Item>> {
         let mut found = HashMap::new();
-        for rows in rows.chunks(KEYS_PER_STATEMENT) {
+        for rows in rows.chunks(keys_per_statement(self.key.len())) {
             let mut parameters = Parameters::default();
             let has_key = parameters.has_key(&self.key, rows.iter().copied());
             let statement = format!(

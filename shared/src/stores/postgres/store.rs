@@ -6,16 +6,16 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::cascade::{Cascade, Doing, Followed};
-use super::error::is_unfit_value;
+use super::error::{is_too_slow, is_unfit_value};
 use super::pool::{Access, Databases, Transaction};
-use super::read::{KEYS_PER_STATEMENT, Open};
+use super::read::{KEYS_PER_STATEMENT, Open, keys_per_statement};
 use super::write::{self, Tried};
 use crate::base::value::{Item, Value, item_size};
 use crate::base::{Error, Fault, Result, retrying};
 use crate::policy::{Condition, Lookup, Source, SqlName, Table, Term, Test};
-use crate::rules::Search;
+use crate::rules::{Effect, Search};
 use crate::stores::contract::{
-    Applied, Description, HoldGuard, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord,
+    Applied, Description, HoldGuard, Older, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord, cut,
 };
 
 /// Their old values must fit one transaction of the state table.
@@ -112,6 +112,11 @@ impl Postgres<'_> {
     }
 }
 
+/// It has every row, so that a scan is one reader beside the app.
+fn is_first_segment(reading: &Reading) -> bool {
+    reading.segment.is_none_or(|(segment, _)| segment == 0)
+}
+
 async fn finish<T>(transaction: Transaction<'_>, name: &SqlName, result: Result<T>) -> Result<T> {
     if result.is_err() {
         transaction.forget(name);
@@ -125,12 +130,28 @@ impl Store for Postgres<'_> {
         self.page(source, &search.find, after, reading).await
     }
 
-    /// The first segment has it all, so that a rule is one reader beside the app.
     async fn scan(&self, source: &Source, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
-        match reading.segment {
-            None | Some((0, _)) => self.page(source, &[], after, reading).await,
-            Some(_) => Ok(Rows::default()),
+        if is_first_segment(reading) { self.page(source, &[], after, reading).await } else { Ok(Rows::default()) }
+    }
+
+    async fn scan_for(
+        &self,
+        source: &Source,
+        wanted: &[Older],
+        after: Option<&Item>,
+        reading: &Reading,
+    ) -> Result<Rows> {
+        if !is_first_segment(reading) {
+            return Ok(Rows::default());
         }
+        let (table, name) = &table_in(source)?;
+        retrying(|| async {
+            let transaction = self.0.begin(&name.database, Access::Read).await?;
+            let page =
+                async { Open::table(&transaction, name, table).await?.older(wanted, after, reading).await }.await;
+            finish(transaction, name, page).await
+        })
+        .await
     }
 
     async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>> {
@@ -151,12 +172,13 @@ impl Store for Postgres<'_> {
         Ok(keys.iter().filter_map(|key| found.remove(key)).collect())
     }
 
-    fn batches(&self, _: &Source, changes: &[RowChange], most: usize) -> Vec<usize> {
-        crate::stores::contract::cut(
-            changes.iter().map(|it| item_size(it.row)),
-            most.min(KEYS_PER_STATEMENT),
-            BYTES_PER_BATCH,
-        )
+    fn batches(&self, source: &Source, changes: &[RowChange], most: usize) -> Vec<usize> {
+        let is_plain = changes.iter().all(|it| !it.is_recorded && it.change.effect == Effect::Delete);
+        let keys = source
+            .table()
+            .filter(|_| is_plain)
+            .map_or(KEYS_PER_STATEMENT, |table| keys_per_statement(table.primary_key().count()));
+        cut(changes.iter().map(|it| item_size(it.row)), most.min(keys), BYTES_PER_BATCH)
     }
 
     async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
@@ -170,6 +192,7 @@ impl Store for Postgres<'_> {
             Err(error) if error.fault() == Some(Fault::Invalid) => {
                 return transaction.finish(Ok(Applied::Refused(error))).await;
             }
+            Err(error) if is_too_slow(&error) => return transaction.finish(Ok(Applied::Throttled(error))).await,
             Err(error) => return finish(transaction, name, Err(error)).await,
         };
         let ids = transaction.query(&format!("a change on {name}"), "SELECT pg_current_xact_id()::text", &[]).await?;

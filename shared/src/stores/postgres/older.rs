@@ -1,0 +1,82 @@
+//! A scan for old rows, in which the database leaves out those that surely are not. Each row is tested again.
+
+use chrono::{DateTime, TimeDelta};
+
+use super::column::{Column, Kind};
+use super::read::Open;
+use super::statement::{Parameters, names};
+use crate::base::Result;
+use crate::base::time::{MILLISECONDS_FROM, MILLISECONDS_UNTIL, Time, rfc3339};
+use crate::base::value::{Item, Path, Value};
+use crate::policy::{Condition, Term, Test, quoted};
+use crate::stores::contract::{Older, Reading, Rows};
+
+/// One statement looks at no more, however few are old, so that it stays short.
+const ROWS_PER_RANGE: usize = 50_000;
+/// More than a `real` can be off by.
+const SLACK: TimeDelta = TimeDelta::minutes(5);
+/// Up to here, a number of seconds may be a date such as 20260310, which is no time and must be counted.
+const LAST_DOUBTFUL_SECOND: i64 = 100_000_000;
+
+impl Open<'_> {
+    pub async fn older(&self, wanted: &[Older], after: Option<&Item>, reading: &Reading) -> Result<Rows> {
+        let (key, mut parameters) = (&self.key, Parameters::default());
+        let last = self
+            .select(key, &[], Parameters::default(), after, &format!("OFFSET {} LIMIT 1", ROWS_PER_RANGE - 1))
+            .await?
+            .pop();
+        let any = Vec::from_iter(wanted.iter().map(|older| self.may_be(older, &mut parameters)));
+        let mut conditions = vec![format!("({})", any.join(" OR "))];
+        conditions.extend(last.iter().map(|last| format!("({}) <= {}", names(key), parameters.tuple(key, last))));
+        let (rows, more) = self.page_where(&conditions, parameters, after, reading).await?;
+        Ok((rows, more.or(last)))
+    }
+
+    fn may_be(&self, Older { filter, from, than }: &Older, parameters: &mut Parameters) -> String {
+        let plain = |path: &Path| {
+            self.relation.column(path.root()).ok().filter(|it| path.segments().len() == 1 && !it.is_array)
+        };
+        let mut conditions =
+            vec![plain(from).map_or("true".to_owned(), |column| may_be_before(&column, *than, parameters))];
+        for Condition { path, test, .. } in filter.conditions() {
+            conditions.extend(plain(path).and_then(|column| is_among(&column, test, parameters)));
+        }
+        format!("({})", conditions.join(" AND "))
+    }
+}
+
+/// It lets through what is no time, such as `infinity`.
+fn may_be_before(column: &Column, time: Time, parameters: &mut Parameters) -> String {
+    let earliest = DateTime::UNIX_EPOCH + TimeDelta::seconds(LAST_DOUBTFUL_SECOND);
+    let (name, time) = (format!("t.{}", quoted(&column.name)), time.max(earliest) + SLACK);
+    let mut outside = |kind: &str, until: String| {
+        format!("({name} <= {}::{kind} OR {name} >= '9999-01-01')", parameters.add(Some(until)))
+    };
+    match column.kind {
+        Kind::Instant | Kind::LocalTime => outside("timestamptz", rfc3339(time)),
+        Kind::Other if column.type_name == "date" => outside("date", time.date_naive().to_string()),
+        Kind::Number => format!(
+            "({name} <= {} OR {name} BETWEEN {} AND {} OR {name} >= {})",
+            time.timestamp(),
+            MILLISECONDS_FROM * 0.99,
+            time.timestamp_millis(),
+            MILLISECONDS_UNTIL * 0.99
+        ),
+        _ => format!("{name} IS NOT NULL"),
+    }
+}
+
+/// Only for constants that any such column can hold, since one that it could not would fail the statement.
+fn is_among(column: &Column, test: &Test<Term>, parameters: &mut Parameters) -> Option<String> {
+    let Test::AnyOf(terms) = test else {
+        return None;
+    };
+    let text = |term: &Term| match (column.kind, term) {
+        (Kind::Text, Term::Exact(Value::S(text)) | Term::Text(text)) if !text.contains('\0') => Some(text.clone()),
+        (Kind::Bool, Term::Exact(Value::Bool(flag))) => Some(flag.to_string()),
+        _ => None,
+    };
+    let texts = terms.iter().map(text).collect::<Option<Vec<_>>>().filter(|texts| !texts.is_empty())?;
+    let list = Vec::from_iter(texts.into_iter().map(|text| parameters.add(Some(text))));
+    Some(format!("t.{} IN ({})", quoted(&column.name), list.join(", ")))
+}

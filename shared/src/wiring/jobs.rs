@@ -10,9 +10,11 @@ use crate::base::{Result, Subject};
 use crate::engine::Scans;
 use crate::features::lifecycle::{Standing, steps};
 use crate::features::proof::second_opinion;
+use crate::features::retention::SharedScans;
 use crate::features::work::{Job, Run, Work};
 use crate::features::{export, mail, notify, retention};
 use crate::outside::processors::{self, Event};
+use crate::policy::Rule;
 use crate::rules::Tombstone;
 use crate::runner::{Attempt, Jobs, Reach, RunOptions, Runner, Step};
 use crate::state_table::{Key, Partition, Stored, partition_of};
@@ -21,12 +23,18 @@ use crate::state_table::{Key, Partition, Stored, partition_of};
 pub struct Features<'a> {
     app: &'a Offramp,
     scans: Scans,
+    rule_scans: SharedScans,
 }
 
 impl Offramp {
     pub(crate) fn runner(&self) -> Runner<'_, Features<'_>> {
+        self.runner_for(&[])
+    }
+
+    /// `rules` have just been started together.
+    pub(crate) fn runner_for(&self, rules: &[&Rule]) -> Runner<'_, Features<'_>> {
         Runner {
-            jobs: Features { app: self, scans: Scans::default() },
+            jobs: Features { app: self, scans: Scans::default(), rule_scans: SharedScans::of(self, rules) },
             state: &self.state,
             queue: self.queue(),
             metrics: &self.metrics,
@@ -92,7 +100,7 @@ impl Jobs for Features<'_> {
         let mut run = Run { app: self.app, scans: self.scans.clone(), attempt };
         Box::pin(async move {
             let result = match self.app.engine().settle_intent(&mut run.attempt).await {
-                Ok(()) => start(&mut run, work).await,
+                Ok(()) => start(&mut run, work, &self.rule_scans).await,
                 Err(error) => Err(error.into()),
             };
             (run.attempt, result)
@@ -100,7 +108,7 @@ impl Jobs for Features<'_> {
     }
 }
 
-fn start<'a>(run: &'a mut Run<'_>, work: Work) -> BoxFuture<'a, Step> {
+fn start<'a>(run: &'a mut Run<'_>, work: Work, rule_scans: &'a SharedScans) -> BoxFuture<'a, Step> {
     match work {
         Work::DayZero { hash_key, is_replay } => steps::day_zero::run(run, hash_key, is_replay).boxed(),
         Work::Restore { actor } => steps::restore::run(run, actor).boxed(),
@@ -118,7 +126,7 @@ fn start<'a>(run: &'a mut Run<'_>, work: Work) -> BoxFuture<'a, Step> {
         Work::Notify(notice) => notify::run(run, notice).boxed(),
         Work::Mail(outgoing) => mail::send(run, outgoing).boxed(),
         Work::Export { identity, format, actor } => export::run(run, identity, format, actor).boxed(),
-        Work::Retention(task) => retention::run(run, task).boxed(),
+        Work::Retention(task) => retention::run(run, task, rule_scans).boxed(),
         Work::DropReview { id } => retention::review::drop_list(run, id).boxed(),
     }
 }

@@ -85,12 +85,13 @@ async fn run_rules(app: &Offramp, options: &RunOptions, is_ours: fn(&Timing) -> 
     for rule in &app.policy.rules {
         if is_ours(&rule.run) {
             match retention::start_on_schedule(app, rule).await {
-                Ok(is_started) => started.extend(is_started.then(|| retention::partition(&rule.name))),
+                Ok(is_started) => started.extend(is_started.then_some(rule)),
                 Err(error) => failure = Some(error),
             }
         }
     }
-    let dispatched = app.runner().run_all(&started, options).await;
+    let partitions = Vec::from_iter(started.iter().map(|rule| retention::partition(&rule.name)));
+    let dispatched = app.runner_for(&started).run_all(&partitions, options).await;
     failure.map_or(Ok(dispatched), Err)
 }
 

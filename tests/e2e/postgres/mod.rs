@@ -7,6 +7,7 @@ mod drafts;
 mod foreign_keys;
 mod misfits;
 mod operation;
+mod rules;
 mod triggers;
 
 use offramp_tests::*;

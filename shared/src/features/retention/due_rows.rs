@@ -1,14 +1,13 @@
 //! Which rows a rule is to act on.
 
-use super::state::SEGMENTS;
+use super::scan::{Scan, paths_read};
 use crate::app::Offramp;
 use crate::base::Result;
 use crate::base::time::Time;
 use crate::base::value::{Item, Path};
 use crate::engine::HoldCheck;
-use crate::policy::{Age, Lookup, Placeholder, Rule};
-use crate::rules::{Change, Counts, FixedValues, RowAction, Search, Times};
-use crate::stores::Reading;
+use crate::policy::{Age, Rule};
+use crate::rules::{Change, Counts, FixedValues, RowAction, Times};
 
 pub struct DueRows<'a> {
     pub app: &'a Offramp,
@@ -16,7 +15,6 @@ pub struct DueRows<'a> {
     action: RowAction<'a>,
     /// The attributes that the decision on a row rests on.
     paths: Vec<&'a Path>,
-    reading: Reading,
 }
 
 /// The same on every run, so that a row which has its `{uuid}` is not written and tallied again.
@@ -27,13 +25,7 @@ pub fn uuid_seed(app: &Offramp) -> String {
 impl<'a> DueRows<'a> {
     pub fn new(app: &'a Offramp, rule: &'a Rule, now: Time, (seed, hash_key): (&'a str, &'a str)) -> Self {
         let fixed = FixedValues { now, restore_by: None, seed, hash_key };
-        let read = rule.then.placeholders().into_iter().filter_map(Placeholder::row_path);
-        let paths: Vec<&Path> = rule.deciding_paths().chain(rule.tally.iter().flatten()).chain(read).collect();
-        let mut only = app.policy.identifying_attributes(&rule.table);
-        let edited = rule.then.operations().iter().map(|(path, _)| path);
-        only.extend(paths.iter().copied().chain(edited).map(|path| path.root().to_owned()));
-        let reading = Reading { only: Some(only), ..Reading::default() };
-        Self { app, rule, action: RowAction::new(&[(&rule.then, fixed)], None, Times::Accept), paths, reading }
+        Self { app, rule, action: RowAction::new(&[(&rule.then, fixed)], None, Times::Accept), paths: paths_read(rule) }
     }
 
     pub fn is_due(&self, row: &Item) -> bool {
@@ -47,14 +39,13 @@ impl<'a> DueRows<'a> {
     }
 
     /// One page of the table: the rows that need the rule's action, counts of those that are left, and where to go on.
-    pub async fn page(&self, segment: u32, after: Option<&Item>) -> Result<(Vec<Item>, Counts, Option<Item>)> {
-        let reading = Reading { segment: Some((segment, SEGMENTS)), ..self.reading.clone() };
-        let search = Search::scan(Lookup::clone(&self.rule.filter));
-        let slice = self.app.stores().read(&search, &self.rule.source(), after, &reading).await?;
-        let unreadable = slice.found.iter().filter(|found| self.is_unreadable(&found.row)).count() as u64;
+    pub async fn page(&self, scan: &mut Scan, after: Option<&Item>) -> Result<(Vec<Item>, Counts, Option<Item>)> {
+        let page = scan.page(self.app, after).await?;
+        let rows = || page.rows.iter().filter(|row| self.rule.filter.matches(row));
+        let unreadable = rows().filter(|row| self.is_unreadable(row)).count() as u64;
         let mut counts = Counts { unreadable, ..Counts::default() };
-        let due = slice.found.into_iter().map(|found| found.row).filter(|row| self.change(row).is_some()).collect();
-        Ok((self.unmarked(due, &mut counts).await?, counts, slice.more))
+        let due = rows().filter(|row| self.change(row).is_some()).cloned().collect();
+        Ok((self.unmarked(due, &mut counts).await?, counts, page.more.clone()))
     }
 
     /// Its time is no time, or a path of the rule meets the wrong type.

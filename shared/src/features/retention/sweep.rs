@@ -3,6 +3,7 @@
 use futures::future::OptionFuture;
 
 use super::due_rows::{DueRows, uuid_seed};
+use super::scan::{Scan, SharedScans};
 use super::state::{PartResult, SEGMENTS};
 use super::{files, review};
 use crate::app::Offramp;
@@ -18,7 +19,7 @@ use crate::state_table::SavedReferences;
 /// Files cannot be part of a transaction, so their rows are read again a few at a time, just before.
 const ROWS_WITH_FILES: usize = 25;
 
-pub async fn run(run: &mut Run<'_>, task: Task) -> Step {
+pub async fn run(run: &mut Run<'_>, task: Task, shared: &SharedScans) -> Step {
     let app = run.app;
     // A rule that has left the policy, or has changed what it does, is no longer ours to carry out.
     let rule = app.policy.rule(&task.rule).ok().filter(|rule| match &task.part {
@@ -34,9 +35,11 @@ pub async fn run(run: &mut Run<'_>, task: Task) -> Step {
         let sweep = DueRows::new(app, rule, run.job.created_at, (&seed, &task.key));
         // A failure keeps the cursor: a large table must not be read from the start each time.
         match &task.part {
-            Part::Sweep { segment } => sweep.scan(run, *segment, None, cursor).await?,
+            Part::Sweep { segment } => sweep.scan(run, shared.scan(app, rule, *segment), None, cursor).await?,
             Part::List { segment, review } => {
-                sweep.scan(run, *segment, Some(&SavedReferences::of_review(review)), cursor).await?
+                sweep
+                    .scan(run, shared.scan(app, rule, *segment), Some(&SavedReferences::of_review(review)), cursor)
+                    .await?
             }
             Part::Approved { review } => sweep.approved(run, review, cursor).await?,
         }
@@ -80,8 +83,9 @@ pub async fn preview(app: &Offramp, rule: &Rule) -> Result<Counts> {
 impl DueRows<'_> {
     async fn preview(&self, segment: u32, scans: &Scans) -> Result<Counts> {
         let (mut total, mut after) = (Counts::default(), None);
+        let mut scan = SharedScans::default().scan(self.app, self.rule, segment);
         loop {
-            let (due, counts, more) = self.page(segment, after.as_ref()).await?;
+            let (due, counts, more) = self.page(&mut scan, after.as_ref()).await?;
             total += counts;
             let count =
                 self.unheld(&mut self.app.engine().hold_check(None, scans), due, &mut total).await?.len() as u64;
@@ -94,10 +98,10 @@ impl DueRows<'_> {
     }
 
     /// The next page is read while this one is dealt with.
-    async fn scan(&self, run: &mut Run<'_>, segment: u32, list: Option<&SavedReferences>, cursor: Cursor) -> Step {
-        let mut next = Some(self.page(segment, cursor.after.as_ref()).await);
+    async fn scan(&self, run: &mut Run<'_>, mut scan: Scan, list: Option<&SavedReferences>, cursor: Cursor) -> Step {
+        let mut next = Some(self.page(&mut scan, cursor.after.as_ref()).await);
         while let Some((due, mut counts, after)) = next.transpose()? {
-            let read = OptionFuture::from(after.as_ref().map(|after| self.page(segment, Some(after))));
+            let read = OptionFuture::from(after.as_ref().map(|after| self.page(&mut scan, Some(after))));
             let (done, following) = futures::join!(self.act_or_list(run, list, due, &mut counts), read);
             done?;
             run.count(&self.rule.name, counts);

@@ -52,7 +52,7 @@ lint:
 	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
 	$(CARGO) clippy --workspace --test interop --test release --locked -- -D warnings
 	bench/baselines/install.sh
-	cd bench/baselines && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy script.py
+	cd bench/baselines && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy script.py sql_script.py
 	cd bench/baselines && npx eslint *.mjs && npx tsc
 	bench/baselines/node_modules/.bin/eslint --config bench/baselines/eslint.config.mjs tests/interop/apps/*.mjs
 
@@ -67,13 +67,14 @@ soak: build
 	MODEL_STEPS=$$(($(SOAK_STEPS) / 10)) $(CARGO) test --workspace --locked --test e2e generated_policies_keep_every_promise_on_postgres -- --nocapture
 	MODEL_STEPS=$$(($(SOAK_STEPS) / 10)) $(CARGO) test --workspace --locked --test e2e faults::simulation:: -- --nocapture
 
-# Measures the binaries that `make package` ships, so on x86-64 Linux. For example: make bench CASES="start erase"
+# Measures the binaries that `make package` ships, so on x86-64 Linux, with PostgreSQL. For example: make bench CASES="start erase"
 bench: .tools/release/installed
 	bench/baselines/install.sh
-	$(WITH_RELEASE_TOOLS) JWT_SECRET=only-the-policy-check-ever-reads-this POLICY=bench/policy.toml infra/package.sh
-	$(CARGO) build --profile bench --workspace --locked --bin bench --bin floor
 	mkdir -p $(TARGET)/measured
-	cp $(TARGET)/release/bench $(TARGET)/release/floor $(TARGET)/measured
+	$(WITH_RELEASE_TOOLS) bench/baselines/release.sh $(TARGET)/measured/first-release
+	$(WITH_RELEASE_TOOLS) JWT_SECRET=only-the-policy-check-ever-reads-this POLICY=bench/policy.toml infra/package.sh
+	$(CARGO) build --profile bench --workspace --locked --bin bench --bin floor --bin offramp
+	cp $(TARGET)/release/bench $(TARGET)/release/floor $(TARGET)/release/offramp $(TARGET)/measured
 	for name in $$(ls functions); do cp $(TARGET)/x86_64-unknown-linux-gnu/release/$$name $(TARGET)/measured; done
 	$(TARGET)/measured/bench $(CASES)
 

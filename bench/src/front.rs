@@ -20,6 +20,13 @@ const READS: [&str; 4] = ["GetItem", "BatchGetItem", "Query", "Scan"];
 pub struct Counters {
     pub calls: u64,
     pub reads: u64,
+    /// Pages of scans.
+    pub scans: u64,
+    /// The longest chain of calls in which each began after the one before had ended.
+    pub in_turn: u64,
+    /// Round trips to PostgreSQL, and the size of its answers.
+    pub statements: u64,
+    pub sql_bytes: usize,
     /// Calls of which any part was refused.
     pub throttled: u64,
     /// As the engine works them out, indexes included. Only while [`Settings::meters`].
@@ -54,6 +61,13 @@ impl Front {
         self.settings.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    pub async fn delay(&self) {
+        let delay = self.settings().delay;
+        if !delay.is_zero() {
+            tokio::time::sleep(delay).await;
+        }
+    }
+
     async fn pass(&self, mut headers: HeaderMap, body: Bytes) -> Result<(StatusCode, Bytes)> {
         headers.remove(header::CONTENT_LENGTH);
         let reply = self.client.post(&self.engine).headers(headers).body(body).send().await?;
@@ -64,20 +78,22 @@ impl Front {
         let target = headers.get("x-amz-target").map_or(Ok(""), |target| target.to_str())?;
         let operation = target.rsplit('.').next().unwrap_or_default().to_owned();
         let is_read = READS.contains(&operation.as_str());
-        let (delay, meters, is_limited) = {
+        let (earlier, meters, is_limited) = {
             let mut settings = self.settings();
             settings.counters.calls += 1;
             settings.counters.reads += u64::from(is_read);
-            (settings.delay, settings.meters, settings.partitions.is_some() && !is_read)
+            settings.counters.scans += u64::from(operation == "Scan");
+            (settings.counters.in_turn, settings.meters, settings.partitions.is_some() && !is_read)
         };
-        if !delay.is_zero() {
-            tokio::time::sleep(delay).await;
-        }
-        match (meters, is_limited) {
+        self.delay().await;
+        let reply = match (meters, is_limited) {
             (true, _) => self.metered(headers, serde_json::from_slice(&body)?, is_read).await,
             (_, true) => self.limited(headers, serde_json::from_slice(&body)?).await,
             _ => self.pass(headers, body).await,
-        }
+        };
+        let counters = &mut self.settings().counters;
+        counters.in_turn = counters.in_turn.max(earlier + 1);
+        reply
     }
 
     async fn metered(&self, headers: HeaderMap, mut request: Value, is_read: bool) -> Result<(StatusCode, Bytes)> {

@@ -8,12 +8,12 @@ use crate::front::Counters;
 
 const RUNS: usize = 3;
 /// A run this long is thousands of round trips, and so varies little.
-const ONCE_IS_ENOUGH_SECONDS: f64 = 60.0;
+const ONCE_IS_ENOUGH_SECONDS: f64 = 20.0;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Sample {
     pub seconds: f64,
-    pub dynamodb: Counters,
+    pub counted: Counters,
     /// The most that any of its processes had resident.
     pub megabytes: f64,
     /// Seconds of processor time in the functions. None is counted for a script.

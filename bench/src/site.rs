@@ -2,16 +2,18 @@
 
 use std::ffi::OsStr;
 use std::path::PathBuf;
+use std::process::Stdio;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use dynoxide::{AttributeValue, Database, ImportOptions, Item};
+use futures::{StreamExt, stream};
 use offramp::state::partition_of;
 use offramp::time::{Clock, Time, rfc3339};
 use offramp::{Offramp, Subject};
 use offramp_tests::lambda::request;
-use offramp_tests::{Builder, DYNAMODB, TestApp, repository};
+use offramp_tests::{Builder, DATABASE_URL, DYNAMODB, TestApp, repository};
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tokio::process::Command;
@@ -19,8 +21,8 @@ use tokio::task::JoinSet;
 
 use crate::front::{DELAY, Front};
 use crate::function::Function;
-use crate::process;
 use crate::report::Sample;
+use crate::{process, sql_front};
 
 pub const POLICY: &str = include_str!("../policy.toml");
 const ROW_BYTES: usize = 500;
@@ -29,6 +31,10 @@ pub struct Site {
     pub app: TestApp,
     pub front: Arc<Front>,
     pub database: Database,
+    /// What each round trip waits while something is measured.
+    pub delay: Duration,
+    /// Where the binaries find PostgreSQL, if not where the stack does.
+    sql_url: Option<String>,
     operator: Offramp,
     _engine: JoinSet<()>,
 }
@@ -54,7 +60,23 @@ impl Site {
         // Only the process that is being measured may do the work.
         app.stack.queue().hold(true);
         let operator = Offramp::connect(&app.stack.env().clone().into_iter().collect(), Clock::system()).await?;
-        Ok(Self { app, front, database, operator, _engine: engine })
+        Ok(Self { app, front, database, delay: DELAY, sql_url: None, operator, _engine: engine })
+    }
+
+    /// Puts PostgreSQL behind the delay and the counters too.
+    pub async fn with_sql_front(self, delay: Duration) -> Result<Self> {
+        let url = sql_front::start(self.front.clone(), self.app.var(DATABASE_URL)).await?;
+        Ok(Self { delay, sql_url: Some(url), ..self })
+    }
+
+    pub fn has_sql(&self) -> bool {
+        self.app.stack.env().contains_key(DATABASE_URL)
+    }
+
+    /// The stack's clock stands at the time of each deletion.
+    pub async fn delete_all(&self, users: &[String]) {
+        let delete = async |user: &String| drop(self.app.admin(user, "delete").await.expect(200));
+        stream::iter(users).for_each_concurrent(8, delete).await;
     }
 
     /// Straight into the engine.
@@ -85,6 +107,7 @@ impl Site {
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
         command.env_clear().envs(self.app.stack.env()).env("AWS_DEFAULT_REGION", self.app.var("AWS_REGION"));
+        command.envs(self.sql_url.iter().map(|url| (DATABASE_URL, url)));
         command
     }
 
@@ -95,7 +118,7 @@ impl Site {
     /// Times `work` with the delay on, and counts its calls.
     pub async fn measure(&self, functions: &[&Function], work: impl Future<Output = Result<()>>) -> Result<Sample> {
         self.front.settings().counters = Default::default();
-        self.front.settings().delay = DELAY;
+        self.front.settings().delay = self.delay;
         let function_cpu = || functions.iter().map(|function| function.cpu_seconds()).sum::<Result<f64>>();
         let engine_cpu = || process::cpu_seconds(std::process::id());
         let (function_before, engine_before, started_at) = (function_cpu()?, engine_cpu()?, Instant::now());
@@ -105,7 +128,7 @@ impl Site {
         self.front.settings().delay = Default::default();
         let resident = functions.iter().map(|function| function.megabytes()).collect::<Result<Vec<_>>>()?;
         let megabytes = resident.into_iter().fold(0.0, f64::max);
-        Ok(Sample { seconds, dynamodb: self.front.settings().counters, megabytes, function_cpu, engine_cpu })
+        Ok(Sample { seconds, counted: self.front.settings().counters, megabytes, function_cpu, engine_cpu })
     }
 
     /// An admin route, and then the worker for as long as it asks for more.
@@ -135,10 +158,36 @@ impl Site {
         self.measure(&[&nightly], async { nightly.invoke(json!({})).await.map(drop) }).await
     }
 
-    /// The boto3 script, by its own clock.
+    /// The `offramp` command, which must succeed.
+    pub async fn measure_command(&self, arguments: &str) -> Result<Sample> {
+        let (mut command, mut megabytes) = (self.command(binary("offramp")?), 0.0);
+        command
+            .env("USER", "bench")
+            .args(arguments.split(' '))
+            .arg("--yes")
+            .stdout(Stdio::null())
+            .stderr(Stdio::piped());
+        let run = async {
+            let child = command.spawn()?;
+            let (id, mut ending) = (child.id().context("it has ended")?, Box::pin(child.wait_with_output()));
+            let output = loop {
+                // Its figure goes when it ends, so the last one stands.
+                megabytes = process::megabytes(id).unwrap_or(megabytes);
+                if let Ok(output) = tokio::time::timeout(Duration::from_millis(20), &mut ending).await {
+                    break output?;
+                }
+            };
+            ensure!(output.status.success(), "`{arguments}` failed: {}", String::from_utf8_lossy(&output.stderr));
+            Ok(())
+        };
+        let sample = self.measure(&[], run).await?;
+        Ok(Sample { megabytes, ..sample })
+    }
+
+    /// The script for the policy's store, by its own clock.
     pub async fn measure_script(&self, work: &str, users: &[String]) -> Result<Sample> {
         let mut script = self.command(baseline(".venv/bin/python"));
-        script.arg(baseline("script.py")).arg(work).args(users);
+        script.arg(baseline(if self.has_sql() { "sql_script.py" } else { "script.py" })).arg(work).args(users);
         let mut seconds = 0.0;
         let run = async {
             let output = script.output().await?;
@@ -149,6 +198,10 @@ impl Site {
         let sample = self.measure(&[], run).await?;
         Ok(Sample { seconds, ..sample })
     }
+}
+
+pub fn users(count: usize) -> Vec<String> {
+    (0..count).map(|number| format!("u{number}")).collect()
 }
 
 pub fn notes(pk: &str, count: usize) -> impl Iterator<Item = Item> {

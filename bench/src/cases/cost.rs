@@ -82,7 +82,7 @@ impl Bill<'_> {
     async fn add(&mut self, name: &str, trigger: Trigger, work: impl Future<Output = Result<()>>) -> Result<f64> {
         let mailed_before = self.site.app.mail().len();
         let sample = self.site.measure(&[], work).await?;
-        let (used, mails) = (sample.dynamodb, (self.site.app.mail().len() - mailed_before) as f64);
+        let (used, mails) = (sample.counted, (self.site.app.mail().len() - mailed_before) as f64);
         let (gigabytes, gateway) = match trigger {
             Trigger::Http { gigabytes } => (gigabytes, HTTP_REQUEST),
             Trigger::Event { gigabytes } => (gigabytes, 0.0),

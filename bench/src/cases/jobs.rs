@@ -28,7 +28,8 @@ pub async fn erase() -> Result<Table> {
     let runners = [("Offramp", ours), ("boto3", script), ("blind batches", blind)];
     let mut table = side_by_side("Erase 20,000 rows of 500 bytes", ROWS, &runners);
     table.at_least("times the script", script.seconds / ours.seconds, 10.0);
-    table.at_most("times its calls", ours.dynamodb.calls as f64 / script.dynamodb.calls as f64, 1.15);
+    table.at_least("% of the speed of blind batches", 100.0 * blind.seconds / ours.seconds, 75.0);
+    table.at_most("times its calls", ours.counted.calls as f64 / script.counted.calls as f64, 1.15);
     Ok(table)
 }
 

@@ -3,13 +3,13 @@
 use anyhow::{Context, Result};
 use chrono::TimeDelta;
 use dynoxide::AttributeValue;
-use futures::{StreamExt, stream};
+
 use offramp::state::{DUE_AT, LANE, PARTITION_KEY, SORT_KEY};
 use offramp::time::Clock;
 
 use super::side_by_side;
 use crate::report::{Sample, Table, median_run};
-use crate::site::Site;
+use crate::site::{Site, users};
 
 const ACCOUNTS: usize = 1000;
 const ROWS_EACH: usize = 50;
@@ -27,22 +27,23 @@ pub async fn run() -> Result<Table> {
     let runners = [("Offramp, 1,000 waiting", ours), ("Offramp, 100,000 waiting", crowded), ("boto3", script)];
     let mut table = side_by_side("Purge 1,000 accounts of 50 rows", ACCOUNTS * ROWS_EACH, &runners);
     table.at_least("times the script", script.seconds / ours.seconds, 5.0);
-    table.at_most("more reads with more waiting", crowded.dynamodb.reads as f64 - ours.dynamodb.reads as f64, 0.0);
+    let calls_each = |sample: Sample| sample.counted.calls as f64 / ACCOUNTS as f64;
+    table.at_most("calls for each account", calls_each(ours), 14.0);
+    table.at_most("the same with more waiting", calls_each(crowded), 14.0);
     Ok(table)
 }
 
 /// The stack's clock is a year behind, so what it deletes is due.
 async fn with_accounts() -> Result<(Site, Vec<String>)> {
     let site = Site::at(Clock::system().now() - TimeDelta::days(365)).await?;
-    let users = Vec::from_iter((0..ACCOUNTS).map(|number| format!("u{number}")));
+    let users = users(ACCOUNTS);
     users.iter().try_for_each(|user| site.sign_up(user, ROWS_EACH))?;
     Ok((site, users))
 }
 
 async fn purge(waiting: usize) -> Result<Sample> {
     let (site, users) = with_accounts().await?;
-    let delete = async |user: &String| drop(site.app.admin(user, "delete").await.expect(200));
-    stream::iter(&users).for_each_concurrent(8, delete).await;
+    site.delete_all(&users).await;
     add_waiting(&site, waiting).await?;
     let sample = site.measure_nightly_run().await?;
     site.expect_rows("app", 0).map(|()| sample)

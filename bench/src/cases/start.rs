@@ -20,6 +20,7 @@ use crate::tls;
 const RUNS: usize = 21;
 const NODE: &str = "Node";
 const FLOOR: &str = "floor";
+const FIRST_RELEASE: &str = "first-release";
 const FUNCTIONS: [&str; 4] = ["delete-account", "restore", "export", "gdpr-erase"];
 const SYSTEM_ROOTS: [&str; 2] = ["/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt"];
 
@@ -32,7 +33,7 @@ pub async fn run() -> Result<Table> {
     let secure = with_tls(&site).await?;
     let settings: [Setting; 3] = [Setting::default(), (secure.clone(), Duration::ZERO), (secure, DELAY)];
 
-    let head = ["", "ms", "with TLS", "and the delay", "calls", "MB resident", "MB zipped"];
+    let head = ["", "ms", "with TLS", "and the delay", "calls", "in turn", "MB resident", "MB zipped"];
     let (mut table, mut results) = (Table::new("From process start to first answer", &head), Vec::new());
     for name in [NODE, FLOOR].into_iter().chain(FUNCTIONS) {
         let mut samples = Vec::new();
@@ -41,15 +42,46 @@ pub async fn run() -> Result<Table> {
         }
         let (resident, zipped) = (samples[1].megabytes, zipped_megabytes(&program(name)?)?);
         let times = samples.iter().map(|sample| format!("{:.1}", sample.seconds * 1000.0));
-        let rest = [samples[0].dynamodb.calls.to_string(), format!("{resident:.0}"), format!("{zipped:.1}")];
+        let rest = [
+            samples[0].counted.calls.to_string(),
+            samples[2].counted.in_turn.to_string(),
+            format!("{resident:.0}"),
+            format!("{zipped:.1}"),
+        ];
         table.row([name.to_owned()].into_iter().chain(times).chain(rest));
-        results.push([samples[0].seconds, samples[1].seconds, resident, zipped]);
+        results.push([samples[0].seconds, samples[1].seconds, resident, zipped, samples[2].counted.in_turn as f64]);
     }
     let worst = |figure: usize| results[2..].iter().map(|result| result[figure]).fold(0.0, f64::max);
     table.at_least("the slowest function, times Node", results[0][0] / worst(0), 6.0);
     table.at_least("the same with TLS", results[0][1] / worst(1), 6.0);
     table.at_most("MB resident", worst(2), 32.0);
     table.at_most("MB zipped", worst(3), 8.0);
+    table.at_most("round trips in turn", worst(4), 5.0);
+    Ok(table)
+}
+
+/// All that was added since, PostgreSQL and SMTP included, for a policy that uses none of it.
+pub async fn beside_first_release() -> Result<Table> {
+    let site = Site::new().await?;
+    site.sign_up("ana", 1)?;
+    let setting = (with_tls(&site).await?, Duration::ZERO);
+    let (names, mut samples) = ([FIRST_RELEASE, "delete-account"], [Vec::new(), Vec::new()]);
+    // By turns, so that the machine's own changes of speed fall on both.
+    for _ in 0..5 * RUNS {
+        for (name, samples) in names.iter().zip(&mut samples) {
+            samples.push(start(&site, name, &setting).await?);
+        }
+    }
+    let head = ["", "ms with TLS", "MB resident", "MB zipped"];
+    let (mut table, mut results) = (Table::new("A start beside that of the first release", &head), Vec::new());
+    for (name, sample) in names.into_iter().zip(samples.map(median)) {
+        let figures = [sample.seconds * 1000.0, sample.megabytes, zipped_megabytes(&program(name)?)?];
+        table.row([name.to_owned()].into_iter().chain(figures.map(|figure| format!("{figure:.2}"))));
+        results.push(figures);
+    }
+    for (at, what) in head[1..].iter().enumerate() {
+        table.at_most(&format!("% more {what}"), 100.0 * (results[1][at] / results[0][at] - 1.0), 10.0);
+    }
     Ok(table)
 }
 
@@ -64,23 +96,27 @@ async fn with_tls(site: &Site) -> Result<Vec<(&'static str, String)>> {
     ])
 }
 
-async fn start_often(site: &Site, name: &str, (variables, delay): &Setting) -> Result<Sample> {
+async fn start_often(site: &Site, name: &str, setting: &Setting) -> Result<Sample> {
     let mut samples = Vec::new();
     for _ in 0..RUNS {
-        let event = first_request(site, name).await;
-        let mut command = command(site, name)?;
-        command.envs(variables.clone());
-        site.front.settings().counters = Default::default();
-        site.front.settings().delay = *delay;
-        let function = Function::spawn(command).await?;
-        let answer = function.invoke(event).await?;
-        let seconds = function.started_at.elapsed().as_secs_f64();
-        ensure!(answer["statusCode"] == 200, "{name} answered {answer}");
-        site.front.settings().delay = Duration::ZERO;
-        let (dynamodb, megabytes) = (site.front.settings().counters, function.megabytes()?);
-        samples.push(Sample { seconds, dynamodb, megabytes, ..Sample::default() });
+        samples.push(start(site, name, setting).await?);
     }
     Ok(median(samples))
+}
+
+async fn start(site: &Site, name: &str, (variables, delay): &Setting) -> Result<Sample> {
+    let event = first_request(site, name).await;
+    let mut command = command(site, name)?;
+    command.envs(variables.clone());
+    site.front.settings().counters = Default::default();
+    site.front.settings().delay = *delay;
+    let function = Function::spawn(command).await?;
+    let answer = function.invoke(event).await?;
+    let seconds = function.started_at.elapsed().as_secs_f64();
+    ensure!(answer["statusCode"] == 200, "{name} answered {answer}");
+    site.front.settings().delay = Duration::ZERO;
+    let (counted, megabytes) = (site.front.settings().counters, function.megabytes()?);
+    Ok(Sample { seconds, counted, megabytes, ..Sample::default() })
 }
 
 /// What a user asks of each function first: their status, the page behind a link, or a whole export.
@@ -88,7 +124,9 @@ async fn first_request(site: &Site, name: &str) -> Value {
     let app = &site.app;
     let page = |purpose| request("GET", &app.link("ben@example.com", purpose), None, "");
     match name {
-        "delete-account" => request("GET", "/api/account/status", Some(&app.user("ana").await.token), ""),
+        "delete-account" | FIRST_RELEASE => {
+            request("GET", "/api/account/status", Some(&app.user("ana").await.token), "")
+        }
         "restore" => page("restore"),
         "gdpr-erase" => page("erase"),
         "export" => {

@@ -16,11 +16,11 @@ pub async fn run() -> Result<Table> {
     let speed = |workers: usize, sample: Sample| (workers * ROWS) as f64 / sample.seconds;
     for (workers, sample) in [(1, one), (4, four)] {
         let (seconds, speed) = (format!("{:.1}", sample.seconds), format!("{:.0}", speed(workers, sample)));
-        let (calls, throttled) = (sample.dynamodb.calls.to_string(), sample.dynamodb.throttled.to_string());
+        let (calls, throttled) = (sample.counted.calls.to_string(), sample.counted.throttled.to_string());
         table.row([workers.to_string(), seconds, speed, calls, throttled]);
     }
     table.at_least("% of the limit", 100.0 * speed(1, one) / UNITS_PER_SECOND, 85.0);
-    table.at_most("% of calls throttled", 100.0 * one.dynamodb.throttled as f64 / one.dynamodb.calls as f64, 10.0);
+    table.at_most("% of calls throttled", 100.0 * one.counted.throttled as f64 / one.counted.calls as f64, 10.0);
     table.at_least("times the work of one", speed(4, four) / speed(1, one), 3.6);
     Ok(table)
 }

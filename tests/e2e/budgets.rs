@@ -50,11 +50,12 @@ async fn more_pages_cost_the_same_beside_many_holds_as_beside_one() {
         }
         let calls = calls_of(&app, "retention run old").await;
         assert_eq!(column(&app.rows("beds").await, "garden"), ["kale"]);
-        // The holds come in one call, which segments may share.
+        // The holds come in one call for each page, which segments may share.
+        assert!(calls.iter().filter(|call| call.mentions("HOLDS")).count() <= pages + 8);
         calls.iter().filter(|call| !call.writes() && !call.mentions("HOLDS")).count()
     };
     let (few, few_paged, many, many_paged) = tokio::join!(reads(1, 1), reads(1, 3), reads(10, 1), reads(10, 3));
-    assert!(few_paged > few);
+    assert!(many > few);
     assert_eq!(many_paged - many, few_paged - few);
 }
 
@@ -129,6 +130,27 @@ async fn a_small_export_waits_for_four_rounds_of_calls() {
     let export = app.user("ana").await.export().await.expect(200).json();
     assert_ne!(export["datasets"]["drafts"], json!([]));
     assert_eq!(proxy.calls().iter().filter(|call| !call.mentions("META")).count(), ROUNDS_END_AT[3]);
+}
+
+/// None of the three reads is answered until all have come.
+#[tokio::test]
+async fn a_second_sweep_reads_its_datasets_side_by_side() {
+    let datasets = ["A", "B", "C"].map(|name| rows(&name.to_lowercase(), &format!("pk = 'SIDE-{name}#{{user.id}}'")));
+    let (app, barrier) =
+        (start(&policy(&[&datasets.concat()]), json!([])).await, std::sync::Arc::new(tokio::sync::Barrier::new(3)));
+    app.operate(&["erase", "ida"]).await;
+    let judge = move |call: Call| {
+        let barrier = barrier.clone();
+        async move {
+            if call.mentions("SIDE-") {
+                barrier.wait().await;
+            }
+            Verdict::Pass
+        }
+    };
+    let proxy = app.intercept(DYNAMODB, judge).await;
+    app.wait("1d").await;
+    assert_eq!(proxy.calls().iter().filter(|call| call.mentions("SIDE-")).count(), 3);
 }
 
 /// One for each kind of row in `app`. The last edits its rows.

@@ -3,7 +3,7 @@
 //! A store commits each batch with its record. A worker that has lost its lease therefore writes nothing, and nothing
 //! is journalled or tallied twice.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{HashSet, VecDeque};
 
 use super::context::Engine;
 use super::hold_check::HoldCheck;
@@ -77,9 +77,10 @@ impl Writer<'_> {
 
     /// Decides on each row, once.
     fn plan<'t>(&self, targets: Vec<Target<'t>>) -> Batch<'t> {
-        let mut keys = BTreeSet::new();
-        let distinct = targets.into_iter().filter(|target| keys.insert(self.source.key_of(&target.row)));
-        distinct.filter_map(|target| target.plan(0)).collect()
+        let mut keys = HashSet::with_capacity(targets.len());
+        let are_new = Vec::from_iter(targets.iter().map(|target| keys.insert(self.source.key_values(&target.row))));
+        let distinct = targets.into_iter().zip(are_new).filter(|(_, is_new)| *is_new);
+        distinct.filter_map(|(target, _)| target.plan(0)).collect()
     }
 
     /// Reads rows that changed under us, and decides again on those that still exist.

@@ -8,7 +8,7 @@ use super::placeholder::Placeholder;
 use super::selector::{Selector, Test};
 use super::table::{KeySchema, Table};
 use super::template::Template;
-use crate::base::value::{Item, Path};
+use crate::base::value::{Item, Path, Value};
 
 /// A file is handled as a row that has its object key in this attribute.
 pub const FILE_KEY: &str = "key";
@@ -102,6 +102,14 @@ impl Source {
             Self::Files { .. } => {
                 row.get_key_value(FILE_KEY).map(|(name, key)| (name.clone(), key.clone())).into_iter().collect()
             }
+        }
+    }
+
+    /// Tells rows apart as [`Self::key_of`] does, without copying.
+    pub(crate) fn key_values<'r>(&self, row: &'r Item) -> Vec<Option<&'r Value>> {
+        match self {
+            Self::Rows { table, .. } => table.primary_key().map(|key| row.get(&key.name)).collect(),
+            Self::Files { .. } => vec![row.get(FILE_KEY)],
         }
     }
 

@@ -1,5 +1,6 @@
 //! What is particular to PostgreSQL, on a real server. The examples, the crashes and the models run on both stores.
 
+mod batches;
 mod columns;
 mod connections;
 mod doctor;

@@ -77,8 +77,12 @@ pub async fn change(
 
 /// The rows as they are now, or the places of those that are no longer as they were read.
 async fn lock(open: &Open<'_>, table: &Table, changes: &[RowChange<'_>]) -> Result<Result<Vec<Item>, Vec<usize>>> {
-    let needed: BTreeSet<String> =
-        changes.iter().flat_map(|it| it.change.conditions(table)).map(|path| path.root().to_owned()).collect();
+    let mut needed = BTreeSet::new();
+    for path in changes.iter().flat_map(|it| it.change.conditions(table)) {
+        if !needed.contains(path.root()) {
+            needed.insert(path.root().to_owned());
+        }
+    }
     // A batch is halved until the row that the app has locked is alone, and only that one waits.
     let lock = if changes.len() > 1 { "FOR UPDATE NOWAIT" } else { "FOR UPDATE" };
     let mut now =

@@ -71,6 +71,12 @@ async fn what_is_wrong_only_between_datasets_is_refused() {
 }
 
 #[tokio::test]
+async fn it_warns_of_an_index_whose_name_dynamodb_would_refuse() {
+    let policy = format!("{DEMO_POLICY}\n[tables.extra]\nkey = ['id']\nindexes = {{ u = ['uid'] }}");
+    assert_has(&check(policy, &[]).await.expect(0).text(), "no index can be named `u`");
+}
+
+#[tokio::test]
 async fn every_error_comes_in_one_run_also_as_json() {
     let passages = ["support_email", "backup_window", "keep_for"];
     let policy = passages.iter().fold(DEMO_POLICY.to_owned(), |policy, key| with(&policy, key, &format!("{key}x")));

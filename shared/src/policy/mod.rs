@@ -19,6 +19,7 @@ mod owner;
 mod placeholder;
 pub(crate) mod processor;
 mod read;
+mod rivals;
 mod rule;
 pub(crate) mod secret;
 mod selector;

@@ -2,6 +2,7 @@
 
 mod periods;
 mod review;
+mod rivals;
 mod sweeps;
 
 use offramp_tests::*;

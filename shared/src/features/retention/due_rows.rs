@@ -1,18 +1,20 @@
 //! Which rows a rule is to act on.
 
-use super::scan::{Scan, paths_read};
+use super::basis::{heeded_by, paths_read};
+use super::scan::Scan;
 use crate::app::Offramp;
 use crate::base::Result;
 use crate::base::time::Time;
 use crate::base::value::{Item, Path};
 use crate::engine::HoldCheck;
 use crate::policy::{Age, Rule};
-use crate::rules::{Change, Counts, FixedValues, RowAction, Times};
+use crate::rules::{Change, Counts, Edited, Effect, FixedValues, RowAction, Times};
 
 pub struct DueRows<'a> {
     pub app: &'a Offramp,
     pub rule: &'a Rule,
     action: RowAction<'a>,
+    heeded: Vec<(&'a Rule, RowAction<'a>)>,
     /// The attributes that the decision on a row rests on.
     paths: Vec<&'a Path>,
 }
@@ -25,17 +27,56 @@ pub fn uuid_seed(app: &Offramp) -> String {
 impl<'a> DueRows<'a> {
     pub fn new(app: &'a Offramp, rule: &'a Rule, now: Time, (seed, hash_key): (&'a str, &'a str)) -> Self {
         let fixed = FixedValues { now, restore_by: None, seed, hash_key };
-        Self { app, rule, action: RowAction::new(&[(&rule.then, fixed)], None, Times::Accept), paths: paths_read(rule) }
+        let action_of = |rule: &'a Rule| RowAction::new(&[(&rule.then, fixed)], None, Times::Accept);
+        let heeded = heeded_by(&app.policy, rule).map(|other| (other, action_of(other))).collect();
+        Self { app, rule, action: action_of(rule), heeded, paths: paths_read(&app.policy, rule) }
     }
 
     pub fn is_due(&self, row: &Item) -> bool {
-        matches!(self.rule.age(row, self.app.clock.now()), Age::Due { .. })
+        self.is_due_by(self.rule, row)
+    }
+
+    fn is_due_by(&self, rule: &Rule, row: &Item) -> bool {
+        matches!(rule.age(row, self.app.clock.now()), Age::Due { .. })
+    }
+
+    /// Whether the row is due, and another rule must first delete its files.
+    pub fn must_wait(&self, row: &Item) -> bool {
+        let has_work = |other: &Rule, action: &RowAction| {
+            self.is_due_by(other, row) && action.change(Some(&other.table), row, &other.filter).is_some()
+        };
+        self.heeded
+            .iter()
+            .any(|(other, action)| self.rule.waits_for(other) && self.is_due(row) && has_work(other, action))
     }
 
     pub fn change(&self, row: &Item) -> Option<Change> {
-        let change =
-            self.is_due(row).then(|| self.action.change(Some(&self.rule.table), row, &self.rule.filter)).flatten()?;
+        if !self.is_due(row) || self.must_wait(row) {
+            return None;
+        }
+        let mut change = self.action.change(Some(&self.rule.table), row, &self.rule.filter)?;
+        if let Effect::Edit(edits) = &mut change.effect {
+            edits.retain(|edit| !self.would_undo_a_later_rule(edit, row));
+            if edits.is_empty() {
+                return None;
+            }
+        }
         Some(change.resting_on(self.paths.iter().copied()))
+    }
+
+    /// Whether the attribute is as a rule with the last word wants it, and would not be after the edit.
+    fn would_undo_a_later_rule(&self, edit: &Edited, row: &Item) -> bool {
+        self.heeded.iter().any(|(other, action)| {
+            let would_edit =
+                |row: &Item| match action.change(Some(&other.table), row, &other.filter).map(|it| it.effect) {
+                    Some(Effect::Edit(edits)) => edits.iter().any(|it| it.path.overlaps(&edit.path)),
+                    _ => false,
+                };
+            self.rule.gives_way_to(other)
+                && self.is_due_by(other, row)
+                && !would_edit(row)
+                && would_edit(&Edited::apply(std::slice::from_ref(edit), row))
+        })
     }
 
     /// One page of the table: the rows that need the rule's action, counts of those that are left, and where to go on.
@@ -43,7 +84,8 @@ impl<'a> DueRows<'a> {
         let page = scan.page(self.app, after).await?;
         let rows = || page.rows.iter().filter(|row| self.rule.filter.matches(row));
         let unreadable = rows().filter(|row| self.is_unreadable(row)).count() as u64;
-        let mut counts = Counts { unreadable, ..Counts::default() };
+        let kept = rows().filter(|row| self.must_wait(row)).count() as u64;
+        let mut counts = Counts { unreadable, kept, ..Counts::default() };
         let due = rows().filter(|row| self.change(row).is_some()).cloned().collect();
         Ok((self.unmarked(due, &mut counts).await?, counts, page.more.clone()))
     }

@@ -97,7 +97,11 @@ impl Claimants for StayingRows<'_, '_> {
     /// Another row that is due goes in this run too, unless that takes an approval or something keeps it.
     async fn any_among(&mut self, mut rows: Vec<Item>) -> Result<bool> {
         rows.retain(|row| !self.is_own(row));
-        if rows.iter().any(|row| !self.due.is_due(row) || (self.due.rule.review && self.due.change(row).is_some())) {
+        let due = self.due;
+        if rows
+            .iter()
+            .any(|row| !due.is_due(row) || due.must_wait(row) || (due.rule.review && due.change(row).is_some()))
+        {
             return Ok(true);
         }
         let mut left = Counts::default();

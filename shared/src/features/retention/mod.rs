@@ -1,5 +1,6 @@
 //! Retention rules: starting their runs, and what came of them.
 
+mod basis;
 mod due_rows;
 mod files;
 pub mod review;

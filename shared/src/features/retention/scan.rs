@@ -8,11 +8,12 @@ use chrono::TimeDelta;
 use futures::future::join_all;
 use tokio::sync::mpsc::{self, Receiver, Sender};
 
+use super::basis::{edited_by, paths_read};
 use super::state::SEGMENTS;
 use crate::app::Offramp;
 use crate::base::Result;
-use crate::base::value::{Item, Path};
-use crate::policy::{Placeholder, Rule, Source};
+use crate::base::value::Item;
+use crate::policy::{Rule, Source};
 use crate::stores::{Older, Reading};
 
 /// How far one rule may be ahead of another.
@@ -55,17 +56,12 @@ pub struct Scan {
     share: Option<Share>,
 }
 
-/// The attributes that the rule's decision on a row rests on.
-pub fn paths_read(rule: &Rule) -> Vec<&Path> {
-    let read = rule.then.placeholders().into_iter().filter_map(Placeholder::row_path);
-    rule.deciding_paths().chain(rule.tally.iter().flatten()).chain(read).collect()
-}
-
 impl Segment {
     fn new(app: &Offramp, rule: &Rule, number: u32) -> Self {
         let mut only = app.policy.identifying_attributes(&rule.table);
-        let edited = rule.then.operations().iter().map(|(path, _)| path);
-        only.extend(paths_read(rule).into_iter().chain(edited).map(|path| path.root().to_owned()));
+        only.extend(
+            paths_read(&app.policy, rule).into_iter().chain(edited_by(rule)).map(|path| path.root().to_owned()),
+        );
         let than = app.clock.now() - TimeDelta::seconds(rule.keep_for.least_seconds());
         Self {
             source: rule.source(),

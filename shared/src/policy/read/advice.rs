@@ -12,6 +12,7 @@ use crate::policy::origin::{Origin, checked_files};
 use crate::policy::placeholder::Placeholder;
 use crate::policy::rule::Rule;
 use crate::policy::selector::{Condition, Term, Test};
+use crate::policy::table::Table;
 
 pub fn give(root: &Node, policy: &Policy) {
     warn_of_open_decisions(root.file);
@@ -19,9 +20,11 @@ pub fn give(root: &Node, policy: &Policy) {
         warn_of_scans(&finder(root, dataset), policy.checked_values(&dataset.selector));
         warn_of_others_elements(&at(root, &["datasets", &dataset.name]), dataset);
     }
+    policy.tables.values().for_each(|table| warn_of_short_indexes(root, table));
     for rule in &policy.rules {
         let section = at(root, &["retention", &rule.name]);
         rule.files.iter().for_each(|files| warn_of_scans(&at(&section, &["files"]), checked_files(rule, files)));
+        policy.rivals_of(rule).for_each(|rival| warn_of_rival(&at(&section, &["then"]), rule, rival));
         if rule.then == Action::Delete {
             let reached = policy.datasets.iter().filter(|dataset| may_reach(rule, dataset));
             reached.for_each(|dataset| warn_of_orphans(&at(&section, &["then"]), policy, rule, dataset));
@@ -66,6 +69,30 @@ fn warn_of_others_elements(section: &Node, dataset: &Dataset) {
                 "to take out this subject alone, `remove` the path with its `[]` or its key",
             );
         }
+    }
+}
+
+fn warn_of_short_indexes(root: &Node, table: &Table) {
+    for name in table.indexes.keys().filter(|name| name.len() < 3) {
+        at(root, &["tables", &table.label, "indexes"])
+            .warn(format!("no index can be named `{name}`"), "in DynamoDB the name has three characters or more");
+    }
+}
+
+fn warn_of_rival(node: &Node, rule: &Rule, rival: &Rule) {
+    const NARROW: &str = "narrow one with `where`, so that no row meets both";
+    let name = &rival.name;
+    if rule.loses_files_of(rival) && (rule.may_be_due_before(rival) || !rule.waits_for(rival)) {
+        node.warn(
+            format!("once this has acted on a row, `{name}` cannot find its files"),
+            format!("give this rule those `files` too, or {NARROW}"),
+        );
+    }
+    if rule.edits_basis_of(rival) {
+        node.warn(format!("this edits what `{name}` goes by, and either may reach a row first"), NARROW);
+    }
+    if rule.bypasses_review_of(rival) {
+        node.warn(format!("this deletes, unreviewed, rows that `{name}` may list for review"), NARROW);
     }
 }
 

@@ -1,0 +1,22 @@
+//! What a rule's decision on a row rests on.
+
+use crate::base::value::Path;
+use crate::policy::{Placeholder, Policy, Rule};
+
+/// The other rules whose work on a row it must heed.
+pub fn heeded_by<'a>(policy: &'a Policy, rule: &'a Rule) -> impl Iterator<Item = &'a Rule> {
+    policy.rivals_of(rule).filter(|rival| rule.waits_for(rival) || rule.gives_way_to(rival))
+}
+
+pub fn paths_read<'a>(policy: &'a Policy, rule: &'a Rule) -> Vec<&'a Path> {
+    let of_others = heeded_by(policy, rule).flat_map(|other| own_paths(other).chain(edited_by(other)));
+    own_paths(rule).chain(rule.tally.iter().flatten()).chain(of_others).collect()
+}
+
+pub fn edited_by(rule: &Rule) -> impl Iterator<Item = &Path> {
+    rule.then.operations().iter().map(|(path, _)| path)
+}
+
+fn own_paths(rule: &Rule) -> impl Iterator<Item = &Path> {
+    rule.deciding_paths().chain(rule.then.placeholders().into_iter().filter_map(Placeholder::row_path))
+}

@@ -5,13 +5,19 @@ set -eu
 root=$(cd "$(dirname "$0")/../.." && pwd)
 # One folder for both, so that the dependencies compile once.
 export CARGO_TARGET_DIR="${INSTALL_TARGET_DIR:-$root/target/install}"
-# A package does not carry the workspace's profile.
-export CARGO_PROFILE_DEV_DEBUG=false
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
+# A package does not carry the workspace's profile, so both get this one.
+cat >profile.toml <<'PROFILE'
+[profile.dev]
+debug = false
+package."*" = { opt-level = 0, debug-assertions = false }
+package.libsqlite3-sys.opt-level = 0
+PROFILE
 
-cargo install --debug --locked --root from-git --git "file://$root" --rev "$(git -C "$root" rev-parse HEAD)" offramp-cli
+cargo install --debug --locked --root from-git --config profile.toml \
+  --git "file://$root" --rev "$(git -C "$root" rev-parse HEAD)" offramp-cli
 
 git clone --quiet "$root" checkout
 (cd checkout && cargo package --workspace --exclude offramp-tests --exclude offramp-bench --locked --no-verify --target-dir ../packed)
@@ -27,7 +33,7 @@ for crate in packed/package/*.crate; do
     *) echo "${folder%-*} = { path = \"$work/crates/$folder\" }" >>patches.toml ;;
   esac
 done
-cargo install --debug --locked --root from-package --config patches.toml --path "$cli"
+cargo install --debug --locked --root from-package --config profile.toml --config patches.toml --path "$cli"
 rm -rf crates packed
 
 for install in from-git from-package; do

@@ -161,6 +161,8 @@ impl Site {
     /// The `offramp` command, which must succeed.
     pub async fn measure_command(&self, arguments: &str) -> Result<Sample> {
         let (mut command, mut megabytes) = (self.command(binary("offramp")?), 0.0);
+        // Like the functions, it reads the real clock.
+        command.env_remove("OFFRAMP_DEV_CLOCK_URL");
         command
             .env("USER", "bench")
             .args(arguments.split(' '))

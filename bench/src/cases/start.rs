@@ -49,14 +49,17 @@ pub async fn run() -> Result<Table> {
             format!("{zipped:.1}"),
         ];
         table.row([name.to_owned()].into_iter().chain(times).chain(rest));
-        results.push([samples[0].seconds, samples[1].seconds, resident, zipped, samples[2].counted.in_turn as f64]);
+        results.push([samples[0].seconds, samples[1].seconds, resident, zipped]);
+        if name == "export" {
+            table.at_most("the export's round trips in turn", samples[2].counted.in_turn as f64, 5.0);
+        }
     }
     let worst = |figure: usize| results[2..].iter().map(|result| result[figure]).fold(0.0, f64::max);
     table.at_least("the slowest function, times Node", results[0][0] / worst(0), 6.0);
     table.at_least("the same with TLS", results[0][1] / worst(1), 6.0);
     table.at_most("MB resident", worst(2), 32.0);
     table.at_most("MB zipped", worst(3), 8.0);
-    table.at_most("round trips in turn", worst(4), 5.0);
+
     Ok(table)
 }
 

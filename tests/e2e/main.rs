@@ -36,6 +36,7 @@ mod postgres;
 mod processors;
 mod proof;
 mod publish;
+mod readme;
 mod report;
 mod requests;
 mod retention;

@@ -187,6 +187,7 @@ async fn a_link_opens_as_it_was_made_and_in_no_other_form_nor_for_another_purpos
         let opened = Link::open(&app, Purpose::Erase, token).unwrap();
         prop_assert_eq!((opened.subject, opened.cycle), (subject, cycle));
         prop_assert!(Link::open(&app, Purpose::Restore, token).is_err());
+        prop_assert!(Link::open(&app, Purpose::Erase, &with(token, "v1_", "v2_")).is_err());
         let (mut altered, place) = (token.to_owned(), place.index(token.len()));
         altered.replace_range(place..=place, &piece);
         prop_assert_eq!(Link::open(&app, Purpose::Erase, &altered).is_ok(), altered == token);

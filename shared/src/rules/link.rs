@@ -56,7 +56,7 @@ impl Link {
     pub(crate) fn to_url(&self, keys: &Keys, public_url: &str, recipient: Option<&str>) -> Result<String> {
         let token = Token { link: self.clone(), recipient: recipient.map(str::to_owned) };
         let sealed = BASE64_URL_SAFE_NO_PAD.encode(keys.seal(&self.purpose.context(), serde_json::to_vec(&token)?)?);
-        let prefix = PREFIXES[usize::from(recipient.is_some())];
+        let prefix = token.prefix();
         Ok(format!("{public_url}/links/{}?token={prefix}{sealed}", self.purpose.name()))
     }
 
@@ -75,6 +75,10 @@ pub struct Token {
 }
 
 impl Token {
+    fn prefix(&self) -> &'static str {
+        PREFIXES[usize::from(self.recipient.is_some())]
+    }
+
     pub fn open(keys: &Keys, now: Time, purpose: Purpose, token: &str) -> Result<Self> {
         let opened: Self = Some(token.trim())
             .filter(|token| token.len() <= LONGEST_TOKEN)
@@ -83,6 +87,7 @@ impl Token {
             })
             .and_then(|sealed| keys.open(&purpose.context(), &sealed))
             .and_then(|plain| serde_json::from_slice(&plain).ok())
+            .filter(|opened: &Self| token.trim().starts_with(opened.prefix()))
             .ok_or_else(|| {
                 Refusal::InvalidLink.because("This link is not valid. Check that all of it was copied from the mail.")
             })?;

@@ -13,8 +13,10 @@ git -C "$root" archive HEAD | tar -x -C "$old"
 rm -r "$old/shared/src" "$old/shared/templates" "$old/functions/delete-account/src"
 git -C "$root" archive "$(head -n 1 "$root/tests/compat/releases")" shared/src shared/templates functions/delete-account/src |
   tar -x -C "$old"
+# Under today's version, Cargo would take what it builds here for today's crates.
+sed -i -e 's|^version = .*|version = "0.0.0"|' -e '/path = /s|, version = "[^"]*"||' "$old/Cargo.toml"
 
-(cd "$old" && AWS_LC_SYS_NO_JITTER_ENTROPY=1 cargo lambda build --release --locked --target x86_64-unknown-linux-gnu.2.34 \
+(cd "$old" && AWS_LC_SYS_NO_JITTER_ENTROPY=1 cargo lambda build --release --target x86_64-unknown-linux-gnu.2.34 \
   --workspace --exclude offramp-cli --exclude offramp-local --exclude offramp-tests --exclude offramp-bench \
   --bin delete-account --lambda-dir built)
 cp "$old/built/delete-account/bootstrap" "$1"

@@ -43,8 +43,9 @@ pub fn run(context: &Context, Arguments { file, assume_variables }: Arguments) -
     };
     Templates::new(&policy.app).check()?;
 
-    let (datasets, rules, processors) =
-        (policy.datasets.len(), policy.rules.len(), described_processors(&policy).len());
+    let datasets = policy.datasets.len();
+    let rules = policy.rules.len();
+    let processors = described_processors(&policy).len();
     let summary = json!({
         "ok": true,
         "sha256": policy.hash,

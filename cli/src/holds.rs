@@ -88,7 +88,8 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
             let hold = holds::lift(app, scope, &context.operator).await?;
             let resumed = jobs::wake_held(app, &terminal::run_options()).await?;
             context.show(&json!({"lifted": hold, "resumed": resumed}), || {
-                let (done, held) = (counted(resumed.done, "waiting task"), resumed.held);
+                let done = counted(resumed.done, "waiting task");
+                let held = resumed.held;
                 format!(
                     "The hold on {} is lifted. {done} finished, {held} still held, {} failed.",
                     hold.scope, resumed.failed

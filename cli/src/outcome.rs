@@ -21,7 +21,8 @@ impl Outcome {
     /// Runs the subject's jobs to their end.
     pub async fn of(app: &Offramp, subject: &Subject, wanted: &[State]) -> offramp::Result<Self> {
         let standing = lifecycle::carry_out(app, subject, &terminal::run_options()).await?;
-        let (notes, caveats) = (lifecycle::notes(app, subject).await?, lifecycle::caveats(app, subject).await?);
+        let notes = lifecycle::notes(app, subject).await?;
+        let caveats = lifecycle::caveats(app, subject).await?;
         let has_failed = standing.unfinished.iter().any(|job| job.status == Status::Failed);
         let is_done = wanted.contains(&standing.state) && standing.pending.is_empty() && !has_failed;
         let mut json = serde_json::to_value(&standing)?;

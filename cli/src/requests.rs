@@ -78,7 +78,8 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
     let (id, mark) = match command {
         Command::Add { id, kind, received } => {
             let (app, subject) = id.open(context).await?;
-            let (order, now) = (Order::new(subject, context.actor()), app.clock.now());
+            let order = Order::new(subject, context.actor());
+            let now = app.clock.now();
             return show_one(
                 context,
                 Entry::new(requests::add(&app, &order, kind, received.unwrap_or(now)).await?, now),

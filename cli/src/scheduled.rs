@@ -85,7 +85,8 @@ pub async fn replay(context: &Context, DryRun { dry_run }: DryRun) -> Result<Exi
     if !subjects.is_empty() {
         context.confirm(&what, "Replay them?")?;
     }
-    let (actor, holds_before) = (context.actor(), holds::list(app).await?);
+    let actor = context.actor();
+    let holds_before = holds::list(app).await?;
     offramp::concurrent::all(16, subjects.iter().map(|it| proof::queue_replay(app, &it.reference, &actor)).collect())
         .await?;
     let mut placed = holds::list(app).await?;
@@ -115,7 +116,8 @@ pub async fn retention(context: &Context, command: Retention) -> Result<Exit> {
     match command {
         Retention::Run { name, dry_run } => return run_rule(context, app, app.policy.rule(&name)?, dry_run).await,
         Retention::List => {
-            let (mut values, mut rows) = (Vec::new(), Vec::new());
+            let mut values = Vec::new();
+            let mut rows = Vec::new();
             for rule in &app.policy.rules {
                 let last = retention::last_run(app, &rule.name).await?;
                 let when = last.started_at.map_or("never".to_owned(), readable);

@@ -74,7 +74,8 @@ fn with_caller(mut request: Request) -> Request {
     if let Some(RequestContext::ApiGatewayV2(context)) = request.request_context_ref() {
         caller.ip.clone_from(&context.http.source_ip);
         caller.iam_arn = context.authorizer.as_ref().and_then(|authorizer| authorizer.iam.as_ref()?.user_arn.clone());
-        let (path, query) = (routed_path(&request, context), request.query_string_parameters().to_query_string());
+        let path = routed_path(&request, context);
+        let query = request.query_string_parameters().to_query_string();
         *request.uri_mut() = format!("{path}?{query}").parse().unwrap_or_default();
     }
     request.extensions_mut().insert(caller);

@@ -35,7 +35,9 @@ pub async fn run(context: &Context, Arguments { port }: Arguments) -> Result<Exi
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await;
     let listener = listener.with_context(|| format!("cannot listen on 127.0.0.1:{port}"))?;
     let guard = Arc::new(Guard::new(listener.local_addr()?.port())?);
-    let (url, operator, csrf) = (guard.entrance(), context.operator.clone(), guard.csrf.clone());
+    let url = guard.entrance();
+    let operator = context.operator.clone();
+    let csrf = guard.csrf.clone();
     let console = Arc::new(Console { app, operator, csrf, templates: view::templates()?, notice: Mutex::default() });
 
     let router = Router::new()

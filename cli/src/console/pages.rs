@@ -28,7 +28,8 @@ pub struct Named {
 }
 
 pub async fn overview(State(console): Shared) -> Page {
-    let (app, now) = (&console.app, console.app.clock.now());
+    let app = &console.app;
+    let now = console.app.clock.now();
     let open = requests::open(app).await?;
     let purges = due(app, DueQueue::Deleted, Time::MIN_UTC..=Time::MAX_UTC).await?;
     let next = purges.iter().take(NEXT_PURGES).map(|it| (it.key.partition.clone(), json!({"at": it.at})));
@@ -68,7 +69,8 @@ async fn with_subjects(app: &Offramp, values: Vec<(String, Value)>) -> Result<Ve
 
 /// By id, or by a verified address.
 pub async fn subject(State(console): Shared, Query(Named { id }): Query<Named>) -> Page {
-    let (app, id) = (&console.app, id.trim());
+    let app = &console.app;
+    let id = id.trim();
     let subject = Box::pin(Directory::new(app).find(id)).await?;
 
     let (status, caveats) = Box::pin(lifecycle::status_with_caveats(app, &subject)).await?;

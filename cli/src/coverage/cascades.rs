@@ -17,8 +17,8 @@ pub async fn columns(data: Data<'_>) -> Result<Cascaded> {
     for profile in app.policy.datasets.iter().filter(|dataset| dataset.is_profile && dataset.goes_entirely()) {
         let Some(name) = profile.source.table().and_then(|table| SqlName::of(&table.name)) else { continue };
         let transaction = sql::databases_of(app).begin(&name.database, Access::Read).await?;
-        let (keys, accepted) =
-            (transaction.foreign_keys(Some(&name)).await, sql::accepted_cascades(sql::policy_file(app), &name));
+        let keys = transaction.foreign_keys(Some(&name)).await;
+        let accepted = sql::accepted_cascades(sql::policy_file(app), &name);
         for key in transaction
             .finish(keys)
             .await?

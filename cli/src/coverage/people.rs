@@ -21,7 +21,8 @@ pub struct People {
 
 impl People {
     pub async fn read(data: Data<'_>) -> Result<Self> {
-        let (policy, (identities, departed, erased)) = (data.policy(), Default::default());
+        let policy = data.policy();
+        let (identities, departed, erased) = Default::default();
         let mut people = Self { identities, departed, erased, matcher: Matcher::new(policy) };
         for kind in policy.subjects.keys() {
             let profile = policy.profile(kind)?;

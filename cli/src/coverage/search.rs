@@ -31,7 +31,8 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub async fn run(data: Data<'a>, people: &'a People, on_progress: OnProgress) -> Result<Self> {
-        let (reach, cascaded) = (Reach::of(data, people).await?, cascades::columns(data).await?);
+        let reach = Reach::of(data, people).await?;
+        let cascaded = cascades::columns(data).await?;
         let policy = data.policy();
         let mut search =
             Self { data, people, reach, cascaded, on_progress, used: HashSet::new(), rows: 0, findings: Vec::new() };
@@ -49,7 +50,9 @@ impl<'a> Search<'a> {
     }
 
     async fn table(&mut self, table: &Arc<Table>) -> Result<()> {
-        let (data, policy, matcher) = (self.data, self.data.policy(), &self.people.matcher);
+        let data = self.data;
+        let policy = self.data.policy();
+        let matcher = &self.people.matcher;
         let mut unreached: BTreeMap<KeyPattern, Trace> = BTreeMap::new();
         // For each rule that promises `never`: how many rows name each file.
         let mut named: HashMap<&str, HashMap<Lookup, u64>> = HashMap::new();
@@ -100,10 +103,12 @@ impl<'a> Search<'a> {
     }
 
     async fn bucket(&mut self, app: &Offramp, name: &str) -> Result<()> {
-        let (bucket, place) = (Bucket::named(app, name), Place::Bucket(name.to_owned()));
+        let bucket = Bucket::named(app, name);
+        let place = Place::Bucket(name.to_owned());
         let datasets =
             Vec::from_iter(self.data.policy().datasets.iter().filter(|dataset| dataset.source.place() == place));
-        let (mut there, mut after) = (HashSet::new(), None);
+        let mut there = HashSet::new();
+        let mut after = None;
         while !datasets.is_empty() {
             let (files, more) = bucket.list("", after.as_ref()).await?;
             for file in files.iter().filter(|file| Bucket::size_of(file).is_some()) {

@@ -104,7 +104,9 @@ impl Stage {
 
     /// Found by reading everything, with no help from the policy that is on show.
     pub async fn holdings(&self, user: &str) -> Result<Holdings> {
-        let (policy, storage, own_key) = (self.stack.policy(), self.stack.storage(), format!("USER#{user}"));
+        let policy = self.stack.policy();
+        let storage = self.stack.storage();
+        let own_key = format!("USER#{user}");
         let is_own = |row: &Item| {
             self.drafts.get(text(row, "pk")) == Some(&own_key)
                 || row.values().any(|value| value.as_text().is_some_and(|text| text == user || text == own_key))

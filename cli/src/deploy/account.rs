@@ -26,7 +26,8 @@ impl Secrets {
     /// With a wrong ARN, no function would start.
     pub async fn check(&self, arn: &str, region: &str) -> Result<()> {
         ensure!(arn.split(':').nth(3) == Some(region), "the secret {arn} must be in {region}, where the functions run");
-        let (call, request) = (format!("DescribeSecret of {arn}"), self.0.describe_secret().secret_id(arn));
+        let call = format!("DescribeSecret of {arn}");
+        let request = self.0.describe_secret().secret_id(arn);
         let found = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
         let complete = found.arn().unwrap_or_default();
         ensure!(complete == arn, "IAM needs a secret's complete ARN: write {complete} in place of {arn}");

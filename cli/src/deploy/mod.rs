@@ -93,7 +93,8 @@ impl Deployment {
         let sam = Sam { environment: &context.environment, stack: &self.target.stack, region: &self.account.region };
         sam.deploy(&checkout.join("infra/template.yaml"), &self.plan()?.parameters)?;
 
-        let (outputs, path) = (sam.outputs()?, self.target.env_file());
+        let outputs = sam.outputs()?;
+        let path = self.target.env_file();
         env_file::write(&path, &self.variables_for_cli(context, &outputs)?)?;
         context.show(&json!({ "env_file": path, "outputs": outputs }), || {
             format!("Deployed. Check it with: offramp --env-file {} doctor", path.display())

@@ -70,7 +70,8 @@ impl Target {
 
 impl<'a> Plan<'a> {
     pub fn new(target: &'a Target, account: &'a Account, variables: &Variables) -> Result<Self> {
-        let (mut stored, mut secrets_to_store) = (variables.clone(), Vec::new());
+        let mut stored = variables.clone();
+        let mut secrets_to_store = Vec::new();
         for (variable, _) in variables.plain_secrets() {
             let name = target.secret_name(variable);
             // Secrets Manager chooses the last six characters.

@@ -58,7 +58,8 @@ impl Sam<'_> {
 
     /// The table and the secret are retained even then, and the table cannot be deleted by accident.
     fn after_a_rollback(&self) -> String {
-        let (stack, region) = (format!("--stack-name {}", self.stack), format!("--region {}", self.region));
+        let stack = format!("--stack-name {}", self.stack);
+        let region = format!("--region {}", self.region);
         [
             "Only if a first deployment has left the stack in ROLLBACK_COMPLETE, it must go before you try again:"
                 .to_owned(),

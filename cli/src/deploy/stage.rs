@@ -70,7 +70,8 @@ fn copy_templates(from: &Path, to: &Path) -> Result<()> {
     std::fs::create_dir_all(to)?;
     for entry in std::fs::read_dir(from).with_context(|| format!("cannot read {}", from.display()))? {
         let name = entry?.file_name();
-        let (from, to) = (from.join(&name), to.join(&name));
+        let from = from.join(&name);
+        let to = to.join(&name);
         if name.as_encoded_bytes().starts_with(b".") {
             continue;
         } else if from.is_dir() {

@@ -26,7 +26,8 @@ impl Variables {
             uses.borrow_mut().insert((name.to_owned(), key.to_owned()));
             environment.get(name).map(str::to_owned)
         })?;
-        let (uses, secrets) = (uses.into_inner(), policy.secrets());
+        let uses = uses.into_inner();
+        let secrets = policy.secrets();
         let refuse = |message: String| Err(Error::Config(message));
 
         let mut variables = Self::default();

@@ -20,7 +20,8 @@ pub async fn continuous(app: &Offramp, table: &Table) -> Result<Finding> {
 }
 
 pub async fn on_demand(app: &Offramp, table: &Table) -> Result<Finding> {
-    let (backups, window) = (app.catalog().backups(table).await?, app.policy.deletion.backup_window);
+    let backups = app.catalog().backups(table).await?;
+    let window = app.policy.deletion.backup_window;
     let outlasts = |backup: &&Backup| {
         backup.made_at.is_none_or(|made_at| window.after(made_at) < backup.expires_at.unwrap_or(app.clock.now()))
     };

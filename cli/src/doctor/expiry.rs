@@ -56,7 +56,8 @@ async fn count(app: &Offramp, table: &Arc<Table>, attribute: &str) -> Result<Row
     let mut only = app.policy.identifying_attributes(table);
     only.insert(attribute.to_owned());
     let datasets = app.policy.datasets.iter().filter(|it| it.source.table().is_some_and(|it| it.name == table.name));
-    let (mut counts, mut hold_check) = (Rows::default(), holds::HoldCheck::new(app, &Default::default()));
+    let mut counts = Rows::default();
+    let mut hold_check = holds::HoldCheck::new(app, &Default::default());
     survey::scan(app, table, &Reading { only: Some(only), ..Reading::default() }, async |rows| {
         let mut expiring: Vec<&Item> = Vec::new();
         for row in &rows {

@@ -46,7 +46,8 @@ pub async fn run(context: &Context, Arguments { strict }: Arguments) -> Result<E
     let unseen = "its recovery points are not listed here; see that none outlasts backup_window";
     checks.add("AWS Backup", "backups", Ok([(Verdict::NotChecked, unseen.to_owned())]));
     for name in app.policy.buckets().into_iter().chain([app.settings.bucket.as_str()]) {
-        let (about, listing) = (&format!("bucket {name}"), bucket(app, name).await);
+        let about = &format!("bucket {name}");
+        let listing = bucket(app, name).await;
         let exists = matches!(listing, Ok((Verdict::Fine, _)));
         checks.add(about, "listing", listing.map(Some));
         if exists {

@@ -45,7 +45,8 @@ pub async fn draft(context: &Context, mut tables: Vec<String>, size: usize) -> R
     let ids = Users::among(&shapes_with(&|_| false)).ok_or_else(none)?.ids;
     let shapes = shapes_with(&|word| ids.contains(word));
     let map = guess::map(&shapes, Users::among(&shapes).ok_or_else(none)?);
-    let (text, datasets) = (draft::write(&samples, &map), map.datasets.iter().map(|it| it.name.clone()).collect());
+    let text = draft::write(&samples, &map);
+    let datasets = map.datasets.iter().map(|it| it.name.clone()).collect();
     let unmapped =
         map.unmapped().map(|it| json!({"table": it.table.name, "pattern": it.pattern.to_string()})).collect();
     Ok(Drafted { text, samples, datasets, unmapped })

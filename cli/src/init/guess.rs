@@ -68,7 +68,8 @@ impl<'a> Map<'a> {
 
     /// As `ORDER#` finds `ORDER#1#ITEM#1`.
     fn finds_too(&self, guess: &Guess, at: usize) -> bool {
-        let (ours, theirs) = (&self.shapes[guess.shape], &self.shapes[at]);
+        let ours = &self.shapes[guess.shape];
+        let theirs = &self.shapes[at];
         let starts_alike = match (&ours.pattern.sort, &theirs.pattern.sort) {
             (Some(ours), Some(theirs)) => !ours.is_constant() && theirs.lead().starts_with(ours.lead()),
             _ => true,
@@ -92,19 +93,23 @@ impl<'a> Map<'a> {
     }
 
     fn by_roles(&self, at: usize, profiles_own: usize) -> Vec<Guess> {
-        let (shape, is_profile) = (&self.shapes[at], at == self.users.profile);
+        let shape = &self.shapes[at];
+        let is_profile = at == self.users.profile;
         let roles = self.roles[at]
             .iter()
             .enumerate()
             .filter(|(place, _)| !is_profile || *place != profiles_own)
             .map(|(_, role)| role);
-        let (plural, mut has_owner, mut guesses) = (naming::plural(shape), is_profile, Vec::new());
+        let plural = naming::plural(shape);
+        let mut has_owner = is_profile;
+        let mut guesses = Vec::new();
         for role in roles.filter(|role| {
             !(role.best().is_address
                 && (is_profile || role.best().is_plural())
                 && !role.names_a_known_user(&self.users))
         }) {
-            let (way, label) = (Way::by_role(shape, self.shapes, role), role.name());
+            let way = Way::by_role(shape, self.shapes, role);
+            let label = role.name();
             let is_in_key = shape.table.key.attributes().any(|key| role.has(&key.name));
             let is_own = !role.best().is_plural() && !is_profile && role.is_author().unwrap_or(!has_owner);
             guesses.push(if is_in_key || is_own {
@@ -128,15 +133,16 @@ impl<'a> Map<'a> {
 
     /// A partition key that holds the id of rows which erasure deletes.
     fn through_parent(&self, at: usize) -> Option<Guess> {
-        let (shape, is_reached) =
-            (&self.shapes[at], |it: &Guess| (it.shape == at && it.way.is_by_partition()) || self.finds_too(it, at));
+        let shape = &self.shapes[at];
+        let is_reached = |it: &Guess| (it.shape == at && it.way.is_by_partition()) || self.finds_too(it, at);
         if at == self.users.profile || self.datasets.iter().any(is_reached) {
             return None;
         }
         let is_mapped = self.datasets.iter().any(|it| it.shape == at && it.removes.is_empty());
         let mut keys = shape.keys().filter(|(index, ..)| index.is_none() || !is_mapped);
         keys.find_map(|(_, schema, pattern)| {
-            let (attribute, texts) = (&schema.partition.name, shape.values(&schema.partition.name));
+            let attribute = &schema.partition.name;
+            let texts = shape.values(&schema.partition.name);
             let form = Form::of_key(&pattern.partition, &texts).filter(|form| !form.is_prefix)?;
             let values = texts.iter().filter_map(|text| form.capture(text)).map(str::to_lowercase).collect();
             let (parent, id) =
@@ -157,8 +163,8 @@ impl<'a> Map<'a> {
     /// A dataset whose own ids are these values, or which the label names if the samples cannot tell.
     fn parent_with(&self, child: usize, values: &BTreeSet<String>, label: &str) -> Option<(&Guess, &'a str)> {
         self.datasets.iter().skip(1).filter(|it| it.shape != child && it.removes.is_empty()).find_map(|parent| {
-            let (shape, name) =
-                (&self.shapes[parent.shape], naming::singular(&self.shapes[parent.shape]).replace('_', ""));
+            let shape = &self.shapes[parent.shape];
+            let name = naming::singular(&self.shapes[parent.shape]).replace('_', "");
             let is_its_name = |words: &[String]| {
                 words.concat().trim_end_matches("id").trim_end_matches('s') == name.trim_end_matches('s')
             };

@@ -26,7 +26,8 @@ pub struct Shape<'a> {
 
 /// An empty table has one shape, of which only the names of the keys are known.
 pub fn of<'a>(sample: &'a Sample, is_id: &dyn Fn(&str) -> bool) -> Vec<Shape<'a>> {
-    let (table, nothing) = (&sample.table, Item::new());
+    let table = &sample.table;
+    let nothing = Item::new();
     let mut groups: BTreeMap<_, Vec<&Item>> = BTreeMap::new();
     for row in &sample.rows {
         let entity = ENTITY_ATTRIBUTES

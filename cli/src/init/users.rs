@@ -28,8 +28,11 @@ impl<'a> Users<'a> {
         let scores =
             shapes.iter().enumerate().filter_map(|(at, shape)| Some((profile_score(shape)?, std::cmp::Reverse(at))));
         let profile = scores.max()?.1.0;
-        let (shape, mut known, mut ids) = (&shapes[profile], HashMap::new(), BTreeSet::new());
-        let ((attribute, form), address) = (id_in(shape)?, shape.address_attribute());
+        let shape = &shapes[profile];
+        let mut known = HashMap::new();
+        let mut ids = BTreeSet::new();
+        let (attribute, form) = id_in(shape)?;
+        let address = shape.address_attribute();
         for row in &shape.rows {
             let Some(shown) = row.get(attribute).and_then(|value| form.capture(value.as_text()?)) else { continue };
             let attributes =

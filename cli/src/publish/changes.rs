@@ -26,12 +26,14 @@ struct Change {
 
 impl Changes {
     pub fn between(old: &Schedule, new: &Schedule) -> Self {
-        let (before, after) = (entries(old), entries(new));
+        let before = entries(old);
+        let after = entries(new);
         let mut changes = Vec::new();
         for key in after.keys().chain(before.keys().filter(|key| !after.contains_key(*key))) {
             let change =
                 |term, before, after| Change { section: key.0.to_owned(), name: key.1.to_owned(), term, before, after };
-            let (old, new) = (before.get(key).copied(), after.get(key).copied());
+            let old = before.get(key).copied();
+            let new = after.get(key).copied();
             let Some((old, new)) = old.zip(new) else {
                 changes.push(change(None, old.map(summary), new.map(summary)));
                 continue;
@@ -40,7 +42,8 @@ impl Changes {
             let differing = new.terms.iter().zip(old.terms.values()).filter(|((_, now), then)| now != then);
             changes.extend(differing.map(|((term, now), then)| change(Some(*term), stated(then), stated(now))));
         }
-        let (old_policy_sha256, policy_sha256) = (old.policy_sha256.clone(), new.policy_sha256.clone());
+        let old_policy_sha256 = old.policy_sha256.clone();
+        let policy_sha256 = new.policy_sha256.clone();
         Self { app: new.app.clone(), old_policy_sha256, policy_sha256, changes }
     }
 

@@ -90,7 +90,8 @@ impl Entry {
 }
 
 fn deletion(policy: &Policy) -> Vec<Entry> {
-    let (deletion, export) = (&policy.deletion, &policy.export);
+    let deletion = &policy.deletion;
+    let export = &policy.export;
     let confirm = match deletion.confirm {
         Confirm::Flag => "You confirm while signed in",
         Confirm::Phrase => "You type DELETE while signed in",

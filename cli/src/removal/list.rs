@@ -66,8 +66,8 @@ fn rows(text: &str) -> Result<Vec<(u64, Vec<String>)>, String> {
         // A record's position is before any blank lines that lead up to it.
         let blanks =
             |at: &csv::Position| text.bytes().skip(at.byte() as usize).take_while(|byte| *byte == b'\n').count() as u64;
-        let (line, cells) =
-            (record.position().map_or(0, |at| at.line() + blanks(at)), Vec::from_iter(record.iter().map(cell)));
+        let line = record.position().map_or(0, |at| at.line() + blanks(at));
+        let cells = Vec::from_iter(record.iter().map(cell));
         rows.extend(cells.iter().any(|cell| !cell.is_empty()).then_some((line, cells)));
         if rows.len() > MOST_ENTRIES + 1 {
             return Err(format!("it has more than the limit of {MOST_ENTRIES} lines; split it"));

@@ -67,7 +67,9 @@ pub async fn run(context: &Context, purpose: Purpose, Arguments { ids, from, is_
 impl Removal<'_> {
     /// Each subject once, or an error with every entry that is at fault.
     async fn check(&self, entries: &[list::Entry], is_one: bool) -> Result<Vec<Checked>> {
-        let (directory, mut subjects, mut faults) = (Directory::new(&self.app), IndexMap::new(), Vec::new());
+        let directory = Directory::new(&self.app);
+        let mut subjects = IndexMap::new();
+        let mut faults = Vec::new();
         let found = concurrent::each(8, entries.iter().map(|entry| directory.find(&entry.text)).collect()).await;
         for (place, subject) in found.into_iter().enumerate() {
             match subject {
@@ -76,7 +78,8 @@ impl Removal<'_> {
             }
         }
         let checks = subjects.keys().map(|subject| Box::pin(check_order(&self.app, subject, self.purpose))).collect();
-        let (states, mut checked) = (concurrent::each(8, checks).await, Vec::new());
+        let states = concurrent::each(8, checks).await;
+        let mut checked = Vec::new();
         for ((subject, place), state) in subjects.into_iter().zip(states) {
             match state {
                 Ok(state) => checked.push((subject, state)),
@@ -130,7 +133,8 @@ impl Removal<'_> {
     }
 
     async fn order(&self, (subject, state): &Checked) -> offramp::Result<()> {
-        let (app, order) = (&self.app, Order::new(subject.clone(), self.context.actor()));
+        let app = &self.app;
+        let order = Order::new(subject.clone(), self.context.actor());
         if self.purpose == Purpose::Delete {
             return delete_for(app, &order, &self.cause).await;
         }
@@ -159,7 +163,9 @@ impl Removal<'_> {
             self.outcome(subject).await
         });
 
-        let (mut all, mut words, mut done) = (Vec::new(), String::new(), 0);
+        let mut all = Vec::new();
+        let mut words = String::new();
+        let mut done = 0;
         for ((subject, ..), outcome) in checked.iter().zip(concurrent::each(8, outcomes.collect()).await) {
             let mut outcome = outcome.unwrap_or_else(|error| Outcome {
                 json: json!({"success": false, "error": error.to_string()}),

@@ -75,7 +75,8 @@ impl Review {
             sample.push(Drawn { request: Line::of(request, until), outcome, evidence });
         }
 
-        let (mut decided_reviews, mut tallies) = (Vec::new(), Vec::new());
+        let mut decided_reviews = Vec::new();
+        let mut tallies = Vec::new();
         decided_reviews
             .extend(review::decisions(app, review::UNATTENDED).await?.into_iter().filter(|it| it.at >= from));
         for rule in &app.policy.rules {

@@ -47,7 +47,8 @@ fn requests(document: &mut Document, review: &Review) {
     document.heading("Late requests");
     let or_not_yet = |time: Option<Time>| time.map_or("Not yet".to_owned(), day);
     let rows = review.late().into_iter().map(|line| {
-        let (acknowledged, closed) = (or_not_yet(line.acknowledged_at.or(line.closed_at)), or_not_yet(line.closed_at));
+        let acknowledged = or_not_yet(line.acknowledged_at.or(line.closed_at));
+        let closed = or_not_yet(line.closed_at);
         [line.id.clone(), format!("{:?}", line.kind), day(line.received_at), acknowledged, day(line.finish_by), closed]
     });
     document.table(&["Request", "Kind", "Received", "Acknowledged", "Due", "Closed"], rows);
@@ -62,7 +63,8 @@ fn sample(document: &mut Document, review: &Review) {
             Outcome::Open => "Not yet",
             Outcome::Incomplete => "No",
         };
-        let (kind, on_time) = (format!("{:?}", line.kind), if line.on_time { "Yes" } else { "No" });
+        let kind = format!("{:?}", line.kind);
+        let on_time = if line.on_time { "Yes" } else { "No" };
         [line.id.clone(), kind, day(line.received_at), on_time.into(), complete.into(), drawn.evidence.clone()]
     });
     document.table(&["Request", "Kind", "Received", "On time", "Complete", "Evidence"], rows);

@@ -21,7 +21,8 @@ pub async fn scan(
     reading: &Reading,
     mut visit: impl AsyncFnMut(Vec<Item>) -> Result<()>,
 ) -> Result<()> {
-    let (search, source) = (Search::scan(Lookup::default()), Source::Rows { table: table.clone(), index: None });
+    let search = Search::scan(Lookup::default());
+    let source = Source::Rows { table: table.clone(), index: None };
     let mut after = None;
     loop {
         let slice = search.read(app, &source, after.as_ref(), reading).await?;

@@ -24,7 +24,8 @@ pub async fn handle(app: Offramp, event: Value, _: Deadline) -> Result<Value> {
 
 /// An identity's notifications and a configuration set's events name their type differently.
 fn recipients(message: &Value) -> Vec<(&str, Cause)> {
-    let (bounce, complaint) = (&message["bounce"], &message["complaint"]);
+    let bounce = &message["bounce"];
+    let complaint = &message["complaint"];
     let (listed, cause) = match message["eventType"].as_str().or(message["notificationType"].as_str()) {
         Some("Bounce") if bounce["bounceType"] == "Permanent" => (&bounce["bouncedRecipients"], Cause::Bounce),
         Some("Complaint") if complaint["complaintFeedbackType"] != "not-spam" => {

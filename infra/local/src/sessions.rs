@@ -58,7 +58,9 @@ impl Sessions {
     }
 
     pub fn sign_in(&self, policy: &PolicyFile, subject: &str, email: Option<&str>, now: Time) -> Result<String> {
-        let (auth, rules, mut claims) = (&policy.auth, session_rules(policy), json!({}));
+        let auth = &policy.auth;
+        let rules = session_rules(policy);
+        let mut claims = json!({});
         put(&mut claims, &rules.claims.id, subject.into());
         put(&mut claims, rules.claims.signed_in_at.as_deref().unwrap_or("auth_time"), now.timestamp().into());
         if let Some(email) = email {

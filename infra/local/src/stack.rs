@@ -69,7 +69,8 @@ impl Stack {
             needs_postgres || files.is_empty(),
             "--sql fills a private server, and this policy needs none: it has no database, or one on this machine"
         );
-        let (folder, files) = (directory.clone(), files.to_vec());
+        let folder = directory.clone();
+        let files = files.to_vec();
         let postgres = tokio::task::spawn_blocking(move || {
             needs_postgres.then(|| postgres::Server::start(&folder, reserved, &files)).transpose()
         })

@@ -20,7 +20,8 @@ pub struct Described<'a> {
 
 pub fn described_processors(policy: &PolicyFile) -> Vec<Described<'_>> {
     let described = processors::all(policy).map(|it| {
-        let (day_zero, erasure) = (it.adapter.intents_on_day_zero(), Vec::from_iter(it.adapter.intent(Event::Erased)));
+        let day_zero = it.adapter.intents_on_day_zero();
+        let erasure = Vec::from_iter(it.adapter.intent(Event::Erased));
         Described { name: it.endpoint.name, kind: it.endpoint.kind, basis: it.basis, day_zero, erasure }
     });
     described.collect()

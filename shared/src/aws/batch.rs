@@ -37,7 +37,8 @@ pub async fn get_keys(client: &Client, table: &str, keys: Vec<SdkItem>) -> Resul
 
 async fn get(client: &Client, table: &str, mut left: Vec<SdkItem>) -> Result<Vec<SdkItem>> {
     let call = format!("BatchGetItem on {table}");
-    let (mut rows, mut backoff) = (Vec::new(), Backoff::default());
+    let mut rows = Vec::new();
+    let mut backoff = Backoff::default();
     while !left.is_empty() {
         let wanted = KeysAndAttributes::builder().set_keys(Some(left.clone())).consistent_read(true).build()?;
         match client.batch_get_item().request_items(table, wanted).send().await {

@@ -21,7 +21,8 @@ pub fn sender(text: &str) -> Option<String> {
     let Some((name, address)) = text.trim().strip_suffix('>').and_then(|text| text.rsplit_once('<')) else {
         return mailable(text);
     };
-    let (name, address) = (name.trim().trim_matches('"'), mailable(address)?);
+    let name = name.trim().trim_matches('"');
+    let address = mailable(address)?;
     Some(if name.is_empty() {
         address
     } else if name.chars().all(|character| character.is_ascii_alphanumeric() || character == ' ') {

@@ -63,7 +63,8 @@ mod tests {
 
     #[tokio::test]
     async fn those_who_ask_together_share_one_read() {
-        let (coalescer, reads) = (Coalescer::default(), Cell::new(0));
+        let coalescer = Coalescer::default();
+        let reads = Cell::new(0);
         let read = async |_| {
             reads.set(reads.get() + 1);
             Ok(|key: &u32| key * 10)
@@ -75,7 +76,9 @@ mod tests {
 
     #[tokio::test]
     async fn nobody_gets_the_answer_of_a_read_that_had_begun() {
-        let (coalescer, has_begun, may_end) = (Coalescer::default(), Notify::new(), Notify::new());
+        let coalescer = Coalescer::default();
+        let has_begun = Notify::new();
+        let may_end = Notify::new();
         let early = coalescer.get((), async |_| {
             has_begun.notify_one();
             may_end.notified().await;
@@ -92,7 +95,8 @@ mod tests {
 
     #[tokio::test]
     async fn a_failure_is_only_that_of_whoever_made_the_read() {
-        let (coalescer, has_failed) = (Coalescer::default(), Cell::new(false));
+        let coalescer = Coalescer::default();
+        let has_failed = Cell::new(false);
         let read = async |_| match has_failed.replace(true) {
             false => Err(Error::Config("down".to_owned())),
             true => Ok(|key: &u32| *key),

@@ -103,7 +103,8 @@ impl Engine<'_> {
             return Ok(Vec::new());
         }
         self.record_earlier_claims().await?;
-        let (mut cycles, mut verdicts) = (HashMap::new(), Vec::new());
+        let mut cycles = HashMap::new();
+        let mut verdicts = Vec::new();
         for claims in claims::on(self.state, origin, values).await? {
             let mut is_claimed = false;
             for claim in claims {
@@ -137,7 +138,8 @@ impl Engine<'_> {
 
     /// Deletions from an earlier release or policy have none on record. This works theirs out from what day 0 saved.
     pub async fn record_earlier_claims(self) -> Result<()> {
-        let (needed, mut recorded) = (claimed_origins(self.policy), self.state.recorded_origins.lock().await);
+        let needed = claimed_origins(self.policy);
+        let mut recorded = self.state.recorded_origins.lock().await;
         if *recorded != needed {
             *recorded = self.state.read_recorded_origins().await?;
         }
@@ -153,15 +155,16 @@ impl Engine<'_> {
     }
 
     async fn record_claims_in(self, partition: &str) -> Result<()> {
-        let (reference, partition) =
-            (reference_in(partition).unwrap_or_default(), Partition::read(self.state, partition).await?);
+        let reference = reference_in(partition).unwrap_or_default();
+        let partition = Partition::read(self.state, partition).await?;
         let tombstone = partition.one_or_new::<Tombstone>(Tombstone::SORT_KEY)?;
         let Some((captured, deletion)) =
             partition.one::<CapturedIdentity>(CapturedIdentity::SORT_KEY)?.zip(tombstone.deletion)
         else {
             return Ok(());
         };
-        let (mut claimed, origins) = (Claimed::new(), lost_origins(self.policy));
+        let mut claimed = Claimed::new();
+        let origins = lost_origins(self.policy);
         for origin in &origins {
             let values = self
                 .saved_values(origin, &captured.identity, SavedReferences::lasting(reference, tombstone.cycle))

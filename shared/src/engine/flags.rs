@@ -48,7 +48,8 @@ impl FlaggedSubjects {
         let mut pages = engine
             .stores
             .pages(table, Reading { only: profile.selector.shows_owner().then_some(only), ..Reading::default() });
-        let (mut subjects, mut is_large) = (Vec::new(), false);
+        let mut subjects = Vec::new();
+        let mut is_large = false;
         while let Some(rows) = pages.next().await? {
             let ids = rows.iter().filter(|row| has_flag(kind, row)).filter_map(|row| profile.selector.owner_of(row));
             subjects.extend(ids.map(|id| Subject { kind: kind.name.clone(), id }));

@@ -228,7 +228,8 @@ impl<'a> HoldCheck<'a> {
 
     /// The keys of held subjects' rows that day 0 has changed. Only the journal still says whose they are.
     async fn hidden_in(&mut self, dataset: &Dataset) -> Result<BTreeSet<Item>> {
-        let (state, mut keys) = (self.engine.state, BTreeSet::new());
+        let state = self.engine.state;
+        let mut keys = BTreeSet::new();
         let key = |subject| Key::new(partition_of(&state.reference(subject)), Tombstone::SORT_KEY);
         // These are read for each page, since a day 0 may begin at any time.
         let tombstones =
@@ -248,7 +249,8 @@ impl<'a> HoldCheck<'a> {
 
     /// The held subjects who may have rows in the dataset.
     async fn held_in(&mut self, dataset: &Dataset) -> Result<BTreeSet<Subject>> {
-        let (kind, mut subjects) = (dataset.kind.as_str(), BTreeSet::new());
+        let kind = dataset.kind.as_str();
+        let mut subjects = BTreeSet::new();
         for hold in self.holds().await?.iter() {
             if let Scope::Subject(subject) = &hold.scope {
                 subjects.extend(Some(subject.clone()).filter(|subject| subject.kind == kind));

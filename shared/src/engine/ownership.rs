@@ -37,7 +37,8 @@ impl Engine<'_> {
         claimants: &mut dyn Claimants,
     ) -> Result<BTreeSet<String>> {
         let rivals = BTreeSet::from_iter(values.iter().flat_map(|value| origin.rivals(value)));
-        let (mut claimed, mut others) = (BTreeSet::new(), Vec::new());
+        let mut claimed = BTreeSet::new();
+        let mut others = Vec::new();
         for values in Vec::from_iter(&rivals).chunks(VALUES_AT_ONCE) {
             let reads = values.iter().map(|value| self.first_holders(scans, origin, value, &*claimants)).collect();
             for (value, (mut holders, mut page)) in values.iter().zip(concurrent::all(VALUES_AT_ONCE, reads).await?) {
@@ -163,7 +164,8 @@ impl<'a> OtherSubjects<'a> {
         if let Some(verdict) = self.verdicts.get(&id) {
             return Ok(*verdict);
         }
-        let (engine, owner) = (self.engine, Subject { kind: dataset.kind.clone(), id: id.clone() });
+        let engine = self.engine;
+        let owner = Subject { kind: dataset.kind.clone(), id: id.clone() };
         let verdict = match engine.state.tombstone(&owner).await?.state {
             State::Erased => false,
             State::Erasing => engine.is_held(&owner).await?,

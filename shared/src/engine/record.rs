@@ -141,7 +141,8 @@ impl HoldGuard for BatchRecord<'_, '_, '_> {
 impl<'r> BatchRecord<'r, '_, '_> {
     /// `landed` has the new values where the store has spelt them its own way.
     fn journalled(&self, landed: &[Item]) -> Result<Transaction<'r>> {
-        let (job, mut transaction) = (&self.attempt.job, self.engine.state.transaction());
+        let job = &self.attempt.job;
+        let mut transaction = self.engine.state.transaction();
         if let Some((partition, entry)) = self.journal_entry(landed) {
             journal::write(&mut transaction, partition, (job.ordinal, job.progress.batches), &entry)?;
         }
@@ -150,7 +151,8 @@ impl<'r> BatchRecord<'r, '_, '_> {
 
     fn journal_entry(&self, landed: &[Item]) -> Option<(&str, journal::Batch)> {
         let ((partition, undo), table) = self.journal.place().zip(self.source.table())?;
-        let (mut edited, mut deleted) = (Vec::new(), Vec::new());
+        let mut edited = Vec::new();
+        let mut deleted = Vec::new();
         for (at, Planned { target, change, .. }) in
             self.batch.iter().enumerate().filter(|(_, planned)| self.journal.keeps(planned))
         {
@@ -164,7 +166,8 @@ impl<'r> BatchRecord<'r, '_, '_> {
             }
         }
         let is_needed = !(edited.is_empty() && deleted.is_empty());
-        let (dataset, table) = (self.name.to_owned(), table.label.clone());
+        let dataset = self.name.to_owned();
+        let table = table.label.clone();
         is_needed.then_some((partition, journal::Batch { dataset, table, undo, edited, deleted }))
     }
 

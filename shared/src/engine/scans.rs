@@ -59,7 +59,8 @@ impl Scans {
         dataset: &Dataset,
         held: BTreeSet<Subject>,
     ) -> Result<Arc<Lookups>> {
-        let (mut known, started) = (self.reaches.lock().await, Instant::now());
+        let mut known = self.reaches.lock().await;
+        let started = Instant::now();
         known.retain(|reach| started < reach.expires);
         if let Some(reach) = known.iter().find(|reach| reach.dataset == dataset.name && reach.held == held) {
             return Ok(reach.lookups.clone());
@@ -75,7 +76,8 @@ impl Scans {
 
     /// The keys of the rows that held the value. A row may have changed since, so it must be read again.
     pub(super) async fn keys_holding(&self, engine: Engine<'_>, origin: &Origin<'_>, value: &str) -> Result<Vec<Item>> {
-        let (mut indexes, name) = (self.indexes.lock().await, origin.name());
+        let mut indexes = self.indexes.lock().await;
+        let name = origin.name();
         let known =
             indexes.remove(&origin.table.name).filter(|it| Instant::now() < it.expires && it.origins.contains(&name));
         let index = match known {
@@ -89,14 +91,17 @@ impl Scans {
 impl ValueIndex {
     /// Takes in every origin in the table that needs a scan, and not only the one that was asked about.
     async fn scan(engine: Engine<'_>, asked: &Origin<'_>) -> Result<Self> {
-        let (table, started) = (asked.table, Instant::now());
+        let table = asked.table;
+        let started = Instant::now();
         let wanted = engine.policy.origins().into_iter().chain(engine.policy.address_origin());
         let wanted = wanted.filter(|origin| origin.table.name == table.name && origin.keyed_source().is_none());
         let origins: BTreeMap<String, Origin> = wanted.chain([asked.clone()]).map(|it| (it.name(), it)).collect();
         let mut only: BTreeSet<String> = table.primary_key().map(|key| key.name.clone()).collect();
         only.extend(origins.values().flat_map(Origin::paths_read).map(|path| path.root().to_owned()));
 
-        let (hasher, mut entries, mut keys) = (RandomState::new(), Vec::new(), String::new());
+        let hasher = RandomState::new();
+        let mut entries = Vec::new();
+        let mut keys = String::new();
         let mut pages = engine.stores.pages(table, Reading { only: Some(only), ..Reading::default() });
         while let Some(rows) = pages.next().await? {
             for row in rows {

@@ -20,14 +20,16 @@ pub struct Ordered<'a> {
 
 impl<'a> Engine<'a> {
     pub async fn in_order(self, kind: &str) -> Result<Ordered<'a>> {
-        let (datasets, mut keys) = (self.policy.children_first(kind), Vec::new());
+        let datasets = self.policy.children_first(kind);
+        let mut keys = Vec::new();
         let name = |dataset: &Dataset| SqlName::of(&dataset.source.table()?.name);
         let deleted = BTreeSet::from_iter(datasets.iter().filter(|it| it.goes_entirely()).filter_map(|it| name(it)));
         for database in BTreeSet::from_iter(deleted.iter().map(|name| &name.database)) {
             keys.extend(self.foreign_keys_among(database, &deleted, &datasets).await?);
         }
         let between = |child: &Dataset, parent: &Dataset| {
-            let (from, to) = (name(child), name(parent).filter(|_| parent.goes_entirely()));
+            let from = name(child);
+            let to = name(parent).filter(|_| parent.goes_entirely());
             keys.iter().filter(move |(key, _)| Some(&key.child) == from.as_ref() && Some(&key.parent) == to.as_ref())
         };
         let datasets =

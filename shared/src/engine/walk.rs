@@ -188,7 +188,8 @@ impl<'a> Walk<'a> {
 
     /// Only for an address, since the ownership check heeds the case of any other value.
     async fn add_respellings(&self, bound: &mut Vec<(Lookup, Binding<'a>)>) -> Result<()> {
-        let (source, selector) = (&self.dataset.source, &self.dataset.selector);
+        let source = &self.dataset.source;
+        let selector = &self.dataset.selector;
         if Vec::from_iter(selector.placeholders()) != [&Placeholder::Email] {
             return Ok(());
         }
@@ -201,7 +202,8 @@ impl<'a> Walk<'a> {
     }
 
     fn count_foreign_urls(&mut self, references: &[Item]) -> Result<()> {
-        let (identity, profile) = (self.data.identity, &self.data.engine.policy.kind(&self.dataset.kind)?.profile);
+        let identity = self.data.identity;
+        let profile = &self.data.engine.policy.kind(&self.dataset.kind)?.profile;
         for parent in references {
             for url in
                 self.dataset.selector.foreign_urls(&|placeholder| identity.values_with(profile, parent, placeholder))
@@ -243,7 +245,9 @@ impl<'a> Walk<'a> {
     }
 
     async fn read_ahead(&mut self) -> Result<()> {
-        let (engine, source, usual) = (self.data.engine, &self.dataset.source, &self.reading);
+        let engine = self.data.engine;
+        let source = &self.dataset.source;
+        let usual = &self.reading;
         let small = Reading { limit: Some(usual.limit.unwrap_or(FIRST_PAGE).min(FIRST_PAGE)), ..usual.clone() };
         let is_alone = self.queue.len() == 1;
         let mut reads = Vec::new();
@@ -267,7 +271,8 @@ impl<'a> Walk<'a> {
         }
         let mut own = Vec::new();
         for Found { row, lookup } in found {
-            let (mut binding, mut is_by_address) = (self.bindings.get(&*lookup).cloned().unwrap_or_default(), false);
+            let mut binding = self.bindings.get(&*lookup).cloned().unwrap_or_default();
+            let mut is_by_address = false;
             for ((placeholder, origin), claimed) in self.checked.iter().zip(&claimed) {
                 if binding.get(placeholder).is_some_and(|value| claimed.contains(&Origin::text_of(value))) {
                     binding.remove(placeholder);
@@ -286,7 +291,9 @@ impl<'a> Walk<'a> {
 
     /// For each checked placeholder, the values behind these rows that someone else claims.
     async fn claimed_values(&mut self, found: &[Found]) -> Result<Vec<BTreeSet<String>>> {
-        let (engine, identity, mut claimed) = (self.data.engine, self.data.identity, Vec::new());
+        let engine = self.data.engine;
+        let identity = self.data.identity;
+        let mut claimed = Vec::new();
         let Some(scans) = self.data.scans.clone().filter(|_| !found.is_empty()) else {
             return Ok(claimed);
         };
@@ -323,7 +330,8 @@ impl<'a> Walk<'a> {
 
     /// Joins what was read, up to the first search that has more.
     fn take_page(&mut self) -> Page {
-        let (mut found, mut missing) = (Vec::new(), Vec::new());
+        let mut found = Vec::new();
+        let mut missing = Vec::new();
         while let Some(first) = self.queue.front_mut()
             && let Some(slice) = first.slice.take()
         {

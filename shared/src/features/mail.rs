@@ -13,7 +13,8 @@ const GIVE_UP_AFTER: TimeDelta = TimeDelta::hours(72);
 
 /// Neither SES nor SMTP has an idempotency token, so a mail whose reply is lost is sent twice.
 pub(crate) async fn send(run: &mut Run<'_>, outgoing: Outgoing) -> Step {
-    let (app, now) = (run.app, run.app.clock.now());
+    let app = run.app;
+    let now = run.app.clock.now();
     let note = match address::mailable(&outgoing.to) {
         None => Some(NoteKind::Unmailable),
         Some(to) if suppression::is_suppressed(&app.state, &to).await? => Some(NoteKind::MailSuppressed),
@@ -40,7 +41,8 @@ pub(crate) async fn send(run: &mut Run<'_>, outgoing: Outgoing) -> Step {
 }
 
 async fn deliver(run: &Run<'_>, to: &str, outgoing: &Outgoing) -> Result<Delivery> {
-    let (app, written) = (run.app, (run.job.cycle, run.job.created_at));
+    let app = run.app;
+    let written = (run.job.cycle, run.job.created_at);
     let mut values = outgoing.letter.values(app, &outgoing.subject, outgoing.is_listed.then_some(to), written)?;
     values["notes"] = outgoing.caveats.iter().map(Caveat::in_words).collect();
     let part = |file: &str| app.templates.render(&format!("mail/{}/{file}", outgoing.letter.name()), &values);

@@ -43,7 +43,8 @@ pub async fn run(run: &mut Run<'_>, mut notice: Notice) -> Step {
             }
         }
         if adapter.uses_addresses() {
-            let (Identity { subject, addresses, .. }, scans) = (&mut notice.identity, run.scans.clone());
+            let Identity { subject, addresses, .. } = &mut notice.identity;
+            let scans = run.scans.clone();
             *addresses = run.wait_for(app.engine().unclaimed_addresses(&scans, subject, addresses.clone())).await?;
         }
         let mut claimed = BTreeSet::new();
@@ -51,10 +52,8 @@ pub async fn run(run: &mut Run<'_>, mut notice: Notice) -> Step {
             let scans = run.scans.clone();
             claimed = run.wait_for(app.engine().claimed_in(&scans, &notice.identity, selector)).await?;
         }
-        let (hold, mut connection) = (
-            SubjectHold(app.engine(), &notice.identity.subject),
-            Connection::new(app.clients(), endpoint, run.deadline()),
-        );
+        let hold = SubjectHold(app.engine(), &notice.identity.subject);
+        let mut connection = Connection::new(app.clients(), endpoint, run.deadline());
         connection.hold_watch = adapter.destroys(notice.event).then_some(&hold);
         let call = Call { connection, claimed, notice: &notice, state: &app.state, outcome_key };
         let acted = run.wait_for(adapter.act(&call, &mut outcome)).await;

@@ -119,10 +119,8 @@ pub enum Mark {
 
 pub async fn mark(app: &Offramp, id: &str, mark: &Mark, actor: &Actor) -> Result<Request> {
     let missing = || Refusal::NotFound.because(format!("No open request has the id `{id}`."));
-    let (open, sort) = (
-        due(&app.state, DueQueue::OpenRequest, Time::MIN_UTC..=Time::MAX_UTC).await?,
-        format!("{}{}", Request::OPEN, id.trim()),
-    );
+    let open = due(&app.state, DueQueue::OpenRequest, Time::MIN_UTC..=Time::MAX_UTC).await?;
+    let sort = format!("{}{}", Request::OPEN, id.trim());
     let key = open.into_iter().map(|due| due.key).find(|key| key.sort == sort).ok_or_else(missing)?;
     let subject =
         app.state.get::<Request>(&key).await?.and_then(|request| request.record.subject).ok_or_else(missing)?;

@@ -46,7 +46,8 @@ impl Reply {
             bytes.drain(..BYTE_ORDER_MARK.len());
         }
         let json = serde_json::from_slice(&bytes).unwrap_or_default();
-        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        let status = response.status().as_u16();
+        let headers = response.headers().clone();
         Ok(Self { status, headers, bytes, json, call: call.to_owned() })
     }
 

@@ -76,7 +76,8 @@ impl<'a> Smtp<'a> {
         let App { mail_from, support_email, .. } = self.sender;
         let [from, to, reply_to] =
             [address::bare(mail_from), mail.to, support_email].map(|it| it.parse::<Address>().ok());
-        let (from, to) = (from?, to?);
+        let from = from?;
+        let to = to?;
         // The sender's name is encoded already.
         let sender = HeaderValue::dangerous_new_pre_encoded(
             HeaderName::new_from_ascii_str("From"),

@@ -43,7 +43,8 @@ pub struct Filling<'a> {
 
 impl CallText {
     pub fn parse(mut text: &str, kinds: &[String]) -> Result<Self, String> {
-        let (mut pieces, mut fixed) = (Vec::new(), String::new());
+        let mut pieces = Vec::new();
+        let mut fixed = String::new();
         while let Some(brace) = text.find(['{', '}']) {
             fixed += &text[..brace];
             text = &text[brace..];

@@ -93,7 +93,8 @@ impl<'a> RowAction<'a> {
 
     /// The row after every operation. `None` if it needs none of them.
     fn edited(&self, table: &Table, row: &Item, lookup: &Lookup) -> Option<Item> {
-        let (mut after, is_needed) = (row.clone(), &Cell::new(false));
+        let mut after = row.clone();
+        let is_needed = &Cell::new(false);
         let writes = Vec::from_iter(self.operations.iter().map(|(path, operation, fixed)| {
             move |old: Option<&Value>| {
                 let is_column = table.is_sql() && path.segments().len() == 1;
@@ -241,7 +242,8 @@ mod tests {
             "{ set = { 'flags.deleted' = true }, remove = ['home.zip'] }",
             "{ null = ['home'] }",
         ] {
-            let (made, after) = (edits(edit, &before, Times::Overwrite), edited(edit, &before));
+            let made = edits(edit, &before, Times::Overwrite);
+            let after = edited(edit, &before);
             assert_ne!(after, before, "{edit}");
             assert_eq!(edits(edit, &after, Times::Overwrite), [], "{edit}");
             assert_eq!(Edited::apply(&Edited::undo(&made, &after), &after), before, "{edit}");

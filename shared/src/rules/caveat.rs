@@ -75,7 +75,8 @@ impl Caveat {
     }
 
     pub fn in_words(&self) -> String {
-        let (about, count) = (self.about.as_deref().unwrap_or_default(), self.count.unwrap_or_default());
+        let about = self.about.as_deref().unwrap_or_default();
+        let count = self.count.unwrap_or_default();
         let rows = counted(count, "row");
         match self.note {
             CaveatKind::NoDataFound => {

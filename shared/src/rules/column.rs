@@ -64,7 +64,8 @@ mod tests {
 
     #[test]
     fn a_column_may_respell_a_number_a_time_or_a_flag() {
-        let (text, number) = (Value::text, |digits: &str| Value::N(digits.to_owned()));
+        let text = Value::text;
+        let number = |digits: &str| Value::N(digits.to_owned());
         assert!(holds_already(&number("1.00"), &number("1")) && holds_already(&text("7"), &number("7")));
         assert!(holds_already(&text("2026-06-01"), &text("2026-06-01T14:22:00Z")));
         assert!(holds_already(&text("2026-06-01T15:22:00+01:00"), &text("2026-06-01T14:22:00Z")));

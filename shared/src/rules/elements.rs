@@ -87,7 +87,8 @@ pub fn same_places(earlier: &[Value], later: &[Value]) -> Vec<Option<usize>> {
         list.iter().enumerate().for_each(|(at, value)| places.entry(value).or_default().push(at));
         places
     }
-    let (mut places, later) = (vec![None; earlier.len()], by_value(later));
+    let mut places = vec![None; earlier.len()];
+    let later = by_value(later);
     for (value, mut from) in by_value(earlier) {
         let mut to = later.get(value).cloned().unwrap_or_default();
         if from.len() != to.len() {

@@ -42,7 +42,8 @@ impl Identity {
 
     /// What the profile says, less an address that is not verified.
     pub fn as_verified(policy: &Policy, subject: &Subject, profile: Option<&Item>) -> Result<(Self, Option<NoteKind>)> {
-        let (kind, mut identity) = (policy.kind(&subject.kind)?, Self::as_claimed(policy, subject, profile)?);
+        let kind = policy.kind(&subject.kind)?;
+        let mut identity = Self::as_claimed(policy, subject, profile)?;
         let Some(row) = profile.filter(|row| !identity.contacts.is_empty() && is_verified(kind, row) != Some(true))
         else {
             return Ok((identity, None));

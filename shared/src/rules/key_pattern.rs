@@ -52,7 +52,8 @@ impl Pattern {
 
     /// A word stays if it labels the value that follows it, or ends a sort key in capitals.
     fn of(key: &str, is_sort: bool, is_personal: &dyn Fn(&str) -> bool) -> Self {
-        let (mut pattern, mut is_labelled) = (String::new(), false);
+        let mut pattern = String::new();
+        let mut is_labelled = false;
         for piece in key.split_inclusive(DELIMITERS) {
             let word = piece.trim_end_matches(DELIMITERS);
             let is_word = (1..=LONGEST_LABEL).contains(&word.len())

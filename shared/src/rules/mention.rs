@@ -98,7 +98,8 @@ impl Matcher {
     pub fn mentions(&self, table: &Table, row: &Item) -> BTreeSet<Mention<'_>> {
         let mut mentions = BTreeSet::new();
         for (name, value) in row {
-            let (mut named, is_key) = (Vec::new(), table.primary_key().any(|key| key.name == *name));
+            let mut named = Vec::new();
+            let is_key = table.primary_key().any(|key| key.name == *name);
             self.in_text(Setting { name: "", is_key: false, depth: 0 }, name, &mut named);
             let attribute = if named.is_empty() { name } else { "*" };
             self.in_value(Setting { name, is_key, depth: 0 }, value, &mut named);

@@ -34,7 +34,9 @@ impl<'a> DeletionContext<'a> {
     }
 
     fn action(&self, actions: &[(&'a Action, Time)], times: Times) -> RowAction<'a> {
-        let (restore_by, seed, hash_key) = (Some(self.deletion.restore_by), &*self.captured.seed, self.hash_key);
+        let restore_by = Some(self.deletion.restore_by);
+        let seed = &*self.captured.seed;
+        let hash_key = self.hash_key;
         let with_values: Vec<_> = actions
             .iter()
             .map(|(action, now)| (*action, FixedValues { now: *now, restore_by, seed, hash_key }))

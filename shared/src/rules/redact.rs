@@ -152,7 +152,8 @@ mod tests {
     use crate::samples::{policy_with_notes, row};
 
     fn exported(rule: &str, json: serde_json::Value) -> (Item, Vec<String>) {
-        let (policy, mut withheld) = (policy_with_notes(&format!("on_erase = 'delete'\n{rule}")), Withheld::default());
+        let policy = policy_with_notes(&format!("on_erase = 'delete'\n{rule}"));
+        let mut withheld = Withheld::default();
         let identity = &Identity::of(&Subject::new("user", "ana").unwrap());
         let redaction =
             Redaction { policy: &policy, identity, dataset: policy.dataset("notes").unwrap(), other_rules: Vec::new() };

@@ -23,7 +23,8 @@ pub fn is_secret(attribute: &str, value: &Value) -> bool {
         return false;
     }
     loop {
-        let (letters, last) = (words.concat(), words.last().map_or("", String::as_str));
+        let letters = words.concat();
+        let last = words.last().map_or("", String::as_str);
         let singular = letters.strip_suffix('s').unwrap_or(&letters);
         let ends_so = ENDINGS.split_whitespace().any(|ending| {
             ["", "hash", "digest", "salt"]

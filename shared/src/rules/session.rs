@@ -27,7 +27,8 @@ pub fn check_token(auth: &Auth, rules: &SessionRules, claims: &Value, names_own_
     let audience = &claims[if is_cognito { "client_id" } else { "aud" }];
     let audiences = audience.as_array().map_or(std::slice::from_ref(audience), Vec::as_slice);
     let is_among = |listed: &[String], claim: &Value| listed.iter().any(|it| claim == it);
-    let (client, now) = (&claims["client_id"], now.timestamp() as f64);
+    let client = &claims["client_id"];
+    let now = now.timestamp() as f64;
     let is_own_client = client.is_null()
         || (client == &auth.audience && !auth.audience.is_empty())
         || is_among(&rules.clients, client)

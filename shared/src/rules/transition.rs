@@ -163,7 +163,9 @@ mod tests {
 
     #[test]
     fn erasure_keeps_the_times_of_a_deletion_or_has_no_grace() {
-        let (now, mut late, mut direct) = (time("2026-06-05"), deleted(), Tombstone::default());
+        let now = time("2026-06-05");
+        let mut late = deleted();
+        let mut direct = Tombstone::default();
         late.start_erasure(now, &policy("").deletion);
         direct.start_erasure(now, &policy("").deletion);
         assert_eq!((late.state, late.cycle, late.deletion), (State::Erasing, 1, deleted().deletion));

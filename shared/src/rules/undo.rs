@@ -76,7 +76,8 @@ fn elements(set: Option<&Value>) -> BTreeSet<Value> {
 
 /// For elements that were taken out. Each goes back after the one that it followed, unless the app has put it back.
 fn put_back(old: &[Value], new: &[Value], now: &mut Vec<Value>) {
-    let (stayed, is_there) = (same_places(old, new), follow(old, now));
+    let stayed = same_places(old, new);
+    let is_there = follow(old, now);
     let ours = follow(new, now).into_iter().enumerate().filter(|(at, _)| !stayed.contains(&Some(*at)));
     let added: BTreeSet<usize> = ours.filter_map(|(_, place)| place).collect();
     let (mut before, mut next): (HashMap<usize, Vec<Value>>, usize) = Default::default();
@@ -118,8 +119,11 @@ mod tests {
     #[test]
     fn a_masked_element_is_followed_through_moves_and_changes() {
         let reply = |name: &str, text: &str, likes: u8| json!({"name": name, "text": text, "likes": likes});
-        let (ours, masked, theirs) = (reply("Ida", "a", 0), reply("-", "a", 0), reply("Max", "b", 0));
-        let (old, new) = (json!([ours, theirs]), json!([masked, theirs]));
+        let ours = reply("Ida", "a", 0);
+        let masked = reply("-", "a", 0);
+        let theirs = reply("Max", "b", 0);
+        let old = json!([ours, theirs]);
+        let new = json!([masked, theirs]);
         assert_back([
             old.clone(),
             new.clone(),
@@ -141,11 +145,13 @@ mod tests {
 
     #[test]
     fn another_persons_masked_element_is_never_taken_for_one_that_has_gone() {
-        let (old, new) = (json!([said("ida", 1, 0), said("max", 2, 0)]), json!([said("-", 1, 0), said("max", 2, 0)]));
+        let old = json!([said("ida", 1, 0), said("max", 2, 0)]);
+        let new = json!([said("-", 1, 0), said("max", 2, 0)]);
         assert_back([old.clone(), new.clone(), json!([said("-", 2, 1)]), json!([said("-", 2, 1)])]);
         assert_back([old, new, json!([said("-", 2, 1), said("-", 1, 1)]), json!([said("-", 2, 1), said("ida", 1, 1)])]);
 
-        let (old, new) = (json!([said("ida", 1, 0), said("max", 1, 0)]), json!([said("-", 1, 0), said("max", 1, 0)]));
+        let old = json!([said("ida", 1, 0), said("max", 1, 0)]);
+        let new = json!([said("-", 1, 0), said("max", 1, 0)]);
         assert_back([old, new, json!([said("-", 1, 1)]), json!([said("-", 1, 1)])]);
     }
 

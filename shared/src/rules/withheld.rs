@@ -54,8 +54,8 @@ impl Scrubber {
     pub fn new<'a>(values: impl Iterator<Item = &'a String>) -> Result<Self> {
         let mut spellings = BTreeSet::new();
         for value in values.filter(|value| value.len() >= DISTINCTIVE) {
-            let (encoded, quoted) =
-                (utf8_percent_encode(value, NON_ALPHANUMERIC).to_string(), Value::text(value).to_json_text());
+            let encoded = utf8_percent_encode(value, NON_ALPHANUMERIC).to_string();
+            let quoted = Value::text(value).to_json_text();
             let in_url = url::form_urlencoded::byte_serialize(value.as_bytes()).collect();
             spellings.extend([value.clone(), encoded, in_url, quoted[1..quoted.len() - 1].to_owned()]);
         }

@@ -17,7 +17,8 @@ impl ZipNames {
     /// A user may have chosen the path.
     pub fn unique(&mut self, path: &str) -> String {
         let mut segments: Vec<String> = path.split('/').filter(|segment| !segment.is_empty()).map(harmless).collect();
-        let (file, mut folder) = (segments.pop().unwrap_or_default(), String::new());
+        let file = segments.pop().unwrap_or_default();
+        let mut folder = String::new();
         for segment in &segments {
             folder = first_free(&folder, segment, |name| self.files.contains(name));
             self.folders.insert(folder.to_lowercase());
@@ -58,7 +59,8 @@ mod tests {
 
     #[test]
     fn every_name_is_one_that_windows_takes_and_is_given_once() {
-        let (long, mut names) = (format!("{}.png", "é".repeat(200)), ZipNames::default());
+        let long = format!("{}.png", "é".repeat(200));
+        let mut names = ZipNames::default();
         for (path, expected) in [
             ("a/Report.txt", "a/Report.txt"),
             ("a/report.txt", "a/report (2).txt"),

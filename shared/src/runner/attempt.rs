@@ -131,7 +131,8 @@ impl<'a> Attempt<'a> {
     /// Stops the job if any step was set aside. The next attempt does those steps again.
     pub fn settle(&mut self) -> Step {
         let troubles = self.job.progress.steps.extract_if(.., |_, trouble| trouble.is_some());
-        let (mut is_held, mut failures) = (false, Vec::new());
+        let mut is_held = false;
+        let mut failures = Vec::new();
         for trouble in troubles.filter_map(|(_, trouble)| trouble) {
             match trouble {
                 Trouble::Held => is_held = true,

@@ -73,7 +73,9 @@ impl<J: Jobs> Runner<'_, J> {
         }
         let results = concurrent::each(PARTITIONS_AT_ONCE, runs).await;
 
-        let (mut dispatched, mut unstarted, now) = (Dispatched::default(), Vec::new(), self.state.clock.now());
+        let mut dispatched = Dispatched::default();
+        let mut unstarted = Vec::new();
+        let now = self.state.clock.now();
         for (partition, result) in partitions.iter().zip(results) {
             *match result {
                 None => {

@@ -92,7 +92,8 @@ pub struct JobSummary {
 
 impl<W> Job<W> {
     pub fn new(work: W, now: Time) -> Self {
-        let (status, progress) = (Status::Waiting, Progress::default());
+        let status = Status::Waiting;
+        let progress = Progress::default();
         Self {
             work,
             cycle: 0,

@@ -39,22 +39,26 @@ impl<J: Jobs> Runner<'_, J> {
         job.attempts += 1;
         if job.progress.policy != self.policy_hash {
             let kept = std::mem::take(&mut job.progress);
-            let (policy, steps) = (self.policy_hash.to_owned(), BTreeMap::new());
+            let policy = self.policy_hash.to_owned();
+            let steps = BTreeMap::new();
             job.progress = Progress { policy, steps, current: None, pass: 0, pass_is_dirty: false, ..kept };
         }
         let needs_lease_now = !is_handed_over || !self.jobs.is_fenced(&job.work);
         if needs_lease_now && !self.save(&mut job).await? {
             return Ok(Tried::Unfinished);
         }
-        let (name, Stored { key, revision, record }) = (self.jobs.name(&job.work), job);
-        let (json, work) = (serde_json::to_value(&record.work)?, record.work.clone());
+        let name = self.jobs.name(&job.work);
+        let Stored { key, revision, record } = job;
+        let json = serde_json::to_value(&record.work)?;
+        let work = record.work.clone();
         let attempt =
             Attempt::new(self.state, options, partition, Stored { key, revision, record: record.with_work(json) });
         let (attempt, Err(stop)) = self.jobs.perform(attempt, work).await else {
             return Ok(Tried::Done);
         };
         let asked_for = TimeDelta::seconds(attempt.least_backoff.as_secs().min(LONGEST_PAUSE_SECONDS) as i64);
-        let (mut job, now) = (attempt.job, self.state.clock.now());
+        let mut job = attempt.job;
+        let now = self.state.clock.now();
         match stop {
             Stop::OutOfTime => (job.status, job.due_at, job.attempts) = (Status::Waiting, now, job.attempts - 1),
             Stop::Held | Stop::WaitingForChildren => {

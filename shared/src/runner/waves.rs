@@ -21,7 +21,9 @@ impl<J: Jobs> Runner<'_, J> {
     ///
     /// With `is_attended`, it also waits for jobs that someone else is running, and takes over one that has gone silent.
     pub async fn run(&self, name: &str, options: &RunOptions) -> Result<Vec<Job<J::Work>>> {
-        let (mut tried, mut watched, mut since) = (BTreeSet::new(), Vec::new(), Instant::now());
+        let mut tried = BTreeSet::new();
+        let mut watched = Vec::new();
+        let mut since = Instant::now();
         loop {
             let left = self.run_waves(name, options, &mut tried).await?;
             let leased: Vec<Stored<Job<J::Work>>> =
@@ -50,7 +52,8 @@ impl<J: Jobs> Runner<'_, J> {
         options: &RunOptions,
         tried: &mut BTreeSet<String>,
     ) -> Result<Vec<Stored<Job<J::Work>>>> {
-        let (mut is_first, mut last_alone) = (true, None);
+        let mut is_first = true;
+        let mut last_alone = None;
         let mut partition = Partition::read(self.state, name).await?;
         loop {
             let jobs: Vec<Stored<Job<J::Work>>> = partition.all(JOB_PREFIX)?;

@@ -40,7 +40,8 @@ pub struct Trail {
 
 impl Event {
     fn hash_after(&self, table: &StateTable, partition: &str, previous: &str) -> String {
-        let (number, at) = (self.number.to_string(), self.at.to_rfc3339());
+        let number = self.number.to_string();
+        let at = self.at.to_rfc3339();
         let details = self.details.iter().flat_map(|(name, value)| [name.as_str(), value]);
         let parts: Vec<&str> =
             [partition, previous, &number, &self.event, &at, &self.actor].into_iter().chain(details).collect();
@@ -79,7 +80,8 @@ pub async fn trail(table: &StateTable, reference: &str) -> Result<Trail> {
     let chain = tombstone.map(|tombstone| tombstone.record.audit).unwrap_or_default();
     let items = table.items(Range { from: PREFIX, to: &format!("{PREFIX}~"), ..Range::all(&partition) }).await?;
 
-    let (mut events, mut faults) = (Vec::<Event>::new(), Vec::new());
+    let mut events = Vec::<Event>::new();
+    let mut faults = Vec::new();
     for item in &items {
         let stored = match table.decode::<Event>(item) {
             Ok(stored) => stored,

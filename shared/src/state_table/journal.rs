@@ -55,7 +55,8 @@ pub fn partition(reference: &str, cycle: u32) -> String {
 /// `place` orders the batches: the job's ordinal, then the batch's number in the job.
 pub fn write(transaction: &mut Transaction, partition: &str, place: (u64, u64), batch: &Batch) -> Result<()> {
     let json = serde_json::to_string(batch)?;
-    let (mut rest, mut number) = (json.as_str(), 0);
+    let mut rest = json.as_str();
+    let mut number = 0;
     while !rest.is_empty() {
         let (text, after) = rest.split_at(rest.floor_char_boundary(PART_BYTES));
         let key = Key::new(partition, format!("{:010}#{:010}#{number:03}", place.0, place.1));
@@ -83,7 +84,8 @@ impl<'a> Reader<'a> {
 
     /// Entries until they have so many rows, or all that one transaction can safely delete.
     pub async fn next_page(&mut self, mut rows: usize) -> Result<Vec<Entry>> {
-        let (mut entries, mut parts) = (Vec::new(), 0);
+        let mut entries = Vec::new();
+        let mut parts = 0;
         while rows > 0
             && parts < PARTS_PER_PAGE
             && let Some(entry) = self.next().await?

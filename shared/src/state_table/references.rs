@@ -106,7 +106,8 @@ impl SavedReferences {
 
     /// The names under which the parent's references were saved before the policy changed.
     pub async fn former_names(&self, table: &StateTable, policy: &Policy, parent: &Dataset) -> Result<Vec<String>> {
-        let (scope, mut names) = (format!("{}#", self.scope), Vec::new());
+        let scope = format!("{}#", self.scope);
+        let mut names = Vec::new();
         let mut from = scope.clone();
         while self.may_be_renamed
             && let Some(chunk) = table
@@ -150,7 +151,8 @@ impl Chunk {
 
 fn chunks(entries: Vec<Item>, from: Option<(String, String)>) -> Vec<Chunk> {
     let entries: BTreeSet<Item> = entries.into_iter().filter(|entry| !entry.is_empty()).flat_map(split).collect();
-    let (mut chunks, mut bytes) = (Vec::<Chunk>::new(), 0);
+    let mut chunks = Vec::<Chunk>::new();
+    let mut bytes = 0;
     for entry in entries {
         bytes += item_size(&entry);
         match chunks.last_mut().filter(|chunk| chunk.entries.len() < CHUNK_ENTRIES && bytes < CHUNK_BYTES) {

@@ -73,8 +73,9 @@ pub async fn first_rows(
     segment: Option<(u32, u32)>,
     size: usize,
 ) -> Result<(Vec<Item>, bool)> {
-    let (source, mut rows, mut after) =
-        (Source::Rows { table: Arc::new(table.clone()), index: None }, Vec::new(), None);
+    let source = Source::Rows { table: Arc::new(table.clone()), index: None };
+    let mut rows = Vec::new();
+    let mut after = None;
     while rows.len() < size {
         let reading = Reading { limit: Some(size - rows.len()), segment, only: None };
         let (page, more) = store.scan(&source, after.as_ref(), &reading).await?;

@@ -95,7 +95,8 @@ pub trait HoldGuard: Send {
 
 /// The lengths of batches that have at most `most` rows and, unless one is larger alone, at most `bytes`.
 pub fn cut(sizes: impl Iterator<Item = usize>, most: usize, bytes: usize) -> Vec<usize> {
-    let (mut lengths, mut total) = (Vec::new(), 0);
+    let mut lengths = Vec::new();
+    let mut total = 0;
     for size in sizes {
         total += size;
         match lengths.last_mut().filter(|length| **length < most && total <= bytes) {

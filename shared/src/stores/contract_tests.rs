@@ -108,7 +108,9 @@ impl Filled {
     async fn rows_of(&self, id: &str) -> Vec<Item> {
         let identity = Identity::of(&Subject::new("user", id).unwrap());
         let search = Search::group(identity.lookups(&self.app.policy, &self.dataset, &Item::new()).unwrap()).remove(0);
-        let (reading, mut rows, mut after) = (Reading { limit: Some(2), ..Reading::default() }, Vec::new(), None);
+        let reading = Reading { limit: Some(2), ..Reading::default() };
+        let mut rows = Vec::new();
+        let mut after = None;
         loop {
             let (page, more) =
                 self.store().find(&self.dataset.source, &search, after.as_ref(), &reading).await.unwrap();
@@ -135,7 +137,8 @@ fn deletion() -> Change {
 }
 
 fn edit(from: &str, to: &str) -> Change {
-    let (old, new) = (Some(Value::text(from)), Some(Value::text(to)));
+    let old = Some(Value::text(from));
+    let new = Some(Value::text(to));
     Change::edit(vec![Edited { path: "text".parse().unwrap(), old, new }]).unwrap()
 }
 
@@ -165,7 +168,8 @@ async fn get_keeps_the_order_and_skips_repeats_and_what_has_gone(it: Filled) {
 }
 
 async fn a_deletion_takes_its_rows_and_saves_its_record(it: Filled) {
-    let (rows, others) = (it.rows_of("ana").await, it.rows_of("anabel").await);
+    let rows = it.rows_of("ana").await;
+    let others = it.rows_of("anabel").await;
     assert!(matches!(it.apply(&rows[..3], &deletion(), true).await, (Ok(Applied::Done), 1)));
     assert_eq!((it.rows_of("ana").await, it.rows_of("anabel").await), (rows[3..].to_vec(), others));
 }

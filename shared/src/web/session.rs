@@ -27,7 +27,8 @@ pub async fn authenticate(app: &Offramp, request: &Parts) -> Result<Order> {
         let cookies = request.headers.get_all(header::COOKIE).iter().map(|it| String::from_utf8_lossy(it.as_bytes()));
         find(&Vec::from_iter(cookies).join(";"), app.policy.auth.cookie.as_deref()?)
     };
-    let (rules, none) = (&app.policy_file.additions.sessions, || unauthenticated("No session came with the request."));
+    let rules = &app.policy_file.additions.sessions;
+    let none = || unauthenticated("No session came with the request.");
     let session = match (&rules.url, &bearer) {
         (None, _) => {
             verified_claims(app, &bearer.clone().or_else(|| in_cookie(token_in_cookies)).ok_or_else(none)?).await
@@ -71,7 +72,8 @@ async fn verified_claims(app: &Offramp, token: &str) -> Result<Value> {
     if token.len() > LONGEST_TOKEN {
         return Err(unauthenticated("The session token is longer than 16 KiB."));
     }
-    let (auth, rules) = (&app.policy.auth, &app.policy_file.additions.sessions);
+    let auth = &app.policy.auth;
+    let rules = &app.policy_file.additions.sessions;
     let header =
         jsonwebtoken::decode_header(token).map_err(|_| unauthenticated("The session token is not a signed JWT."))?;
     let key = match (&auth.keys, &rules.second_secret, header.alg) {

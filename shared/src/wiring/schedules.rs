@@ -81,7 +81,8 @@ async fn search_for_traces(app: &Offramp, options: &RunOptions) -> Result<()> {
 }
 
 async fn run_rules(app: &Offramp, options: &RunOptions, is_ours: fn(&Timing) -> bool) -> Result<Dispatched> {
-    let (mut started, mut failure) = (Vec::new(), None);
+    let mut started = Vec::new();
+    let mut failure = None;
     for rule in &app.policy.rules {
         if is_ours(&rule.run) {
             match retention::start_on_schedule(app, rule).await {
@@ -96,7 +97,8 @@ async fn run_rules(app: &Offramp, options: &RunOptions, is_ours: fn(&Timing) -> 
 }
 
 async fn record_gauges(app: &Offramp) -> Result<BTreeMap<String, u64>> {
-    let (now, mut gauges) = (app.clock.now(), BTreeMap::new());
+    let now = app.clock.now();
+    let mut gauges = BTreeMap::new();
     for (metric, queue, until) in [
         (Metric::OverdueErasures, DueQueue::Erasing, now - ERASURE_IS_OVERDUE_AFTER),
         (Metric::StuckJobs, DueQueue::Failing, Time::MAX_UTC),
@@ -107,7 +109,8 @@ async fn record_gauges(app: &Offramp) -> Result<BTreeMap<String, u64>> {
         gauges.insert(format!("{metric:?}"), count);
     }
     if app.policy_file.has_unattended_deletions() {
-        let (metric, count) = (ProofMetric::DeletionsAwaitingReview, review::waiting_deletions(app).await?);
+        let metric = ProofMetric::DeletionsAwaitingReview;
+        let count = review::waiting_deletions(app).await?;
         app.metrics.record(metric, count);
         gauges.insert(format!("{metric:?}"), count);
     }

@@ -11,7 +11,9 @@ use super::tables::{missing_index, row_security};
 use crate::doctor::finding::{Finding, Verdict};
 
 pub async fn check(transaction: &Transaction<'_>, policy: &PolicyFile, usages: &[&Usage]) -> Result<Vec<Finding>> {
-    let (keys, mut findings, mut count) = (transaction.foreign_keys(None).await?, Vec::new(), 0);
+    let keys = transaction.foreign_keys(None).await?;
+    let mut findings = Vec::new();
+    let mut count = 0;
     for usage in usages.iter().filter(|usage| usage.deletes()) {
         let accepted = sql::accepted_cascades(policy, &usage.name);
         for key in reached(&keys, &usage.name, accepted) {
@@ -37,7 +39,9 @@ pub async fn check(transaction: &Transaction<'_>, policy: &PolicyFile, usages: &
 
 /// The keys into the table, and into all that its accepted cascades delete from.
 fn reached<'a>(keys: &'a [ForeignKey], table: &'a SqlName, accepted: &[SqlName]) -> Vec<&'a ForeignKey> {
-    let (mut pending, mut seen, mut reached) = (vec![table], BTreeSet::from([table]), Vec::new());
+    let mut pending = vec![table];
+    let mut seen = BTreeSet::from([table]);
+    let mut reached = Vec::new();
     while let Some(parent) = pending.pop() {
         for key in keys.iter().filter(|key| key.parent == *parent) {
             reached.push(key);
@@ -67,7 +71,9 @@ fn undecided(policy: &PolicyFile, usages: &[&Usage], parent: &Usage, key: &Forei
         return None;
     }
 
-    let (name, child, label) = (&key.name, key.child.qualified(), &parent.table.label);
+    let name = &key.name;
+    let child = key.child.qualified();
+    let label = &parent.table.label;
     let lead = format!("`{name}` leads from {child} ({}) to {}", key.columns.join(", "), key.parent.qualified());
     let is_profile = policy.datasets.iter().any(|it| it.is_profile && is_in(it, &key.parent));
     Some(match key.on_delete {
@@ -93,7 +99,8 @@ fn undecided(policy: &PolicyFile, usages: &[&Usage], parent: &Usage, key: &Forei
 /// Before a deletion, the rows that would cascade are read, and locked if that is accepted.
 async fn obstacles(transaction: &Transaction<'_>, key: &ForeignKey, is_accepted: bool) -> Result<Vec<Finding>> {
     let child = transaction.relation(&key.child).await?;
-    let (is_read, rights) = (key.on_delete != Consequence::Refuses, &child.rights);
+    let is_read = key.on_delete != Consequence::Refuses;
+    let rights = &child.rights;
     let lacks = is_read && (!rights.may_select || (is_accepted && rights.may_update.is_empty()));
     let update = key
         .columns

@@ -46,7 +46,8 @@ pub fn write(map: &Map, ca: Option<&Path>) -> String {
 }
 
 fn table(map: &Map, at: usize, table: &Table) -> String {
-    let (label, read) = (&table.label, counted(table.sample.rows.len() as u64, "row"));
+    let label = &table.label;
+    let read = counted(table.sample.rows.len() as u64, "row");
     let mut lines = vec![format!(
         "[tables.{label}]   # {}",
         if table.sample.is_whole { read } else { format!("a sample of {read}") }
@@ -65,7 +66,8 @@ fn table(map: &Map, at: usize, table: &Table) -> String {
 }
 
 fn user(map: &Map) -> String {
-    let (profile, id) = (&map.schema.tables[map.users.profile], &map.users.id.name);
+    let profile = &map.schema.tables[map.users.profile];
+    let id = &map.users.id.name;
     let mut lines =
         vec![format!("# DECIDE: is {} the user's own row?\n[subjects.user]\nprofile = \"profile\"", profile.label)];
     let Some(address) = map.users.address.map(|column| &column.name) else {

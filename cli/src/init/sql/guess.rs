@@ -103,7 +103,8 @@ impl<'a> Map<'a> {
     }
 
     fn by_link(&self, at: usize, link: &Link) -> Guess {
-        let (table, own) = (&self.schema.tables[at], Vec::from_iter(self.links[at].iter().filter(|it| it.is_own)));
+        let table = &self.schema.tables[at];
+        let own = Vec::from_iter(self.links[at].iter().filter(|it| it.is_own));
         let find = vec![(link.path.clone(), quoted(if link.is_address { "{user.email}" } else { "{user.id}" }))];
         let plural = words_in(&table.label).join("_");
         let guess = |name, edit, doubt| Guess { name, table: at, find, edit, doubt, is_own: link.is_own, parent: None };
@@ -119,7 +120,8 @@ impl<'a> Map<'a> {
             return guess(name, None, first(doubts));
         }
         let name = format!("{}_in_{plural}", link.role());
-        let (key, path) = (table.relation.natural_key(), list([&link.path]));
+        let key = table.relation.natural_key();
+        let path = list([&link.path]);
         let edit = match link.column {
             _ if key.is_empty() || key.contains(&link.column.name) => None,
             column if column.is_array => Some(format!("{{ remove = {path} }}")),
@@ -134,7 +136,8 @@ impl<'a> Map<'a> {
     }
 
     fn decide_keys_into(&mut self, at: usize) {
-        let (schema, table) = (self.schema, self.datasets[at].table);
+        let schema = self.schema;
+        let table = self.datasets[at].table;
         let keys = schema.keys.iter().filter(|key| key.parent == *schema.tables[table].name());
         for key in Vec::from_iter(keys.filter(|_| self.datasets[at].edit.is_none())) {
             let child = schema.position(&key.child);
@@ -154,7 +157,8 @@ impl<'a> Map<'a> {
 
     /// `None` leaves the rows to the database.
     fn through(&self, at: usize, child: usize, key: &ForeignKey) -> Option<Guess> {
-        let (parent, table) = (&self.datasets[at], &self.schema.tables[child]);
+        let parent = &self.datasets[at];
+        let table = &self.schema.tables[child];
         let ancestors =
             Vec::from_iter(std::iter::successors(Some(parent), |it| it.parent.map(|at| &self.datasets[at])));
         let is_circle = child == self.users.profile || ancestors.iter().any(|it| it.table == child);
@@ -177,7 +181,8 @@ impl<'a> Map<'a> {
             .zip(&key.referred)
             .map(|(ours, theirs)| Some((ours.clone(), value(theirs)?)))
             .collect::<Option<_>>()?;
-        let (plural, has_people) = (words_in(&table.label).join("_"), !self.links[child].is_empty());
+        let plural = words_in(&table.label).join("_");
+        let has_people = !self.links[child].is_empty();
         let is_first = self.datasets.iter().all(|it| it.table != child) && !unlinks;
         let doubts = [(has_people, OTHERS_NAMED), (has_word(&table.singular(), MONEY), KEPT_BY_LAW)];
         Some(Guess {
@@ -193,7 +198,8 @@ impl<'a> Map<'a> {
 
     /// Lists the key's table, and all that follows from deleting its rows.
     fn accept(&mut self, table: usize, key: &'a ForeignKey) {
-        let (mut pending, mut seen) = (vec![key], BTreeSet::new());
+        let mut pending = vec![key];
+        let mut seen = BTreeSet::new();
         while let Some(key) = pending.pop() {
             let deletes = key.on_delete == Consequence::Cascades;
             let has_people = self

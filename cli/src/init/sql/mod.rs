@@ -28,7 +28,8 @@ pub async fn draft(url: String, ca: Option<PathBuf>, only: &[String], size: usiz
     };
     let map = guess::Map::of(&schema, Users::among(&schema).ok_or_else(none)?);
 
-    let (text, datasets) = (draft::write(&map, ca.as_deref()), map.datasets.iter().map(|it| it.name.clone()).collect());
+    let text = draft::write(&map, ca.as_deref());
+    let datasets = map.datasets.iter().map(|it| it.name.clone()).collect();
     let unmapped = map.unmapped().map(|table| json!({"table": table.name().qualified(), "pattern": "*"})).collect();
     Ok(Drafted { text, datasets, unmapped, samples: schema.tables.into_iter().map(|table| table.sample).collect() })
 }

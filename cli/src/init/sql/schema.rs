@@ -99,10 +99,14 @@ impl Schema {
             .filter(is_meant)
             .max_by_key(|it| it.singular().len())
             .filter(|it| it.name() != table.name())?;
-        let (id, values) = (parent.id()?, table.values(&column.name));
+        let id = parent.id()?;
+        let values = table.values(&column.name);
         let is_denied = parent.sample.is_whole && !values.is_empty() && values.is_disjoint(&parent.values(&id.name));
-        let (columns, referred, refuses) = (vec![column.name.clone()], vec![id.name.clone()], Consequence::Refuses);
-        let (child, parent) = (table.name().clone(), parent.name().clone());
+        let columns = vec![column.name.clone()];
+        let referred = vec![id.name.clone()];
+        let refuses = Consequence::Refuses;
+        let child = table.name().clone();
+        let parent = parent.name().clone();
         let key = ForeignKey {
             name: String::new(),
             child,

@@ -25,8 +25,9 @@ impl<'a> Users<'a> {
         let candidates = schema.tables.iter().enumerate().filter(|(_, table)| table.id().is_some() && !table.is_view);
         let (profile, table) = candidates.rev().max_by_key(|(_, table)| score(schema, table))?;
         let id = table.id()?;
-        let (address, ids, keyed_by_id) =
-            (address_in(table), table.values(&id.name), vec![(table.name(), id.name.as_str())]);
+        let address = address_in(table);
+        let ids = table.values(&id.name);
+        let keyed_by_id = vec![(table.name(), id.name.as_str())];
         let mut users = Self { profile, id, address, ids, is_everyone: table.sample.is_whole, keyed_by_id };
         let is_keyed = |table: &'a Table| {
             let id = table.id()?;
@@ -47,7 +48,8 @@ impl<'a> Users<'a> {
 }
 
 pub fn holds_addresses(table: &Table, column: &Column) -> bool {
-    let (values, words) = (table.values(&column.name), words_in(&column.name));
+    let values = table.values(&column.name);
+    let words = words_in(&column.name);
     let is_named =
         words.last().is_some_and(|last| last == "email" || (last == "address" && words.contains(&"email".to_owned())));
     column.kind == Kind::Text && !column.is_array && (is_named || are_addresses(&values))

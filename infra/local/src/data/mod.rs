@@ -41,7 +41,8 @@ impl Data {
     }
 
     fn read(text: &str, file: &str, policy: &Policy, variables: &BTreeMap<String, String>) -> Result<Self, Fault> {
-        let (mut data, root) = (Self::default(), Node::root(text)?);
+        let mut data = Self::default();
+        let root = Node::root(text)?;
         if let Some(items) = scan::items(root) {
             let table = scan::table_of(items, file, policy)?;
             return Ok(Self { tables: vec![(table.clone(), rows::read(root, table)?)], ..data });

@@ -17,7 +17,8 @@ pub fn read(node: Node, table: &Table) -> Result<Vec<Item>, Fault> {
     if SqlName::of(&table.name).is_some() {
         return Err(node.fault(format!("`{}` is in PostgreSQL; give its rows with --sql", table.label)));
     }
-    let (scanned, mut keys) = (scan::items(node), BTreeSet::new());
+    let scanned = scan::items(node);
+    let mut keys = BTreeSet::new();
     let read_one = |(position, node): (usize, Node)| {
         let row = if scanned.is_some() { scan::item(node, 0) } else { node.item(0) }?;
         let fault = |what: String| node.fault(format!("row {} of `{}` {what}", position + 1, table.label));

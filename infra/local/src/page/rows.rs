@@ -114,7 +114,8 @@ impl History {
 fn compare(key: &str, before: Option<&Item>, now: Option<&Item>, in_key: &dyn Fn(&String) -> bool) -> Row {
     let names: BTreeSet<&String> = now.iter().chain(&before).flat_map(|row| row.keys()).collect();
     let attribute = |name: &String| {
-        let (was, value) = (before.and_then(|row| row.get(name)), now.and_then(|row| row.get(name)));
+        let was = before.and_then(|row| row.get(name));
+        let value = now.and_then(|row| row.get(name));
         let is_changed = was != value;
         Attribute {
             name: name.clone(),

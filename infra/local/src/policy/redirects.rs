@@ -87,7 +87,8 @@ impl Redirects {
     }
 
     fn added_processor(&mut self, processor: &AddedProcessor, document: &DeValue, urls: &Urls) {
-        let (name, key) = (&processor.name, |key: &str| format!("processors.{}.{key}", processor.name));
+        let name = &processor.name;
+        let key = |key: &str| format!("processors.{}.{key}", processor.name);
         if let Some(secret) = &processor.secret {
             self.secret(key("secret"), secret, false);
         }

@@ -50,7 +50,8 @@ impl Server {
     /// The files are loaded if the server is new. If one fails, the next start is new again.
     pub fn start(directory: &Directory, reserved: TcpListener, files: &[PathBuf]) -> Result<Self> {
         let port = reserved.local_addr()?.port();
-        let (programs, is_root) = (programs().context(HOW_TO_GET_ONE)?, is_root()?);
+        let programs = programs().context(HOW_TO_GET_ONE)?;
+        let is_root = is_root()?;
         let (folder, temporary) = folder(directory, is_root)?;
         let server = Self { programs, data: folder.join("data"), port, is_root, _temporary: temporary };
         let is_new = directory.load::<bool>("postgres-loaded.json")?.is_none() || !server.data.exists();

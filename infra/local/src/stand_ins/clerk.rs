@@ -24,7 +24,8 @@ pub fn router() -> Router {
 }
 
 async fn user(State(users): State<Users>, method: Method, Path(path): Path<String>) -> Answer {
-    let ((id, action), mut users) = (path.split_once('/').unwrap_or((&path, "")), locked(&users));
+    let (id, action) = path.split_once('/').unwrap_or((&path, ""));
+    let mut users = locked(&users);
     let user = users.entry(id.to_owned()).or_insert(Some(false));
     match (method, action) {
         _ if user.is_none() => return Answer::new(404, json!({"errors": [{"code": "resource_not_found"}]})),

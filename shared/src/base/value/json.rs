@@ -50,7 +50,8 @@ impl Value {
     }
 
     fn from_raw(raw: &RawValue, depth: usize) -> Option<Self> {
-        let (text, inner) = (raw.get(), |raw| Self::from_raw(raw, depth + 1));
+        let text = raw.get();
+        let inner = |raw| Self::from_raw(raw, depth + 1);
         Some(match text.bytes().next().filter(|_| depth < DEEPEST)? {
             b'{' => {
                 let fields: BTreeMap<String, &RawValue> = serde_json::from_str(text).ok()?;

@@ -44,7 +44,8 @@ impl Step {
 
 impl<'a> Rest<'a> {
     pub fn first(self) -> Option<(Step, &'a str, Self)> {
-        let ((segment, segments), (step, steps)) = (self.segments.split_first()?, self.steps.split_first()?);
+        let (segment, segments) = self.segments.split_first()?;
+        let (step, steps) = self.steps.split_first()?;
         Some((*step, segment, Self { segments, steps }))
     }
 

@@ -52,10 +52,8 @@ fn rewritten(old: Option<Value>, writes: &[(Rest, Write)], choice: &Choice) -> O
         Some(value) => value.with_contents(|contents| match contents {
             Value::M(map) => rewrite(map, &inside, choice),
             Value::L(list) => {
-                let (choice, each) = (
-                    choice.in_elements(),
-                    inside.iter().filter_map(|(path, write)| Some((after_each(*path)?, *write))),
-                );
+                let choice = choice.in_elements();
+                let each = inside.iter().filter_map(|(path, write)| Some((after_each(*path)?, *write)));
                 let each = Vec::from_iter(each);
                 let element =
                     |old: Value| if choice.takes(&old) { rewritten(Some(old), &each, &choice) } else { Some(old) };

@@ -69,7 +69,8 @@ impl Archive<'_> {
         bucket: &str,
         left_out: &mut LeftOut,
     ) -> Result<()> {
-        let (store, mut walk) = (document.app.stores().of(&dataset.source), document.contents.data.walk(dataset)?);
+        let store = document.app.stores().of(&dataset.source);
+        let mut walk = document.contents.data.walk(dataset)?;
         while let Some(page) = walk.next_page().await? {
             for file in &page.found {
                 if !document.contents.is_exported(dataset, &file.row) {
@@ -104,7 +105,8 @@ impl Archive<'_> {
         )
         .await?;
         for dataset in document.contents.datasets() {
-            let (mut pages, mut heading) = (document.contents.rows(dataset)?, Some(dataset.name.replace('_', " ")));
+            let mut pages = document.contents.rows(dataset)?;
+            let mut heading = Some(dataset.name.replace('_', " "));
             while let Some(page) = pages.next_page(left_out).await? {
                 let mut rows = Vec::new();
                 for row in page {

@@ -81,7 +81,8 @@ impl<'a> Contents<'a> {
     /// With `must_be_small`, it gives up on rows that would not fit an answer.
     pub async fn read(data: SubjectData<'a>, must_be_small: bool) -> Result<Self> {
         let datasets = data.engine.policy.datasets_of(&data.identity.subject.kind);
-        let (mut strict, all) = (Vec::new(), SubjectData { scans: None, ..data.clone() });
+        let mut strict = Vec::new();
+        let all = SubjectData { scans: None, ..data.clone() };
         for dataset in &datasets {
             let is_alone = datasets.iter().filter(|other| other.source.place() == dataset.source.place()).count() == 1;
             // A like on one's own post must not keep the post out of the export.

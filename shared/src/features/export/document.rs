@@ -28,15 +28,16 @@ impl<'a> Document<'a> {
     }
 
     pub async fn write_json(&self, sink: &mut dyn Sink, left_out: &LeftOut) -> Result<()> {
-        let (subject, exported_at) =
-            (json!(self.contents.data.identity.subject.to_string()), rfc3339(self.exported_at));
+        let subject = json!(self.contents.data.identity.subject.to_string());
+        let exported_at = rfc3339(self.exported_at);
         let mut out =
             format!(r#"{{"format":"{FORMAT}","subject":{subject},"exported_at":"{exported_at}","datasets":{{"#)
                 .into_bytes();
 
         for (position, dataset) in self.contents.datasets().into_iter().enumerate() {
             out.extend(format!("{}\n{}:[", if position == 0 { "" } else { "," }, json!(dataset.name)).bytes());
-            let (mut rows, mut separator) = (self.contents.rows(dataset)?, "\n");
+            let mut rows = self.contents.rows(dataset)?;
+            let mut separator = "\n";
             while let Some(page) = rows.next_page(left_out).await? {
                 for row in page {
                     out.extend(std::mem::replace(&mut separator, ",\n").bytes());

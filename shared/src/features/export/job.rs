@@ -16,7 +16,8 @@ const MOST_ATTEMPTS: u32 = 3;
 
 /// It starts over if it dies, so it must fit one invocation.
 pub async fn run(run: &mut Run<'_>, identity: Identity, format: Format, actor: Actor) -> Step {
-    let (app, mut state) = (run.app, SubjectState::of(run)?);
+    let app = run.app;
+    let mut state = SubjectState::of(run)?;
     if run.job.attempts > MOST_ATTEMPTS {
         Limit::new(&app.state, "export", &state.reference).exhaust(&mut state.transaction, state.now)?;
         state.note([NoteKind::ExportGivenUp])?;

@@ -40,7 +40,8 @@ struct Asked<'a> {
 
 /// For the HTTP routes. An operator is not rate-limited, and can export during the grace period.
 pub async fn request(app: &Offramp, order: &Order, format: Format, deadline: Deadline) -> Result<Delivery> {
-    let (subject, now) = (&order.subject, app.clock.now());
+    let subject = &order.subject;
+    let now = app.clock.now();
     let limit = (!order.actor.is_operator()).then(|| Limit::new(&app.state, "export", &app.reference(subject)));
     let until = Instant::now() + deadline.with_margin().left().min(LONGEST_INLINE);
     let asked = Asked { app, order, format, limit, until };
@@ -93,7 +94,8 @@ impl Asked<'_> {
         };
         to_mail.iter().try_for_each(|identity| require_contact(self.app, identity))?;
 
-        let (partition, to_mail) = (state.tombstone.key.partition.clone(), to_mail.as_ref());
+        let partition = state.tombstone.key.partition.clone();
+        let to_mail = to_mail.as_ref();
         // An account that was deleted while we read must not be handed out. Its tombstone has then changed.
         let afresh = || async { self.close(SubjectState::read(self.app, &self.order.subject).await?, to_mail).await };
         match self.close(state, to_mail).await {

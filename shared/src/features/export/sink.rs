@@ -109,7 +109,8 @@ impl<'a> Upload<'a> {
                     .await?
                     .upload_id;
         }
-        let (bytes, number) = (Bytes::from(std::mem::take(&mut self.buffer)), self.parts.len() as i32 + 1);
+        let bytes = Bytes::from(std::mem::take(&mut self.buffer));
+        let number = self.parts.len() as i32 + 1;
         let reply = retrying(|| async {
             let request = self.client.upload_part().bucket(self.bucket).key(&self.key).set_upload_id(self.id.clone());
             request

@@ -40,7 +40,8 @@ pub async fn stored(app: &Offramp, subject: &Subject) -> Result<(Source, Vec<Ite
         test: Test::BeginsWith(Term::Text(object_key(app, subject, ""))),
         names_owner: true,
     };
-    let (source, mut files) = (Source::Files { bucket: app.settings.bucket.clone() }, Vec::new());
+    let source = Source::Files { bucket: app.settings.bucket.clone() };
+    let mut files = Vec::new();
     for search in Search::group([Lookup { find: vec![prefix], filter: Vec::new() }]) {
         files.extend(app.stores().read_all(&search, &source).await?.into_iter().map(|found| found.row));
     }
@@ -49,7 +50,8 @@ pub async fn stored(app: &Offramp, subject: &Subject) -> Result<(Source, Vec<Ite
 
 /// A step of erasure.
 pub async fn remove_all(run: &mut Run<'_>, subject: &Subject) -> Step {
-    let ((source, files), deletion) = (stored(run.app, subject).await?, RowAction::deletion());
+    let (source, files) = stored(run.app, subject).await?;
+    let deletion = RowAction::deletion();
     let targets = files
         .into_iter()
         .map(|row| Target { row, decide: Box::new(|file| deletion.change(None, file, &Lookup::default())) })

@@ -109,8 +109,9 @@ pub async fn status_with_caveats(app: &Offramp, subject: &Subject) -> Result<(St
         let value = profile.as_ref().and_then(|profile| path.read(profile));
         identify_by.insert(path.to_string(), serde_json::to_value(value.as_deref().map(Json))?);
     }
-    let (data, mut datasets, mut leftovers) =
-        (state.data(&identity, &Scans::default()), IndexMap::new(), IndexMap::new());
+    let data = state.data(&identity, &Scans::default());
+    let mut datasets = IndexMap::new();
+    let mut leftovers = IndexMap::new();
     for dataset in app.policy.datasets_of(&subject.kind) {
         let mut walk = data.walk(dataset)?;
         walk.reading = Reading::of_keys(&app.policy, &dataset.source);

@@ -69,10 +69,12 @@ pub async fn plan_in(
     subject: &Subject,
     scans: &Scans,
 ) -> Result<(Plan, IndexMap<String, Leftovers>)> {
-    let (app, tombstone) = (state.app, &state.tombstone);
+    let app = state.app;
+    let tombstone = &state.tombstone;
     let Outlook { captured, notes, times, now } = Outlook::of(state, subject).await?;
     let context = DeletionContext { captured: &captured, deletion: times, now, hash_key: "" };
-    let (data, mut leftovers) = (&state.data(&captured.identity, scans), IndexMap::new());
+    let data = &state.data(&captured.identity, scans);
+    let mut leftovers = IndexMap::new();
     let mut dry_run = DryRun {
         state,
         data,
@@ -83,7 +85,9 @@ pub async fn plan_in(
 
     let mut plans: IndexMap<&str, DatasetPlan> = IndexMap::new();
     for dataset in app.policy.datasets_of(&subject.kind) {
-        let (name, unit, basis) = (dataset.name.clone(), dataset.source.noun(), dataset.basis.clone());
+        let name = dataset.name.clone();
+        let unit = dataset.source.noun();
+        let basis = dataset.basis.clone();
         plans.insert(
             &dataset.name,
             DatasetPlan { name, unit, found: 0, day_zero: Counts::default(), erasure: Counts::default(), basis },
@@ -93,7 +97,8 @@ pub async fn plan_in(
         leftovers.insert(dataset.name.clone(), dry_run.dataset(dataset, &mut plans[dataset.name.as_str()]).await?);
     }
     let partition = journal::partition(&state.reference, tombstone.cycle);
-    let (mut reader, mut hidden) = (Reader::new(&app.state, &partition, None), Hidden::new(data, &context));
+    let mut reader = Reader::new(&app.state, &partition, None);
+    let mut hidden = Hidden::new(data, &context);
     while let Some(entry) = reader.next().await? {
         for (dataset, targets) in hidden.rows(&entry.batch).await? {
             for change in targets.iter().filter_map(|target| (target.decide)(&target.row)) {
@@ -113,7 +118,8 @@ pub async fn plan_in(
             basis: basis.map(str::to_owned),
         },
     );
-    let (datasets, processors) = (plans.into_values().collect(), processors.collect());
+    let datasets = plans.into_values().collect();
+    let processors = processors.collect();
     Ok((Plan { state: tombstone.state, times, is_held, datasets, processors, notes: Vec::from_iter(notes) }, leftovers))
 }
 
@@ -128,7 +134,8 @@ pub struct Outlook {
 
 impl Outlook {
     pub async fn of(state: &SubjectState<'_>, subject: &Subject) -> Result<Self> {
-        let (app, tombstone) = (state.app, &state.tombstone);
+        let app = state.app;
+        let tombstone = &state.tombstone;
         let (captured, notes) = match &state.captured {
             None if tombstone.is_live() => {
                 let order = Order::new(subject.clone(), Actor::Operator(String::new()));
@@ -157,7 +164,9 @@ struct DryRun<'a> {
 
 impl<'a> DryRun<'a> {
     async fn dataset(&mut self, dataset: &'a Dataset, plan: &mut DatasetPlan) -> Result<Leftovers> {
-        let (app, identity, standing) = (self.state.app, &self.context.captured.identity, self.state.tombstone.state);
+        let app = self.state.app;
+        let identity = &self.context.captured.identity;
+        let standing = self.state.tombstone.state;
         let times = |is_ahead| if is_ahead { Times::Overwrite } else { Times::Accept };
         let day_zero = RowPlanner::new(
             &app.policy,
@@ -171,7 +180,8 @@ impl<'a> DryRun<'a> {
             dataset,
             self.context.erasure(dataset, times(standing != State::Erased)),
         )?;
-        let (place, table) = (dataset.source.place(), dataset.source.table().map(AsRef::as_ref));
+        let place = dataset.source.place();
+        let table = dataset.source.table().map(AsRef::as_ref);
         let is_shared =
             app.policy.datasets_of(&dataset.kind).iter().filter(|other| other.source.place() == place).count() > 1;
 

@@ -29,7 +29,9 @@ pub async fn queue(app: &Offramp) -> Result<Option<String>> {
 }
 
 pub async fn run(run: &mut Run<'_>, last: String) -> Step {
-    let (app, scans, started) = (run.app, run.scans.clone(), run.job.created_at);
+    let app = run.app;
+    let scans = run.scans.clone();
+    let started = run.job.created_at;
     let swept = Swept::until(&app.state, &last).await?;
     let cycles: HashMap<&Subject, u32> = swept.iter().map(|it| (&it.captured.identity.subject, it.cycle)).collect();
     let mut search = TraceSearch::new(app, &scans, swept.iter().map(|it| &it.captured));
@@ -57,8 +59,8 @@ pub async fn run(run: &mut Run<'_>, last: String) -> Step {
 
 /// `traces` are from one page of one table. A page that is read again after a crash counts again.
 async fn note(app: &Offramp, subject: &Subject, cycle: u32, started: Time, traces: &[Trace]) -> Result<()> {
-    let (table, rows) =
-        (traces.first().map(|trace| trace.table.as_str()), traces.iter().map(|trace| trace.rows).sum::<u64>());
+    let table = traces.first().map(|trace| trace.table.as_str());
+    let rows = traces.iter().map(|trace| trace.rows).sum::<u64>();
     retry_on_conflict(|| async {
         let mut state = SubjectState::read(app, subject).await?;
         if state.tombstone.cycle != cycle {

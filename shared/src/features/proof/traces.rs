@@ -112,7 +112,8 @@ impl<'a> TraceSearch<'a> {
     }
 
     async fn read_details(&self, subject: &Subject) -> Result<Details<'a>> {
-        let (app, captured) = (self.app, self.sought[subject]);
+        let app = self.app;
+        let captured = self.sought[subject];
         let mut matcher = Matcher::new(&app.policy);
         let addresses = app.engine().unclaimed_addresses(self.scans, subject, captured.all_addresses()).await?;
         matcher.add(subject, &addresses);

@@ -32,14 +32,16 @@ pub async fn try_out(app: &Offramp, subject: &Subject) -> Result<Option<Trial>> 
     if app.databases.names().next().is_none() {
         return Ok(None);
     }
-    let (state, scans) = (SubjectState::read(app, subject).await?, Scans::default());
+    let state = SubjectState::read(app, subject).await?;
+    let scans = Scans::default();
     let Outlook { captured, times, now, .. } = Outlook::of(&state, subject).await?;
     let context = DeletionContext { captured: &captured, deletion: times, now, hash_key: "" };
-    let (data, mut hold_check) =
-        (state.data(&captured.identity, &scans), app.engine().hold_check(Some(subject), &scans));
+    let data = state.data(&captured.identity, &scans);
+    let mut hold_check = app.engine().hold_check(Some(subject), &scans);
     let Ordered { datasets, unlinking } = app.engine().in_order(&subject.kind).await?;
 
-    let (mut steps, mut is_whole) = (Vec::new(), true);
+    let mut steps = Vec::new();
+    let mut is_whole = true;
     for dataset in unlinking.iter().chain(datasets) {
         let Some((table, name)) = dataset.source.table().and_then(|table| Some((table, SqlName::of(&table.name)?)))
         else {
@@ -47,7 +49,8 @@ pub async fn try_out(app: &Offramp, subject: &Subject) -> Result<Option<Trial>> 
         };
         let planner =
             RowPlanner::new(&app.policy, &captured.identity, dataset, context.erasure(dataset, Times::Accept))?;
-        let (mut walk, mut changes) = (data.walk(dataset)?, Vec::new());
+        let mut walk = data.walk(dataset)?;
+        let mut changes = Vec::new();
         while changes.len() <= ROWS_PER_DATASET
             && let Some(page) = walk.next_page().await?
         {

@@ -76,7 +76,8 @@ pub async fn verify(app: &Offramp, subject: &Subject) -> Result<Verification> {
 
 /// Reads everything afresh.
 pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<Examination> {
-    let (state, scans) = (SubjectState::read(app, subject).await?, Scans::default());
+    let state = SubjectState::read(app, subject).await?;
+    let scans = Scans::default();
     let (plan, leftovers) = plan_in(&state, subject, &scans).await?;
     let mut left: IndexMap<_, _> = plan.datasets.into_iter().map(|it| (it.name, it.erasure.changed())).collect();
     if state.tombstone.has_exports {
@@ -100,7 +101,8 @@ pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<E
     if let (Depth::Full(on_progress), State::Erased) = (depth, state.tombstone.state) {
         let forgotten = || CapturedIdentity::of(Identity::of(subject), String::new());
         let captured = state.captured.as_ref().map_or_else(forgotten, |captured| captured.record.clone());
-        let (mut search, mut total) = (TraceSearch::new(app, &scans, [&captured]), 0);
+        let mut search = TraceSearch::new(app, &scans, [&captured]);
+        let mut total = 0;
         let (tables, unreadable) = app.engine().searched_tables().await?;
         examination.unreadable_tables = unreadable;
         for table in &tables {

@@ -27,9 +27,11 @@ pub async fn remove(
     rows: Vec<Item>,
     counts: &mut Counts,
 ) -> Step<Vec<Item>> {
-    let (app, rule) = (run.app, due.rule);
+    let app = run.app;
+    let rule = due.rule;
     let listings = concurrent::each(8, rows.iter().map(|row| list(app, rule, row)).collect()).await;
-    let (mut to_destroy, mut cleared) = (vec![Vec::new(); rule.files.len()], Vec::new());
+    let mut to_destroy = vec![Vec::new(); rule.files.len()];
+    let mut cleared = Vec::new();
     'rows: for (row, listing) in rows.into_iter().zip(listings) {
         let listing = match listing {
             Err(error @ Error::Refused(..)) => {
@@ -52,13 +54,15 @@ pub async fn remove(
         cleared.push(row);
     }
 
-    let (name, deletion, scans) = (&counted_as(&rule.name), RowAction::deletion(), run.scans.clone());
+    let name = &counted_as(&rule.name);
+    let deletion = RowAction::deletion();
+    let scans = run.scans.clone();
     let leaving = cleared.iter().map(|row| rule.table.key_of(row)).collect();
     for (reference, mut files) in rule.files.iter().zip(to_destroy) {
         for (placeholder, origin) in checked_files(rule, reference) {
             let value = |file: &Named| file.binding.get(placeholder).map(Origin::text_of);
-            let (values, mut staying) =
-                (files.iter().filter_map(value).collect(), StayingRows { due, hold_check, leaving: &leaving });
+            let values = files.iter().filter_map(value).collect();
+            let mut staying = StayingRows { due, hold_check, leaving: &leaving };
             let claimed = run.wait_for(app.engine().claimed(&scans, &origin, &values, &mut staying)).await?;
             counts.kept +=
                 files.extract_if(.., |file| value(file).is_some_and(|it| claimed.contains(&it))).count() as u64;
@@ -123,7 +127,8 @@ fn source(reference: &FileReference) -> Source {
 async fn list<'a>(app: &Offramp, rule: &'a Rule, row: &Item) -> Result<Vec<Vec<Named<'a>>>> {
     let mut listing = Vec::new();
     for reference in &rule.files {
-        let (selector, mut files) = (&reference.selector, Vec::new());
+        let selector = &reference.selector;
+        let mut files = Vec::new();
         for binding in selector.bindings(&|hole| Vec::from_iter(hole.value_in(row)))? {
             for search in Search::group(selector.bind_one(&binding, Prefixes::RefuseUnsafe)?) {
                 let found = app.stores().read_all(&search, &source(reference)).await?;

@@ -66,7 +66,8 @@ pub(crate) async fn waiting_deletions(app: &Offramp) -> Result<u64> {
 
 /// Puts a list of so many deletions, or none, in place of the one that waits. `None` if that changes nothing.
 pub(crate) fn offer_deletions<'a>(run: &Run<'a>, list: Option<(&String, u64)>) -> Result<Option<Transaction<'a>>> {
-    let (mut state, now) = (run.partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?, run.app.clock.now());
+    let mut state = run.partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?;
+    let now = run.app.clock.now();
     if state.review.is_none() && list.is_none() {
         return Ok(None);
     }
@@ -74,7 +75,9 @@ pub(crate) fn offer_deletions<'a>(run: &Run<'a>, list: Option<(&String, u64)>) -
     if let Some(superseded) = state.review.take().filter(|old| Some(&old.id) != list.map(|(id, _)| id)) {
         queue_drop(run.partition, &mut transaction, &superseded.id, now)?;
     }
-    let (rule, table, action) = (UNATTENDED.to_owned(), "subjects".to_owned(), "delete".to_owned());
+    let rule = UNATTENDED.to_owned();
+    let table = "subjects".to_owned();
+    let action = "delete".to_owned();
     state.review = list.map(|(id, _)| Review { id: id.clone(), rule, table, action, listed_at: now });
     state.deletions = list.map(|(_, count)| count);
     transaction.save(&mut state).map(|()| Some(transaction))
@@ -110,7 +113,9 @@ fn waiting_in(app: &Offramp, partition: &Partition, name: &str) -> Result<Option
 
 /// The keys of up to `most` of the listed rows.
 pub async fn listed_rows(app: &Offramp, review: &Review, most: usize) -> Result<Vec<Item>> {
-    let (list, mut from, mut rows) = (SavedReferences::of_review(&review.id), String::new(), Vec::new());
+    let list = SavedReferences::of_review(&review.id);
+    let mut from = String::new();
+    let mut rows = Vec::new();
     while rows.len() < most
         && let Some((name, keys)) = list.chunk_from(&app.state, &review.rule, &from).await?
     {
@@ -132,7 +137,8 @@ pub async fn decide(app: &Offramp, review: &Review, verdict: Verdict, operator: 
         else {
             return Err(Refusal::NotFound.because("That list was already decided on, or a newer one has replaced it."));
         };
-        let (at, mut transaction) = (app.clock.now(), app.state.transaction());
+        let at = app.clock.now();
+        let mut transaction = app.state.transaction();
         state.review = None;
         transaction.save(&mut state)?;
         match verdict {

@@ -85,7 +85,8 @@ impl Segment {
 
 impl SharedScans {
     pub fn of(app: &Offramp, rules: &[&Rule]) -> Self {
-        let (mut by_table, mut shares) = (HashMap::<&str, Vec<&Rule>>::new(), HashMap::new());
+        let mut by_table = HashMap::<&str, Vec<&Rule>>::new();
+        let mut shares = HashMap::new();
         rules.iter().for_each(|rule| by_table.entry(&rule.table.name).or_default().push(rule));
         for rules in by_table.values().filter(|rules| rules.len() > 1) {
             for number in 0..SEGMENTS {

@@ -33,7 +33,9 @@ async fn start_if(app: &Offramp, rule: &Rule, is_due: &(dyn Fn(Option<Time>) -> 
         if !is_due(state.last_started_at) {
             return Ok(false);
         }
-        let (now, key, mut transaction) = (app.clock.now(), random_id()?, app.state.transaction());
+        let now = app.clock.now();
+        let key = random_id()?;
+        let mut transaction = app.state.transaction();
         state.last_started_at = Some(now);
         if let Some(superseded) = state.review.take() {
             review::queue_drop(&partition, &mut transaction, &superseded.id, now)?;

@@ -72,7 +72,8 @@ pub async fn run(run: &mut Run<'_>, task: Task, shared: &SharedScans) -> Step {
 
 /// What a run would do now. This changes nothing.
 pub async fn preview(app: &Offramp, rule: &Rule) -> Result<Counts> {
-    let (seed, scans) = (uuid_seed(app), Scans::default());
+    let seed = uuid_seed(app);
+    let scans = Scans::default();
     let sweep = DueRows::new(app, rule, app.clock.now(), (&seed, ""));
     let segments = (0..SEGMENTS).map(|segment| sweep.preview(segment, &scans)).collect();
     let mut total = Counts::default();
@@ -82,7 +83,8 @@ pub async fn preview(app: &Offramp, rule: &Rule) -> Result<Counts> {
 
 impl DueRows<'_> {
     async fn preview(&self, segment: u32, scans: &Scans) -> Result<Counts> {
-        let (mut total, mut after) = (Counts::default(), None);
+        let mut total = Counts::default();
+        let mut after = None;
         let mut scan = SharedScans::default().scan(self.app, self.rule, segment);
         loop {
             let (due, counts, more) = self.page(&mut scan, after.as_ref()).await?;
@@ -131,7 +133,8 @@ impl DueRows<'_> {
 
     /// Only the listed rows, and each only if it is still due.
     async fn approved(&self, run: &mut Run<'_>, review: &Review, cursor: Cursor) -> Step {
-        let (list, mut from) = (SavedReferences::of_review(&review.id), cursor.chunk.unwrap_or_default());
+        let list = SavedReferences::of_review(&review.id);
+        let mut from = cursor.chunk.unwrap_or_default();
         while let Some((name, keys)) = list.chunk_from(&self.app.state, &self.rule.name, &from).await? {
             let mut counts = Counts::default();
             for keys in keys.chunks(100) {
@@ -148,7 +151,8 @@ impl DueRows<'_> {
 
     /// A hold on the whole table stops the job until it is lifted.
     async fn act(&self, run: &mut Run<'_>, rows: Vec<Item>, counts: &mut Counts) -> Step {
-        let (rule, source) = (self.rule, self.rule.source());
+        let rule = self.rule;
+        let source = self.rule.source();
         let writer = Writer {
             engine: run.app.engine(),
             name: &rule.name,

@@ -81,7 +81,8 @@ impl CapturedIdentity {
     /// Takes in what a policy that was deployed since the capture needs, before the job changes the profile.
     pub async fn catch_up(&mut self, run: &mut Run<'_>) -> Result<()> {
         self.note_other_policy(run).await?;
-        let (app, known) = (run.app, (self.identity.profile.len(), self.masked.len()));
+        let app = run.app;
+        let known = (self.identity.profile.len(), self.masked.len());
         let profile = app.policy.profile(&self.identity.subject.kind)?;
         let is_unknown = |placeholder: &Placeholder| {
             matches!(placeholder, Placeholder::Reference { dataset, .. } if *dataset == profile.name)

@@ -25,7 +25,8 @@ impl<'a> Directory<'a> {
 
     /// Text that is nobody's address is taken as an id, and so is any text that is a known id.
     pub async fn find(&self, text: &str) -> Result<Subject> {
-        let (app, named) = (self.app, Subject::parse(text, &self.app.policy)?);
+        let app = self.app;
+        let named = Subject::parse(text, &self.app.policy)?;
         if named.id != text
             || !text.contains('@')
             || app.policy.kind(USER)?.by_email.is_none()
@@ -57,7 +58,8 @@ impl<'a> Directory<'a> {
     }
 
     async fn departed_with(&self, address: &str, is_wanted: fn(State) -> bool) -> Result<BTreeSet<Subject>> {
-        let (departed, address) = (self.departed.get_or_try_init(|| self.read_departed()).await?, normalised(address));
+        let departed = self.departed.get_or_try_init(|| self.read_departed()).await?;
+        let address = normalised(address);
         let has_it = |identity: &Identity| identity.addresses.iter().any(|it| normalised(it) == address);
         Ok(departed
             .iter()

@@ -15,7 +15,8 @@ pub enum LateRows {
 
 /// Looks for anything that erasure would change.
 pub async fn late_rows(state: &SubjectState<'_>, subject: &Subject) -> Result<LateRows> {
-    let (policy, tombstone) = (&state.app.policy, &state.tombstone);
+    let policy = &state.app.policy;
+    let tombstone = &state.tombstone;
     let forgotten = || CapturedIdentity::of(Identity::of(subject), String::new());
     let captured = state.captured.as_ref().map_or_else(forgotten, |captured| captured.record.clone());
     let deletion = tombstone.deletion.unwrap_or_else(|| Deletion::without_grace(state.now, &policy.deletion));

@@ -24,7 +24,8 @@ pub async fn is_still_a_contact(app: &Offramp, subject: &Subject, address: &str)
 
 /// Where day 0 has masked the address or the profile has gone, the captured one stands.
 async fn contacts_of_user(app: &Offramp, user: &Subject, captured: Option<CapturedIdentity>) -> Result<Vec<String>> {
-    let (kind, profile) = (app.policy.kind(&user.kind)?, app.engine().profile(user).await?);
+    let kind = app.policy.kind(&user.kind)?;
+    let profile = app.engine().profile(user).await?;
     let is_masked = |captured: &CapturedIdentity| {
         let mut read = kind.email.first().into_iter().chain(&kind.email_verified);
         profile.is_none() || read.any(|path| captured.masked.iter().any(|masked| masked.overlaps(path)))

@@ -32,7 +32,8 @@ async fn roster(app: &Offramp, identity: &Identity) -> Result<Roster> {
     let Some(members) = &app.policy.kind(&identity.subject.kind)?.members else {
         return Ok(roster);
     };
-    let (dataset, of_user) = (app.policy.dataset(&members.dataset)?, app.policy.dataset(&members.of_user.0)?);
+    let dataset = app.policy.dataset(&members.dataset)?;
+    let of_user = app.policy.dataset(&members.of_user.0)?;
     let is_same_table = dataset.source.place() == of_user.source.place();
     let mut walk = app.engine().data_of(identity, &Scans::default()).walk(dataset)?;
     while let Some(page) = walk.next_page().await? {

@@ -177,7 +177,8 @@ impl<'a> SubjectState<'a> {
 
     /// Starts the data job over as `work`, keeping the counts of what it has done so far.
     pub fn start_over(&mut self, work: Work) -> Result<()> {
-        let (mut job, old) = (self.new_job(work, self.now), self.job(Job::DATA));
+        let mut job = self.new_job(work, self.now);
+        let old = self.job(Job::DATA);
         job.progress.has_changed_nothing &= old.is_some_and(|old| old.progress.has_changed_nothing);
         if let Some(old) = old {
             job.progress.leftovers.clone_from(&old.progress.leftovers);

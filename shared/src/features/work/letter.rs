@@ -60,7 +60,8 @@ impl Letter {
         recipient: Option<&str>,
         (cycle, written_at): (u32, Time),
     ) -> Result<Value> {
-        let (policy, now) = (&app.policy, app.clock.now());
+        let policy = &app.policy;
+        let now = app.clock.now();
         let link = |purpose, expires, file| {
             Link { purpose, subject: subject.clone(), cycle, expires, file }.to_url(
                 &app.keys,

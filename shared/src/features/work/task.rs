@@ -36,7 +36,8 @@ pub struct Review {
 
 impl Review {
     pub(crate) fn of(rule: &Rule, listed_at: Time) -> Result<Self> {
-        let (table, action) = (rule.table.label.clone(), rule.then.verb().to_owned());
+        let table = rule.table.label.clone();
+        let action = rule.then.verb().to_owned();
         Ok(Self { id: random_id()?[..10].to_owned(), rule: rule.name.clone(), table, action, listed_at })
     }
 

@@ -87,7 +87,9 @@ impl<'a> Connection<'a> {
         {
             return Err(Refusal::Busy.because("A legal hold has been placed."));
         }
-        let (request, mut backoff, mut retries) = (request.timeout(self.timeout), Backoff::default(), 0);
+        let request = request.timeout(self.timeout);
+        let mut backoff = Backoff::default();
+        let mut retries = 0;
         loop {
             let Some(copy) = request.try_clone() else {
                 return Reply::to(call, request, MOST_MEBIBYTES).await;

@@ -59,7 +59,8 @@ impl Adapter for Http<'_> {
         let Some(operation) = self.operation(call.notice.event) else {
             return Ok("nothing to do");
         };
-        let (selector, mut finding) = (&operation.values, Finding::NoValue);
+        let selector = &operation.values;
+        let mut finding = Finding::NoValue;
         for values in selector.bindings(&|placeholder| own_values(call, selector, placeholder))? {
             if values.len() == selector.placeholders().len() {
                 let filling = Filling { secret: call.secret(), found: &Json::Null, values: &values };
@@ -113,10 +114,12 @@ impl Http<'_> {
         change: &ApiCall,
         filling: Filling<'_>,
     ) -> Result<Finding> {
-        let (mut seen, mut finding) = (BTreeSet::new(), Finding::NoRecord);
+        let mut seen = BTreeSet::new();
+        let mut finding = Finding::NoRecord;
         while let Some(reply) = self.send(call, &lookup.call, filling).await? {
             let no_ids = || reply.failure("the look-up's reply has no id where `ids` says");
-            let (records, mut new) = (values_at(&reply.json, &lookup.records).ok_or_else(no_ids)?, Vec::new());
+            let records = values_at(&reply.json, &lookup.records).ok_or_else(no_ids)?;
+            let mut new = Vec::new();
             let is_listing = !records.is_empty() && lookup.records.contains("[]");
             for record in records {
                 let id = value_at(record, &lookup.id);

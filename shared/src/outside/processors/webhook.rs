@@ -72,7 +72,8 @@ impl Adapter for Webhook<'_> {
 
     /// Exactly as the system sent it.
     async fn export(&self, connection: &Connection<'_>, subject: &Subject) -> Result<Option<Box<RawValue>>> {
-        let (id, event) = (&random_id()?, WebhookEvent::Export);
+        let id = &random_id()?;
+        let event = WebhookEvent::Export;
         if !self.events.contains(&event) {
             return Ok(None);
         }
@@ -100,7 +101,8 @@ async fn post(connection: &Connection<'_>, message: Message<'_>) -> Result<Reply
     let data = json!({"kind": message.subject.kind, "id": message.subject.id, "deletion": message.deletion});
     let body = json!({"type": message.event, "timestamp": rfc3339(message.at), "data": data}).to_string();
     // The receiver holds this against its own clock, whatever ours says.
-    let (id, timestamp) = (format!("msg_{}", message.id), chrono::Utc::now().timestamp());
+    let id = format!("msg_{}", message.id);
+    let timestamp = chrono::Utc::now().timestamp();
     let request = (clients.http.client()?.post(endpoint.url.unwrap_or_default()))
         .header("content-type", "application/json")
         .header("webhook-id", &id)

@@ -24,7 +24,8 @@ pub fn read(root: &Node, path: &std::path::Path, policy: Option<&Policy>, so_far
         })
     });
     let smtp_url = root.optional("mail", |mail| mail.section(keys::MAIL)?.optional("smtp_url", smtp_url));
-    let (unattended_deletions, smtp_url) = (unattended_deletions?, smtp_url?.flatten().flatten());
+    let unattended_deletions = unattended_deletions?;
+    let smtp_url = smtp_url?.flatten().flatten();
     Some(Additions { unattended_deletions, idle, databases, cascades, smtp_url, ..so_far })
 }
 

@@ -35,7 +35,8 @@ pub fn give(root: &Node, policy: &Policy) {
 /// `offramp init` marks each guess that a person must look at.
 fn warn_of_open_decisions(file: &File) {
     for (start, mark) in file.source.match_indices("# DECIDE") {
-        let (message, help) = ("a decision is still open here", "settle it, then take the mark out");
+        let message = "a decision is still open here";
+        let help = "settle it, then take the mark out";
         file.report(Severity::Warning, start..start + mark.len(), message.to_owned(), help.to_owned());
     }
 }

@@ -70,8 +70,10 @@ fn credential(node: &Node) -> Option<CallText> {
 
 fn operation(node: &Node, borrowing: &Borrowing) -> Option<Operation> {
     node.section(keys::HTTP_CALL)?;
-    let (lookup, call) = (node.optional("lookup", lookup), call(node));
-    let (lookup, call) = (lookup?, call?);
+    let lookup = node.optional("lookup", lookup);
+    let call = call(node);
+    let lookup = lookup?;
+    let call = call?;
     let first = lookup.as_ref().map_or(&call, |lookup| &lookup.call);
     if !pieces(first).iter().any(|piece| matches!(piece, Piece::Value(_))) {
         return at(node, &["lookup"])
@@ -110,7 +112,8 @@ fn pieces(call: &ApiCall) -> Vec<&Piece> {
 
 fn lookup(node: &Node) -> Option<Lookup> {
     node.section(keys::HTTP_LOOKUP)?;
-    let (call, ids) = (call(node), node.need("ids", "\"data[].id\"").and_then(|node| node.text()));
+    let call = call(node);
+    let ids = node.need("ids", "\"data[].id\"").and_then(|node| node.text());
     let matching =
         node.optional("matching", |node| all(leaves(node)?.into_iter().map(|(path, node)| Some((path, text(&node)?)))));
     let most = node.optional("most", |node| {
@@ -119,7 +122,8 @@ fn lookup(node: &Node) -> Option<Lookup> {
     });
     let ids = ids?;
     let (records, id) = ids.split_at(ids.rfind("[]").map_or(0, |at| at + 2));
-    let (records, id) = (records.to_owned(), id.trim_start_matches('.').to_owned());
+    let records = records.to_owned();
+    let id = id.trim_start_matches('.').to_owned();
     Some(Lookup {
         call: call?,
         records,
@@ -135,7 +139,9 @@ fn call(node: &Node) -> Option<ApiCall> {
     let method = node.need("method", "\"DELETE\"").and_then(|node| node.choice(&methods));
     let url = node.need("url", "\"https://…/{user.id}\"");
     let url = url.and_then(|node| node.check(CallText::parse_url(&node.text()?, &node.file.kinds)));
-    let (body, ok, gone) = (node.optional("body", body), node.optional("ok", ok), node.optional("gone", gone));
+    let body = node.optional("body", body);
+    let ok = node.optional("ok", ok);
+    let gone = node.optional("gone", gone);
     Some(ApiCall { method: method?, url: url?, body: body?, ok: ok?.unwrap_or_default(), gone: gone? })
 }
 

@@ -25,7 +25,8 @@ fn by_asking(node: &Node, url: &Node) -> Option<(Auth, SessionRules)> {
             "take one out",
         );
     }
-    let (url, claims) = (secure_url(url), claims(node, Claims::of_reply()));
+    let url = secure_url(url);
+    let claims = claims(node, Claims::of_reply());
     let (issuer, audience, no_url) = Default::default();
     let auth = Auth { issuer, audience, keys: SessionKeys::Jwks(no_url), cookie: None };
     Some((auth, SessionRules { url: Some(url?), claims: claims?, ..SessionRules::default() }))
@@ -41,8 +42,10 @@ fn by_token(node: &Node) -> Option<(Auth, SessionRules)> {
         Some(_) => node.optional("audience", Node::text).map(Option::unwrap_or_default),
         None => node.need("audience", "\"authenticated\"").and_then(|node| node.text()),
     };
-    let (clients, claims) = (node.optional("clients", |node| node.list(Node::text)), claims(node, Claims::default()));
-    let (secret, url) = (node.optional("secret", secret), node.optional("jwks_url", secure_url));
+    let clients = node.optional("clients", |node| node.list(Node::text));
+    let claims = claims(node, Claims::default());
+    let secret = node.optional("secret", secret);
+    let url = node.optional("jwks_url", secure_url);
     let (keys, second_secret) = match (secret?, url?) {
         (secret, Some(url)) => (SessionKeys::Jwks(url), secret),
         (Some(secret), None) => (SessionKeys::Secret(secret), None),
@@ -51,7 +54,8 @@ fn by_token(node: &Node) -> Option<(Auth, SessionRules)> {
                 .error("[auth] has no key", "add `secret` for HS256, `jwks_url` for public keys, or `session_url`");
         }
     };
-    let (parties, clients) = (parties?.unwrap_or_default(), clients?.unwrap_or_default());
+    let parties = parties?.unwrap_or_default();
+    let clients = clients?.unwrap_or_default();
     let auth = Auth { issuer: issuer?, audience: audience?, keys, cookie: None };
     Some((auth, SessionRules { url: None, claims: claims?, parties, clients, second_secret }))
 }

@@ -43,7 +43,8 @@ pub fn table(root: &Node, label: &str, node: &Node) -> Option<Table> {
 pub fn cascades(root: &Node) -> BTreeMap<SqlName, Vec<SqlName>> {
     let tables = root.get("tables").and_then(|tables| tables.entries()).unwrap_or_default();
     let of_one = |(label, node): (&str, Node)| {
-        let (listed, parent) = (node.get("cascade")?.list(Node::text)?, name(root, label, &node)?);
+        let listed = node.get("cascade")?.list(Node::text)?;
+        let parent = name(root, label, &node)?;
         let children = listed.iter().map(|child| SqlName::new(&parent.database, child)).collect();
         Some((parent, children))
     };
@@ -51,7 +52,8 @@ pub fn cascades(root: &Node) -> BTreeMap<SqlName, Vec<SqlName>> {
 }
 
 fn name(root: &Node, label: &str, table: &Node) -> Option<SqlName> {
-    let (node, name) = (table.get("database")?, table.optional("name", Node::text));
+    let node = table.get("database")?;
+    let name = table.optional("name", Node::text);
     let database = node.text()?;
     if declared(root, "databases").all(|known| known != database) {
         return node.unknown("database", &database, declared(root, "databases"));

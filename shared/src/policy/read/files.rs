@@ -28,7 +28,8 @@ pub fn read(section: &Node, allowed: Allowed, stores: &StoreUrls) -> Option<(Str
                 .error("files need exactly one of `prefix` and `object`", "add prefix = \"users/{user.id}/\"");
         }
     };
-    let (bucket, prefixes) = (bucket?, prefixes?.unwrap_or_default());
+    let bucket = bucket?;
+    let prefixes = prefixes?.unwrap_or_default();
     if let Test::AnyOf(literals) = &mut test
         && let [Literal::Text(template)] = literals.as_mut_slice()
         && matches!(template.sole(), Some(Placeholder::Reference { .. } | Placeholder::Row(_)))

@@ -18,7 +18,8 @@ enum Read {
 }
 
 pub fn read_all(root: &Node) -> (Vec<Processor>, Vec<AddedProcessor>) {
-    let (mut released, mut added) = (Vec::new(), Vec::new());
+    let mut released = Vec::new();
+    let mut added = Vec::new();
     for processor in named(root, "processors", read) {
         match processor {
             Read::Released(processor) => released.push(processor),
@@ -58,11 +59,13 @@ fn read(name: &str, node: &Node) -> Option<Read> {
         "http" => api_calls::read(node).map(|api| AddedService::Http(Box::new(api))),
         _ => {
             let service = released_service(kind, node, secret.as_ref().and_then(Option::as_ref))?;
-            let (name, kind) = (name.to_owned(), (kind != "webhook").then(|| USER.to_owned()));
+            let name = name.to_owned();
+            let kind = (kind != "webhook").then(|| USER.to_owned());
             return Some(Read::Released(Processor { name, service, kind, url: url?, secret: secret?, basis: basis? }));
         }
     }?;
-    let (name, kind) = (name.to_owned(), USER.to_owned());
+    let name = name.to_owned();
+    let kind = USER.to_owned();
     Some(Read::Added(AddedProcessor { name, service, kind, url: url?, secret: secret?, basis: basis? }))
 }
 

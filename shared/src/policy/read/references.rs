@@ -37,7 +37,8 @@ pub fn resolve(root: &Node, datasets: &mut [Dataset], processors: &mut [Processo
         }
     }
     for processor in added.iter_mut().filter(|processor| !processor.selectors().is_empty()) {
-        let (node, placeholders) = (at(root, &["processors", &processor.name]), in_calls(processor));
+        let node = at(root, &["processors", &processor.name]);
+        let placeholders = in_calls(processor);
         let known = only_profiles(root, &node, &placeholders, &profiles);
         processor.kind = known.and_then(|()| one_kind(&node, &placeholders, &profiles)).unwrap_or_default();
     }

@@ -64,7 +64,8 @@ pub fn export(root: &Node) -> Option<Export> {
         Some(section) => Some(section.optional(name, Node::parsed)?.unwrap_or(Period::Seconds(default))),
         None => Some(Period::Seconds(default)),
     };
-    let (every, link_lasts) = (period("every", 3600), period("link_lasts", 7 * 86_400));
+    let every = period("every", 3600);
+    let link_lasts = period("link_lasts", 7 * 86_400);
     Some(Export { every: every?, link_lasts: link_lasts? })
 }
 

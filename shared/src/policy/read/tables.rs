@@ -29,7 +29,8 @@ impl Tables<'_> {
 }
 
 pub fn read<'a>(root: &Node<'a>) -> Tables<'a> {
-    let (mut complete, mut labels) = (IndexMap::new(), HashMap::new());
+    let mut complete = IndexMap::new();
+    let mut labels = HashMap::new();
     for table in named(root, "tables", |label, node| {
         if node.get("database").is_some() { databases::table(root, label, node) } else { table(label, node) }
     }) {

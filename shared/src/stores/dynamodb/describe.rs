@@ -16,7 +16,8 @@ use crate::stores::contract::{Backup, Description, Obstacle};
 const DEFAULT_RECOVERY_DAYS: i32 = 35;
 
 pub async fn table_names(client: &Client) -> Result<Vec<String>> {
-    let (mut names, mut request) = (Vec::new(), client.list_tables());
+    let mut names = Vec::new();
+    let mut request = client.list_tables();
     loop {
         let reply = retrying(|| async { request.clone().send().await.map_err(|it| failed("ListTables", it)) }).await?;
         names.extend(reply.table_names.into_iter().flatten());
@@ -28,7 +29,8 @@ pub async fn table_names(client: &Client) -> Result<Vec<String>> {
 }
 
 async fn described(client: &Client, name: &str) -> Result<(Table, TableDescription)> {
-    let (call, request) = (format!("DescribeTable on {name}"), client.describe_table().table_name(name));
+    let call = format!("DescribeTable on {name}");
+    let request = client.describe_table().table_name(name);
     let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
     let found = reply.table.and_then(|live| Some((declared(name, &live)?, live)));
     found.ok_or_else(|| Error::Unreadable(format!("{call} gave no usable keys")))
@@ -73,7 +75,8 @@ fn declared(name: &str, description: &TableDescription) -> Option<Table> {
         .chain(local)
         .filter(|(_, key)| !is_composite(key))
         .map(|(name, key)| Some((name?.to_owned(), schema(key)?)));
-    let (key, indexes) = (schema(description.key_schema())?, indexes.collect::<Option<_>>()?);
+    let key = schema(description.key_schema())?;
+    let indexes = indexes.collect::<Option<_>>()?;
     Some(Table { label: name.to_owned(), name: name.to_owned(), key, indexes })
 }
 

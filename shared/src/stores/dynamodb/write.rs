@@ -65,7 +65,8 @@ fn conditional_write(change: &Change, table: &Table, row: &Item) -> Result<Trans
             None => format!("attribute_not_exists({name})"),
         });
     }
-    let (key, condition) = (Some(to_sdk(&table.key_of(row))), conditions.join(" AND "));
+    let key = Some(to_sdk(&table.key_of(row)));
+    let condition = conditions.join(" AND ");
     let write = match &change.effect {
         Effect::Delete => {
             let (names, values) = aliases.finish();
@@ -85,7 +86,8 @@ fn conditional_write(change: &Change, table: &Table, row: &Item) -> Result<Trans
 }
 
 fn update_expression(edits: &[Edited], aliases: &mut Aliases) -> String {
-    let (mut set, mut remove) = (Vec::new(), Vec::new());
+    let mut set = Vec::new();
+    let mut remove = Vec::new();
     for edit in edits {
         let name = aliases.path(&edit.path);
         match &edit.new {

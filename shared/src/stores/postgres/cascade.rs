@@ -55,7 +55,8 @@ pub struct Cascade<'a> {
 impl Cascade<'_> {
     pub async fn follow(self, open: &Open<'_>, rows: &[&Item], doing: Doing<'_>) -> Result<Followed> {
         let address = ROW_ADDRESS.map(Column::of_address);
-        let (mut counts, mut seen) = (BTreeMap::<String, Counts>::new(), HashSet::new());
+        let mut counts = BTreeMap::<String, Counts>::new();
+        let mut seen = HashSet::new();
         let first = Open { transaction: open.transaction, relation: open.relation.clone(), key: open.key.clone() };
         let mut pending = vec![(first, Vec::from_iter(rows.iter().map(|row| open.key_of(row))), doing)];
         while let Some((parent, keys, doing)) = pending.pop() {

@@ -160,9 +160,11 @@ impl Column {
 
 /// `None` for an array with several dimensions, its own bounds or another delimiter, which stays text.
 fn elements(array: &str) -> Option<Vec<Option<String>>> {
-    let (mut rest, mut elements) = (array.strip_prefix('{')?.strip_suffix('}')?.chars().peekable(), Vec::new());
+    let mut rest = array.strip_prefix('{')?.strip_suffix('}')?.chars().peekable();
+    let mut elements = Vec::new();
     while rest.peek().is_some() {
-        let (is_quoted, mut text) = (rest.next_if_eq(&'"').is_some(), String::new());
+        let is_quoted = rest.next_if_eq(&'"').is_some();
+        let mut text = String::new();
         while let Some(letter) = rest.next_if(|it| *it != if is_quoted { '"' } else { ',' }) {
             text.push(if letter == '\\' { rest.next()? } else { letter });
         }

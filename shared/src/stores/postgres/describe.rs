@@ -107,7 +107,8 @@ impl Transaction<'_> {
             is_generated,
             length,
         };
-        let (root, columns) = (SqlName::new(&name.database, &root), columns.into_iter().map(column).collect());
+        let root = SqlName::new(&name.database, &root);
+        let columns = columns.into_iter().map(column).collect();
         let relation = Arc::new(Relation {
             name: name.clone(),
             root,

@@ -13,7 +13,8 @@ pub fn failed(call: &str, error: &tokio_postgres::Error) -> Error {
         let hint = if cause.contains("UnknownIssuer") { "; name the host's root certificate as `ca`" } else { "" };
         return Error::service(call, cause + hint, Fault::Unavailable);
     };
-    let (code, message) = (reported.code().code(), reported.message().to_owned());
+    let code = reported.code().code();
+    let message = reported.message().to_owned();
     let constraint = reported.constraint().unwrap_or("a constraint");
     let (cause, fault) = match (code, code.get(..2).unwrap_or_default()) {
         ("23503", _) => (

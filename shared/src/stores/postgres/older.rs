@@ -20,7 +20,8 @@ const LAST_DOUBTFUL_SECOND: i64 = 100_000_000;
 
 impl Open<'_> {
     pub async fn older(&self, wanted: &[Older], after: Option<&Item>, reading: &Reading) -> Result<Rows> {
-        let (key, mut parameters) = (&self.key, Parameters::default());
+        let key = &self.key;
+        let mut parameters = Parameters::default();
         let last = self
             .select(key, &[], Parameters::default(), after, &format!("OFFSET {} LIMIT 1", ROWS_PER_RANGE - 1))
             .await?
@@ -48,7 +49,8 @@ impl Open<'_> {
 /// It lets through what is no time, such as `infinity`.
 fn may_be_before(column: &Column, time: Time, parameters: &mut Parameters) -> String {
     let earliest = DateTime::UNIX_EPOCH + TimeDelta::seconds(LAST_DOUBTFUL_SECOND);
-    let (name, time) = (format!("t.{}", quoted(&column.name)), time.max(earliest) + SLACK);
+    let name = format!("t.{}", quoted(&column.name));
+    let time = time.max(earliest) + SLACK;
     let mut outside = |kind: &str, until: String| {
         format!("({name} <= {}::{kind} OR {name} >= '9999-01-01')", parameters.add(Some(until)))
     };

@@ -87,7 +87,8 @@ impl Databases {
     }
 
     pub(crate) fn of(policy: &PolicyFile) -> Self {
-        let (cascades, usages) = (policy.additions.cascades.clone(), Usage::all(policy, &[]));
+        let cascades = policy.additions.cascades.clone();
+        let usages = Usage::all(policy, &[]);
         Self { cascades, usages, ..Self::new(policy.additions.databases.clone()) }
     }
 

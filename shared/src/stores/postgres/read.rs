@@ -55,7 +55,8 @@ impl<'a> Open<'a> {
     }
 
     pub async fn page(&self, find: &[Condition<Term>], after: Option<&Item>, reading: &Reading) -> Result<Rows> {
-        let (mut parameters, mut conditions) = (Parameters::default(), Vec::new());
+        let mut parameters = Parameters::default();
+        let mut conditions = Vec::new();
         for Condition { path, test, .. } in find {
             conditions.extend(condition(&self.relation.column(path.root())?, test, &mut parameters));
         }
@@ -74,7 +75,8 @@ impl<'a> Open<'a> {
         reading: &Reading,
     ) -> Result<Rows> {
         let largest = if reading.only.is_some() { LARGEST_NARROW_PAGE } else { LARGEST_PAGE };
-        let (columns, limit) = (self.columns(reading.only.as_ref())?, reading.limit.unwrap_or(largest).min(largest));
+        let columns = self.columns(reading.only.as_ref())?;
+        let limit = reading.limit.unwrap_or(largest).min(largest);
         let rows = self.select(&columns, conditions, parameters, after, &format!("LIMIT {limit}")).await?;
         let more = rows.last().filter(|_| rows.len() == limit).map(|last| self.key_of(last));
         Ok((rows, more))
@@ -89,7 +91,8 @@ impl<'a> Open<'a> {
         after: Option<&Item>,
         ending: &str,
     ) -> Result<Vec<Item>> {
-        let (key, table) = (names(&self.key), self.relation.name.quoted());
+        let key = names(&self.key);
+        let table = self.relation.name.quoted();
         let start =
             after.map_or("true".to_owned(), |after| format!("({key}) > {}", parameters.tuple(&self.key, after)));
         let conditions = [conditions, &[start]].concat().join(" AND ");

@@ -226,8 +226,9 @@ impl Store for Postgres<'_> {
             return Ok(Vec::new());
         };
         let column = lookup.find[at].path.root();
-        let (reading, mut spellings, mut after) =
-            (Reading { only: Some([column.to_owned()].into()), ..Reading::default() }, BTreeSet::new(), None);
+        let reading = Reading { only: Some([column.to_owned()].into()), ..Reading::default() };
+        let mut spellings = BTreeSet::new();
+        let mut after = None;
         loop {
             let (rows, more) = self.page(source, &lookup.find, after.as_ref(), &reading).await?;
             spellings.extend(rows.iter().filter_map(|row| row.get(column)?.as_text()).map(str::to_owned));

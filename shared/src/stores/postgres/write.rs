@@ -97,7 +97,8 @@ async fn lock(open: &Open<'_>, table: &Table, changes: &[RowChange<'_>]) -> Resu
 }
 
 fn assignments(open: &Open<'_>, edits: &[Edited], row: &Item) -> Result<Assignments> {
-    let (after, names) = (Edited::apply(edits, row), BTreeSet::from_iter(edits.iter().map(|edit| edit.path.root())));
+    let after = Edited::apply(edits, row);
+    let names = BTreeSet::from_iter(edits.iter().map(|edit| edit.path.root()));
     let assignment = |name: &str| {
         let column = open.relation.column(name)?;
         Ok((name.to_owned(), after.get(name).and_then(|value| column.text(value))))
@@ -119,12 +120,14 @@ async fn delete(open: &Open<'_>, rows: &[&Item]) -> Result<()> {
 /// Gives the columns as the database spells them.
 async fn update(open: &Open<'_>, assignments: &Assignments, rows: &[&Item]) -> Result<Item> {
     let columns: Vec<Column> = assignments.iter().map(|(name, _)| open.relation.column(name)).collect::<Result<_>>()?;
-    let (mut parameters, table) = (Parameters::default(), open.relation.name.quoted());
+    let mut parameters = Parameters::default();
+    let table = open.relation.name.quoted();
     let values = columns
         .iter()
         .zip(assignments)
         .map(|(column, (_, text))| column.written(&parameters.add(text.clone()), text.as_deref()));
-    let (values, has_key) = (Vec::from_iter(values), parameters.has_key(&open.key, rows.iter().copied()));
+    let values = Vec::from_iter(values);
+    let has_key = parameters.has_key(&open.key, rows.iter().copied());
     let set = Vec::from_iter(
         columns.iter().zip(&values).map(|(column, value)| format!("{} = {value}", quoted(&column.name))),
     );

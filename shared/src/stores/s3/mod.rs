@@ -54,7 +54,8 @@ impl Store for S3 {
     }
 
     async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>> {
-        let (bucket, mut files) = (self.bucket_of(source)?, Vec::new());
+        let bucket = self.bucket_of(source)?;
+        let mut files = Vec::new();
         for key in keys.iter().map(file_key).collect::<IndexSet<_>>() {
             // An exact key sorts before all that start with it.
             files.extend(bucket.list(key, None).await?.0.into_iter().find(|file| file_key(file) == key));
@@ -70,8 +71,8 @@ impl Store for S3 {
     }
 
     async fn obstacles(&self, name: &str) -> Result<Vec<Obstacle>> {
-        let (call, request) =
-            (format!("GetBucketReplication on {name}"), self.client.get_bucket_replication().bucket(name));
+        let call = format!("GetBucketReplication on {name}");
+        let request = self.client.get_bucket_replication().bucket(name);
         let reply =
             match retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await {
                 Err(Error::Service { cause, .. }) if cause == "ReplicationConfigurationNotFoundError" => {

@@ -75,7 +75,8 @@ pub async fn identity_for_erasure(state: &SubjectState<'_>, order: &Order) -> Re
 }
 
 pub fn start_erasure(state: &mut SubjectState, captured: &CapturedIdentity, actor: &Actor) -> Result<()> {
-    let (was_active, now) = (state.tombstone.state == State::Active, state.now);
+    let was_active = state.tombstone.state == State::Active;
+    let now = state.now;
 
     let unfinished = state.job(Job::DATA).filter(|job| matches!(job.work, Work::DayZero { .. }));
     for (dataset, counts) in unfinished.map(|job| job.progress.counts.clone()).unwrap_or_default() {

@@ -11,7 +11,8 @@ use crate::rules::{Ending, Kind, Order, Purpose, State, refuse_closed_way, refus
 pub async fn restore(app: &Offramp, order: &Order) -> Result<()> {
     retry_on_conflict(|| async {
         let mut state = SubjectState::read(app, &order.subject).await?;
-        let (ways, is_final) = (&app.policy.deletion.restore, state.captured.as_ref().is_some_and(|it| it.is_final()));
+        let ways = &app.policy.deletion.restore;
+        let is_final = state.captured.as_ref().is_some_and(|it| it.is_final());
         if is_final && !order.actor.is_operator() {
             return Err(Refusal::RestoreNotAllowed.because("Only support can take this deletion back."));
         }

@@ -62,7 +62,8 @@ async fn marked(state: &SubjectState<'_>, subject: &Subject, dataset: &Dataset, 
         )));
     }
     let identity = current_identity(state.app, state, subject).await?;
-    let (mut walk, mut rows) = (state.data(&identity, &Scans::default()).walk(dataset)?, Vec::new());
+    let mut walk = state.data(&identity, &Scans::default()).walk(dataset)?;
+    let mut rows = Vec::new();
     while let Some(page) = walk.next_page().await? {
         rows.extend(
             page.found.into_iter().filter(|found| marker.get(&found.row).is_some_and(|it| it.as_flag() != Some(false))),

@@ -32,7 +32,8 @@ pub async fn close_after_waiting(run: &mut Run<'_>, mut counts: BTreeMap<String,
 
 pub async fn close(run: &mut Run<'_>, mut captured: CapturedIdentity, counts: BTreeMap<String, Counts>) -> Step {
     let mut state = SubjectState::of(run)?;
-    let (now, gone_by) = (state.now, run.app.policy.deletion.backup_window.after(state.now));
+    let now = state.now;
+    let gone_by = run.app.policy.deletion.backup_window.after(state.now);
     state.tombstone.finish_erasure(now, gone_by);
     state.audit("account_erased", &Actor::Schedule, &[("gone_by", rfc3339(gone_by))])?;
     state.close_requests(&[Kind::Deletion, Kind::Erasure], Ending::Done)?;

@@ -184,8 +184,8 @@ impl DatasetStep<'_> {
         let writer = Writer { engine: run.app.engine(), name, source, journal: self.journal(), tally: None };
         let target =
             |Found { row, lookup }| Target { row, decide: Box::new(move |row| self.planner.change(&lookup, row)) };
-        let (targets, mut hold_check) =
-            (found.into_iter().map(target).collect(), run.hold_check(&self.data.identity.subject).through(name));
+        let targets = found.into_iter().map(target).collect();
+        let mut hold_check = run.hold_check(&self.data.identity.subject).through(name);
         if writer.write(run, &mut hold_check, targets).await? > 0 {
             if hold_check.covers_place(&source.place()).await? {
                 return Err(Stop::Held);

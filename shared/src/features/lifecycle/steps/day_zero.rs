@@ -36,14 +36,17 @@ pub async fn run(run: &mut Run<'_>, hash_key: String, is_replay: bool) -> Step {
 }
 
 async fn apply_to_datasets(run: &mut Run<'_>, hash_key: &str, is_replay: bool) -> Step {
-    let (policy, state) = (&run.app.policy, SubjectState::of(run)?);
+    let policy = &run.app.policy;
+    let state = SubjectState::of(run)?;
     let (mut captured, deletion) = state.deletion()?;
     captured.catch_up(run).await?;
     if !is_replay {
         taken::note_shared_values(run, &mut captured).await?;
     }
-    let (identity, reference, cycle, job) =
-        (&captured.identity, &state.reference, run.job.cycle, (run.job.ordinal, run.job.progress.pass));
+    let identity = &captured.identity;
+    let reference = &state.reference;
+    let cycle = run.job.cycle;
+    let job = (run.job.ordinal, run.job.progress.pass);
     let data = &state.data(identity, &run.scans);
     let claim = &Claim { reference: reference.clone(), cycle, until: deletion.gone_by };
     let datasets = run.app.engine().in_order(&identity.subject.kind).await?.datasets;

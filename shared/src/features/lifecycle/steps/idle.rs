@@ -21,7 +21,8 @@ pub enum Next<'a> {
 }
 
 pub async fn next_for<'a>(app: &'a Offramp, user: &Subject, profile: &Item) -> Result<Next<'a>> {
-    let (rules, now) = (&app.policy_file.additions.idle, app.clock.now());
+    let rules = &app.policy_file.additions.idle;
+    let now = app.clock.now();
     // Most accounts are in use, and for those nothing more is read.
     if rules.iter().all(|idle| idleness(idle, profile, None, None, now) == Idleness::NotYet) {
         return Ok(Next::Leave(Counts::default()));
@@ -34,7 +35,8 @@ pub async fn next_for<'a>(app: &'a Offramp, user: &Subject, profile: &Item) -> R
     if state.tombstone.state != State::Active || is_warning_unsent {
         return Ok(Next::Leave(Counts::default()));
     }
-    let (came_back, mut next) = (last_return(&state).await?, Next::Leave(Counts::default()));
+    let came_back = last_return(&state).await?;
+    let mut next = Next::Leave(Counts::default());
     for idle in rules {
         let rule = &idle.rule.name;
         let warning = app.state.get::<Warning>(&state.key(format!("{}{rule}", Warning::PREFIX))).await?;

@@ -86,7 +86,8 @@ pub async fn erase(
     addresses: &Matcher,
     cursor: Cursor,
 ) -> Step {
-    let (app, subject) = (run.app, &hidden.data.identity.subject);
+    let app = run.app;
+    let subject = &hidden.data.identity.subject;
     let partition = journal::partition(&state.reference, state.tombstone.cycle);
     let mut reader = Reader::new(&app.state, &partition, cursor.chunk);
     loop {
@@ -94,7 +95,8 @@ pub async fn erase(
         let Some(last) = entries.last() else {
             return Ok(());
         };
-        let (mut hold_check, mut done) = (run.hold_check(subject), 0);
+        let mut hold_check = run.hold_check(subject);
+        let mut done = 0;
         for Entry { batch, .. } in &entries {
             hold_check = hold_check.through(&batch.dataset);
             if is_held(app, &mut hold_check, batch).await?
@@ -135,7 +137,8 @@ async fn erase_hidden(
 
 /// The job that clears up after a restore. What a hold covers stays until it is lifted.
 pub async fn discard(run: &mut Run<'_>, subject: Subject, cycle: u32) -> Step {
-    let (app, reference) = (run.app, reference_in(&run.partition.name).unwrap_or_default());
+    let app = run.app;
+    let reference = reference_in(&run.partition.name).unwrap_or_default();
     let partition = journal::partition(reference, cycle);
     let mut reader = Reader::new(&app.state, &partition, None);
     while let Some(entry) = reader.next().await? {

@@ -50,9 +50,12 @@ async fn pass(
     context: &DeletionContext<'_>,
     Ordered { datasets, unlinking }: &Ordered<'_>,
 ) -> Step {
-    let (policy, identity, saved) = (&run.app.policy, &context.captured.identity, state.saved_references());
+    let policy = &run.app.policy;
+    let identity = &context.captured.identity;
+    let saved = state.saved_references();
     let references_of = |_: &Dataset| saved.clone();
-    let (data, addresses) = (&state.data(identity, &run.scans), &Matcher::of_addresses(context.captured));
+    let data = &state.data(identity, &run.scans);
+    let addresses = &Matcher::of_addresses(context.captured);
     let is_first_pass = run.job.progress.pass == 0;
     let is_very_first = is_first_pass && state.job(Job::DATA).is_some_and(|job| matches!(job.work, Work::Erase { .. }));
     let times = if is_very_first { Times::Overwrite } else { Times::Accept };
@@ -60,7 +63,8 @@ async fn pass(
         capture(run, data, datasets, &references_of).await?;
     }
 
-    let (mut profile, mut rest) = (Vec::new(), Vec::new());
+    let mut profile = Vec::new();
+    let mut rest = Vec::new();
     for dataset in datasets {
         // What is simply kept is only counted, for the receipt.
         if dataset.on_delete != Action::Keep || dataset.on_erase != Action::Keep || is_very_first {
@@ -106,7 +110,8 @@ async fn pass(
 
 /// If any step then writes, another pass follows, so the last read of each dataset still comes after the last write.
 async fn look_side_by_side(run: &mut Run<'_>, steps: &[&DatasetStep<'_>]) -> Result<Vec<Result<bool>>> {
-    let (app, mut looks) = (run.app, Vec::new());
+    let app = run.app;
+    let mut looks = Vec::new();
     for step in steps {
         let has_ended = run.job.progress.steps.contains_key(&step.planner.dataset.name);
         looks.push(async move { if has_ended { Ok(false) } else { step.is_empty(app).await } });

@@ -41,7 +41,8 @@ pub async fn stop_for_hold(run: &Run<'_>) -> Step {
     let mut state =
         SubjectState::read_by_reference(run.app, reference_in(&run.partition.name).unwrap_or_default()).await?;
     let (captured, _) = state.deletion()?;
-    let (identity, mut hold_check) = (&captured.identity, run.hold_check(&captured.identity.subject));
+    let identity = &captured.identity;
+    let mut hold_check = run.hold_check(&captured.identity.subject);
     if state.tombstone.cycle != run.job.cycle {
         return Err(Error::Conflict(Vec::new()).into());
     }

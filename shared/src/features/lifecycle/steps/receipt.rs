@@ -36,7 +36,8 @@ pub fn sign_receipt(
 }
 
 fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Counts>) -> Result<Receipt> {
-    let (policy, tombstone) = (&state.app.policy, &state.tombstone);
+    let policy = &state.app.policy;
+    let tombstone = &state.tombstone;
     let deletion = state.deletion()?.1;
     let line = |name: &str, unit: &str, is_kept: bool, basis: Option<String>| {
         let [erasure, day_zero] =

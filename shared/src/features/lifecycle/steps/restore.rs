@@ -19,11 +19,13 @@ use crate::state_table::SavedReferences;
 use crate::state_table::journal::{self, Batch, Reader};
 
 pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
-    let (policy, mut state) = (&run.app.policy, SubjectState::of(run)?);
+    let policy = &run.app.policy;
+    let mut state = SubjectState::of(run)?;
     let (mut captured, deletion) = state.deletion()?;
     run.app.engine().drop_taken_contacts(&mut captured.identity).await?;
     let taken = &taken::since_day_zero(run, &mut captured).await?;
-    let (identity, cycle) = (&captured.identity, run.job.cycle.saturating_sub(1));
+    let identity = &captured.identity;
+    let cycle = run.job.cycle.saturating_sub(1);
     let partition = &journal::partition(&state.reference, cycle);
 
     if let Some(cursor) = run.begin("the journal") {

@@ -17,7 +17,8 @@ pub struct Taken<'a> {
 
 /// Before day 0 changes the profile. What others held all along, such as the name of their team, is not taken.
 pub async fn note_shared_values(run: &mut Run<'_>, captured: &mut CapturedIdentity) -> Result<()> {
-    let (policy, identity) = (&run.app.policy, &captured.identity);
+    let policy = &run.app.policy;
+    let identity = &captured.identity;
     let origins = masked(handles(policy), captured);
     if captured.shared_before.is_some() || origins.is_empty() {
         return Ok(());
@@ -69,7 +70,8 @@ fn masked<'a>(mut origins: Vec<Origin<'a>>, captured: &CapturedIdentity) -> Vec<
 }
 
 async fn claimed(run: &mut Run<'_>, origin: &Origin<'_>, identity: &Identity) -> Result<BTreeSet<String>> {
-    let (engine, scans) = (run.app.engine(), run.scans.clone());
+    let engine = run.app.engine();
+    let scans = run.scans.clone();
     let own = match origin.is_address() {
         true => identity.addresses.iter().map(Value::text).collect(),
         false => identity.profile.get(&origin.paths[0].to_string()).map(Value::identifiers).unwrap_or_default(),
@@ -116,7 +118,8 @@ impl Taken<'_> {
 
     /// How many rows or files of each dataset are found by a taken value. Whose each is can no longer be told.
     pub async fn stranded(&self, data: &SubjectData<'_>) -> Result<Vec<(String, u64)>> {
-        let (policy, mut counts) = (data.engine.policy, Vec::new());
+        let policy = data.engine.policy;
+        let mut counts = Vec::new();
         let is_taken = |origin: &Origin| {
             self.values.iter().any(|(taken, _)| taken.paths == origin.paths && taken.table.name == origin.table.name)
         };

@@ -18,7 +18,8 @@ use crate::stores::Reading;
 
 /// The nightly job. With more than the policy's limit it starts none, and an operator decides.
 pub async fn look(run: &mut Run<'_>, list: String) -> Step {
-    let (app, saved) = (run.app, SavedReferences::of_review(&list));
+    let app = run.app;
+    let saved = SavedReferences::of_review(&list);
     let has_idle_rules = !app.policy_file.additions.idle.is_empty();
     for kind in
         app.policy.subjects.values().filter(|kind| kind.members.is_some() || (has_idle_rules && kind.name == USER))
@@ -65,7 +66,8 @@ pub async fn start_approved(run: &mut Run<'_>, list: String) -> Step {
 
 /// Whether the deletion should still go ahead. It always should if a person ordered it.
 pub async fn has_cause(state: &SubjectState<'_>, captured: &CapturedIdentity) -> Result<bool> {
-    let (app, identity) = (state.app, &captured.identity);
+    let app = state.app;
+    let identity = &captured.identity;
     let cause = match &captured.cause {
         Some(cause) => cause.clone(),
         None if identity.subject.is_user() => Cause::Ordered,
@@ -87,7 +89,8 @@ pub async fn has_cause(state: &SubjectState<'_>, captured: &CapturedIdentity) ->
 }
 
 async fn list_subjects(run: &mut Run<'_>, saved: &SavedReferences, kind: &str, cursor: Cursor) -> Step {
-    let (app, profile) = (run.app, run.app.policy.profile(kind)?);
+    let app = run.app;
+    let profile = run.app.policy.profile(kind)?;
     let Some(table) = profile.source.table() else {
         return Ok(());
     };
@@ -117,7 +120,8 @@ async fn list_subjects(run: &mut Run<'_>, saved: &SavedReferences, kind: &str, c
 }
 
 async fn next_step<'a>(app: &'a Offramp, subject: &Subject, profile: &Item) -> Result<Next<'a>> {
-    let (identity, none) = (Identity::as_claimed(&app.policy, subject, Some(profile))?, Counts::default());
+    let identity = Identity::as_claimed(&app.policy, subject, Some(profile))?;
+    let none = Counts::default();
     let next = if subject.is_user() {
         idle::next_for(app, subject, profile).await?
     } else if app.state.tombstone(subject).await?.state == State::Active

@@ -1,4 +1,4 @@
-//! Legal holds: placing, lifting and listing them. `HoldCheck` is what enforces them.
+//! Places, lifts and lists legal holds. `HoldCheck` enforces them.
 
 use super::subjects::{SubjectState, current_identity, retry_on_conflict};
 use super::work::Letter;
@@ -11,7 +11,7 @@ use crate::state_table::{Stored, Transaction};
 const LONGEST_REASON: usize = 2000;
 
 impl Scope {
-    /// With the table under its name in the policy. Fails if the policy has no such thing.
+    /// Returns the scope with the name that the policy uses for it. Fails if the policy has no such dataset or table.
     fn checked(self, app: &Offramp) -> Result<Self> {
         Ok(match self {
             Self::Dataset(name) => Self::Dataset(app.policy.dataset(&name)?.name.clone()),
@@ -25,12 +25,14 @@ pub async fn list(app: &Offramp) -> Result<Vec<Hold>> {
     Ok(app.state.holds().await?.to_vec())
 }
 
-/// Whether nothing of the subject's may be destroyed: by a hold on it or on everything, or by its flag.
+/// Returns whether all of the subject's data is held: by a hold on the subject, by a hold on everything, or by the
+/// profile's hold flag.
 pub async fn is_held(app: &Offramp, subject: &Subject) -> Result<bool> {
     app.engine().hold_check(Some(subject), &Scans::default()).covers_subject().await
 }
 
-/// With `notify`, the notice to the user is left as a job in the subject's partition.
+/// Places a hold, or adds a reason to an existing hold. With `notify`, it also queues a mail to the user as a job in
+/// the subject's partition.
 pub async fn place(app: &Offramp, scope: Scope, reason: &str, operator: &str, notify: bool) -> Result<Hold> {
     let scope = scope.checked(app)?;
     if reason.trim().is_empty() || reason.len() > LONGEST_REASON {
@@ -66,7 +68,7 @@ async fn stored(app: &Offramp, scope: &Scope) -> Result<Stored<Hold>> {
     hold.ok_or_else(|| Refusal::NotFound.because(format!("There is no hold on this {}.", noun(&scope))))
 }
 
-/// The work that waited goes on at the worker's next look, or at once through `jobs::wake_held`.
+/// Lifts a hold. Held jobs resume when the worker next checks them, or at once through `jobs::wake_held`.
 pub async fn lift(app: &Offramp, scope: Scope, operator: &str) -> Result<Hold> {
     retry_on_conflict(|| async {
         let hold = stored(app, &scope).await?;
@@ -78,7 +80,8 @@ pub async fn lift(app: &Offramp, scope: Scope, operator: &str) -> Result<Hold> {
     .await
 }
 
-/// A subject's trail gets the event, without the reason, which may name people.
+/// Commits a change to a hold. A hold on a subject also gets an audit event, which omits the reason because the reason
+/// may name people.
 async fn commit(
     app: &Offramp,
     transaction: Transaction<'_>,

@@ -1,4 +1,5 @@
-//! The outbox: each mail is a job, tried until the mail service takes or refuses it, or 72 hours have passed.
+//! Sends queued mail. Each mail is a job, which is retried until the mail service accepts or refuses the mail, or until
+//! 72 hours have passed.
 
 use chrono::TimeDelta;
 
@@ -11,7 +12,7 @@ use crate::state_table::suppression;
 
 const GIVE_UP_AFTER: TimeDelta = TimeDelta::hours(72);
 
-/// Neither SES nor SMTP has an idempotency token, so a mail whose reply is lost is sent twice.
+/// Sends one mail. Neither SES nor SMTP has an idempotency token, so the mail is sent twice if the reply is lost.
 pub(crate) async fn send(run: &mut Run<'_>, outgoing: Outgoing) -> Step {
     let app = run.app;
     let now = run.app.clock.now();

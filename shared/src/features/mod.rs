@@ -1,4 +1,4 @@
-//! What Offramp does for its users. Each feature commits a change to the state table together with its jobs.
+//! Implements Offramp's features. Each feature commits a change to the state table together with its jobs.
 
 pub mod export;
 pub mod holds;

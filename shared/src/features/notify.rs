@@ -1,4 +1,4 @@
-//! The job that tells one processor of one event. No other code has a processor act.
+//! Runs the job that tells one processor about one event. No other code asks a processor to change anything.
 
 use std::collections::BTreeSet;
 

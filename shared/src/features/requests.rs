@@ -1,4 +1,4 @@
-//! The register of requests, with their deadlines. A request closes in the transaction that finishes its work.
+//! Keeps the register of requests and their deadlines. A request closes in the transaction that finishes its work.
 
 use super::subjects::{SubjectState, current_identity, retry_on_conflict};
 use super::work::Letter;
@@ -11,7 +11,7 @@ use crate::rules::{Ending, Kind, NoteKind, Order, Request, State};
 use crate::state_table::{DueQueue, Key, Stored, due};
 
 const LONGEST_REASON: usize = 2000;
-/// History: it is not read with the rest of the partition.
+/// The sort key prefix of closed requests. They are history, so they are not read with the rest of the partition.
 const CLOSED: &str = "ANSWERED#";
 
 impl SubjectState<'_> {
@@ -34,13 +34,14 @@ impl SubjectState<'_> {
         Ok(Stored::new(self.key(format!("{}{id}", Request::OPEN)), request))
     }
 
-    /// The request that an order makes, unless the register has it already or nobody asked.
+    /// Returns a new request for the order, or `None` if a request of this kind is open or a schedule gave the order.
     fn request_for(&self, kind: Kind, order: &Order) -> Result<Option<Stored<Request>>> {
         if order.actor == Actor::Schedule || self.requests.iter().any(|request| request.kind == kind) {
             return Ok(None);
         }
         let mut request = self.new_request(kind, order, self.now)?;
-        (request.acknowledged_at, request.verified_at) = (Some(self.now), Some(self.now));
+        request.acknowledged_at = Some(self.now);
+        request.verified_at = Some(self.now);
         Ok(Some(request))
     }
 
@@ -48,7 +49,7 @@ impl SubjectState<'_> {
         self.request_for(kind, order)?.map_or(Ok(()), |request| self.transaction.put(&request.key, &request.record))
     }
 
-    /// For work that is asked for and finished in one call.
+    /// Opens and closes a request at once, for work that is requested and finished in one call.
     pub(crate) fn answer_request(&mut self, kind: Kind, order: &Order) -> Result<()> {
         let request = self.request_for(kind, order)?;
         self.requests.extend(request);
@@ -82,7 +83,7 @@ pub async fn add(app: &Offramp, order: &Order, kind: Kind, received_at: Time) ->
     retry_on_conflict(|| async {
         let mut state = SubjectState::read(app, &order.subject).await?;
         if let Some(open) = state.requests.iter().find(|request| request.kind == kind) {
-            return Err(Refusal::Busy.because(format!("Request {} is still open for the same thing.", open.id)));
+            return Err(Refusal::Busy.because(format!("Request {} is of the same kind and is still open.", open.id)));
         }
         let mut request = state.new_request(kind, order, received_at)?;
         state.audit(
@@ -98,7 +99,8 @@ pub async fn add(app: &Offramp, order: &Order, kind: Kind, received_at: Time) ->
         if is_answered {
             state.requests = vec![request.clone()];
             state.close_requests(&[kind], Ending::Done)?;
-            (request.closed_at, request.ending) = (Some(state.now), Some(Ending::Done));
+            request.closed_at = Some(state.now);
+            request.ending = Some(Ending::Done);
         } else {
             state.transaction.put(&request.key, &request.record)?;
         }
@@ -161,20 +163,24 @@ fn extend(request: &mut Request, reason: &str, now: Time) -> Result<()> {
         return Err(Refusal::TooLate.because("A request can be extended only once."));
     }
     if now > request.finish_by() {
-        return Err(Refusal::TooLate.because(format!("It had to be extended by {}.", readable(request.finish_by()))));
+        return Err(Refusal::TooLate.because(format!(
+            "It is too late to extend this request. It had to be extended by {}.",
+            readable(request.finish_by())
+        )));
     }
-    (request.extended_at, request.extension_reason) = (Some(now), Some(reason.trim().to_owned()));
+    request.extended_at = Some(now);
+    request.extension_reason = Some(reason.trim().to_owned());
     Ok(())
 }
 
-/// By deadline.
+/// Returns the open requests, earliest deadline first.
 pub async fn open(app: &Offramp) -> Result<Vec<Request>> {
     let mut requests = in_queue(app, DueQueue::OpenRequest, Time::MIN_UTC).await?;
     requests.sort_by_key(Request::finish_by);
     Ok(requests)
 }
 
-/// Those received at `since` or later, oldest first.
+/// Returns the closed requests that were received at `since` or later, oldest first.
 pub async fn closed(app: &Offramp, since: Time) -> Result<Vec<Request>> {
     in_queue(app, DueQueue::ClosedRequest, since).await
 }

@@ -1,4 +1,4 @@
-//! Tells the runner what each kind of job is.
+//! Tells the runner how to order and perform each kind of job.
 
 use std::collections::BTreeSet;
 
@@ -19,7 +19,7 @@ use crate::rules::Tombstone;
 use crate::runner::{Attempt, Jobs, Reach, RunOptions, Runner, Step};
 use crate::state_table::{Key, Partition, Stored, partition_of};
 
-/// The jobs of one run, which share their scans.
+/// The features as one runner sees them. All of that runner's jobs share these scans.
 pub struct Features<'a> {
     app: &'a Offramp,
     scans: Scans,
@@ -31,7 +31,7 @@ impl Offramp {
         self.runner_for(&[])
     }
 
-    /// `rules` have just been started together.
+    /// Returns a runner in which `rules`, which have just been started together, share their table scans.
     pub(crate) fn runner_for(&self, rules: &[&Rule]) -> Runner<'_, Features<'_>> {
         Runner {
             jobs: Features { app: self, scans: Scans::default(), rule_scans: SharedScans::of(self, rules) },
@@ -43,7 +43,7 @@ impl Offramp {
     }
 }
 
-/// Runs the subject's jobs for as long as `options` allow, and says how things stand then.
+/// Runs the subject's jobs for as long as `options` allow, and returns the subject's standing afterwards.
 pub async fn carry_out(app: &Offramp, subject: &Subject, options: &RunOptions) -> Result<Standing> {
     let jobs = Box::pin(app.runner().run(&partition_of(&app.reference(subject)), options)).await?;
     Ok(Standing::new(&app.state.tombstone(subject).await?, &jobs, app.clock.now()))
@@ -65,7 +65,7 @@ impl Jobs for Features<'_> {
         Ok(jobs.iter().filter(|job| job.is_cancelled(&tombstone)).map(|job| job.key.clone()).collect())
     }
 
-    /// Each processor gets its events in order, and the receipt waits for them all.
+    /// Each processor gets its events in order. The receipt waits for every processor, and for old journals to go.
     fn waits_for(&self, job: &Stored<Job>, other: &Stored<Job>) -> bool {
         match (&job.work, &other.work) {
             (Work::Notify(ours), Work::Notify(theirs)) => ours.processor == theirs.processor && other.key < job.key,
@@ -74,7 +74,7 @@ impl Jobs for Features<'_> {
         }
     }
 
-    /// Locking the user out comes first, and deleting their identity last.
+    /// The sign-in service locks the user out before the other jobs run, and deletes the user's identity after them.
     fn wave(&self, work: &Work) -> u8 {
         let Work::Notify(notice) = work else {
             return 1;
@@ -87,7 +87,7 @@ impl Jobs for Features<'_> {
         }
     }
 
-    /// A write to a row needs the lease. A call to the outside does not.
+    /// A write to a row fails without the lease. A call to a processor or a mail service does not, so it is not fenced.
     fn is_fenced(&self, work: &Work) -> bool {
         !matches!(work, Work::Notify(_) | Work::Mail(_))
     }

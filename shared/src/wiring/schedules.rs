@@ -1,4 +1,4 @@
-//! What each schedule does. Every part is tried, whatever became of the others.
+//! Defines what each schedule does. Every part of a schedule is tried, even if another part fails.
 
 use std::collections::BTreeMap;
 
@@ -21,16 +21,16 @@ const ERASURE_IS_OVERDUE_AFTER: TimeDelta = TimeDelta::days(1);
 
 #[derive(Debug, Default, Serialize)]
 pub struct Round {
-    /// Subjects and rules that had work waiting.
+    /// The subjects and rules that had work waiting.
     pub due: Dispatched,
-    /// Rules that this round started.
+    /// The rules that this round started.
     pub rules: Dispatched,
     pub buckets_pruned: u64,
     /// The gauges that have an alarm, by the name of their metric.
     pub alarms: BTreeMap<String, u64>,
 }
 
-/// Erases what is past its grace period, runs the nightly rules, and looks for abandoned workspaces.
+/// Erases the subjects whose grace period is over, looks for idle and abandoned subjects, and runs the nightly rules.
 pub async fn nightly(app: &Offramp, options: &RunOptions) -> Result<Round> {
     let due = purge(app, options).await;
     let rules = run_rules(app, options, |timing| matches!(timing, Timing::Nightly)).await;
@@ -39,7 +39,7 @@ pub async fn nightly(app: &Offramp, options: &RunOptions) -> Result<Round> {
     Ok(round)
 }
 
-/// The nightly run without its rules. A profile's flag may have been cleared, so held jobs are looked at too.
+/// Does the nightly run without its rules. It also retries held jobs, because a profile's flag may have been cleared.
 pub async fn purge(app: &Offramp, options: &RunOptions) -> Result<Dispatched> {
     let mut dispatched = app.runner().run_due(&RunOptions { is_eager: true, ..options.clone() }).await?;
     let mut partitions = Vec::from_iter(second_opinion::queue(app).await?);
@@ -48,7 +48,7 @@ pub async fn purge(app: &Offramp, options: &RunOptions) -> Result<Dispatched> {
         partitions.push(key.partition.clone());
         let job = Job::new(Work::Unattended { list: random_id()?[..10].to_owned() }, app.clock.now());
         match app.state.save(&mut Stored::new(key, job)).await {
-            // Last night's is still going.
+            // A conflict means that the previous night's job has not finished.
             Ok(()) | Err(Error::Conflict(_)) => {}
             Err(error) => return Err(error),
         }
@@ -57,14 +57,15 @@ pub async fn purge(app: &Offramp, options: &RunOptions) -> Result<Dispatched> {
     Ok(dispatched)
 }
 
-/// Drops expired rate-limit buckets, ours and the app's.
+/// Deletes expired rate-limit buckets, both Offramp's and the app's.
 pub async fn prune(app: &Offramp, options: &RunOptions) -> Result<Round> {
     let rules = run_rules(app, options, |timing| matches!(timing, Timing::RateLimitPrune)).await;
     let buckets_pruned = limits::prune(&app.state, options.deadline).await?;
     Ok(Round { rules: rules?, buckets_pruned, ..Round::default() })
 }
 
-/// Every five minutes: finds work whose message was lost or whose retry is due, and starts rules with their own cron.
+/// Runs the jobs whose message was lost or whose retry is due, and starts the rules that have their own cron. The
+/// worker calls this every five minutes.
 pub async fn tick(app: &Offramp, options: &RunOptions) -> Result<Round> {
     let due = app.runner().run_due(options).await;
     let searched = search_for_traces(app, options).await;

@@ -1,4 +1,4 @@
-//! The export as a ZIP: the subject's files, the JSON, and a page for people to read.
+//! Writes an export as JSON or as a ZIP. The ZIP holds the subject's files, the JSON, and a page for people to read.
 
 use std::io::Write;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -21,7 +21,7 @@ use crate::policy::{Dataset, Source};
 use crate::rules::ZipNames;
 use crate::stores::{file_key, file_size};
 
-/// The ZIP writer is synchronous. It writes here, and we pass that on after each call.
+/// A buffer between the synchronous ZIP writer and the asynchronous sink. Each write drains the buffer into the sink.
 #[derive(Clone, Default)]
 struct Pipe(Arc<Mutex<Vec<u8>>>);
 

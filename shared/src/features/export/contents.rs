@@ -1,7 +1,7 @@
-//! The rows and files that a subject may see.
+//! Reads the rows and files that a subject may see in an export.
 //!
-//! A value that one row withholds may stand in any other, so all rows are read before the first is written. A small
-//! export keeps them meanwhile, and a large one reads them again.
+//! A value that is withheld from one row may also appear in any other row, so all rows are read before the first is
+//! written. A small export keeps its rows in memory meanwhile. A large export reads them a second time.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -14,23 +14,25 @@ use crate::stores::{Unavailable, file_key, file_size};
 
 const DATASETS_AT_ONCE: usize = 12;
 const MOST_BYTES_KEPT: usize = 4_000_000;
-/// Past this much withheld text of either sort, a value is kept out of its own row only.
+/// The most bytes of withheld text to search other rows for. Credentials and omitted values each have this allowance.
+/// A value that does not fit is removed only from its own row.
 const MOST_BYTES_SOUGHT: usize = 250_000;
 
-/// Files that were listed and could not be fetched, by bucket and key.
+/// The files that were listed but could not be fetched, by bucket and key.
 pub type LeftOut = BTreeMap<(String, String), Unavailable>;
 
 pub struct Contents<'a> {
     pub data: SubjectData<'a>,
-    /// The datasets that leave something out and share their table or bucket, with how to find their rows.
+    /// The datasets that withhold something and share a table or bucket with another dataset, with their lookups.
+    /// Their export rules also apply when the other dataset finds the same row.
     strict: Vec<(&'a Dataset, Lookups)>,
     pub scrubber: Scrubber,
     pub withheld_names: BTreeSet<String>,
-    /// By dataset, while all fit.
+    /// The redacted rows of each dataset, or `None` once they exceed [`MOST_BYTES_KEPT`].
     kept: Option<HashMap<&'a str, Vec<Item>>>,
 }
 
-/// One dataset, page by page.
+/// A reader of one dataset's redacted rows, page by page.
 pub struct Rows<'c, 'a> {
     contents: &'c Contents<'a>,
     dataset: &'a Dataset,
@@ -38,13 +40,13 @@ pub struct Rows<'c, 'a> {
     walk: Option<Walk<'a>>,
 }
 
-/// What the first reading has met so far.
+/// What the first read of the rows has collected so far.
 #[derive(Default)]
 struct Taken {
     names: BTreeSet<String>,
     credentials: Sought,
     omitted: Sought,
-    /// Of the rows that may be shown.
+    /// The total size of the redacted rows.
     bytes: usize,
 }
 
@@ -56,7 +58,7 @@ impl Taken {
     }
 }
 
-/// Withheld texts, up to a size.
+/// Withheld texts to search other rows for, up to [`MOST_BYTES_SOUGHT`].
 #[derive(Default)]
 struct Sought {
     texts: BTreeSet<String>,
@@ -78,14 +80,17 @@ impl Sought {
 }
 
 impl<'a> Contents<'a> {
-    /// With `must_be_small`, it gives up on rows that would not fit an answer.
+    /// Reads the subject's rows once, to learn which values are withheld.
+    ///
+    /// With `must_be_small`, it fails with `TooLarge` as soon as the rows cannot fit in an HTTP response.
     pub async fn read(data: SubjectData<'a>, must_be_small: bool) -> Result<Self> {
         let datasets = data.engine.policy.datasets_of(&data.identity.subject.kind);
         let mut strict = Vec::new();
         let all = SubjectData { scans: None, ..data.clone() };
         for dataset in &datasets {
             let is_alone = datasets.iter().filter(|other| other.source.place() == dataset.source.place()).count() == 1;
-            // A like on one's own post must not keep the post out of the export.
+            // A dataset that reaches only elements of a row does not restrict the row. If Ana likes her own post, the
+            // export rule of her likes must not keep the post out of her export.
             let is_strict = match &dataset.export {
                 ExportRule::Omit(paths) => !paths.is_empty(),
                 ExportRule::Nothing | ExportRule::Only(_) => !dataset.reaches_elements_only(),
@@ -103,7 +108,7 @@ impl<'a> Contents<'a> {
             withheld_names: BTreeSet::new(),
             kept: Some(HashMap::new()),
         };
-        // Files withhold nothing, so they are listed here only to save the answer a wait.
+        // Files withhold no values. They are listed here only so that an HTTP response need not wait for them later.
         let is_read = |dataset: &&Dataset| {
             dataset.source.table().is_some() || (must_be_small && dataset.export != ExportRule::Nothing)
         };
@@ -119,7 +124,7 @@ impl<'a> Contents<'a> {
                     let rows = contents.redacted(dataset, page, &LeftOut::new(), &mut |it| taken.add(it))?;
                     contents.keep(dataset, rows, &mut taken);
                     if must_be_small && contents.kept.is_none() {
-                        return Err(Refusal::TooLarge.because("The export does not fit an answer."));
+                        return Err(Refusal::TooLarge.because("The export is too large for an HTTP response."));
                     }
                     next = walk.next_page().await?;
                 }
@@ -127,7 +132,10 @@ impl<'a> Contents<'a> {
         }
         let Taken { names, credentials, omitted, .. } = taken;
         if let values @ 1.. = credentials.passed_over + omitted.passed_over {
-            tracing::warn!(values, "an export withholds so much that some values are kept out of their own rows only");
+            tracing::warn!(
+                values,
+                "an export withholds too many values to search for, so some are removed only from their own rows"
+            );
         }
         let scrubber = Scrubber::new(credentials.texts.iter().chain(&omitted.texts))?;
         Ok(Self { scrubber, withheld_names: names, ..contents })
@@ -167,7 +175,8 @@ impl<'a> Contents<'a> {
         Redaction { policy: self.data.engine.policy, identity: self.data.identity, dataset, other_rules }
     }
 
-    /// A file is its key, with its size or why it is not there.
+    /// Returns the page's rows without their withheld values. For a file, the row holds the key and either the size or
+    /// the reason why the file is absent.
     fn redacted(
         &self,
         dataset: &'a Dataset,

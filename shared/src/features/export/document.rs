@@ -1,4 +1,4 @@
-//! The export as JSON, written a page at a time.
+//! Writes an export as JSON, one page of rows at a time.
 
 use serde_json::json;
 
@@ -65,7 +65,7 @@ impl<'a> Document<'a> {
         sink.write(&out).await
     }
 
-    /// If a processor fails, so does the export: it would not be everything.
+    /// Asks each processor for its data on the subject. If a processor fails, the export fails rather than omit data.
     async fn replies(&self) -> Result<indexmap::IndexMap<&str, Box<serde_json::value::RawValue>>> {
         let mut replies = indexmap::IndexMap::new();
         let subject = &self.contents.data.identity.subject;

@@ -1,4 +1,4 @@
-//! An export that is too large or too slow for one answer.
+//! Runs the job for an export that is too large or too slow for an HTTP response.
 
 use super::archive::write_as;
 use super::document::Document;
@@ -14,7 +14,7 @@ use crate::state_table::limits::Limit;
 
 const MOST_ATTEMPTS: u32 = 3;
 
-/// It starts over if it dies, so it must fit one invocation.
+/// Uploads the export and mails a link to it. The job saves no cursor, so it must finish within one invocation.
 pub async fn run(run: &mut Run<'_>, identity: Identity, format: Format, actor: Actor) -> Step {
     let app = run.app;
     let mut state = SubjectState::of(run)?;
@@ -44,12 +44,13 @@ async fn fill(
 ) -> Result<()> {
     let document = run.wait_for(Document::read(state, identity, false)).await?;
     run.wait_for(write_as(format, &document, upload)).await?;
-    // An erasure takes the job away, and must not be followed by a new file.
+    // An erasure removes this job. Confirm the lease first, so that no new file appears after the erasure.
     run.confirm_lease().await?;
     upload.complete().await
 }
 
-/// `false` if an erasure or another worker has taken the job.
+/// Records the export, queues its mail and removes the job. Returns `false` if an erasure has removed the job or
+/// another worker has taken it over.
 async fn announce(run: &Run<'_>, identity: &Identity, file: &str, actor: &Actor) -> Result<bool> {
     let mut state = SubjectState::read(run.app, &identity.subject).await?;
     if state.job(Job::EXPORT).is_none_or(|job| job.revision != run.job.revision) {

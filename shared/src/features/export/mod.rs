@@ -1,4 +1,5 @@
-//! Everything about one subject: in the answer if it is small and quick, otherwise by a job and a mailed link.
+//! Exports a subject's data. A small, quick export is returned in the HTTP response. Any other export is written by a
+//! job, which mails a link to it.
 
 mod archive;
 mod contents;

@@ -1,4 +1,4 @@
-//! An export that is asked for over HTTP. A small one waits for few round trips in turn.
+//! Handles an export that is requested over HTTP. Independent calls run concurrently, so that a small export is quick.
 
 use std::time::Duration;
 
@@ -21,7 +21,7 @@ use crate::rules::{Identity, Kind, Order, State};
 use crate::state_table::limits::Limit;
 
 const LONGEST_INLINE: Duration = Duration::from_secs(12);
-/// An export that dies uses up this much of the limit, and no more.
+/// The longest time for which a running export reserves the rate limit. After a crash, the user waits no longer.
 const RESERVATION: TimeDelta = TimeDelta::seconds(60);
 
 pub enum Delivery {
@@ -34,11 +34,12 @@ struct Asked<'a> {
     order: &'a Order,
     format: Format,
     limit: Option<Limit<'a>>,
-    /// Past this, it goes by mail.
+    /// The deadline for exporting in the response. After it, the export is delivered by mail.
     until: Instant,
 }
 
-/// For the HTTP routes. An operator is not rate-limited, and can export during the grace period.
+/// Returns the export, or queues a job that mails it. An operator is not rate-limited, and can export during the grace
+/// period.
 pub async fn request(app: &Offramp, order: &Order, format: Format, deadline: Deadline) -> Result<Delivery> {
     let subject = &order.subject;
     let now = app.clock.now();
@@ -55,7 +56,8 @@ pub async fn request(app: &Offramp, order: &Order, format: Format, deadline: Dea
     let is_stuck = state.job(Job::EXPORT).is_some_and(|job| job.attempts > 0 && !job.is_leased(now));
     let checked = checked.filter(|_| !is_stuck).transpose()?;
 
-    // A refusal ends the reading. A failure to read waits for the reservation, so as to give it back.
+    // If the rate limit refuses the export, stop reading. If the read fails, still finish the reservation, so that it
+    // can be refunded.
     let identity = asked.identity_for_reading(&state, profile?).await?;
     let reserving =
         OptionFuture::from(asked.limit.as_ref().zip(checked).map(|(limit, checked)| limit.confirm(checked)));
@@ -72,7 +74,8 @@ pub async fn request(app: &Offramp, order: &Order, format: Format, deadline: Dea
 }
 
 impl Asked<'_> {
-    /// Whose mailbox an address is matters only once there is something to mail.
+    /// Returns the identity by which to find the subject's data. For an active subject with a profile, it skips the
+    /// check that no other account has the address, because that check matters only when a mail is sent.
     async fn identity_for_reading(&self, state: &SubjectState<'_>, profile: Option<Item>) -> Result<Identity> {
         let Some(profile) = profile.filter(|_| state.tombstone.state == State::Active) else {
             return identify(state, self.order).await;
@@ -81,7 +84,8 @@ impl Asked<'_> {
         identity.refuse_unsafe(&self.app.policy).map(|()| identity)
     }
 
-    /// `document` is `None` if reading it took too long.
+    /// Writes the export to memory, or queues its job if it is too large or too slow. `document` is `None` if the read
+    /// timed out.
     async fn deliver(&self, state: SubjectState<'_>, document: Option<Result<Document<'_>>>) -> Result<Delivery> {
         let mut memory = Memory::default();
         let written = match document {
@@ -96,7 +100,8 @@ impl Asked<'_> {
 
         let partition = state.tombstone.key.partition.clone();
         let to_mail = to_mail.as_ref();
-        // An account that was deleted while we read must not be handed out. Its tombstone has then changed.
+        // An account that was deleted during the read must not be exported. The deletion changes the tombstone, so the
+        // commit conflicts, and the retry checks the state again.
         let afresh = || async { self.close(SubjectState::read(self.app, &self.order.subject).await?, to_mail).await };
         match self.close(state, to_mail).await {
             Err(Error::Conflict(_)) => retry_on_conflict(afresh).await?,
@@ -109,7 +114,7 @@ impl Asked<'_> {
         Ok(Delivery::ByMail)
     }
 
-    /// Uses up the limit, and records the export or queues its job.
+    /// Uses up the rate limit, and either records the export or queues its job.
     async fn close(&self, mut state: SubjectState<'_>, to_mail: Option<&Identity>) -> Result<()> {
         let Self { app, order, format, .. } = *self;
         refuse_deleted(&state, &order.actor)?;

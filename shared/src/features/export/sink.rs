@@ -1,4 +1,4 @@
-//! Where an export's bytes go.
+//! Defines where an export's bytes go: into memory for an HTTP response, or into an S3 upload.
 
 use aws_sdk_s3::Client;
 use aws_sdk_s3::types::{CompletedMultipartUpload, CompletedPart};
@@ -12,7 +12,8 @@ use crate::base::{Refusal, Result, retrying};
 use crate::features::work::Format;
 
 const LARGEST_INLINE: usize = 4_000_000;
-/// Lambda's answer is JSON of at most 6 MB, in which the body's quotes are escaped again.
+/// The largest size of the body once it is escaped. Lambda wraps the body in JSON of at most 6 MB, which escapes each
+/// quote again.
 const LARGEST_ESCAPED: usize = 5_800_000;
 const PART_BYTES: usize = 5 * 1024 * 1024;
 const MOST_PARTS: usize = 10_000;
@@ -21,7 +22,7 @@ pub trait Sink: Send {
     fn write<'a>(&'a mut self, bytes: &'a [u8]) -> BoxFuture<'a, Result<()>>;
 }
 
-/// Refuses what would not fit an answer.
+/// A sink that collects the export in memory. It refuses an export that is too large for an HTTP response.
 #[derive(Default)]
 pub struct Memory {
     pub bytes: Vec<u8>,
@@ -36,13 +37,13 @@ impl Sink for Memory {
         std::future::ready(if fits {
             Ok(())
         } else {
-            Err(Refusal::TooLarge.because("The export does not fit an answer."))
+            Err(Refusal::TooLarge.because("The export is too large for an HTTP response."))
         })
         .boxed()
     }
 }
 
-/// Holds one part in memory at a time.
+/// A multipart upload to the export bucket. It holds one part in memory at a time.
 pub struct Upload<'a> {
     client: Client,
     bucket: &'a str,
@@ -78,7 +79,7 @@ impl<'a> Upload<'a> {
         Ok(())
     }
 
-    /// Leaves nothing behind, however far the upload had come.
+    /// Deletes the object and aborts the upload, so that nothing is left whether or not the upload was completed.
     pub async fn take_back(&self) -> Result<()> {
         let deletion = self.client.delete_object().bucket(self.bucket).key(&self.key);
         retrying(|| async { deletion.clone().send().await.map_err(|error| failed("DeleteObject", error)) }).await?;

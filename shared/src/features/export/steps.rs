@@ -1,4 +1,4 @@
-//! Who may be exported, what they are found by, and the record of it.
+//! Holds the steps that exports share: checking the subject's state, finding its identity, and recording the export.
 
 use super::archive::write_as;
 use super::document::Document;
@@ -9,7 +9,7 @@ use crate::features::subjects::{SubjectState, current_identity, retry_on_conflic
 use crate::features::work::Format;
 use crate::rules::{CapturedIdentity, Identity, Kind, Order, State};
 
-/// For the command line: the whole export, whatever its size.
+/// Writes the whole export to `sink`, whatever its size. The command line uses this.
 pub async fn write(app: &Offramp, order: &Order, format: Format, sink: &mut dyn Sink) -> Result<()> {
     let state = SubjectState::read(app, &order.subject).await?;
     refuse_deleted(&state, &order.actor)?;

@@ -1,4 +1,4 @@
-//! Finished exports in the bucket: handing one out, and erasing them.
+//! Hands out and erases the finished exports in the export bucket.
 
 use std::time::Duration;
 
@@ -14,12 +14,13 @@ use crate::policy::{Condition, FILE_KEY, Lookup, Source, Term, Test};
 use crate::rules::{RowAction, Search};
 use crate::runner::{Step, Stop};
 
-/// What erasure counts them as. No dataset can have this name.
+/// The name under which an erasure counts deleted exports. No dataset can have this name.
 pub const EARLIER_EXPORTS: &str = "earlier exports";
-/// A presigned URL dies with the credentials that signed it, so it is made when the button is pressed.
+/// The lifetime of a presigned URL. Such a URL expires with the credentials that signed it, so it is not mailed. It is
+/// signed when the user presses the download button.
 const DOWNLOAD_LASTS: Duration = Duration::from_secs(300);
 
-/// Where to fetch a finished export, for the next few minutes.
+/// Returns a URL from which a finished export can be fetched for the next few minutes.
 pub async fn download_url(app: &Offramp, subject: &Subject, file: &str) -> Result<String> {
     let lasts = PresigningConfig::expires_in(DOWNLOAD_LASTS)
         .map_err(|error| Error::service("presigning", error.to_string(), Fault::Invalid))?;
@@ -33,7 +34,7 @@ pub fn object_key(app: &Offramp, subject: &Subject, file: &str) -> String {
     format!("exports/{}/{file}", app.reference(subject))
 }
 
-/// The subject's files in the export bucket.
+/// Lists the subject's files in the export bucket.
 pub async fn stored(app: &Offramp, subject: &Subject) -> Result<(Source, Vec<Item>)> {
     let prefix = Condition {
         path: Path::attribute(FILE_KEY),
@@ -48,7 +49,7 @@ pub async fn stored(app: &Offramp, subject: &Subject) -> Result<(Source, Vec<Ite
     Ok((source, files))
 }
 
-/// A step of erasure.
+/// Deletes the subject's finished exports, as one step of an erasure.
 pub async fn remove_all(run: &mut Run<'_>, subject: &Subject) -> Step {
     let (source, files) = stored(run.app, subject).await?;
     let deletion = RowAction::deletion();

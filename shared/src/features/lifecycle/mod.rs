@@ -1,4 +1,4 @@
-//! A subject's way from active to erased, and back while there is a way.
+//! Takes a subject from active to erased, or back to active while a restore is still possible.
 //!
 //! ```text
 //! active ──delete──▶ deleted ──────at purge_at──────────▶ erasing ──verified──▶ erased

@@ -1,4 +1,4 @@
-//! Where a subject stands, for the user and for support.
+//! Reports a subject's status, to the user and to support staff.
 
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -16,7 +16,7 @@ use crate::rules::{Caveat, Deletion, Hold, Identity, Note, Scope, State, Tombsto
 use crate::runner::JobSummary;
 use crate::stores::Reading;
 
-/// What the user may know. It gives away no hold.
+/// The status that the user may see. It does not reveal holds.
 #[derive(Debug, Clone, Serialize)]
 pub struct Standing {
     pub state: State,
@@ -24,16 +24,16 @@ pub struct Standing {
     pub deletion: Option<Deletion>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub erased_at: Option<Time>,
-    /// Steps that have not been done yet.
+    /// The names of the jobs that the caller is still waiting for.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub pending: Vec<String>,
-    /// Every job that should have ended by now, with why it has not. For operators only.
+    /// Every job that should have ended by now, with the reason why it has not. Only operators see this.
     #[serde(skip)]
     pub unfinished: Vec<JobSummary>,
 }
 
 impl Standing {
-    /// From the tombstone alone, so with nothing `pending`.
+    /// Reads the standing from the tombstone alone, so `pending` and `unfinished` are empty.
     pub async fn of(app: &Offramp, subject: &Subject) -> Result<Self> {
         Ok(Self::new(&app.state.tombstone(subject).await?, &[], app.clock.now()))
     }
@@ -41,7 +41,7 @@ impl Standing {
     pub(crate) fn new(tombstone: &Tombstone, jobs: &[Job], now: Time) -> Self {
         let erasure = tombstone.erasure.unwrap_or_default();
         let open = || jobs.iter().filter(|job| !job.is_for_later(now));
-        // Mail and clearing up are not what the caller waits for.
+        // The caller does not wait for mails, exports or the deletion of an old journal.
         let awaited =
             open().filter(|job| !matches!(job.work, Work::Mail(_) | Work::Discard { .. } | Work::Export { .. }));
         let mut pending: Vec<String> = awaited.map(|job| job.work.name()).collect();
@@ -56,17 +56,17 @@ impl Standing {
     }
 }
 
-/// What the operator is to be told about the deletion under way, or else about the subject.
+/// Returns the operator's notes on the deletion under way, or all of the subject's notes if there is no deletion.
 pub async fn notes(app: &Offramp, subject: &Subject) -> Result<Vec<Note>> {
     Ok(SubjectState::read(app, subject).await?.current_notes())
 }
 
-/// The same, of the kinds that [`Note`] cannot hold.
+/// Returns the subject's caveats, which are the kinds of remark that a [`Note`] cannot hold.
 pub async fn caveats(app: &Offramp, subject: &Subject) -> Result<Vec<Caveat>> {
     Ok(SubjectState::read(app, subject).await?.caveats())
 }
 
-/// What support sees.
+/// The status that support staff see.
 #[derive(Debug, Serialize)]
 pub struct Status {
     pub subject: String,
@@ -75,11 +75,11 @@ pub struct Status {
     pub standing: Standing,
     pub erasure_requested_at: Option<Time>,
     pub has_profile: bool,
-    /// The profile's facts by which to check who is asking.
+    /// The profile's values with which support staff check who is asking.
     pub identify_by: IndexMap<String, serde_json::Value>,
-    /// Rows or files that the policy finds now.
+    /// The number of rows or files that the policy finds in each dataset.
     pub datasets: IndexMap<String, u64>,
-    /// By a hold on the subject or on everything, or by the profile's flag.
+    /// Whether the subject is held: by a hold on the subject, by a hold on everything, or by the profile's flag.
     pub held: bool,
     pub holds: Vec<Hold>,
     pub jobs: Vec<JobSummary>,
@@ -88,7 +88,7 @@ pub struct Status {
 }
 
 impl Status {
-    /// Whether the id has any data or any history. A mistyped one has neither, and counts as active.
+    /// Returns whether the id has any data or any history. A mistyped id has neither, and its state is active.
     pub fn is_known(&self) -> bool {
         self.standing.state != State::Active || self.has_profile || self.datasets.values().any(|count| *count > 0)
     }
@@ -98,7 +98,7 @@ pub async fn status(app: &Offramp, subject: &Subject) -> Result<Status> {
     Ok(status_with_caveats(app, subject).await?.0)
 }
 
-/// What is shared with another account is counted afresh.
+/// Returns the status and the caveats. Rows that are shared with another account are counted afresh.
 pub async fn status_with_caveats(app: &Offramp, subject: &Subject) -> Result<(Status, Vec<Caveat>)> {
     let state = SubjectState::read(app, subject).await?;
     let identity = current_identity(app, &state, subject).await?;
@@ -146,7 +146,7 @@ pub async fn status_with_caveats(app: &Offramp, subject: &Subject) -> Result<(St
     Ok((status, state.caveats_with(&leftovers)))
 }
 
-/// Whom a reference stands for, while a deletion, an open request or a job still knows.
+/// Returns the identity behind a reference, as long as a deletion, an open request or a job still records it.
 pub async fn subject_behind(app: &Offramp, reference: &str) -> Result<Option<Identity>> {
     let state = SubjectState::read_by_reference(app, reference).await?;
     let of_jobs = state.jobs.iter().find_map(|job| match &job.work {

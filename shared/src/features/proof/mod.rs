@@ -1,4 +1,4 @@
-//! Showing what will happen to a subject's data, and what did.
+//! Shows what will happen to a subject's data, and what did happen to it.
 
 mod plan;
 mod receipt;

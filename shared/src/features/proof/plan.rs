@@ -1,4 +1,4 @@
-//! What day 0 and erasure would do now. The real jobs' own code decides on each row, and nothing is written.
+//! Works out what day 0 and erasure would do. It decides on each row with the jobs' own code, and writes nothing.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -23,7 +23,7 @@ use crate::state_table::journal::{self, Reader};
 #[derive(Debug, Serialize)]
 pub struct Plan {
     pub state: State,
-    /// As they are, or as they would be after a deletion now.
+    /// The times of the deletion. For an active subject, they are the times that a deletion would get today.
     pub times: Deletion,
     pub is_held: bool,
     pub datasets: Vec<DatasetPlan>,
@@ -34,12 +34,12 @@ pub struct Plan {
 #[derive(Debug, Serialize)]
 pub struct DatasetPlan {
     pub name: String,
-    /// "row" or "file".
+    /// The unit of the counts: "row" or "file".
     pub unit: &'static str,
     pub found: u64,
-    /// Once the subject is deleted, what day 0 has still not done.
+    /// What day 0 would change. For a deleted subject, this is what day 0 has not done yet.
     pub day_zero: Counts,
-    /// After day 0. `held` are those among them that would have to wait.
+    /// What the erasure would change after day 0. `held` counts those changes that would have to wait for a hold.
     pub erasure: Counts,
     pub basis: Option<String>,
 }
@@ -57,7 +57,8 @@ pub async fn plan(app: &Offramp, subject: &Subject) -> Result<Plan> {
     Ok(plan_with_caveats(app, subject).await?.0)
 }
 
-/// With what would be left: as shared with another account, or behind a path that meets the wrong type.
+/// Returns the plan, with caveats for the rows that would be left. A row is left if it is shared with another account,
+/// or if a path of the policy meets a value of the wrong type.
 pub async fn plan_with_caveats(app: &Offramp, subject: &Subject) -> Result<(Plan, Vec<Caveat>)> {
     let state = SubjectState::read(app, subject).await?;
     let (plan, leftovers) = plan_in(&state, subject, &Scans::default()).await?;
@@ -123,12 +124,12 @@ pub async fn plan_in(
     Ok((Plan { state: tombstone.state, times, is_held, datasets, processors, notes: Vec::from_iter(notes) }, leftovers))
 }
 
-/// What a deletion goes by: as it was captured, or as it would be now.
+/// The identity and times that a deletion uses. For an active subject, they are what a deletion would capture today.
 pub struct Outlook {
     pub captured: CapturedIdentity,
     notes: BTreeSet<NoteKind>,
     pub times: Deletion,
-    /// When the erasure starts.
+    /// The time at which the erasure starts.
     pub now: Time,
 }
 
@@ -158,7 +159,8 @@ struct DryRun<'a> {
     state: &'a SubjectState<'a>,
     context: &'a DeletionContext<'a>,
     hold_check: HoldCheck<'a>,
-    /// Rows that an earlier dataset of the same table deletes, and whether on day 0. A later one will not find them.
+    /// The rows that an earlier dataset of the same table deletes, so that a later dataset will not find them. The
+    /// value is `true` if the row is deleted on day 0.
     deleted: HashMap<(Place, Item), bool>,
 }
 

@@ -1,4 +1,4 @@
-//! Handing out receipts, and the key that checks them.
+//! Hands out receipts, and the public key that verifies them.
 
 use crate::app::Offramp;
 use crate::base::Result;
@@ -6,17 +6,17 @@ use crate::features::subjects::SubjectState;
 use crate::rules::{SignedReceipt, verifying_key};
 use crate::state_table::partition_of;
 
-/// The key to publish, in base64.
+/// Returns the public key that verifies receipts, in base64.
 pub fn public_key(app: &Offramp) -> Result<String> {
     verifying_key(&app.keys)
 }
 
-/// The receipt of the subject with this reference, if it has been erased.
+/// Returns the receipt of the subject with this reference, if the subject has been erased.
 pub async fn receipt(app: &Offramp, reference: &str) -> Result<Option<SignedReceipt>> {
     Ok(SubjectState::read_by_reference(app, reference).await?.receipt.map(|receipt| receipt.record))
 }
 
-/// Those that a later erasure of the same id has replaced, oldest first.
+/// Returns the receipts that a later erasure of the same id has replaced, oldest first.
 pub async fn earlier_receipts(app: &Offramp, reference: &str) -> Result<Vec<SignedReceipt>> {
     Ok(app
         .state

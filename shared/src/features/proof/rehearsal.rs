@@ -1,4 +1,4 @@
-//! Checking many deletions or erasures before any is ordered.
+//! Checks many deletions or erasures before any of them is ordered.
 
 use super::plan::{Outlook, Plan, plan_in};
 use crate::app::Offramp;
@@ -7,7 +7,8 @@ use crate::engine::Scans;
 use crate::features::subjects::{SubjectState, current_identity, members};
 use crate::rules::{Caveat, Purpose, State, refuse_while_restoring};
 
-/// The subject's state, or why the order would be refused. It reads no dataset but the profile and memberships.
+/// Returns the subject's state, or fails with the refusal that the order would get. If the subject has a profile, it
+/// reads only the profile and the memberships.
 pub async fn check_order(app: &Offramp, subject: &Subject, purpose: Purpose) -> Result<State> {
     let state = SubjectState::read(app, subject).await?;
     Outlook::of(&state, subject).await?;
@@ -20,7 +21,7 @@ pub async fn check_order(app: &Offramp, subject: &Subject, purpose: Purpose) -> 
     Ok(state.tombstone.state)
 }
 
-/// What would happen to each subject. They share their scans.
+/// Returns the plan and the caveats for each subject. The subjects share their table scans.
 pub async fn rehearse(app: &Offramp, subjects: &[&Subject]) -> Result<Vec<(Plan, Vec<Caveat>)>> {
     let scans = &Scans::default();
     let one = |subject| async move {

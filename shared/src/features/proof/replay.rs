@@ -1,4 +1,4 @@
-//! Applying deletions and erasures again, after the app's tables were restored from a backup.
+//! Applies deletions and erasures again, after the app's tables were restored from a backup.
 
 use serde::Serialize;
 
@@ -20,7 +20,7 @@ pub struct Replayable {
     pub state: State,
 }
 
-/// Every subject that is deleted or being erased, or whose data a backup may still hold.
+/// Lists every subject that is deleted or being erased, and every erased subject whose data a backup may still hold.
 pub async fn replayable(app: &Offramp) -> Result<Vec<Replayable>> {
     let mut all = Vec::new();
     for (queue, state) in
@@ -36,8 +36,8 @@ pub async fn replayable(app: &Offramp) -> Result<Vec<Replayable>> {
     Ok(all)
 }
 
-/// A flag that stopped the erasure and is gone now may have been lost with the backup. A hold takes its place, so that
-/// an operator decides.
+/// Places a hold if the profile's flag had stopped the erasure and is gone, and returns whether it did so. Restoring
+/// the backup may have lost the flag, so an operator must decide whether the erasure goes on.
 async fn hold_if_flag_is_lost(state: &SubjectState<'_>, actor: &Actor) -> Result<bool> {
     let Some(captured) =
         state.captured.as_ref().filter(|it| it.is_stopped_by_flag && state.tombstone.state != State::Erased)
@@ -52,7 +52,7 @@ async fn hold_if_flag_is_lost(state: &SubjectState<'_>, actor: &Actor) -> Result
     holds::place(state.app, Scope::Subject(subject.clone()), LOST_FLAG, &operator, false).await.map(|_| true)
 }
 
-/// Starts the subject's data job over. `false` if it has since been restored or forgotten.
+/// Starts the subject's data job over. Returns `false` if the subject has since been restored or forgotten.
 pub async fn queue_replay(app: &Offramp, reference: &str, actor: &Actor) -> Result<bool> {
     retry_on_conflict(|| async {
         let mut state = SubjectState::read_by_reference(app, reference).await?;
@@ -62,7 +62,7 @@ pub async fn queue_replay(app: &Offramp, reference: &str, actor: &Actor) -> Resu
         let hash_key = random_id()?;
         let (work, event) = match state.tombstone.state {
             State::Deleted => {
-                // A day 0 that has not finished still owes its processors an event.
+                // An unfinished day 0 is not marked as a replay, because it must still send its event to processors.
                 let is_unfinished =
                     state.job(Job::DATA).is_some_and(|job| matches!(job.work, Work::DayZero { is_replay: false, .. }));
                 (Work::DayZero { hash_key, is_replay: !is_unfinished }, "deletion_replayed")

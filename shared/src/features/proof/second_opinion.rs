@@ -1,4 +1,6 @@
-//! The job that searches every table once for all who have had their second sweep. A trace is a note and an alarm.
+//! Runs the job that searches every table for traces of the subjects that have had their second sweep.
+//!
+//! One search serves all of those subjects. Each trace is recorded as a caveat and raises an alarm.
 
 use std::collections::HashMap;
 
@@ -15,14 +17,14 @@ use crate::stores::Reading;
 
 const PARTITION: &str = "TRACES";
 
-/// Queues the job if anyone waits for it, and gives its partition.
+/// Queues the job if any subject is waiting to be searched for, and returns the job's partition.
 pub async fn queue(app: &Offramp) -> Result<Option<String>> {
     let Some(last) = Swept::last(&app.state).await? else {
         return Ok(None);
     };
     let job = Job::new(Work::SecondOpinion { last }, app.clock.now());
     match app.state.save(&mut Stored::new(Key::new(PARTITION, format!("{JOB_PREFIX}search")), job)).await {
-        // The last one is still going.
+        // A conflict means that the previous search has not finished.
         Ok(()) | Err(Error::Conflict(_)) => Ok(Some(PARTITION.to_owned())),
         Err(error) => Err(error),
     }
@@ -57,7 +59,7 @@ pub async fn run(run: &mut Run<'_>, last: String) -> Step {
     run.finish(app.state.transaction()).await
 }
 
-/// `traces` are from one page of one table. A page that is read again after a crash counts again.
+/// Records the traces from one page of one table. If the page is read again after a crash, its traces count twice.
 async fn note(app: &Offramp, subject: &Subject, cycle: u32, started: Time, traces: &[Trace]) -> Result<()> {
     let table = traces.first().map(|trace| trace.table.as_str());
     let rows = traces.iter().map(|trace| trace.rows).sum::<u64>();

@@ -1,4 +1,5 @@
-//! The second opinion: rows that name an erased subject, found without the policy's lookups.
+//! Finds traces: rows that name an erased subject. The search is a second opinion, so it does not rely on the policy's
+//! lookups.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -13,15 +14,16 @@ use crate::policy::{Dataset, Table};
 use crate::rules::key_pattern::KeyPattern;
 use crate::rules::{CapturedIdentity, Lookups, Matcher, Mention, Sign};
 
-/// The rows of one key pattern that name someone. It holds no personal value.
+/// A summary of the rows of one key pattern that name a subject. It holds no personal value.
 #[derive(Debug, Default, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Trace {
     pub table: String,
     pub pattern: String,
     pub rows: u64,
-    /// The attributes.
+    /// The attributes that contain the subject's id.
     pub id_in: BTreeSet<String>,
+    /// The attributes that contain one of the subject's addresses.
     pub address_in: BTreeSet<String>,
 }
 
@@ -35,22 +37,22 @@ impl Trace {
     }
 }
 
-/// One pass over the tables serves any number of subjects.
+/// A search for traces of any number of subjects, in one pass over the tables.
 pub struct TraceSearch<'a> {
     app: &'a Offramp,
     scans: &'a Scans,
     sought: HashMap<&'a Subject, &'a CapturedIdentity>,
     everyone: Matcher,
-    /// Read only for a subject whom some row names.
+    /// The details of each subject, which are read only once a row names that subject.
     details: HashMap<Subject, Details<'a>>,
     traces: BTreeMap<(Subject, String, String), Trace>,
 }
 
 struct Details<'a> {
-    /// Without the addresses that are someone else's now.
+    /// A matcher for the subject's id and addresses, without the addresses that someone else has taken.
     matcher: Matcher,
     has_lost_an_address: bool,
-    /// How to find what the policy keeps of them with a basis.
+    /// The lookups for the subject's rows that the policy keeps with a legal basis.
     kept: Vec<(&'a Dataset, Lookups)>,
 }
 
@@ -97,12 +99,12 @@ impl<'a> TraceSearch<'a> {
         Ok(())
     }
 
-    /// Whether rows were passed over since they name only an address that is another account's too.
+    /// Returns whether the search ignored an address because another account has it too.
     pub fn has_passed_over_an_address(&self) -> bool {
         self.details.values().any(|details| details.has_lost_an_address)
     }
 
-    /// Those found since the last call.
+    /// Returns the traces that were found since the last call.
     pub fn take_traces(&mut self) -> BTreeMap<Subject, Vec<Trace>> {
         let mut by_subject: BTreeMap<Subject, Vec<Trace>> = BTreeMap::new();
         std::mem::take(&mut self.traces)

@@ -1,4 +1,4 @@
-//! Tries a sample of an erasure's changes in PostgreSQL, and takes them back.
+//! Tries a sample of an erasure's changes in PostgreSQL, and rolls them back.
 
 use std::collections::BTreeSet;
 
@@ -20,14 +20,15 @@ const ROWS_PER_DATASET: usize = 100;
 #[non_exhaustive]
 pub struct Trial {
     pub rows: usize,
-    /// If not, foreign keys are not judged, since the rows that were left out would still refer to their parents.
+    /// Whether the sample holds all of the erasure's changes. If it does not, errors about rows that are still referred
+    /// to are ignored, because the rows outside the sample would still refer to their parents.
     pub is_whole: bool,
-    /// Each starts with its dataset's name.
+    /// The database's errors. Each starts with the name of its dataset.
     pub refusals: Vec<String>,
     pub written_by_triggers: BTreeSet<String>,
 }
 
-/// `None` if the erasure would change nothing in PostgreSQL.
+/// Runs the trial. Returns `None` if the erasure would change nothing in PostgreSQL.
 pub async fn try_out(app: &Offramp, subject: &Subject) -> Result<Option<Trial>> {
     if app.databases.names().next().is_none() {
         return Ok(None);

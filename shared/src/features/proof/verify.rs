@@ -1,4 +1,4 @@
-//! Whether anything of an erased subject is left: by the policy's own lookups, and then by a search that uses none.
+//! Checks whether any data of an erased subject is left: first with the policy's lookups, then by searching each table.
 
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -18,9 +18,10 @@ use crate::stores::Reading;
 #[derive(Debug, Serialize)]
 pub struct Verification {
     pub state: State,
-    /// What erasure should have dealt with and is there now, by dataset. Empty if nothing is.
+    /// The number of rows or files in each dataset that the erasure should have changed and has not. It is empty if
+    /// nothing is left.
     pub left: IndexMap<String, u64>,
-    /// Past `gone_by`, only what is found by id can still be looked for.
+    /// Whether only the id could be looked for. The subject's other identifiers are forgotten after `gone_by`.
     pub is_by_id_only: bool,
 }
 
@@ -30,19 +31,19 @@ impl Verification {
     }
 }
 
-/// A [`Verification`] in full.
+/// A [`Verification`], together with the results of the search for traces.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Examination {
     /// What the policy's own lookups find.
     pub by_policy: Verification,
-    /// `None` if no search was made.
+    /// The number of rows that the search read, or `None` if no search was made.
     pub rows_searched: Option<u64>,
-    /// Tables in PostgreSQL that the policy leaves out, and that could not be searched.
+    /// The PostgreSQL tables that the policy leaves out and that could not be searched.
     pub unreadable_tables: Vec<String>,
-    /// Rows that name the subject, and that the policy neither keeps with a basis nor accepts.
+    /// The rows that name the subject, and that the policy neither keeps with a basis nor accepts.
     pub traces: Vec<Trace>,
-    /// Whether a path of the policy meets the wrong type in a row that is there now.
+    /// Whether a path of the policy meets a value of the wrong type in a row that still exists.
     pub meets_wrong_type: bool,
     pub notes: Vec<Note>,
     pub caveats: Vec<Caveat>,
@@ -50,9 +51,9 @@ pub struct Examination {
 
 #[non_exhaustive]
 pub enum Depth {
-    /// Asks the policy alone.
+    /// Uses only the policy's lookups.
     Quick,
-    /// Also searches every table, and says how many rows it has read of which.
+    /// Also searches every table. After each page, the callback gets the table's name and the number of rows read.
     Full(Option<OnProgress>),
 }
 
@@ -62,7 +63,7 @@ impl Examination {
     }
 }
 
-/// [`examine`] in full, with all that it finds in `left`.
+/// Runs a full [`examine`]. If the policy's lookups find nothing, `left` lists the traces and wrong types instead.
 pub async fn verify(app: &Offramp, subject: &Subject) -> Result<Verification> {
     let Examination { mut by_policy, traces, caveats, meets_wrong_type, .. } =
         examine(app, subject, Depth::Full(None)).await?;
@@ -74,7 +75,7 @@ pub async fn verify(app: &Offramp, subject: &Subject) -> Result<Verification> {
     Ok(by_policy)
 }
 
-/// Reads everything afresh.
+/// Reads the subject's data afresh, and reports what is left.
 pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<Examination> {
     let state = SubjectState::read(app, subject).await?;
     let scans = Scans::default();

@@ -1,9 +1,9 @@
-//! What a rule's decision on a row rests on.
+//! Lists the attributes and the other rules on which a rule's decision about a row depends.
 
 use crate::base::value::Path;
 use crate::policy::{Placeholder, Policy, Rule};
 
-/// The other rules whose work on a row it must heed.
+/// Returns the other rules that `rule` must wait for or give way to when both are due for one row.
 pub fn heeded_by<'a>(policy: &'a Policy, rule: &'a Rule) -> impl Iterator<Item = &'a Rule> {
     policy.rivals_of(rule).filter(|rival| rule.waits_for(rival) || rule.gives_way_to(rival))
 }

@@ -1,4 +1,4 @@
-//! Which rows a rule is to act on.
+//! Decides which rows a retention rule acts on.
 
 use super::basis::{heeded_by, paths_read};
 use super::scan::Scan;
@@ -15,11 +15,11 @@ pub struct DueRows<'a> {
     pub rule: &'a Rule,
     action: RowAction<'a>,
     heeded: Vec<(&'a Rule, RowAction<'a>)>,
-    /// The attributes that the decision on a row rests on.
+    /// The attributes on which the decision about a row depends.
     paths: Vec<&'a Path>,
 }
 
-/// The same on every run, so that a row which has its `{uuid}` is not written and tallied again.
+/// Returns the seed for `{uuid}`. It is the same on every run, so that a row is not edited and tallied a second time.
 pub fn uuid_seed(app: &Offramp) -> String {
     app.keys.digest("rule uuid", &[])
 }
@@ -40,7 +40,7 @@ impl<'a> DueRows<'a> {
         matches!(rule.age(row, self.app.clock.now()), Age::Due { .. })
     }
 
-    /// Whether the row is due, and another rule must first delete its files.
+    /// Returns whether the row is due but another rule must first delete its files.
     pub fn must_wait(&self, row: &Item) -> bool {
         let has_work = |other: &Rule, action: &RowAction| {
             self.is_due_by(other, row) && action.change(Some(&other.table), row, &other.filter).is_some()
@@ -64,7 +64,8 @@ impl<'a> DueRows<'a> {
         Some(change.resting_on(self.paths.iter().copied()))
     }
 
-    /// Whether the attribute is as a rule with the last word wants it, and would not be after the edit.
+    /// Returns whether the edit would undo the work of a rule that takes precedence. That is so if the attribute
+    /// satisfies the other rule before the edit, and would not satisfy it afterwards.
     fn would_undo_a_later_rule(&self, edit: &Edited, row: &Item) -> bool {
         self.heeded.iter().any(|(other, action)| {
             let would_edit =
@@ -79,7 +80,8 @@ impl<'a> DueRows<'a> {
         })
     }
 
-    /// One page of the table: the rows that need the rule's action, counts of those that are left, and where to go on.
+    /// Reads one page of the table. Returns the rows that need the rule's action, the counts of the rows that are left,
+    /// and the cursor of the next page.
     pub async fn page(&self, scan: &mut Scan, after: Option<&Item>) -> Result<(Vec<Item>, Counts, Option<Item>)> {
         let page = scan.page(self.app, after).await?;
         let rows = || page.rows.iter().filter(|row| self.rule.filter.matches(row));
@@ -90,7 +92,7 @@ impl<'a> DueRows<'a> {
         Ok((self.unmarked(due, &mut counts).await?, counts, page.more.clone()))
     }
 
-    /// Its time is no time, or a path of the rule meets the wrong type.
+    /// Returns whether the row's time cannot be parsed, or a path of the rule meets a value of the wrong type.
     fn is_unreadable(&self, row: &Item) -> bool {
         let is_edit_blocked = || self.rule.then.operations().iter().any(|(path, _)| path.is_blocked(row));
         self.rule.age(row, self.app.clock.now()) == Age::Unreadable
@@ -98,7 +100,7 @@ impl<'a> DueRows<'a> {
             || (self.is_due(row) && is_edit_blocked())
     }
 
-    /// Leaves out the rows that are due only by a mark of day 0's, which a restore may take back.
+    /// Leaves out the rows that are due only because of a value that day 0 wrote, since a restore may undo that value.
     pub async fn unmarked(&self, rows: Vec<Item>, counts: &mut Counts) -> Result<Vec<Item>> {
         let verdicts = self.app.engine().marked_by_day_zero(self.rule, &rows).await?;
         Ok(without(rows, verdicts, &mut counts.kept))

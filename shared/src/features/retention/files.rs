@@ -1,4 +1,4 @@
-//! The files that go with a row. They go first, since only the row says where they are.
+//! Deletes the files that belong to a due row. The files go before the row, because only the row says where they are.
 
 use std::collections::HashSet;
 
@@ -18,8 +18,10 @@ pub fn counted_as(rule: &str) -> String {
     format!("{rule} (files)")
 }
 
-/// Gives the rows whose files are dealt with. A row stays, with all of its files, if any of them is held.
-/// A file that a row which stays names too is left, and counted as kept.
+/// Deletes the rows' files, and returns the rows that the rule may then act on.
+///
+/// If any of a row's files is held, the row stays with all of its files. A file is also left, and counted as kept, if
+/// another row names it and that row stays.
 pub async fn remove(
     run: &mut Run<'_>,
     hold_check: &mut HoldCheck<'_>,
@@ -98,7 +100,8 @@ impl Claimants for StayingRows<'_, '_> {
         self.leaving.contains(&self.due.rule.table.key_of(key))
     }
 
-    /// Another row that is due goes in this run too, unless that takes an approval or something keeps it.
+    /// Returns whether any of the rows will stay. Another due row goes in this run too, unless it needs an approval,
+    /// waits for another rule, was marked by day 0 or is held.
     async fn any_among(&mut self, mut rows: Vec<Item>) -> Result<bool> {
         rows.retain(|row| !self.is_own(row));
         let due = self.due;
@@ -123,7 +126,7 @@ fn source(reference: &FileReference) -> Source {
     Source::Files { bucket: reference.bucket.clone() }
 }
 
-/// The row's files, for each entry of the rule's `files`.
+/// Lists the row's files, with one list for each entry of the rule's `files`.
 async fn list<'a>(app: &Offramp, rule: &'a Rule, row: &Item) -> Result<Vec<Vec<Named<'a>>>> {
     let mut listing = Vec::new();
     for reference in &rule.files {

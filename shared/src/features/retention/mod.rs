@@ -1,4 +1,4 @@
-//! Retention rules: starting their runs, and what came of them.
+//! Runs retention rules, and reports their results.
 
 mod basis;
 mod due_rows;

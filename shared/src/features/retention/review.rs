@@ -1,4 +1,4 @@
-//! Lists of due rows that wait for an operator. The rule's next run replaces a list that nobody decided on.
+//! Manages the lists of due rows that wait for an operator's review. A rule's next run replaces an undecided list.
 
 use serde::{Deserialize, Serialize};
 
@@ -15,9 +15,9 @@ use crate::rules::Counts;
 use crate::runner::{JOB_PREFIX, Step};
 use crate::state_table::{Key, Partition, Record, SavedReferences, Stored, Transaction};
 
-/// History: it is not read with the rest of the partition.
+/// The sort key prefix of past decisions. They are history, so they are not read with the rest of the partition.
 const DECISION: &str = "APPROVAL#";
-/// Stands in place of a rule's name, for the deletions that no person ordered. No rule can be called so.
+/// The name that stands in for a rule's name on lists of deletions that no person ordered. No rule can have this name.
 pub const UNATTENDED: &str = "limits.unattended_deletions";
 
 #[derive(Debug, Clone, Serialize)]
@@ -58,13 +58,14 @@ pub async fn waiting(app: &Offramp) -> Result<Vec<Waiting>> {
     Ok(all)
 }
 
-/// How many deletions wait for an operator.
+/// Returns the number of unattended deletions that wait for an operator.
 pub(crate) async fn waiting_deletions(app: &Offramp) -> Result<u64> {
     let state = app.state.get::<RuleState>(&Key::new(partition(UNATTENDED), RuleState::SORT_KEY)).await?;
     Ok(state.and_then(|state| state.review.as_ref().and(state.deletions)).unwrap_or_default())
 }
 
-/// Puts a list of so many deletions, or none, in place of the one that waits. `None` if that changes nothing.
+/// Returns a transaction that replaces the waiting list of unattended deletions, or `None` if nothing would change.
+/// `list` holds the new list's id and length. If `list` is `None`, the waiting list is only dropped.
 pub(crate) fn offer_deletions<'a>(run: &Run<'a>, list: Option<(&String, u64)>) -> Result<Option<Transaction<'a>>> {
     let mut state = run.partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?;
     let now = run.app.clock.now();
@@ -83,14 +84,14 @@ pub(crate) fn offer_deletions<'a>(run: &Run<'a>, list: Option<(&String, u64)>) -
     transaction.save(&mut state).map(|()| Some(transaction))
 }
 
-/// Records what came of an approved list of deletions, and drops the list.
+/// Returns a transaction that records the result of an approved list of deletions, and drops the list.
 pub(crate) fn close_approval<'a>(run: &Run<'a>, list: &str, counts: Counts) -> Result<Transaction<'a>> {
     let mut transaction = run.app.state.transaction();
     transaction.put(&run.partition.key(PartResult::OF_APPROVAL), &PartResult { counts, files_deleted: 0 })?;
     queue_drop(run.partition, &mut transaction, list, run.app.clock.now()).map(|()| transaction)
 }
 
-/// Records what a night's look for such deletions came to.
+/// Returns a transaction that records the result of the nightly search for unattended deletions.
 pub(crate) fn close_look<'a>(run: &Run<'a>, counts: Counts) -> Result<Transaction<'a>> {
     let mut transaction = run.app.state.transaction();
     transaction
@@ -98,7 +99,7 @@ pub(crate) fn close_look<'a>(run: &Run<'a>, counts: Counts) -> Result<Transactio
     Ok(transaction)
 }
 
-/// A list waits once all of its segments are done, if it has any rows.
+/// Returns the list that waits for a decision. A rule's list waits once all segments are done, if it has any rows.
 fn waiting_in(app: &Offramp, partition: &Partition, name: &str) -> Result<Option<(Stored<RuleState>, Waiting)>> {
     let state = partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?;
     if name == UNATTENDED {
@@ -111,7 +112,7 @@ fn waiting_in(app: &Offramp, partition: &Partition, name: &str) -> Result<Option
     Ok(review.map(|review| (state, Waiting { review, rows })))
 }
 
-/// The keys of up to `most` of the listed rows.
+/// Returns the keys of up to `most` of the listed rows.
 pub async fn listed_rows(app: &Offramp, review: &Review, most: usize) -> Result<Vec<Item>> {
     let list = SavedReferences::of_review(&review.id);
     let mut from = String::new();
@@ -127,7 +128,7 @@ pub async fn listed_rows(app: &Offramp, review: &Review, most: usize) -> Result<
     Ok(rows)
 }
 
-/// Records the decision, and queues what follows from it in the rule's [`partition`].
+/// Records the decision. In the rule's [`partition`], it queues a job that carries out the list or drops it.
 pub async fn decide(app: &Offramp, review: &Review, verdict: Verdict, operator: &str) -> Result<Decision> {
     let name = &review.rule;
     retry_on_conflict(|| async {
@@ -164,7 +165,7 @@ pub async fn decide(app: &Offramp, review: &Review, verdict: Verdict, operator: 
     .await
 }
 
-/// Oldest first.
+/// Returns the decisions on the rule's lists, oldest first.
 pub async fn decisions(app: &Offramp, rule: &str) -> Result<Vec<Decision>> {
     Ok(app.state.list(&partition(rule), DECISION).await?.into_iter().map(|decision| decision.record).collect())
 }

@@ -1,4 +1,4 @@
-//! Reading a table for one rule, or once for all the rules that a schedule has started on it.
+//! Scans a table for retention rules. Rules that a schedule starts together on one table share one scan.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -16,9 +16,9 @@ use crate::base::value::Item;
 use crate::policy::{Rule, Source};
 use crate::stores::{Older, Reading};
 
-/// How far one rule may be ahead of another.
+/// The number of pages by which one rule may be ahead of another.
 const PAGES_AHEAD: usize = 2;
-/// A rule that holds up the others for longer reads on by itself.
+/// How long a shared scan waits for a slow rule. After that, the slow rule continues with a scan of its own.
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub struct Page {
@@ -27,14 +27,14 @@ pub struct Page {
     pub more: Option<Item>,
 }
 
-/// One segment of a table, as far as some rules need it.
+/// One segment of a table, with the filters and attributes that one or more rules need.
 struct Segment {
     source: Source,
     wanted: Vec<Older>,
     reading: Reading,
 }
 
-/// A segment that is read once. Whichever rule first needs a page reads it for all.
+/// A segment that several rules share. The first rule that needs a page reads it and sends it to all of them.
 struct Shared {
     segment: Segment,
     after: Option<Item>,
@@ -46,11 +46,11 @@ struct Share {
     pages: Receiver<Arc<Page>>,
 }
 
-/// By rule and segment, until the job for it begins.
+/// The shares of scans, by rule name and segment number. Each job takes out its share when it begins.
 #[derive(Default)]
 pub struct SharedScans(Mutex<HashMap<(String, u32), Share>>);
 
-/// One rule's way through one segment.
+/// One rule's scan of one segment.
 pub struct Scan {
     alone: Segment,
     share: Option<Share>,
@@ -121,7 +121,7 @@ impl Scan {
 }
 
 impl Share {
-    /// `None` once the others have gone on without this rule.
+    /// Returns the next shared page, or `None` if the other rules have gone on without this rule.
     async fn next(&mut self, app: &Offramp) -> Result<Option<Arc<Page>>> {
         loop {
             tokio::select! {

@@ -12,12 +12,13 @@ use crate::policy::{Rule, Timing};
 use crate::runner::JOB_PREFIX;
 use crate::state_table::{Partition, Stored};
 
-/// Queues a run of the rule in its [`partition`]. A segment that the last run has not finished just goes on.
+/// Queues a run of the rule in its [`partition`]. A segment that the last run is still sweeping keeps its cursor.
 pub async fn start(app: &Offramp, rule: &Rule) -> Result<()> {
     start_if(app, rule, &|_| true).await.map(drop)
 }
 
-/// Like [`start`], but a rule with its own cron starts only if that has fallen due since its last run.
+/// Works like [`start`], but starts a rule with its own cron only if the cron has come due since the rule's last run.
+/// Returns whether the rule was started.
 pub async fn start_on_schedule(app: &Offramp, rule: &Rule) -> Result<bool> {
     let is_due = |last: Option<Time>| match &rule.run {
         Timing::Cron(schedule) => schedule.latest(last.unwrap_or(app.since), app.clock.now()).is_some(),

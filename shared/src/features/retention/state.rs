@@ -1,4 +1,4 @@
-//! What a rule's partition holds: its last start, and what each job did.
+//! Defines what a rule's partition holds: the time of the last start, and the result of each job.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +9,7 @@ use crate::features::work::Review;
 use crate::rules::Counts;
 use crate::state_table::{Partition, Record};
 
-/// Each is a job of its own, with its own place in the scan.
+/// The number of segments in a rule's scan. Each segment is a separate job with its own cursor.
 pub const SEGMENTS: u32 = 4;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -17,7 +17,7 @@ pub struct RuleState {
     pub last_started_at: Option<Time>,
     /// The list that is being drawn up or waits for a decision.
     pub review: Option<Review>,
-    /// How many deletions that list has, if it is no rule's.
+    /// The length of that list, if it lists unattended deletions and not a rule's rows.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub deletions: Option<u64>,
 }
@@ -30,7 +30,7 @@ impl Record for RuleState {
     const SEALED: bool = false;
 }
 
-/// What the last finished job of one segment, or of the last approval, did.
+/// The result of the last finished job for one segment or for an approval.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct PartResult {
     pub counts: Counts,
@@ -58,12 +58,12 @@ pub fn partition(rule: &str) -> String {
     format!("RULE#{rule}")
 }
 
-/// The finished segments of the rule's latest run.
+/// Returns the totals of the finished segments of the rule's latest run.
 pub async fn last_run(app: &Offramp, rule: &str) -> Result<LastRun> {
     results(&Partition::read(&app.state, &partition(rule)).await?, PartResult::OF_SEGMENT)
 }
 
-/// What the rule's latest approval led to.
+/// Returns the result of the rule's latest approval.
 pub async fn last_approval(app: &Offramp, rule: &str) -> Result<LastRun> {
     results(&Partition::read(&app.state, &partition(rule)).await?, PartResult::OF_APPROVAL)
 }

@@ -1,4 +1,4 @@
-//! A rule's job: find the rows that are due, then act on them or list them for review.
+//! Runs a rule's job, which finds the rows that are due and then acts on them or lists them for review.
 
 use futures::future::OptionFuture;
 
@@ -16,12 +16,13 @@ use crate::rules::{Counts, Cursor};
 use crate::runner::{Step, Stop};
 use crate::state_table::SavedReferences;
 
-/// Files cannot be part of a transaction, so their rows are read again a few at a time, just before.
+/// The batch size for rows that have files. Deleting a file cannot be part of a transaction, so each small batch of
+/// rows is read again just before its files are deleted.
 const ROWS_WITH_FILES: usize = 25;
 
 pub async fn run(run: &mut Run<'_>, task: Task, shared: &SharedScans) -> Step {
     let app = run.app;
-    // A rule that has left the policy, or has changed what it does, is no longer ours to carry out.
+    // Skip the work if the rule has left the policy, or has changed so that this job does not match it.
     let rule = app.policy.rule(&task.rule).ok().filter(|rule| match &task.part {
         Part::Sweep { .. } => !rule.review,
         Part::List { .. } => true,
@@ -33,7 +34,7 @@ pub async fn run(run: &mut Run<'_>, task: Task, shared: &SharedScans) -> Step {
         run.recount_if_at_start(&rule.name, &cursor);
         let seed = uuid_seed(app);
         let sweep = DueRows::new(app, rule, run.job.created_at, (&seed, &task.key));
-        // A failure keeps the cursor: a large table must not be read from the start each time.
+        // A failure returns without ending the step, so the cursor is kept and a large table is not read again.
         match &task.part {
             Part::Sweep { segment } => sweep.scan(run, shared.scan(app, rule, *segment), None, cursor).await?,
             Part::List { segment, review } => {
@@ -53,7 +54,7 @@ pub async fn run(run: &mut Run<'_>, task: Task, shared: &SharedScans) -> Step {
         tracing::warn!(
             rule = task.rule,
             rows = result.counts.unreadable,
-            "rows were left, since their time or a path cannot be read"
+            "a retention rule skipped some rows, because their time or one of the rule's paths cannot be read"
         );
         app.metrics.record(Metric::UnreadableTimes, result.counts.unreadable);
     }
@@ -70,7 +71,7 @@ pub async fn run(run: &mut Run<'_>, task: Task, shared: &SharedScans) -> Step {
     run.finish(transaction).await
 }
 
-/// What a run would do now. This changes nothing.
+/// Counts what a run of the rule would do. It changes nothing.
 pub async fn preview(app: &Offramp, rule: &Rule) -> Result<Counts> {
     let seed = uuid_seed(app);
     let scans = Scans::default();
@@ -99,7 +100,7 @@ impl DueRows<'_> {
         }
     }
 
-    /// The next page is read while this one is dealt with.
+    /// Scans one segment. It reads the next page while it handles the current page.
     async fn scan(&self, run: &mut Run<'_>, mut scan: Scan, list: Option<&SavedReferences>, cursor: Cursor) -> Step {
         let mut next = Some(self.page(&mut scan, cursor.after.as_ref()).await);
         while let Some((due, mut counts, after)) = next.transpose()? {
@@ -131,7 +132,7 @@ impl DueRows<'_> {
         Ok(run.record_all(list.writes(&self.app.state, &self.rule.name, None, keys)?).await?)
     }
 
-    /// Only the listed rows, and each only if it is still due.
+    /// Acts on the approved list. Each listed row is read again, and is changed only if it is still due.
     async fn approved(&self, run: &mut Run<'_>, review: &Review, cursor: Cursor) -> Step {
         let list = SavedReferences::of_review(&review.id);
         let mut from = cursor.chunk.unwrap_or_default();
@@ -149,7 +150,7 @@ impl DueRows<'_> {
         Ok(())
     }
 
-    /// A hold on the whole table stops the job until it is lifted.
+    /// Applies the rule's action to the rows. A hold on the whole table stops the job until the hold is lifted.
     async fn act(&self, run: &mut Run<'_>, rows: Vec<Item>, counts: &mut Counts) -> Step {
         let rule = self.rule;
         let source = self.rule.source();

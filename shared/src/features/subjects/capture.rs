@@ -14,14 +14,14 @@ use crate::outside::processors::{self, Connected, Connection};
 use crate::policy::{Action, Placeholder};
 use crate::rules::{CapturedIdentity, Caveat, CaveatKind, Identity, NoteKind, Order};
 
-/// What the operator is to be told of a capture.
+/// What the operator should be told about a capture.
 pub struct Remarks {
     pub notes: BTreeSet<NoteKind>,
     pub has_data: bool,
 }
 
 impl SubjectState<'_> {
-    /// For a deletion that has just begun.
+    /// Records the remarks on a deletion that has just begun.
     pub fn remark(&mut self, Remarks { notes, has_data }: Remarks) -> Result<()> {
         if !has_data {
             tracing::warn!(subject = self.reference, "a deletion found no data");
@@ -33,7 +33,7 @@ impl SubjectState<'_> {
 }
 
 impl CapturedIdentity {
-    /// Reads the subject as it is now. Refuses one whose data could not be told from someone else's.
+    /// Reads the subject's current identity. It refuses a subject whose data cannot be told apart from someone else's.
     pub async fn capture(app: &Offramp, order: &Order) -> Result<(Self, Remarks)> {
         let subject = &order.subject;
         let profile = app.engine().profile(subject).await?;
@@ -65,7 +65,7 @@ impl CapturedIdentity {
         Ok((captured, Remarks { notes, has_data }))
     }
 
-    /// Takes in what has changed since the deletion: the profile's newer values, and mailboxes with a new owner.
+    /// Updates the identity with the profile's newer values, and drops the contacts that another account has taken.
     pub async fn refresh(&mut self, app: &Offramp) -> Result<Option<NoteKind>> {
         let subject = self.identity.subject.clone();
         if let Some(mut profile) = app.engine().profile(&subject).await? {
@@ -78,7 +78,8 @@ impl CapturedIdentity {
         app.engine().drop_taken_contacts(&mut self.identity).await
     }
 
-    /// Takes in what a policy that was deployed since the capture needs, before the job changes the profile.
+    /// Captures any further values that the policy needs, if it has changed since the capture. Call this before the job
+    /// changes the profile.
     pub async fn catch_up(&mut self, run: &mut Run<'_>) -> Result<()> {
         self.note_other_policy(run).await?;
         let app = run.app;
@@ -108,7 +109,8 @@ impl CapturedIdentity {
         self.save(run).await
     }
 
-    /// References that this policy saves under its names must still be found if the first one is deployed again.
+    /// Records that a job has run under a different policy from the capture's. That policy may save references under
+    /// other dataset names, and they must still be found if the first policy is deployed again.
     pub(crate) async fn note_other_policy(&mut self, run: &mut Run<'_>) -> Result<()> {
         if self.policy.is_empty() || self.policy == run.app.policy.hash {
             return Ok(());
@@ -124,7 +126,7 @@ impl CapturedIdentity {
     }
 }
 
-/// What to find the subject's data by, whatever its state.
+/// Returns the identity by which to find the subject's data, whatever state the subject is in.
 pub async fn current_identity(app: &Offramp, state: &SubjectState<'_>, subject: &Subject) -> Result<Identity> {
     if let Some(captured) = &state.captured {
         let mut captured = captured.record.clone();
@@ -143,8 +145,10 @@ pub async fn current_identity(app: &Offramp, state: &SubjectState<'_>, subject: 
     Ok(identity)
 }
 
-/// The address that only the sign-in service has. If that fails, a user is asked to try again, since they would get
-/// no link to come back by. Anyone else's order goes ahead with a note.
+/// Asks the sign-in service for the user's verified address.
+///
+/// If the call fails, a signed-in user's own order fails too, because the user would get no restore link. Any other
+/// order goes ahead with a note.
 async fn address_at_sign_in(app: &Offramp, order: &Order, notes: &mut BTreeSet<NoteKind>) -> Result<Option<String>> {
     for Connected { endpoint, adapter, .. } in processors::serving(&app.policy_file, &order.subject.kind) {
         match adapter.verified_address(&Connection::hurried(app.clients(), endpoint), &order.subject).await {
@@ -159,7 +163,8 @@ async fn address_at_sign_in(app: &Offramp, order: &Order, notes: &mut BTreeSet<N
     Ok(None)
 }
 
-/// An operator may be clearing up after a script that removed only the profile.
+/// Returns whether any dataset has data of the subject. A subject with no profile may still have data, such as after a
+/// script that removed only the profile.
 async fn has_data(app: &Offramp, identity: &Identity) -> Result<bool> {
     let data = app.engine().data_of(identity, &Scans::default());
     for dataset in app.policy.datasets_of(&identity.subject.kind) {
@@ -184,7 +189,7 @@ pub fn require_contact(app: &Offramp, identity: &Identity) -> Result<()> {
     )))
 }
 
-/// A list or map counts as a whole if some of its elements or keys are edited.
+/// Returns the paths that the action edits. An edit to some elements or keys counts as editing the whole list or map.
 fn edited_by(action: &Action) -> Vec<Path> {
     action.operations().iter().map(|(path, _)| path.collection().unwrap_or(path.clone())).collect()
 }

@@ -1,4 +1,4 @@
-//! From what an operator types, an id or an address, to the subject.
+//! Finds the subject for the id or address that an operator types.
 
 use std::collections::BTreeSet;
 
@@ -14,7 +14,7 @@ use crate::state_table::{DueQueue, due, reference_in};
 
 pub struct Directory<'a> {
     app: &'a Offramp,
-    /// Day 0 or erasure may have taken their addresses out of the app's table.
+    /// The deleted, erasing and erased subjects. Their addresses may be gone from the app's table.
     departed: OnceCell<Vec<(Identity, State)>>,
 }
 
@@ -23,7 +23,7 @@ impl<'a> Directory<'a> {
         Self { app, departed: OnceCell::new() }
     }
 
-    /// Text that is nobody's address is taken as an id, and so is any text that is a known id.
+    /// Returns the subject that `text` names. The text is taken as an id if it is a known id or is nobody's address.
     pub async fn find(&self, text: &str) -> Result<Subject> {
         let app = self.app;
         let named = Subject::parse(text, &self.app.policy)?;

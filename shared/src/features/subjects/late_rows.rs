@@ -1,4 +1,4 @@
-//! Whether an erased subject has data all the same.
+//! Checks whether an erased subject still has data, or has data again.
 
 use super::state::SubjectState;
 use crate::base::{Result, Subject};
@@ -9,7 +9,7 @@ use crate::rules::{CapturedIdentity, Deletion, DeletionContext, Identity, RowPla
 pub enum LateRows {
     None,
     Some,
-    /// There is a profile again: the user has come back, or a backup has.
+    /// The subject has a profile again, because the user has come back or a backup was restored.
     WithProfile,
 }
 

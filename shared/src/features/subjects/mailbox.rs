@@ -1,4 +1,4 @@
-//! Whether an address that was mailed a link is still the subject's.
+//! Checks whether the address to which a link was mailed still belongs to the subject.
 
 use super::members;
 use super::state::SubjectState;
@@ -22,7 +22,7 @@ pub async fn is_still_a_contact(app: &Offramp, subject: &Subject, address: &str)
     Ok(contacts.iter().any(|contact| normalised(contact) == normalised(address)))
 }
 
-/// Where day 0 has masked the address or the profile has gone, the captured one stands.
+/// Returns the user's contacts. It uses the captured address if day 0 has masked the address or the profile is gone.
 async fn contacts_of_user(app: &Offramp, user: &Subject, captured: Option<CapturedIdentity>) -> Result<Vec<String>> {
     let kind = app.policy.kind(&user.kind)?;
     let profile = app.engine().profile(user).await?;

@@ -1,4 +1,4 @@
-//! Subjects that users share, such as workspaces: who owns one, and whether anyone is left in it.
+//! Finds the owners and members of subjects that users share, such as workspaces.
 
 use std::collections::BTreeSet;
 
@@ -8,16 +8,17 @@ use crate::base::{Refusal, Result, Subject, USER};
 use crate::engine::Scans;
 use crate::rules::{Identity, State, Tombstone};
 
-/// Each is mailed in the transaction that deletes the subject.
+/// The most owners that are mailed. Each mail is queued in the transaction that deletes the subject, and the size of a
+/// transaction is limited.
 const MOST_OWNERS_MAILED: usize = 20;
 
-/// Users' ids.
+/// The ids of a shared subject's users.
 #[derive(Default)]
 struct Roster {
     owners: BTreeSet<String>,
     everyone: BTreeSet<String>,
-    /// Those whom a member row without `user` still belongs to, by the users' own dataset. Without them, a slip
-    /// in `user` would make every subject look abandoned.
+    /// The users whose member rows have no value at `members.user`. Their ids come from the selector of the users' own
+    /// dataset. Without them, a mistake in `members.user` would make every subject look abandoned.
     traced: BTreeSet<String>,
 }
 
@@ -67,7 +68,7 @@ fn is_active(tombstone: &Tombstone) -> bool {
     tombstone.state == State::Active
 }
 
-/// Gives the owners' ids, and makes their addresses the subject's contacts.
+/// Returns the owners' ids, and adds the owners' addresses to the subject's contacts.
 pub async fn owners_with_contacts(app: &Offramp, identity: &mut Identity) -> Result<Vec<String>> {
     let owners = Vec::from_iter(roster(app, identity).await?.owners);
     identity.contacts.extend(contacts_of(app, &owners).await?);
@@ -86,7 +87,7 @@ pub async fn contacts_of(app: &Offramp, owners: &[String]) -> Result<Vec<String>
     Ok(contacts)
 }
 
-/// The answer is the same whether or not the subject exists.
+/// Fails unless `user` is active and owns the subject. The refusal does not reveal whether the subject exists.
 pub async fn require_owner(app: &Offramp, subject: &Subject, user: &Subject) -> Result<()> {
     if !is_active(&app.state.tombstone(user).await?) {
         return Err(Refusal::AccountDeleted.because("This account has been deleted."));
@@ -101,7 +102,7 @@ pub async fn require_owner(app: &Offramp, subject: &Subject, user: &Subject) -> 
     }
 }
 
-/// What would be left with members and no owner if this user went.
+/// Returns the shared subjects that would have active members but no active owner if this user left.
 pub async fn solely_owned(app: &Offramp, user: &Identity) -> Result<Vec<Subject>> {
     let mut shared = BTreeSet::new();
     for kind in app.policy.subjects.values() {
@@ -143,7 +144,8 @@ pub async fn refuse_sole_owner(app: &Offramp, user: &Identity) -> Result<()> {
     )))
 }
 
-/// A member who is in their grace period may still come back, and so still counts, even if day 0 took their row.
+/// Returns whether the subject has no members left. A member in their grace period may still come back, so they count
+/// even if day 0 deleted their member row.
 pub async fn has_no_members(app: &Offramp, identity: &Identity) -> Result<bool> {
     let Some(origin) = app.policy.membership_origin(app.policy.kind(&identity.subject.kind)?) else {
         return Ok(false);

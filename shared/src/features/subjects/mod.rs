@@ -1,4 +1,4 @@
-//! What is known of one subject, in the state table and in the app.
+//! Reads what the state table and the app's tables hold about one subject.
 
 mod capture;
 mod directory;

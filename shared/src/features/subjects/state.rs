@@ -1,4 +1,4 @@
-//! What the state table holds on one subject, and a change to it that commits as a whole.
+//! Reads one subject's partition of the state table, and collects changes to it in one transaction.
 
 use indexmap::IndexMap;
 
@@ -23,10 +23,10 @@ pub struct SubjectState<'a> {
     pub reference: String,
     pub now: Time,
     pub tombstone: Stored<Tombstone>,
-    /// There from a deletion until it is restored or forgotten.
+    /// The identity that the deletion captured. It exists until the subject is restored, reopened or forgotten.
     pub captured: Option<Stored<CapturedIdentity>>,
     pub jobs: Vec<Stored<Job>>,
-    /// Open ones only.
+    /// The subject's open requests.
     pub requests: Vec<Stored<Request>>,
     pub notes: Vec<Stored<Note>>,
     pub outcomes: Vec<Stored<Outcome>>,
@@ -36,7 +36,8 @@ pub struct SubjectState<'a> {
     has_new_caveats: bool,
 }
 
-/// Runs `change` again from its first read, for as long as it loses races.
+/// Runs `change`, and runs it again after each conflict, up to [`MOST_RACES`] times in all. `change` must do its own
+/// reads, so that each try sees fresh state.
 pub async fn retry_on_conflict<T, F: Future<Output = Result<T>>>(change: impl Fn() -> F) -> Result<T> {
     for _ in 0..MOST_RACES {
         match Box::pin(change()).await {
@@ -56,7 +57,7 @@ impl<'a> SubjectState<'a> {
         Self::from_partition(app, &Partition::read(&app.state, &partition_of(reference)).await?)
     }
 
-    /// As it was when the job was claimed.
+    /// Returns the state as it was when the job was claimed.
     pub fn of(run: &Run<'a>) -> Result<Self> {
         let state = Self::from_partition(run.app, run.partition)?;
         let is_torn = run.job.key.sort == Job::DATA && run.job.cycle != state.tombstone.cycle;
@@ -89,9 +90,9 @@ impl<'a> SubjectState<'a> {
         self.jobs.iter().find(|job| job.key.sort == sort)
     }
 
-    /// The captured identity and the times of the deletion under way.
+    /// Returns the captured identity and the times of the deletion under way.
     pub fn deletion(&self) -> Result<(CapturedIdentity, Deletion)> {
-        // A Query is not atomic across items, so it may show half of a transaction.
+        // A Query is not atomic across items, so it may show half of a transaction. A conflict makes the caller retry.
         self.captured
             .as_ref()
             .map(|captured| captured.record.clone())
@@ -107,7 +108,7 @@ impl<'a> SubjectState<'a> {
         self.captured.as_ref().is_some_and(|captured| captured.policy != self.app.policy.hash)
     }
 
-    /// How to read the subject's child datasets as things stand.
+    /// Returns where child datasets get their parents' references in the subject's current state.
     pub fn parents(&self) -> Parents {
         Parents::of(&self.reference, &self.tombstone, self.has_policy_changed())
     }
@@ -119,7 +120,7 @@ impl<'a> SubjectState<'a> {
         SubjectData { parents: self.parents(), ..self.app.engine().data_of(identity, scans) }
     }
 
-    /// Those about the deletion under way, or else about the subject.
+    /// Returns the notes on the deletion under way, or all of the subject's notes if there is no deletion.
     pub fn current_notes(&self) -> Vec<Note> {
         let is_current = |note: &Note| self.tombstone.deletion.is_none_or(|deletion| note.at >= deletion.deleted_at);
         self.notes.iter().map(|note| note.record.clone()).filter(is_current).collect()
@@ -131,7 +132,8 @@ impl<'a> SubjectState<'a> {
         self.caveats.list.iter().filter(is_current).cloned().collect()
     }
 
-    /// With what a fresh read has found in place of the stored counts, while the subject can still be read.
+    /// Returns the caveats, with the fresh counts in `leftovers` in place of the stored counts. A forgotten subject
+    /// keeps its stored counts of shared rows, because those rows cannot be found again.
     pub fn caveats_with(&self, leftovers: &IndexMap<String, Leftovers>) -> Vec<Caveat> {
         let fresh: Vec<Caveat> = leftovers.iter().flat_map(|(name, left)| left.caveats(name, self.now)).collect();
         let is_forgotten = !self.tombstone.is_live() && self.captured.is_none();
@@ -148,7 +150,7 @@ impl<'a> SubjectState<'a> {
         self.caveats = Caveats { cycle: self.tombstone.cycle, list };
     }
 
-    /// It replaces an earlier one about the same thing.
+    /// Adds a caveat. It replaces any earlier caveat of the same kind about the same thing.
     pub fn add_caveat(&mut self, caveat: Caveat) {
         self.keep_caveats(|old| (old.note, &old.about) != (caveat.note, &caveat.about));
         self.caveats.list.push(caveat);
@@ -170,7 +172,7 @@ impl<'a> SubjectState<'a> {
         self.transaction.put(&self.key(CapturedIdentity::SORT_KEY), captured)
     }
 
-    /// Queues a job in place of any that has this sort key. Whoever is running that one loses its lease.
+    /// Queues a job in place of any job with this sort key. A worker that is running the old job loses its lease.
     pub fn queue(&mut self, sort: &str, work: Work) -> Result<()> {
         self.transaction.put(&self.key(sort), &self.new_job(work, self.now))
     }
@@ -188,12 +190,12 @@ impl<'a> SubjectState<'a> {
         self.transaction.put(&self.key(Job::DATA), &job)
     }
 
-    /// Replaces the running job by its successor. The commit fails if it has lost its lease.
+    /// Replaces the running job with its successor. The commit fails if the running job has lost its lease.
     pub fn hand_over(&mut self, run: &Run, work: Work, due_at: Time) -> Result<()> {
         self.replace(&run.job, work, due_at)
     }
 
-    /// Replaces the job only if it is still as it was read.
+    /// Replaces the job. The commit fails if the job has changed since it was read.
     pub fn replace<W>(&mut self, job: &Stored<runner::Job<W>>, work: Work, due_at: Time) -> Result<()> {
         let mut successor =
             Stored { key: job.key.clone(), revision: job.revision.clone(), record: self.new_job(work, due_at) };
@@ -208,7 +210,7 @@ impl<'a> SubjectState<'a> {
         self.queue(&format!("{JOB_PREFIX}discard#{cycle}"), Work::Discard { subject: subject.clone(), cycle })
     }
 
-    /// Whether a restore has failed, so that an erasure need not wait for it.
+    /// Returns whether a restore has failed. An erasure does not wait for a failed restore.
     pub fn is_restore_stuck(&self) -> bool {
         self.tombstone.state == State::Restoring && self.job(Job::DATA).is_some_and(|job| job.last_error.is_some())
     }
@@ -243,7 +245,7 @@ impl<'a> SubjectState<'a> {
         Ok(())
     }
 
-    /// Queues the event for each processor that has something to do about it, and gives their number.
+    /// Queues the event for each processor that acts on it, and returns the number of those processors.
     pub fn notify(&mut self, identity: &Identity, event: Event) -> Result<usize> {
         let mut concerned = processors::serving(&self.app.policy_file, &identity.subject.kind);
         concerned.retain(|processor| processor.adapter.intent(event).is_some());
@@ -267,7 +269,7 @@ impl<'a> SubjectState<'a> {
         Ok(count)
     }
 
-    /// Fails with a conflict if anyone has changed the tombstone since it was read.
+    /// Commits the changes. It fails with a conflict if anyone has changed the tombstone since it was read.
     pub async fn commit(mut self) -> Result<()> {
         if self.has_new_caveats {
             self.transaction.put(&self.key(Caveats::SORT_KEY), &self.caveats)?;

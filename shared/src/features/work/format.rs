@@ -1,4 +1,4 @@
-//! The forms of an export.
+//! Defines the file formats of an export.
 
 use serde::{Deserialize, Serialize};
 

@@ -1,4 +1,4 @@
-//! The kinds of job. Their names and fields are stored.
+//! Defines the kinds of job. Their names and fields are stored in the state table, so they must not be renamed.
 
 use std::collections::BTreeMap;
 
@@ -17,7 +17,7 @@ pub type Job = runner::Job<Work>;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Work {
-    // A subject has one job of the following eight at a time. Each hands over to the next.
+    // The first eight variants are data jobs. A subject has one data job at a time, and each hands over to the next.
     DayZero {
         hash_key: String,
         is_replay: bool,
@@ -29,7 +29,7 @@ pub enum Work {
     Erase {
         hash_key: String,
     },
-    /// The data is gone. This waits for the processors, then writes the receipt.
+    /// Waits for the processors after the data is gone, and then writes the receipt.
     Close {
         counts: BTreeMap<String, Counts>,
     },
@@ -41,7 +41,7 @@ pub enum Work {
     },
     Forget,
 
-    /// Deletes the journal and references of a deletion that was taken back.
+    /// Deletes the journal and references of a cycle that ended in a restore or a reopening.
     Discard {
         subject: Subject,
         cycle: u32,
@@ -57,11 +57,11 @@ pub enum Work {
     DropReview {
         id: String,
     },
-    /// Only in format 1. The next night's `Unattended` does its work.
+    /// Exists only in jobs that were stored in format 1. It does nothing: the next night's `Unattended` does its work.
     Abandoned {
         kind: String,
     },
-    /// Looks for subjects that are to be deleted though nobody asked. `list` is where it notes them.
+    /// Looks for subjects to delete although nobody asked. `list` is the id of the list in which it saves them.
     Unattended {
         list: String,
     },
@@ -69,7 +69,7 @@ pub enum Work {
     ApprovedDeletions {
         list: String,
     },
-    /// Searches every table for the swept subjects, up to this one.
+    /// Searches every table for traces of the swept subjects, up to the queue entry `last`.
     SecondOpinion {
         last: String,
     },
@@ -80,7 +80,8 @@ pub struct Outgoing {
     pub to: String,
     pub subject: Subject,
     pub letter: Letter,
-    /// Whether the address came from a profile, and not from a session. Its links then die when it leaves.
+    /// Whether the address came from a profile and not from a session. If so, the mail's links stop working when the
+    /// address stops being the subject's.
     #[serde(default)]
     pub is_listed: bool,
     #[serde(default)]
@@ -92,7 +93,7 @@ impl Job {
     pub const DATA: &str = "JOB#data";
     pub const EXPORT: &str = "JOB#export";
 
-    /// Whether the subject has moved on, so that the job must not happen any more.
+    /// Returns whether a later change of the subject's state has made the job obsolete, so that it must not run.
     pub fn is_cancelled(&self, tombstone: &Tombstone) -> bool {
         match &self.work {
             Work::Notify(notice) => notice.event != Event::Restored && tombstone.cycle > self.cycle,

@@ -1,4 +1,4 @@
-//! The mails that Offramp sends, and the values that their templates get.
+//! Defines the mails that Offramp sends, and the values that their templates get.
 
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
@@ -28,7 +28,7 @@ pub enum Letter {
 }
 
 impl Letter {
-    /// The folder of its templates.
+    /// Returns the name of the folder that holds the mail's templates.
     pub fn name(&self) -> &'static str {
         match self {
             Self::ConfirmDeletion => "confirm_deletion",
@@ -43,7 +43,7 @@ impl Letter {
         }
     }
 
-    /// Whether what it says, written in `cycle`, is no longer true.
+    /// Returns whether the mail, which was queued in `cycle`, says something that has stopped being true.
     pub fn is_outdated(&self, cycle: u32, tombstone: &Tombstone) -> bool {
         match self {
             Self::Erased(_) => false,

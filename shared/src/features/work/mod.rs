@@ -1,4 +1,4 @@
-//! The kinds of job, and what each one carries.
+//! Defines the kinds of job, and the data that each kind carries.
 
 mod format;
 mod job;

@@ -1,4 +1,4 @@
-//! A running job, with the deployment that it runs in.
+//! Pairs a running job with the deployment that it runs in.
 
 use std::ops::{Deref, DerefMut};
 
@@ -9,13 +9,13 @@ use crate::runner::Attempt;
 
 pub struct Run<'a> {
     pub app: &'a Offramp,
-    /// Shared with the other jobs of this run.
+    /// The table scans that this job shares with the runner's other jobs.
     pub scans: Scans,
     pub attempt: Attempt<'a>,
 }
 
 impl<'a> Run<'a> {
-    /// A new one, which knows of every hold that was placed until now.
+    /// Returns a new hold check, which sees every hold that was placed before this call.
     pub fn hold_check<'s>(&self, subject: &'s Subject) -> HoldCheck<'s>
     where
         'a: 's,

@@ -1,4 +1,4 @@
-//! One job's share of a retention rule's run.
+//! Describes one job's share of a retention rule's run.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +10,7 @@ use crate::policy::Rule;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Task {
     pub rule: String,
-    /// For `hash`.
+    /// The random key for the rule's `hash` operations.
     pub(crate) key: String,
     pub(crate) part: Part,
 }
@@ -25,11 +25,11 @@ pub enum Part {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Review {
-    /// New for each list, so that an approval cannot land on rows that the operator has not seen.
+    /// The list's id. Each list gets a new id, so that an approval cannot apply to rows that the operator has not seen.
     pub id: String,
     pub rule: String,
     pub table: String,
-    /// "delete" or "edit".
+    /// The rule's action: "delete" or "edit".
     pub action: String,
     pub listed_at: Time,
 }

@@ -1,4 +1,4 @@
-//! Mailing a link that must be pressed before anything happens.
+//! Mails a link with which the user confirms a deletion or an erasure.
 
 use super::reopen::state_to_act_on;
 use crate::app::Offramp;
@@ -13,7 +13,7 @@ const HOUR: Period = Period::Seconds(3600);
 const LINKS_PER_HOUR: u32 = 5;
 const TRIES_PER_CALLER: u32 = 20;
 
-/// Queues a link that deletes or erases. `false` if the subject is past needing one.
+/// Queues a mail with a confirmation link. Returns `false` if the deletion or erasure has already been ordered.
 pub async fn ask_to_confirm(app: &Offramp, order: &Order, purpose: Purpose) -> Result<bool> {
     retry_on_conflict(|| async {
         let Some(mut state) = state_to_act_on(app, order, purpose).await? else {
@@ -45,7 +45,8 @@ pub async fn ask_to_confirm(app: &Offramp, order: &Order, purpose: Purpose) -> R
     .await
 }
 
-/// For the public page. Nothing that it refuses depends on whether the address is known.
+/// Queues a deletion link for an address that was typed on the public page. No refusal depends on whether the address
+/// is known, so a visitor cannot learn who has an account.
 pub async fn ask_by_address(app: &Offramp, typed: &str, caller: &str) -> Result<Option<Subject>> {
     if address::mailable(typed).is_none() {
         return Err(Refusal::BadRequest.because("That does not look like an email address."));

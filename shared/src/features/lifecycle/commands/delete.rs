@@ -1,4 +1,4 @@
-//! From active to deleted.
+//! Moves a subject from active to deleted.
 
 use super::reopen::state_to_act_on;
 use crate::app::Offramp;
@@ -13,7 +13,7 @@ use crate::rules::{
     refuse_while_restoring,
 };
 
-/// Starts the grace period. For a subject that is already on its way out, it changes nothing.
+/// Starts the grace period. It changes nothing if the subject is already deleted or being erased.
 pub async fn delete(app: &Offramp, order: &Order) -> Result<()> {
     delete_for(app, order, &Cause::Ordered).await
 }
@@ -30,7 +30,7 @@ pub async fn delete_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<(
             _ => return Ok(()),
         }
 
-        /// For a deletion that is under way.
+        /// Marks a deletion that is under way as final, so that only an operator can restore the subject.
         async fn make_final(mut state: SubjectState<'_>, actor: &Actor) -> Result<()> {
             let (mut captured, _) = state.deletion()?;
             if captured.is_final() {
@@ -38,7 +38,7 @@ pub async fn delete_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<(
             }
             captured.set_cause(Cause::Final);
             state.keep(&captured)?;
-            // A day 0 that is running would save the identity as it had read it.
+            // Restart day 0, because a running job could overwrite this change with its own copy of the identity.
             if let Some(work @ Work::DayZero { .. }) = state.job(Job::DATA).map(|job| job.work.clone()) {
                 state.start_over(work)?;
             }
@@ -82,7 +82,7 @@ pub(crate) fn start_grace(
     Ok(deletion)
 }
 
-/// Whether the link would still work. This changes nothing.
+/// Checks that the link still works, and returns the subject's tombstone. It changes nothing.
 pub async fn check_link(app: &Offramp, link: &Link) -> Result<Tombstone> {
     let tombstone = app.state.tombstone(&link.subject).await?;
     refuse_dead_link(Some(link.cycle), link.purpose, &tombstone)?;

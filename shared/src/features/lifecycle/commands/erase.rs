@@ -1,4 +1,4 @@
-//! From active or deleted to erasing.
+//! Moves a subject from active or deleted to erasing.
 
 use super::delete::start_grace;
 use super::reopen::state_to_act_on;
@@ -11,7 +11,8 @@ use crate::features::work::{Job, Letter, Work};
 use crate::outside::processors::Event;
 use crate::rules::{CapturedIdentity, Cause, Identity, Kind, NoteKind, Order, Purpose, State, refuse_while_restoring};
 
-/// Starts erasure with no grace period. Under a legal hold it does day 0 first, and what is held waits.
+/// Starts an erasure with no grace period. Under a legal hold, day 0 runs first, and held data stays until the hold is
+/// lifted.
 pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
     erase_for(app, order, &Cause::Ordered).await
 }
@@ -37,7 +38,8 @@ pub async fn erase_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<()
         state.open_request(Kind::Erasure, order)?;
 
         let mut hold_check = app.engine().hold_check(Some(&order.subject), &Scans::default());
-        // A hold on part of the data keeps the profile waiting, and must not put off the lock-out.
+        // A hold on a dataset or table can delay the erasure of the profile. Run day 0 first, so that the user is still
+        // locked out at once.
         let needs_day_zero = state.tombstone.state == State::Active && hold_check.covers_part().await?;
         if needs_day_zero || hold_check.covers_subject().await? {
             captured.is_stopped_by_flag = hold_check.is_subject_flagged();
@@ -53,7 +55,7 @@ pub async fn erase_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<()
     .await
 }
 
-/// The identity as of now, with notes for the operator on what erasure will leave.
+/// Returns the subject's current identity, with notes that tell the operator what the erasure will leave.
 pub async fn identity_for_erasure(state: &SubjectState<'_>, order: &Order) -> Result<(CapturedIdentity, Remarks)> {
     let app = state.app;
     let (captured, mut remarks) = if state.tombstone.state == State::Active {
@@ -61,7 +63,7 @@ pub async fn identity_for_erasure(state: &SubjectState<'_>, order: &Order) -> Re
     } else {
         let (mut captured, _) = state.deletion()?;
         let note = captured.refresh(app).await?;
-        // Until erasure starts, the profile can still be mended.
+        // Refuse unsafe values here, because the profile can still be corrected before the erasure starts.
         captured.identity.refuse_unsafe(&app.policy)?;
         (
             CapturedIdentity { is_stopped_by_flag: false, ..captured },
@@ -94,7 +96,8 @@ pub fn start_erasure(state: &mut SubjectState, captured: &CapturedIdentity, acto
     Ok(())
 }
 
-/// Day 0, running or to come, ends by queueing the purge for the time of the request.
+/// Records an erasure request that must wait for a hold. If day 0 has not finished, it queues the purge itself when it
+/// ends, and that purge is due at once.
 fn wait_for_hold(state: &mut SubjectState, captured: &CapturedIdentity, actor: &Actor) -> Result<()> {
     if state.tombstone.state == State::Active {
         start_grace(state, captured, actor, Event::Closing)?;
@@ -112,11 +115,13 @@ fn wait_for_hold(state: &mut SubjectState, captured: &CapturedIdentity, actor: &
     if captured.is_stopped_by_flag { audit_flag(state) } else { Ok(()) }
 }
 
-/// The flag is in the app's table, where a restored backup can lose it.
+/// Records in the audit trail that the hold flag was seen. The flag itself is in the app's table, where restoring a
+/// backup could lose it.
 pub fn audit_flag(state: &mut SubjectState) -> Result<()> {
     state.audit("hold_flag_seen", &Actor::Schedule, &[])
 }
 
+/// Queues a mail about the hold, if the user may be told and has not been told yet. Returns whether it did so.
 pub async fn tell_of_hold(
     state: &mut SubjectState<'_>,
     identity: &Identity,

@@ -1,4 +1,5 @@
-//! Each command commits a change of state, with its audit event and its jobs. None touches the rows of a deletion.
+//! Holds the commands. Each commits a change of state together with its audit event and its jobs. The jobs, not the
+//! commands, change a deleted subject's rows.
 
 mod confirm;
 mod delete;

@@ -1,4 +1,4 @@
-//! From erased to active, or to erasing once more.
+//! Moves an erased subject back to active, or erases it again.
 
 use crate::app::Offramp;
 use crate::base::keys::random_id;
@@ -7,7 +7,7 @@ use crate::features::subjects::{LateRows, SubjectState, late_rows, retry_on_conf
 use crate::features::work::{Job, Work};
 use crate::rules::{CapturedIdentity, CaveatKind, Identity, Kind, Order, Purpose, State, refuse_dead_link};
 
-/// Makes an erased id active, for a user who has come back. That ends its second sweep and its replay.
+/// Makes an erased id active again, for a user who has come back. The old erasure is then neither swept nor replayed.
 pub async fn reopen(app: &Offramp, order: &Order) -> Result<()> {
     retry_on_conflict(|| async {
         let state = SubjectState::read(app, &order.subject).await?;
@@ -21,9 +21,10 @@ pub async fn reopen(app: &Offramp, order: &Order) -> Result<()> {
     .await
 }
 
-/// What a deletion or an erasure starts from. `None` if nothing more is to be done.
+/// Returns the state from which a deletion or an erasure starts, or `None` if the caller has nothing more to do.
 ///
-/// An erased subject with a profile is reopened first. One with only late rows is erased again, as was ordered before.
+/// An erased subject that has a profile again is reopened first. An erased subject that has only late rows is erased
+/// again, because its erasure was already ordered.
 pub async fn state_to_act_on<'a>(
     app: &'a Offramp,
     order: &Order,
@@ -34,7 +35,8 @@ pub async fn state_to_act_on<'a>(
     if state.tombstone.state != State::Erased {
         return Ok(Some(state));
     }
-    // Long after the erasure, rows may be a new life's even with no profile, and a deletion owes them a grace period.
+    // Once the captured identity is forgotten, rows may belong to a returning user even if there is no profile. A
+    // deletion must give those rows a grace period.
     let is_long_after = state.captured.is_none() && purpose == Purpose::Delete;
     match late_rows(&state, &order.subject).await? {
         LateRows::None => Ok(None),

@@ -1,4 +1,4 @@
-//! From deleted to restoring: who may, and until when.
+//! Moves a subject from deleted to restoring, if the actor may restore it and it is not too late.
 
 use crate::app::Offramp;
 use crate::base::{Actor, Refusal, Result};
@@ -7,7 +7,7 @@ use crate::features::work::{Job, Work};
 use crate::policy::RestoreWay;
 use crate::rules::{Ending, Kind, Order, Purpose, State, refuse_closed_way, refuse_dead_link, refuse_late_or_stale};
 
-/// Takes a deletion back. Its pending steps and its links die with the cycle that they belong to.
+/// Starts undoing a deletion. This begins a new cycle, which cancels the deletion's pending jobs and its links.
 pub async fn restore(app: &Offramp, order: &Order) -> Result<()> {
     retry_on_conflict(|| async {
         let mut state = SubjectState::read(app, &order.subject).await?;
@@ -32,7 +32,8 @@ pub async fn restore(app: &Offramp, order: &Order) -> Result<()> {
         let job = state.job(Job::DATA).cloned().filter(|_| state.tombstone.state == State::Erasing);
         let work = start_restore(&mut state, &order.actor)?;
         match job {
-            // The erasure's first write changes its job, so only one of the two can land.
+            // The erasure's first write changes its job. Replacing the job conditionally means that either that write
+            // or this restore commits, never both.
             Some(erasure) => state.replace(&erasure, work, state.now)?,
             None => state.queue(Job::DATA, work)?,
         }
@@ -41,7 +42,7 @@ pub async fn restore(app: &Offramp, order: &Order) -> Result<()> {
     .await
 }
 
-/// Gives the work that must take the place of the data job.
+/// Marks the subject as restoring, and returns the work that must replace the data job.
 pub fn start_restore(state: &mut SubjectState, actor: &Actor) -> Result<Work> {
     state.tombstone.start_restore();
     state.audit("restore_started", actor, &[])?;

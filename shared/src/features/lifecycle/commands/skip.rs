@@ -1,4 +1,4 @@
-//! Giving up on a processor that will never answer.
+//! Lets an operator give up on a processor that will never answer.
 
 use crate::app::Offramp;
 use crate::base::{Refusal, Result};
@@ -9,7 +9,7 @@ use crate::rules::{Caveat, CaveatKind, Order};
 
 const LONGEST_REASON: usize = 500;
 
-/// The processor is not called again for this deletion or restore. The trail and the receipt say so.
+/// Stops calling the processor for this deletion or restore. The audit trail and the receipt record the skip.
 pub async fn skip(app: &Offramp, order: &Order, processor: &str, reason: &str) -> Result<()> {
     if reason.trim().is_empty() || reason.len() > LONGEST_REASON {
         return Err(Refusal::BadRequest.because(format!("Skipping needs a reason, of at most {LONGEST_REASON} bytes.")));

@@ -1,4 +1,4 @@
-//! Bringing back one row that the app itself marked as deleted.
+//! Brings back one row that the app itself marked as deleted.
 
 use async_trait::async_trait;
 use aws_sdk_dynamodb::types::TransactWriteItem;
@@ -13,7 +13,7 @@ use crate::policy::{Dataset, Table};
 use crate::rules::{Change, Edited, Found, State};
 use crate::stores::{Applied, HoldGuard, RowChange, WriteRecord};
 
-/// The keys of the subject's rows in the dataset that carry its `deleted_marker`.
+/// Returns the keys of the subject's rows that carry the dataset's `deleted_marker`.
 pub async fn deleted_rows(app: &Offramp, subject: &Subject, dataset: &str) -> Result<Vec<Item>> {
     let (dataset, table, marker) = marked_dataset(app, subject, dataset)?;
     let rows = marked(&SubjectState::read(app, subject).await?, subject, dataset, marker).await?;
@@ -48,8 +48,10 @@ fn marked_dataset<'a>(app: &'a Offramp, subject: &Subject, name: &str) -> Result
     let dataset = app.policy.dataset(name)?;
     match (dataset.source.table(), &dataset.deleted_marker) {
         (Some(table), Some(marker)) if dataset.kind == subject.kind => Ok((dataset, table, marker)),
-        _ => Err(Refusal::BadRequest
-            .because(format!("`{name}` is no dataset of a {} with a `deleted_marker`.", subject.kind))),
+        _ => Err(Refusal::BadRequest.because(format!(
+            "Rows of `{name}` cannot be undeleted. The dataset must belong to a {} and have a `deleted_marker`.",
+            subject.kind
+        ))),
     }
 }
 
@@ -72,7 +74,7 @@ async fn marked(state: &SubjectState<'_>, subject: &Subject, dataset: &Dataset, 
     Ok(rows)
 }
 
-/// The audit event of an undeletion. It commits only if the subject is still as it was read.
+/// The audit event of an undeletion. It commits only if the subject's state has not changed since it was read.
 struct AuditRecord<'a> {
     state: Option<SubjectState<'a>>,
     pacer: Pacer,
@@ -80,7 +82,7 @@ struct AuditRecord<'a> {
 
 #[async_trait]
 impl HoldGuard for AuditRecord<'_> {
-    /// Clearing a marker has no business changing other rows.
+    /// Treats every other row as held, because clearing a marker must not change other rows.
     async fn holds_any(&mut self, _: &str, _: &[Item]) -> Result<bool> {
         Ok(true)
     }

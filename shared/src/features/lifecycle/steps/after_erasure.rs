@@ -1,4 +1,4 @@
-//! After the data is gone: the receipt, the second sweep, replay, and forgetting the identifiers.
+//! Runs the jobs that follow an erasure: the receipt, the second sweep, a replay, and forgetting the identifiers.
 
 use std::collections::BTreeMap;
 
@@ -15,10 +15,10 @@ use crate::rules::{CapturedIdentity, Counts, Ending, Kind, SignedReceipt};
 use crate::runner::{Step, Stop};
 use crate::state_table::Swept;
 
-/// One tick of the worker short of a day, so that it has happened when the day is over.
+/// The delay before the second sweep. It is one worker tick short of a day, so that the sweep runs within the day.
 const SWEEP_AFTER: TimeDelta = TimeDelta::minutes(24 * 60 - 5);
 
-/// The wait for the processors may have been long, so everything is read again before the receipt is signed.
+/// Erases once more, and then signs the receipt. The app may have written rows during the wait for the processors.
 pub async fn close_after_waiting(run: &mut Run<'_>, mut counts: BTreeMap<String, Counts>) -> Step {
     let state = SubjectState::of(run)?;
     let (mut captured, _) = state.deletion()?;
@@ -39,7 +39,7 @@ pub async fn close(run: &mut Run<'_>, mut captured: CapturedIdentity, counts: BT
     state.close_requests(&[Kind::Deletion, Kind::Erasure], Ending::Done)?;
     state.close_requests(&[Kind::Export], Ending::Withdrawn)?;
 
-    // The receipt must not go to whoever has the address now.
+    // Do not mail the receipt to an address that another account has taken.
     let taken = run.app.engine().drop_taken_contacts(&mut captured.identity).await?;
     let receipt =
         sign_receipt(&mut state, &captured.identity.subject.kind, &counts, &run.job.progress.leftovers, taken)?;
@@ -54,7 +54,7 @@ pub async fn close(run: &mut Run<'_>, mut captured: CapturedIdentity, counts: BT
     hand_over(run, state).await
 }
 
-/// Catches what the app wrote just after the erasure.
+/// Runs the second sweep, which erases rows that the app wrote just after the erasure.
 pub async fn sweep(run: &mut Run<'_>, hash_key: String) -> Step {
     let mut state = SubjectState::of(run)?;
     let (mut captured, _) = state.deletion()?;
@@ -79,7 +79,7 @@ pub async fn replay(run: &mut Run<'_>, hash_key: String) -> Step {
 pub async fn forget(run: &mut Run<'_>) -> Step {
     let mut state = SubjectState::of(run)?;
     let (captured, _) = state.deletion()?;
-    // A hold on the subject finds the rows that erasure kept through these very identifiers.
+    // Keep the identifiers while the subject is held. The hold needs them to find the rows that the erasure kept.
     if run.hold_check(&captured.identity.subject).covers_subject().await? {
         return Err(Stop::Held);
     }
@@ -91,7 +91,8 @@ pub async fn forget(run: &mut Run<'_>) -> Step {
     Ok(state.commit().await?)
 }
 
-/// To the second sweep if that is still to come, which it may be after a replay too. Then to forgetting.
+/// Hands over to the second sweep if its time is still ahead, as it can be after a replay too. Otherwise it hands over
+/// to the job that forgets the identifiers.
 async fn hand_over(run: &Run<'_>, mut state: SubjectState<'_>) -> Step {
     let erasure = state.tombstone.erasure.unwrap_or_default();
     let (work, due) = match erasure.erased_at.map(|erased_at| erased_at + SWEEP_AFTER) {

@@ -1,4 +1,4 @@
-//! The step that day 0, restore and erasure are all made of: one action on every row of one dataset.
+//! Applies one action to each of a subject's rows in one dataset. Day 0, restore and erasure all consist of this step.
 
 use futures::FutureExt;
 
@@ -15,7 +15,7 @@ use crate::runner::{Step, Stop};
 use crate::state_table::claims::Claim;
 use crate::stores::Reading;
 
-/// `journal` is the partition that keeps old values.
+/// The job that a step belongs to. `journal` names the partition that keeps the rows' old values.
 #[derive(Clone, Copy)]
 pub enum Phase<'a> {
     DayZero {
@@ -25,7 +25,8 @@ pub enum Phase<'a> {
     Restore {
         journal: &'a str,
     },
-    /// `addresses` finds the subject's own. The first pass of an erasure counts for the receipt.
+    /// `addresses` matches the subject's own addresses. `is_first` marks the first pass of the erasure, which counts
+    /// the kept rows for the receipt.
     Erasure {
         addresses: &'a Matcher,
         is_first: bool,
@@ -44,7 +45,7 @@ impl DatasetStep<'_> {
         self.run_unless(run, Ok(false)).await
     }
 
-    /// `is_empty` is what [`Self::is_empty`] said in this pass.
+    /// Runs the step, but reads no rows if `is_empty` is true. `is_empty` is this pass's result of [`Self::is_empty`].
     pub async fn run_unless(&self, run: &mut Run<'_>, is_empty: Result<bool>) -> Step {
         let Some(cursor) = run.begin(&self.planner.dataset.name) else {
             return Ok(());
@@ -61,7 +62,8 @@ impl DatasetStep<'_> {
         run.end(result)
     }
 
-    /// Whether one read shows that there is nothing to do. It asks only where an earlier pass should have left no row.
+    /// Returns whether a single read shows that there is nothing to do. It reads only a dataset that has no parent and
+    /// whose rows an earlier pass should have deleted.
     pub async fn is_empty(&self, app: &Offramp) -> Result<bool> {
         if !self.planner.action.deletes() || self.planner.dataset.parent().is_some() {
             return Ok(false);
@@ -69,7 +71,8 @@ impl DatasetStep<'_> {
         self.walk(app, Cursor::default())?.ends_empty().await
     }
 
-    /// In an erasure, a parent waits while a child of it is held or has failed, and the profile waits for everything.
+    /// Returns whether an erasure must put off this dataset. A parent waits while one of its children is held or has
+    /// failed. The profile waits while any step has left work.
     fn must_wait(&self, run: &Run) -> bool {
         let dataset = self.planner.dataset;
         let blocks = |child: &Dataset| child.ancestors.contains(&dataset.name) && run.step_left_work(&child.name);
@@ -77,7 +80,7 @@ impl DatasetStep<'_> {
             && ((dataset.is_profile && run.any_step_left_work()) || run.app.policy.datasets.iter().any(blocks))
     }
 
-    /// The next page is read while this one is written.
+    /// Applies the action page by page. It reads the next page while it writes the current page.
     async fn pages(&self, run: &mut Run<'_>, cursor: Cursor) -> Step {
         self.recount_if_at_start(run, &cursor);
         let mut walk = self.walk(run.app, cursor)?;
@@ -101,7 +104,8 @@ impl DatasetStep<'_> {
             }
         }
         self.count_leftovers(run, &[], walk.left);
-        // An erasure stops at the parent row instead, for as long as that is there.
+        // An unsafe reference fails day 0 and a restore here. An erasure fails at the parent row instead, for as long
+        // as that row exists.
         walk.unsafe_reference.filter(|_| !self.is_erasure()).map_or(Ok(()), |refusal| Err(refusal.into()))
     }
 
@@ -109,7 +113,7 @@ impl DatasetStep<'_> {
         matches!(self.phase, Phase::Erasure { .. })
     }
 
-    /// A step that starts over sees again the rows that it leaves.
+    /// Resets the counts of rows that stay in place if the step starts over, because it will count those rows again.
     fn recount_if_at_start(&self, run: &mut Run, cursor: &Cursor) {
         let name = &self.planner.dataset.name;
         if self.counts_kept_rows() {
@@ -123,7 +127,8 @@ impl DatasetStep<'_> {
         }
     }
 
-    /// Before the write, so that a crash can only make the receipt claim less.
+    /// Counts the rows that the erasure cannot treat as the policy intends. This runs before the write, so that a crash
+    /// can only make the receipt claim less than was done.
     fn count_leftovers(&self, run: &mut Run, found: &[Found], shared: Leftovers) {
         let (dataset, Phase::Erasure { addresses, is_first }) = (self.planner.dataset, self.phase) else {
             return;
@@ -149,7 +154,7 @@ impl DatasetStep<'_> {
         run.record_all(writes).await
     }
 
-    /// The receipt says how many rows were kept. They are counted in the first pass.
+    /// Returns whether this step counts kept rows for the receipt. Only the first pass of an erasure counts them.
     fn counts_kept_rows(&self) -> bool {
         let is_kept = self.planner.dataset.on_erase == Action::Keep && !self.planner.action.deletes();
         matches!(self.phase, Phase::Erasure { is_first: true, .. }) && is_kept
@@ -171,14 +176,14 @@ impl DatasetStep<'_> {
         if self.is_erasure() || dataset.day_zero_loses_references() {
             found.retain(|found| self.leads_safely_to_children(&found.row, run));
         }
-        // A parent may have been written since the capture.
+        // The app may have written a parent row since the references were captured.
         if self.is_erasure() && self.children(run.app).next().is_some() {
             save_references(run, dataset, self.references_of, found).await?;
         }
         Ok(())
     }
 
-    /// A hold on the whole table ends the step. One on some rows leaves those for later.
+    /// Writes one page. A hold on the whole table ends the step. A hold on some rows leaves only those rows for later.
     async fn write(&self, run: &mut Run<'_>, found: Vec<Found>) -> Step {
         let Dataset { name, source, .. } = self.planner.dataset;
         let writer = Writer { engine: run.app.engine(), name, source, journal: self.journal(), tally: None };
@@ -207,12 +212,15 @@ impl DatasetStep<'_> {
         app.policy.datasets.iter().filter(|child| child.parent() == Some(&self.planner.dataset.name))
     }
 
-    /// A row whose children cannot be told from someone else's stays, and fails the step, until it is mended.
+    /// Returns whether the row's children can be told apart from someone else's. If they cannot, the row stays and the
+    /// step fails until someone corrects the row.
     fn leads_safely_to_children(&self, row: &Item, run: &mut Run<'_>) -> bool {
         self.children(run.app).all(|child| {
             let lookups = self.data.identity.lookups(&run.app.policy, child, &self.planner.dataset.references(row));
-            let trouble =
-                |error| Error::Incomplete(format!("a row stays, since its `{}` cannot be found: {error}", child.name));
+            let trouble = |error| {
+                let name = &child.name;
+                Error::Incomplete(format!("a row stays, since its children in `{name}` cannot be found: {error}"))
+            };
             lookups.map_err(|error| run.set_aside(trouble(error).into())).is_ok()
         })
     }

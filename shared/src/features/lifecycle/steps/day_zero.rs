@@ -1,4 +1,4 @@
-//! Day 0: hide and mask the subject's rows, with their old values in the journal.
+//! Runs day 0, which hides and masks the subject's rows and saves their old values in the journal.
 
 use super::dataset::{DatasetStep, Phase};
 use super::references::{capture, settle};
@@ -19,7 +19,7 @@ pub async fn run(run: &mut Run<'_>, hash_key: String, is_replay: bool) -> Step {
     match result {
         Ok(()) => state.close_requests(&[Kind::Deletion], Ending::Done)?,
         Err(stop) if stop.is_interruption() => return Err(stop),
-        // Erasure does whatever day 0 could not, so nothing here may keep it waiting.
+        // The erasure does whatever day 0 could not, so a failure or a hold here must not delay it.
         Err(_) if state.now >= deletion.purge_at => {}
         Err(Stop::Held) if state.tombstone.is_erasure_requested() => {}
         Err(stop) => return Err(stop),

@@ -1,4 +1,4 @@
-//! The erasure job: our own data first, then the processors, then the receipt.
+//! Runs the erasure job. It erases the app's data first, then tells the processors, and has the receipt signed last.
 
 use super::after_erasure;
 use super::passes::erase_until_clean;

@@ -1,4 +1,4 @@
-//! Accounts that an `[idle]` rule finds unused: what is next for one, and its warning.
+//! Decides whether an `[idle]` rule warns or deletes an unused account, and sends the warning.
 
 use crate::app::Offramp;
 use crate::base::time::{Time, rfc3339};
@@ -11,7 +11,7 @@ use crate::rules::{CapturedIdentity, Cause, Counts, Idleness, Order, State, Warn
 use crate::state_table::audit;
 
 pub enum Next<'a> {
-    /// Counted, if there is a reason to give.
+    /// The account is left alone. The counts record the reason, if it is worth reporting.
     Leave(Counts),
     Warn {
         rule: &'a str,
@@ -23,7 +23,7 @@ pub enum Next<'a> {
 pub async fn next_for<'a>(app: &'a Offramp, user: &Subject, profile: &Item) -> Result<Next<'a>> {
     let rules = &app.policy_file.additions.idle;
     let now = app.clock.now();
-    // Most accounts are in use, and for those nothing more is read.
+    // Most accounts are in use, so check the profile before reading the state table.
     if rules.iter().all(|idle| idleness(idle, profile, None, None, now) == Idleness::NotYet) {
         return Ok(Next::Leave(Counts::default()));
     }
@@ -52,7 +52,8 @@ pub async fn next_for<'a>(app: &'a Offramp, user: &Subject, profile: &Item) -> R
     Ok(next)
 }
 
-/// An account with no verified address gets no mail, and its time runs all the same.
+/// Records a warning and queues its mail. An account with no verified address gets no mail, but its warning period
+/// still runs.
 pub async fn warn(app: &Offramp, user: &Subject, rule: &str, warning: Warning) -> Result<()> {
     retry_on_conflict(|| async {
         let mut state = SubjectState::read(app, user).await?;
@@ -70,7 +71,8 @@ pub async fn warn(app: &Offramp, user: &Subject, rule: &str, warning: Warning) -
     .await
 }
 
-/// By today's policy and today's profile, less what day 0 has done to it.
+/// Returns whether the account is still idle under the current policy and profile. For the attributes that day 0
+/// masked, it uses the earlier values in `seen`.
 pub async fn is_still_idle(app: &Offramp, captured: &CapturedIdentity, rule: &str, seen: &Item) -> Result<bool> {
     let Some(idle) = app.policy_file.additions.idle.iter().find(|idle| idle.rule.name == rule) else {
         return Ok(false);
@@ -85,7 +87,7 @@ fn read_by(IdleRule { rule, .. }: &IdleRule, profile: &Item) -> Item {
     roots.filter_map(|root| Some((root.to_owned(), profile.get(root)?.clone()))).collect()
 }
 
-/// When a person last brought the account back.
+/// Returns when a person last restored or reopened the account.
 async fn last_return(state: &SubjectState<'_>) -> Result<Option<Time>> {
     if state.tombstone.cycle == 0 {
         return Ok(None);

@@ -1,4 +1,4 @@
-//! The end of a journal: erasing the rows that only it can still find, and deleting it.
+//! Erases the rows that only the journal can still find, and deletes the journal.
 
 use std::collections::HashMap;
 
@@ -17,7 +17,7 @@ use crate::state_table::{SavedReferences, Transaction, reference_in};
 
 const ROWS_PER_PAGE: usize = 500;
 
-/// Finds rows that day 0 hid, by changing what their dataset finds them by.
+/// A finder for hidden rows. A row is hidden when day 0 has changed an attribute by which its dataset finds it.
 pub struct Hidden<'a> {
     data: &'a SubjectData<'a>,
     context: &'a DeletionContext<'a>,
@@ -29,7 +29,7 @@ impl<'a> Hidden<'a> {
         Self { data, context, reach: HashMap::new() }
     }
 
-    /// The batch's rows, for each dataset that would have found them but for day 0.
+    /// Returns the batch's rows as targets, for each dataset that would have found them before day 0.
     pub async fn rows<'t>(&'t mut self, batch: &'t Batch) -> Result<Vec<(&'a Dataset, Vec<Target<'t>>)>> {
         let SubjectData { engine, identity, .. } = *self.data;
         let table = engine.policy.table(&batch.table)?;
@@ -59,10 +59,11 @@ impl<'a> Hidden<'a> {
             let mut targets = Vec::new();
             for (row, edits) in rows.iter().filter_map(|row| Some((row, batch.edits_of(&table.key_of(row))?))) {
                 let decide = move |row: &Item| -> Option<Change> {
-                    // A row that has since been given to someone else no longer holds our value.
+                    // Undo only the attributes that still hold what day 0 wrote. A row that the app has since given to
+                    // someone else then matches no lookup.
                     let before = Edited::apply(&Edited::undo(edits, row), row);
                     let Found { row: before, lookup } = Found::merged(lookups.found(before)).pop()?;
-                    // Only the row as it was says which elements are the subject's.
+                    // Only the row as it was before day 0 shows which elements are the subject's.
                     let basis = if action.edits_elements() {
                         &before
                     } else {
@@ -78,7 +79,7 @@ impl<'a> Hidden<'a> {
     }
 }
 
-/// A step of erasure. A batch leaves the journal only when its rows are dealt with.
+/// Erases the hidden rows, as one step of an erasure. A batch is removed from the journal only after its rows are done.
 pub async fn erase(
     run: &mut Run<'_>,
     state: &SubjectState<'_>,
@@ -114,7 +115,7 @@ pub async fn erase(
     }
 }
 
-/// Gives the number of rows that are held.
+/// Erases the hidden rows of one batch, and returns the number of rows that are held.
 async fn erase_hidden(
     run: &mut Run<'_>,
     hidden: &mut Hidden<'_>,
@@ -135,7 +136,7 @@ async fn erase_hidden(
     Ok(held)
 }
 
-/// The job that clears up after a restore. What a hold covers stays until it is lifted.
+/// Deletes a cycle's journal and references after a restore or a reopening. Held entries stay until the hold is lifted.
 pub async fn discard(run: &mut Run<'_>, subject: Subject, cycle: u32) -> Step {
     let app = run.app;
     let reference = reference_in(&run.partition.name).unwrap_or_default();
@@ -152,7 +153,8 @@ pub async fn discard(run: &mut Run<'_>, subject: Subject, cycle: u32) -> Step {
     run.finish(app.state.transaction()).await
 }
 
-/// Judges each whole row as it was before day 0, since any attribute may say who else it belongs to.
+/// Returns whether a hold covers the batch. It judges each whole row as it was before day 0, because any attribute may
+/// name another owner.
 async fn is_held(app: &Offramp, hold_check: &mut HoldCheck<'_>, batch: &Batch) -> Result<bool> {
     if hold_check.covers_named(&batch.dataset, &batch.table).await? {
         return Ok(true);
@@ -170,7 +172,7 @@ async fn is_held(app: &Offramp, hold_check: &mut HoldCheck<'_>, batch: &Batch) -
     Ok(hold_check.covers(&Place::Table(table.name.clone()), &rows).await?.contains(&true))
 }
 
-/// In one transaction, so that no half of a batch is ever left to be read.
+/// Returns one transaction that removes the entries, so that a reader never finds half of a batch.
 fn removal<'a>(app: &'a Offramp, entries: &[Entry]) -> Result<Transaction<'a>> {
     let mut transaction = app.state.transaction();
     entries.iter().flat_map(|entry| &entry.keys).try_for_each(|key| transaction.discard(key))?;

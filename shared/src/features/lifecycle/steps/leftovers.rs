@@ -1,4 +1,4 @@
-//! Counting the rows that an erasure could not treat as the policy means.
+//! Counts the rows that an erasure or a restore could not treat as the policy intends.
 
 use crate::base::value::Item;
 use crate::engine::Target;
@@ -7,7 +7,7 @@ use crate::policy::{Action, Dataset, Table};
 use crate::rules::{Change, Edited, Effect, Leftovers, Matcher};
 use crate::state_table::journal::Batch;
 
-/// Whether the row would count as anonymised, and still holds the subject's address after its change.
+/// Returns whether the row would count as anonymised although it still holds the subject's address after the change.
 pub fn keeps_address(
     dataset: &Dataset,
     addresses: &Matcher,
@@ -21,7 +21,7 @@ pub fn keeps_address(
     })
 }
 
-/// The elements that the batch masked in these rows, and that can no longer be told from someone else's.
+/// Counts the elements that the batch masked in these rows and that cannot be told apart from someone else's.
 pub fn unsure_elements(table: Option<&Table>, batch: &Batch, targets: &[Target]) -> u64 {
     let in_row = |row| Some(Edited::unsure_elements(batch.edits_of(&table?.key_of(row))?, row));
     targets.iter().filter_map(|target| in_row(&target.row)).sum()

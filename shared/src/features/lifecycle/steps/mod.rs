@@ -1,4 +1,4 @@
-//! The jobs that the commands queue, and the steps that those are made of.
+//! Holds the jobs that the commands queue, and the steps that make up those jobs.
 
 pub mod after_erasure;
 mod dataset;

@@ -1,4 +1,4 @@
-//! Goes over everything, again and again, until a fresh read finds nothing to do.
+//! Erases a subject's data in repeated passes, until a whole pass finds nothing to do.
 
 use futures::FutureExt;
 
@@ -14,7 +14,7 @@ use crate::policy::{Action, Dataset};
 use crate::rules::{CapturedIdentity, DeletionContext, Matcher, RowPlanner, Times};
 use crate::runner::{Step, Stop};
 
-/// If the app goes on writing for this long, the job fails, and backs off.
+/// The most passes in one attempt. If the app is still writing rows after that, the job fails and is retried later.
 const PASSES_PER_ATTEMPT: u32 = 6;
 const DATASETS_AT_ONCE: usize = 8;
 
@@ -30,7 +30,7 @@ pub async fn erase_until_clean(
     for _ in 0..PASSES_PER_ATTEMPT {
         let result = pass(run, state, &context, datasets).await;
         let progress = &mut run.job.progress;
-        // What was read before a wait is no longer fresh.
+        // The job is about to wait for a hold or a retry. This pass's reads will then be stale, so require another.
         if matches!(result, Err(Stop::Held | Stop::Failed(_))) {
             progress.pass_is_dirty = true;
         }
@@ -66,7 +66,7 @@ async fn pass(
     let mut profile = Vec::new();
     let mut rest = Vec::new();
     for dataset in datasets {
-        // What is simply kept is only counted, for the receipt.
+        // A dataset that is always kept is read only in the very first pass, to count its rows for the receipt.
         if dataset.on_delete != Action::Keep || dataset.on_erase != Action::Keep || is_very_first {
             let planner = RowPlanner::new(policy, identity, dataset, context.erasure(dataset, times))?;
             let steps = if dataset.is_profile { &mut profile } else { &mut rest };
@@ -108,7 +108,8 @@ async fn pass(
     run.settle()
 }
 
-/// If any step then writes, another pass follows, so the last read of each dataset still comes after the last write.
+/// Checks concurrently which datasets are empty. This is safe because any write causes another pass, so the last read
+/// of each dataset still comes after the last write.
 async fn look_side_by_side(run: &mut Run<'_>, steps: &[&DatasetStep<'_>]) -> Result<Vec<Result<bool>>> {
     let app = run.app;
     let mut looks = Vec::new();

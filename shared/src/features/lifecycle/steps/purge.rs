@@ -1,4 +1,4 @@
-//! The job that starts erasure when the grace period is over.
+//! Runs the purge job, which starts the erasure when the grace period is over.
 
 use super::unattended;
 use crate::base::keys::random_id;
@@ -16,7 +16,7 @@ pub async fn run(run: &mut Run<'_>) -> Step {
     let (captured, deletion) = state.deletion()?;
     let subject = &captured.identity.subject;
     let due = state.tombstone.erasure_due().unwrap_or(deletion.purge_at);
-    // Whatever made this job run, it never starts early.
+    // Check the time again, so that an erasure never starts early, whatever made this job run.
     if state.now < due {
         state.hand_over(run, Work::Purge, due)?;
         return Ok(state.commit().await?);
@@ -36,7 +36,7 @@ pub async fn run(run: &mut Run<'_>) -> Step {
     Ok(state.commit().await?)
 }
 
-/// Leaves the job waiting. A flag goes on record, and the user is told if the policy says so.
+/// Stops the job as held. It first records a newly seen hold flag, and tells the user if that is allowed.
 pub async fn stop_for_hold(run: &Run<'_>) -> Step {
     let mut state =
         SubjectState::read_by_reference(run.app, reference_in(&run.partition.name).unwrap_or_default()).await?;

@@ -10,7 +10,7 @@ use crate::outside::processors::{self, Connected, Event};
 use crate::policy::Action;
 use crate::rules::{CaveatKind, Counts, DatasetLine, Leftovers, NoteKind, ProcessorLine, Receipt, SignedReceipt};
 
-/// Leaves the same notes and caveats for `status` and `verify` as the receipt has.
+/// Builds and signs the receipt. It also stores the receipt's notes and caveats, for `status` and `verify` to show.
 pub fn sign_receipt(
     state: &mut SubjectState,
     kind: &str,
@@ -26,7 +26,8 @@ pub fn sign_receipt(
     for line in &mut receipt.datasets {
         let mut left = leftovers.get(&line.name).copied().unwrap_or_default();
         left.with_address = left.with_address.min(line.anonymised);
-        (line.anonymised, line.kept) = (line.anonymised - left.with_address, line.kept + left.with_address);
+        line.anonymised -= left.with_address;
+        line.kept += left.with_address;
         left.caveats(&line.name, state.now).for_each(|caveat| state.add_caveat(caveat));
         notes.extend(left.notes());
     }

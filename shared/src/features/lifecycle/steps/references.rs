@@ -1,4 +1,4 @@
-//! Saves what child datasets are found by, before their parents change.
+//! Saves references, the values by which child datasets are found, before the parent rows change.
 
 use crate::base::Result;
 use crate::engine::{Parents, SubjectData, Walk};
@@ -11,10 +11,10 @@ use crate::stores::Reading;
 
 const CAPTURE: &str = "capture";
 
-/// Where one job keeps and finds references, by dataset.
+/// A function that tells where a job saves and reads each dataset's references.
 pub type ReferencesOf<'a> = &'a (dyn Fn(&Dataset) -> SavedReferences + Sync);
 
-/// Captures what `wanted` datasets are found by, parents first, before anything changes.
+/// Saves the references of every ancestor of the `wanted` datasets, parents first. Call it before any row changes.
 pub async fn capture(
     run: &mut Run<'_>,
     data: &SubjectData<'_>,
@@ -70,7 +70,8 @@ pub fn walk_saved<'a>(
     data.walk_through(dataset, &Parents::Captured(references_of(parent)), cursor)
 }
 
-/// Ends day 0 or a restore. After a failure the parents are read afresh, so that mending a row lets the job finish.
+/// Ends day 0 or a restore. After a failure, the next attempt captures the references again, so that correcting a
+/// parent row lets the job finish.
 pub fn settle(run: &mut Run<'_>) -> Step {
     let result = run.settle();
     if let Err(Stop::Failed(_)) = result {

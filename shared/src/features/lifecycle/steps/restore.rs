@@ -1,4 +1,4 @@
-//! The restore job: play the journal backwards, then apply `on_restore`.
+//! Runs the restore job, which undoes the journal's edits and then applies `on_restore`.
 
 use super::dataset::{DatasetStep, Phase};
 use super::leftovers::{add_leftovers, unsure_elements};
@@ -79,7 +79,7 @@ async fn undo(run: &mut Run<'_>, taken: &Taken<'_>, partition: &str, cursor: Cur
     Ok(())
 }
 
-/// Puts back only what still holds our value. A row that has gone stays gone.
+/// Undoes one batch. It restores only the attributes that still hold what day 0 wrote, and recreates no deleted row.
 async fn undo_batch(run: &mut Run<'_>, taken: &Taken<'_>, partition: &str, batch: &Batch) -> Step {
     let table = run.app.policy.table(&batch.table)?;
     let keys: Vec<Item> = batch.edited.iter().map(|(key, _)| key.clone()).collect();

@@ -1,4 +1,7 @@
-//! Addresses and handles that someone else has taken since day 0 masked them. A restore does not give them back.
+//! Finds the addresses and handles that someone else has taken since day 0 masked them.
+//!
+//! A restore does not give these values back. Suppose that day 0 masks Ana's handle `sunny`, and Ben then registers it.
+//! If Ana restores her account, Ben keeps `sunny` and her profile keeps the mask.
 
 use std::collections::BTreeSet;
 
@@ -15,7 +18,8 @@ pub struct Taken<'a> {
     values: Vec<(Origin<'a>, BTreeSet<String>)>,
 }
 
-/// Before day 0 changes the profile. What others held all along, such as the name of their team, is not taken.
+/// Records which of the values to be masked someone else already holds, such as a team's name. A restore does not treat
+/// those values as taken. Call this before day 0 changes the profile.
 pub async fn note_shared_values(run: &mut Run<'_>, captured: &mut CapturedIdentity) -> Result<()> {
     let policy = &run.app.policy;
     let identity = &captured.identity;
@@ -33,11 +37,11 @@ pub async fn note_shared_values(run: &mut Run<'_>, captured: &mut CapturedIdenti
     run.record(transaction).await
 }
 
-/// Also stops mail to an address that is taken.
+/// Returns the values that have been taken since day 0, and removes each taken address from the subject's contacts.
 pub async fn since_day_zero<'a>(run: &mut Run<'a>, captured: &mut CapturedIdentity) -> Result<Taken<'a>> {
     let policy = &run.app.policy;
     let mut origins = handles(policy);
-    // Without a record of what was shared before, a taken handle cannot be told from that.
+    // Without the record of shared values, a taken handle looks like one that was always shared. Check only addresses.
     origins.retain(|origin| !origin.is_address() && captured.shared_before.is_some());
     origins.extend(policy.address_origin());
 
@@ -51,7 +55,8 @@ pub async fn since_day_zero<'a>(run: &mut Run<'a>, captured: &mut CapturedIdenti
     Ok(Taken { subject: captured.identity.subject.clone(), values })
 }
 
-/// The borrowed values that stand for their holder. The name of one file does not: two profiles may show one picture.
+/// Returns the origins of the borrowed values that identify their holder. The name of a single file is not such a
+/// value, because two profiles may show the same picture.
 fn handles(policy: &Policy) -> Vec<Origin<'_>> {
     let datasets = policy.datasets.iter().filter(|dataset| !dataset.names_single_files());
     datasets
@@ -87,7 +92,7 @@ async fn claimed(run: &mut Run<'_>, origin: &Origin<'_>, identity: &Identity) ->
 }
 
 impl Taken<'_> {
-    /// The undo of one row, less whatever would put a taken value back in the profile or in one of its index keys.
+    /// Returns the row's undo, without the parts that would put a taken value back in the profile or its index keys.
     pub fn spare(&self, table: &Table, row: &Item, undo: Vec<Edited>) -> Vec<Edited> {
         let mut after = Edited::apply(&undo, row);
         for (origin, taken) in &self.values {
@@ -116,7 +121,7 @@ impl Taken<'_> {
         spared.filter(|edit| edit.old != edit.new).collect()
     }
 
-    /// How many rows or files of each dataset are found by a taken value. Whose each is can no longer be told.
+    /// Counts the rows or files of each dataset that are found by a taken value. Offramp cannot tell who owns them.
     pub async fn stranded(&self, data: &SubjectData<'_>) -> Result<Vec<(String, u64)>> {
         let policy = data.engine.policy;
         let mut counts = Vec::new();
@@ -133,7 +138,7 @@ impl Taken<'_> {
         Ok(counts)
     }
 
-    /// The attributes whose taken values the profile is without.
+    /// Returns the names of the attributes whose taken values are missing from the profile.
     pub async fn missing_from(&self, app: &Offramp) -> Result<BTreeSet<String>> {
         if self.values.is_empty() {
             return Ok(BTreeSet::new());

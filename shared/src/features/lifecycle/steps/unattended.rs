@@ -1,4 +1,6 @@
-//! Deletions that no person ordered: finding them, the brake on how many start, and checking their cause again.
+//! Handles the deletions that no person ordered: those of idle accounts and of shared subjects with no members.
+//!
+//! It finds them, limits how many start in one night, and checks their cause again before the purge.
 
 use std::collections::BTreeSet;
 
@@ -16,7 +18,8 @@ use crate::runner::Step;
 use crate::state_table::{SavedReferences, audit, partition_of};
 use crate::stores::Reading;
 
-/// The nightly job. With more than the policy's limit it starts none, and an operator decides.
+/// Runs the nightly search for subjects to warn or delete. If it finds more than the policy's limit, it starts none and
+/// lists them for an operator to review.
 pub async fn look(run: &mut Run<'_>, list: String) -> Step {
     let app = run.app;
     let saved = SavedReferences::of_review(&list);
@@ -45,7 +48,7 @@ pub async fn look(run: &mut Run<'_>, list: String) -> Step {
     if counts.unreadable > 0 {
         tracing::warn!(
             accounts = counts.unreadable,
-            "accounts were left, since the time of their last use cannot be read"
+            "idle rules skipped some accounts, because the time of their last use cannot be read"
         );
         app.metrics.record(Metric::UnreadableTimes, counts.unreadable);
     }
@@ -64,7 +67,7 @@ pub async fn start_approved(run: &mut Run<'_>, list: String) -> Step {
     run.finish(review::close_approval(run, &list, started)?).await
 }
 
-/// Whether the deletion should still go ahead. It always should if a person ordered it.
+/// Returns whether the deletion should still go ahead. A deletion that a person ordered always should.
 pub async fn has_cause(state: &SubjectState<'_>, captured: &CapturedIdentity) -> Result<bool> {
     let app = state.app;
     let identity = &captured.identity;
@@ -134,7 +137,7 @@ async fn next_step<'a>(app: &'a Offramp, subject: &Subject, profile: &Item) -> R
     Ok(match next {
         Next::Leave(_) => next,
         _ if holds::is_held(app, subject).await? => Next::Leave(Counts { held: 1, ..none }),
-        // A deletion would be refused, night after night.
+        // Leave these subjects out, because their deletion would be refused every night.
         _ if identity.refuse_unsafe(&app.policy).is_err()
             || !members::solely_owned(app, &identity).await?.is_empty() =>
         {
@@ -144,7 +147,8 @@ async fn next_step<'a>(app: &'a Offramp, subject: &Subject, profile: &Item) -> R
     })
 }
 
-/// Each entry is a kind of subject and an id. It is looked at again, since a list may have waited for days.
+/// Warns or deletes each listed subject. An entry maps a kind of subject to an id. Each subject is checked again,
+/// because the list may have waited days for approval.
 async fn start_all(run: &mut Run<'_>, listed: &BTreeSet<Item>) -> Step {
     let Some(cursor) = run.begin(UNATTENDED) else {
         return Ok(());
@@ -160,11 +164,12 @@ async fn start_all(run: &mut Run<'_>, listed: &BTreeSet<Item>) -> Step {
     run.end(Ok(()))
 }
 
-/// Counts a deletion as `deleted`, and a warning as `edited`.
+/// Warns or deletes one subject. It counts a deletion as `deleted`, and a warning as `edited`.
 async fn start(app: &Offramp, subject: Subject) -> Result<Counts> {
-    let (Some(profile), mut counts) = (app.engine().profile(&subject).await?, Counts::default()) else {
+    let Some(profile) = app.engine().profile(&subject).await? else {
         return Ok(Counts::default());
     };
+    let mut counts = Counts::default();
     match next_step(app, &subject, &profile).await? {
         Next::Delete(cause) => {
             delete_for(app, &Order::new(subject.clone(), Actor::Schedule), &cause).await?;

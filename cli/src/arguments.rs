@@ -1,4 +1,4 @@
-//! Arguments that several commands take.
+//! Defines the arguments that several commands share.
 
 use anyhow::Result;
 use offramp::time::{self, Time};
@@ -14,6 +14,7 @@ pub struct Id {
 }
 
 impl Id {
+    /// Connects to the deployment and finds the subject that the argument names.
     pub async fn open(&self, context: &Context) -> Result<(Offramp, Subject)> {
         let app = context.connect().await?;
         let subject = Directory::new(&app).find(&self.id).await?;

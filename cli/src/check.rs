@@ -1,4 +1,4 @@
-//! `offramp check`: every error in a policy, with its line and what to do. It needs no AWS.
+//! `offramp check` reports every error in a policy, with its line and how to fix it. The command needs no AWS account.
 
 use std::path::PathBuf;
 
@@ -17,7 +17,7 @@ use crate::terminal;
 pub struct Arguments {
     /// The policy [default: $OFFRAMP_POLICY]
     file: Option<PathBuf>,
-    /// Take it on trust that unset ${VARIABLES} will have good values
+    /// Assume that each unset ${VARIABLE} will have a valid value
     #[arg(long)]
     assume_variables: bool,
 }

@@ -1,4 +1,4 @@
-//! What every command starts from: the global flags, the variables, and the way to the deployment.
+//! Gives every command its global flags, its environment variables and its connection to the deployment.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -35,7 +35,7 @@ pub struct Globals {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Exit {
     Fine,
-    /// Failed, blocked, or found something.
+    /// The command failed, was blocked, or found a problem.
     Trouble,
     BadPolicy,
 }
@@ -80,19 +80,19 @@ impl Context {
         ];
         self.environment
             .require(names)
-            .context("give --env-file the file that `offramp dev` or `make deploy` wrote")?;
+            .context("pass --env-file with the file that `offramp dev` or `make deploy` wrote")?;
         let policy = PolicyFile::named_in(&self.environment)?;
         Ok(Offramp::connect_to(self.aws_profile().await, policy, &self.environment, self.clock().await?).await?)
     }
 
-    /// For reading a policy away from its deployment: an unset variable gets a value of the right shape.
+    /// Loads a policy without its deployment. Each unset variable gets a dummy value of the right form.
     pub fn policy_assuming_variables(&self, path: &Path) -> offramp::Result<PolicyFile> {
         PolicyFile::load(path, &|name, key| {
             Some(self.environment.get(name).map_or_else(|| assumed_value(name, key), str::to_owned))
         })
     }
 
-    /// The operator's AWS profile, unless the variables hold the keys themselves.
+    /// Loads the operator's AWS profile. Returns `None` if the variables hold an access key, which is used instead.
     pub async fn aws_profile(&self) -> Option<SdkConfig> {
         let get = |name| self.environment.get(name);
         if get("AWS_ACCESS_KEY_ID").is_some() {
@@ -100,7 +100,8 @@ impl Context {
         }
         let name = get("AWS_PROFILE").unwrap_or("default");
         let mut loader = aws_config::defaults(BehaviorVersion::latest()).profile_name(name);
-        // The SDK's own chains end at the metadata address, and do not see the env file's word against that.
+        // The SDK's default provider chains fall back to the EC2 metadata service. They cannot see an
+        // `AWS_EC2_METADATA_DISABLED` that is set only in the env file, so the providers are chosen here.
         loader = match get("AWS_REGION").or(get("AWS_DEFAULT_REGION")) {
             Some(region) => loader.region(Region::new(region.to_owned())),
             None => loader.region(ProfileFileRegionProvider::builder().profile_name(name).build()),
@@ -111,12 +112,12 @@ impl Context {
         Some(loader.load().await)
     }
 
-    /// The local stack's clock, if the variables are its. Otherwise the system's.
+    /// Returns the local stack's clock if `OFFRAMP_DEV_CLOCK_URL` is set, and the system clock otherwise.
     async fn clock(&self) -> Result<Clock> {
         let Some(url) = self.environment.get("OFFRAMP_DEV_CLOCK_URL").map(str::to_owned) else {
             return Ok(Clock::system());
         };
-        // A stray variable must never move time for real data.
+        // A stray variable must never move the clock for real data, so both the clock and DynamoDB must be local.
         let is_local = |url: &str| url.starts_with("http://127.0.0.1:") && !url.contains('@');
         let dynamodb = self.environment.get("AWS_ENDPOINT_URL_DYNAMODB").or(self.environment.get("AWS_ENDPOINT_URL"));
         if !is_local(&url) || !dynamodb.is_some_and(is_local) {
@@ -143,12 +144,12 @@ impl Context {
         Ok(Clock::from_fn(move || Time::from_timestamp(seconds.load(Ordering::Relaxed), 0).unwrap_or_default()))
     }
 
-    /// Prints `value` with `--json`, and otherwise the words.
+    /// Prints `value` as JSON if `--json` was passed, and the text from `words` otherwise.
     pub fn show(&self, value: &impl Serialize, words: impl FnOnce() -> String) -> Result<()> {
         Ok(terminal::say(if self.json { serde_json::to_string_pretty(value)? } else { words() })?)
     }
 
-    /// Shows what is about to be destroyed, and goes on only after a yes.
+    /// Shows what is about to happen, and fails unless the operator answers yes or has passed `--yes`.
     pub fn confirm(&self, what: &str, question: &str) -> Result<()> {
         eprintln!("{}", terminal::harmless(what));
         if self.yes {
@@ -165,7 +166,7 @@ impl Context {
     }
 }
 
-/// A value of the right shape for the variable that the policy's `key` asks for.
+/// Returns a dummy value for the variable `name`, in the form that the policy's `key` requires.
 pub fn assumed_value(name: &str, key: &str) -> String {
     match key.rsplit('.').next().unwrap_or_default() {
         "secret" => format!("whsec_{}", "A".repeat(44)),

@@ -1,4 +1,4 @@
-//! `offramp dev`: the whole stack on this machine, until it is interrupted.
+//! `offramp dev` runs the whole stack on this machine until it is interrupted.
 
 use std::path::PathBuf;
 
@@ -31,7 +31,7 @@ pub struct Arguments {
     /// Stop the clock at this time; it then moves only through POST /_dev/clock
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     now: Option<Time>,
-    /// Call the outside URLs that the policy gives, and not stand-ins for them
+    /// Call the outside URLs in the policy, instead of local stand-ins for them
     #[arg(long)]
     allow_outside: bool,
 }
@@ -40,7 +40,8 @@ pub async fn run(context: &Context, arguments: Arguments) -> Result<Exit> {
     let Arguments { policy, data, sql, dir, port, now, allow_outside } = arguments;
     let variables = context.environment.clone();
     let options = Options { policy, data, dir: Some(dir), port, now, variables, allow_outside, ..Options::default() };
-    // Listening first, so that a signal which follows the env file at once still ends in a clean stop.
+    // Listen for signals before the stack starts, so that a signal sent as soon as the env file appears still stops
+    // the stack cleanly.
     let interrupted = interruption()?;
     let stack = Box::pin(Stack::start_with_sql(options, &sql)).await?;
     let facts = json!({"url": stack.url(), "env_file": stack.env_file(), "now": stack.now(), "notes": stack.notes()});

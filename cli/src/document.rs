@@ -1,4 +1,4 @@
-//! A plain document that can be written as Markdown or as HTML. Whatever is put into it stays text.
+//! Builds a simple document and renders it as Markdown or HTML. All content is escaped, so it never becomes markup.
 
 use anyhow::Result;
 use minijinja::value::Serde;
@@ -39,7 +39,7 @@ impl Document {
         self.blocks.push(Block::Paragraph { text: text.into() });
     }
 
-    /// With no rows, it says "None."
+    /// Adds a table, or the paragraph "None." if there are no rows.
     pub fn table(&mut self, head: &[&str], rows: impl IntoIterator<Item = impl Into<Vec<String>>>) {
         let rows: Vec<Vec<String>> = rows.into_iter().map(Into::into).collect();
         if rows.is_empty() {
@@ -77,7 +77,7 @@ fn escaped(text: &str) -> String {
     for (at, character) in text.char_indices() {
         let is_markup = match character {
             '\\' | '`' | '*' | '[' | ']' | '<' | '>' | '|' | '&' | '~' => true,
-            // Inside a word, it starts no emphasis.
+            // An underscore inside a word does not start emphasis.
             '_' => !text[..at].ends_with(char::is_alphanumeric) || !text[at + 1..].starts_with(char::is_alphanumeric),
             '#' | '-' | '+' => at == 0,
             _ => false,

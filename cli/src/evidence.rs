@@ -1,4 +1,4 @@
-//! `offramp verify`, `receipt` and `audit`.
+//! Implements `offramp verify`, `receipt` and `audit`, the commands that show what happened to a subject.
 
 use std::path::{Path, PathBuf};
 
@@ -41,7 +41,7 @@ pub enum ReceiptCommand {
 pub struct Verify {
     #[command(flatten)]
     id: Id,
-    /// Ask only the policy's own lookups, which miss whatever the policy does
+    /// Use only the policy's own lookups, and so miss any data that the policy misses
     #[arg(long)]
     quick: bool,
 }
@@ -51,8 +51,9 @@ pub async fn verify(context: &Context, Verify { id, quick }: Verify) -> Result<E
     let depth = if quick { Depth::Quick } else { Depth::Full(Some(terminal::progress())) };
     let found = proof::examine(&app, &subject, depth).await?;
     let mut value = serde_json::to_value(&found.by_policy)?;
-    (value["clean"], value["traces"], value["rows_searched"]) =
-        (found.is_clean().into(), json!(found.traces), json!(found.rows_searched));
+    value["clean"] = found.is_clean().into();
+    value["traces"] = json!(found.traces);
+    value["rows_searched"] = json!(found.rows_searched);
     value["unreadable_tables"] = json!(found.unreadable_tables);
     terminal::add_notes(&mut value, &found.notes, &found.caveats);
     context.show(&value, || {
@@ -65,7 +66,10 @@ pub async fn verify(context: &Context, Verify { id, quick }: Verify) -> Result<E
                 "The policy finds",
                 table(&[], found.by_policy.left.iter().map(|(name, count)| vec![name.clone(), count.to_string()])),
             ),
-            ("Rows that name them, and are not kept with a basis or accepted", table(&[], traces)),
+            (
+                "Rows that name the subject, and that the policy neither keeps with a basis nor accepts",
+                table(&[], traces),
+            ),
             (
                 "Not searched, since this role cannot read them",
                 table(&[], found.unreadable_tables.iter().map(|it| vec![it.clone()])),
@@ -84,9 +88,9 @@ fn verdict(found: &Examination) -> String {
             "was erased, but has data now. `offramp erase` erases it again.".to_owned()
         }
         State::Erased if !found.is_clean() => {
-            "was erased, but the policy has missed data. Mend it, then run `offramp erase`.".to_owned()
+            "was erased, but the policy has missed data. Fix the policy, then run `offramp erase`.".to_owned()
         }
-        State::Erased if has_left_rows => "is erased, but for what the notes say.".to_owned(),
+        State::Erased if has_left_rows => "is erased, except for what the notes describe.".to_owned(),
         State::Erased if !found.unreadable_tables.is_empty() => {
             "is erased, and nothing is left in the tables that were searched.".to_owned()
         }
@@ -102,7 +106,7 @@ fn scope(found: &Examination) -> String {
         Some(rows) => format!("Searched {}, in every table of the policy.", counted(rows, "row")),
         None => "Only the policy was asked. Without --quick, every table is searched too.".to_owned(),
     };
-    let forgotten = " Its addresses and references are forgotten, so only its id was looked for.";
+    let forgotten = " Offramp has forgotten the subject's addresses and references, so it looked only for the id.";
     format!("\n{searched}{}", if found.by_policy.is_by_id_only { forgotten } else { "" })
 }
 

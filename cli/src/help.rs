@@ -1,4 +1,4 @@
-//! `offramp --help`, with the commands in groups.
+//! Sorts the commands in `offramp --help` into groups.
 
 use clap::Command;
 
@@ -11,7 +11,7 @@ const GROUPS: [(&str, &[&str]); 6] = [
     ("Install", &["deploy", "completions"]),
 ];
 
-/// A command that is in no group goes in the last.
+/// Gives the command a help template that lists its subcommands by group. An unlisted subcommand joins the last group.
 pub fn grouped(command: Command) -> Command {
     let mut listing = GROUPS.map(|_| Vec::new());
     for subcommand in command.get_subcommands() {

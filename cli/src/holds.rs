@@ -1,4 +1,4 @@
-//! `offramp hold`.
+//! `offramp hold` places, lifts and lists legal holds.
 
 use anyhow::Result;
 use offramp::holds::{self, Hold, Scope};
@@ -17,7 +17,7 @@ pub enum Command {
     Add {
         #[command(flatten)]
         target: Target,
-        /// Why. It is stored encrypted, and the user never sees it
+        /// The reason for the hold. It is stored encrypted, and the user never sees it
         #[arg(long, value_name = "TEXT")]
         reason: String,
         /// Tell the user that their data is held
@@ -26,7 +26,7 @@ pub enum Command {
     },
     /// End a hold, and carry out the work that waited for it
     Lift(Target),
-    /// List the holds, or only those with this scope. A flag on a profile shows in `status`
+    /// List all holds, or only those with the given scope. A hold flag on a profile appears only in `status`
     List(Target),
 }
 
@@ -79,7 +79,9 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
                     lifecycle::carry_out(app, subject, &terminal::run_options()).await?;
                 }
             }
-            context.show(&hold, || format!("Nothing of {} is destroyed until this hold is lifted.", hold.scope))?;
+            context.show(&hold, || {
+                format!("The hold on {} is placed. No data that it covers is destroyed until it is lifted.", hold.scope)
+            })?;
         }
         Command::Lift(target) => {
             let scope = target.required(app).await?;

@@ -1,4 +1,4 @@
-//! Files that make a shell and an editor know Offramp.
+//! Prints the policy's JSON Schema for editors, and the completion scripts for shells.
 
 use std::io::Write;
 
@@ -14,7 +14,7 @@ pub fn schema() -> Result<Exit> {
 }
 
 pub fn completions(shell: Shell, mut command: clap::Command) -> Result<Exit> {
-    // Written straight to a closed pipe, it would panic.
+    // `generate` panics if it writes to a closed pipe, so it writes to a buffer first.
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut command, "offramp", &mut script);
     std::io::stdout().write_all(&script)?;

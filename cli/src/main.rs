@@ -1,4 +1,4 @@
-//! `offramp`: try it, check a policy, operate, and prove what happened.
+//! The `offramp` command runs a local stack, checks policies, operates a deployment and proves what happened.
 
 mod arguments;
 mod check;
@@ -65,7 +65,7 @@ enum Command {
     Init(init::Arguments),
     /// Report every error in a policy file
     Check(check::Arguments),
-    /// Hold the policy against the live account: tables, buckets, backups, TTL and SES
+    /// Check the policy against the live account: tables, buckets, backups, TTL and SES
     Doctor(doctor::Arguments),
     /// Look for data about people that no dataset reaches
     Coverage,
@@ -170,7 +170,7 @@ async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
 fn main() -> ExitCode {
     let cli = Cli::from_arg_matches(&help::grouped(Cli::command()).get_matches()).unwrap_or_else(|error| error.exit());
     let is_json = cli.globals.json;
-    // Only our own lines: the SDK's can quote keys and addresses.
+    // Log only Offramp's own lines, because the AWS SDK's lines can quote keys and addresses.
     let log = tracing_subscriber::fmt::layer().without_time().with_target(false).with_writer(std::io::stderr);
     tracing_subscriber::registry().with(log).with(Targets::new().with_target("offramp", LevelFilter::WARN)).init();
     let runtime = tokio::runtime::Runtime::new().map_err(anyhow::Error::from);
@@ -183,7 +183,7 @@ fn main() -> ExitCode {
 }
 
 fn report(error: &anyhow::Error, is_json: bool) -> ExitCode {
-    // Whoever was reading has seen enough.
+    // A broken pipe means that the reader, such as `head`, has stopped reading, so no message is printed.
     if error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe) {
         return ExitCode::FAILURE;
     }

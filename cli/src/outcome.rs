@@ -1,4 +1,4 @@
-//! Where a subject stands once a command's jobs have run.
+//! Runs a subject's jobs after a command, and reports the state that the subject is left in.
 
 use anyhow::Result;
 use offramp::jobs::Status;
@@ -12,13 +12,13 @@ use crate::{status, terminal};
 pub struct Outcome {
     pub json: serde_json::Value,
     pub words: String,
-    /// No job is left, and the subject is in a wanted state.
+    /// Whether the subject is in a wanted state, with no work pending and no failed job.
     pub is_done: bool,
     pub has_notes: bool,
 }
 
 impl Outcome {
-    /// Runs the subject's jobs to their end.
+    /// Runs the subject's jobs as far as they can go, and describes the result.
     pub async fn of(app: &Offramp, subject: &Subject, wanted: &[State]) -> offramp::Result<Self> {
         let standing = lifecycle::carry_out(app, subject, &terminal::run_options()).await?;
         let notes = lifecycle::notes(app, subject).await?;
@@ -26,7 +26,8 @@ impl Outcome {
         let has_failed = standing.unfinished.iter().any(|job| job.status == Status::Failed);
         let is_done = wanted.contains(&standing.state) && standing.pending.is_empty() && !has_failed;
         let mut json = serde_json::to_value(&standing)?;
-        (json["success"], json["jobs"]) = (is_done.into(), json!(standing.unfinished));
+        json["success"] = is_done.into();
+        json["jobs"] = json!(standing.unfinished);
         terminal::add_notes(&mut json, &notes, &caveats);
         let sections = [
             ("Not done yet", terminal::jobs(&standing.unfinished)),

@@ -1,4 +1,4 @@
-//! `offramp request`.
+//! `offramp request` keeps the register of users' requests and their deadlines.
 
 use anyhow::Result;
 use offramp::lifecycle::{self, Order};
@@ -35,13 +35,13 @@ pub enum Command {
     },
     /// List the open requests by deadline. Exits 1 if one is late
     List {
-        /// The closed ones too
+        /// List the closed requests too
         #[arg(long)]
         all: bool,
     },
 }
 
-/// A request with what follows from it.
+/// A request, with its deadlines and whether it is on time.
 #[derive(Serialize)]
 pub struct Entry {
     #[serde(flatten)]
@@ -61,7 +61,7 @@ impl Entry {
         }
     }
 
-    /// What it waits for, or how it ended.
+    /// Describes the step that the request waits for, or how the request ended.
     pub fn progress(&self) -> String {
         let Request { ending, closed_at, acknowledged_at, verified_at, .. } = &self.request;
         let progress = match (closed_at, acknowledged_at, verified_at) {

@@ -1,4 +1,4 @@
-//! `offramp review`.
+//! `offramp review` lists, approves and rejects the work that waits for an operator's decision.
 
 use anyhow::Result;
 use offramp::retention;
@@ -88,7 +88,7 @@ fn in_words(Waiting { review, rows }: &Waiting) -> String {
     if review.rule == UNATTENDED {
         let count = counted(*rows, "deletion");
         return format!(
-            "{}: {count} that nobody ordered, to start or to warn of, more than `{UNATTENDED}` allows, listed at {listed_at}.",
+            "{}: {count} that nobody ordered would be started or warned of, which is more than `{UNATTENDED}` allows. The list was made at {listed_at}.",
             review.id
         );
     }

@@ -1,4 +1,4 @@
-//! Scheduled work, by hand: `purge`, `retention` and `replay`.
+//! `offramp purge`, `retention` and `replay` let an operator run background work by hand.
 
 use anyhow::Result;
 use offramp::jobs::{self, Dispatched};
@@ -16,7 +16,7 @@ use serde_json::json;
 use crate::context::{Context, Exit};
 use crate::terminal::{self, table};
 
-/// More than this many are counted, not listed.
+/// The most due purges that are listed. Any others are only counted.
 const MOST_LISTED: usize = 200;
 
 #[derive(clap::Args)]
@@ -93,7 +93,8 @@ pub async fn replay(context: &Context, DryRun { dry_run }: DryRun) -> Result<Exi
     placed.retain(|hold| holds_before.iter().all(|earlier| earlier.scope != hold.scope));
     if !placed.is_empty() {
         eprint!(
-            "These wait for you. `offramp hold lift ID` lets each go on.\n{}",
+            "These subjects had a hold flag that the backup may have lost, so each now has a legal hold. \
+             Run `offramp hold lift ID` to let a subject's erasure continue.\n{}",
             terminal::harmless(&crate::holds::in_words(&placed))
         );
     }
@@ -166,7 +167,7 @@ async fn run_rule(context: &Context, app: &Offramp, rule: &Rule, DryRun { dry_ru
     show_results(context, &rule.name, &retention::last_run(app, &rule.name).await?, &jobs)
 }
 
-/// `jobs` are those that the run left unfinished.
+/// Prints the results of a rule's run. `jobs` are the jobs that the run left unfinished.
 pub fn show_results(context: &Context, rule: &str, results: &LastRun, jobs: &[jobs::Job]) -> Result<Exit> {
     let jobs: Vec<_> = jobs.iter().map(jobs::Job::summary).collect();
     let words = match rule {
@@ -174,7 +175,8 @@ pub fn show_results(context: &Context, rule: &str, results: &LastRun, jobs: &[jo
         _ => results_in_words(results),
     };
     let mut value = serde_json::to_value(results)?;
-    (value["rule"], value["jobs"]) = (rule.into(), json!(jobs));
+    value["rule"] = rule.into();
+    value["jobs"] = json!(jobs);
     context.show(&value, || format!("{rule}: {words}\n{}", terminal::jobs(&jobs)))?;
     Ok(Exit::fine_if(jobs.is_empty()))
 }
@@ -200,13 +202,14 @@ fn unattended_in_words(counts: Counts) -> String {
         (counts.listed, "listed for review"),
         (counts.held, "under a legal hold"),
         (counts.unreadable, "with an unreadable time"),
-        (counts.kept, "left as a sole owner, or for an unsafe identifier"),
+        (counts.kept, "skipped because of sole ownership or an unsafe identifier"),
     ];
     let others: String =
         others.iter().filter(|(count, _)| *count > 0).map(|(count, fate)| format!(", {count} {fate}")).collect();
     format!("{} started{others}.", counted(counts.deleted, "deletion"))
 }
 
+/// Describes the rows that a rule left unchanged, and why.
 fn left(counts: Counts) -> String {
     let parts = [
         (counts.held, "under a legal hold"),

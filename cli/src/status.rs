@@ -1,4 +1,4 @@
-//! `offramp status` and `offramp plan`, which only look.
+//! `offramp status` and `offramp plan` show a subject's state and what deletion would do. They change nothing.
 
 use anyhow::Result;
 use offramp::lifecycle::{self, Standing, Status};
@@ -23,7 +23,7 @@ pub async fn status(context: &Context, id: Id) -> Result<Exit> {
         let datasets = status.datasets.iter().map(|(name, count)| vec![name.clone(), count.to_string()]);
         let processors =
             status.processors.iter().map(|it| vec![it.processor.clone(), it.outcome.clone(), readable(it.at)]);
-        let flag = (status.held && status.holds.is_empty()).then_some("  The profile's flag is set.\n");
+        let flag = (status.held && status.holds.is_empty()).then_some("  The profile's hold flag is set.\n");
         let sections = [
             ("Identify by", if status.has_profile { table(&[], facts) } else { "  There is no profile.\n".to_owned() }),
             ("Data", table(&[], datasets)),
@@ -76,7 +76,7 @@ fn trial_in_words(trial: &sql::Trial) -> String {
         ("The database would refuse", lines(trial.refusals.iter().collect())),
         ("Triggers would write to", lines(trial.written_by_triggers.iter().collect())),
     ]);
-    let scope = if trial.is_whole { "" } else { " That is a sample, so foreign keys were not judged." };
+    let scope = if trial.is_whole { "" } else { " That is a sample, so foreign keys were not checked." };
     format!("\nTried {} in PostgreSQL, and rolled back.{scope}\n{findings}", counted(trial.rows as u64, "change"))
 }
 
@@ -127,7 +127,7 @@ pub fn plan_in_words(plan: &Plan, caveats: &[Caveat]) -> String {
     ])
 }
 
-/// "delete 3, keep 2".
+/// Formats the counts as, for example, "delete 3, keep 2".
 fn fates(counts: Counts) -> String {
     let parts = [("delete", counts.deleted), ("edit", counts.edited), ("keep", counts.kept), ("held", counts.held)];
     let parts: Vec<String> =

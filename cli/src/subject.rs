@@ -1,4 +1,4 @@
-//! The commands that act on one subject.
+//! Implements `restore`, `reopen`, `skip`, `export` and `undelete`, which each act on one subject.
 
 use std::io::IsTerminal;
 
@@ -33,7 +33,7 @@ pub struct Undelete {
     id: Id,
     /// A dataset that has a `deleted_marker`
     dataset: String,
-    /// The row: values of its key, each as VALUE or NAME=VALUE. With none, the marked rows are listed
+    /// Values of the row's key, each as VALUE or NAME=VALUE. Without any, the marked rows are listed
     key: Vec<String>,
 }
 
@@ -41,9 +41,9 @@ pub struct Undelete {
 pub struct Skip {
     #[command(flatten)]
     id: Id,
-    /// Its name in the policy
+    /// The processor's name in the policy
     processor: String,
-    /// Why. It stays in the audit trail for ever, so name no person
+    /// The reason for skipping. It stays in the audit trail for ever, so name no person
     #[arg(long, value_name = "TEXT")]
     reason: String,
 }
@@ -85,7 +85,7 @@ impl Sink for Stdout {
 pub async fn export(context: &Context, Export { id, format }: Export) -> Result<Exit> {
     let format = if format == "zip" { Format::Zip } else { Format::Json };
     if format == Format::Zip && std::io::stdout().is_terminal() {
-        return Err(Refusal::BadRequest.because("a ZIP is not for a terminal; add `> export.zip`").into());
+        return Err(Refusal::BadRequest.because("a ZIP cannot be written to a terminal; add `> export.zip`").into());
     }
     let (app, subject) = id.open(context).await?;
     export::write(&app, &Order::new(subject, context.actor()), format, &mut Stdout(tokio::io::stdout())).await?;

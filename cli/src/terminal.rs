@@ -1,4 +1,4 @@
-//! Output for people: text that cannot steer the terminal, tables, and progress.
+//! Formats output for people: tables, progress, and text that is safe to print in a terminal.
 
 use std::io::{IsTerminal, Write};
 use std::sync::Arc;
@@ -22,7 +22,8 @@ pub fn say(text: impl std::fmt::Display) -> std::io::Result<()> {
     writeln!(std::io::stdout(), "{}", harmless(text.to_string().trim_end()))
 }
 
-/// Users choose some of what we print. Their control characters are shown, not obeyed.
+/// Escapes every control character except the newline. Users choose some of the text that Offramp prints, and that
+/// text must not be able to control the terminal.
 pub fn harmless(text: &str) -> String {
     let shown = |letter: char| match letter {
         '\n' => letter.to_string(),
@@ -32,7 +33,7 @@ pub fn harmless(text: &str) -> String {
     text.chars().map(shown).collect()
 }
 
-/// Columns that line up, each line indented. An empty `header` prints none.
+/// Formats the rows as indented, aligned columns. If `header` is empty, there is no header line.
 pub fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
     let header = (!header.is_empty()).then(|| header.iter().map(|title| title.to_uppercase()).collect());
     let rows: Vec<Vec<String>> = header.into_iter().chain(rows).collect();
@@ -47,7 +48,7 @@ pub fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> St
     rows.iter().map(line).collect()
 }
 
-/// An enum's name, as JSON has it.
+/// Returns the name that an enum variant has in JSON.
 pub fn word(value: &impl serde::Serialize) -> String {
     serde_json::to_value(value).ok().and_then(|value| value.as_str().map(str::to_owned)).unwrap_or_default()
 }
@@ -67,12 +68,12 @@ pub fn jobs(jobs: &[JobSummary]) -> String {
     table(&[], jobs.iter().map(row))
 }
 
-/// An operator's run that shows its progress.
+/// Returns the options for running jobs as an operator, with progress shown.
 pub fn run_options() -> RunOptions {
     RunOptions::operator(Some(progress()))
 }
 
-/// A bar on a terminal, and plain lines otherwise.
+/// Returns a callback that shows progress: a spinner on a terminal, and plain lines otherwise.
 pub fn progress() -> OnProgress {
     let bar = std::io::stderr().is_terminal().then(|| {
         let style = ProgressStyle::with_template("{spinner} {human_pos} rows, {per_sec} {msg}");
@@ -102,7 +103,8 @@ pub fn notes(notes: impl IntoIterator<Item = NoteKind>, caveats: &[Caveat]) -> S
     texts.map(|text| format!("  {text}\n")).collect()
 }
 
-/// Sets `shared`, which counts by dataset what is left as another account's, and `notes`.
+/// Sets two fields of `json`. `shared` counts, for each dataset, what was left because another account shares it.
+/// `notes` lists the notes and all other caveats.
 pub fn add_notes(json: &mut serde_json::Value, notes: &[Note], caveats: &[Caveat]) {
     let (shared, others): (Vec<_>, Vec<_>) = caveats.iter().partition(|caveat| caveat.note == CaveatKind::Shared);
     json["shared"] = shared.iter().filter_map(|it| Some((it.about.clone()?, it.count))).collect();
@@ -110,7 +112,7 @@ pub fn add_notes(json: &mut serde_json::Value, notes: &[Note], caveats: &[Caveat
         notes.iter().map(|note| serde_json::json!(note)).chain(others.into_iter().map(Caveat::to_json)).collect();
 }
 
-/// Each section that has anything, under its title.
+/// Joins the sections, each under its title, and leaves out the empty ones.
 pub fn titled<const N: usize>(sections: [(&str, String); N]) -> String {
     sections
         .into_iter()
@@ -126,7 +128,7 @@ pub fn keys_in_words(keys: &[Item]) -> String {
     terminal::table(&[], keys.iter().map(|key| key.iter().map(part).collect()))
 }
 
-/// "an id in pk; an address in payer".
+/// Says where a trace was found, such as "an id in pk; an address in payer".
 pub fn places(trace: &Trace) -> String {
     let places = [("an id", &trace.id_in), ("an address", &trace.address_in)];
     let places = places.iter().filter(|(_, attributes)| !attributes.is_empty());

@@ -1,8 +1,8 @@
-//! Names and lists, as people read them.
+//! Formats names and lists for people to read.
 
 pub use offramp::unstable::words_in;
 
-/// `created_at` as "created at".
+/// Splits a name into words, so that `created_at` becomes "created at".
 pub fn spoken(name: impl ToString) -> String {
     words_in(&name.to_string()).join(" ")
 }
@@ -12,7 +12,7 @@ pub fn capitalised(text: &str) -> String {
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
 
-/// "a, b and c", or "a, b or c".
+/// Joins the items as "a, b and c", or with another conjunction such as "or".
 pub fn listed(items: impl IntoIterator<Item = impl ToString>, conjunction: &str) -> String {
     let mut items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
     let last = items.pop().unwrap_or_default();

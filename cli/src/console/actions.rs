@@ -1,4 +1,4 @@
-//! What the console's forms do: the same calls as the commands, under the operator's name.
+//! Handles the console's forms. Each handler makes the same calls as the matching command, under the operator's name.
 
 use std::time::Duration;
 
@@ -19,7 +19,7 @@ use super::pages::{self, Named};
 use super::state::{Console, Notice, Shared};
 use super::view::{Problem, subject_page};
 
-/// After this, the page is shown and the work goes on behind it.
+/// How long a form waits for its work. After that, the page is shown and the work continues in the background.
 const LONGEST_WAIT: Duration = Duration::from_secs(15);
 
 type Outcome = Result<Redirect, Problem>;
@@ -32,7 +32,7 @@ pub struct Erasure {
 
 #[derive(Deserialize)]
 pub struct NewHold {
-    /// With none, the hold is on everything.
+    /// The subject to hold. If there is no id, the hold covers everything.
     id: Option<String>,
     reason: String,
 }
@@ -70,7 +70,7 @@ pub async fn restore(State(console): Shared, Form(Named { id }): Form<Named>) ->
 
 pub async fn erase(State(console): Shared, Form(Erasure { id, confirm }): Form<Erasure>) -> Outcome {
     if confirm.trim() != id {
-        return Err(Refusal::Unconfirmed.because("The id that you typed is not this one. Nothing was erased.").into());
+        return Err(Refusal::Unconfirmed.because("The id that you typed does not match. Nothing was erased.").into());
     }
     let order = console.order(&id)?;
     Box::pin(lifecycle::erase(&console.app, &order)).await?;
@@ -82,23 +82,31 @@ pub async fn hold(State(console): Shared, Form(NewHold { id, reason }): Form<New
     let subject = id.map(|id| Subject::parse(&id, &console.app.policy)).transpose()?;
     let scope = subject.map_or(Scope::All, Scope::Subject);
     let hold = Box::pin(holds::place(&console.app, scope, &reason, &console.operator, false)).await?;
-    console.tell(true, format!("Nothing of {} is destroyed until this hold is lifted.", hold.scope));
+    console.tell(
+        true,
+        format!("The hold on {} is placed. No data that it covers is destroyed until it is lifted.", hold.scope),
+    );
     Ok(page_of(&hold.scope))
 }
 
 pub async fn lift(State(console): Shared, Form(Lift { scope }): Form<Lift>) -> Outcome {
-    let scope = serde_json::from_str(&scope).map_err(|_| Refusal::BadRequest.because("This names no hold."))?;
+    let scope = serde_json::from_str(&scope)
+        .map_err(|_| Refusal::BadRequest.because("The form does not name a hold. Reload the page."))?;
     let hold = Box::pin(holds::lift(&console.app, scope, &console.operator)).await?;
     let app = console.app.clone();
     let work = async move { jobs::wake_held(&app, &RunOptions::operator(None)).await };
-    console.follow("The hold is lifted. Work that waited for a hold", work).await;
+    console.follow("This hold is lifted. The pending work", work).await;
     Ok(page_of(&hold.scope))
 }
 
 pub async fn decide(State(console): Shared, Form(Decision { id, verdict }): Form<Decision>) -> Outcome {
     let review = pages::waiting(&console.app, &id).await?.review;
     review::decide(&console.app, &review, verdict, &console.operator).await?;
-    let work = if verdict == Verdict::Approved { "The approved work" } else { "The rows stay. Dropping their list" };
+    let work = if verdict == Verdict::Approved {
+        "The approved work"
+    } else {
+        "The rows are kept. The removal of the rejected list"
+    };
     console.run_partition(work, retention::partition(&review.rule)).await;
     Ok(Redirect::to("/"))
 }
@@ -106,7 +114,7 @@ pub async fn decide(State(console): Shared, Form(Decision { id, verdict }): Form
 pub async fn mark(State(console): Shared, Form(Step { id, step }): Form<Step>) -> Outcome {
     let (mark, text) = match step {
         StepName::Acknowledged => (Mark::Acknowledged, "The request is recorded as acknowledged."),
-        StepName::Verified => (Mark::Verified, "It is recorded that you have checked who is asking."),
+        StepName::Verified => (Mark::Verified, "Offramp has recorded that you checked who is asking."),
     };
     let request = Box::pin(requests::mark(&console.app, &id, &mark, &console.actor())).await?;
     console.tell(true, text.to_owned());
@@ -129,6 +137,7 @@ impl Console {
         Ok(Order::new(Subject::parse(id, &self.app.policy)?, self.actor()))
     }
 
+    /// Sets the notice that the next page shows.
     fn tell(&self, is_good: bool, text: String) {
         *self.notice() = Some(Notice { is_good, text });
     }
@@ -139,11 +148,13 @@ impl Console {
             .await;
     }
 
-    /// The work has a task of its own, so that closing the tab does not stop it.
+    /// Waits up to `LONGEST_WAIT` for the work, and reports its state in a notice that starts with `name`.
+    ///
+    /// The work runs in its own task, so that closing the browser tab does not stop it.
     async fn follow(&self, name: &str, work: impl Future<Output = Result<Dispatched>> + Send + 'static) {
         let (is_good, state) = match tokio::time::timeout(LONGEST_WAIT, tokio::spawn(Box::pin(work))).await {
             Ok(Ok(Ok(Dispatched { failed: 1.., .. }))) => (false, "has a step that failed, and will be retried".into()),
-            Ok(Ok(Ok(Dispatched { held: 1.., .. }))) => (false, "waits for a legal hold".into()),
+            Ok(Ok(Ok(Dispatched { held: 1.., .. }))) => (false, "waits for a legal hold that is still in place".into()),
             Ok(Ok(Ok(Dispatched { continuing: 1.., .. }))) | Err(_) => (false, "is still running".into()),
             Ok(Ok(Ok(_))) => (true, "is done".into()),
             Ok(Ok(Err(error))) => (false, format!("was left to the worker: {error}")),

@@ -1,4 +1,4 @@
-//! Coming purges, as bars.
+//! Groups the coming purges into the bars of a chart.
 
 use chrono::TimeDelta;
 use offramp::state::Due;
@@ -10,7 +10,7 @@ const BARS: u64 = 14;
 #[derive(Serialize)]
 pub struct Chart {
     days_per_bar: u64,
-    /// Purges whose time has passed. They are in no bar.
+    /// The number of purges whose time has passed. No bar counts them.
     overdue: usize,
     bars: Vec<Bar>,
 }
@@ -19,12 +19,12 @@ pub struct Chart {
 struct Bar {
     from: String,
     count: usize,
-    /// Of the tallest bar.
+    /// The bar's height, as a percentage of the tallest bar.
     percent: usize,
 }
 
 impl Chart {
-    /// The bars start today, and are as wide as it takes to show the last purge.
+    /// Builds a chart that starts today. Each bar spans enough days for the chart to include the last purge.
     pub fn of(purges: &[Due], now: Time) -> Self {
         let coming = purges.iter().filter(|purge| purge.at >= now);
         let days: Vec<u64> =

@@ -1,4 +1,4 @@
-//! Who gets in. Every request passes here, so no route can forget a check.
+//! Decides which requests the console accepts. Every request passes through this guard, so no route can skip a check.
 
 use std::sync::Arc;
 
@@ -26,7 +26,8 @@ const HEADERS: [(HeaderName, &str); 4] = [
 pub struct Guard {
     port: u16,
     token: String,
-    /// In every form. Browsers count all ports of a host as one site, so `SameSite` is not enough.
+    /// The CSRF token that every form carries. Browsers treat all ports of a host as one site, so a `SameSite` cookie
+    /// is not enough.
     pub csrf: String,
 }
 
@@ -59,11 +60,12 @@ impl Guard {
         Ok(Self { port, token: secret()?, csrf: secret()? })
     }
 
+    /// Returns the link that signs a browser in to the console.
     pub fn entrance(&self) -> String {
         format!("http://127.0.0.1:{}/?token={}", self.port, self.token)
     }
 
-    /// With the port, so that two consoles do not sign each other out.
+    /// Returns the cookie's name. The name includes the port, so that two consoles do not sign each other out.
     fn cookie_name(&self) -> String {
         format!("offramp_console_{}", self.port)
     }
@@ -71,7 +73,7 @@ impl Guard {
     async fn check(&self, request: Request) -> Result<Request, Refused> {
         let (parts, body) = request.into_parts();
         let header = |name| parts.headers.get(name).map(|value| value.to_str().unwrap_or_default());
-        // A web page can point its own name at 127.0.0.1, but it cannot change the name in this header.
+        // This stops DNS rebinding. A site can point its own name at 127.0.0.1, but `Host` still shows that name.
         let host = header(header::HOST).unwrap_or_default();
         if !["127.0.0.1", "localhost"].iter().any(|name| host == format!("{name}:{}", self.port)) {
             return Err((StatusCode::FORBIDDEN, "The console answers only to 127.0.0.1 and localhost."));

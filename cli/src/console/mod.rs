@@ -1,4 +1,4 @@
-//! `offramp console`: pages for support staff, on loopback, for as long as the command runs.
+//! `offramp console` serves pages for support staff on the loopback address, for as long as the command runs.
 
 mod actions;
 mod chart;
@@ -55,7 +55,7 @@ pub async fn run(context: &Context, Arguments { port }: Arguments) -> Result<Exi
         .layer(middleware::from_fn_with_state(guard, guard::admit))
         .with_state(console);
 
-    // On one line, so that a script can read it while the console runs.
+    // The JSON is printed on one line, so that a script can read it while the console runs.
     crate::terminal::say(match context.json {
         true => json!({"url": url}).to_string(),
         false => format!("Open {url}\nWhoever has this link acts as {}. Ctrl-C stops the console.", context.operator),

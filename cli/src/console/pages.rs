@@ -1,4 +1,4 @@
-//! What the console shows. Nothing here changes anything.
+//! Builds the console's pages. These handlers only read.
 
 use axum::extract::{Query, State};
 use offramp::holds::{self, Hold, Scope};
@@ -18,7 +18,7 @@ use super::view::Page;
 use crate::requests::Entry;
 use crate::terminal;
 
-/// Longer lists are counted, and cut here.
+/// The most rows that a page lists. The count of a longer list still includes every row.
 const MOST_ROWS: usize = 200;
 const NEXT_PURGES: usize = 4;
 
@@ -35,7 +35,8 @@ pub async fn overview(State(console): Shared) -> Page {
     let next = purges.iter().take(NEXT_PURGES).map(|it| (it.key.partition.clone(), json!({"at": it.at})));
     let stuck = jobs::stuck(app).await?;
     let shown = stuck.iter().take(MOST_ROWS).map(|(partition, job)| (partition.clone(), json!(job)));
-    let (next, shown): (Vec<_>, Vec<_>) = (next.collect(), shown.collect());
+    let next: Vec<_> = next.collect();
+    let shown: Vec<_> = shown.collect();
     let values = json!({
         "request_count": open.len(),
         "late_count": open.iter().filter(|request| !request.is_on_time(now)).count(),
@@ -51,7 +52,7 @@ pub async fn overview(State(console): Shared) -> Page {
     console.render("overview.html", values)
 }
 
-/// Adds to each value the subject whose partition it is from, where that is still known.
+/// Adds a `subject` field to each value, with the subject that owns the value's partition, or null if none is known.
 async fn with_subjects(app: &Offramp, values: Vec<(String, Value)>) -> Result<Vec<Value>> {
     let mut reads = Vec::new();
     for (partition, mut value) in values {
@@ -67,7 +68,7 @@ async fn with_subjects(app: &Offramp, values: Vec<(String, Value)>) -> Result<Ve
     concurrent::all(16, reads).await
 }
 
-/// By id, or by a verified address.
+/// Shows the subject that an id or a verified address names.
 pub async fn subject(State(console): Shared, Query(Named { id }): Query<Named>) -> Page {
     let app = &console.app;
     let id = id.trim();
@@ -111,7 +112,8 @@ pub async fn review(State(console): Shared, Query(Named { id }): Query<Named>) -
     console.render("review.html", values)
 }
 
-/// Only by its id, so that a decision is on the list that was shown.
+/// Finds a waiting review by its id. A rule's name is not accepted, so that a decision applies to the list that the
+/// operator saw.
 pub async fn waiting(app: &Offramp, id: &str) -> Result<Waiting> {
     let found = review::waiting(app).await?.into_iter().find(|waiting| waiting.review.id == id);
     found.ok_or_else(|| Refusal::NotFound.because("That list was already decided on, or a newer one has replaced it."))

@@ -1,4 +1,4 @@
-//! What all requests to the console share.
+//! Holds the state that all requests to the console share.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -8,10 +8,10 @@ use serde::Serialize;
 pub struct Console {
     pub app: Offramp,
     pub operator: String,
-    /// Goes into every form.
+    /// The CSRF token that goes into every form.
     pub csrf: String,
     pub templates: minijinja::Environment<'static>,
-    /// What came of the last action, until a page has shown it.
+    /// The result of the last action. The next page shows the notice and clears it.
     pub notice: Mutex<Option<Notice>>,
 }
 

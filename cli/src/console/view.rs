@@ -1,4 +1,4 @@
-//! From values to HTML. Templates escape everything.
+//! Renders the console's pages as HTML. The templates escape every value.
 
 use axum::Extension;
 use axum::extract::{Request, State};
@@ -58,7 +58,7 @@ impl Console {
     }
 }
 
-/// Puts a problem's text into a page.
+/// Replaces the response of a handler that returned a `Problem` with an error page.
 pub async fn show_problems(State(console): Shared, request: Request, next: Next) -> Response {
     let response = next.run(request).await;
     let Some(Problem(status, detail)) = response.extensions().get() else {

@@ -1,4 +1,4 @@
-//! Columns whose mentions of a subject the database itself ends, through a cascade that the policy accepts.
+//! Finds the columns from which the database itself removes a subject's id, through a cascade that the policy accepts.
 
 use std::collections::HashSet;
 
@@ -7,13 +7,14 @@ use offramp::unstable::sql::{self, Access, Consequence, SqlName};
 
 use crate::survey::Data;
 
-/// Each as its table's name, the column, and the kind of subject.
+/// A set of columns. Each entry holds the table's name, the column's name and the kind of subject.
 pub type Cascaded = HashSet<(String, String, String)>;
 
 pub async fn columns(data: Data<'_>) -> Result<Cascaded> {
-    let (Data::Deployed(app), mut columns) = (data, Cascaded::new()) else {
+    let Data::Deployed(app) = data else {
         return Ok(Cascaded::new());
     };
+    let mut columns = Cascaded::new();
     for profile in app.policy.datasets.iter().filter(|dataset| dataset.is_profile && dataset.goes_entirely()) {
         let Some(name) = profile.source.table().and_then(|table| SqlName::of(&table.name)) else { continue };
         let transaction = sql::databases_of(app).begin(&name.database, Access::Read).await?;

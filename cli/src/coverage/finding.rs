@@ -1,4 +1,4 @@
-//! One thing that the policy has overlooked, or has promised wrongly.
+//! Describes a coverage finding: data that the policy overlooks, or a promise of the policy that the data breaks.
 
 use std::collections::BTreeSet;
 
@@ -23,22 +23,25 @@ pub enum Kind {
 #[derive(Serialize)]
 pub struct Finding {
     pub kind: Kind,
-    /// Or the bucket.
+    /// The name of the table or the bucket.
     pub table: String,
-    /// A key pattern, or a section such as `datasets.avatar`. `None` for a table that the policy leaves out.
+    /// A key pattern, or a section such as `datasets.avatar`. It is `None` for a table that the policy leaves out.
     pub pattern: Option<String>,
     pub rows: Option<u64>,
     id_in: BTreeSet<String>,
     address_in: BTreeSet<String>,
     #[serde(skip)]
     places: String,
+    /// The reason that the policy gives for accepting this finding, if it does accept it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
 }
 
 impl Finding {
     pub fn new(kind: Kind, table: &str, pattern: Option<String>, rows: Option<u64>) -> Self {
-        let (id_in, address_in, places) = Default::default();
+        let id_in = BTreeSet::new();
+        let address_in = BTreeSet::new();
+        let places = String::new();
         Self { kind, table: table.to_owned(), pattern, rows, id_in, address_in, places, reason: None }
     }
 
@@ -62,6 +65,7 @@ impl Finding {
         Self { pattern: Some(section), ..self }
     }
 
+    /// Returns the entry of the policy's `accept` list that covers this finding.
     pub fn acceptance<'a>(&self, policy: &'a Policy) -> Option<&'a AcceptedFinding> {
         let names_table = |entry: &&AcceptedFinding| match entry.table.strip_suffix('*') {
             Some(start) => self.table.starts_with(start),
@@ -78,9 +82,9 @@ impl Finding {
         let (count, note) = match self.kind {
             Kind::Unreached => (count("row"), self.places.as_str()),
             Kind::TableLeftOut => ("-".to_owned(), "this table is not in the policy"),
-            Kind::FindsNothing => ("-".to_owned(), "it finds nothing for anybody"),
-            Kind::MissingFiles => (count("reference"), "no such file is there"),
-            Kind::SharedValues => (count("value"), "shared, though the policy says `never`"),
+            Kind::FindsNothing => ("-".to_owned(), "this dataset finds nothing for anybody"),
+            Kind::MissingFiles => (count("reference"), "no such file exists"),
+            Kind::SharedValues => (count("value"), "these are shared, but the policy says `shared = \"never\"`"),
             Kind::SharedCustomers => (count("customer"), "deleting one subject would cancel another's subscriptions"),
         };
         vec![

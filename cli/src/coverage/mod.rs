@@ -1,4 +1,4 @@
-//! `offramp coverage`: data about people that the policy has overlooked. It prints no personal value.
+//! `offramp coverage` looks for data about people that the policy overlooks. It prints no personal value.
 
 mod cascades;
 pub mod finding;
@@ -26,7 +26,7 @@ struct Coverage {
     rows: u64,
     findings: Vec<Finding>,
     accepted: Vec<Finding>,
-    /// Entries of `accept` that no longer match anything.
+    /// The entries of `accept` that match no finding.
     unused_acceptances: Vec<String>,
 }
 
@@ -52,7 +52,7 @@ pub async fn run(context: &Context) -> Result<Exit> {
     Ok(Exit::fine_if(coverage.findings.is_empty()))
 }
 
-/// What a policy that is not deployed overlooks in some rows.
+/// Returns what an undeployed policy, such as a draft, overlooks in the sampled rows.
 pub async fn in_samples(policy: &Policy, samples: &[Sample]) -> Result<Vec<Finding>> {
     let data = Data::Sampled(policy, samples);
     Ok(Search::run(data, &People::read(data).await?, terminal::progress()).await?.findings)
@@ -71,8 +71,8 @@ impl Coverage {
         let findings =
             |unreached| table(&[], self.findings.iter().filter(|it| is_unreached(it) == unreached).map(Finding::cells));
         let sections = titled([
-            ("No dataset reaches these for whom they name", findings(true)),
-            ("Datasets and promises", findings(false)),
+            ("Data that no dataset reaches for the person whom it names", findings(true)),
+            ("Problems with what the policy declares", findings(false)),
             ("Accepted", table(&[], self.accepted.iter().map(Finding::cells))),
             ("Accepted, and no longer found", table(&[], self.unused_acceptances.iter().map(|it| vec![it.clone()]))),
         ]);
@@ -81,7 +81,7 @@ impl Coverage {
             Some(first) => {
                 let pattern = first.pattern.as_ref().map(|it| format!(", pattern = {it:?}")).unwrap_or_default();
                 format!(
-                    "{}. Mend the policy for each, or accept it there:\n\n  [coverage]\n  \
+                    "{}. Fix each in the policy, or accept it there:\n\n  [coverage]\n  \
                      accept = [{{ table = {:?}{pattern}, reason = \"…\" }}]",
                     counted(self.findings.len() as u64, "finding"),
                     first.table

@@ -1,4 +1,4 @@
-//! Everyone whom a row could be about.
+//! Collects every subject that a row could be about.
 
 use std::collections::{HashMap, HashSet};
 
@@ -11,9 +11,9 @@ use offramp::{Identity, Result, Subject, concurrent, proof};
 use crate::survey::Data;
 
 pub struct People {
-    /// As each profile has it now, and as it was captured when the subject was deleted.
+    /// Each subject's identities: the one in its profile, and the one that was captured when it was deleted.
     pub identities: HashMap<Subject, Vec<Identity>>,
-    /// Those that are deleted or lately erased.
+    /// The subjects that are deleted, are being erased, or were erased so recently that a backup may hold their data.
     pub departed: HashSet<Subject>,
     erased: HashSet<Subject>,
     pub matcher: Matcher,
@@ -22,7 +22,9 @@ pub struct People {
 impl People {
     pub async fn read(data: Data<'_>) -> Result<Self> {
         let policy = data.policy();
-        let (identities, departed, erased) = Default::default();
+        let identities = HashMap::new();
+        let departed = HashSet::new();
+        let erased = HashSet::new();
         let mut people = Self { identities, departed, erased, matcher: Matcher::new(policy) };
         for kind in policy.subjects.keys() {
             let profile = policy.profile(kind)?;
@@ -53,7 +55,7 @@ impl People {
         Ok(people)
     }
 
-    /// Whether more than one subject who is there, or could come back, is among these.
+    /// Returns whether the identities belong to more than one subject that is active or could still be restored.
     pub fn are_several<'a>(&self, identities: impl IntoIterator<Item = &'a Identity>) -> bool {
         let subjects = identities.into_iter().map(|identity| &identity.subject);
         subjects.filter(|subject| !self.erased.contains(subject)).collect::<HashSet<_>>().len() > 1

@@ -1,5 +1,6 @@
-//! Which rows the data map reaches, for all subjects at once. A scan for each level of references replaces a
-//! query for each subject and dataset.
+//! Works out which rows the policy's datasets reach, for all subjects at once.
+//!
+//! The parent tables are scanned once for each level of nesting, which avoids a query for each subject and dataset.
 
 use std::collections::HashMap;
 
@@ -14,12 +15,14 @@ use crate::survey::Data;
 pub struct Reach<'a> {
     policy: &'a Policy,
     people: &'a People,
-    /// By dataset, for those whose rows do not show their owner.
+    /// The lookups of each dataset whose rows do not show their owner's id, by the dataset's name.
     filed: HashMap<&'a str, Filed<'a>>,
-    /// Day 0 and erasure remove parents. Their children are then found by what was captured of them.
+    /// The lookups for each dataset and departed subject. Day 0 and erasure remove parent rows, so their children are
+    /// found through the values that were captured from those rows.
     captured: HashMap<(&'a str, &'a Subject), Lookups>,
 }
 
+/// One dataset's lookups for all subjects, with the owners of each lookup.
 #[derive(Default)]
 struct Filed<'a> {
     lookups: Lookups,
@@ -63,6 +66,7 @@ impl<'a> Reach<'a> {
         Ok(reach)
     }
 
+    /// Returns the identities for which the dataset finds this row.
     pub fn owners(&self, dataset: &Dataset, row: &Item) -> Vec<&'a Identity> {
         if let Some(filed) = self.filed.get(dataset.name.as_str()) {
             return filed
@@ -85,7 +89,8 @@ impl<'a> Reach<'a> {
         self.captured.get(&(dataset.name.as_str(), subject)).is_some_and(|lookups| lookups.matching(row).is_some())
     }
 
-    /// Each lookup that is made from borrowed values, with all whose it is.
+    /// Returns each lookup of the dataset with all of its owners, if the lookups are made from borrowed values. A
+    /// borrowed value is one that another subject could also have, such as an address or a file's key.
     pub fn borrowed_lookups(&self, dataset: &Dataset) -> impl Iterator<Item = (&Lookup, &Vec<&'a Identity>)> {
         self.filed
             .get(dataset.name.as_str())
@@ -99,6 +104,7 @@ impl<'a> Reach<'a> {
         filed.flat_map(|filed| filed.lookups.all_matching(row)).map(|lookup| Lookup::clone(lookup)).collect()
     }
 
+    /// Records the lookups that a parent row gives to each child dataset, for each owner of the row.
     fn follow(&mut self, parent: &'a Dataset, row: &Item) {
         for identity in self.owners(parent, row) {
             children(self.policy, parent).for_each(|child| self.file(child, identity, &parent.references(row)));
@@ -119,7 +125,8 @@ impl<'a> Reach<'a> {
         }
     }
 
-    /// Erasure refuses an identifier that is unsafe in a prefix, so it reaches nothing, and its rows are findings.
+    /// Returns the identity's lookups in the dataset. Erasure refuses an identifier that is unsafe in a prefix, so such
+    /// an identifier gives no lookups here, and its rows become findings.
     fn lookups(&self, dataset: &Dataset, identity: &Identity, parent: &Item) -> Vec<Lookup> {
         identity.lookups(self.policy, dataset, parent).unwrap_or_default()
     }

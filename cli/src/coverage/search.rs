@@ -1,4 +1,4 @@
-//! Reads every row and lists every file, and holds each against the policy.
+//! Reads every row and lists every file, and checks each of them against the policy.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
@@ -54,7 +54,7 @@ impl<'a> Search<'a> {
         let policy = self.data.policy();
         let matcher = &self.people.matcher;
         let mut unreached: BTreeMap<KeyPattern, Trace> = BTreeMap::new();
-        // For each rule that promises `never`: how many rows name each file.
+        // For each retention rule that promises `shared = "never"`, this counts the rows that name each file.
         let mut named: HashMap<&str, HashMap<Lookup, u64>> = HashMap::new();
         data.scan(table, &Reading::default(), async |rows| {
             self.rows += rows.len() as u64;
@@ -120,7 +120,7 @@ impl<'a> Search<'a> {
                 break;
             }
         }
-        // A prefix may rightly be empty, and so may the files of someone who has left.
+        // Two cases are not findings: a prefix with no files under it, and a missing file of a departed subject.
         let is_present =
             |owners: &[&Identity]| owners.iter().any(|owner| !self.people.departed.contains(&owner.subject));
         for dataset in datasets.into_iter().filter(|dataset| dataset.names_single_files()) {
@@ -143,6 +143,7 @@ impl<'a> Search<'a> {
         self.findings.extend((shared > 0).then(|| Finding::about(Kind::SharedValues, dataset, shared)));
     }
 
+    /// Reports Stripe and Polar customers that belong to more than one subject.
     fn customers(&mut self) -> Result<()> {
         for processor in &self.data.policy().processors {
             let (Service::Stripe { customer, .. } | Service::Polar { customer, .. }, Some(kind)) =
@@ -168,7 +169,7 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Everyone for whom some dataset reaches the row or file.
+    /// Returns every subject for which some dataset reaches the row or file, and marks those datasets as used.
     fn owners(&mut self, place: &Place, row: &Item) -> HashSet<&'a Subject> {
         let mut subjects = HashSet::new();
         for dataset in self.data.policy().datasets.iter().filter(|dataset| dataset.source.place() == *place) {
@@ -179,6 +180,7 @@ impl<'a> Search<'a> {
         subjects
     }
 
+    /// Returns whether a dataset reaches the row through values that were captured when the subject was deleted.
     fn was_theirs(&mut self, subject: &Subject, table: &Table, row: &Item) -> bool {
         let mut datasets = self.data.policy().datasets.iter().filter(|dataset| is_in(dataset, table));
         let found = datasets.find(|dataset| self.reach.reaches_through_captured(dataset, subject, row));

@@ -1,6 +1,6 @@
-//! `offramp demo`: the whole story in the terminal, over real HTTP on a local stack.
+//! `offramp demo` shows export, deletion, restore and erasure in the terminal, over real HTTP on a local stack.
 //!
-//! Every count is read from the database as it is printed, and the story stops if it is not true.
+//! Every count is read from the database just before it is printed. The demo stops if one of its claims is false.
 
 mod stage;
 

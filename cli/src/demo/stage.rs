@@ -1,4 +1,4 @@
-//! What the demo's people act through, and how it is shown.
+//! Makes the demo users' requests to the local stack, and prints each step.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display};
@@ -16,7 +16,8 @@ use crate::terminal;
 pub struct Stage {
     stack: Stack,
     http: Client,
-    /// Each note's partition of drafts, and its author. Once a note is erased, nothing else tells whose they were.
+    /// Maps the partition key of each note's drafts to the note's author. Once a note is erased, nothing else shows
+    /// whose drafts they were.
     drafts: BTreeMap<String, String>,
 }
 
@@ -83,7 +84,7 @@ impl Stage {
         Ok(())
     }
 
-    /// Runs this same program, as an operator would.
+    /// Fetches and verifies the user's receipt by running this same program, as an operator would.
     pub async fn verify_receipt(&self, user: &str) -> Result<()> {
         let folder = tempfile::tempdir()?;
         let offramp = async |arguments: &[&str]| {
@@ -102,7 +103,8 @@ impl Stage {
         self.stack.storage().rows(table, usize::MAX).await
     }
 
-    /// Found by reading everything, with no help from the policy that is on show.
+    /// Finds the user's data by reading every row and file. The search does not use the policy's datasets, because
+    /// they are what the demo is checking.
     pub async fn holdings(&self, user: &str) -> Result<Holdings> {
         let policy = self.stack.policy();
         let storage = self.stack.storage();

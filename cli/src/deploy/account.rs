@@ -1,10 +1,10 @@
-//! The two things that a deployment asks of AWS before CloudFormation takes over.
+//! Calls AWS before CloudFormation takes over, to identify the account and to check and store secrets.
 
 use anyhow::{Context, Result, ensure};
 use offramp::aws::{Aws, failed, retrying};
 use offramp::deployment::Account;
 
-/// Whose credentials these are.
+/// Returns the AWS account and region that the credentials deploy to.
 pub async fn identify(aws: &Aws) -> Result<Account> {
     let config = aws.config("STS");
     let request = aws_sdk_sts::Client::new(&config).get_caller_identity();
@@ -23,7 +23,7 @@ impl Secrets {
         Self(aws_sdk_secretsmanager::Client::new(&aws.config("SECRETS_MANAGER")))
     }
 
-    /// With a wrong ARN, no function would start.
+    /// Checks that `arn` is the complete ARN of a live secret in `region`. With a wrong ARN, no function would start.
     pub async fn check(&self, arn: &str, region: &str) -> Result<()> {
         ensure!(arn.split(':').nth(3) == Some(region), "the secret {arn} must be in {region}, where the functions run");
         let call = format!("DescribeSecret of {arn}");
@@ -35,7 +35,7 @@ impl Secrets {
         Ok(())
     }
 
-    /// Creates the secret or replaces its value, and gives its ARN.
+    /// Creates the secret or replaces its value, and returns its ARN.
     pub async fn store(&self, name: &str, value: &str) -> Result<String> {
         let call = format!("storing the secret {name}");
         let stored = retrying(|| async {

@@ -1,4 +1,4 @@
-//! The file that points the CLI at a deployed stack.
+//! Writes the env file that points the CLI at a deployed stack.
 
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail};
 const HEADER: &str =
     "# Written by `make deploy`, and replaced by the next. It holds the ARNs of secrets, never their values.\n";
 
-/// A file of that name may be the only copy of someone's secrets.
+/// Fails if the file exists and no deployment wrote it, because it may hold the only copy of someone's secrets.
 pub fn check_replaceable(path: &Path) -> Result<()> {
     match std::fs::read(path).map(|bytes| offramp::text::decode(&bytes)) {
         Ok(Ok(text)) if text.starts_with(HEADER) => Ok(()),
@@ -19,7 +19,8 @@ pub fn check_replaceable(path: &Path) -> Result<()> {
     }
 }
 
-/// The stack's output `OfframpQueueUrl` becomes `OFFRAMP_QUEUE_URL`. Outputs named otherwise are for people.
+/// Returns the variable for a stack output: `OfframpQueueUrl` becomes `OFFRAMP_QUEUE_URL`. An output that does not
+/// start with `Offramp` is meant for people, and has no variable.
 pub fn variable_for(output: &str) -> Option<String> {
     let words = output
         .strip_prefix("Offramp")?

@@ -1,4 +1,4 @@
-//! The least rights in PostgreSQL with which a policy runs.
+//! Works out the least PostgreSQL privileges that a policy needs.
 
 use std::collections::BTreeSet;
 
@@ -7,7 +7,8 @@ use offramp::unstable::sql::{self, SqlName, Usage, quoted};
 
 const ROLE: &str = "offramp";
 
-/// For one database. It goes by the policy alone; `doctor` adds what only the catalog shows.
+/// Returns the `GRANT` statements for one database. They follow from the policy alone, and `doctor` reports any further
+/// privilege that only the catalog reveals.
 pub fn statements(policy: &PolicyFile, database: &str) -> Vec<String> {
     let usages = Vec::from_iter(Usage::all(policy, &[]).into_iter().filter(|usage| usage.name.database == database));
     let cascaded: BTreeSet<&SqlName> =
@@ -26,7 +27,8 @@ pub fn statements(policy: &PolicyFile, database: &str) -> Vec<String> {
     grants.into_iter().map(|grant| format!("GRANT {grant} TO {ROLE};")).collect()
 }
 
-/// Locking a row takes the right to update some column of it.
+/// Returns the privileges that one table needs. Locking a row requires `UPDATE` on at least one column, so a table
+/// whose rows are locked gets that privilege even if the policy edits nothing in it.
 fn rights(usage: &Usage, is_cascaded: bool) -> String {
     let is_locked = is_cascaded || usage.deletes();
     let key = usage

@@ -1,4 +1,4 @@
-//! `offramp deploy`: the steps of `make package` and `make deploy` that need to understand the policy.
+//! `offramp deploy` runs the steps of `make package` and `make deploy` that need to understand the policy.
 
 mod account;
 mod env_file;
@@ -32,7 +32,7 @@ pub enum Command {
     Apply {
         #[command(flatten)]
         target: Target,
-        /// The checkout of Offramp in which they were built
+        /// The checkout of Offramp in which the zips were built
         #[arg(long, default_value = ".", value_name = "FOLDER")]
         checkout: PathBuf,
     },
@@ -63,7 +63,7 @@ struct Deployment {
 }
 
 impl Deployment {
-    /// Makes every check that needs no build.
+    /// Runs the checks that do not need the built zips.
     async fn prepare(context: &Context, target: Target) -> Result<Self> {
         let variables = Variables::of(&target.policy, &context.environment)?;
         env_file::check_replaceable(&target.env_file())?;

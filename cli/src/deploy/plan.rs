@@ -1,4 +1,4 @@
-//! What a deployment would grant and store, worked out before anything is changed.
+//! Works out what a deployment would grant and store, before anything is changed.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -15,9 +15,9 @@ use serde_json::{Value, json};
 use super::grants;
 use super::variables::Variables;
 
-/// CloudFormation's limit on one parameter.
+/// CloudFormation's limit on the length of one parameter, in bytes.
 const LONGEST_PARAMETER: usize = 4096;
-/// What the template leaves of the 10,240 characters that a role's inline policies may have.
+/// The characters that are left for ARNs. A role's inline policies may have 10,240, and the template needs the rest.
 const ROOM_IN_A_ROLE: usize = 5500;
 
 #[derive(Args)]
@@ -27,7 +27,7 @@ pub struct Target {
     /// The CloudFormation stack's name
     #[arg(long, default_value = "offramp", value_parser = stack_name)]
     pub stack: String,
-    /// What the zips are built for
+    /// The CPU architecture that the zips are built for
     #[arg(long, default_value = "x86_64", value_parser = ["x86_64", "arm64"])]
     architecture: String,
     /// An address to subscribe to the alarms
@@ -54,7 +54,7 @@ pub struct Plan<'a> {
     pub needs: Parameters,
     /// Every parameter of the template that is to be set.
     pub parameters: Value,
-    /// Names in Secrets Manager.
+    /// The names under which plain secrets will be stored in Secrets Manager.
     pub secrets_to_store: Vec<String>,
 }
 
@@ -74,7 +74,7 @@ impl<'a> Plan<'a> {
         let mut secrets_to_store = Vec::new();
         for (variable, _) in variables.plain_secrets() {
             let name = target.secret_name(variable);
-            // Secrets Manager chooses the last six characters.
+            // Secrets Manager chooses the last six characters of the ARN, so wildcards stand in for them.
             stored.replace_secret(variable, account.arn("secretsmanager", &format!("secret:{name}-??????")));
             secrets_to_store.push(name);
         }
@@ -147,7 +147,7 @@ impl fmt::Display for Plan<'_> {
         for database in sql::declared_in(&self.policy) {
             write!(
                 f,
-                "\nIn the database `{}`, its role needs these, and BYPASSRLS if a table has row security:",
+                "\nIn the database `{}`, Offramp's role needs these grants, and BYPASSRLS if a table has row security:",
                 database.name
             )?;
             grants::statements(&self.policy, &database.name).iter().try_for_each(|grant| write!(f, "\n  {grant}"))?;
@@ -155,7 +155,7 @@ impl fmt::Display for Plan<'_> {
         if !self.secrets_to_store.is_empty() {
             write!(
                 f,
-                "\nTo be stored in Secrets Manager, over any earlier value: {}",
+                "\nThese secrets will be stored in Secrets Manager, replacing any earlier value: {}",
                 self.secrets_to_store.join(", ")
             )?;
         }
@@ -169,7 +169,7 @@ fn stack_name(text: &str) -> Result<String, &'static str> {
     is_name.then(|| text.to_owned()).ok_or("start with a letter, then use letters, digits and `-`")
 }
 
-// An empty value clears each of the next four.
+// The next four parsers accept an empty value, which clears the stack's parameter.
 
 fn alarm_email(text: &str) -> Result<String, &'static str> {
     if text.is_empty() { Ok(String::new()) } else { address::mailable(text).ok_or("write one plain address") }

@@ -26,7 +26,8 @@ struct Output {
 }
 
 impl Sam<'_> {
-    /// Asked first, so that no secret is replaced for a deployment that cannot follow.
+    /// Checks that a recent enough `sam` is installed. Call this before storing secrets, so that no secret is replaced
+    /// for a deployment that cannot run.
     pub fn check_installed() -> Result<()> {
         let found = Command::new("sam").arg("--version").output().ok().filter(|output| output.status.success());
         let said = found.context("cannot run `sam`; install it: pip install aws-sam-cli")?.stdout;
@@ -40,9 +41,9 @@ impl Sam<'_> {
         Ok(())
     }
 
-    /// A parameter that is left out keeps the value that it has.
+    /// Deploys the stack. A parameter that is not in `parameters` keeps its current value.
     pub fn deploy(&self, template: &Path, parameters: &Value) -> Result<()> {
-        // JSON is YAML, and SAM goes by the extension.
+        // SAM chooses its parser by the file's extension, and JSON is valid YAML.
         let mut file = tempfile::Builder::new().suffix(".yaml").tempfile()?;
         file.write_all(parameters.to_string().as_bytes())?;
         let status = (self.command(&["deploy", "--resolve-s3", "--capabilities", "CAPABILITY_IAM"]))
@@ -56,16 +57,17 @@ impl Sam<'_> {
         Ok(())
     }
 
-    /// The table and the secret are retained even then, and the table cannot be deleted by accident.
+    /// Returns the instructions for cleaning up a failed first deployment. The state table and the secret survive the
+    /// rollback, and the table has deletion protection, so both must be removed by hand.
     fn after_a_rollback(&self) -> String {
         let stack = format!("--stack-name {}", self.stack);
         let region = format!("--region {}", self.region);
         [
-            "Only if a first deployment has left the stack in ROLLBACK_COMPLETE, it must go before you try again:"
+            "Only if a first deployment has left the stack in ROLLBACK_COMPLETE, delete the stack before you try again:"
                 .to_owned(),
             format!("  aws cloudformation describe-stack-resources {stack} {region}   # note StateTable and Secret"),
             format!("  sam delete {stack} {region}"),
-            "It leaves those two behind, unused. To remove them:".to_owned(),
+            "That leaves the state table and the secret behind, unused. To remove them:".to_owned(),
             format!("  aws dynamodb update-table --table-name TABLE --no-deletion-protection-enabled {region}"),
             format!("  aws dynamodb delete-table --table-name TABLE {region}"),
             format!("  aws secretsmanager delete-secret --secret-id SECRET {region}"),
@@ -83,7 +85,8 @@ impl Sam<'_> {
     fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new("sam");
         command.args(arguments).args(["--stack-name", self.stack, "--region", self.region]);
-        // Those from `--env-file` too, or SAM could deploy to another account than the one that was shown.
+        // Pass on the AWS variables from `--env-file` too. Otherwise SAM could deploy to a different account from the
+        // one that the plan showed.
         command.envs(self.environment.iter().filter(|(name, _)| name.starts_with("AWS_")));
         command
     }

@@ -1,4 +1,6 @@
-//! Lays out the policy and its templates and certificates as every zip carries them. No variable's value is among them.
+//! Copies the policy, its templates and its certificates into the folder that every zip includes.
+//!
+//! The policy is copied as it is written, so the folder holds no variable's value.
 
 use std::path::{Component, Path};
 
@@ -8,7 +10,7 @@ use offramp::templates::Templates;
 use offramp::text;
 use offramp::unstable::sql;
 
-/// The template's `OFFRAMP_POLICY` ends in this.
+/// The staged policy's file name. `OFFRAMP_POLICY` in the SAM template ends in the same name.
 const POLICY_FILE: &str = "policy.toml";
 
 pub fn stage(policy: &PolicyFile, path: &Path, folder: &Path) -> Result<()> {
@@ -40,7 +42,8 @@ pub fn stage(policy: &PolicyFile, path: &Path, folder: &Path) -> Result<()> {
     Ok(std::fs::write(folder.join(POLICY_FILE), text::read_file(path, LARGEST_FILE)?)?)
 }
 
-/// Otherwise the functions would run one policy with the rights of another.
+/// Checks that the zips hold the policy that is being deployed. Otherwise the functions would run one policy with the
+/// permissions of another.
 pub fn check_staged(path: &Path, folder: &Path) -> Result<()> {
     let staged = text::read_file(&folder.join(POLICY_FILE), LARGEST_FILE).context("run `make package` first")?;
     ensure!(staged == text::read_file(path, LARGEST_FILE)?, "the zips hold another policy; run `make package` again");
@@ -52,7 +55,9 @@ fn has_written_secret(policy: &PolicyFile, path: &Path) -> Result<bool> {
     Ok(policy.secrets().iter().any(|secret| !secret.is_arn() && source.contains(&secret.0)))
 }
 
-/// The policy goes in unchanged, since receipts cite its hash. So its paths must hold in the zip.
+/// Returns `path` relative to the policy's folder, and fails if it lies outside that folder.
+///
+/// Receipts cite the policy's hash, so the policy is packaged unchanged, and its paths must still work inside the zip.
 fn within<'a>(policy: &Path, path: &'a Path, key: &str) -> Result<&'a Path> {
     let is_below = |relative: &&Path| {
         relative.file_name().is_some()
@@ -60,12 +65,12 @@ fn within<'a>(policy: &Path, path: &'a Path, key: &str) -> Result<&'a Path> {
     };
     (path.strip_prefix(policy.with_file_name("")).ok().filter(is_below)).with_context(|| {
         format!(
-            "to be packaged, `{key}` must be a relative path to a folder beside or below the policy, or a file there"
+            "`{key}` cannot be packaged; write a relative path to a file or folder that is beside or below the policy"
         )
     })
 }
 
-/// Hidden files stay behind: they are no templates, and may be a `.env`.
+/// Copies a folder of templates. Hidden files are skipped, because they are not templates and one may be a `.env`.
 fn copy_templates(from: &Path, to: &Path) -> Result<()> {
     std::fs::create_dir_all(to)?;
     for entry in std::fs::read_dir(from).with_context(|| format!("cannot read {}", from.display()))? {

@@ -1,4 +1,4 @@
-//! The values of a policy's `${NAME}`s, in a form that can go into a function's configuration.
+//! Collects the values of a policy's `${NAME}` variables, in a form that can go into a function's configuration.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -7,15 +7,15 @@ use std::path::Path;
 use offramp::policy::{PolicyFile, Secret};
 use offramp::{Environment, Error, Result};
 
-/// Lambda takes 4 KB of variables, and the stack's own need up to a quarter of that.
+/// Lambda allows 4 KB of environment variables, and the stack's own variables need up to a quarter of that.
 const LONGEST_JSON: usize = 3000;
-/// Lambda sets these itself, and its values would win.
+/// Lambda sets these variables itself, and its values would override the policy's.
 const RESERVED: [&str; 3] = ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"];
 
 #[derive(Clone, Default)]
 pub struct Variables {
     values: BTreeMap<String, String>,
-    /// The names whose values are secrets themselves, and not yet ARNs.
+    /// The names of the variables that still hold a secret itself, and not the secret's ARN.
     plain_secrets: BTreeSet<String>,
 }
 
@@ -35,14 +35,16 @@ impl Variables {
             let value = environment.get(name).unwrap_or_default();
             let secret = Secret(value.trim().to_owned());
             let is_whole_secret = is_secret(key) && secrets.contains(&secret);
-            // Such as the region or the account, within an ARN that the policy spells out.
+            // A variable may be a part of an ARN that the policy spells out, such as its region or account.
             let is_in_arn = secrets.iter().any(|known| known.is_arn() && known.0.contains(&secret.0));
             if RESERVED.contains(&name.as_str()) {
                 return refuse(format!("`{key}` uses {name}, which Lambda sets itself; choose another name"));
             } else if is_whole_secret && !secret.is_arn() {
                 variables.plain_secrets.insert(name.clone());
             } else if is_secret(key) && !is_in_arn {
-                return refuse(format!("`{key}` is pieced together; let {name} hold the whole secret, or its ARN"));
+                return refuse(format!(
+                    "the secret in `{key}` is pieced together from parts; let {name} hold the whole secret, or its ARN"
+                ));
             } else if !is_whole_secret && value.contains(char::is_control) {
                 return refuse(format!("{name} holds a line break or another control character"));
             }
@@ -67,22 +69,23 @@ impl Variables {
         self.values.insert(name.to_owned(), arn);
     }
 
-    /// The policy, as the functions will read it.
+    /// Loads the policy with these values, as the functions will read it.
     pub fn policy(&self, path: &Path) -> Result<PolicyFile> {
         PolicyFile::load(path, &|name, _| self.values.get(name).cloned())
     }
 
-    /// The value of `OFFRAMP_VARIABLES`.
+    /// Returns the value of `OFFRAMP_VARIABLES`.
     pub fn to_json(&self) -> Result<String> {
         let mut values = self.values.clone();
-        // A function reads its secrets once. This makes each deployment start them afresh.
+        // A function reads its secrets only once. A value that changes with each deployment makes the functions
+        // restart, so that they read the secrets again.
         values.insert("OFFRAMP_DEPLOYED_AT".to_owned(), offramp::time::rfc3339(chrono::Utc::now()));
-        // SAM strips the backslash from `\"` and from `\ `.
+        // SAM strips the backslash from `\"` and from `\ `, so quotes and backslashes are written as Unicode escapes.
         let json = serde_json::to_string(&values)?.replace(r"\\", r"\u005c").replace(r#"\""#, r"\u0022");
         if json.len() > LONGEST_JSON {
             return Err(Error::Config(format!(
                 "the policy's variables take {} bytes, and Lambda has room for {LONGEST_JSON}; \
-                 write those that are no secret in the policy itself",
+                 write the values that are not secret directly in the policy",
                 json.len()
             )));
         }

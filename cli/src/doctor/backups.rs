@@ -1,4 +1,4 @@
-//! Whether any backup outlasts `backup_window`, from which `gone_by` is promised.
+//! Checks that no DynamoDB backup is kept longer than `backup_window`, on which the promised `gone_by` date depends.
 
 use offramp::catalog::Backup;
 use offramp::policy::Table;

@@ -1,4 +1,4 @@
-//! A table's TTL deletes rows without asking Offramp, and silently ignores times in the wrong form.
+//! Checks a DynamoDB table's TTL. TTL deletes rows without asking Offramp, and silently ignores a malformed time.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use offramp::{Offramp, Result, holds, state};
 use super::finding::{Finding, Verdict};
 use crate::survey;
 
-/// As seconds, this is in the year 5138.
+/// The smallest TTL value that is taken to be in milliseconds. Read as seconds, it would be in the year 5138.
 const MILLISECONDS_FROM: f64 = 1e11;
 
 #[derive(Default)]
@@ -19,7 +19,8 @@ struct Rows {
     in_milliseconds: u64,
     not_numbers: u64,
     held: u64,
-    /// Rows that expire, and that a hold on their owner would be meant to keep.
+    /// The number of expiring rows that are not held, but that may belong to a subject. A later hold on that subject
+    /// would not stop TTL from deleting them.
     mapped: u64,
 }
 
@@ -27,17 +28,22 @@ pub async fn check(app: &Offramp, table: &Arc<Table>) -> Result<Vec<Finding>> {
     let attribute = app.catalog().expiry_attribute(table).await?;
     if table.name == app.settings.table {
         return Ok(vec![match attribute.as_deref() {
-            Some(state::TTL) => (Verdict::Fine, format!("it is on {}", state::TTL)),
-            None => (Verdict::Warning, format!("it is off, so expired items pile up; turn it on for {}", state::TTL)),
-            Some(other) => (Verdict::Problem, format!("it is on {other}, and should be on {}", state::TTL)),
+            Some(state::TTL) => (Verdict::Fine, format!("TTL uses the attribute {}", state::TTL)),
+            None => (Verdict::Warning, format!("TTL is off, so expired items pile up; turn it on for {}", state::TTL)),
+            Some(other) => (Verdict::Problem, format!("TTL uses the attribute {other}, but should use {}", state::TTL)),
         }]);
     }
     let Some(attribute) = attribute else {
-        return Ok(vec![(Verdict::Fine, "it is off".to_owned())]);
+        return Ok(vec![(Verdict::Fine, "TTL is off".to_owned())]);
     };
     let rows = count(app, table, &attribute).await?;
     let faults = [
-        (rows.held, Verdict::Problem, "under a legal hold will be deleted by TTL on", "remove it from those rows"),
+        (
+            rows.held,
+            Verdict::Problem,
+            "under a legal hold will be deleted by TTL on",
+            "remove that attribute from those rows",
+        ),
         (rows.in_milliseconds, Verdict::Problem, "will never expire, with milliseconds in", "TTL takes seconds"),
         (rows.not_numbers, Verdict::Problem, "will never expire, with no number in", "TTL takes epoch seconds"),
         (rows.mapped, Verdict::Warning, "of subjects will expire by", "unlike a retention rule, TTL ignores holds"),
@@ -47,7 +53,10 @@ pub async fn check(app: &Offramp, table: &Arc<Table>) -> Result<Vec<Finding>> {
         .map(|(count, verdict, what, help)| (verdict, format!("{} {what} {attribute}; {help}", counted(count, "row"))))
         .collect();
     if findings.is_empty() {
-        findings.push((Verdict::Fine, format!("it is on {attribute}, in seconds, and reaches no subject's rows")));
+        findings.push((
+            Verdict::Fine,
+            format!("TTL uses the attribute {attribute}, in seconds, and deletes no subject's rows"),
+        ));
     }
     Ok(findings)
 }
@@ -65,7 +74,7 @@ async fn count(app: &Offramp, table: &Arc<Table>, attribute: &str) -> Result<Row
                 None | Some(Value::Null) => {}
                 Some(Value::N(number)) => match number.parse::<f64>() {
                     Ok(MILLISECONDS_FROM..) => counts.in_milliseconds += 1,
-                    // Apps write 0 for "never", and TTL takes it so.
+                    // Apps write 0 to mean "never", and TTL does not delete such a row.
                     Ok(..=0.0) => {}
                     _ => expiring.push(row),
                 },

@@ -1,19 +1,19 @@
-//! What a check can find, and the list of all that were made.
+//! Collects the results of the `doctor` checks, and formats them as a table.
 
 use offramp::text::counted;
 use serde::Serialize;
 
 use crate::terminal::table;
 
-/// From best to worst.
+/// The result of a check. The variants are ordered from best to worst.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
-    /// Offramp cannot see it at all, so it is for you to check.
+    /// Offramp has no way to check this, so the operator must.
     NotChecked,
     Fine,
     Warning,
-    /// The call was denied, unsupported or unanswered. That says nothing either way.
+    /// The call was denied, unsupported or unanswered, so there may or may not be a problem.
     CouldNotCheck,
     Problem,
 }
@@ -32,6 +32,7 @@ pub struct Check {
 pub struct Checks(pub Vec<Check>);
 
 impl Checks {
+    /// Records the findings of one check. An error is recorded as `CouldNotCheck`.
     pub fn add(&mut self, about: &str, check: &'static str, found: offramp::Result<impl IntoIterator<Item = Finding>>) {
         let findings = match found {
             Ok(findings) => Vec::from_iter(findings),

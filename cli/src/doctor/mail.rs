@@ -1,4 +1,4 @@
-//! Whether the mail service will deliver our mail.
+//! Checks that SES or the SMTP server will deliver Offramp's mail.
 
 use aws_sdk_ses::types::VerificationStatus;
 use offramp::aws::{failed, retrying};
@@ -8,17 +8,17 @@ use offramp::{Error, Offramp, Result};
 
 use super::finding::{Checks, Finding, Verdict};
 
-/// This API does not say "sandbox", but only a sandbox has so small a quota.
+/// The SES sandbox's daily quota. This API has no sandbox flag, but only a sandbox has so small a quota.
 const SANDBOX_MAILS_A_DAY: f64 = 200.0;
 
 pub async fn check(app: &Offramp, checks: &mut Checks) {
     match try_smtp(app).await {
         Some(Ok(())) => {
-            checks.add("SMTP", "login", Ok([(Verdict::Fine, "the server lets us in".to_owned())]));
+            checks.add("SMTP", "login", Ok([(Verdict::Fine, "the server accepts the login".to_owned())]));
             checks.add(
                 "SMTP",
                 "identity",
-                Ok([(Verdict::NotChecked, "only the service knows if it sends from mail_from".to_owned())]),
+                Ok([(Verdict::NotChecked, "check with your mail service that it may send from mail_from".to_owned())]),
             );
         }
         Some(Err(error)) => checks.add("SMTP", "login", Ok([(Verdict::Problem, error.to_string())])),
@@ -30,7 +30,7 @@ pub async fn check(app: &Offramp, checks: &mut Checks) {
     }
 }
 
-/// The address may be verified itself, or through its domain or any domain above that.
+/// Checks that SES has verified the sender's address, its domain, or any parent of that domain.
 async fn identity(app: &Offramp) -> Result<Finding> {
     const CALL: &str = "GetIdentityVerificationAttributes";
     let sender = address::bare(&app.policy.app.mail_from);
@@ -55,8 +55,7 @@ async fn sandbox(app: &Offramp) -> Result<Finding> {
         0.0 => return Err(Error::Unreadable("GetSendQuota gave no quota".to_owned())),
         ..0.0 => (Verdict::Fine, "there is no daily quota".to_owned()),
         ..=SANDBOX_MAILS_A_DAY => {
-            let detail =
-                "the quota is the sandbox's, where only verified addresses get mail; request production access";
+            let detail = "the quota is that of the SES sandbox, where only verified addresses get mail; request production access";
             (Verdict::Problem, detail.to_owned())
         }
         quota if reply.sent_last24_hours >= quota => (Verdict::Warning, format!("today's {quota} mails are used up")),

@@ -1,4 +1,4 @@
-//! `offramp doctor`: holds the policy against the live account. It changes nothing.
+//! `offramp doctor` checks the policy against the live databases and AWS account. It changes nothing.
 
 mod backups;
 mod expiry;
@@ -43,7 +43,7 @@ pub async fn run(context: &Context, Arguments { strict }: Arguments) -> Result<E
         checks.add(about, "recovery", backups::continuous(app, table).await.map(Some));
         checks.add(about, "backups", backups::on_demand(app, table).await.map(Some));
     }
-    let unseen = "its recovery points are not listed here; see that none outlasts backup_window";
+    let unseen = "Offramp does not list its recovery points; check that none is kept longer than backup_window";
     checks.add("AWS Backup", "backups", Ok([(Verdict::NotChecked, unseen.to_owned())]));
     for name in app.policy.buckets().into_iter().chain([app.settings.bucket.as_str()]) {
         let about = &format!("bucket {name}");

@@ -1,4 +1,4 @@
-//! Settings of a table or a bucket under which an erasure would fail, or would leave a copy.
+//! Finds settings of a table or a bucket that would make an erasure fail or leave a copy behind.
 
 use offramp::policy::{Place, Table};
 use offramp::unstable::outside::{Obstacle, obstacles};
@@ -17,7 +17,10 @@ pub async fn of_table(app: &Offramp, table: &Table) -> Result<Vec<Finding>> {
 
 pub async fn of_bucket(app: &Offramp, name: &str) -> Result<Vec<Finding>> {
     if app.policy.stores.iter().any(|store| store.buckets.iter().any(|bucket| bucket == name)) {
-        return Ok(vec![(Verdict::NotChecked, "only S3 itself says where it copies files to".to_owned())]);
+        return Ok(vec![(
+            Verdict::NotChecked,
+            "this bucket is not on S3, so check yourself whether it is replicated".to_owned(),
+        )]);
     }
     let is_covered = |arn: &str| app.policy.buckets().contains(arn.rsplit(':').next().unwrap_or(arn));
     let verdict = |obstacle: &Obstacle| match obstacle {

@@ -1,4 +1,4 @@
-//! Whether a table has the keys and indexes that the policy gives it.
+//! Checks that a DynamoDB table has the key and the indexes that the policy declares.
 
 use offramp::policy::{Action, Operation, Policy, Table};
 use offramp::{Offramp, Result};
@@ -26,7 +26,8 @@ pub async fn keys(app: &Offramp, declared: &Table) -> Result<Vec<Finding>> {
     Ok(problems.into_iter().map(|problem| (Verdict::Problem, problem)).collect())
 }
 
-/// DynamoDB allows no NULL in an index key. Offramp removes the attribute instead, but only if it knows of the index.
+/// Reports edits that would set the key of an undeclared index to NULL, which DynamoDB refuses. If the policy declares
+/// the index, Offramp removes the attribute instead.
 fn refused_nulls(policy: &Policy, declared: &Table, live: &Table) -> Vec<String> {
     let datasets = policy.datasets.iter().filter(|it| it.source.table().is_some_and(|table| table.name == live.name));
     let of_datasets = datasets.flat_map(|dataset| [&dataset.on_delete, &dataset.on_restore, &dataset.on_erase]);

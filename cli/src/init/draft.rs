@@ -1,4 +1,4 @@
-//! The guesses as TOML, with a mark on what a person must still decide.
+//! Writes the guesses about DynamoDB tables as a TOML policy, and marks with `DECIDE` what a person must still settle.
 
 use std::collections::BTreeMap;
 
@@ -59,7 +59,10 @@ fn user(map: &Map) -> String {
         None => "email = \"email\"   # DECIDE: no attribute with an address was found".to_owned(),
     });
     lines.push(format!("email_verified = {}", verified(profile)));
-    let no_index = || "false   # DECIDE: with an index on the address, a new owner of it is noticed".to_owned();
+    let no_index = || {
+        "false   # DECIDE: add an index on the address, so that Offramp can notice when someone else takes it over"
+            .to_owned()
+    };
     lines.push(format!("by_email = {}", by_email(map).unwrap_or_else(no_index)));
     lines.join("\n")
 }
@@ -79,7 +82,7 @@ fn verified(profile: &Shape) -> String {
     }
 }
 
-/// An index on the profile's address, or else rows in its table that are keyed by address.
+/// Drafts `by_email` from an index on the profile's address, or else from rows of its table that are keyed by address.
 fn by_email(map: &Map) -> Option<String> {
     let table = map.shapes[map.users.profile].table;
     let others =
@@ -137,7 +140,7 @@ fn personal(shape: &Shape) -> Option<String> {
 }
 
 fn schema(schema: &KeySchema) -> String {
-    // A colon in a name would be read as the start of a type.
+    // A colon in a name would be read as the start of a type, so such a name gets its type written out.
     list(
         schema.attributes().map(|it| {
             if it.kind == KeyType::String && it.name.contains(':') { format!("{it}:S") } else { it.to_string() }

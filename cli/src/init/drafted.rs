@@ -1,4 +1,4 @@
-//! What either store's guesses come to.
+//! Defines the draft that `init` produces from either DynamoDB or PostgreSQL.
 
 use crate::survey::Sample;
 
@@ -7,7 +7,7 @@ pub const SETTINGS: &str = include_str!("../../templates/draft.toml");
 pub struct Drafted {
     pub text: String,
     pub samples: Vec<Sample>,
-    /// Their names.
+    /// The names of the drafted datasets.
     pub datasets: Vec<String>,
     pub unmapped: Vec<serde_json::Value>,
 }

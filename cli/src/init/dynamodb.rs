@@ -1,4 +1,4 @@
-//! A draft from the tables in a DynamoDB region.
+//! Drafts a policy from the tables in a DynamoDB region.
 
 use anyhow::Result;
 use offramp::aws::Aws;
@@ -32,16 +32,21 @@ pub async fn draft(context: &Context, mut tables: Vec<String>, size: usize) -> R
                 );
             }
         }
+        // A table with the same keys as Offramp's state table is taken to be one, and is skipped.
         let ours = state::table(name);
         if (&table.key, &table.indexes) != (&ours.key, &ours.indexes) {
             samples.push(Sample::read(catalog, table, size).await?);
         }
     }
-    let none =
-        || Refusal::NotFound.because("No table of an app, with a key that could be a user's id, is in this region.");
+    let none = || {
+        Refusal::NotFound.because(
+            "No table of an app in this region has a key that could be a user's id. Check the region and --table.",
+        )
+    };
     let shapes_with =
         |is_id: &dyn Fn(&str) -> bool| Vec::from_iter(samples.iter().flat_map(|sample| shapes::of(sample, is_id)));
-    // Once the users are known, their ids no longer pass for labels in keys.
+    // The rows are grouped twice. The first pass finds the users' ids, so that the second pass does not mistake an id
+    // in a key for a fixed label.
     let ids = Users::among(&shapes_with(&|_| false)).ok_or_else(none)?.ids;
     let shapes = shapes_with(&|word| ids.contains(word));
     let map = guess::map(&shapes, Users::among(&shapes).ok_or_else(none)?);

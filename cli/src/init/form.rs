@@ -1,22 +1,24 @@
-//! How a value stands in a longer text, such as `USER#…` or `…::name`.
+//! Describes how a value is embedded in a longer text, such as the id in `USER#…` or `…::name`.
 
 use std::collections::BTreeSet;
 
 use super::toml::quoted;
 use crate::survey::Pattern;
 
+/// The fixed text around a value: `lead` comes before the value, and `tail` comes after it.
 #[derive(Clone, Default, PartialEq)]
 pub struct Form {
     pub lead: String,
     pub tail: String,
-    /// Whether more may follow the tail.
+    /// Whether more text may follow the tail.
     pub is_prefix: bool,
-    /// ElectroDB writes its keys in lower case.
+    /// Whether the value is in lower case, as it is in the keys that ElectroDB writes.
     pub is_lower: bool,
 }
 
 impl Form {
-    /// For the first value in a key. `None` if it has none.
+    /// Returns the form of the first value in a key. Returns `None` if the key holds no value, or if nothing separates
+    /// the first value from the second.
     pub fn of_key(pattern: &Pattern, texts: &BTreeSet<&str>) -> Option<Self> {
         let (lead, rest) = pattern.text().split_once('*')?;
         let (tail, is_prefix) = rest.split_once('*').map_or((rest, false), |(tail, _)| (tail, true));
@@ -25,7 +27,7 @@ impl Form {
             .filter(|_| !(is_prefix && tail.is_empty()))
     }
 
-    /// Amplify's `sub::username`, if most texts are that.
+    /// Returns the form of Amplify's `sub::username`, if most of the texts have that form.
     pub fn of_amplify_owner(texts: &BTreeSet<&str>) -> Option<Self> {
         let count = texts
             .iter()
@@ -44,7 +46,7 @@ impl Form {
         (!value.is_empty()).then_some(value)
     }
 
-    /// The condition, in TOML, for a placeholder such as `user.id`.
+    /// Returns the TOML condition that matches this form around a placeholder such as `user.id`.
     pub fn test(&self, placeholder: &str) -> String {
         let text = quoted(&format!(
             "{}{{{placeholder}{}}}{}",

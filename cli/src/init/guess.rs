@@ -1,4 +1,4 @@
-//! A dataset for each way in which a shape's rows belong to a user, or name one.
+//! Guesses a dataset for each way in which a shape's rows belong to a user or name one.
 
 use std::collections::BTreeSet;
 
@@ -13,28 +13,28 @@ use crate::words::words_in;
 pub struct Map<'a> {
     pub shapes: &'a [Shape<'a>],
     pub users: Users<'a>,
-    /// By shape.
+    /// The roles of each shape, in the order of `shapes`.
     pub roles: Vec<Vec<Role>>,
-    /// The profile comes first.
+    /// The guessed datasets, with the profile first.
     pub datasets: Vec<Guess>,
 }
 
 pub struct Guess {
     pub name: String,
-    /// Its place among the shapes.
+    /// The index of the dataset's shape in `Map::shapes`.
     pub shape: usize,
     pub way: Way,
-    /// What erasure takes out of the rows. With none, it deletes them.
+    /// The paths that erasure removes from the rows. If there are none, erasure deletes the rows.
     pub removes: Vec<String>,
-    /// What a person must decide.
+    /// The text of the `DECIDE` comment, if a person must check this guess.
     pub doubt: Option<&'static str>,
     pub has_generated_parent: bool,
 }
 
 const DEEPEST_PARENT: usize = 4;
-const OTHERS_WROTE: &str = "other people wrote or are named in these rows, and they go too";
+const OTHERS_WROTE: &str = "other people wrote or are named in these rows, and erasure deletes them anyway";
 const OTHERS_NEED: &str = "others may need these rows; an edit that removes the user would keep them";
-const CO_OWNED: &str = "a row that has no other owner stays, with none";
+const CO_OWNED: &str = "if the user is a row's only owner, the row is left with no owner";
 
 pub fn map<'a>(shapes: &'a [Shape<'a>], users: Users<'a>) -> Map<'a> {
     let mut roles = Vec::from_iter(shapes.iter().map(|shape| roles(shape, &users)));
@@ -66,7 +66,7 @@ impl<'a> Map<'a> {
         (0..self.shapes.len()).filter(move |at| !is_mapped(*at)).map(|at| &self.shapes[at])
     }
 
-    /// As `ORDER#` finds `ORDER#1#ITEM#1`.
+    /// Returns whether `guess` also finds the rows of the shape at `at`, as the prefix `ORDER#` finds `ORDER#1#ITEM#1`.
     fn finds_too(&self, guess: &Guess, at: usize) -> bool {
         let ours = &self.shapes[guess.shape];
         let theirs = &self.shapes[at];
@@ -131,7 +131,7 @@ impl<'a> Map<'a> {
         guesses
     }
 
-    /// A partition key that holds the id of rows which erasure deletes.
+    /// Guesses a child dataset for a shape whose partition key holds the id of a parent row that erasure deletes.
     fn through_parent(&self, at: usize) -> Option<Guess> {
         let shape = &self.shapes[at];
         let is_reached = |it: &Guess| (it.shape == at && it.way.is_by_partition()) || self.finds_too(it, at);
@@ -160,7 +160,8 @@ impl<'a> Map<'a> {
         })
     }
 
-    /// A dataset whose own ids are these values, or which the label names if the samples cannot tell.
+    /// Finds the parent dataset and its id attribute. A dataset is the parent if most of `values` are its own ids, or
+    /// if `label` names it, since samples may not overlap.
     fn parent_with(&self, child: usize, values: &BTreeSet<String>, label: &str) -> Option<(&Guess, &'a str)> {
         self.datasets.iter().skip(1).filter(|it| it.shape != child && it.removes.is_empty()).find_map(|parent| {
             let shape = &self.shapes[parent.shape];
@@ -173,7 +174,7 @@ impl<'a> Map<'a> {
                 words.last().is_some_and(|last| last == "id") && (words.len() == 1 || is_its_name(&words))
             };
             let id = shape.attributes().into_iter().find(is_own_id)?;
-            // Small numbers are the ids of everything, and prove nothing.
+            // Small numbers occur as ids in many tables, so a match on one proves nothing.
             let shared = shape
                 .values(id)
                 .iter()

@@ -1,4 +1,4 @@
-//! The places in a shape's rows that name users, grouped by whom they name.
+//! Finds the paths in a shape's rows that name users, and groups the paths that name the same person.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,25 +12,27 @@ use super::users::Users;
 use crate::survey::names::{lists_people, means_person};
 use crate::words::words_in;
 
-/// Ends the path to a map's keys.
+/// The suffix of a path that leads to a map whose keys are user ids.
 pub const KEY: &str = ".{user.id}";
 const DEEPEST: usize = 4;
+/// Words which suggest that a row belongs to the person whom an attribute names.
 pub const AUTHORS: &str = "author creator created owner sender user uid username commenter writer posted from follower following \
     buyer customer member learner";
 
+/// Words which suggest that a row only mentions the person whom an attribute names.
 pub const MENTIONS: &str = "assignee assigned recipient reviewer approver approved inviter invited referrer referred updated \
     modified edited resolved resolver deleted manager mentioned to";
 
-/// One place that has users' ids or addresses.
+/// One path that holds users' ids or addresses.
 pub struct Link {
     pub path: String,
     pub form: Form,
     pub is_address: bool,
-    /// For each row: the id, or the text itself if it is no sampled user's.
+    /// The people whom each row names here. Each is a sampled user's id, or the value itself if no user matches.
     people: Vec<BTreeSet<String>>,
 }
 
-/// The places that name the same person in every row, the best to find them by first.
+/// The links that name the same person in every row. The first link is the best one to find that person's rows by.
 pub struct Role(pub Vec<Link>);
 
 impl Link {
@@ -38,14 +40,15 @@ impl Link {
         self.path.contains("[]") || self.path.ends_with(KEY)
     }
 
-    /// A key's own prefix says more than the name of the attribute.
+    /// Returns the word that describes the link. A key's prefix is preferred, as it says more than an attribute's name.
     pub fn label(&self) -> &str {
         let prefix = self.form.lead.split(['#', ':', '/', '|']).rfind(|part| !part.is_empty());
         let mut names = self.path.trim_end_matches(KEY).rsplit('.').map(|name| name.trim_end_matches("[]"));
         prefix.or_else(|| names.find(|name| *name != "id")).unwrap_or(&self.path)
     }
 
-    /// An address is looked for in lower case anyway.
+    /// Returns the link's condition in TOML. An address needs no `lower` filter, because Offramp always tries an
+    /// address in lower case too.
     pub fn test(&self) -> String {
         if self.is_address {
             Form { is_lower: false, ..self.form.clone() }.test("user.email")
@@ -54,7 +57,7 @@ impl Link {
         }
     }
 
-    /// The attribute has the id and nothing else.
+    /// Returns whether the attribute holds one id and nothing else.
     pub fn is_bare_id(&self) -> bool {
         self.form.is_whole() && !self.is_address && !self.is_plural()
     }
@@ -65,7 +68,7 @@ impl Role {
         &self.0[0]
     }
 
-    /// `author` for `authorId`, and `liked_by` for `liked_by[]`.
+    /// Returns the role's name, such as `author` for `authorId`, or `liked_by` for `liked_by[]`.
     pub fn name(&self) -> String {
         let link = self.0.iter().find(|link| link.form.lead.is_empty()).unwrap_or(self.best());
         let list = link.path.split_once("[]").map(|(list, _)| list);
@@ -75,7 +78,7 @@ impl Role {
         words.join("_")
     }
 
-    /// Whether the row is the named person's own. `None` if the names do not say.
+    /// Returns whether the row belongs to the person whom the role names, or `None` if the labels do not say.
     pub fn is_author(&self) -> Option<bool> {
         let says = |known| self.0.iter().any(|link| has_word(link.label(), known));
         if says(MENTIONS) { Some(false) } else { says(AUTHORS).then_some(true) }
@@ -85,7 +88,8 @@ impl Role {
         self.0.iter().any(|link| link.path == attribute)
     }
 
-    /// The place among the profile's roles of the one that has its own id, with that link first.
+    /// Returns the index of the role that holds the profile's own id, and puts the id's link first in that role. The
+    /// role is added if it is missing.
     pub fn of_profile(roles: &mut Vec<Self>, users: &Users) -> usize {
         let (attribute, form) = &users.id_in;
         let place = roles.iter().position(|role| role.has(attribute)).unwrap_or_else(|| {
@@ -104,7 +108,7 @@ impl Role {
         self.best().people.iter().flatten().any(|person| users.ids.contains(person.as_str()))
     }
 
-    /// What to take out of a row so that it no longer names the person: each attribute, or their whole element.
+    /// Returns the paths to remove so that a row stops naming the person. Each is an attribute or a whole list element.
     pub fn removals(&self) -> Vec<String> {
         let whole = |link: &Link| {
             link.path
@@ -115,7 +119,8 @@ impl Role {
         self.0.iter().map(whole).collect()
     }
 
-    /// Two attributes may agree in a small sample by chance, and each still needs its dataset.
+    /// Returns whether `link` belongs in this role. Two id attributes may agree in a small sample by chance, so they
+    /// stay in separate roles and each gets its own dataset, unless the role has the partition key.
     fn takes(&self, link: &Link, partition: &str) -> bool {
         let agrees =
             link.people.iter().zip(&self.best().people).all(|(theirs, ours)| theirs.is_empty() || theirs == ours);
@@ -154,7 +159,9 @@ pub fn roles(shape: &Shape, users: &Users) -> Vec<Role> {
     roles
 }
 
-/// No path can name such a map's keys, and they must not show in the draft. `coverage` reports its rows instead.
+/// Drops the paths inside any map that is keyed by a personal value, such as a user name.
+///
+/// A policy's path cannot name such keys, and they must not appear in the draft. `coverage` reports those rows instead.
 fn drop_maps_keyed_by_people<T>(by_path: &mut BTreeMap<String, T>, users: &Users) {
     let map_in = |path: &String| {
         let is_person =
@@ -194,7 +201,10 @@ fn link(shape: &Shape, users: &Users, path: String, by_row: &[Vec<String>]) -> O
     })
 }
 
-/// Samples of large tables hardly overlap, so a name counts as evidence too. Small numbers are the ids of everything.
+/// Returns whether the link's values name users.
+///
+/// Samples of large tables hardly overlap, so the link's label counts as evidence too. Small numbers occur as ids in
+/// many tables, so a match on them is not enough alone.
 fn names_users(link: &Link, values: &BTreeSet<&str>, shape: &Shape, users: &Users) -> bool {
     let known = Vec::from_iter(values.iter().filter(|value| users.behind(value).is_some()));
     let is_named = means_person(link.label()) || (!link.form.lead.is_empty() && link.form.lead == users.id_in.1.lead);
@@ -208,7 +218,8 @@ fn names_users(link: &Link, values: &BTreeSet<&str>, shape: &Shape, users: &User
         || (is_named && !values.is_empty() && !users.is_everyone && are_like(values, &users.ids))
 }
 
-/// So that `user_agent` or `account = "premium"` is not taken for an id.
+/// Returns whether some value has a length that the known ids could have. This keeps `user_agent` or
+/// `account = "premium"` from being taken for an id.
 fn are_like(values: &BTreeSet<&str>, ids: &BTreeSet<&str>) -> bool {
     let lengths = || ids.iter().map(|id| id.len());
     lengths()

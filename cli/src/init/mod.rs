@@ -1,4 +1,4 @@
-//! `offramp init`: drafts a policy from live tables. The draft holds names and key patterns, and no value.
+//! `offramp init` drafts a policy from live tables. The draft holds names and key patterns, but no row's values.
 
 mod draft;
 mod drafted;
@@ -29,7 +29,7 @@ pub struct Arguments {
     /// Read only this table; may be repeated [default: every table in the region]
     #[arg(long = "table", value_name = "NAME")]
     tables: Vec<String>,
-    /// Read this PostgreSQL database, and not DynamoDB. The draft has ${DATABASE_URL} in its place
+    /// Read this PostgreSQL database instead of DynamoDB. The draft has ${DATABASE_URL} in place of the URL
     #[arg(long, value_name = "URL")]
     database: Option<String>,
     /// A PEM file with the database's private root certificate

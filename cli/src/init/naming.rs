@@ -1,10 +1,10 @@
-//! Names for datasets that read well in a receipt, and what a shape's name says about it.
+//! Chooses dataset names that read well in a receipt, and tells from a name whether the rows are credentials.
 
 use super::shapes::Shape;
 use crate::survey::Pattern;
 use crate::words::words_in;
 
-/// Sort keys that say nothing of what the row is.
+/// Words in a key that do not say what the row is.
 const VAGUE: [&str; 6] = ["meta", "metadata", "details", "info", "item", "data"];
 const CREDENTIALS: &str = "session token otp";
 const SIGNS_OF_A_CREDENTIAL: &str = "token secret hash expires expiry expire ttl ip device agent";
@@ -20,7 +20,7 @@ pub fn singular(shape: &Shape) -> String {
     let of_keys = [shape.pattern.sort.as_ref().map(first_part), Some(first_part(&shape.pattern.partition))];
     let names = [shape.entity.map(|(_, name)| words(name))].into_iter().chain(of_keys).flatten();
     let name = names.into_iter().find(|name| !name.is_empty()).unwrap_or_else(|| words(&shape.table.name));
-    // Auth.js's own names.
+    // Auth.js's own names for its rows are unclear, so they are replaced.
     match name.as_str() {
         "vt" => "sign_in_token".to_owned(),
         "account" if shape.attributes().contains("providerAccountId") => "linked_account".to_owned(),
@@ -29,7 +29,7 @@ pub fn singular(shape: &Shape) -> String {
     }
 }
 
-/// A table's own name is left as it is.
+/// Returns the plural of the shape's name. A name that is taken from the table is left as it is.
 pub fn plural(shape: &Shape) -> String {
     let name = singular(shape);
     match name.strip_suffix('y').filter(|stem| !stem.ends_with(['a', 'e', 'o', 'u'])) {
@@ -41,12 +41,14 @@ pub fn plural(shape: &Shape) -> String {
     }
 }
 
-/// `None` if the name does not say so. `Some(false)` if only the name does.
+/// Returns `None` if the shape's name does not suggest a credential. Otherwise returns whether an attribute, such as
+/// `expires`, confirms the suggestion.
 pub fn is_credential(shape: &Shape) -> Option<bool> {
     let has_sign = shape.attributes().into_iter().any(|name| has_word(name, SIGNS_OF_A_CREDENTIAL));
     words_in(&singular(shape)).last().is_some_and(|word| has_word(word, CREDENTIALS)).then_some(has_sign)
 }
 
+/// Returns whether a word of `name`, ignoring a final `s` or `id`, is among the space-separated words of `known`.
 pub fn has_word(name: &str, known: &str) -> bool {
     let is_known = |word: &str| known.split_whitespace().any(|known| known == word);
     words_in(name)
@@ -54,7 +56,7 @@ pub fn has_word(name: &str, known: &str) -> bool {
         .any(|word| [word, word.trim_end_matches('s'), word.trim_end_matches("id")].into_iter().any(is_known))
 }
 
-/// A name that a policy takes, and that is not taken.
+/// Turns `wanted` into a name that is valid in a policy, and adds a number if that name is taken.
 pub fn unique(wanted: &str, is_taken: impl Fn(&str) -> bool) -> String {
     let is_plain = |letter: char| letter.is_ascii_alphanumeric() || letter == '-';
     let base: String = wanted.chars().take(56).map(|letter| if is_plain(letter) { letter } else { '_' }).collect();

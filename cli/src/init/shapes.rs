@@ -1,4 +1,4 @@
-//! The sampled rows of a table, sorted by the pattern of their keys.
+//! Groups the sampled rows of a DynamoDB table into shapes, by the pattern of their keys.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,7 +9,7 @@ use offramp::value::{Item, Path};
 use crate::survey::names::looks_personal;
 use crate::survey::{KeyPattern, Pattern, Sample};
 
-/// Where ElectroDB and Amplify write what sort of row it is.
+/// The attributes in which ElectroDB and Amplify store a row's entity type.
 const ENTITY_ATTRIBUTES: [&str; 2] = ["__edb_e__", "__typename"];
 
 /// The rows of one table that share a key pattern.
@@ -17,14 +17,14 @@ pub struct Shape<'a> {
     pub sample: &'a Sample,
     pub table: &'a Table,
     pub pattern: KeyPattern,
-    /// The attribute that names their entity, and its value.
+    /// The attribute that holds the rows' entity type, and that type.
     pub entity: Option<(&'static str, &'a str)>,
-    /// The commonest pattern in each index that has any of them.
+    /// Each index that holds any of the rows, with the rows' most common key pattern in that index.
     pub indexes: Vec<(&'a str, &'a KeySchema, KeyPattern)>,
     pub rows: Vec<&'a Item>,
 }
 
-/// An empty table has one shape, of which only the names of the keys are known.
+/// Groups a sample's rows into shapes. An empty table has one shape, of which only the names of the keys are known.
 pub fn of<'a>(sample: &'a Sample, is_id: &dyn Fn(&str) -> bool) -> Vec<Shape<'a>> {
     let table = &sample.table;
     let nothing = Item::new();
@@ -57,13 +57,13 @@ fn commonest(patterns: impl Iterator<Item = KeyPattern>) -> Option<KeyPattern> {
 }
 
 impl<'a> Shape<'a> {
-    /// The table's own key, then each index.
+    /// Returns the table's own key, followed by the key of each index.
     pub fn keys(&self) -> impl Iterator<Item = (Option<&'a str>, &'a KeySchema, &KeyPattern)> {
         let indexes = self.indexes.iter().map(|(name, schema, pattern)| (Some(*name), *schema, pattern));
         std::iter::once((None, &self.table.key, &self.pattern)).chain(indexes)
     }
 
-    /// Of an attribute that is in any key.
+    /// Returns the pattern of an attribute, if it is part of the table's key or of an index's key.
     pub fn pattern_of(&self, attribute: &str) -> Option<&Pattern> {
         self.keys().find_map(|(_, schema, pattern)| match &schema.sort {
             _ if schema.partition.name == attribute => Some(&pattern.partition),
@@ -72,7 +72,7 @@ impl<'a> Shape<'a> {
         })
     }
 
-    /// Those that a policy can name, and that are not themselves an address.
+    /// Returns the attribute names that a policy can refer to. A name that is itself an address is left out.
     pub fn attributes(&self) -> BTreeSet<&'a str> {
         let keys = self.table.key_attributes().filter(|_| self.rows.is_empty()).map(|key| key.name.as_str());
         let names = self.rows.iter().flat_map(|row| row.keys()).map(String::as_str).chain(keys);
@@ -107,7 +107,7 @@ impl<'a> Shape<'a> {
     }
 }
 
-/// A name, as opposed to a value that could be someone's.
+/// Returns whether the text looks like a name from a schema, and not like a value that could be personal.
 pub fn is_plain(name: &str) -> bool {
     name.len() <= 40
         && name.starts_with(|it: char| it.is_ascii_alphabetic())
@@ -119,7 +119,7 @@ pub fn are_addresses(values: &BTreeSet<&str>) -> bool {
     2 * values.iter().filter(is_address).count() > values.len()
 }
 
-/// UUIDs and the like, which no two owners hold and no person chooses.
+/// Returns whether the values look like UUIDs or other generated ids, which no person chooses and no two owners share.
 pub fn are_generated(values: &BTreeSet<&str>) -> bool {
     let has_digits = |value: &&&str| value.contains(|it: char| it.is_ascii_digit());
     values.iter().all(|value| value.len() >= 20 && !value.contains(['@', ' ']))

@@ -1,16 +1,16 @@
-//! Writing TOML.
+//! Formats keys and values as TOML.
 
 pub fn key(name: &str) -> String {
     let is_bare = name.chars().all(|letter| letter.is_ascii_alphanumeric() || matches!(letter, '_' | '-'));
     if is_bare { name.to_owned() } else { quoted(name) }
 }
 
-/// TOML's strings are JSON's.
+/// Quotes the text as a JSON string, whose escapes TOML also accepts.
 pub fn quoted(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }
 
-/// The values are TOML already.
+/// Formats an inline table. The values must already be TOML.
 pub fn inline_table(entries: &[(String, String)]) -> String {
     format!(
         "{{ {} }}",

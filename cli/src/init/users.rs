@@ -1,4 +1,4 @@
-//! Which shape is the profile, and who the sampled users are.
+//! Guesses which shape holds the users' profiles, and collects the ids of the sampled users.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -10,20 +10,21 @@ use crate::survey::names::means_person;
 use crate::words::words_in;
 
 pub struct Users<'a> {
-    /// The profile's place among the shapes.
+    /// The index of the profile's shape.
     pub profile: usize,
-    /// The profile's attribute that has the id, and how.
+    /// The profile's attribute that holds the id, and the form that the id has there.
     pub id_in: (&'a str, Form),
     pub ids: BTreeSet<&'a str>,
+    /// Whether the sample holds every user.
     pub is_everyone: bool,
-    /// From each id and address, in lower case, to the id.
+    /// Maps each sampled id and address, in lower case, to the user's id.
     known: HashMap<String, &'a str>,
-    /// Texts that only one profile has, such as user names.
+    /// The values of the attributes that differ in every profile, such as user names.
     pub own_texts: BTreeSet<&'a str>,
 }
 
 impl<'a> Users<'a> {
-    /// `None` if no shape could be a profile.
+    /// Picks the shape that looks most like a profile. Returns `None` if no shape could be one.
     pub fn among(shapes: &[Shape<'a>]) -> Option<Self> {
         let scores =
             shapes.iter().enumerate().filter_map(|(at, shape)| Some((profile_score(shape)?, std::cmp::Reverse(at))));
@@ -52,12 +53,12 @@ impl<'a> Users<'a> {
         })
     }
 
-    /// Whose id or address it is.
+    /// Returns the id of the sampled user who has this id or address, ignoring case.
     pub fn behind(&self, text: &str) -> Option<&'a str> {
         self.known.get(&text.to_lowercase()).copied()
     }
 
-    /// Such as user names, which may be changed and given out again.
+    /// Returns whether people seem to choose the ids. Such ids, like user names, may be changed and given out again.
     pub fn are_chosen(&self) -> bool {
         !(are_generated(&self.ids) || self.ids.iter().all(|id| id.parse::<u64>().is_ok()))
     }
@@ -73,7 +74,8 @@ fn own_texts<'a>(shape: &Shape<'a>) -> BTreeSet<&'a str> {
     shape.attributes().into_iter().filter(has_no_repeats).flat_map(|name| shape.values(name)).collect()
 }
 
-/// Amplify's rows have an id of their own, and the user's in an owner field. All others have it in their key.
+/// Returns the attribute that holds the user's id, and the id's form. An Amplify row has an id of its own, and keeps
+/// the user's id in an owner field. Any other profile has the user's id in its partition key.
 fn id_in<'a>(shape: &Shape<'a>) -> Option<(&'a str, Form)> {
     let partition = shape.table.key.partition.name.as_str();
     let keys = shape.values(partition);
@@ -109,11 +111,10 @@ fn profile_score(shape: &Shape) -> Option<u32> {
     Some(signs.into_iter().filter(|(holds, _)| *holds).map(|(_, weight)| weight).sum())
 }
 
-/// As in `USER#7 / USER#7`.
+/// Returns whether each row's sort key holds the same value as its partition key, as in `USER#7 / USER#7`.
 pub fn repeats_its_partition(shape: &Shape) -> bool {
-    let (key, Some((sort, pattern))) =
-        (&shape.table.key, shape.table.key.sort.as_ref().zip(shape.pattern.sort.as_ref()))
-    else {
+    let key = &shape.table.key;
+    let Some((sort, pattern)) = key.sort.as_ref().zip(shape.pattern.sort.as_ref()) else {
         return false;
     };
     !shape.rows.is_empty()

@@ -1,4 +1,4 @@
-//! How a dataset finds a shape's rows: its `index`, `find` and `where`.
+//! Chooses the `index`, `find` and `where` with which a dataset finds a shape's rows.
 
 use super::links::{KEY, Role};
 use super::shapes::Shape;
@@ -13,7 +13,7 @@ pub type Condition = (String, String);
 #[derive(PartialEq)]
 pub struct Way {
     pub index: Option<String>,
-    /// Empty for a scan.
+    /// The conditions on the key. There are none if the dataset needs a scan.
     pub find: Vec<Condition>,
     pub filter: Vec<Condition>,
 }
@@ -23,7 +23,7 @@ impl Way {
         let link = role.best();
         let test = if link.path.ends_with(KEY) { "{ exists = true }".to_owned() } else { link.test() };
         let mut way = Self::by(shape, others, (link.path.clone(), test), !link.form.is_prefix);
-        // With the id as it is, two that differ only in case are told apart.
+        // A lower-case key cannot tell apart two ids that differ only in case, so also filter on the exact id.
         let exact = role.0.iter().find(|it| link.form.is_lower && !link.is_address && it.is_bare_id());
         way.filter.extend(exact.map(|it| (it.path.clone(), it.test())));
         way
@@ -38,7 +38,7 @@ impl Way {
         way
     }
 
-    /// Through the table's key or an index if the attribute is its partition, and otherwise by a scan.
+    /// Queries the table or an index if the condition is an equality on its partition key, and scans otherwise.
     pub fn by(shape: &Shape, others: &[Shape], condition: Condition, is_equality: bool) -> Self {
         let Some((index, schema, pattern)) =
             shape.keys().find(|(_, schema, _)| is_equality && schema.partition.name == condition.0)
@@ -71,7 +71,7 @@ impl Way {
     }
 }
 
-/// What tells the shape's rows from the table's others.
+/// Returns the conditions that tell the shape's rows apart from the other rows of the table.
 fn guards(shape: &Shape) -> Vec<Condition> {
     let patterns = [Some(&shape.pattern.partition), shape.pattern.sort.as_ref()].into_iter().flatten();
     match shape.entity {
@@ -84,7 +84,7 @@ fn guards(shape: &Shape) -> Vec<Condition> {
 }
 
 fn guard(attribute: &str, pattern: &Pattern) -> Option<Condition> {
-    // ElectroDB's next attribute says no more than the entity before it.
+    // An ElectroDB key names the entity and then an attribute. The attribute's name adds nothing, so it is cut off.
     let lead = pattern.lead();
     let start = if lead.starts_with('$') { lead.rfind('#').map_or(lead, |end| &lead[..=end]) } else { lead };
     let test = if pattern.is_constant() { quoted(lead) } else { format!("{{ begins_with = {} }}", quoted(start)) };

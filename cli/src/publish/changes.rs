@@ -1,4 +1,6 @@
-//! What differs between two schedules. A change that users cannot notice is in neither of them.
+//! Lists the differences between two retention schedules.
+//!
+//! A schedule holds only what users can notice, so any other change to the policy is not listed.
 
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -18,7 +20,7 @@ pub struct Changes {
 struct Change {
     section: String,
     name: String,
-    /// `None` if the whole entry was added or dropped.
+    /// The term that changed. It is `None` if the whole entry was added or dropped.
     term: Option<&'static str>,
     before: Option<String>,
     after: Option<String>,
@@ -65,7 +67,7 @@ impl Changes {
     }
 }
 
-/// By section and name.
+/// Returns the schedule's entries, keyed by the section's title and the entry's name.
 fn entries(schedule: &Schedule) -> IndexMap<(&str, &str), &Entry> {
     let all = schedule.sections.iter().flat_map(|section| section.entries.iter().map(move |entry| (section, entry)));
     all.map(|(section, entry)| ((section.title.as_str(), entry.name.as_str()), entry)).collect()

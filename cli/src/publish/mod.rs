@@ -1,4 +1,4 @@
-//! `offramp publish`: the public retention schedule, from the policy that runs. It needs no AWS and no secrets.
+//! `offramp publish` writes the public retention schedule from the policy. It needs no AWS account and no secrets.
 
 mod changes;
 mod phrases;
@@ -44,7 +44,7 @@ pub fn run(context: &Context, Arguments { file, format, since }: Arguments) -> R
     Ok(Exit::Fine)
 }
 
-/// A variable may be unset, unless its value would be published.
+/// Loads the policy and builds its schedule. A variable may be unset, unless its value would be published.
 fn schedule_in(context: &Context, file: &Path) -> offramp::Result<Schedule> {
     let policy = PolicyFile::load(file, &|name, key| {
         let is_published = matches!(

@@ -1,4 +1,4 @@
-//! The parts of a policy, in words for users.
+//! Describes the parts of a policy in words that users understand.
 
 use std::collections::BTreeSet;
 
@@ -26,7 +26,7 @@ pub fn day_zero(dataset: &Dataset) -> String {
     }
 }
 
-/// Empty if a restore simply puts everything back.
+/// Describes what a restore does not put back as it was. The text is empty if a restore puts everything back.
 pub fn restore(dataset: &Dataset) -> String {
     let lost = match dataset.on_delete {
         Action::Delete => Some("stays deleted".to_owned()),
@@ -38,7 +38,7 @@ pub fn restore(dataset: &Dataset) -> String {
     capitalised(&listed(lost.into_iter().chain(reset), "and"))
 }
 
-/// `None` for an edit that only sets times and flags.
+/// Describes an action's edits. Returns `None` if the action edits nothing, or only sets times and flags.
 fn edits(action: &Action) -> Option<String> {
     let fate = |operation: &Operation| match operation {
         Operation::Null | Operation::Remove => Some("removed"),
@@ -54,7 +54,7 @@ fn edits(action: &Action) -> Option<String> {
     Some(parts.collect::<Vec<_>>().join("; ")).filter(|text| !text.is_empty())
 }
 
-/// Sorted, so that reordering a policy changes nothing for users.
+/// Lists the paths in words. They are sorted, so that reordering a policy does not change the schedule.
 fn names<'a>(paths: impl IntoIterator<Item = &'a Path>) -> String {
     listed(paths.into_iter().map(spoken).collect::<BTreeSet<_>>(), "and")
 }

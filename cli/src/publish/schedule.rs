@@ -1,4 +1,4 @@
-//! What a policy promises its users. It names no table, bucket, key or address of a service.
+//! Builds the schedule of what a policy promises its users. The schedule names no table, bucket, key or service URL.
 
 use indexmap::IndexMap;
 use offramp::policy::{Confirm, Dataset, Policy, PolicyFile, RestoreWay, Rule, USER};
@@ -25,7 +25,7 @@ pub struct Schedule {
 #[derive(Serialize)]
 pub struct Section {
     pub title: String,
-    /// What each entry is.
+    /// The heading of the first column, which says what kind of thing each entry is.
     #[serde(skip)]
     noun: &'static str,
     pub entries: Vec<Entry>,
@@ -34,7 +34,8 @@ pub struct Section {
 #[derive(Serialize)]
 pub struct Entry {
     pub name: String,
-    /// Every entry of a section has the same terms. One that does not apply is empty.
+    /// The entry's text for each term. All entries of a section have the same terms, and the text is empty where a term
+    /// does not apply.
     pub terms: IndexMap<&'static str, String>,
 }
 

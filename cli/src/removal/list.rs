@@ -1,4 +1,4 @@
-//! A file of ids or addresses, as a person types it or a spreadsheet saves it.
+//! Reads a list of ids or addresses from a file that a person typed or a spreadsheet saved.
 
 use std::fmt;
 use std::path::Path;
@@ -9,13 +9,14 @@ use crate::words::words_in;
 
 const LARGEST_FILE: u64 = 16 * 1024 * 1024;
 const MOST_ENTRIES: usize = 10_000;
-/// Headings without case, spaces or `_`. An id is surer than an address.
+/// The known column headings, in lower case and without spaces or `_`. An id column is preferred to an address column,
+/// because an id identifies a subject more surely.
 const HEADINGS: [&[&str]; 2] =
     [&["id", "ids", "userid", "userids", "accountid", "uid", "sub"], &["email", "emails", "emailaddress", "mail"]];
 
 pub struct Entry {
     pub text: String,
-    /// `None` on the command line.
+    /// The entry's line in the file. It is `None` for an entry from the command line.
     pub line: Option<u64>,
 }
 
@@ -41,7 +42,7 @@ fn entries(text: &str) -> Result<Vec<Entry>, String> {
     let column = heading.or_else(|| filled(&rows.first()?.1).pop()).unwrap_or_default();
     let entry = |(line, cells): (u64, Vec<String>)| match cells.get(column).filter(|cell| !cell.is_empty()) {
         _ if heading.is_none() && filled(&cells) != [column] => Err(format!(
-            "line {line} has another column, so it is not clear which to read; start with a line that heads it `id` or `email`"
+            "line {line} has another column, so it is not clear which to read; add a first line that names the right column `id` or `email`"
         )),
         None => Err(format!("line {line} has nothing in the column that is read")),
         Some(cell) if is_rounded(cell) => {
@@ -52,7 +53,7 @@ fn entries(text: &str) -> Result<Vec<Entry>, String> {
     if rows.is_empty() { Err("it lists nobody".to_owned()) } else { rows.into_iter().map(entry).collect() }
 }
 
-/// Those that are not blank, each with its line.
+/// Parses the text as CSV, and returns each row that is not blank with its line number.
 fn rows(text: &str) -> Result<Vec<(u64, Vec<String>)>, String> {
     let first = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
     let named = first.strip_prefix("sep=").and_then(|rest| rest.bytes().next());
@@ -63,7 +64,7 @@ fn rows(text: &str) -> Result<Vec<(u64, Vec<String>)>, String> {
     let mut rows = Vec::new();
     for record in reader.from_reader(text.as_bytes()).records().skip(named.iter().count()) {
         let record = record.map_err(|error| error.to_string())?;
-        // A record's position is before any blank lines that lead up to it.
+        // The parser reports a record's position before any blank lines that precede it, so those lines are added.
         let blanks =
             |at: &csv::Position| text.bytes().skip(at.byte() as usize).take_while(|byte| *byte == b'\n').count() as u64;
         let line = record.position().map_or(0, |at| at.line() + blanks(at));
@@ -76,7 +77,7 @@ fn rows(text: &str) -> Result<Vec<(u64, Vec<String>)>, String> {
     Ok(rows)
 }
 
-/// `="007"` is how a spreadsheet is told to keep a number as text.
+/// Trims a cell and unwraps `="007"`, which is how a spreadsheet is told to keep a number as text.
 fn cell(text: &str) -> String {
     let text = text.trim_matches(|it: char| it.is_whitespace() || matches!(it, '\u{200b}' | '\u{feff}'));
     text.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(text).to_owned()
@@ -100,7 +101,7 @@ fn column_named_in(cells: &[String]) -> Result<Option<usize>, String> {
     Ok(None)
 }
 
-/// Such as `1.23457E+17`.
+/// Returns whether the cell holds a number that a spreadsheet has rounded, such as `1.23457E+17`.
 fn is_rounded(cell: &str) -> bool {
     cell.contains("E+") && cell.replace(',', ".").parse::<f64>().is_ok()
 }

@@ -1,4 +1,4 @@
-//! `offramp delete` and `offramp erase`, for one subject or for many. All are checked before any is acted on.
+//! `offramp delete` and `offramp erase` act on one subject or on many. Every subject is checked before any is changed.
 
 mod list;
 
@@ -65,7 +65,7 @@ pub async fn run(context: &Context, purpose: Purpose, Arguments { ids, from, is_
 }
 
 impl Removal<'_> {
-    /// Each subject once, or an error with every entry that is at fault.
+    /// Returns each subject once, with its state. If any entries are refused, returns one error that lists them.
     async fn check(&self, entries: &[list::Entry], is_one: bool) -> Result<Vec<Checked>> {
         let directory = Directory::new(&self.app);
         let mut subjects = IndexMap::new();
@@ -99,7 +99,7 @@ impl Removal<'_> {
         Err(Refusal::because(*first, terminal::harmless(message.trim_end())).into())
     }
 
-    /// This counts every row, which only a person who is asked needs.
+    /// Shows what would change and asks for confirmation. This counts every row, so it is skipped with `--yes`.
     async fn confirm(&self, checked: &[Checked]) -> Result<()> {
         let subjects = Vec::from_iter(checked.iter().map(|(subject, _)| subject));
         let plans = rehearse(&self.app, &subjects).await?;
@@ -150,9 +150,10 @@ impl Removal<'_> {
         Outcome::of(&self.app, subject, wanted).await
     }
 
-    /// One that fails holds up no other.
+    /// Deletes or erases several subjects. A failure for one subject does not stop the others.
     async fn carry_out(&self, checked: &[Checked]) -> Result<Exit> {
-        // Two owners of one workspace must not each see the other as still there.
+        // If subjects have members, the orders are placed one at a time. Otherwise, if Ana and Ben own one workspace,
+        // each order could see the other owner as still there, and the workspace would be left with no owner.
         let has_members = self.app.policy.subjects.values().any(|kind| kind.members.is_some());
         let orders =
             concurrent::each(if has_members { 1 } else { 8 }, checked.iter().map(|it| self.order(it)).collect()).await;

@@ -1,4 +1,4 @@
-//! `offramp report`: the quarterly review. It changes nothing.
+//! `offramp report` writes the quarterly review. It changes nothing.
 
 mod recheck;
 mod review;

@@ -1,4 +1,6 @@
-//! Checks again that a request was really answered, trusting nothing that its own record says.
+//! Checks that a request was really answered, using the audit trail, the receipt and the data as evidence.
+//!
+//! A request whose own record says that it is done is not trusted without that evidence.
 
 use offramp::lifecycle::{Standing, subject_behind};
 use offramp::policy::RestoreWay;
@@ -22,7 +24,7 @@ pub enum Outcome {
 
 type Finding = (Outcome, String);
 
-/// The outcome, and the evidence for it.
+/// Returns the outcome of checking the request again, and a sentence that gives the evidence.
 pub async fn recheck(app: &Offramp, request: &Request) -> Result<Finding> {
     let trail = audit::trail(app, &request.reference).await?;
     if !trail.faults.is_empty() {
@@ -76,7 +78,7 @@ async fn day_zero(app: &Offramp, subject: &Subject) -> Result<Finding> {
     if Standing::of(app, subject).await?.state == State::Erasing {
         return Ok((Outcome::Open, "Deleted, and being erased now".to_owned()));
     }
-    // Where users may sign in during the grace period, they rightly have new sessions.
+    // If users may sign in during the grace period, new sessions are expected, so only pending edits count as left.
     let may_sign_in = app.policy.deletion.restore.contains(&RestoreWay::SignIn);
     let left = proof::plan(app, subject).await?.datasets.into_iter().filter_map(|plan| {
         let count = if may_sign_in { plan.day_zero.edited } else { plan.day_zero.changed() };

@@ -1,4 +1,4 @@
-//! Gathers what the review is about.
+//! Gathers the requests, holds, reviews, stuck jobs and tallies that the quarterly review covers.
 
 use std::collections::BTreeMap;
 
@@ -18,7 +18,7 @@ pub struct Review {
     pub app: String,
     pub from: Time,
     pub until: Time,
-    /// Those received in the period, and older ones that are still open.
+    /// The requests that were received in the period, and older requests that are still open.
     pub requests: Vec<Line>,
     pub seed: u32,
     pub sample: Vec<Drawn>,
@@ -29,7 +29,7 @@ pub struct Review {
     pub tallies: Vec<Total>,
 }
 
-/// A request, without whose it is.
+/// A request, with nothing that identifies its subject.
 #[derive(Clone, Serialize)]
 pub struct Line {
     pub id: String,
@@ -51,7 +51,7 @@ pub struct Drawn {
     pub evidence: String,
 }
 
-/// All that a rule has ever counted under one set of values.
+/// The total of all the tallies that a rule has ever kept for one set of `by` values.
 #[derive(Serialize)]
 pub struct Total {
     pub rule: String,

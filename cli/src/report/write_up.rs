@@ -1,4 +1,4 @@
-//! The review as a document.
+//! Lays out the quarterly review as a document.
 
 use offramp::requests::Kind;
 use offramp::text::counted;

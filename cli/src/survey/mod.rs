@@ -1,4 +1,4 @@
-//! Looking at live tables without going by the data map, for `init`, `doctor` and `coverage`.
+//! Reads live tables directly, without going through the policy's datasets, for `init`, `doctor` and `coverage`.
 
 mod sample;
 mod tables;

@@ -1,4 +1,4 @@
-//! Some rows of a table, and reading either such samples or the live tables.
+//! Holds samples of tables, and reads either those samples or the live tables through one interface.
 
 use std::sync::Arc;
 
@@ -13,6 +13,7 @@ use super::tables;
 pub struct Sample {
     pub table: Table,
     pub rows: Vec<Item>,
+    /// Whether the sample holds every row of the table.
     pub is_whole: bool,
 }
 
@@ -23,7 +24,7 @@ impl Sample {
     }
 }
 
-/// The data that a policy is held against.
+/// The data that a policy is checked against.
 #[derive(Clone, Copy)]
 pub enum Data<'a> {
     Deployed(&'a Offramp),

@@ -1,4 +1,4 @@
-//! A table's keys, and all of its rows.
+//! Reads a live table's keys and scans its rows.
 
 use std::sync::Arc;
 
@@ -8,10 +8,10 @@ use offramp::policy::{Lookup, Place, Source, Table};
 use offramp::value::Item;
 use offramp::{Error, Offramp, Result};
 
-/// The table as a policy would declare it, and its indexes that are being built or removed.
+/// Returns the table as a policy would declare it, and the names of its indexes that are being built or removed.
 pub async fn describe(catalog: Catalog<'_>, name: &str) -> Result<(Table, Vec<String>)> {
     let Description { table, unready_indexes, .. } = catalog.describe(&Place::Table(name.to_owned())).await?;
-    Ok((table.ok_or_else(|| Error::Unreadable(format!("{name} is no table")))?, unready_indexes))
+    Ok((table.ok_or_else(|| Error::Unreadable(format!("{name} is not a table")))?, unready_indexes))
 }
 
 /// Hands every page of the table to `visit`.

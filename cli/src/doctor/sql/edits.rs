@@ -1,4 +1,4 @@
-//! Edits that a column's type or a constraint would refuse.
+//! Finds edits in the policy that a column's type or a constraint would refuse.
 
 use offramp::Result;
 use offramp::policy::{Operation, Placeholder};
@@ -25,7 +25,9 @@ pub async fn check(transaction: &Transaction<'_>, usage: &Usage, relation: &Rela
     Ok(findings)
 }
 
-/// A value like those that it writes, where `None` is NULL. There is none for one that comes from a row or a subject.
+/// Returns an example of the value that the operation writes, where `Some(None)` stands for NULL.
+///
+/// Returns `None` if the value depends on a row or a subject, because no example can be made up for it.
 fn example_of(operation: &Operation) -> Option<Option<Value>> {
     let example = |placeholder: &Placeholder| match placeholder {
         Placeholder::Now | Placeholder::RestoreBy => Some(Value::text("2026-06-01T14:22:00Z")),
@@ -43,7 +45,8 @@ fn example_of(operation: &Operation) -> Option<Option<Value>> {
     }
 }
 
-/// The first row would take it, and the second would not.
+/// Reports an edit that sets every column of a unique index to a constant. The first row would accept that edit, and
+/// the second would violate the index.
 fn repeated_value(relation: &Relation, edits: &[(Column, &Operation)]) -> Option<String> {
     let is_constant = |name: &String| {
         edits.iter().any(|(column, operation)| {

@@ -1,4 +1,7 @@
-//! Every foreign key into a table that is deleted from needs a decision, so that a migration which adds one is noticed.
+//! Checks that the policy handles every foreign key into a table that Offramp deletes from.
+//!
+//! Each such key needs a decision: either a dataset clears the child rows, or the table's `cascade` lists the child
+//! table. A migration that adds a foreign key therefore shows up as a finding.
 
 use std::collections::BTreeSet;
 
@@ -29,15 +32,16 @@ pub async fn check(transaction: &Transaction<'_>, policy: &PolicyFile, usages: &
         }
     }
     let mut findings = Vec::from_iter(findings.into_iter().collect::<BTreeSet<_>>().into_iter().rev());
-    findings.extend(
-        findings.is_empty().then(|| {
-            (Verdict::Fine, format!("{count} lead into tables that are deleted from, and each has a decision"))
-        }),
-    );
+    findings.extend(findings.is_empty().then(|| {
+        (
+            Verdict::Fine,
+            format!("the policy handles every foreign key into a table that it deletes from ({count} in all)"),
+        )
+    }));
     Ok(findings)
 }
 
-/// The keys into the table, and into all that its accepted cascades delete from.
+/// Returns the foreign keys into the table, and into every table that its accepted cascades delete from.
 fn reached<'a>(keys: &'a [ForeignKey], table: &'a SqlName, accepted: &[SqlName]) -> Vec<&'a ForeignKey> {
     let mut pending = vec![table];
     let mut seen = BTreeSet::from([table]);
@@ -53,6 +57,7 @@ fn reached<'a>(keys: &'a [ForeignKey], table: &'a SqlName, accepted: &[SqlName])
     reached
 }
 
+/// Returns a finding if the policy does not say what happens to the rows that refer to `parent` through `key`.
 fn undecided(policy: &PolicyFile, usages: &[&Usage], parent: &Usage, key: &ForeignKey) -> Option<Finding> {
     let is_in =
         |dataset: &Dataset, name: &SqlName| dataset.source.table().is_some_and(|it| it.name == name.to_string());
@@ -80,23 +85,26 @@ fn undecided(policy: &PolicyFile, usages: &[&Usage], parent: &Usage, key: &Forei
         _ if by_datasets || (is_deleted_from && !is_profile) => (
             Verdict::Warning,
             format!(
-                "{lead}, and a row that is left there would stop a deletion; if none ever is, or it may go too, list {child} in the `cascade` of {label}"
+                "{lead}, so a row left in {child} would stop a deletion; if no row is ever left, or such rows may be deleted too, list {child} in the `cascade` of {label}"
             ),
         ),
         Consequence::Refuses => (
             Verdict::Problem,
-            format!("{lead}, and has no decision; give those rows a dataset that deletes or unlinks them"),
+            format!(
+                "{lead}, and has no decision in the policy; give those rows a dataset that deletes or unlinks them"
+            ),
         ),
         Consequence::Cascades | Consequence::Unlinks => (
             Verdict::Problem,
             format!(
-                "{lead}, and has no decision; give those rows a dataset, or list {child} in the `cascade` of {label}"
+                "{lead}, and has no decision in the policy; give those rows a dataset, or list {child} in the `cascade` of {label}"
             ),
         ),
     })
 }
 
-/// Before a deletion, the rows that would cascade are read, and locked if that is accepted.
+/// Checks the privileges, row security and index of the key's child table. Before a deletion, Offramp reads the rows
+/// that the cascade would change, and also locks them if the policy accepts the cascade.
 async fn obstacles(transaction: &Transaction<'_>, key: &ForeignKey, is_accepted: bool) -> Result<Vec<Finding>> {
     let child = transaction.relation(&key.child).await?;
     let is_read = key.on_delete != Consequence::Refuses;

@@ -1,4 +1,4 @@
-//! The policy against the catalogs of its PostgreSQL databases.
+//! Checks the policy against the catalogs of its PostgreSQL databases.
 
 mod edits;
 mod foreign_keys;
@@ -11,12 +11,12 @@ use super::finding::{Checks, Finding, Verdict};
 
 const SERVER: &str = "SELECT (pg_is_in_recovery() OR current_setting('default_transaction_read_only')::bool)::text, \
     current_setting('server_version_num')";
-/// The first with `pg_xact_status`.
+/// The first PostgreSQL version that has `pg_xact_status`.
 const OLDEST_VERSION: u32 = 13;
 
 pub async fn check(app: &Offramp, checks: &mut Checks) {
     let databases = sql::databases_of(app);
-    // What stops this is reported below, for the database or the table that it is about.
+    // An error here is ignored, because the checks below report its cause for the database or table concerned.
     let usages = sql::usages(app).await.unwrap_or_else(|_| Usage::all(sql::policy_file(app), &[]));
     for name in databases.names() {
         let about = &format!("database {name}");

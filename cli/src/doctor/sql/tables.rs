@@ -1,4 +1,4 @@
-//! One table's columns, key, rights, indexes and triggers.
+//! Checks one PostgreSQL table's columns, key, privileges, indexes and triggers.
 
 use offramp::Error;
 use offramp::unstable::sql::{Kind, Relation, Usage, quoted};
@@ -17,7 +17,7 @@ pub fn columns(usage: &Usage, relation: &Relation) -> Vec<Finding> {
 pub fn rights(usage: &Usage, relation: &Relation) -> Vec<Finding> {
     let mut needed = usage.written.clone();
     needed.retain(|name| relation.column(name).is_ok() && !relation.rights.may_update.contains(name));
-    // Locking a row takes the right to update some column of it.
+    // Rows are locked before they are deleted, and locking a row requires `UPDATE` on at least one column.
     if usage.deletes() && needed.is_empty() && relation.rights.may_update.is_empty() {
         needed.extend(relation.columns.first().map(|column| column.name.clone()));
     }
@@ -38,6 +38,7 @@ pub fn row_security(relation: &Relation) -> Option<String> {
     })
 }
 
+/// Warns if no index starts with one of `columns`. A search on an array or JSON column gets no warning.
 pub fn missing_index(relation: &Relation, columns: &[String]) -> Option<Finding> {
     let can_be_indexed = |name: &String| {
         relation.column(name).is_ok_and(|it| !it.is_array && !matches!(it.kind, Kind::Json | Kind::Jsonb))

@@ -1,4 +1,4 @@
-//! The guesses as TOML, with a mark on what a person must still decide.
+//! Writes the guesses about a SQL schema as a TOML policy, and marks with `DECIDE` what a person must still settle.
 
 use std::path::Path;
 
@@ -13,9 +13,9 @@ use crate::init::naming::has_word;
 use crate::init::toml::{inline_table, list, quoted};
 use crate::survey::names::looks_personal;
 
-/// The rest of Supabase's row is its own bookkeeping and tokens.
+/// The columns of Supabase's `auth.users` that are exported. The others hold Supabase's own bookkeeping and tokens.
 const SUPABASE_EXPORT: [&str; 6] = ["id", "email", "phone", "raw_user_meta_data", "created_at", "last_sign_in_at"];
-const SUPABASE_PROCESSOR: &str = r#"# DECIDE: this stops the user from signing in during the grace period. Take out the marks to turn it on.
+const SUPABASE_PROCESSOR: &str = r#"# DECIDE: this stops the user from signing in during the grace period. Uncomment these lines to turn it on.
 # [processors.identity]
 # kind = "supabase"
 # url = "${SUPABASE_AUTH_URL}"
@@ -120,7 +120,7 @@ fn dataset(map: &Map, Guess { name, table, find, edit, doubt, is_own, parent }: 
     lines.join("\n")
 }
 
-/// Nearly every table has a `name`, so that alone does not count.
+/// Lists the columns that look personal. Nearly every table has a `name`, so that column alone does not count.
 fn personal(table: &Table) -> Option<String> {
     let columns = Vec::from_iter(table.columns().map(|it| it.name.as_str()).filter(|name| looks_personal(name)));
     columns.iter().any(|name| *name != "name").then(|| one_line(&columns.join(", ")))
@@ -130,7 +130,7 @@ fn written(name: &SqlName) -> String {
     if name.schema == "public" && !name.table.contains('.') { name.table.clone() } else { name.qualified() }
 }
 
-/// A name may hold a line break, which would end a comment.
+/// Replaces control characters with spaces. A SQL name may hold a line break, which would end a TOML comment.
 fn one_line(text: &str) -> String {
     text.replace(char::is_control, " ")
 }

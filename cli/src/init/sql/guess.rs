@@ -1,4 +1,4 @@
-//! A dataset for each column that names a user, and a decision for each foreign key into rows that go.
+//! Guesses a dataset for each column that names a user, and decides how to handle each foreign key into deleted rows.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,12 +15,12 @@ const DEEPEST_PARENT: usize = 5;
 const MONEY: &str = "invoice payment order purchase transaction charge receipt refund";
 const CONTENT: &str = "owner author creator created posted written";
 
-const OTHERS_NAMED: &str = "other people wrote or are named in these rows, and they go too";
+const OTHERS_NAMED: &str = "other people wrote or are named in these rows, and erasure deletes them anyway";
 const OTHERS_NEED: &str = "others may need these rows; an edit that removes the user would keep them";
 const OTHERS_BELOW: &str = "rows of other people refer to these";
-const WITH_PARENT: &str = "these go with rows that other people may share";
+const WITH_PARENT: &str = "these rows are deleted with their parent rows, which other people may share";
 const CANNOT_UNLINK: &str =
-    "these rows are someone else's, and the column cannot be made NULL; change that, or they go";
+    "these rows are someone else's, and the column cannot be made NULL; make it nullable, or erasure deletes them";
 const NOT_LINKED: &str = "other columns of these rows may be about the user too";
 const GUESSED: &str = "no foreign key says that this column holds a user's id; if it does not, take this dataset out";
 const KEPT_BY_LAW: &str = "the law may require you to keep these";
@@ -28,13 +28,14 @@ const KEPT_BY_LAW: &str = "the law may require you to keep these";
 pub struct Map<'a> {
     pub schema: &'a Schema,
     pub users: Users<'a>,
-    /// By table.
+    /// The links of each table, in the order of `schema.tables`.
     links: Vec<Vec<Link<'a>>>,
-    /// The profile comes first, and a parent before its children.
+    /// The guessed datasets. The profile comes first, and each parent comes before its children.
     pub datasets: Vec<Guess>,
-    /// By table: what the database may change with it, and whether other people's rows can be among that.
+    /// For each table's index, the tables that a deletion from it cascades to. The flag says whether the cascade can
+    /// delete other people's rows.
     pub cascades: BTreeMap<usize, BTreeMap<SqlName, bool>>,
-    /// Keys that nothing was drafted for.
+    /// The names of the foreign keys that can stop a deletion, and for which no dataset could be drafted.
     pub undecided: BTreeSet<&'a str>,
 }
 
@@ -43,12 +44,12 @@ pub struct Guess {
     pub table: usize,
     /// Each column, and its condition in TOML.
     pub find: Vec<(String, String)>,
-    /// In TOML. With none, the rows are deleted.
+    /// The edit that erasure makes, in TOML. If there is none, erasure deletes the rows.
     pub edit: Option<String>,
     pub doubt: Option<&'static str>,
-    /// Whether the rows are the user's own, and so for their export.
+    /// Whether the rows are the user's own, and so belong in the user's export.
     pub is_own: bool,
-    /// The dataset that it is found through.
+    /// The index of the parent dataset through which the rows are found.
     pub parent: Option<usize>,
 }
 
@@ -87,7 +88,7 @@ impl<'a> Map<'a> {
         map
     }
 
-    /// Tables that no dataset or cascade reaches.
+    /// Returns the tables that no dataset or cascade reaches.
     pub fn unmapped(&self) -> impl Iterator<Item = &'a Table> {
         let is_reached = |at: usize, table: &Table| {
             self.datasets.iter().any(|it| it.table == at)
@@ -135,6 +136,8 @@ impl<'a> Map<'a> {
         guess(name, edit, first(doubts))
     }
 
+    /// Handles each foreign key into the rows that the dataset at `at` deletes. The key gets a child dataset, or its
+    /// cascade is accepted, or it is recorded as undecided.
     fn decide_keys_into(&mut self, at: usize) {
         let schema = self.schema;
         let table = self.datasets[at].table;
@@ -155,7 +158,8 @@ impl<'a> Map<'a> {
         }
     }
 
-    /// `None` leaves the rows to the database.
+    /// Guesses a child dataset for the rows that refer to the dataset at `at` through `key`. Returns `None` if the rows
+    /// are left to the key's own `ON DELETE` action.
     fn through(&self, at: usize, child: usize, key: &ForeignKey) -> Option<Guess> {
         let parent = &self.datasets[at];
         let table = &self.schema.tables[child];
@@ -196,7 +200,7 @@ impl<'a> Map<'a> {
         })
     }
 
-    /// Lists the key's table, and all that follows from deleting its rows.
+    /// Adds the key's child table to the `cascade` of `table`, along with every table that the cascade then changes.
     fn accept(&mut self, table: usize, key: &'a ForeignKey) {
         let mut pending = vec![key];
         let mut seen = BTreeSet::new();
@@ -222,7 +226,8 @@ impl<'a> Map<'a> {
         }
     }
 
-    /// Rows that other people's rows refer to may be shared, and so may all that goes with them.
+    /// Spreads doubts along the chains of datasets. Rows that other people's rows refer to may be shared, and so may
+    /// all the rows that are deleted with them.
     fn spread_doubts(&mut self) {
         for at in (1..self.datasets.len()).rev() {
             let is_referred_to = self

@@ -1,4 +1,4 @@
-//! The columns that name users, and whether a row is that user's own or only mentions them.
+//! Finds the columns that name users, and guesses whether a row belongs to that user or only mentions them.
 
 use offramp::unstable::sql::{Column, Kind};
 use offramp::value::Value;
@@ -10,22 +10,22 @@ use crate::init::naming::has_word;
 use crate::survey::names::{lists_people, means_person};
 use crate::words::words_in;
 
-/// Other words for people may be a vendor's, as in `stripe_customer_id`.
+/// Words that surely mean the app's own users. Other words for people may be a vendor's, as in `stripe_customer_id`.
 const SURELY_USERS: &str = "user owner author creator by";
 const CREDENTIALS: &str = "session token otp verification";
 
 pub struct Link<'a> {
     pub column: &'a Column,
-    /// Into the column, if that is an array or JSON.
+    /// The column's name, followed by a path into the column if it holds an array or JSON.
     pub path: String,
     pub is_address: bool,
     pub is_own: bool,
-    /// Whether only a vague name and small numbers speak for it.
+    /// Whether the only evidence for the link is a vague name and numeric ids, which may match by chance.
     pub is_guessed: bool,
 }
 
 impl Link<'_> {
-    /// `invited_by`, and `resolver` for `resolverId`.
+    /// Returns the name of the link's role, such as `invited_by` for `invited_by`, or `resolver` for `resolverId`.
     pub fn role(&self) -> String {
         let mut words = words_in(&self.path);
         let is_long = words.len() > 1;
@@ -63,7 +63,8 @@ pub fn links<'a>(schema: &Schema, users: &Users, table: &'a Table) -> Vec<Link<'
     links
 }
 
-/// Tables of Supabase Auth, Better Auth and Auth.js that name a user with no foreign key, and are often empty.
+/// Returns the known links in tables of Supabase Auth, Better Auth and Auth.js. These tables name a user without a
+/// foreign key and are often empty, so their links cannot be guessed.
 fn well_known<'a>(schema: &Schema, table: &'a Table) -> Vec<Link<'a>> {
     let paths: &[(&str, bool)] = match table.singular().as_str() {
         "audit_log_entry" if schema.is_supabase => &[("payload.actor_id", false), ("payload.traits.user_id", false)],
@@ -102,13 +103,14 @@ fn holds_ids(schema: &Schema, users: &Users, table: &Table, column: &Column) -> 
         && (means_person(&column.name) || lists_people(&column.name) || has_word(&column.name, MENTIONS));
     let is_sure =
         is_named && column.kind == users.id.kind && means_person(&column.name) && has_word(&column.name, SURELY_USERS);
-    // Small numbers are the ids of everything, and samples of large tables hardly overlap.
+    // Small numbers occur as ids in many tables, so a match on them counts only if the column's name agrees. Samples
+    // of large tables hardly overlap, so a very clear name counts without any match.
     2 * known.iter().filter(|value| value.parse::<u32>().is_err()).count() > values.len()
         || (is_named && 2 * known.len() > values.len())
         || (is_sure && (values.is_empty() || !users.is_everyone))
 }
 
-/// `None` if the name does not say.
+/// Returns whether the row belongs to the user in this column, or `None` if neither the key nor the name says.
 fn is_author(table: &Table, column: &Column) -> Option<bool> {
     let is_by = words_in(&column.name).contains(&"by".to_owned()) && !has_word(&column.name, "created posted written");
     match table.relation.natural_key().contains(&column.name) {

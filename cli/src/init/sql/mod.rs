@@ -1,4 +1,4 @@
-//! A draft from a PostgreSQL database: its foreign keys, its columns' names, and sampled values.
+//! Drafts a policy from a PostgreSQL database, using its foreign keys, its column names and sampled values.
 
 mod draft;
 mod guess;
@@ -24,7 +24,7 @@ pub async fn draft(url: String, ca: Option<PathBuf>, only: &[String], size: usiz
     let schema = Schema::read(&Databases::new(vec![database]), only, size).await?;
     let none = || {
         Refusal::NotFound
-            .because("No table that this role can read has a key of one column, which could be a user's id.")
+            .because("No table that this role can read has a single-column key, so none can be the table of users.")
     };
     let map = guess::Map::of(&schema, Users::among(&schema).ok_or_else(none)?);
 

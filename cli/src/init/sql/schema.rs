@@ -1,4 +1,4 @@
-//! A database's tables with a sample of each, and the links between them.
+//! Reads a database's tables, a sample of each table's rows, and the foreign keys between the tables.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -12,12 +12,12 @@ use crate::survey::Sample;
 use crate::words::words_in;
 
 pub const DATABASE: &str = "main";
-/// Of Supabase Auth's tables, those that its own cascades do not empty.
+/// The tables of Supabase Auth that need datasets. Supabase's own cascades empty the others.
 const SUPABASE_TABLES: [&str; 4] = ["users", "refresh_tokens", "flow_state", "audit_log_entries"];
 
 pub struct Schema {
     pub tables: Vec<Table>,
-    /// One with no name is only implied by its column's name.
+    /// The foreign keys. A key with an empty name is not declared in the database, but is implied by a column's name.
     pub keys: Vec<ForeignKey>,
     pub unreadable: Vec<SqlName>,
     pub is_supabase: bool,
@@ -84,7 +84,8 @@ impl Schema {
             .min_by_key(|key| key.columns.len())
     }
 
-    /// Many apps declare none: `post_id` or `parent_post_id` is taken to lead to `posts`.
+    /// Infers a foreign key from a column's name, because many apps declare none. For example, `post_id` and
+    /// `parent_post_id` are both taken to refer to `posts`.
     fn implied_key(&self, table: &Table, column: &Column) -> Option<ForeignKey> {
         let mut words = words_in(&column.name);
         words
@@ -125,7 +126,7 @@ impl Table {
         &self.relation.name
     }
 
-    /// Those that a policy can name.
+    /// Returns the columns whose names a policy can refer to.
     pub fn columns(&self) -> impl Iterator<Item = &Column> {
         self.relation
             .columns
@@ -137,7 +138,7 @@ impl Table {
         self.columns().find(|column| column.name == name)
     }
 
-    /// Its key, if that is one column.
+    /// Returns the table's key column, if the key has only one column.
     pub fn id(&self) -> Option<&Column> {
         if let [name] = self.relation.natural_key() { self.column(name) } else { None }
     }
@@ -146,7 +147,7 @@ impl Table {
         self.sample.rows.iter().filter_map(|row| row.get(column)?.as_text()).collect()
     }
 
-    /// `order_line` for `OrderLines`.
+    /// Returns the table's name in the singular, such as `order_line` for `OrderLines`.
     pub fn singular(&self) -> String {
         let name = words_in(&self.name().table).join("_");
         let ends = [("ies", "y"), ("sses", "ss"), ("ss", "ss"), ("people", "person"), ("s", "")];

@@ -1,4 +1,4 @@
-//! Which table has the users, and who the sampled ones are.
+//! Guesses which table holds the users, and collects the ids of the sampled users.
 
 use std::collections::BTreeSet;
 
@@ -10,13 +10,14 @@ use crate::survey::names::means_person;
 use crate::words::words_in;
 
 pub struct Users<'a> {
-    /// Its place among the tables.
+    /// The index of the users' table in `Schema::tables`.
     pub profile: usize,
     pub id: &'a Column,
     pub address: Option<&'a Column>,
     pub ids: BTreeSet<&'a str>,
+    /// Whether the sample holds every user.
     pub is_everyone: bool,
-    /// The tables whose key is the user's id, with that column.
+    /// The tables whose key is the user's id, each with the name of its key column.
     keyed_by_id: Vec<(&'a SqlName, &'a str)>,
 }
 
@@ -41,7 +42,7 @@ impl<'a> Users<'a> {
         Some(users)
     }
 
-    /// Whether the key's column holds a user's id.
+    /// Returns whether the foreign key's column holds a user's id.
     pub fn is_named_by(&self, key: &ForeignKey) -> bool {
         self.keyed_by_id.iter().any(|(table, id)| key.parent == **table && key.referred == [*id])
     }

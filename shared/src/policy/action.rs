@@ -1,10 +1,10 @@
-//! What becomes of a row.
+//! Defines what a policy can do to a row: keep it, delete it or edit it.
 
 use super::literal::Literal;
 use super::placeholder::Placeholder;
 use crate::base::value::{Item, Path, Value};
 
-/// Marks a hashed value, so that it is never hashed again.
+/// The prefix of a hashed value. A value that has this prefix is never hashed again.
 pub const HASHED: &str = "hmac:";
 
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
@@ -37,7 +37,7 @@ impl Action {
         self.operations().iter().flat_map(|(_, operation)| operation.placeholders()).collect()
     }
 
-    /// Whether the value at `path` may be another, or gone, afterwards.
+    /// Returns whether the action may change or remove the value at `path`, by an edit or by deleting the row.
     pub fn touches(&self, path: &Path) -> bool {
         *self == Self::Delete || self.edits(path)
     }
@@ -46,7 +46,7 @@ impl Action {
         self.operations().iter().any(|(edited, _)| edited.overlaps(path))
     }
 
-    /// Whether `value` may be what the action left at `path`.
+    /// Returns whether the action could have written `value` at `path`.
     pub fn could_write(&self, path: &Path, value: &Value) -> bool {
         self.operations().iter().any(|(edited, operation)| match operation {
             Operation::Set(Literal::Text(template)) if edited == path => {
@@ -62,7 +62,7 @@ impl Action {
         })
     }
 
-    /// "keep", "delete" or "edit".
+    /// Returns "keep", "delete" or "edit".
     pub fn verb(&self) -> &'static str {
         match self {
             Self::Keep => "keep",

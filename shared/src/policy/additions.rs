@@ -1,4 +1,4 @@
-//! The keys that a bare `Policy` has no field for.
+//! Holds the policy settings that the released `Policy` type has no field for.
 
 use std::collections::BTreeMap;
 
@@ -16,18 +16,18 @@ pub struct Additions {
     pub unattended_deletions: Option<u64>,
     pub idle: Vec<IdleRule>,
     pub databases: Vec<Database>,
-    /// For a table: those that the database may change when one of its rows is deleted.
+    /// For each table, the other tables that the database may change when one of its rows is deleted.
     pub cascades: BTreeMap<SqlName, Vec<SqlName>>,
     pub sessions: SessionRules,
-    /// Without it, mail goes through SES.
+    /// The URL of an SMTP service. If it is `None`, mail goes through SES.
     pub smtp_url: Option<Secret>,
     pub processors: Vec<AddedProcessor>,
-    /// An error for each such key that the file has.
+    /// One error for each key in the file that `Policy` cannot hold. `Policy::load` reports these errors.
     pub refusals: Diagnostics,
 }
 
 impl Additions {
-    /// How many deletions that nobody ordered one run may start.
+    /// Returns how many deletions one run may start without a person's order.
     pub fn most_unattended_deletions(&self) -> u64 {
         self.unattended_deletions.unwrap_or(UNATTENDED_DELETIONS)
     }

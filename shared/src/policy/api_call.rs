@@ -1,4 +1,4 @@
-//! A processor that the policy describes call by call.
+//! Models a processor with `kind = "http"`, whose API calls are described in the policy.
 
 use serde_json::Value;
 
@@ -9,30 +9,32 @@ use crate::base::json_path::{put, values_at};
 #[derive(Debug, Clone)]
 pub struct Api {
     pub headers: Vec<(String, CallText)>,
-    /// The user and the password.
+    /// The user name and the password.
     pub basic_auth: Option<(CallText, CallText)>,
     pub on_delete: Option<Operation>,
     pub on_erase: Option<Operation>,
 }
 
-/// What is done at one event.
+/// The calls to make for one event, which is either day 0 or erasure.
 #[derive(Debug, Clone)]
 pub struct Operation {
     pub lookup: Option<Lookup>,
     pub call: ApiCall,
-    /// Has each of the subject's values that either call uses, for the ownership check.
+    /// A selector that lists the subject's values that the lookup or the call uses. The ownership check reads it.
     pub values: Selector,
 }
 
+/// A call that is made first, to find the ids of the subject's records in the service.
 #[derive(Debug, Clone)]
 pub struct Lookup {
     pub call: ApiCall,
-    /// Where the records are in the reply, and where a record has its id.
+    /// The path to the records in the reply.
     pub records: String,
+    /// The path to the id within one record.
     pub id: String,
-    /// What a record must have to be the subject's.
+    /// The values that a record must have, by path, to count as the subject's record.
     pub matching: Vec<(String, CallText)>,
-    /// More ids than this means that the service did not search as the policy means.
+    /// The most ids that a reply may have. With more, the service may be listing other people's records too.
     pub most: usize,
 }
 
@@ -41,23 +43,24 @@ pub struct ApiCall {
     pub method: reqwest::Method,
     pub url: CallText,
     pub body: Option<Body>,
-    /// Any 2xx, if the policy says no more.
+    /// The reply that means success. By default, any 2xx does.
     pub ok: Expected,
+    /// The reply that means that the service has no such record.
     pub gone: Option<Expected>,
 }
 
-/// A test on a reply.
+/// The conditions that a reply must meet.
 #[derive(Debug, Clone, Default)]
 pub struct Expected {
     pub status: Option<u16>,
-    /// By path.
+    /// What the JSON body must have at each path.
     pub body: Vec<(String, Wanted)>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Wanted {
     Equal(Value),
-    /// Whether it is absent, null, or an empty text, list or object.
+    /// Tests whether the value is empty. An absent value, null, and an empty string, list or object count as empty.
     Empty(bool),
 }
 
@@ -69,7 +72,8 @@ impl Api {
 }
 
 impl Expected {
-    /// `json` is null for a body that is no JSON, which passes no test.
+    /// Returns whether a reply meets the conditions. If the body is not JSON, pass null as `json`: every condition on
+    /// the body then fails.
     pub fn is_met_by(&self, status: u16, json: &Value) -> bool {
         self.status.map_or((200..300).contains(&status), |wanted| wanted == status)
             && self
@@ -78,7 +82,7 @@ impl Expected {
                 .all(|(path, wanted)| !json.is_null() && wanted.is_met_by(&values_at(json, path).unwrap_or_default()))
     }
 
-    /// A reply that passes.
+    /// Returns the status and body of a reply that meets the conditions.
     pub fn example(&self) -> (u16, Value) {
         let mut json = serde_json::json!({});
         for (path, wanted) in &self.body {

@@ -1,4 +1,4 @@
-//! From a selector to its lookups, by filling in the placeholders.
+//! Turns a selector into lookups by filling in its placeholders.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,22 +9,25 @@ use super::template::Template;
 use crate::base::value::Value;
 use crate::base::{Refusal, Result};
 
-/// Two lists in one `find` multiply. Past this, the policy is surely wrong.
+/// The most lookups that one row may produce. Two lists in one `find` give a lookup for each pair of elements, and a
+/// policy that exceeds this limit is almost certainly wrong.
 const MOST_COMBINATIONS: usize = 100_000;
 
-/// One value for each placeholder that has any.
+/// One value for each placeholder. A placeholder that has no value is left out.
 pub type Binding<'a> = BTreeMap<&'a Placeholder, Value>;
 
-/// What to do with a value that holds the delimiter which should end it in a prefix.
+/// What to do when a value in a prefix contains the delimiter that should end the value.
+///
+/// In `users/{user.id}/`, the id `ana/ben` would reach files under Ana's prefix.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Prefixes {
     RefuseUnsafe,
-    /// For finding what must stay, where reaching too much does no harm.
+    /// Allows the value. Use this to find data that must be kept, where matching too much does no harm.
     AllowUnsafe,
 }
 
 impl Selector {
-    /// One lookup for each combination of values. A placeholder with none finds nothing.
+    /// Returns one lookup for each combination of values. A placeholder that has no value finds nothing.
     pub fn bind(&self, values_of: &dyn Fn(&Placeholder) -> Vec<Value>) -> Result<Vec<Lookup>> {
         let bindings = self.bindings(values_of)?;
         bindings.iter().filter_map(|binding| self.bind_one(binding, Prefixes::RefuseUnsafe).transpose()).collect()
@@ -48,7 +51,7 @@ impl Selector {
         Ok(bindings)
     }
 
-    /// The values that are URLs of another host or bucket.
+    /// Returns the values that should name a file but are URLs of another host or bucket.
     pub(crate) fn foreign_urls(&self, values_of: &dyn Fn(&Placeholder) -> Vec<Value>) -> Vec<Value> {
         let Some(((placeholder, locator), template)) =
             self.templates().find_map(|it| Some((it.sole().zip(it.locator.as_ref())?, it)))
@@ -63,9 +66,10 @@ impl Selector {
             .collect()
     }
 
-    /// `None` if no row can match.
+    /// Returns the lookup for one combination of values, or `None` if no row can match.
     pub(crate) fn bind_one(&self, binding: &Binding, prefixes: Prefixes) -> Result<Option<Lookup>> {
-        // Each key in a path also has a condition of its own, which has its template.
+        // A placeholder that is a map key in a path also has a condition of its own. That condition holds the template
+        // from which the key is rendered.
         let key = |written: &str| {
             let on_keys = self
                 .filter
@@ -103,7 +107,7 @@ fn bind_test(test: &Test, binding: &Binding, prefixes: Prefixes) -> Result<Optio
         }
         Test::BeginsWith(_) => None,
         Test::Exists(exists) => Some(Test::Exists(*exists)),
-        // Leaving out one of the excluded values would find more, not less.
+        // If a placeholder under `not` has no value, find nothing. Skipping its value would match more rows.
         Test::Not(test) if test.placeholders().iter().any(|placeholder| !binding.contains_key(placeholder)) => None,
         Test::Not(test) => bind_test(test, binding, prefixes)?.map(|test| Test::Not(Box::new(test))),
     })

@@ -1,9 +1,12 @@
-//! `shared` and `ignore`: what a policy says about the values that rows and files are found by.
+//! Models `shared` and `ignore`, which say how to treat borrowed values.
+//!
+//! A borrowed value is one that finds a subject's rows or files and that someone else could hold too, such as an
+//! address or a handle.
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Borrowing {
     pub sharing: Sharing,
-    /// Values that stand for nothing, as text.
+    /// Values that never find anything, such as the key of a default avatar. A number is stored as text.
     pub ignored: Vec<String>,
 }
 
@@ -11,15 +14,17 @@ pub struct Borrowing {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sharing {
+    /// Leaves the data alone while someone else claims the value.
     #[default]
     Leave,
-    /// The team's word that it does not happen.
+    /// Skips the ownership check, because the policy promises that no two subjects hold the same value.
     Never,
+    /// Acts on the data even if someone else claims the value.
     Take,
 }
 
 impl Borrowing {
-    /// An address is the same in any case.
+    /// Returns whether `ignore` lists `text`. Email addresses are compared without regard to case.
     pub fn ignores(&self, text: &str) -> bool {
         self.ignored
             .iter()

@@ -1,4 +1,6 @@
-//! The texts of a described call. Each value is escaped for the place where it goes.
+//! Fills the placeholders in the URL, headers and body of an HTTP processor's call.
+//!
+//! Each value is escaped for the place where it goes.
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value as Json;
@@ -18,13 +20,13 @@ pub struct CallText(Vec<Piece>);
 pub enum Piece {
     Fixed(String),
     Secret,
-    /// An id that the look-up gave.
+    /// `{found}`, which is an id that the lookup returned.
     Found,
     /// One placeholder, with its filters.
     Value(Template),
 }
 
-/// JSON whose texts may have placeholders.
+/// A JSON body whose strings may have placeholders.
 #[derive(Debug, Clone)]
 pub enum Body {
     Plain(Json),
@@ -33,7 +35,7 @@ pub enum Body {
     Map(Vec<(String, Body)>),
 }
 
-/// What the pieces stand for in one call.
+/// The values that fill the placeholders in one call.
 #[derive(Clone, Copy)]
 pub struct Filling<'a> {
     pub secret: &'a str,
@@ -67,7 +69,7 @@ impl CallText {
         Ok(Self(pieces))
     }
 
-    /// Like [`Self::parse`], for a URL whose host no value can change.
+    /// Parses a URL as [`Self::parse`] does, and refuses it if a placeholder's value could change the host.
     pub fn parse_url(text: &str, kinds: &[String]) -> Result<Self, String> {
         let parsed = Self::parse(text, kinds)?;
         let start = Url::parse(parsed.start()).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
@@ -78,13 +80,13 @@ impl CallText {
         } else if text.contains(['#', '\\']) {
             Err("write a # as %23 and a \\ as %5C".to_owned())
         } else if start.scheme() == "http" && !start.host_str().is_some_and(is_loopback) {
-            Err("use https://, since the call carries a secret and personal data".to_owned())
+            Err("use https://, because the call carries a secret and personal data".to_owned())
         } else {
             Ok(parsed)
         }
     }
 
-    /// What comes before the first placeholder.
+    /// Returns the fixed text before the first placeholder.
     pub fn start(&self) -> &str {
         if let Some(Piece::Fixed(text)) = self.0.first() { text } else { "" }
     }
@@ -93,12 +95,14 @@ impl CallText {
         &self.0
     }
 
-    /// `None` if a placeholder has no value.
+    /// Returns the filled text, or `None` if a placeholder has no value.
     pub fn text(&self, filling: Filling) -> Option<String> {
         self.escaped(filling, |value| value)
     }
 
-    /// `None` also if a value would be read as a step up or down the path.
+    /// Returns the filled URL, with each value percent-encoded.
+    ///
+    /// Returns `None` if a placeholder has no value, or if a path segment is `.` or `..`, which would change the path.
     pub fn url(&self, filling: Filling) -> Option<Url> {
         let text = self.escaped(filling, |value| utf8_percent_encode(&value, RESERVED).to_string())?;
         let is_step = |segment: &str| matches!(segment.to_lowercase().replace("%2e", ".").as_str(), "." | "..");
@@ -129,7 +133,8 @@ impl Body {
         }
     }
 
-    /// A lone `{found}` keeps its type. `None` if a placeholder has no value.
+    /// Returns the filled body, or `None` if a placeholder has no value. A string that is only `{found}` keeps the id's
+    /// JSON type.
     pub fn json(&self, filling: Filling) -> Option<Json> {
         match self {
             Self::Plain(json) => Some(json.clone()),

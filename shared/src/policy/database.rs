@@ -1,24 +1,24 @@
-//! PostgreSQL databases, and the names of their tables.
+//! Models PostgreSQL databases and the names of their tables.
 
 use std::fmt;
 use std::path::PathBuf;
 
 use super::secret::Secret;
 
-/// With these, a row of a table that has no key is told from the others for as long as it does not change.
+/// The system columns that identify a row in a table with no key. They are valid only until the row changes.
 pub const ROW_ADDRESS: [&str; 2] = ["tableoid", "ctid"];
 
 #[derive(Debug, Clone)]
 pub struct Database {
     pub name: String,
     pub url: Secret,
-    /// A private root certificate.
+    /// The path to a private root certificate.
     pub ca: Option<PathBuf>,
-    /// Of `timestamp` columns that have none.
+    /// The time zone of `timestamp` columns, which store no zone themselves.
     pub time_zone: String,
 }
 
-/// Written `main: shop.Orders`, which no table in DynamoDB can be called.
+/// The full name of a PostgreSQL table, written like `main: shop.Orders`. No DynamoDB table can have such a name.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SqlName {
     pub database: String,
@@ -27,13 +27,13 @@ pub struct SqlName {
 }
 
 impl SqlName {
-    /// `name` is as a policy writes it: in `public` unless it has a schema.
+    /// Parses `name` as a policy writes it: `SCHEMA.TABLE`, or `TABLE` for a table in the schema `public`.
     pub fn new(database: &str, name: &str) -> Self {
         let (schema, table) = name.split_once('.').unwrap_or(("public", name));
         Self { database: database.to_owned(), schema: schema.to_owned(), table: table.to_owned() }
     }
 
-    /// `None` for a table in DynamoDB.
+    /// Parses a `Table::name`. Returns `None` for a table in DynamoDB.
     pub fn of(table_name: &str) -> Option<Self> {
         table_name.split_once(": ").map(|(database, name)| Self::new(database, name))
     }
@@ -53,7 +53,7 @@ impl fmt::Display for SqlName {
     }
 }
 
-/// A name as SQL takes it, whatever it holds.
+/// Quotes a name as an SQL identifier, so that it is safe whatever characters it contains.
 pub fn quoted(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }

@@ -1,4 +1,4 @@
-//! A set of one subject's rows or files, and what becomes of them.
+//! Models a dataset: a set of one subject's rows or files, and what happens to them.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -16,17 +16,17 @@ pub const FILE_KEY: &str = "key";
 #[derive(Debug, Clone)]
 pub struct Dataset {
     pub name: String,
-    /// The kind of subject that it belongs to.
+    /// The kind of subject that the dataset belongs to.
     pub kind: String,
     pub is_profile: bool,
     pub source: Source,
     pub selector: Selector,
-    /// The datasets that it is reached through, nearest first. The profile is not among them:
+    /// The datasets through which this dataset is found, starting with its parent. The profile is not listed, because
     /// its values are captured with the subject's identity.
     pub ancestors: Vec<String>,
-    /// Whether it, or an ancestor, is found by address.
+    /// Whether this dataset or one of its ancestors is found by `{user.email}`.
     pub by_address: bool,
-    /// Its attributes that other parts of the policy refer to.
+    /// The attributes of this dataset that other parts of the policy refer to.
     pub referenced: BTreeSet<Path>,
     pub on_delete: Action,
     pub on_restore: Action,
@@ -39,7 +39,7 @@ pub struct Dataset {
 
 #[derive(Debug, Clone)]
 pub enum Source {
-    /// Queried if the selector has a `find`, otherwise scanned.
+    /// Rows in a table. They are queried if the selector has a `find`, and scanned otherwise.
     Rows {
         table: Arc<Table>,
         index: Option<String>,
@@ -49,7 +49,7 @@ pub enum Source {
     },
 }
 
-/// A table or a bucket, by its name in AWS.
+/// A table or a bucket, identified by its name in the store and not by its label in the policy.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Place {
     Table(String),
@@ -78,7 +78,7 @@ impl Source {
         }
     }
 
-    /// The same table or bucket, without any index.
+    /// Returns the same table or bucket, without any index.
     pub fn base(&self) -> Self {
         match self {
             Self::Rows { table, .. } => Self::Rows { table: table.clone(), index: None },
@@ -86,7 +86,7 @@ impl Source {
         }
     }
 
-    /// The key that a `find` is a condition on.
+    /// Returns the key of the table or index that `find` queries. Files have none.
     pub fn schema(&self) -> Option<&KeySchema> {
         match self {
             Self::Rows { table, index: Some(index) } => table.indexes.get(index),
@@ -95,7 +95,7 @@ impl Source {
         }
     }
 
-    /// What tells this row or file from all others in its place.
+    /// Returns the key that identifies this row in its table, or this file in its bucket.
     pub fn key_of(&self, row: &Item) -> Item {
         match self {
             Self::Rows { table, .. } => table.key_of(row),
@@ -105,7 +105,7 @@ impl Source {
         }
     }
 
-    /// Tells rows apart as [`Self::key_of`] does, without copying.
+    /// Returns the values of the key that [`Self::key_of`] returns, without copying them.
     pub(crate) fn key_values<'r>(&self, row: &'r Item) -> Vec<Option<&'r Value>> {
         match self {
             Self::Rows { table, .. } => table.primary_key().map(|key| row.get(&key.name)).collect(),
@@ -113,7 +113,7 @@ impl Source {
         }
     }
 
-    /// "row" or "file".
+    /// Returns "row" or "file".
     pub fn noun(&self) -> &'static str {
         match self {
             Self::Rows { .. } => "row",
@@ -127,12 +127,16 @@ impl Dataset {
         self.ancestors.first().map(String::as_str)
     }
 
-    /// Whether it has an `object`, and not a prefix or rows.
+    /// Returns whether this is a dataset of files that are found by `object` and not by `prefix`.
     pub fn names_single_files(&self) -> bool {
         self.source.table().is_none() && self.selector.find.iter().all(|it| matches!(it.test, Test::AnyOf(_)))
     }
 
-    /// Whether it finds the subject in a list or among a map's keys, and changes nothing else. The row is then not theirs.
+    /// Returns whether the dataset finds the subject in a list or among a map's keys, and changes nothing outside that
+    /// list or map.
+    ///
+    /// The rest of the row then belongs to someone else. If Ana is in `liked_by` on Ben's post, only that element is
+    /// Ana's.
     pub(crate) fn reaches_elements_only(&self) -> bool {
         let lists = Vec::from_iter(self.selector.owner_lists().map(|it| it.path.collection()));
         let is_within = |action: &Action| {
@@ -141,24 +145,27 @@ impl Dataset {
         !lists.is_empty() && [&self.on_delete, &self.on_restore, &self.on_erase].into_iter().all(is_within)
     }
 
-    /// Whether rows that outlive the action may no longer be found.
+    /// Returns whether `action` edits an attribute that the selector tests, so that the dataset may not find the edited
+    /// rows again.
     pub fn hides_rows(&self, action: &Action) -> bool {
         *action != Action::Delete && self.selector.paths().any(|path| action.touches(path))
     }
 
-    /// Whether the row could be anyone's in this dataset, or could have been until day 0 changed it.
+    /// Returns whether the row could be in this dataset for some subject, or could have been before day 0 edited it.
     pub fn could_hold(&self, row: &Item) -> bool {
         self.selector.conditions().all(|it| it.could_match(row) || self.on_delete.edits(&it.path))
     }
 
-    /// Whether a path of the dataset's edits or references meets a value that it cannot go into or use.
+    /// Returns whether an edited or referenced path meets a value of the wrong type in the row, such as a list where
+    /// the path has no `[]`.
     pub(crate) fn meets_wrong_type(&self, row: &Item) -> bool {
         let edits = [&self.on_delete, &self.on_erase].into_iter().filter(|_| !self.goes_entirely());
         let mut paths = edits.flat_map(Action::operations).map(|(path, _)| path).chain(&self.referenced);
         paths.any(|path| path.is_blocked(row))
     }
 
-    /// Says which rows these are, whatever the datasets are called.
+    /// Returns a description of the dataset's conditions that stays the same when datasets are renamed. The description
+    /// is stored, so its format must not change.
     pub(crate) fn fingerprint(&self) -> String {
         let unnamed = |template: &Template| {
             template.render(&|hole| match hole {
@@ -173,18 +180,19 @@ impl Dataset {
         Vec::from_iter(conditions.collect::<BTreeSet<_>>()).join(" ")
     }
 
-    /// Whether day 0 makes the references unreadable, so that erasure needs them as they were.
+    /// Returns whether day 0 hides the rows or changes their referenced values. Erasure then needs those values as they
+    /// were before day 0.
     pub fn day_zero_loses_references(&self) -> bool {
         self.hides_rows(&self.on_delete) || self.referenced.iter().any(|path| self.on_delete.touches(path))
     }
 
-    /// The row's referenced values, by path.
+    /// Returns the row's referenced values, keyed by path.
     pub fn references(&self, row: &Item) -> Item {
         let pick = |path: &Path| Some((path.to_string(), path.read_present(row)?));
         self.referenced.iter().filter_map(pick).collect()
     }
 
-    /// Whether no row is left once day 0 and erasure have both run.
+    /// Returns whether no row is left once day 0 and erasure have both run.
     pub fn goes_entirely(&self) -> bool {
         self.on_delete == Action::Delete || self.on_erase == Action::Delete
     }

@@ -1,4 +1,4 @@
-//! A policy file as a whole.
+//! Loads a whole policy file, including the settings that `Policy` cannot hold.
 
 use std::ops::Deref;
 use std::path::Path as FilePath;
@@ -12,7 +12,9 @@ use crate::base::{Diagnostics, Environment, Error, Result, text};
 
 pub const LARGEST_FILE: u64 = 1024 * 1024;
 
-/// All that a policy file says. [`Policy`] is released with public fields and cannot grow, so later keys live here.
+/// Everything that a policy file says.
+///
+/// [`Policy`] is released with public fields and cannot gain more, so newer settings are kept here.
 #[derive(Debug, Clone)]
 pub struct PolicyFile {
     policy: Policy,
@@ -32,17 +34,17 @@ impl PolicyFile {
         Self::load(FilePath::new(path), &|name, _| environment.get(name).or(bundled.get(name)).map(str::to_owned))
     }
 
-    /// Reads and checks a policy's text. `path` is for messages, and anchors `app.templates`.
+    /// Parses and checks a policy's text. `path` appears in messages, and `app.templates` is relative to its folder.
     pub fn parse(source: &str, path: &FilePath, variables: Variables) -> Result<Self, Diagnostics> {
         read::policy(source, path, variables).map(|(policy, additions)| Self { policy, additions })
     }
 
-    /// Every credential, or the ARN that stands for it.
+    /// Returns every credential, or the ARN that stands for it.
     pub fn secrets(&self) -> Vec<Secret> {
         self.clone().secrets_mut().into_iter().map(|secret| secret.clone()).collect()
     }
 
-    /// Whether any subject can be deleted without a person's order.
+    /// Returns whether any subject can be deleted without a person's order.
     pub(crate) fn has_unattended_deletions(&self) -> bool {
         !self.additions.idle.is_empty() || self.subjects.values().any(|kind| kind.members.is_some())
     }
@@ -55,12 +57,13 @@ impl PolicyFile {
         secrets
     }
 
-    /// Each origin that a dataset, a rule or a processor asks about, once.
+    /// Returns each origin that the ownership check needs for a dataset, a rule or a processor, without duplicates.
     pub(crate) fn origins(&self) -> Vec<Origin<'_>> {
         self.origins_with(self.additions.processors.iter().flat_map(|it| it.selectors()))
     }
 
-    /// The only way from a file to a bare [`Policy`]. It must refuse a file that says more than one can hold.
+    /// Converts the file to a [`Policy`], or refuses if the file has settings that a `Policy` cannot hold. This must
+    /// remain the only such conversion, so that no setting is dropped silently.
     pub(crate) fn into_policy(self) -> Result<Policy, Diagnostics> {
         if self.additions.refusals.list.is_empty() { Ok(self.policy) } else { Err(self.additions.refusals) }
     }
@@ -81,12 +84,14 @@ impl Deref for PolicyFile {
 }
 
 impl Policy {
-    /// [`PolicyFile::load`] reads every file that this does.
+    /// Loads a policy file, and refuses it if it has settings that `Policy` cannot hold. [`PolicyFile::load`] accepts
+    /// those settings too.
     pub fn load(path: &FilePath, variables: Variables) -> Result<Self> {
         PolicyFile::load(path, variables)?.into_policy().map_err(Error::Policy)
     }
 
-    /// [`PolicyFile::parse`] reads every text that this does.
+    /// Parses a policy's text, and refuses it if it has settings that `Policy` cannot hold. [`PolicyFile::parse`]
+    /// accepts those settings too.
     pub fn parse(source: &str, path: &FilePath, variables: Variables) -> Result<Self, Diagnostics> {
         PolicyFile::parse(source, path, variables)?.into_policy()
     }

@@ -1,4 +1,4 @@
-//! What may follow a `|` in a placeholder.
+//! Defines the filters that may follow a `|` in a placeholder, as in `{user.email|lower|md5}`.
 
 use aws_lc_rs::digest;
 use md5::{Digest, Md5};
@@ -17,7 +17,7 @@ impl Filter {
     pub fn parse(name: &str) -> Result<Self, String> {
         let known = Self::ALL.into_iter().find(|filter| filter.name() == name.trim());
         known.ok_or_else(|| {
-            format!("`{}` is no filter; use one of: {}", name.trim(), Self::ALL.map(Self::name).join(", "))
+            format!("`{}` is not a filter; use one of: {}", name.trim(), Self::ALL.map(Self::name).join(", "))
         })
     }
 
@@ -30,12 +30,13 @@ impl Filter {
         }
     }
 
-    /// Whether it can make two values equal.
+    /// Returns whether the filter changes case, which can make two different values equal.
     pub fn changes_case(self) -> bool {
         matches!(self, Self::Lower | Self::Upper)
     }
 
-    /// A digest is in lower-case hex. Empty text stays empty, so that a missing value never becomes one.
+    /// Applies the filter. A digest is written in lower-case hex. Empty text stays empty, so that a missing value never
+    /// turns into a digest that could match a row.
     pub fn apply(self, text: &str) -> String {
         match self {
             _ if text.is_empty() => String::new(),

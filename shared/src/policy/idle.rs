@@ -1,4 +1,4 @@
-//! Accounts that are deleted since nobody uses them.
+//! Models `[idle.NAME]`, which deletes accounts that nobody uses.
 
 use super::rule::Rule;
 use crate::base::time::Period;
@@ -6,7 +6,8 @@ use crate::base::time::Period;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct IdleRule {
-    /// Says which profiles are due. Its `keep_for` is `after`.
+    /// The rule that decides which profiles are due. Its `keep_for` holds the section's `after`.
     pub rule: Rule,
+    /// How long before the deletion the user is warned by mail.
     pub warn: Option<Period>,
 }

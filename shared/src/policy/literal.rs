@@ -1,10 +1,9 @@
-//! A value written in the policy.
+//! Models a value that is written in the policy and may contain placeholders.
 
 use super::placeholder::Placeholder;
 use super::template::Template;
 use crate::base::value::{Item, Value};
 
-/// A value written in the policy.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Literal {
     Text(Template),
@@ -24,8 +23,10 @@ impl Literal {
         }
     }
 
-    /// The value to write. A placeholder with no value gives NULL alone, and nothing inside text:
-    /// a mask is applied even then.
+    /// Returns the value to write, with its placeholders filled.
+    ///
+    /// A placeholder that has no value gives NULL if it stands alone, and an empty string inside other text. A missing
+    /// value therefore never stops an edit from masking a row.
     pub fn evaluate(&self, value_of: &dyn Fn(&Placeholder) -> Option<Value>) -> Value {
         match self {
             Self::Text(template) => match template.sole() {

@@ -1,8 +1,8 @@
-//! From what an app stores about a file, which is often a URL, to the file's key in one bucket.
+//! Turns the value that an app stores for a file, which is often a URL, into the file's key in one bucket.
 
 use percent_encoding::percent_decode_str;
 
-/// What follows `/storage/v1/` in a Supabase URL, before the bucket.
+/// The routes that can stand between `/storage/v1/` and the bucket's name in a Supabase URL.
 const SUPABASE_ROUTES: [&str; 8] = [
     "object/public/",
     "object/sign/",
@@ -17,17 +17,18 @@ const SUPABASE_ROUTES: [&str; 8] = [
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Locator {
     pub bucket: String,
-    /// The endpoint of the bucket's store, unless that is S3 itself.
+    /// The endpoint of the bucket's store, or `None` if the bucket is in Amazon S3.
     pub store: Option<String>,
-    /// Each `url_prefix`.
+    /// The URLs that `url_prefix` lists.
     pub prefixes: Vec<String>,
 }
 
-/// A URL as it is written. A parser that resolves `..` could lead out of a prefix or a bucket.
+/// A URL that is split without being normalised. A full parser would resolve `..`, which could lead out of a prefix or
+/// a bucket.
 struct Url<'a> {
     is_web: bool,
     host: String,
-    /// With no leading slash.
+    /// The path, without its leading slash.
     path: &'a str,
 }
 
@@ -45,7 +46,7 @@ impl<'a> Url<'a> {
         Some(Self { is_web, host: host.trim_end_matches(":443").to_owned(), path })
     }
 
-    /// The rest of the path, if the URL is under `base`.
+    /// Returns the rest of the path, if the URL is under `base`.
     fn under(&self, base: &str) -> Option<&'a str> {
         let base = Url::split(base).filter(|base| base.host == self.host)?;
         match base.path.trim_end_matches('/') {
@@ -56,7 +57,7 @@ impl<'a> Url<'a> {
 }
 
 impl Locator {
-    /// The keys that the value may mean, the likeliest first. A URL of another host or bucket means none.
+    /// Returns the keys that `value` may refer to, the likeliest first. A URL of another host or bucket gives no keys.
     pub fn keys(&self, value: &str) -> Vec<String> {
         let mut keys = match Url::split(value) {
             Some(url) if url.is_web => self.path_in_bucket(&url).map_or(Vec::new(), keys_in_web_path),
@@ -68,7 +69,7 @@ impl Locator {
         indexmap::IndexSet::<String>::from_iter(keys).into_iter().collect()
     }
 
-    /// The same text for any two values that may mean one file.
+    /// Returns a normal form of `value`, which is equal for any two values that may refer to the same file.
     pub fn comparable(&self, value: &str) -> String {
         let Some(mut key) = self.keys(value).into_iter().next() else {
             return value.to_owned();
@@ -79,7 +80,8 @@ impl Locator {
         without_query(key.trim_start_matches('/')).replace('+', " ")
     }
 
-    /// The usual ways to write a plain key, by which to ask an index. `None` if the value is no plain key.
+    /// Returns the usual ways in which an app may store a key, so that each can be looked up in an index. Returns
+    /// `None` if `value` is not a plain key.
     pub fn spellings(&self, value: &str) -> Option<Vec<String>> {
         let starts = ["".to_owned(), "/".to_owned(), format!("s3://{}/", self.bucket)].into_iter();
         let starts = starts.chain(self.prefixes.iter().map(|prefix| format!("{}/", prefix.trim_end_matches('/'))));
@@ -106,18 +108,20 @@ impl Locator {
     }
 }
 
-/// `s3.amazonaws.com`, `s3.eu-west-1.amazonaws.com`, `s3-us-west-2.amazonaws.com` and the like.
+/// Returns whether `host` is an S3 endpoint, such as `s3.amazonaws.com`, `s3.eu-west-1.amazonaws.com` or
+/// `s3-us-west-2.amazonaws.com`.
 fn is_s3(host: &str) -> bool {
     let Some(service) = host.strip_suffix(".amazonaws.com").or(host.strip_suffix(".amazonaws.com.cn")) else {
         return false;
     };
-    // A second `s3` would make the first a part of some bucket's name.
+    // If the host has a second `s3` label, the first label is part of a bucket's name.
     let is_s3 = |label: &str| label == "s3" || label.starts_with("s3-");
     let mut labels = service.split('.');
     labels.next().is_some_and(is_s3) && !labels.any(is_s3)
 }
 
-/// If the policy names no project, as on a local stack, the bucket's name must do.
+/// Returns whether `host` belongs to the store's Supabase project. If the policy names no project, as on a local stack,
+/// any project passes and only the bucket's name is checked.
 fn is_own_project(host: &str, store: Option<&Url>) -> bool {
     let project = |host: &str| Some(host.strip_suffix(".supabase.co")?.trim_end_matches(".storage").to_owned());
     match store.filter(|store| !store.host.starts_with("127.0.0.1:")) {
@@ -126,13 +130,13 @@ fn is_own_project(host: &str, store: Option<&Url>) -> bool {
     }
 }
 
-/// S3 reads `+` in a path as a space, and other servers do not.
+/// Returns both readings of a URL's path, because S3 reads `+` as a space and other servers do not.
 fn keys_in_web_path(path: &str) -> Vec<String> {
     let path = path.split(['?', '#']).next().unwrap_or_default();
     vec![decoded(path), decoded(&path.replace('+', " "))]
 }
 
-/// Any of `%`, `?` and a leading `/` may also be part of the key itself.
+/// Returns the text both as written and cleaned up, because `%`, `?` and a leading `/` may be part of the key itself.
 fn keys_in_plain_text(text: &str) -> Vec<String> {
     let bare = without_query(text.strip_prefix('/').unwrap_or(text));
     vec![text.to_owned(), bare.to_owned(), decoded(bare)]

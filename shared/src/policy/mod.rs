@@ -1,4 +1,4 @@
-//! The policy file: what it says, once it has been read and checked.
+//! Reads and checks the policy file, and models what it says.
 
 pub(crate) mod action;
 mod additions;

@@ -1,4 +1,4 @@
-//! A checked policy, and finding its parts by name.
+//! Defines `Policy`, a checked policy, and finds its parts by name.
 
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ use crate::base::{Diagnostics, Error, Refusal, Result, Subject, USER};
 
 #[derive(Debug, Clone)]
 pub struct Policy {
-    /// SHA-256 of the file's text, as receipts cite it.
+    /// The SHA-256 of the file's text, which receipts cite.
     pub hash: String,
     pub app: App,
     pub auth: Auth,
@@ -25,7 +25,7 @@ pub struct Policy {
     pub tables: IndexMap<String, Arc<Table>>,
     pub stores: Vec<FileStore>,
     pub subjects: IndexMap<String, SubjectKind>,
-    /// In the file's order.
+    /// The datasets, in the order in which the file lists them.
     pub datasets: Vec<Dataset>,
     pub rules: Vec<Rule>,
     pub processors: Vec<Processor>,
@@ -50,7 +50,7 @@ impl Policy {
         found.ok_or_else(|| unknown("retention rule", name, names))
     }
 
-    /// By its name in the policy, or its name in DynamoDB.
+    /// Finds a table by its label in the policy or by its name in the store.
     pub fn table(&self, name: &str) -> Result<&Arc<Table>> {
         let found = self.tables.get(name).or_else(|| self.tables.values().find(|table| table.name == name));
         found.ok_or_else(|| unknown("table", name, self.tables.keys()))
@@ -64,8 +64,10 @@ impl Policy {
         self.datasets.iter().filter(|dataset| dataset.kind == kind).collect()
     }
 
-    /// Children before their parents, and the profile last. Among equals, a dataset whose edit
-    /// hides rows goes after those that may need to find them.
+    /// Returns a kind's datasets with children before their parents, and the profile last.
+    ///
+    /// At the same depth, a dataset whose edit hides rows goes after the others, which may still need to find those
+    /// rows.
     pub fn children_first(&self, kind: &str) -> Vec<&Dataset> {
         let mut datasets = self.datasets_of(kind);
         datasets.sort_by_key(|dataset| {
@@ -75,7 +77,7 @@ impl Policy {
         datasets
     }
 
-    /// The attributes that say which row of the table this is, whose it is, and what it leads to.
+    /// Returns the attributes that identify a row of the table, name its owner, or lead to other data.
     pub fn identifying_attributes(&self, table: &Table) -> std::collections::BTreeSet<String> {
         let datasets =
             self.datasets.iter().filter(|dataset| dataset.source.table().is_some_and(|it| it.name == table.name));
@@ -83,7 +85,7 @@ impl Policy {
         paths.map(|path| path.root().to_owned()).chain(table.primary_key().map(|key| key.name.clone())).collect()
     }
 
-    /// Every bucket that a dataset or a rule names.
+    /// Returns every bucket that a dataset or a rule names.
     pub fn buckets(&self) -> std::collections::BTreeSet<&str> {
         let of_datasets = self.datasets.iter().filter_map(|dataset| match &dataset.source {
             Source::Files { bucket } => Some(bucket.as_str()),
@@ -93,7 +95,7 @@ impl Policy {
         of_datasets.chain(of_rules).collect()
     }
 
-    /// The entry of `[coverage] accept` for a finding in one of the policy's tables, or in one of its buckets.
+    /// Returns the entry of `[coverage] accept` that covers a finding. `place` is a table's label or a bucket's name.
     pub fn acceptance(&self, place: &str, pattern: &str) -> Option<&AcceptedFinding> {
         self.accepted.iter().find(|entry| {
             self.table(&entry.table).map_or(&entry.table, |table| &table.label) == place
@@ -101,7 +103,7 @@ impl Policy {
         })
     }
 
-    /// Every credential, so that the ARNs among them can be replaced by their values.
+    /// Returns every credential, so that the caller can replace the ARNs among them with their values.
     pub fn secrets_mut(&mut self) -> Vec<&mut Secret> {
         let session = match &mut self.auth.keys {
             SessionKeys::Secret(secret) => Some(secret),
@@ -114,7 +116,8 @@ impl Policy {
 }
 
 impl Subject {
-    /// A user's id, or `KIND:ID`. Ids may hold colons, so only a declared kind counts as one.
+    /// Parses a user's id or `KIND:ID`. An id may contain colons, so the text before a colon counts as a kind only if
+    /// the policy declares that kind.
     pub fn parse(text: &str, policy: &Policy) -> Result<Self> {
         match text.split_once(':') {
             Some((kind, id)) if policy.subjects.contains_key(kind) => Self::new(kind, id),

@@ -1,4 +1,7 @@
-//! Where a borrowed value comes from, and so where to look for others who hold it.
+//! Describes where a borrowed value is stored, so that the ownership check can look there for others who hold it.
+//!
+//! Suppose that a dataset is found by `{profile.handle}`. The value's origin is then the attribute `handle` in the
+//! profile's table. Before Ana's rows are touched, the check looks there to see whether Ben claims the same handle.
 
 use std::sync::Arc;
 
@@ -23,19 +26,21 @@ use crate::base::value::{Item, Path, Value};
 #[derive(Debug, Clone)]
 pub struct Origin<'a> {
     pub table: &'a Arc<Table>,
-    /// `None` for a rule's own rows.
+    /// The dataset whose rows hold the value, or `None` if the value comes from the rows of a retention rule.
     pub dataset: Option<&'a Dataset>,
     pub paths: &'a [Path],
-    /// Set if the values are its addresses.
+    /// The kind of subject, if the values are its email addresses.
     addresses_of: Option<&'a SubjectKind>,
-    /// Set if the value goes into a prefix, or another value follows it. Whoever holds `a/b` then claims `a` too.
+    /// The delimiter after the value, if the value is in a prefix or another value follows it in a key. If Ana holds
+    /// `a/b`, she then also claims `a`, because Ben's `a` could reach her data.
     delimiter: Option<char>,
-    /// Set for the other way round: `a/b` and `c` give the same key as `a` and `b/c`, so whoever holds `a` claims `a/b`.
+    /// The delimiter for the opposite check. The values `a/b` and `c` give the same key as `a` and `b/c`, so if Ben
+    /// holds `a`, he also claims `a/b`.
     starts_before: Option<char>,
-    /// Set if the values are the subjects' own ids, which a filter can make equal.
+    /// Whether the values are the subjects' own ids. Ids need a check when a filter can make two of them equal.
     is_id: bool,
     case_filter: Option<Filter>,
-    /// Set if the values name files, each of which has many spellings.
+    /// The locator, if the values name files. One file can be written in many ways.
     locator: Option<&'a Locator>,
 }
 
@@ -54,7 +59,7 @@ impl<'a> Origin<'a> {
         }
     }
 
-    /// Of a placeholder in a rule's `files`.
+    /// Returns the origin of a placeholder in a rule's `files`.
     pub fn in_rule(rule: &'a Rule, selector: &'a Selector, placeholder: &'a Placeholder) -> Option<Self> {
         Some(Self::attribute(&rule.table, None, placeholder.row_path()?).used_in(selector, placeholder))
     }
@@ -68,7 +73,8 @@ impl<'a> Origin<'a> {
         Self { delimiter, case_filter, locator: selector.templates().find_map(|it| it.locator.as_ref()), ..self }
     }
 
-    /// Tells it from every other origin, whatever the datasets are called. It is part of stored keys.
+    /// Returns a name for the origin that stays the same when datasets are renamed. The name is part of stored keys, so
+    /// its format must not change.
     pub fn name(&self) -> String {
         let paths = if self.is_address() { "addresses".to_owned() } else { format!("{{{}}}", self.paths[0]) };
         let form = self.case_filter.map(Filter::name).or(self.locator.map(|_| "file")).unwrap_or_default();
@@ -83,7 +89,7 @@ impl<'a> Origin<'a> {
         self.is_id
     }
 
-    /// The value as it is written.
+    /// Returns the value as text. Bytes that are not UTF-8 are written in hex.
     pub fn text_of(value: &Value) -> String {
         match value {
             Value::B(bytes) => String::from_utf8(bytes.0.clone()).unwrap_or_else(|_| hex::encode(&bytes.0)),
@@ -91,7 +97,7 @@ impl<'a> Origin<'a> {
         }
     }
 
-    /// The text by which two values are compared.
+    /// Returns the normal form in which two values are compared.
     pub fn comparable(&self, text: &str) -> String {
         match (self.case_filter, self.locator) {
             _ if self.is_address() => normalised(text),
@@ -101,7 +107,7 @@ impl<'a> Origin<'a> {
         }
     }
 
-    /// What whoever has this attribute claims, as comparable texts.
+    /// Returns the values that the holder of this attribute claims, each in its normal form.
     pub fn claims_by(&self, attribute: &Value) -> Vec<String> {
         let mut claims = Vec::new();
         for text in attribute.identifiers().iter().map(|value| self.comparable(&Self::text_of(value))) {
@@ -112,7 +118,8 @@ impl<'a> Origin<'a> {
         claims
     }
 
-    /// What the row claims. An address that is marked unverified could be anyone's typing, and claims nothing.
+    /// Returns the values that the row claims. An address that is marked unverified claims nothing, because anyone
+    /// could have typed it.
     pub fn claims_in(&self, row: &Item) -> Vec<String> {
         if self.is_id {
             return self
@@ -125,7 +132,7 @@ impl<'a> Origin<'a> {
         attributes.flat_map(|attribute| self.claims_by(&attribute)).collect()
     }
 
-    /// Every attribute that [`Self::claims_in`] reads.
+    /// Returns every attribute that [`Self::claims_in`] reads.
     pub fn paths_read(&self) -> impl Iterator<Item = &Path> {
         self.paths
             .iter()
@@ -133,8 +140,11 @@ impl<'a> Origin<'a> {
             .chain(self.dataset.filter(|_| self.is_id).into_iter().flat_map(|it| it.selector.paths()))
     }
 
-    /// The table or index whose partition key is the value. Without one, only a scan finds who holds it.
-    /// No index finds a value in every case, unless the app has put it there in one.
+    /// Returns the table or index in which the value can be looked up by key. If there is none, only a scan can find
+    /// who holds the value.
+    ///
+    /// An index cannot search without regard to case. It serves such a value only if the value is an id and the
+    /// profile's own key has the same case filter.
     pub fn keyed_source(&self) -> Option<Source> {
         if let Some(profile) = self.dataset.filter(|_| self.is_id) {
             let is_in_key = |it: &Condition| {
@@ -153,7 +163,8 @@ impl<'a> Origin<'a> {
         self.is_address() || self.case_filter.is_some()
     }
 
-    /// How to ask [`Self::keyed_source`] who holds the value. `None` if that could miss someone.
+    /// Returns the lookups that find the value's holders in [`Self::keyed_source`], or `None` if lookups could miss a
+    /// holder.
     pub fn keyed_lookups(&self, text: &str) -> Option<Vec<Lookup>> {
         if let Some(profile) = self.dataset.filter(|_| self.is_id) {
             return Selector { find: profile.selector.find.clone(), filter: Vec::new() }
@@ -169,7 +180,7 @@ impl<'a> Origin<'a> {
         Some(spellings.into_iter().map(|text| Lookup { find: vec![is_key(text)], filter: Vec::new() }).collect())
     }
 
-    /// Whether a row may no longer show the value after this dataset's day 0.
+    /// Returns whether this dataset's day 0 may remove the value from a row, or hide the row that has it.
     pub fn is_lost_by(&self, dataset: &Dataset) -> bool {
         let is_own = self.dataset.is_some_and(|own| own.name == dataset.name);
         dataset.source.table().is_some_and(|table| table.name == self.table.name)
@@ -181,7 +192,8 @@ impl<'a> Origin<'a> {
         policy.datasets.iter().any(|dataset| self.is_lost_by(dataset))
     }
 
-    /// The values by which someone else would reach the same rows as this one does.
+    /// Returns the values to search for among other people's claims. Someone who claims one of them could reach the
+    /// same rows as `text` does.
     pub fn rivals(&self, text: &str) -> Vec<String> {
         match self.starts_before {
             Some(delimiter) => text
@@ -199,7 +211,7 @@ impl<'a> Origin<'a> {
 }
 
 impl Policy {
-    /// The values that the ownership check asks about before the selector is used.
+    /// Returns the placeholders that the ownership check must clear before the selector is used, with their origins.
     pub(crate) fn checked_values<'a>(&'a self, selector: &'a Selector) -> Vec<(&'a Placeholder, Origin<'a>)> {
         let origin = |placeholder: &'a Placeholder| match placeholder {
             Placeholder::Id(kind) => self.id_origin(kind),
@@ -222,7 +234,7 @@ impl Policy {
         Some(Origin { paths: &kind.email, addresses_of: Some(kind), ..origin })
     }
 
-    /// Where a user's rows say which of these shared subjects they belong to.
+    /// Returns the attribute in which a user's rows name the shared subjects of this kind that the user belongs to.
     pub(crate) fn membership_origin<'a>(&'a self, kind: &'a SubjectKind) -> Option<Origin<'a>> {
         let (dataset, path) = &kind.members.as_ref()?.of_user;
         self.origin_at(dataset, path)
@@ -244,18 +256,19 @@ impl Policy {
     }
 }
 
-/// The values that the ownership check asks about before a rule deletes these files.
+/// Returns the placeholders that the ownership check must clear before a rule deletes these files, with their origins.
 pub fn checked_files<'a>(rule: &'a Rule, files: &'a FileReference) -> Vec<(&'a Placeholder, Origin<'a>)> {
     let checked = files.selector.borrowed().into_iter().filter(|_| files.selector.sharing() == Sharing::Leave);
     both_ways(&files.selector, checked.filter_map(|it| Some((it, Origin::in_rule(rule, &files.selector, it)?))))
 }
 
-/// The delimiter between this value and the next, in a key that is made of several.
+/// Returns the delimiter between this placeholder and the next, in a key that is made of several values.
 fn joint(selector: &Selector, placeholder: &Placeholder) -> Option<char> {
     let whole = selector.conditions().filter(|it| matches!(it.test, Test::AnyOf(_))).flat_map(|it| it.test.templates());
     whole.filter(|it| it.placeholders().last() != Some(placeholder)).find_map(|it| it.delimiter_after(placeholder))
 }
 
+/// Adds a second origin, with `starts_before` set, for each value that another value follows in a key.
 fn both_ways<'a>(
     selector: &Selector,
     checked: impl Iterator<Item = (&'a Placeholder, Origin<'a>)>,

@@ -1,4 +1,4 @@
-//! Reading off a row whose it is.
+//! Works out from a row's attributes which subject the row belongs to.
 
 use super::placeholder::Placeholder;
 use super::selector::{Condition, Selector};
@@ -7,35 +7,39 @@ use crate::base::value::{Item, Value};
 use crate::base::words::words_in;
 
 impl Selector {
-    /// Whether [`Self::owner_of`] can read the subject's id, exactly, off every row.
+    /// Returns whether [`Self::owner_of`] can read the subject's exact id from every row.
     pub fn shows_owner(&self) -> bool {
         self.id_conditions().any(|(_, template)| template.filters().next().is_none())
     }
 
-    /// The id of the subject whose row this is, if the row fits and shows it. If the conditions have it only in one
-    /// case, an attribute of the row may have it as it is.
+    /// Returns the id of the subject who owns the row, if the row fits the selector and contains the id.
+    ///
+    /// If the conditions have the id only under `lower` or `upper`, the exact id is taken from another attribute of the
+    /// row, such as `userId`, when there is one.
     pub fn owner_of(&self, row: &Item) -> Option<String> {
         let (id, _) = self.id_in(row)?;
         self.could_match(row).then_some(id)
     }
 
-    /// Whether the row is this subject's, as far as it shows.
+    /// Returns whether the row contains this subject's id. Case is ignored if the row does not show the id's true case.
     pub(crate) fn is_of(&self, row: &Item, id: &str) -> bool {
         self.id_in(row)
             .is_some_and(|(shown, is_exact)| shown == id || (!is_exact && shown.to_lowercase() == id.to_lowercase()))
     }
 
-    /// The condition that has the id as it is, or else in one case.
+    /// Returns the condition that has the exact id or, failing that, a condition that has the id in lower or upper
+    /// case.
     pub(crate) fn id_condition(&self) -> Option<(&Condition, &Template)> {
         self.id_conditions().min_by_key(|(_, template)| template.filters().count())
     }
 
-    /// The conditions that find the subject among the elements of a list or the keys of a map.
+    /// Returns the conditions that find the subject among the elements of a list or the keys of a map.
     pub(crate) fn owner_lists(&self) -> impl Iterator<Item = &Condition> {
         self.conditions().filter(|condition| condition.names_owner && condition.path.is_plural())
     }
 
-    /// Everyone whom those lists have: by id, or `None` for one who is listed by something else.
+    /// Returns an entry for everyone in the row's [`Self::owner_lists`]. The entry is the id, or `None` for someone who
+    /// is listed by anything but an exact id.
     pub(crate) fn listed_owners(&self, row: &Item) -> Vec<Option<String>> {
         let listed = self.owner_lists().flat_map(|condition| {
             let values = condition.path.read(row).map(|value| value.identifiers()).unwrap_or_default();
@@ -52,7 +56,7 @@ impl Selector {
             .filter(|(_, template)| template.filters().all(|it| it.changes_case()))
     }
 
-    /// The id, and whether its case is the true one.
+    /// Returns the id in the row, and whether the id is known to be in its true case.
     fn id_in(&self, row: &Item) -> Option<(String, bool)> {
         let (condition, template) = self.id_condition()?;
         let shown = condition.capture(&*condition.path.read(row)?)?;

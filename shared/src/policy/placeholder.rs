@@ -1,4 +1,4 @@
-//! What may stand in braces, such as `{user.id}`.
+//! Defines the placeholders that a policy may write in braces, such as `{user.id}`.
 
 use std::fmt;
 
@@ -7,15 +7,18 @@ use crate::base::value::{Item, Path, Value};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Placeholder {
-    /// `{user.id}`, `{workspace.id}`: holds the kind.
+    /// A subject's id, such as `{user.id}` or `{workspace.id}`. The string is the kind of subject.
     Id(String),
+    /// `{user.email}`, which stands for each of the user's verified addresses.
     Email,
-    /// `{email}`, in `by_email` only.
+    /// `{email}`, the address that is being looked up. It is allowed only in `by_email`.
     Address,
+    /// `{DATASET.attribute}`, an attribute of another dataset's rows.
     Reference {
         dataset: String,
         path: Path,
     },
+    /// `{row.attribute}`, an attribute of the row that is being processed.
     Row(Path),
     Uuid,
     RestoreBy,
@@ -28,7 +31,7 @@ impl Placeholder {
     pub(super) fn parse(name: &str, kinds: &[String]) -> Result<Self, String> {
         // `{user. id}` would otherwise be read as an attribute of a dataset.
         if name.split('.').any(|part| part != part.trim()) {
-            return Err(format!("{{{name}}} has a space beside a dot; take it out"));
+            return Err(format!("{{{name}}} has a space beside a dot; remove the space"));
         }
         Ok(match (name, name.split_once('.')) {
             ("uuid", _) => Self::Uuid,
@@ -43,19 +46,19 @@ impl Placeholder {
             (_, Some((dataset, path))) => Self::Reference { dataset: dataset.to_owned(), path: path.parse()? },
             (_, None) => {
                 return Err(format!(
-                    "{{{name}}} is no placeholder; use {{user.id}}, {{user.email}}, {{DATASET.attribute}}, \
+                    "{{{name}}} is not a placeholder; use {{user.id}}, {{user.email}}, {{DATASET.attribute}}, \
                      {{row.attribute}}, {{uuid}}, {{now}} or {{restore_by}}, or {{{{ for a plain brace"
                 ));
             }
         })
     }
 
-    /// The attribute that `{row.attribute}` reads.
+    /// Returns the attribute's path, if the placeholder is `{row.attribute}`.
     pub fn row_path(&self) -> Option<&Path> {
         if let Self::Row(path) = self { Some(path) } else { None }
     }
 
-    /// What `{row.attribute}` reads in this row.
+    /// Returns the attribute's value in `row`, if the placeholder is `{row.attribute}`.
     pub(crate) fn value_in(&self, row: &Item) -> Option<Value> {
         self.row_path()?.read_present(row)
     }

@@ -1,4 +1,4 @@
-//! Outside systems that hold data about a subject.
+//! Models processors, the outside systems that hold data about a subject.
 
 use serde::{Deserialize, Serialize};
 
@@ -12,7 +12,7 @@ use super::template::Template;
 pub struct Processor {
     pub name: String,
     pub service: Service,
-    /// The kind of subject that it serves. `None` for a webhook, which hears of every kind.
+    /// The kind of subject that the processor serves. It is `None` for a webhook, which gets events for every kind.
     pub kind: Option<String>,
     pub url: Option<String>,
     pub secret: Option<Secret>,
@@ -60,7 +60,7 @@ impl Processor {
 }
 
 impl Service {
-    /// As `kind` in the policy.
+    /// Returns the service's name as the policy writes it in `kind`.
     pub fn name(&self) -> &'static str {
         match self {
             Self::Cognito { .. } => "cognito",
@@ -72,7 +72,7 @@ impl Service {
         }
     }
 
-    /// `Some` for the services that hold the sign-in identity.
+    /// Returns what day 0 does to the sign-in identity, or `None` if the service holds no such identity.
     pub fn sign_in(&self) -> Option<DayZero> {
         match self {
             Self::Cognito { on_delete, .. } | Self::Supabase { on_delete } => Some(*on_delete),
@@ -88,12 +88,12 @@ impl Service {
     }
 }
 
-/// A processor of a kind that the released [`Service`] cannot name.
+/// A processor whose service has no variant in [`Service`]. That enum is released and cannot gain variants.
 #[derive(Debug, Clone)]
 pub struct AddedProcessor {
     pub name: String,
     pub service: AddedService,
-    /// The kind of subject that it serves.
+    /// The kind of subject that the processor serves.
     pub kind: String,
     pub url: Option<String>,
     pub secret: Option<Secret>,
@@ -107,7 +107,7 @@ pub enum AddedService {
 }
 
 impl AddedProcessor {
-    /// The subject's values that its calls use.
+    /// Returns selectors that list the subject's values that the processor's calls use.
     pub fn selectors(&self) -> Vec<&Selector> {
         match &self.service {
             AddedService::Clerk { .. } => Vec::new(),

@@ -1,4 +1,4 @@
-//! Two rules that may both be due for one row, and what one can spoil for the other.
+//! Finds conflicts between rivals, which are retention rules that may both be due for the same row.
 
 use super::action::Action;
 use super::model::Policy;
@@ -8,7 +8,7 @@ use super::selector::{Condition, Term, Test};
 use crate::base::value::{Check, Value};
 
 impl Policy {
-    /// The other rules on its table, but for those whose `where` plainly excludes its own.
+    /// Returns the other rules on the same table, except those whose `where` clearly cannot match the same rows.
     pub(crate) fn rivals_of<'a>(&'a self, rule: &'a Rule) -> impl Iterator<Item = &'a Rule> {
         let is_excluded = |other: &Rule| {
             let differ =
@@ -22,7 +22,8 @@ impl Policy {
 }
 
 impl Rule {
-    /// Whether it takes away the only record of files that `other` deletes and it does not.
+    /// Returns whether this rule removes or edits an attribute that `other` needs to find its files, without deleting
+    /// those files itself.
     pub(crate) fn loses_files_of(&self, other: &Self) -> bool {
         let is_ours = |theirs: &FileReference| {
             self.files.iter().any(|it| it.bucket == theirs.bucket && it.selector == theirs.selector)
@@ -32,17 +33,18 @@ impl Rule {
         names.any(|name| name.row_path().is_some_and(|path| self.then.touches(path)))
     }
 
-    /// Whether it leaves a row until `other` has deleted its files. Of two that lose each other's, one must go first.
+    /// Returns whether this rule must leave a row alone until `other` has deleted the row's files. If each rule would
+    /// lose the other's files, only the later rule waits, so that one can go first.
     pub(crate) fn waits_for(&self, other: &Self) -> bool {
         self.loses_files_of(other) && (!other.loses_files_of(self) || self.is_later_than(other))
     }
 
-    /// Whether `other` edits an attribute that it does, and has the last word.
+    /// Returns whether both rules edit the same attribute and `other`, as the later rule, decides its final value.
     pub(crate) fn gives_way_to(&self, other: &Self) -> bool {
         other.is_later_than(self) && self.then.operations().iter().any(|(path, _)| other.then.edits(path))
     }
 
-    /// An order for any two rules: by their periods, and then by name.
+    /// Orders any two rules, first by `keep_for` and then by name.
     fn is_later_than(&self, other: &Self) -> bool {
         (self.keep_for.least_seconds(), &self.name) > (other.keep_for.least_seconds(), &other.name)
     }
@@ -52,7 +54,7 @@ impl Rule {
         !counts_alike || self.keep_for.least_seconds() < other.keep_for.least_seconds()
     }
 
-    /// Whether its edit changes which rows `other` takes, or how it counts them.
+    /// Returns whether this rule edits an attribute that `other` reads to select, tally or edit rows.
     pub(crate) fn edits_basis_of(&self, other: &Self) -> bool {
         let read = other.then.placeholders().into_iter().filter_map(Placeholder::row_path);
         let mut basis = other.filter.paths().chain([&other.from]).chain(other.tally.iter().flatten()).chain(read);
@@ -64,7 +66,8 @@ impl Rule {
     }
 }
 
-/// Whether no value that `ours` lists passes `theirs`. A list may have an element for each.
+/// Returns whether no value can pass both conditions. It is always false for a path into a list, where a different
+/// element may pass each condition.
 fn excludes(ours: &Condition<Term>, theirs: &Condition<Term>) -> bool {
     let fails = |term: &Term| match term {
         Term::Exact(value) => !theirs.test.passes(Some(value)),

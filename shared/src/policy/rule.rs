@@ -1,4 +1,4 @@
-//! Retention rules, which act on rows by age.
+//! Models retention rules, which act on rows by age.
 
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ pub struct Rule {
     pub table: Arc<Table>,
     pub filter: Arc<Lookup>,
     pub from: Path,
-    /// Set when the period counts from the end of the fiscal year.
+    /// The end of the fiscal year, if the period counts from there.
     pub count_from: Option<FiscalYearEnd>,
     pub keep_for: Period,
     pub then: Action,
@@ -27,7 +27,7 @@ pub struct Rule {
     pub basis: Option<String>,
 }
 
-/// Files that go with a row.
+/// The files that a rule deletes when it acts on a row.
 #[derive(Debug, Clone)]
 pub struct FileReference {
     pub bucket: String,
@@ -46,9 +46,9 @@ pub enum Age {
     Due {
         from: Time,
     },
-    /// Too young, outside `where`, or with no `from`.
+    /// The row is too young, does not match `where`, or has no `from` attribute.
     NotDue,
-    /// Its `from` is no time, or is zero or negative.
+    /// The row's `from` attribute is not a time, or is zero or negative.
     Unreadable,
 }
 
@@ -57,7 +57,7 @@ impl Rule {
         Source::Rows { table: self.table.clone(), index: None }
     }
 
-    /// The attributes that say whether a row is due, and which files go with it.
+    /// Returns the attributes that decide whether a row is due, and which files belong to it.
     pub(crate) fn deciding_paths(&self) -> impl Iterator<Item = &Path> {
         let of_files =
             self.files.iter().flat_map(|files| files.selector.placeholders()).filter_map(Placeholder::row_path);

@@ -1,11 +1,11 @@
-//! Credentials.
+//! Holds credentials, and decodes a webhook's signing key.
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
 const SHORTEST_KEY: usize = 24;
 
-/// A credential, or the Secrets Manager ARN of one. It stays out of debug output.
+/// A credential, or its ARN in Secrets Manager. Debug output does not show the value.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Secret(pub String);
 
@@ -21,10 +21,10 @@ impl std::fmt::Debug for Secret {
     }
 }
 
-/// The key in a webhook's secret, or how to write one.
+/// Decodes the key in a webhook's secret. The error explains how to write a valid secret.
 pub fn signing_key(secret: &Secret) -> Result<Vec<u8>, String> {
     let encoded = secret.0.strip_prefix("whsec_").unwrap_or(&secret.0);
     BASE64_STANDARD.decode(encoded).ok().filter(|key| key.len() >= SHORTEST_KEY).ok_or_else(|| {
-        format!("write whsec_ and the base64 of {SHORTEST_KEY} or more random bytes: `openssl rand -base64 32`")
+        format!("write whsec_ followed by {SHORTEST_KEY} or more random bytes in base64: `openssl rand -base64 32`")
     })
 }

@@ -1,4 +1,4 @@
-//! `find` and `where`: which rows are meant. This is the only place that judges a row against them.
+//! Models `find` and `where`, which select rows. No other module tests a row against these conditions.
 
 use std::collections::BTreeSet;
 
@@ -8,7 +8,7 @@ use super::placeholder::Placeholder;
 use super::template::Template;
 use crate::base::value::{Check, Choice, Item, Path, Value, canonical_number, narrowed};
 
-/// As the policy writes it, with placeholders.
+/// The conditions that select rows. By default they are as the policy writes them, with placeholders.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Selector<V = Literal> {
     /// The key condition.
@@ -23,7 +23,7 @@ pub type Lookup = Selector<Term>;
 pub struct Condition<V = Literal> {
     pub path: Path,
     pub test: Test<V>,
-    /// Whether it says whose row this is, and not merely what sort of row.
+    /// Whether the condition identifies the row's owner, and not only the type of row.
     pub names_owner: bool,
 }
 
@@ -54,7 +54,7 @@ impl<V> Selector<V> {
         self.find.iter().chain(&self.filter)
     }
 
-    /// Whether a condition goes into a list, or tests a map's keys.
+    /// Returns whether a condition tests the elements of a list or the keys of a map.
     pub(crate) fn is_plural(&self) -> bool {
         self.paths().any(Path::is_plural)
     }
@@ -65,7 +65,7 @@ impl<V> Selector<V> {
 }
 
 impl<V> Test<V> {
-    /// What it compares a whole value with, also under `not`.
+    /// Returns the values that the test compares for equality, including those under `not`.
     pub(crate) fn operands(&self) -> &[V] {
         match self {
             Self::AnyOf(operands) => operands,
@@ -76,7 +76,7 @@ impl<V> Test<V> {
 }
 
 impl Lookup {
-    /// Conditions on one list must be met by one element.
+    /// Returns whether the row meets every condition. Conditions on the same list must all be met by one element.
     pub fn matches(&self, row: &Item) -> bool {
         let passes = |row: &Item| self.conditions().all(|it| it.path.any(row, |value| it.test.passes(value)));
         passes(row) && (!self.has_two_conditions_on_a_list() || passes(&narrowed(row.clone(), &self.choice())))
@@ -87,12 +87,12 @@ impl Lookup {
         self.paths().filter_map(Path::collection).any(|list| !lists.insert(list))
     }
 
-    /// The elements and keys that the conditions choose.
+    /// Returns the choice of list elements and map keys that meet the conditions.
     pub(crate) fn choice(&self) -> Choice<'_> {
         Choice::new(self.conditions().map(|it| (&it.path, &it.test as &dyn Check)))
     }
 
-    /// Also takes the values of another lookup of the same dataset.
+    /// Extends this lookup's filter so that it also accepts the values of `other`, a lookup of the same dataset.
     pub(crate) fn widen(&mut self, other: &Self) {
         for (ours, theirs) in
             self.filter.iter_mut().zip(&other.filter).filter(|(ours, theirs)| ours.path == theirs.path)
@@ -104,7 +104,8 @@ impl Lookup {
     }
 }
 
-/// A `numeric` column and JSON text keep their zeros: 0.00 is 0.
+/// Compares two values, and compares numbers by value. A `numeric` column and JSON text keep trailing zeros, but 0.00
+/// must equal 0.
 fn is_same(stored: &Value, constant: &Value) -> bool {
     match (stored, constant) {
         (Value::N(stored), Value::N(constant)) if stored != constant => {
@@ -167,8 +168,8 @@ impl Selector {
         }
     }
 
-    /// The values by which it finds rows and that someone else could hold too. There are none if every row must
-    /// also have the subject's id.
+    /// Returns the placeholders whose values someone else could hold too. There are none if every row must also have
+    /// the subject's exact id.
     pub fn borrowed(&self) -> BTreeSet<&Placeholder> {
         if self
             .conditions()
@@ -179,7 +180,7 @@ impl Selector {
         self.templates().filter(|template| !template.has_exact_id()).flat_map(Template::placeholders).collect()
     }
 
-    /// Whether the row could be anyone's in this selector. In doubt, it could.
+    /// Returns whether the selector could match the row for some subject. In doubt, it returns true.
     pub fn could_match(&self, row: &Item) -> bool {
         self.conditions().all(|condition| condition.could_match(row))
     }
@@ -211,7 +212,7 @@ impl Test {
         }
     }
 
-    /// The one template of an equality or a prefix, and whether it is a prefix.
+    /// Returns the template and whether it is a prefix, if the test compares with exactly one text.
     pub fn template(&self) -> Option<(&Template, bool)> {
         match self {
             Self::AnyOf(literals) => match literals.as_slice() {
@@ -223,7 +224,7 @@ impl Test {
         }
     }
 
-    /// The test, if it has no placeholder.
+    /// Returns the test with its values evaluated, or `None` if it has a placeholder.
     fn constant(&self) -> Option<Test<Term>> {
         let value =
             |literal: &Literal| literal.placeholders().is_empty().then(|| Term::Exact(literal.evaluate(&|_| None)));
@@ -235,7 +236,7 @@ impl Test {
         })
     }
 
-    /// The texts that the test looks for.
+    /// Returns the templates that the test looks for. Those under `not` are left out.
     pub(crate) fn templates(&self) -> impl Iterator<Item = &Template> {
         let literals = match self {
             Self::AnyOf(literals) => literals.as_slice(),

@@ -1,4 +1,4 @@
-//! The sections that describe the app as a whole.
+//! Models the policy sections that describe the app as a whole.
 
 use std::path::PathBuf;
 
@@ -9,7 +9,7 @@ use crate::base::time::{FiscalYearEnd, Period};
 pub struct App {
     pub name: String,
     pub support_email: String,
-    /// Ready for a header: ASCII, with the display name encoded.
+    /// The sender, ready for a mail header. It is ASCII, with the display name encoded.
     pub mail_from: String,
     pub origins: Vec<String>,
     pub fiscal_year_end: FiscalYearEnd,
@@ -72,7 +72,7 @@ pub struct FileStore {
 #[derive(Debug, Clone)]
 pub struct AcceptedFinding {
     pub table: String,
-    /// `None` accepts the whole table.
+    /// The pattern to accept. `None` accepts every finding in the table.
     pub pattern: Option<String>,
     pub reason: String,
 }

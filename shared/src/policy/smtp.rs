@@ -1,11 +1,11 @@
-//! The URL of an SMTP service. It holds a password, so no message quotes it.
+//! Parses the URL of an SMTP service. The URL holds a password, so no message quotes it.
 
 use percent_encoding::percent_decode_str;
 
 use super::secret::Secret;
 use crate::base::host::is_loopback;
 
-/// Where TLS starts with the connection, whatever the scheme says.
+/// The ports on which a connection uses TLS from the start, whatever the URL's scheme is.
 const TLS_PORTS: [u16; 2] = [465, 2465];
 const SUBMISSION_PORT: u16 = 587;
 const FORM: &str = "write it like smtps://USER:PASSWORD@HOST:465, with any / ? # or % in the password percent-encoded";
@@ -21,12 +21,12 @@ pub struct SmtpServer {
 pub enum Encryption {
     Tls,
     StartTls,
-    /// Only ever on loopback.
+    /// No encryption, which is allowed only on loopback.
     None,
 }
 
 impl SmtpServer {
-    /// The error says what to write.
+    /// Parses the URL. The error explains how to write a valid one.
     pub fn parse(url: &Secret) -> Result<Self, String> {
         let is_whole = |url: &url::Url| matches!(url.path(), "" | "/") && url.fragment().is_none();
         let url = url::Url::parse(&url.0).ok().filter(is_whole).ok_or(FORM)?;
@@ -34,7 +34,7 @@ impl SmtpServer {
         let insists = match url.query() {
             None => false,
             Some("tls=required") => true,
-            Some(_) => return Err("the only option is ?tls=required, which is the default off this machine".to_owned()),
+            Some(_) => return Err("the only option is ?tls=required; remove any other option".to_owned()),
         };
         let (encryption, port) = match (url.scheme(), url.port()) {
             ("smtps", port) => (Encryption::Tls, port.unwrap_or(TLS_PORTS[0])),

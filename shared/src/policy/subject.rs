@@ -1,4 +1,4 @@
-//! The kinds of subject: users, and what they share.
+//! Models the kinds of subject: users, and things that users share, such as workspaces.
 
 use super::dataset::Source;
 use super::selector::{Lookup, Selector};
@@ -8,9 +8,9 @@ use crate::base::value::Path;
 pub struct SubjectKind {
     pub name: String,
     pub profile: String,
-    /// The current address first, then former ones.
+    /// The profile's attributes that hold addresses. The current address comes first, and former addresses follow.
     pub email: Vec<Path>,
-    /// `None` when the app stores only verified addresses.
+    /// The attribute that says whether the address is verified, or `None` if the app stores only verified addresses.
     pub email_verified: Option<Path>,
     pub by_email: Option<ByEmail>,
     pub hold_flag: Option<Path>,
@@ -19,7 +19,7 @@ pub struct SubjectKind {
     pub members: Option<Members>,
 }
 
-/// How to get from an address to the accounts that have it.
+/// The query that finds the accounts that have an address.
 #[derive(Debug, Clone)]
 pub struct ByEmail {
     pub source: Source,
@@ -27,15 +27,15 @@ pub struct ByEmail {
     pub id: Path,
 }
 
-/// Who belongs to a shared subject, such as a workspace.
+/// The settings that say who belongs to a shared subject, such as a workspace.
 #[derive(Debug, Clone)]
 pub struct Members {
-    /// The subject's dataset of member rows.
+    /// The shared subject's dataset of member rows.
     pub dataset: String,
-    /// Where a member row has the user's id.
+    /// The attribute of a member row that holds the user's id.
     pub user: Path,
-    /// What marks a member row as an owner's.
+    /// The conditions that an owner's member row meets.
     pub owner: Lookup,
-    /// The user's dataset of member rows, and where those have the shared subject's id.
+    /// The user's dataset of member rows, and the attribute of those rows that holds the shared subject's id.
     pub of_user: (String, Path),
 }

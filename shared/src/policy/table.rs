@@ -1,4 +1,4 @@
-//! The app's tables, as the policy declares them.
+//! Models the app's tables, as the policy declares them.
 
 use std::fmt;
 use std::str::FromStr;
@@ -11,17 +11,19 @@ use crate::base::value::{Binary, Item, Path, Value, canonical_number};
 
 #[derive(Debug, Clone)]
 pub struct Table {
-    /// Its name in the policy.
+    /// The table's name in the policy.
     pub label: String,
-    /// Its name in DynamoDB, or `DATABASE: SCHEMA.TABLE` in PostgreSQL.
+    /// The table's name in DynamoDB, or `DATABASE: SCHEMA.TABLE` for a table in PostgreSQL.
     pub name: String,
     pub key: KeySchema,
     pub indexes: IndexMap<String, KeySchema>,
 }
 
 impl Table {
-    /// A table in PostgreSQL. `Table` is released and has room for a key of two columns, so each further one stands in
-    /// `indexes`, for which such a table has no other use.
+    /// Builds a table in PostgreSQL.
+    ///
+    /// `Table` is a released type, and its `key` has room for only two columns. Any further key columns are stored in
+    /// `indexes`, which a PostgreSQL table does not otherwise use.
     pub(crate) fn in_database(label: &str, name: &SqlName, key: &[String]) -> Self {
         let column = |name: &str| KeyAttribute { name: name.to_owned(), kind: KeyType::String };
         let (first, rest) = match key.split_first() {
@@ -41,12 +43,12 @@ impl Table {
         self.name.contains(": ")
     }
 
-    /// Whether its rows are known only by where they lie.
+    /// Returns whether this is a PostgreSQL table with no key, whose rows are identified only by physical location.
     pub(crate) fn has_no_key(&self) -> bool {
         self.is_sql() && self.key.partition.name == ROW_ADDRESS[0]
     }
 
-    /// Every attribute of the table's own key.
+    /// Returns every attribute of the table's primary key.
     pub fn primary_key(&self) -> impl Iterator<Item = &KeyAttribute> {
         self.key.attributes().chain(self.indexes.values().filter(|_| self.is_sql()).map(|further| &further.partition))
     }
@@ -55,12 +57,13 @@ impl Table {
         self.primary_key().filter_map(|key| Some((key.name.clone(), row.get(&key.name)?.clone()))).collect()
     }
 
-    /// DynamoDB refuses NULL in an index key, and a column that is NULL is read as absent.
+    /// Returns whether a NULL that is written at `path` is read back as NULL. DynamoDB refuses NULL in an index key,
+    /// and a PostgreSQL column that is NULL is read as absent.
     pub(crate) fn keeps_null_at(&self, path: &Path) -> bool {
         self.key_attribute(path).is_none() && !(self.is_sql() && path.segments().len() == 1)
     }
 
-    /// The key attribute at `path`, of the table or of any index.
+    /// Returns the attribute at `path`, if it is part of the table's key or of an index's key.
     pub fn key_attribute(&self, path: &Path) -> Option<&KeyAttribute> {
         self.key_attributes().find(|attribute| attribute.path() == *path)
     }
@@ -105,7 +108,7 @@ impl KeyAttribute {
         Path::attribute(&self.name)
     }
 
-    /// The term in this key's type, or `None` if no row can have it.
+    /// Converts the term to this key's type. Returns `None` if no row can have that value as its key.
     pub fn value_for(&self, term: &Term) -> Option<Value> {
         let text = match term {
             Term::Exact(Value::B(bytes)) => return (self.kind == KeyType::Binary).then(|| Value::B(bytes.clone())),
@@ -131,7 +134,7 @@ impl FromStr for KeyAttribute {
             Some((name, "S" | "s")) => (name, KeyType::String),
             Some((name, "N" | "n")) => (name, KeyType::Number),
             Some((name, "B" | "b")) => (name, KeyType::Binary),
-            Some(_) => return Err("the type after the colon is S, N or B".to_owned()),
+            Some(_) => return Err("the type after the colon must be S, N or B".to_owned()),
             None => (text.trim(), KeyType::String),
         };
         if name.is_empty() {

@@ -1,4 +1,4 @@
-//! Text with placeholders, such as `USER#{user.id}`.
+//! Parses and fills text with placeholders, such as `USER#{user.id}`.
 
 use std::fmt;
 
@@ -8,14 +8,15 @@ use super::locator::Locator;
 use super::placeholder::Placeholder;
 use crate::base::{Refusal, Result};
 
-/// Leading text, then each placeholder with the text that follows it.
+/// Text with placeholders. It is stored as the leading text, and then each placeholder with the text that follows it.
 #[derive(Debug, Clone, Eq, Default)]
 pub struct Template {
     lead: String,
     holes: Vec<Hole>,
-    /// Kept here so that it follows the values wherever a selector goes, in a bare `Policy` too.
+    /// The section's `shared` and `ignore`. They are kept here so that they go wherever the selector goes, even in a
+    /// `Policy`, which has no field for them.
     pub(crate) borrowing: Borrowing,
-    /// Set if it names a file by a stored value, which may be a URL.
+    /// The locator, if the template names a file by a stored value, which may be a URL.
     pub(crate) locator: Option<Locator>,
 }
 
@@ -33,7 +34,8 @@ impl PartialEq for Template {
 }
 
 impl Template {
-    /// `kinds` are the declared kinds of subject, which tell `{user.id}` from `{products.id}`.
+    /// Parses a template. `kinds` lists the declared kinds of subject, so that a subject's id, such as `{user.id}`, can
+    /// be told from a dataset's attribute, such as `{products.id}`.
     pub fn parse(mut text: &str, kinds: &[String]) -> Result<Self, String> {
         let mut template = Self::default();
         while let Some(next) = text.chars().next() {
@@ -63,7 +65,8 @@ impl Template {
         self.holes.iter().map(|hole| &hole.placeholder)
     }
 
-    /// The placeholder, if there is nothing else. Its value then keeps its type.
+    /// Returns the placeholder, if the template is one placeholder with no filter and no other text. The value of such
+    /// a template keeps its type.
     pub fn sole(&self) -> Option<&Placeholder> {
         match self.holes.as_slice() {
             [hole] if self.lead.is_empty() && hole.filters.is_empty() && hole.after.is_empty() => {
@@ -73,17 +76,18 @@ impl Template {
         }
     }
 
-    /// A placeholder that no delimiter follows. In a prefix, user 7 would reach user 70.
+    /// Returns the first placeholder that no delimiter follows. In such a prefix, user 7 would reach user 70's data.
     pub fn open_ended(&self) -> Option<&Placeholder> {
         self.holes.iter().find(|hole| hole.delimiter().is_none()).map(|hole| &hole.placeholder)
     }
 
-    /// The delimiter that follows the placeholder.
+    /// Returns the delimiter that follows the placeholder.
     pub(crate) fn delimiter_after(&self, placeholder: &Placeholder) -> Option<char> {
         self.holes.iter().find(|hole| hole.placeholder == *placeholder)?.delimiter()
     }
 
-    /// The filter by which two values of the placeholder can become equal. After a digest, none can.
+    /// Returns the case filter that can make two values of the placeholder equal. Only a first filter counts, because
+    /// changing the case of a digest cannot make two digests equal.
     pub(crate) fn case_filter(&self, placeholder: &Placeholder) -> Option<Filter> {
         let holes = self.holes.iter().filter(|hole| hole.placeholder == *placeholder);
         holes.filter_map(|hole| hole.filters.first().copied()).find(|filter| filter.changes_case())
@@ -93,24 +97,26 @@ impl Template {
         self.holes.iter().flat_map(|hole| hole.filters.iter().copied())
     }
 
-    /// Whether no other subject's values can give the same text.
+    /// Returns whether the template has the subject's id in its true case, so that no other subject gives the same
+    /// text.
     pub(crate) fn has_exact_id(&self) -> bool {
         self.placeholders().any(|it| matches!(it, Placeholder::Id(_)) && self.case_filter(it).is_none())
     }
 
-    /// Fills the placeholders, or gives `None` if one has no value.
+    /// Fills the placeholders. Returns `None` if one of them has no value.
     pub fn render(&self, value_of: &dyn Fn(&Placeholder) -> Option<String>) -> Option<String> {
         self.holes.iter().try_fold(self.lead.clone(), |text, hole| Some(text + &hole.text(value_of)? + &hole.after))
     }
 
-    /// Like [`Self::render`], and refuses a value that holds the delimiter which should end it.
+    /// Fills the placeholders as [`Self::render`] does, but refuses a value that contains the delimiter that follows
+    /// its placeholder.
     pub fn render_prefix(&self, value_of: &dyn Fn(&Placeholder) -> Option<String>) -> Result<Option<String>> {
         for hole @ Hole { placeholder, .. } in &self.holes {
             if let (Some(value), Some(delimiter)) = (hole.text(value_of), hole.delimiter())
                 && value.contains(delimiter)
             {
                 return Err(Refusal::UnsafeIdentifier.because(format!(
-                    "The value of {placeholder} holds the delimiter `{delimiter}`, so the prefix \
+                    "The value of {placeholder} contains the delimiter `{delimiter}`, so the prefix \
                      \"{self}\" could reach someone else's data."
                 )));
             }
@@ -118,7 +124,8 @@ impl Template {
         Ok(self.render(value_of))
     }
 
-    /// The reverse of rendering, for a template with one placeholder. It does not undo a filter.
+    /// Extracts the placeholder's value from `text`, if the template has exactly one placeholder. Filters are not
+    /// undone.
     pub fn capture<'a>(&self, text: &'a str, is_prefix: bool) -> Option<&'a str> {
         let [Hole { after, .. }] = self.holes.as_slice() else {
             return None;
@@ -128,7 +135,8 @@ impl Template {
         (!value.is_empty()).then_some(value)
     }
 
-    /// Whether some values would make the template equal to `text`, or the start of it.
+    /// Returns whether some values would make the template equal to `text` or, with `is_prefix`, to the start of
+    /// `text`.
     pub fn could_give(&self, text: &str, is_prefix: bool) -> bool {
         let Some(rest) = text.strip_prefix(&self.lead) else {
             return false;
@@ -185,7 +193,7 @@ mod tests {
     #[test]
     fn a_slip_is_an_error_that_says_what_to_write() {
         for (text, help) in
-            [("{user.id", "close"), ("a}", "}}"), ("{userid}", "no placeholder"), ("{user. id}", "space")]
+            [("{user.id", "close"), ("a}", "}}"), ("{userid}", "not a placeholder"), ("{user. id}", "space")]
         {
             assert!(template(text).unwrap_err().contains(help), "{text}");
         }
@@ -205,7 +213,7 @@ mod tests {
         assert_eq!(render("{user.id|upper}-{user.id | lower | md5}"), "ABC-900150983cd24fb0d6963f7d28e17f72");
         assert!(render("{user.id|lower|sha256|upper}").starts_with("BA7816BF8F01CFEA"));
         assert_eq!(template("{ user.id | lower }#").unwrap().to_string(), "{user.id|lower}#");
-        assert!(template("{user.id|lowercase}").unwrap_err().contains("`lowercase` is no filter"));
+        assert!(template("{user.id|lowercase}").unwrap_err().contains("`lowercase` is not a filter"));
     }
 
     #[test]

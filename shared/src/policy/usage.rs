@@ -1,4 +1,4 @@
-//! What a policy reads and changes in each of its PostgreSQL tables.
+//! Collects what a policy reads and changes in each of its PostgreSQL tables.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -18,20 +18,21 @@ pub struct Usage {
     pub name: SqlName,
     /// Every column that the policy names.
     pub columns: BTreeSet<String>,
-    /// Each with the section that makes it.
+    /// The actions that change the table, each with the name of its policy section.
     pub actions: Vec<(String, Action)>,
-    /// The columns that the database is asked to find rows by, for each way of finding them.
+    /// The columns that each query searches by.
     pub searches: BTreeSet<Vec<String>>,
-    /// Those that any edit writes.
+    /// The columns that any edit writes.
     pub written: BTreeSet<String>,
-    /// What conditions compare each column with.
+    /// Each pair of a column and a constant that a condition compares it with.
     pub(crate) constants: BTreeSet<(String, Value)>,
     /// The columns in which datasets look for a subject's id.
     pub(crate) id_columns: BTreeSet<String>,
 }
 
 impl Usage {
-    /// `unlinking` are the edits that the order of deletions adds.
+    /// Returns the usage of each PostgreSQL table. `unlinking` holds the extra edits that set foreign keys to NULL
+    /// where no order of deletions would satisfy them.
     pub fn all(policy: &PolicyFile, unlinking: &[Dataset]) -> Vec<Self> {
         let of = |table: &Arc<Table>| Some(Self::of(policy, unlinking, table, SqlName::of(&table.name)?));
         policy.tables.values().filter_map(of).collect()
@@ -43,8 +44,16 @@ impl Usage {
 
     fn of(policy: &PolicyFile, unlinking: &[Dataset], table: &Arc<Table>, name: SqlName) -> Self {
         let is_here = |source: &Source| source.table().is_some_and(|it| it.name == table.name);
-        let (columns, actions, searches, written, constants, id_columns) = Default::default();
-        let mut usage = Self { table: table.clone(), name, columns, actions, searches, written, constants, id_columns };
+        let mut usage = Self {
+            table: table.clone(),
+            name,
+            columns: BTreeSet::new(),
+            actions: Vec::new(),
+            searches: BTreeSet::new(),
+            written: BTreeSet::new(),
+            constants: BTreeSet::new(),
+            id_columns: BTreeSet::new(),
+        };
         for dataset in policy.datasets.iter().chain(unlinking).filter(|dataset| is_here(&dataset.source)) {
             usage.add_dataset(dataset);
             if dataset.is_profile {

@@ -1,4 +1,4 @@
-//! Request bodies, as clients really send them.
+//! Limits the size of request bodies, and reads confirmations and form fields from them.
 
 use axum::body::{Body, to_bytes};
 use axum::extract::Request;
@@ -20,7 +20,7 @@ pub(super) async fn limit(request: Request, next: Next) -> Result<Response> {
     Ok(next.run(Request::from_parts(parts, Body::from(bytes))).await)
 }
 
-/// A struct, so that a body which gives `confirm` twice is refused.
+/// The body of a confirmation. It is a struct and not a map, so that serde refuses a body that has `confirm` twice.
 #[derive(Deserialize)]
 struct Confirmation {
     #[serde(default)]
@@ -47,7 +47,7 @@ pub fn require_confirmation(app: &Offramp, body: &[u8]) -> Result<()> {
     if is_confirmed { Ok(()) } else { Err(unconfirmed("This was not confirmed.")) }
 }
 
-/// The first value with this name in a query string or a form.
+/// Returns the first value with this name in a query string or a form.
 pub fn field(encoded: &[u8], name: &str) -> Option<String> {
     url::form_urlencoded::parse(encoded).find(|(key, _)| key == name).map(|(_, value)| value.into_owned())
 }

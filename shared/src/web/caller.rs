@@ -1,14 +1,14 @@
-//! Who is calling, and how long they will wait.
+//! Describes who is calling, and how much time the request has left.
 
 use std::time::Duration;
 
 use crate::base::Deadline;
 use crate::runner::{Reach, RunOptions};
 
-/// The gateway gives up after 30 seconds, whatever the function's own timeout.
+/// The longest time to work on a request. The gateway gives up after 30 seconds, whatever the function's timeout is.
 const LONGEST_REQUEST: Duration = Duration::from_secs(27);
 
-/// What the gateway knows of a request. No header can set it.
+/// What the gateway reports about a request. A client cannot set these values through a header.
 #[derive(Debug, Clone, Default)]
 pub struct Caller {
     pub ip: Option<String>,

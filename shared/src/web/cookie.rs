@@ -1,11 +1,12 @@
-//! Finds the session token in a cookie, which may be Supabase's: split up, encoded, and wrapped in JSON.
+//! Finds the session in a request's cookies. Supabase's cookie may be split into parts, encoded, and wrapped in JSON.
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
-/// `cookies` is the value of a `Cookie` header. Nothing here is trusted: the token is verified afterwards.
+/// Returns the token in the cookie called `name`. `cookies` is the value of a `Cookie` header. The token is not
+/// trusted, and the caller must verify it.
 pub fn token_in_cookies(cookies: &str, name: &str) -> Option<String> {
     let pairs: Vec<(&str, &str)> = cookies.split(';').filter_map(|pair| pair.split_once('=')).collect();
     let value = |name: &str| {
@@ -26,7 +27,7 @@ pub fn token_in_cookies(cookies: &str, name: &str) -> Option<String> {
     Some(session.get("access_token").or(session.get(0))?.as_str()?.to_owned())
 }
 
-/// The cookie and its numbered parts as they came, ready for a `Cookie` header.
+/// Returns the cookie called `name` and its numbered parts, unchanged, as the value for a `Cookie` header.
 pub fn named_cookie(cookies: &str, name: &str) -> Option<String> {
     let is_part = |key: &str| {
         key.strip_prefix(name).and_then(|it| it.strip_prefix('.')).is_some_and(|it| it.parse::<u8>().is_ok())

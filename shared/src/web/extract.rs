@@ -1,4 +1,4 @@
-//! The three ways in which an order arrives: from a session, from an operator, and by a mailed link.
+//! Extracts an order from a request. An order comes from a session, from an operator or through a mailed link.
 
 use axum::extract::{FromRequestParts, Path};
 use axum::http::request::Parts;
@@ -12,10 +12,11 @@ use crate::base::{Actor, Error, Refusal, Result, Subject};
 use crate::features::subjects::{Directory, is_still_a_contact, members};
 use crate::rules::{Link, Order, Purpose, Token};
 
-/// From a signed-in user: about themselves, or, under `/api/subjects/{kind}/{id}`, about something that they own.
+/// An order from a signed-in user. It is about the user's own account or, under `/api/subjects/{kind}/{id}`, about a
+/// shared subject that the user owns.
 pub struct Asked(pub Order);
 
-/// From an IAM-signed caller, about the subject in the path.
+/// An order from a caller who signed the request with IAM. It is about the subject in the path.
 pub struct Operator(pub Order);
 
 /// The token of a mailed link.
@@ -49,7 +50,8 @@ impl FromRequestParts<Offramp> for Asked {
             return Ok(Self(own));
         };
         if app.policy.subjects.get(&kind).is_none_or(|kind| kind.members.is_none()) {
-            return Err(Refusal::NotFound.because("The policy has no such kind of subject with members."));
+            return Err(Refusal::NotFound
+                .because("The policy does not declare this kind of subject, or gives it no `members`."));
         }
         let subject = Subject::new(&kind, &id)?;
         members::require_owner(app, &subject, &own.subject).await?;
@@ -82,7 +84,7 @@ impl Visit {
         Ok(Token::open(&app.keys, app.clock.now(), purpose, &self.0)?.link)
     }
 
-    /// Also refuses a link whose address is no longer the account's.
+    /// Opens the link as [`Self::link`] does, and refuses it if it was mailed to an address that the account has lost.
     pub(super) async fn current_link(&self, app: &Offramp, purpose: Purpose) -> Result<Link> {
         let Token { link, recipient } = Token::open(&app.keys, app.clock.now(), purpose, &self.0)?;
         match recipient {

@@ -1,4 +1,4 @@
-//! What the HTTP functions share: sessions, confirmations, problem documents and pages.
+//! Provides what the HTTP functions share: sessions, confirmations, problem documents and pages.
 
 mod body;
 mod caller;
@@ -24,7 +24,7 @@ use crate::base::Refusal;
 use crate::features::lifecycle::Standing;
 use crate::rules::{Caveat, for_the_user};
 
-/// A function's routes, ready to serve.
+/// Adds the fallbacks, the body limit and the security headers to a function's routes.
 pub fn service(routes: Router<Offramp>, app: Offramp) -> Router {
     routes
         .fallback(async || Refusal::NotFound.because("There is no such route."))
@@ -36,18 +36,18 @@ pub fn service(routes: Router<Offramp>, app: Offramp) -> Router {
         .with_state(app)
 }
 
-/// 200 once the work is done, and 202 while any of it is pending.
+/// Responds with 200 if the work is done, and with 202 while any of it is pending.
 pub fn answer(standing: Standing) -> Response {
     answer_with(standing, &[])
 }
 
-/// [`answer`], and what a restore did not give back.
+/// Responds as [`answer`] does, and adds notes on what a restore did not give back.
 pub fn answer_with(standing: Standing, caveats: &[Caveat]) -> Response {
     let status = if standing.pending.is_empty() { StatusCode::OK } else { StatusCode::ACCEPTED };
     (status, Json(Success { success: true, standing, mailed: None, notes: for_the_user(caveats) })).into_response()
 }
 
-/// 202, since the rest waits for a link to be pressed or an export to be made.
+/// Responds with 202, because the rest of the work waits until a link is pressed or an export is made.
 pub fn answer_by_mail(standing: Standing, mailed: &'static str) -> Response {
     (StatusCode::ACCEPTED, Json(Success { success: true, standing, mailed: Some(mailed), notes: Vec::new() }))
         .into_response()
@@ -58,14 +58,15 @@ struct Success {
     success: bool,
     #[serde(flatten)]
     standing: Standing,
-    /// What the user is to look for in their mail.
+    /// The mail that the user should expect, such as "confirmation" or "export".
     #[serde(skip_serializing_if = "Option::is_none")]
     mailed: Option<&'static str>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     notes: Vec<String>,
 }
 
-/// Answers hold personal data, and a page's address holds a token.
+/// Adds security headers. Responses must not be cached, because they hold personal data. Pages must send no referrer,
+/// because their URLs hold a token.
 async fn protect(request: Request, next: Next) -> Response {
     let mut response = next.run(request).await;
     for (name, value) in [

@@ -1,4 +1,4 @@
-//! The pages behind the mailed links. They need no script, and opening one changes nothing.
+//! Serves the pages behind the mailed links. The pages need no JavaScript, and opening one changes nothing.
 
 use axum::extract::State;
 use axum::response::{Html, IntoResponse, Response};
@@ -16,7 +16,8 @@ use crate::features::lifecycle::Standing;
 use crate::features::lifecycle::commands::check_link;
 use crate::rules::{Caveat, Link, Purpose, for_the_user};
 
-/// GET and HEAD show a button. The POST that it makes calls `press`.
+/// Returns the route for a mailed link. GET and HEAD show a page with a button. The button sends a POST, which calls
+/// `press`.
 pub fn link<F>(purpose: Purpose, press: fn(Offramp, Link, Caller) -> F) -> MethodRouter<Offramp>
 where
     F: Future<Output = Result<Response>> + Send + 'static,
@@ -46,12 +47,12 @@ async fn confirm(app: &Offramp, purpose: Purpose, visit: &Visit) -> Result<Respo
     page(app, "confirm", &values)
 }
 
-/// What became of the subject after the button was pressed.
+/// Renders the page that says what happened to the subject after the button was pressed.
 pub fn done(app: &Offramp, link: &Link, standing: &Standing) -> Result<Response> {
     done_with(app, link, standing, &[])
 }
 
-/// [`done`], and what a restore did not give back.
+/// Renders the same page as [`done`], and adds notes on what a restore did not give back.
 pub fn done_with(app: &Offramp, link: &Link, standing: &Standing, caveats: &[Caveat]) -> Result<Response> {
     let notes = for_the_user(caveats);
     let times = standing.deletion.map(|times| {
@@ -68,7 +69,7 @@ pub fn page(app: &Offramp, name: &str, values: &impl Serialize) -> Result<Respon
     Ok(Html(app.templates.render(&format!("pages/{name}.html"), values)?).into_response())
 }
 
-/// A person is looking, so an error is a page too.
+/// Returns the response, or renders the error as an HTML page, because a person reads it in a browser.
 pub fn or_problem(app: &Offramp, result: Result<Response>) -> Response {
     result.unwrap_or_else(|error| {
         let problem = Problem::from(error);

@@ -1,4 +1,4 @@
-//! Errors as RFC 9457 problem documents.
+//! Turns errors into RFC 9457 problem documents.
 
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
@@ -19,7 +19,8 @@ pub struct Problem {
 }
 
 impl From<Error> for Problem {
-    /// The cause of a failure goes to the log, not to the caller.
+    /// Converts an error. The cause of a failure is logged and hidden from the caller, unless the failed call was to
+    /// the app's `session_url`.
     fn from(error: Error) -> Self {
         let (refusal, detail) = match error {
             Error::Refused(refusal, detail) => (Some(refusal), detail),
@@ -37,7 +38,7 @@ impl From<Error> for Problem {
 }
 
 impl Problem {
-    /// `body` with this problem's status and headers.
+    /// Returns `body` with this problem's status and headers.
     pub fn respond(&self, body: impl IntoResponse) -> Response {
         let mut response =
             (StatusCode::from_u16(self.status).unwrap_or(StatusCode::SERVICE_UNAVAILABLE), body).into_response();

@@ -14,10 +14,11 @@ use crate::rules::Order;
 use crate::rules::session::{check_token, order_in, unauthenticated};
 
 const LONGEST_TOKEN: usize = 16 * 1024;
-/// Its failures are shown to the caller, who would otherwise look for the fault here.
+/// The name of the call to the app's `session_url`. Failures of this call are shown to the caller, who would otherwise
+/// look for the fault in Offramp.
 pub const ASKING_THE_APP: &str = "Asking the app who is signed in";
 
-/// An order from the signed-in user about themselves.
+/// Authenticates the request, and returns an order from the signed-in user about their own account.
 pub async fn authenticate(app: &Offramp, request: &Parts) -> Result<Order> {
     let bearer = text(&request.headers, header::AUTHORIZATION).and_then(|value| {
         let (scheme, token) = value.trim().split_once(' ')?;
@@ -43,7 +44,10 @@ pub async fn authenticate(app: &Offramp, request: &Parts) -> Result<Order> {
     Ok(order)
 }
 
-/// A browser sends the cookie whoever asks it to. It sends JSON to another origin only if CORS allows.
+/// Refuses cross-site request forgery.
+///
+/// A browser sends the cookie whichever site makes the request. However, it sends JSON to another origin only if CORS
+/// allows it, so the request must be JSON.
 fn refuse_other_sites(app: &Offramp, headers: &HeaderMap) -> Result<()> {
     let is_listed = |origin: &str| app.policy.app.origins.iter().any(|listed| listed.eq_ignore_ascii_case(origin));
     if headers.get(header::ORIGIN).is_some_and(|origin| !origin.to_str().is_ok_and(is_listed)) {
@@ -56,7 +60,7 @@ fn refuse_other_sites(app: &Offramp, headers: &HeaderMap) -> Result<()> {
     Ok(())
 }
 
-/// The app gets this one header of the caller's, and no other.
+/// Asks the app who is signed in. The header `name` is the only one of the caller's headers that the app receives.
 async fn ask(app: &Offramp, url: &str, name: HeaderName, value: String) -> Result<Value> {
     let request = app.clients().http.client()?.get(url).header(header::ACCEPT, "application/json").header(name, value);
     let reply = Reply::to(ASKING_THE_APP, request, 1).await?;
@@ -64,10 +68,11 @@ async fn ask(app: &Offramp, url: &str, name: HeaderName, value: String) -> Resul
         return Err(unauthenticated("The app says that nobody is signed in."));
     }
     let reply = reply.success()?;
-    if reply.json.is_object() { Ok(reply.json) } else { Err(reply.failure("its reply is no JSON object")) }
+    if reply.json.is_object() { Ok(reply.json) } else { Err(reply.failure("its reply is not a JSON object")) }
 }
 
-/// Each algorithm has its own source of keys, so a public key can never serve as a secret.
+/// Verifies the token and returns its claims. Each algorithm has its own source of keys, so a public key can never be
+/// used as an HS256 secret.
 async fn verified_claims(app: &Offramp, token: &str) -> Result<Value> {
     if token.len() > LONGEST_TOKEN {
         return Err(unauthenticated("The session token is longer than 16 KiB."));
@@ -85,15 +90,22 @@ async fn verified_claims(app: &Offramp, token: &str) -> Result<Value> {
             let key = app.session_keys.key(app.clients(), url, header.kid.as_deref(), header.alg).await?;
             key.ok_or_else(|| unauthenticated("The session token was signed with an unknown key."))?
         }
-        _ => return Err(unauthenticated("The session token was signed with another algorithm than the policy's.")),
+        _ => {
+            return Err(unauthenticated(
+                "The session token was signed with an algorithm that the policy does not allow.",
+            ));
+        }
     };
-    // The library would use the system's clock, and pass over a missing issuer or audience.
+    // `check_token` checks the claims instead of the library, which would use the system clock and accept a missing
+    // issuer or audience.
     let mut validation = Validation::new(header.alg);
-    (validation.validate_exp, validation.validate_nbf, validation.validate_aud) = (false, false, false);
+    validation.validate_exp = false;
+    validation.validate_nbf = false;
+    validation.validate_aud = false;
     validation.required_spec_claims.clear();
     let decoded = jsonwebtoken::decode(token, &key, &validation);
     let claims = decoded.map_err(|_| unauthenticated("The session token's signature is not valid."))?.claims;
-    // RFC 9068.
+    // An RFC 9068 access token always names a client, so its `client_id` does not imply a third party.
     let names_own_client = header.typ.is_some_and(|kind| kind.to_lowercase().ends_with("at+jwt"));
     check_token(auth, rules, &claims, names_own_client, app.clock.now())?;
     Ok(claims)

@@ -1,4 +1,4 @@
-//! "keep", "delete" and edits.
+//! Reads an action, which is "keep", "delete" or an edit.
 
 use super::keys;
 use super::node::{Node, all};
@@ -9,7 +9,7 @@ use crate::policy::literal::Literal;
 use crate::policy::placeholder::Placeholder;
 use crate::policy::table::{KeyType, Table};
 
-/// `table` is `None` where the table could not be read; the edit is then checked on its own.
+/// Reads an action. `table` is `None` if the table could not be read, and an edit is then not checked against its keys.
 pub fn action(node: &Node, table: Option<&Table>, allowed: Allowed) -> Option<Action> {
     if !node.value.is_table() {
         return word(node);
@@ -32,11 +32,11 @@ pub fn action(node: &Node, table: Option<&Table>, allowed: Allowed) -> Option<Ac
         if let Some((earlier, ..)) =
             steps[..position].iter().find(|(earlier, ..)| earlier.is_within(path) || path.is_within(earlier))
         {
-            node.complain(format!("`{path}` and `{earlier}` are edited twice over"), "give each attribute one change");
+            node.complain(format!("the changes to `{path}` and `{earlier}` overlap"), "give each attribute one change");
         }
         for placeholder in operation.placeholders() {
             if matches!(placeholder, Placeholder::Row(read) if steps.iter().any(|(edited, ..)| edited.overlaps(read))) {
-                let message = format!("the edit changes {placeholder}, so a second try would give another result");
+                let message = format!("the edit changes {placeholder}, so a retry would give a different result");
                 node.complain(message, "read only attributes that this edit leaves alone");
             }
         }
@@ -79,6 +79,6 @@ fn check_keys(table: &Table, path: &Path, operation: &Operation, node: &Node) {
     };
     if written != Some(attribute.kind) {
         let message = format!("`{path}` is an index key, and DynamoDB would refuse this value for it");
-        node.complain(message, "write a value of its type that is not empty, or `remove` it");
+        node.complain(message, "write a non-empty value of the key's type, or `remove` the attribute");
     }
 }

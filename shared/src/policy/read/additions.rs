@@ -1,4 +1,4 @@
-//! The keys that a bare `Policy` has no field for.
+//! Reads the policy keys that the released `Policy` type has no field for.
 
 use std::sync::Arc;
 
@@ -14,9 +14,10 @@ use crate::policy::rule::{Rule, Timing};
 use crate::policy::secret::Secret;
 use crate::policy::smtp::SmtpServer;
 
-/// `policy` is `None` if the rest of the file has errors.
+/// Reads the remaining additions and merges them into `so_far`. `policy` is `None` if the rest of the file has errors.
 pub fn read(root: &Node, path: &std::path::Path, policy: Option<&Policy>, so_far: Additions) -> Option<Additions> {
-    let (databases, cascades) = (databases::read(root, path), databases::cascades(root));
+    let databases = databases::read(root, path);
+    let cascades = databases::cascades(root);
     let idle = named(root, "idle", |name, node| idle_rule(name, node, policy));
     let unattended_deletions = root.get("limits").map_or(Some(None), |limits| {
         limits.optional("unattended_deletions", |node| {
@@ -29,7 +30,7 @@ pub fn read(root: &Node, path: &std::path::Path, policy: Option<&Policy>, so_far
     Some(Additions { unattended_deletions, idle, databases, cascades, smtp_url, ..so_far })
 }
 
-/// An empty one stands for SES.
+/// Reads `smtp_url`. An empty string gives `Some(None)`, which means that mail goes through SES.
 fn smtp_url(node: &Node) -> Option<Option<Secret>> {
     if node.value.as_str() == Some("") {
         return Some(None);
@@ -51,7 +52,7 @@ fn idle_rule(name: &str, node: &Node, policy: Option<&Policy>) -> Option<IdleRul
     if node.get("warn").is_some() && policy.kind(USER).ok()?.email.is_empty() {
         return at(node, &["warn"]).error(
             "no warning can be sent, since [subjects.user] has no `email`",
-            "add it there, or leave `warn` out",
+            "add `email` to [subjects.user], or remove `warn`",
         );
     }
     let rule = Rule {
@@ -71,7 +72,8 @@ fn idle_rule(name: &str, node: &Node, policy: Option<&Policy>) -> Option<IdleRul
     Some(IdleRule { rule, warn: warn? })
 }
 
-/// Reports each of them, for a caller that could only drop it.
+/// Reports an error for each key that `Policy` cannot hold. Only a caller that asks for a `Policy` sees these errors,
+/// because that caller would otherwise lose the settings silently.
 pub fn refuse_all(root: &Node, additions: &Additions) {
     let mut keys = vec![["limits", "unattended_deletions"], ["mail", "smtp_url"]];
     keys.extend(["session_url", "claims", "parties", "clients"].map(|key| ["auth", key]));
@@ -79,6 +81,6 @@ pub fn refuse_all(root: &Node, additions: &Additions) {
     keys.extend(additions.processors.iter().map(|processor| ["processors", processor.name.as_str()]));
     let inner = keys.into_iter().filter_map(|[section, key]| root.get(section)?.get(key));
     for node in inner.chain(root.get("idle")).chain(root.get("databases")) {
-        node.complain(format!("a bare `Policy` cannot hold `{}`", node.key), "load the file as a `PolicyFile`");
+        node.complain(format!("the `Policy` type cannot hold `{}`", node.key), "load the file as a `PolicyFile`");
     }
 }

@@ -1,4 +1,4 @@
-//! Warnings about a policy that is valid, and may cost or lose more than its author thinks.
+//! Warns about a policy that is valid but may cost more, or lose more data, than its author expects.
 
 use super::node::{File, Node};
 use super::references::finder;
@@ -32,11 +32,11 @@ pub fn give(root: &Node, policy: &Policy) {
     }
 }
 
-/// `offramp init` marks each guess that a person must look at.
+/// Warns of each `# DECIDE` comment. `offramp init` writes one at each guess that a person must review.
 fn warn_of_open_decisions(file: &File) {
     for (start, mark) in file.source.match_indices("# DECIDE") {
         let message = "a decision is still open here";
-        let help = "settle it, then take the mark out";
+        let help = "make the decision, then remove the `# DECIDE` comment";
         file.report(Severity::Warning, start..start + mark.len(), message.to_owned(), help.to_owned());
     }
 }
@@ -44,15 +44,20 @@ fn warn_of_open_decisions(file: &File) {
 fn warn_of_scans(node: &Node, checked: Vec<(&Placeholder, Origin)>) {
     for (placeholder, origin) in checked.into_iter().filter(|(_, origin)| origin.keyed_source().is_none()) {
         let help = match origin.ignores_case() || origin.paths[0].to_string() != origin.paths[0].root() {
-            true if origin.is_address() => {
-                "no index finds an address in every case; if no two accounts ever hold one".to_owned()
+            true if origin.is_address() => "an index cannot find an address regardless of case; \
+                 if no two accounts ever share an address, write shared = \"never\""
+                .to_owned(),
+            true => {
+                "an index cannot find this value; if no two owners ever share it, write shared = \"never\"".to_owned()
             }
-            true => "no index finds this value; if no two owners ever hold one".to_owned(),
-            false => format!("declare an index on `{}`; or, if no two owners ever hold one value", origin.paths[0]),
+            false => format!(
+                "declare an index on `{}`; or, if no two owners ever share a value, write shared = \"never\"",
+                origin.paths[0]
+            ),
         };
         node.warn(
             format!("to see whether someone else holds {placeholder}, a run scans `{}`", origin.table.label),
-            format!("{help}, write shared = \"never\"; to act all the same, shared = \"take\""),
+            format!("{help}; to act even on a shared value, write shared = \"take\""),
         );
     }
 }
@@ -66,8 +71,8 @@ fn warn_of_others_elements(section: &Node, dataset: &Dataset) {
             [("on_delete", &dataset.on_delete), ("on_erase", &dataset.on_erase)].iter().filter(|(_, it)| takes_all(it))
         {
             at(section, &[key]).warn(
-                format!("this takes everyone else in `{list}` too"),
-                "to take out this subject alone, `remove` the path with its `[]` or its key",
+                format!("this action also affects everyone else in `{list}`"),
+                "to remove only this subject, use `remove` with a path that ends in `[]` or in the subject's map key",
             );
         }
     }
@@ -76,24 +81,24 @@ fn warn_of_others_elements(section: &Node, dataset: &Dataset) {
 fn warn_of_short_indexes(root: &Node, table: &Table) {
     for name in table.indexes.keys().filter(|name| name.len() < 3) {
         at(root, &["tables", &table.label, "indexes"])
-            .warn(format!("no index can be named `{name}`"), "in DynamoDB the name has three characters or more");
+            .warn(format!("no index can be named `{name}`"), "an index name in DynamoDB has at least three characters");
     }
 }
 
 fn warn_of_rival(node: &Node, rule: &Rule, rival: &Rule) {
-    const NARROW: &str = "narrow one with `where`, so that no row meets both";
+    const NARROW: &str = "narrow one of the two rules with `where`, so that no row matches both";
     let name = &rival.name;
     if rule.loses_files_of(rival) && (rule.may_be_due_before(rival) || !rule.waits_for(rival)) {
         node.warn(
-            format!("once this has acted on a row, `{name}` cannot find its files"),
-            format!("give this rule those `files` too, or {NARROW}"),
+            format!("once this rule has acted on a row, `{name}` cannot find its files"),
+            format!("add the same `files` to this rule, or {NARROW}"),
         );
     }
     if rule.edits_basis_of(rival) {
-        node.warn(format!("this edits what `{name}` goes by, and either may reach a row first"), NARROW);
+        node.warn(format!("this rule edits an attribute that `{name}` reads, and either rule may run first"), NARROW);
     }
     if rule.bypasses_review_of(rival) {
-        node.warn(format!("this deletes, unreviewed, rows that `{name}` may list for review"), NARROW);
+        node.warn(format!("this rule needs no review, but deletes rows that `{name}` may list for review"), NARROW);
     }
 }
 
@@ -105,17 +110,18 @@ fn warn_of_orphans(node: &Node, policy: &Policy, rule: &Rule, parent: &Dataset) 
     let children = policy.datasets.iter().filter(|child| child.parent() == Some(&parent.name));
     if parent.is_profile {
         let message =
-            format!("this deletes rows of `{}`, and leaves the rest of each {}'s data", parent.name, parent.kind);
-        return node.warn(message, "to delete whole accounts, write an [idle.NAME] section in its place");
+            format!("this rule deletes rows of `{}`, but leaves the rest of each {}'s data", parent.name, parent.kind);
+        return node.warn(message, "to delete whole accounts, replace this rule with an [idle.NAME] section");
     }
     for child in children.filter(|child| !is_reached_otherwise(child)) {
         let message =
-            format!("this deletes rows of `{}`, and then nothing reaches their `{}`", parent.name, child.name);
-        node.warn(message, "give those a rule or `files` too, or narrow this one with `where`");
+            format!("this rule deletes rows of `{}`, and then nothing reaches their `{}`", parent.name, child.name);
+        node.warn(message, "delete that data with another rule or with `files`, or narrow this rule with `where`");
     }
 }
 
-/// Unless the two plainly ask for different values of one attribute.
+/// Returns whether the rule may act on the dataset's rows. On the same table it may, unless the two clearly require
+/// different values of one attribute.
 fn may_reach(rule: &Rule, dataset: &Dataset) -> bool {
     let excludes = |ours: &Condition<Term>, theirs: &Condition| match (&ours.test, theirs.test.template()) {
         (Test::AnyOf(terms), _) => terms.iter().all(|term| {

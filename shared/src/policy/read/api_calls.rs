@@ -1,4 +1,4 @@
-//! The calls of a processor whose `kind` is `http`.
+//! Reads the calls of a processor whose `kind` is `http`.
 
 use reqwest::Method;
 use reqwest::header::HeaderName;
@@ -80,7 +80,7 @@ fn operation(node: &Node, borrowing: &Borrowing) -> Option<Operation> {
             .error("this call is the same for every subject", "use {user.id} or {user.email} in it");
     } else if pieces(first).contains(&&Piece::Found) {
         return at(node, &["lookup"])
-            .error("{found} has no value here", "it is an id from `lookup`, for the call that follows");
+            .error("{found} has no value here", "use {found} only in the call that follows a `lookup`");
     } else if lookup.is_some() && !pieces(&call).contains(&&Piece::Found) {
         return node.error("the call does not use what `lookup` finds", "write {found} for the id in `url` or `body`");
     }
@@ -97,7 +97,10 @@ fn operation(node: &Node, borrowing: &Borrowing) -> Option<Operation> {
     Some(Operation { lookup, call, values })
 }
 
-/// None names the owner: the service may go by any one value alone.
+/// Turns a placeholder in a call into a condition for the ownership check.
+///
+/// No such condition names the owner. The service may find records by any one value, so an address needs the check even
+/// if the call also has the subject's id.
 fn condition(piece: &Piece) -> Option<Condition> {
     let Piece::Value(template) = piece else {
         return None;
@@ -173,7 +176,8 @@ fn scalar(node: &Node) -> Option<Json> {
 fn ok(node: &Node) -> Option<Expected> {
     let ok = expected(node)?;
     if ok.status.is_some_and(|status| !(200..300).contains(&status)) {
-        return node.error("only a 2xx is success", "describe a reply that means \"no such record\" under `gone`");
+        return node
+            .error("`ok` must have a 2xx status", "describe a reply that means \"no such record\" under `gone`");
     }
     Some(ok)
 }
@@ -183,12 +187,13 @@ fn gone(node: &Node) -> Option<Expected> {
     let is_telling = gone.body.iter().any(|(_, wanted)| *wanted != Wanted::Empty(true));
     match gone.status {
         None => node.need("status", "404").and(None),
-        Some(300..=399 | 401 | 429 | 500..) => {
-            node.error("this status says nothing about a record", "write the one for an unknown record")
-        }
+        Some(300..=399 | 401 | 429 | 500..) => node.error(
+            "this status does not show that a record is gone",
+            "write the status that the service returns for an unknown record",
+        ),
         Some(status) if status != 410 && !is_telling => node.error(
-            format!("a bare {status} may come from a wrong URL, and is never \"gone\""),
-            "add what the service's own reply has, such as body = { name = \"not_found\" }",
+            format!("a bare {status} may come from a wrong URL, so it does not show that the record is gone"),
+            "add a field from the service's reply, such as body = { name = \"not_found\" }",
         ),
         Some(_) => Some(gone),
     }
@@ -209,7 +214,7 @@ fn expected(node: &Node) -> Option<Expected> {
     Some(Expected { status: status?, body: body?.unwrap_or_default() })
 }
 
-/// Each value of a table with its path, so that `a.b = 1`, `"a.b" = 1` and `a = { b = 1 }` are the same.
+/// Flattens a table into its values and their paths, so that `a.b = 1`, `"a.b" = 1` and `a = { b = 1 }` are the same.
 fn leaves<'a>(node: &Node<'a>) -> Option<Vec<(String, Node<'a>)>> {
     let under = |(name, node): (&str, Node<'a>)| match node.value.as_table() {
         Some(table) if !table.is_empty() && (table.len() > 1 || node.get("empty").is_none()) => {

@@ -1,4 +1,4 @@
-//! `[auth]`.
+//! Reads `[auth]`.
 
 use super::keys;
 use super::node::Node;
@@ -21,13 +21,15 @@ pub fn read(node: &Node) -> Option<(Auth, SessionRules)> {
 fn by_asking(node: &Node, url: &Node) -> Option<(Auth, SessionRules)> {
     for unused in FOR_TOKENS.iter().filter_map(|key| node.get(key)) {
         unused.complain(
-            format!("`{}` is for tokens, and with `session_url` the app decides", unused.key),
-            "take one out",
+            format!("`{}` applies only to tokens, so it cannot be used with `session_url`", unused.key),
+            "remove either this key or `session_url`",
         );
     }
     let url = secure_url(url);
     let claims = claims(node, Claims::of_reply());
-    let (issuer, audience, no_url) = Default::default();
+    let issuer = String::new();
+    let audience = String::new();
+    let no_url = String::new();
     let auth = Auth { issuer, audience, keys: SessionKeys::Jwks(no_url), cookie: None };
     Some((auth, SessionRules { url: Some(url?), claims: claims?, ..SessionRules::default() }))
 }
@@ -36,7 +38,7 @@ fn by_token(node: &Node) -> Option<(Auth, SessionRules)> {
     let issuer = node.need("issuer", "\"https://auth.example.com\"").and_then(|node| node.text());
     let parties = node.optional("parties", |node| {
         let parties = node.list(Node::text)?;
-        if parties.is_empty() { node.expected("at least one, or `audience` in its place") } else { Some(parties) }
+        if parties.is_empty() { node.expected("at least one party, or use `audience` instead") } else { Some(parties) }
     });
     let audience = match node.get("parties") {
         Some(_) => node.optional("audience", Node::text).map(Option::unwrap_or_default),
@@ -50,8 +52,10 @@ fn by_token(node: &Node) -> Option<(Auth, SessionRules)> {
         (secret, Some(url)) => (SessionKeys::Jwks(url), secret),
         (Some(secret), None) => (SessionKeys::Secret(secret), None),
         (None, None) => {
-            return node
-                .error("[auth] has no key", "add `secret` for HS256, `jwks_url` for public keys, or `session_url`");
+            return node.error(
+                "[auth] has no way to verify a session",
+                "add `secret` for HS256, `jwks_url` for public keys, or `session_url`",
+            );
         }
     };
     let parties = parties?.unwrap_or_default();
@@ -75,7 +79,7 @@ fn claims(auth: &Node, usual: Claims) -> Option<Claims> {
     node.section(keys::CLAIMS)?;
     let path = |node: &Node| match node.text()? {
         path if path.contains("[]") => {
-            node.error("a claim has one value, and `[]` may give many", "write `.0` for the first")
+            node.error("a claim has one value, and `[]` may give many", "write `.0` for the first element")
         }
         path => Some(path),
     };
@@ -92,7 +96,7 @@ fn claims(auth: &Node, usual: Claims) -> Option<Claims> {
 fn secure_url(node: &Node) -> Option<String> {
     let url = node.url()?;
     if url.scheme() == "http" && !url.host_str().is_some_and(is_loopback) {
-        return node.error("what is fetched over plain HTTP can be swapped on the way", "use https://");
+        return node.error("a reply over plain HTTP can be tampered with", "use https://");
     }
     Some(url.into())
 }

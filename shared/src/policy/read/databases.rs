@@ -1,4 +1,4 @@
-//! `[databases.NAME]`, and what is particular to their tables.
+//! Reads `[databases.NAME]`, and the keys that only PostgreSQL tables have.
 
 use std::collections::BTreeMap;
 
@@ -16,14 +16,14 @@ pub fn read(root: &Node, policy_path: &std::path::Path) -> Vec<Database> {
         let url = node.need("url", "\"${DATABASE_URL}\"").and_then(|node| node.secret());
         let ca = node.optional("ca", |node| Some(policy_path.with_file_name("").join(node.text()?)));
         let time_zone = node.optional("time_zone", |node| {
-            // PostgreSQL reads an offset such as `+02` as west of Greenwich.
+            // Only a name is accepted, because PostgreSQL reads an offset such as `+02` as west of Greenwich.
             let is_name = |zone: &String| {
                 zone.starts_with(char::is_alphabetic)
                     && zone.chars().all(|it| it.is_ascii_alphanumeric() || "/_+-".contains(it))
             };
             Some(node.text()?)
                 .filter(is_name)
-                .or_else(|| node.error("this is no time zone's name", "write one such as \"Europe/Lisbon\""))
+                .or_else(|| node.error("this is not the name of a time zone", "write a name such as \"Europe/Lisbon\""))
         });
         Some(Database {
             name: name.to_owned(),
@@ -61,7 +61,10 @@ fn name(root: &Node, label: &str, table: &Node) -> Option<SqlName> {
     Some(SqlName::new(&database, &name?.unwrap_or_else(|| label.to_owned())))
 }
 
-/// A `find` on any columns. The database is asked for those that have one value or prefix; the rest are tested here.
+/// Reads a `find` for a PostgreSQL table, which may name any columns.
+///
+/// A condition that gives a column one value or a prefix goes into the query. Offramp tests the other conditions on the
+/// rows that come back.
 pub fn find(node: &Node, allowed: Allowed) -> Option<Selector> {
     let is_asked = |condition: &Condition| {
         condition.path.segments().len() == 1
@@ -70,8 +73,8 @@ pub fn find(node: &Node, allowed: Allowed) -> Option<Selector> {
     let (find, filter): (Vec<_>, Vec<_>) = selectors::filter(node, allowed)?.into_iter().partition(is_asked);
     if !find.iter().any(|condition| condition.names_owner) {
         node.warn(
-            "this reads all such rows for every subject",
-            "on a large table, find them by a column that has the id",
+            "this `find` does not narrow the query by owner, so it reads everyone's rows for each subject",
+            "on a large table, find the rows by a column that has the subject's id",
         );
     }
     Some(Selector { find, filter })

@@ -1,4 +1,4 @@
-//! `[datasets.NAME]`, each on its own. `references` then relates them.
+//! Reads each `[datasets.NAME]` on its own. The module `references` then links the datasets to each other.
 
 use super::actions::{action, word};
 use super::files::{self, StoreUrls};
@@ -78,7 +78,7 @@ fn rows(node: &Node, source: Option<Source>) -> Option<(Source, Selector)> {
             selector.find
         }
         (Some(find), false) => selectors::find(&find, source.as_ref()?.schema()?, SUBJECT)?,
-        (Some(find), true) => return find.error("`find` and `scan` exclude each other", "remove one of them"),
+        (Some(find), true) => return find.error("`find` and `scan` cannot be used together", "remove one of them"),
         (None, true) if node.get("index").is_some() => {
             return at(node, &["index"]).error("a scan reads the table, not an index", "remove `index`, or use `find`");
         }

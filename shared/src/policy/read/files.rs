@@ -1,4 +1,4 @@
-//! `bucket`, with `prefix` or `object`, and the stores that buckets are in.
+//! Reads `bucket` with its `prefix` or `object`, and the `[stores.NAME]` sections.
 
 use std::collections::BTreeMap;
 
@@ -13,7 +13,7 @@ use crate::policy::placeholder::Placeholder;
 use crate::policy::selector::{Condition, Selector, Test};
 use crate::policy::settings::FileStore;
 
-/// By bucket: the endpoint that the app's own URLs have.
+/// For each bucket in a `[stores.NAME]` section, the endpoint that appears in the URLs that the app stores.
 pub type StoreUrls = BTreeMap<String, String>;
 
 pub fn read(section: &Node, allowed: Allowed, stores: &StoreUrls) -> Option<(String, Selector)> {
@@ -36,8 +36,10 @@ pub fn read(section: &Node, allowed: Allowed, stores: &StoreUrls) -> Option<(Str
     {
         template.locator = Some(Locator { store: stores.get(&bucket).cloned(), bucket: bucket.clone(), prefixes });
     } else if let Some(node) = section.get("url_prefix") {
-        return node
-            .error("no stored URL is read here", "write the attribute alone as `object`, such as \"{uploads.url}\"");
+        return node.error(
+            "`url_prefix` applies only when `object` is a single attribute",
+            "write an `object` such as \"{uploads.url}\", or remove `url_prefix`",
+        );
     }
     let condition = Condition::new(Path::attribute(FILE_KEY), test);
     if !condition.names_owner {
@@ -46,7 +48,9 @@ pub fn read(section: &Node, allowed: Allowed, stores: &StoreUrls) -> Option<(Str
     Some((bucket, Selector { find: vec![condition], filter: Vec::new() }))
 }
 
-/// `[stores.NAME]`, and its endpoint in the app's URLs. The local stack keeps the one that it has replaced as a fragment.
+/// Reads `[stores.NAME]`, and returns the store with the endpoint that appears in the app's URLs.
+///
+/// The local stack replaces `url` with its own endpoint, and keeps the original in the URL's fragment.
 pub fn store(node: &Node) -> Option<(FileStore, String)> {
     node.section(keys::STORE)?;
     let buckets = node.need("buckets", "[\"avatars\"]").and_then(|node| node.list(Node::text));

@@ -1,4 +1,4 @@
-//! Every key that each section of a policy file takes. Any other key is an error.
+//! Lists the keys that each section of a policy file takes. Any other key is an error.
 
 pub const ROOT: &[&str] = &[
     "version",

@@ -1,4 +1,4 @@
-//! From TOML to a checked [`Policy`], with every error found in one run.
+//! Turns TOML into a checked [`Policy`], and reports every error in one run.
 
 mod actions;
 mod additions;
@@ -33,7 +33,7 @@ use super::additions::Additions;
 use crate::base::{Diagnostics, Severity, USER};
 
 const VERSION: i64 = 1;
-/// After a syntax error the parser guesses, and its later complaints mislead.
+/// The most syntax errors to report. After the first error the parser guesses, so its later errors mislead.
 const MOST_SYNTAX_ERRORS: usize = 3;
 
 pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<(Policy, Additions), Diagnostics> {
@@ -70,7 +70,7 @@ pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<(Policy
     }
 }
 
-/// With those additions that share a section with released keys.
+/// Reads the sections that `Policy` holds, and the additions that are in `[auth]` and `[processors]`.
 fn sections(root: &Node, path: &Path) -> Option<(Policy, Additions)> {
     root.section(keys::ROOT)?;
     if let Some(node) = root.need("version", "1")
@@ -98,7 +98,7 @@ fn sections(root: &Node, path: &Path) -> Option<(Policy, Additions)> {
     let year_end = app.as_ref().map(|app| app.fiscal_year_end).unwrap_or_default();
     let rules = named(root, "retention", |name, node| rules::read(name, node, &tables, &store_urls, year_end));
 
-    // Relating sections takes longer than reading them, and its errors would not be shown.
+    // Checks across sections are slower than reading, and the report has no room left for their errors.
     if root.file.has_many_errors() {
         return None;
     }

@@ -1,7 +1,7 @@
-//! A walk over TOML that remembers where each value stands and collects every complaint.
+//! Walks a TOML document, keeps the position of each value, and collects every error and warning.
 //!
-//! A method that gives `None` has reported why. Readers therefore read all of a section's keys
-//! first and give up afterwards, so that one run shows every error.
+//! A method that returns `None` has already reported the error, except for `Node::get`. A reader should read all of a
+//! section's keys before it returns on a `None`, so that one run shows every error.
 
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
@@ -15,7 +15,8 @@ use crate::base::{Diagnostic, Diagnostics, Severity};
 use crate::policy::Secret;
 use crate::policy::template::Template;
 
-/// Gives the value of `${NAME}`. The second argument is the key that asks, such as `auth.secret`.
+/// A function that returns the value of `${NAME}`. Its arguments are the variable's name and the policy key that uses
+/// the variable, such as `auth.secret`.
 pub type Variables<'a> = &'a dyn Fn(&str, &str) -> Option<String>;
 
 const MOST_NAMES_LISTED: usize = 30;
@@ -26,7 +27,7 @@ pub struct File<'a> {
     pub kinds: Vec<String>,
     pub diagnostics: RefCell<Vec<Diagnostic>>,
     pub errors: Cell<usize>,
-    /// Where each line break is.
+    /// The byte offset of each line break.
     breaks: Vec<usize>,
 }
 
@@ -36,12 +37,13 @@ impl<'a> File<'a> {
         Self { source, variables, kinds, diagnostics: RefCell::default(), errors: Cell::new(0), breaks }
     }
 
-    /// Whether there are more than a report shows.
+    /// Returns whether there are more errors than a report shows.
     pub fn has_many_errors(&self) -> bool {
         self.errors.get() > Diagnostics::MOST_SHOWN
     }
 
-    /// Looking for the likeliest name takes time, so it is not done for errors that are only counted.
+    /// Returns the help for an unknown name. Finding the closest known name is slow, so it is skipped once there are
+    /// far more errors than a report shows.
     fn suggestion<'k>(&self, name: &str, known: impl IntoIterator<Item = &'k str>) -> String {
         if self.errors.get() > 4 * Diagnostics::MOST_SHOWN {
             return "check its spelling".to_owned();
@@ -49,7 +51,7 @@ impl<'a> File<'a> {
         let known: Vec<&str> = known.into_iter().collect();
         match closest(name, known.iter().copied()) {
             Some(likely) => format!("did you mean `{likely}`?"),
-            None if known.is_empty() => "none is declared: declare it first".to_owned(),
+            None if known.is_empty() => "the policy declares none, so declare this one first".to_owned(),
             None if known.len() > MOST_NAMES_LISTED => {
                 format!("use one of: {}, …", known[..MOST_NAMES_LISTED].join(", "))
             }
@@ -72,7 +74,7 @@ pub struct Node<'a> {
     pub file: &'a File<'a>,
     pub value: &'a DeValue<'a>,
     pub span: Range<usize>,
-    /// From the root, such as `datasets.profile.find`.
+    /// The dotted path from the root of the file, such as `datasets.profile.find`.
     pub key: String,
 }
 
@@ -91,10 +93,13 @@ impl<'a> Node<'a> {
     }
 
     pub fn expected<T>(&self, what: &str) -> Option<T> {
-        self.error(format!("`{}` cannot be this {}", self.key, self.value.type_str()), format!("write {what}"))
+        self.error(
+            format!("this {} is not a valid value for `{}`", self.value.type_str(), self.key),
+            format!("write {what}"),
+        )
     }
 
-    /// Reports that `name` is none of `known`, and suggests one.
+    /// Reports that `name` is not among `known`, and suggests a known name.
     pub fn unknown<'k, T>(&self, what: &str, name: &str, known: impl IntoIterator<Item = &'k str>) -> Option<T> {
         self.error(format!("unknown {what} `{name}`"), self.file.suggestion(name, known))
     }
@@ -117,7 +122,7 @@ impl<'a> Node<'a> {
         Node { file: self.file, value: value.get_ref(), span: value.span(), key }
     }
 
-    /// A table that takes only these keys.
+    /// Checks that the node is a table, and reports each of its keys that is not in `known`.
     pub fn section(&self, known: &[&str]) -> Option<&Self> {
         for name in self.table()?.keys().filter(|name| !known.contains(&name.get_ref().as_ref())) {
             let within = if self.key.is_empty() { String::new() } else { format!(" in [{}]", self.key) };
@@ -136,13 +141,13 @@ impl<'a> Node<'a> {
         Some(self.child(name, self.value.as_table()?.get(name)?))
     }
 
-    /// `example` is a value to show if the key is missing.
+    /// Returns a required key. If the key is missing, reports an error that suggests `example` as its value.
     pub fn need(&self, name: &str, example: &str) -> Option<Node<'a>> {
         let within = if self.key.is_empty() { "the policy".to_owned() } else { format!("[{}]", self.key) };
         self.get(name).or_else(|| self.error(format!("{within} has no `{name}`"), format!("add {name} = {example}")))
     }
 
-    /// `Some(None)` if the key is absent, `None` if it is wrong.
+    /// Reads an optional key. Returns `Some(None)` if the key is absent, and `None` if its value is invalid.
     pub fn optional<T>(&self, name: &str, read: impl FnOnce(&Node<'a>) -> Option<T>) -> Option<Option<T>> {
         self.get(name).map_or(Some(None), |node| read(&node).map(Some))
     }
@@ -157,7 +162,7 @@ impl<'a> Node<'a> {
         }
     }
 
-    /// Whether the table is written in braces, and not implied by a dotted key or a header.
+    /// Returns whether the table is written in braces, and not implied by a dotted key or a header.
     pub fn is_inline_table(&self) -> bool {
         self.value.is_table() && self.file.source.get(self.span.clone()).is_some_and(|text| text.starts_with('{'))
     }
@@ -172,7 +177,7 @@ impl<'a> Node<'a> {
         parsed.or_else(|| self.expected("a whole number, with no quotes"))
     }
 
-    /// The string with each `${NAME}` replaced.
+    /// Reads a string and replaces each `${NAME}` with the variable's value.
     pub fn expanded(&self) -> Option<String> {
         let mut rest = self.value.as_str().or_else(|| self.expected("a string in quotes"))?;
         let mut text = String::new();
@@ -191,7 +196,7 @@ impl<'a> Node<'a> {
         Some(text + rest)
     }
 
-    /// One line of text, trimmed, and not empty.
+    /// Reads one line of text and trims it. The text must not be empty.
     pub fn text(&self) -> Option<String> {
         let text = self.expanded()?.trim().to_owned();
         if text.is_empty() || text.contains(char::is_control) {
@@ -209,19 +214,19 @@ impl<'a> Node<'a> {
         self.check(self.text()?.parse())
     }
 
-    /// A path with no placeholder.
+    /// Reads a path that has no placeholder.
     pub fn path(&self) -> Option<Path> {
         let path: Path = self.parsed()?;
         if path.keys().next().is_some() {
             return self.error(
                 "a placeholder has no value here",
-                "write one as a map's key only in a dataset's `where` and edits",
+                "a placeholder can be a map's key only in a dataset's `where` and edits",
             );
         }
         Some(path)
     }
 
-    /// A path that leads to one value at most.
+    /// Reads a path that leads to one value at most.
     pub fn single_path(&self) -> Option<Path> {
         let path = self.path()?;
         if path.is_plural() {
@@ -235,12 +240,13 @@ impl<'a> Node<'a> {
         self.check(Template::parse(&self.expanded()?, &self.file.kinds))
     }
 
-    /// Reports a failed parse, whose error says what to write instead.
+    /// Returns the parsed value, or reports an error. The parser's error becomes the help, so it must say what to
+    /// write.
     pub fn check<T>(&self, parsed: Result<T, String>) -> Option<T> {
         parsed.map_or_else(|help| self.error(format!("`{}` cannot be read", self.key), help), Some)
     }
 
-    /// One of some words, in any case.
+    /// Reads one of the words in `choices`, without regard to case, and returns the value for that word.
     pub fn choice<T: Clone>(&self, choices: &[(&str, T)]) -> Option<T> {
         let word = self.text()?;
         match choices.iter().find(|(choice, _)| choice.eq_ignore_ascii_case(&word)) {
@@ -253,11 +259,12 @@ impl<'a> Node<'a> {
 
     pub fn url(&self) -> Option<url::Url> {
         let url = url::Url::parse(&self.text()?).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-        url.or_else(|| self.error(format!("`{}` is no web address", self.key), "start it with https://"))
+        url.or_else(|| self.error(format!("`{}` is not an HTTP or HTTPS URL", self.key), "start it with https://"))
     }
 }
 
-/// Runs every reader, so that each reports, and gives the values if none failed.
+/// Returns all the values, or `None` if any reader failed. Every reader runs even after a failure, so that each reports
+/// its errors.
 pub fn all<T>(results: impl IntoIterator<Item = Option<T>>) -> Option<Vec<T>> {
     results.into_iter().collect::<Vec<_>>().into_iter().collect()
 }

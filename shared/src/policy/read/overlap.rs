@@ -1,4 +1,4 @@
-//! Refuses two datasets that plainly reach the same rows and disagree on their fate.
+//! Refuses two datasets that clearly reach the same rows and disagree on what erasure does to them.
 
 use super::node::Node;
 use super::sections::at;
@@ -18,8 +18,10 @@ pub fn check(root: &Node, datasets: &[Dataset]) {
             if earlier.goes_entirely() != later.goes_entirely() || (kept_and_edited && !later.goes_entirely()) {
                 let message =
                     format!("`{}` and `{}` overlap, and disagree on what erasure does", earlier.name, later.name);
-                at(root, &["datasets", &later.name, "on_erase"])
-                    .complain(message, "narrow one with a sort key, a prefix or `where`, or give both the same action");
+                at(root, &["datasets", &later.name, "on_erase"]).complain(
+                    message,
+                    "narrow one dataset with a sort key, a prefix or `where`, or give both the same action",
+                );
             }
         }
     }
@@ -32,7 +34,7 @@ fn plainly_overlap(a: &Dataset, b: &Dataset) -> bool {
     a.source.place() == b.source.place() && (covers(a, b) || covers(b, a))
 }
 
-/// Whether every row that passes `narrow` passes `wide`.
+/// Returns whether every row that passes `narrow` also passes `wide`.
 fn implies(narrow: &Condition, wide: &Condition) -> bool {
     narrow.path == wide.path
         && match (narrow.test.template(), wide.test.template()) {

@@ -1,4 +1,4 @@
-//! `[processors.NAME]`.
+//! Reads `[processors.NAME]`.
 
 use super::node::Node;
 use super::sections::{at, named};
@@ -116,7 +116,10 @@ fn billing(node: &Node) -> Option<(Template, Cancel)> {
         Literal::Text(template) if template.placeholders().next().is_some() => {
             Some((template, cancel?.unwrap_or(Cancel::Now)))
         }
-        _ => customer.error("every subject would cancel this one customer's subscriptions", OWN.1),
+        _ => customer.error(
+            "`customer` is a fixed value, so every deletion would cancel the same customer's subscriptions",
+            OWN.1,
+        ),
     }
 }
 
@@ -127,7 +130,7 @@ fn events(node: &Node) -> Option<Vec<WebhookEvent>> {
     Some(events.unwrap_or(vec![Deleted, Restored, Erased]))
 }
 
-/// A way back must not depend on what day 0 takes away.
+/// Checks that a restore does not depend on a sign-in identity that a processor suspends or deletes on day 0.
 pub fn check_restore(root: &Node, deletion: Option<&Deletion>, processors: &[Processor], added: &[AddedProcessor]) {
     let ways = deletion.map_or(&[][..], |deletion| &deletion.restore);
     let node = at(root, &["deletion", "restore"]);
@@ -138,7 +141,7 @@ pub fn check_restore(root: &Node, deletion: Option<&Deletion>, processors: &[Pro
     for (name, on_delete) in processors.iter().map(|it| (&it.name, it.service.sign_in())).chain(added) {
         match on_delete {
             Some(DayZero::Suspend | DayZero::Delete) if ways.contains(&RestoreWay::SignIn) => node.complain(
-                format!("nobody can restore by `sign_in` once [processors.{name}] has locked them out"),
+                format!("a user cannot restore by `sign_in` once [processors.{name}] has locked them out"),
                 "restore by \"link\", or set that processor's on_delete to \"sign_out\" or \"keep\"",
             ),
             Some(DayZero::Delete) if !ways.is_empty() => node.warn(

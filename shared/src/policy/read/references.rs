@@ -1,4 +1,4 @@
-//! Relates datasets: whose each one is, and through which others it is reached.
+//! Links the datasets: works out each dataset's kind of subject, and the other datasets through which it is found.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -65,7 +65,7 @@ fn all_placeholders(dataset: &Dataset) -> Vec<&Placeholder> {
     dataset.selector.placeholders().into_iter().chain(in_actions.concat()).collect()
 }
 
-/// The node that says how a dataset is found.
+/// Returns the node that says how a dataset is found, so that a message can point at it.
 pub fn finder<'a>(root: &Node<'a>, dataset: &Dataset) -> Node<'a> {
     let section = at(root, &["datasets", &dataset.name]);
     ["find", "prefix", "object", "where"].iter().find_map(|key| section.get(key)).unwrap_or(section)
@@ -79,11 +79,14 @@ fn relate(root: &Node, dataset: &mut Dataset, all: &ByName, profiles: &Profiles)
         chain.push(parent);
         let names = chain.iter().map(|dataset| dataset.name.as_str()).collect::<Vec<_>>().join(" → ");
         if is_cycle {
-            return node.error(format!("these references form a cycle: {names}"), "find one of them by {user.id}");
+            return node
+                .error(format!("these references form a cycle: {names}"), "find one of these datasets by {user.id}");
         }
         if chain.len() > DEEPEST + 1 {
-            return node
-                .error(format!("references are more than {DEEPEST} deep: {names}"), "find one of them by {user.id}");
+            return node.error(
+                format!("references are more than {DEEPEST} deep: {names}"),
+                "find one of these datasets by {user.id}",
+            );
         }
     }
     let finders: Vec<&Placeholder> = chain.iter().flat_map(|dataset| dataset.selector.placeholders()).collect();
@@ -103,7 +106,10 @@ fn relate(root: &Node, dataset: &mut Dataset, all: &ByName, profiles: &Profiles)
     Some(())
 }
 
-/// Each value would be tried with those of every other element too, and so reach rows that no element names.
+/// Refuses a selector that takes two values from the elements of one list.
+///
+/// Lookups try every combination of values. One element's city would be tried with another element's id, and could
+/// reach rows that no element names.
 fn refuse_unpaired(node: &Node, dataset: &Dataset) {
     let mut lists = BTreeSet::new();
     for placeholder in dataset.selector.placeholders() {
@@ -111,12 +117,16 @@ fn refuse_unpaired(node: &Node, dataset: &Dataset) {
             && let Some(list) = path.collection()
             && !lists.insert((dataset, list.clone()))
         {
-            node.complain(format!("two values from the elements of `{list}` cannot be paired up"), "take one of them");
+            node.complain(
+                format!("two values from the elements of `{list}` cannot be paired up"),
+                "use only one value from this list",
+            );
         }
     }
 }
 
-/// Any key but the subject's own id must be one that the rows are found by, so that the ownership check has seen it.
+/// Refuses an edit of a map key that the ownership check has not seen. The key must be the subject's own id, or a key
+/// by which the dataset finds its rows.
 fn refuse_unchecked_keys(node: &Node, dataset: &Dataset, action: &Action) {
     let own_id = Placeholder::Id(dataset.kind.clone());
     for (written, keys) in action.operations().iter().flat_map(|(path, _)| path.keys()) {
@@ -125,14 +135,14 @@ fn refuse_unchecked_keys(node: &Node, dataset: &Dataset, action: &Action) {
             && dataset.selector.paths().all(|path| *path != keys)
         {
             node.complain(
-                format!("the key {written} may be someone else's"),
-                format!("find the rows by it too: where = {{ \"{keys}\" = {{ exists = true }} }}"),
+                format!("the map key {written} may be someone else's"),
+                format!("find the rows by this key too: where = {{ \"{keys}\" = {{ exists = true }} }}"),
             );
         }
     }
 }
 
-/// `Some(None)` for a dataset that is found directly.
+/// Returns the dataset's parent, or `Some(None)` if the dataset is not found through a parent.
 fn parent_of<'a>(root: &Node, dataset: &Dataset, all: &ByName<'a>, profiles: &Profiles) -> Option<Option<&'a Dataset>> {
     let node = finder(root, dataset);
     let parents: BTreeSet<&str> = dataset
@@ -147,7 +157,7 @@ fn parent_of<'a>(root: &Node, dataset: &Dataset, all: &ByName<'a>, profiles: &Pr
         [name] => *name,
         names => {
             let message = format!("this refers to {}, whose rows cannot be paired up", names.join(" and "));
-            return node.error(message, "take every value from one dataset, besides the profile");
+            return node.error(message, "refer to at most one dataset other than the profile");
         }
     };
     is_declared(root, &node, name)?;
@@ -200,6 +210,9 @@ fn one_kind(node: &Node, placeholders: &[&Placeholder], profiles: &Profiles) -> 
     match Vec::from_iter(kinds).as_slice() {
         [kind] => Some((*kind).to_owned()),
         [] => node.error("this names no subject", "use {user.id}, or an attribute of the profile"),
-        kinds => node.error(format!("this mixes subjects: {}", kinds.join(" and ")), "write one for each kind"),
+        kinds => node.error(
+            format!("this mixes subjects: {}", kinds.join(" and ")),
+            "write a separate section for each kind of subject",
+        ),
     }
 }

@@ -1,4 +1,4 @@
-//! `[retention.NAME]`.
+//! Reads `[retention.NAME]`.
 
 use std::sync::Arc;
 
@@ -18,7 +18,7 @@ const IN_EDITS: Allowed = Allowed(
         use Placeholder::*;
         matches!(placeholder, Row(_) | Uuid | Now | NowSeconds | NowMillis)
     },
-    "a rule knows no subject: use {row.attribute}, {uuid} or {now}",
+    "a rule has no subject, so use {row.attribute}, {uuid} or {now}",
 );
 const IN_FILES: Allowed = Allowed(|placeholder| matches!(placeholder, Placeholder::Row(_)), "use {row.attribute}");
 

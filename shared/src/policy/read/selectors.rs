@@ -1,4 +1,4 @@
-//! `find`, `where`, `prefix` and `object`, and the values in them.
+//! Reads `find`, `where`, `prefix` and `object`, and the values in them.
 
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ use crate::policy::selector::{Condition, Lookup, Selector, Term, Test};
 use crate::policy::table::{KeySchema, KeyType, Table};
 use crate::policy::template::Template;
 
-/// Which placeholders have a value in some place, and how to say so.
+/// A test for the placeholders that a key allows, and the help to show when a placeholder fails the test.
 #[derive(Clone, Copy)]
 pub struct Allowed(pub fn(&Placeholder) -> bool, pub &'static str);
 
@@ -44,11 +44,11 @@ pub fn literal(node: &Node, allowed: Allowed) -> Option<Literal> {
             .entries()?
             .iter()
             .map(|(name, node)| Some((name.to_string(), literal(node, allowed)?))))?),
-        DeValue::Datetime(_) => return node.expected("it in quotes, as the app stores it"),
+        DeValue::Datetime(_) => return node.expected("the date or time in quotes, as the app stores it"),
     })
 }
 
-/// A table's entries by path, so that `billing.city = …` means the same with quotes and without.
+/// Returns a table's entries by path, so that `billing.city = …` means the same with quotes and without.
 pub fn by_path<'a>(node: &Node<'a>, is_leaf: fn(&Node) -> bool) -> Option<Vec<(Path, Node<'a>)>> {
     let nested = node.entries()?.into_iter().map(|(name, child)| {
         let path: Path = child.check(name.parse())?;
@@ -66,7 +66,8 @@ pub fn filter(node: &Node, allowed: Allowed) -> Option<Vec<Condition>> {
     Some(all(by_path(node, is_test)?.into_iter().map(|(path, node)| conditions(path, &node, allowed)))?.concat())
 }
 
-/// A placeholder as a map's key adds a condition: that the map has this key.
+/// Reads the test on one path. Each placeholder that is a map key in the path adds the condition that the map has that
+/// key.
 fn conditions(path: Path, node: &Node, allowed: Allowed) -> Option<Vec<Condition>> {
     let test = test(node, allowed)?;
     let has_key = |(written, keys): (&str, Path)| {
@@ -84,25 +85,25 @@ fn conditions(path: Path, node: &Node, allowed: Allowed) -> Option<Vec<Condition
     Some(conditions)
 }
 
-/// A placeholder that stands for a map's key.
+/// Parses a placeholder that stands for a map's key.
 pub fn key_template(written: &str, node: &Node, allowed: Allowed) -> Option<Template> {
     let template = node.check(Template::parse(written, &node.file.kinds))?;
     if let Some(stray) = template.placeholders().find(|it| !(allowed.0(it) && SUBJECT.0(it))) {
         return node.error(
-            format!("{stray} cannot be a key here"),
-            "only a dataset has such keys, from {user.id} and the like",
+            format!("{stray} cannot be a map's key here"),
+            "only a dataset can use a placeholder as a key, and only {user.id}, {user.email} or {DATASET.attribute}",
         );
     }
     Some(template)
 }
 
-/// A `where` with no placeholders.
+/// Reads a `where` that may have no placeholders.
 pub fn constant_filter(node: &Node) -> Option<Lookup> {
     let selector = Selector { find: Vec::new(), filter: filter(node, CONSTANT)? };
     for condition in selector.filter.iter().filter(|it| it.path.is_plural() && matches!(it.test, Test::Not(_))) {
         node.warn(
             format!("`not` on `{}` passes if any one element differs", condition.path),
-            "it cannot say that no element has the value",
+            "do not use `not` to require that no element has the value",
         );
     }
     node.check(selector.bind(&|_| Vec::new()).map_err(|error| error.to_string()))?.pop()
@@ -121,7 +122,7 @@ fn test(node: &Node, allowed: Allowed) -> Option<Test> {
         [("begins_with", node)] => prefix(node, allowed),
         [("not", node)] => Some(Test::Not(Box::new(test(node, allowed)?))),
         [_] => None,
-        _ => node.error("a condition has exactly one operator", "use one of exists, begins_with and not"),
+        _ => node.error("a condition must have exactly one operator", "use one of exists, begins_with and not"),
     }
 }
 
@@ -130,7 +131,7 @@ pub fn prefix(node: &Node, allowed: Allowed) -> Option<Test> {
         return node.expected("a string in quotes");
     };
     if let Some(open) = template.open_ended() {
-        let message = format!("this prefix is open-ended: where {open} is 7, it also matches 70");
+        let message = format!("this prefix is open-ended: if {open} is 7, the prefix also matches 70");
         return node.error(message, format!("put a delimiter such as `/` or `#` after {open}"));
     }
     if template.to_string().is_empty() {
@@ -139,11 +140,14 @@ pub fn prefix(node: &Node, allowed: Allowed) -> Option<Test> {
     Some(Test::BeginsWith(Literal::Text(template)))
 }
 
-/// The table with the section's `index`, if it has one.
+/// Returns the source for the table, with the section's `index` if the section names one.
 pub fn source(section: &Node, table: Arc<Table>) -> Option<Source> {
     if table.is_sql() {
         for node in ["index", "scan"].into_iter().filter_map(|key| section.get(key)) {
-            node.complain("a table in PostgreSQL takes no `index` or `scan`", "put any columns in `find`");
+            node.complain(
+                "a table in PostgreSQL takes no `index` or `scan`",
+                "remove this key; `find` can name any columns",
+            );
         }
         return Some(Source::Rows { table, index: None });
     }
@@ -157,13 +161,13 @@ pub fn source(section: &Node, table: Arc<Table>) -> Option<Source> {
     Some(Source::Rows { table, index })
 }
 
-/// A key condition, with the partition key first.
+/// Reads a DynamoDB key condition, and returns the partition key's condition first.
 pub fn find(node: &Node, schema: &KeySchema, allowed: Allowed) -> Option<Vec<Condition>> {
     let names = schema.attributes().map(|attribute| attribute.name.as_str()).collect::<Vec<_>>().join(" and ");
     let conditions = node.entries()?.into_iter().map(|(name, node)| {
         let Some(attribute) = schema.attributes().find(|attribute| attribute.name == name) else {
             let help = format!("the key is {names}; move `{name}` to `where`, or name an `index` that has it");
-            return node.error(format!("`{name}` is no part of the key"), help);
+            return node.error(format!("`{name}` is not part of the key"), help);
         };
         let test = test(&node, allowed)?;
         let is_sort = *attribute != schema.partition;
@@ -176,8 +180,8 @@ pub fn find(node: &Node, schema: &KeySchema, allowed: Allowed) -> Option<Vec<Con
             }
             Test::BeginsWith(_) if is_sort && attribute.kind != KeyType::Number => {}
             _ => {
-                let help = "give a key one value; a sort key that is no number also takes { begins_with = … }";
-                return node.error("this is no key condition", help);
+                let help = "give each key one value; a string or binary sort key also takes { begins_with = … }";
+                return node.error("DynamoDB cannot query a key with this condition", help);
             }
         }
         Some((is_sort, Condition::new(attribute.path(), test)))
@@ -191,7 +195,7 @@ pub fn find(node: &Node, schema: &KeySchema, allowed: Allowed) -> Option<Vec<Con
     Some(conditions.into_iter().map(|(_, condition)| condition).collect())
 }
 
-/// A section's `shared` and `ignore`.
+/// Reads a section's `shared` and `ignore`.
 pub fn borrowing(section: &Node) -> Option<Borrowing> {
     let choices = [("leave", Sharing::Leave), ("never", Sharing::Never), ("take", Sharing::Take)];
     let sharing = section.optional("shared", |node| node.choice(&choices));

@@ -1,4 +1,4 @@
-//! The sections that are plain settings.
+//! Reads the sections that hold plain settings, such as `[app]` and `[deletion]`.
 
 use std::path::Path;
 
@@ -34,8 +34,10 @@ fn origin(node: &Node) -> Option<String> {
     let url = node.url()?;
     let origin = url.origin().ascii_serialization();
     if url.path() != "/" || origin.contains('*') {
-        return node
-            .error("an origin has no path and no wildcard", "list each one, such as \"https://app.example.com\"");
+        return node.error(
+            "an origin cannot have a path or a wildcard",
+            "list each origin, such as \"https://app.example.com\"",
+        );
     }
     Some(origin)
 }
@@ -53,7 +55,7 @@ pub fn deletion(node: &Node) -> Option<Deletion> {
         grace: grace?,
         confirm: confirm?.unwrap_or(Confirm::Phrase),
         restore: restore?.unwrap_or(vec![RestoreWay::Link, RestoreWay::Operator]),
-        // DynamoDB's own default, so that an unstated window promises nothing untrue.
+        // DynamoDB keeps 35 days of backups by default. A shorter default could promise too early a date.
         backup_window: backup_window?.unwrap_or(Period::Seconds(35 * 86_400)),
     })
 }

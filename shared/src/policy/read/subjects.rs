@@ -1,4 +1,4 @@
-//! `[subjects.KIND]`.
+//! Reads and checks `[subjects.KIND]`.
 
 use indexmap::IndexMap;
 
@@ -28,9 +28,10 @@ fn kind(root: &Node, name: &str, node: &Node, datasets: &[Dataset]) -> Option<Su
     let email = node.optional("email", |node| node.list(Node::path));
     let email_verified = node.optional("email_verified", |node| match node.value.as_bool() {
         Some(true) => Some(None),
-        Some(false) => {
-            node.error("no address would ever count as verified", "name the attribute that says so, or write true")
-        }
+        Some(false) => node.error(
+            "no address would ever count as verified",
+            "name the attribute that marks an address as verified, or write true",
+        ),
         None => node.path().map(Some),
     });
     let by_email = node.optional("by_email", |node| match node.value.as_bool() {
@@ -54,7 +55,7 @@ fn kind(root: &Node, name: &str, node: &Node, datasets: &[Dataset]) -> Option<Su
     })
 }
 
-/// The dataset of rows that `node` names.
+/// Returns the dataset called `name`. Reports an error at `node` if the dataset is unknown or holds files.
 fn dataset<'a>(root: &Node, node: &Node, name: &str, datasets: &'a [Dataset]) -> Option<&'a Dataset> {
     let known = Vec::from_iter(declared(root, "datasets"));
     if !known.contains(&name) {
@@ -78,7 +79,7 @@ fn by_email(node: &Node, profile: &Dataset) -> Option<ByEmail> {
         false => Selector { find: selectors::find(&find, source.schema()?, ADDRESS)?, filter: Vec::new() },
     };
     if selector.placeholders().is_empty() {
-        return find.error("this does not use the address", ADDRESS.1);
+        return find.error("this `find` does not use the address", ADDRESS.1);
     }
     Some(ByEmail { source, selector, id: id? })
 }
@@ -93,14 +94,15 @@ fn members(root: &Node, node: &Node, datasets: &[Dataset]) -> Option<Members> {
             Some(Placeholder::Reference { dataset: name, path }) => {
                 Some((dataset(root, &node, name, datasets)?.name.clone(), path.clone()))
             }
-            _ => {
-                node.error("`of_user` is one reference", "write \"{DATASET.attribute}\", with a dataset of the user's")
-            }
+            _ => node.error(
+                "`of_user` must be a single reference to a dataset's attribute",
+                "write \"{DATASET.attribute}\", where DATASET belongs to the user",
+            ),
         });
     Some(Members { dataset: rows?.name.clone(), user: user?, owner: owner?, of_user: of_user? })
 }
 
-/// What can be judged only once the datasets are related.
+/// Runs the checks that are possible only after `references` has linked the datasets.
 pub fn check(root: &Node, kinds: &IndexMap<String, SubjectKind>, datasets: &[Dataset]) {
     let find = |name: &str| datasets.iter().find(|dataset| dataset.name == name);
     for kind in kinds.values() {
@@ -115,7 +117,7 @@ pub fn check(root: &Node, kinds: &IndexMap<String, SubjectKind>, datasets: &[Dat
                 if find(name).is_some_and(|dataset| !dataset.kind.is_empty() && dataset.kind != owner) {
                     at(&section, &["members", key]).complain(
                         format!("`{name}` is not a {owner}'s dataset"),
-                        format!("name one found by {{{owner}.id}}"),
+                        format!("name a dataset that is found by {{{owner}.id}}"),
                     );
                 }
             }
@@ -131,7 +133,7 @@ pub fn check(root: &Node, kinds: &IndexMap<String, SubjectKind>, datasets: &[Dat
             ("email", "name the profile's attribute: email = \"email\""),
             (
                 "email_verified",
-                "name the attribute that says so, or write true if the app stores only verified addresses",
+                "name the attribute that marks an address as verified, or write true if all addresses are verified",
             ),
             ("by_email", "say how to find an address's owner, or write false to go without that check"),
         ] {
@@ -145,7 +147,8 @@ pub fn check(root: &Node, kinds: &IndexMap<String, SubjectKind>, datasets: &[Dat
     }
 }
 
-/// As a plain value of the profile, an address would skip the checks that it is verified and nobody else's.
+/// Refuses a dataset that is found by the profile's address attribute, as in `{profile.email}`. Only `{user.email}`
+/// checks that the address is verified and belongs to nobody else.
 fn refuse_unchecked_addresses(root: &Node, user: &SubjectKind, datasets: &[Dataset]) {
     for dataset in datasets {
         for placeholder in dataset.selector.placeholders() {
@@ -154,7 +157,8 @@ fn refuse_unchecked_addresses(root: &Node, user: &SubjectKind, datasets: &[Datas
                 && user.email.iter().any(|email| path.is_within(email) || email.is_within(path))
             {
                 let message = format!("anyone could type someone else's address into {placeholder}");
-                finder(root, dataset).complain(message, "use {user.email}, which stands only for their own");
+                finder(root, dataset)
+                    .complain(message, "use {user.email}, which stands only for the user's own verified addresses");
             }
         }
     }
@@ -166,7 +170,7 @@ fn check_profile(root: &Node, kind: &SubjectKind, profile: &Dataset) {
         || profile.selector.placeholders().iter().any(|placeholder| **placeholder != id)
     {
         finder(root, profile).complain(
-            format!("a profile is found by {id} alone"),
+            format!("a profile must be found by {id} alone"),
             format!("use {id} with no other placeholder, in at least one condition that has no `[]` and no digest"),
         );
     }
@@ -176,7 +180,7 @@ fn check_profile(root: &Node, kind: &SubjectKind, profile: &Dataset) {
     {
         on_delete.complain(
             format!("day 0 would lift a legal hold, since `{flag}` could no longer be read"),
-            "leave that to `on_erase`",
+            "move this action from `on_delete` to `on_erase`",
         );
     }
 }

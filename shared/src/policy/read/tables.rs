@@ -1,4 +1,4 @@
-//! `[tables.NAME]`.
+//! Reads `[tables.NAME]`.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -12,12 +12,12 @@ use crate::policy::table::{KeyAttribute, KeySchema, Table};
 
 pub struct Tables<'a> {
     declared: IndexSet<&'a str>,
-    /// Those without errors.
+    /// The tables that could be read, by label.
     pub complete: IndexMap<String, Arc<Table>>,
 }
 
 impl Tables<'_> {
-    /// The table that a section's `table` key names.
+    /// Returns the table that a section's `table` key names.
     pub fn named_in(&self, section: &Node) -> Option<Arc<Table>> {
         let node = section.need("table", "\"app\"")?;
         let name = node.text()?;
@@ -70,6 +70,9 @@ fn schema(node: &Node) -> Option<KeySchema> {
         [partition, sort] if partition.name != sort.name => {
             Some(KeySchema { partition: partition.clone(), sort: Some(sort.clone()) })
         }
-        _ => node.error("a key has one attribute, or two different ones", "list the partition key, then any sort key"),
+        _ => node.error(
+            "a key must have one attribute, or two different attributes",
+            "list the partition key, then any sort key",
+        ),
     }
 }

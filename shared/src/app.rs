@@ -1,4 +1,4 @@
-//! One deployment: its policy, its clock and its clients.
+//! Connects one deployment, and holds its policy, its clock and its clients.
 
 use std::ops::Deref;
 use std::sync::Arc;
@@ -17,6 +17,7 @@ use crate::state_table::StateTable;
 use crate::stores::postgres::pool::Databases;
 use crate::stores::{Catalog, Stores};
 
+/// A connected deployment. Clones are cheap and share the same clients.
 #[derive(Clone)]
 pub struct Offramp(Arc<Parts>);
 
@@ -32,7 +33,7 @@ pub struct Parts {
     pub(crate) state: StateTable,
     pub(crate) templates: Templates,
     pub(crate) session_keys: KeyCache,
-    /// When the state table was first used.
+    /// The time at which the state table was first used.
     pub(crate) since: Time,
     pub(crate) metrics: Metrics,
     http: HttpClient,
@@ -43,7 +44,7 @@ pub struct Settings {
     pub table: String,
     pub bucket: String,
     pub queue_url: String,
-    /// With no slash at the end.
+    /// The base URL of the mailed links, with no trailing slash.
     pub public_url: String,
     pub configuration_set: Option<String>,
 }
@@ -54,7 +55,7 @@ impl Offramp {
         Self::connect_to(None, PolicyFile::named_in(environment)?, environment, clock).await
     }
 
-    /// `profile` gives the region and credentials where the variables do not.
+    /// Connects with this policy. `profile` supplies the region and credentials if the environment does not.
     pub async fn connect_to(
         profile: Option<SdkConfig>,
         mut policy: PolicyFile,
@@ -86,7 +87,7 @@ impl Offramp {
         })))
     }
 
-    /// The subject's name in the state table, in receipts and in logs.
+    /// Returns the reference that stands for the subject in the state table, in receipts and in logs.
     pub fn reference(&self, subject: &Subject) -> String {
         self.state.reference(subject)
     }

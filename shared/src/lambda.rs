@@ -22,7 +22,7 @@ use crate::web::{self, Caller};
 
 const NOT_IN_ROUTES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
 
-/// For a function behind the HTTP API.
+/// Runs a function that serves routes behind the HTTP API.
 pub fn serve(routes: Router<Offramp>) -> ExitCode {
     start(|app| async {
         let service = web::service(routes, app);
@@ -30,7 +30,7 @@ pub fn serve(routes: Router<Offramp>) -> ExitCode {
     })
 }
 
-/// For a function that a schedule, a queue or a topic invokes.
+/// Runs a function that a schedule, a queue or a topic invokes.
 pub fn handle<F: Future<Output = Result<Value>>>(handler: fn(Offramp, Value, Deadline) -> F) -> ExitCode {
     start(|app| async move {
         lambda_runtime::run(service_fn(|event: LambdaEvent<Value>| {
@@ -47,7 +47,7 @@ pub fn handle<F: Future<Output = Result<Value>>>(handler: fn(Offramp, Value, Dea
 }
 
 fn start<F: Future<Output = Result<(), lambda_runtime::Error>>>(run: impl FnOnce(Offramp) -> F) -> ExitCode {
-    // Only our own lines: those of the SDK and the runtime can quote keys, addresses and tokens.
+    // Log only Offramp's own lines. The SDK's and the runtime's lines can quote keys, addresses and tokens.
     let only_ours = Targets::new().with_target("offramp", LevelFilter::INFO);
     tracing_subscriber::registry()
         .with(tracing_subscriber::fmt::layer().json().flatten_event(true))
@@ -82,8 +82,10 @@ fn with_caller(mut request: Request) -> Request {
     request
 }
 
-/// The gateway has decoded the path, and the runtime has then read it as a URL, which can turn one id into another.
-/// So it is made anew from the route that the gateway chose and authorised, and the parameters that it found.
+/// Rebuilds the request's path from the route that the gateway authorised and the parameters that it matched.
+///
+/// The request's own path cannot be trusted. The gateway decodes it and the runtime then parses it as a URL, which can
+/// turn one id into another.
 fn routed_path(request: &Request, context: &ApiGatewayV2httpRequestContext) -> String {
     let parameters = request.path_parameters();
     let filled = |segment| match str::strip_prefix(segment, '{') {
@@ -92,7 +94,7 @@ fn routed_path(request: &Request, context: &ApiGatewayV2httpRequestContext) -> S
     };
     let route = context.route_key.as_deref().and_then(|key| key.split_once(" /"));
     let segments = route.and_then(|(_, route)| route.split('/').map(filled).collect()).unwrap_or_else(|| {
-        // A catch-all route names nothing, and a named stage is part of its path.
+        // A catch-all route has no template to fill, so use the raw path without the name of the stage.
         let mut segments = request.raw_http_path().split('/').skip(1).peekable();
         segments.next_if(|first| Some(*first) == context.stage.as_deref());
         Vec::from_iter(segments)

@@ -1,7 +1,7 @@
-//! The common crate of Offramp: all that the functions and the command line do.
+//! This crate holds the logic of Offramp, which the Lambda functions and the command line share.
 //!
-//! Inside, it is layers that depend one way; `docs/architecture.md` shows them. The public modules here are a
-//! selection from those layers, by topic.
+//! It is built from private layers whose dependencies run one way, as `docs/architecture.md` shows. The public modules
+//! re-export items from those layers, grouped by topic.
 
 mod api;
 mod app;

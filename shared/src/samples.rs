@@ -1,10 +1,10 @@
-//! Rows, times and small policies for unit tests.
+//! Builds rows, times and small policies for unit tests.
 
 use crate::base::time::{Time, parse_text};
 use crate::base::value::{Item, Value};
 use crate::policy::PolicyFile;
 
-/// The table `app`, with the profile in it.
+/// A minimal policy with one table, `app`, which holds the user's profile.
 pub const POLICY: &str = r#"
 version = 1
 app = { name = "Test", support_email = "help@example.com", mail_from = "help@example.com" }
@@ -15,12 +15,12 @@ subjects.user = { profile = "profile", email = "email" }
 datasets.profile = { table = "app", find = { pk = "USER#{user.id}", sk = "PROFILE" }, on_erase = "delete" }
 "#;
 
-/// [`POLICY`], and then `more`.
+/// Parses [`POLICY`] followed by `more`.
 pub fn policy(more: &str) -> PolicyFile {
     PolicyFile::parse(&format!("{POLICY}{more}"), "test.toml".as_ref(), &|_, _| None).unwrap()
 }
 
-/// With one more dataset, `notes`, that has these keys.
+/// Parses [`POLICY`] with one more dataset, `notes`, which has these extra TOML keys.
 pub fn policy_with_notes(keys: &str) -> PolicyFile {
     policy(&format!("[datasets.notes]\ntable = 'app'\nfind = {{ pk = 'NOTES#{{user.id}}' }}\n{keys}"))
 }

@@ -1,4 +1,4 @@
-//! Confirming and starting a deletion, the status route, and the public deletion page.
+//! Serves the routes that confirm and start a deletion, the status route and the public deletion page.
 
 mod public;
 

@@ -1,4 +1,4 @@
-//! The page for people who can no longer sign in: give an address, get a link.
+//! Serves the deletion page for people who cannot sign in. They enter their address and get a link by mail.
 
 use std::time::Duration;
 
@@ -11,7 +11,8 @@ use offramp::web::{self, Caller, pages};
 use offramp::{Offramp, Refusal, Result, lifecycle};
 use serde_json::json;
 
-/// Longer than finding an account and mailing it usually takes, so that the time does not tell who has one.
+/// The least time that an answer takes. Finding an account and mailing it is usually faster, so the response time
+/// does not reveal whether an address has an account.
 const ANSWER_AFTER: Duration = Duration::from_millis(600);
 
 pub async fn form(State(app): State<Offramp>) -> Response {

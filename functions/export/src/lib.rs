@@ -1,4 +1,6 @@
-//! Everything about one subject. This function only reads the app's data: a large export goes to the worker.
+//! Serves the routes that export a subject's data.
+//!
+//! This function never changes the app's data. It leaves a large export to the worker.
 
 use axum::Router;
 use axum::extract::{RawQuery, State};
@@ -66,6 +68,6 @@ fn format_in(RawQuery(query): RawQuery) -> Result<Format> {
     match web::field(query.unwrap_or_default().as_bytes(), "format").map(|name| name.trim().to_lowercase()).as_deref() {
         None | Some("json") => Ok(Format::Json),
         Some("zip") => Ok(Format::Zip),
-        Some(_) => Err(Refusal::BadRequest.because("`format` is `json` or `zip`.")),
+        Some(_) => Err(Refusal::BadRequest.because("`format` must be `json` or `zip`.")),
     }
 }

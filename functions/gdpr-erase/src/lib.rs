@@ -1,4 +1,4 @@
-//! Erasure now, with no grace period. A user confirms it by a mailed link.
+//! Serves the routes that erase a subject at once, with no grace period. A user confirms through a mailed link.
 
 use axum::Router;
 use axum::body::Bytes;

@@ -1,4 +1,4 @@
-//! Puts addresses that bounce for good, or complain, on the suppression list.
+//! Adds an address to the suppression list when SES reports a permanent bounce or a complaint.
 
 use offramp::mail::address;
 use offramp::mail::suppression::{Cause, suppress};
@@ -8,10 +8,10 @@ use serde_json::{Value, json};
 pub async fn handle(app: Offramp, event: Value, _: Deadline) -> Result<Value> {
     let mut suppressed = 0;
     for record in event["Records"].as_array().into_iter().flatten() {
-        // SES also publishes plain text, when it checks the topic.
+        // SES also publishes a plain-text message when it checks the topic.
         let Some(message) = record["Sns"]["Message"].as_str().and_then(|text| serde_json::from_str::<Value>(text).ok())
         else {
-            tracing::warn!("a notification was passed over, since it is not JSON");
+            tracing::warn!("a notification was ignored because it is not JSON");
             continue;
         };
         for (recipient, cause) in recipients(&message) {
@@ -22,7 +22,9 @@ pub async fn handle(app: Offramp, event: Value, _: Deadline) -> Result<Value> {
     Ok(json!({"suppressed": suppressed}))
 }
 
-/// An identity's notifications and a configuration set's events name their type differently.
+/// Returns the addresses to suppress, each with its cause.
+///
+/// SES puts the type in `eventType` for a configuration set, and in `notificationType` for an identity.
 fn recipients(message: &Value) -> Vec<(&str, Cause)> {
     let bounce = &message["bounce"];
     let complaint = &message["complaint"];

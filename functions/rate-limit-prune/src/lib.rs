@@ -1,4 +1,4 @@
-//! At 03:00 UTC: drop expired rate-limit buckets, ours and the app's.
+//! Deletes expired rate-limit buckets, both Offramp's and the app's. It starts at 03:00 UTC.
 
 use offramp::jobs::{Reach, RunOptions};
 use offramp::{Deadline, Offramp, Result, schedules};

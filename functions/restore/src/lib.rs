@@ -1,4 +1,4 @@
-//! Taking a soft deletion back, and opening an erased id again.
+//! Serves the routes that restore a deleted subject and that reopen an erased id.
 
 use axum::Router;
 use axum::extract::State;

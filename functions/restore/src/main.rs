@@ -1,3 +1,5 @@
+//! Starts the `restore` function.
+
 fn main() -> std::process::ExitCode {
     offramp::lambda::serve(offramp_restore::routes())
 }

@@ -1,4 +1,4 @@
-//! Continues long jobs when the queue says so, and every five minutes finds those that it did not.
+//! Continues the jobs that queue messages name. Every five minutes, a timer also finds due jobs that no message named.
 
 use std::collections::BTreeSet;
 
@@ -6,7 +6,8 @@ use offramp::jobs::{self, Reach, RunOptions};
 use offramp::{Deadline, Offramp, Result, concurrent, schedules};
 use serde_json::{Value, json};
 
-/// Ours are far shorter, and DynamoDB would refuse a much longer one for ever.
+/// The longest partition name that a message may hold, in bytes. Offramp's own names are far shorter, and DynamoDB
+/// would refuse a much longer key on every retry.
 const LONGEST_PARTITION: usize = 256;
 
 pub async fn handle(app: Offramp, event: Value, deadline: Deadline) -> Result<Value> {
@@ -17,7 +18,10 @@ pub async fn handle(app: Offramp, event: Value, deadline: Deadline) -> Result<Va
     }
 }
 
-/// A job that fails has its own retry. A message fails only if even that could not be recorded.
+/// Runs the jobs that the messages name, and returns the messages that failed.
+///
+/// A failed job schedules its own retry. A message therefore fails only if that retry could not be recorded, or if
+/// the message names no partition.
 async fn continue_jobs(app: &Offramp, messages: &[Value], deadline: Deadline) -> Value {
     let options = RunOptions::until(deadline, Reach::Everything);
     let partitions: BTreeSet<&str> = messages.iter().filter_map(partition_in).collect();
@@ -25,7 +29,7 @@ async fn continue_jobs(app: &Offramp, messages: &[Value], deadline: Deadline) ->
     let mut failed = BTreeSet::new();
     for (partition, result) in partitions.iter().zip(concurrent::each(partitions.len().max(1), runs).await) {
         if let Err(error) = result {
-            tracing::error!(%error, "a message could not be dealt with");
+            tracing::error!(%error, "the jobs that a queue message names could not be run");
             failed.insert(*partition);
         }
     }

@@ -1,4 +1,4 @@
-//! Running the jobs that other modules have queued.
+//! Runs the jobs that other modules have queued.
 
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +15,7 @@ pub use crate::runner::{Dispatched, JobSummary, OnProgress, Reach, RunOptions, S
 pub struct Job(work::Job);
 
 impl Job {
-    /// Whether it is only waiting for its day, such as a purge during the grace period.
+    /// Returns whether the job is only waiting for its scheduled time, as a purge does during the grace period.
     pub fn is_for_later(&self, now: Time) -> bool {
         self.0.is_for_later(now)
     }
@@ -25,32 +25,32 @@ impl Job {
     }
 }
 
-/// Runs what is due in the partition while there is time, and puts the rest on the queue. Gives the jobs that are left.
+/// Runs the partition's due jobs until the deadline, and queues the rest. Returns the jobs that remain.
 pub async fn run(app: &Offramp, partition: &str, options: &RunOptions) -> Result<Vec<Job>> {
     Ok(app.runner().run(partition, options).await?.into_iter().map(Job).collect())
 }
 
-/// One partition's failure never stops the others.
+/// Runs the due jobs of each partition. A failure in one partition never stops the others.
 pub async fn run_all(app: &Offramp, partitions: &[String], options: &RunOptions) -> Dispatched {
     app.runner().run_all(partitions, options).await
 }
 
-/// Runs every job whose time has come. With `is_eager`, that is also all that are failed or held.
+/// Runs every job that is due. If `is_eager` is set, it also retries every failed or held job at once.
 pub async fn run_due(app: &Offramp, options: &RunOptions) -> Result<Dispatched> {
     app.runner().run_due(options).await
 }
 
-/// Looks again at every job that waits for a hold.
+/// Retries every job that a legal hold has stopped.
 pub async fn wake_held(app: &Offramp, options: &RunOptions) -> Result<Dispatched> {
     app.runner().wake_held(options).await
 }
 
-/// Jobs whose last try failed, each with its partition.
+/// Returns the jobs whose last attempt failed, each with its partition.
 pub async fn stuck(app: &Offramp) -> Result<Vec<(String, JobSummary)>> {
     app.runner().stuck().await
 }
 
-/// Asks the worker to look at these partitions. A failure is only logged, since its timer finds them anyway.
+/// Asks the worker to run these partitions. A failure is only logged, because the worker's timer finds them anyway.
 pub async fn nudge(app: &Offramp, partitions: &[String]) {
     app.queue().nudge(partitions).await;
 }

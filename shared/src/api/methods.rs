@@ -1,4 +1,4 @@
-//! Public methods that take a whole deployment. Each hands its layer the part that it needs.
+//! Defines the public methods that take a whole deployment. Each passes on only the part that its layer needs.
 
 use std::collections::BTreeSet;
 
@@ -16,7 +16,9 @@ impl Identity {
         app.engine().profile(subject).await
     }
 
-    /// What the profile says, less the addresses that are unverified or another account's, with a note on each.
+    /// Builds the identity from the profile, without the addresses that are unverified or belong to another account.
+    ///
+    /// The notes say why addresses were left out.
     pub async fn vetted(
         app: &Offramp,
         subject: &Subject,
@@ -27,7 +29,7 @@ impl Identity {
         Ok((identity, unverified.into_iter().chain(taken).collect()))
     }
 
-    /// Drops each address that another live account has now.
+    /// Drops each address that another live account currently has. Returns a note if it dropped any.
     pub async fn drop_taken_addresses(&mut self, app: &Offramp) -> Result<Option<NoteKind>> {
         let listed = self.addresses.clone();
         self.addresses = app.engine().unclaimed_addresses(&Scans::default(), &self.subject, listed.clone()).await?;
@@ -35,14 +37,14 @@ impl Identity {
         Ok((self.addresses.len() < listed.len()).then_some(NoteKind::AddressHasOtherOwner))
     }
 
-    /// The one live account that has proved that this address is its own.
+    /// Returns the live account that has verified this address, or `None` unless there is exactly one.
     pub async fn owner_of(app: &Offramp, address: &str) -> Result<Option<Subject>> {
         app.engine().owner_of(address).await
     }
 }
 
 impl Tombstone {
-    /// A subject that Offramp has never met is active.
+    /// Reads the subject's tombstone. A subject that Offramp has no record of is active.
     pub async fn of(app: &Offramp, subject: &Subject) -> Result<Self> {
         app.state.tombstone(subject).await
     }
@@ -53,7 +55,7 @@ impl Search {
         app.stores().read(self, source, after, reading).await
     }
 
-    /// Every page at once. Only for searches that give a few rows.
+    /// Reads every page into memory. Use it only for searches that find few rows.
     pub async fn read_all(&self, app: &Offramp, source: &Source) -> Result<Vec<Found>> {
         app.stores().read_all(self, source).await
     }
@@ -68,21 +70,21 @@ impl<'a> Bucket<'a> {
         file_key(file)
     }
 
-    /// The size of the current version, if there is one.
+    /// Returns the size of the file's current version, or `None` if only old versions remain.
     pub fn size_of(file: &Item) -> Option<u64> {
         file_size(file)
     }
 }
 
 impl<'a> Walk<'a> {
-    /// A walk for reading: it follows the parents as they are now.
+    /// Starts a walk for reading. It follows the parent rows that exist at the time of the walk.
     pub fn new(app: &'a Offramp, dataset: &'a Dataset, identity: &'a Identity) -> Result<Self> {
         app.engine().data_of(identity, &Scans::default()).walk(dataset)
     }
 }
 
 impl<'a> HoldCheck<'a> {
-    /// Reads nothing until it is asked.
+    /// Creates a hold check, which reads nothing until it is first used.
     pub fn new(app: &'a Offramp, flagged: &FlaggedSubjects) -> Self {
         app.engine().hold_check(None, &Scans::with_flags(flagged))
     }
@@ -109,7 +111,7 @@ impl<'a> Limit<'a> {
 }
 
 impl Metric {
-    /// Only under Lambda: anywhere else, standard output is for people.
+    /// Records the metric, but only under Lambda. Anywhere else, people read standard output.
     pub fn record(self, app: &Offramp, count: u64) {
         app.metrics.record(self, count);
     }

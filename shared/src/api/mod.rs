@@ -1,4 +1,4 @@
-//! The public modules. Whatever is named here is promised to keep working, but for `unstable`.
+//! Defines the public modules. Everything named here keeps working in later releases, except what is in `unstable`.
 
 mod functions;
 pub mod jobs;
@@ -12,7 +12,7 @@ pub use crate::base::{Actor, Deadline, Environment, Error, Fault, Refusal, Resul
 pub use crate::rules::Identity;
 pub use crate::wiring::schedules;
 
-/// What the stores say they have.
+/// Descriptions of the tables, buckets and backups that the stores have.
 pub mod catalog {
     pub use crate::stores::{Backup, Catalog, Description};
 }
@@ -30,7 +30,7 @@ pub mod deployment {
     pub use crate::aws::deployment::{Account, Parameters};
 }
 
-/// Everything about one subject, as JSON or a ZIP.
+/// Exports of one subject's data, as JSON or a ZIP.
 pub mod export {
     pub use crate::features::export::{Delivery, EARLIER_EXPORTS, Sink, download_url, request, write};
     pub use crate::features::work::Format;
@@ -45,7 +45,7 @@ pub mod holds {
     pub use crate::rules::{Hold, Reason, Scope};
 }
 
-/// A subject's way from active to erased, and back while there is a way.
+/// The life cycle of a subject: deletion, restore and erasure.
 pub mod lifecycle {
     pub use crate::features::lifecycle::commands::{
         ask_by_address, ask_to_confirm, check_link, delete, deleted_rows, erase::erase, reopen, restore, skip, undelete,
@@ -63,7 +63,7 @@ pub mod lifecycle {
     }
 }
 
-/// Addresses, and the list of those that must get no more mail.
+/// Mail addresses, and the list of addresses that must get no more mail.
 pub mod mail {
     pub use crate::base::address;
 
@@ -87,7 +87,7 @@ pub mod processors {
     }
 }
 
-/// Showing what will happen to a subject's data, and what did.
+/// Plans of what will happen to a subject's data, and proof of what did happen.
 pub mod proof {
     pub use crate::features::proof::{
         DatasetPlan, Depth, Examination, Plan, ProcessorPlan, Replayable, Trace, Verification, earlier_receipts,
@@ -102,7 +102,7 @@ pub mod requests {
     pub use crate::rules::{Ending, Kind, Request};
 }
 
-/// Retention rules: starting their runs, and what came of them.
+/// Retention rules: starting their runs, and reading the results.
 pub mod retention {
     pub use crate::features::retention::{
         LastRun, last_approval, last_run, partition, preview, start, start_on_schedule,
@@ -148,7 +148,7 @@ pub mod state {
     }
 }
 
-/// For the `offramp` command of the same version. Nothing in here is promised.
+/// Items for the `offramp` command of the same version. Any release may change them.
 #[doc(hidden)]
 pub mod unstable {
     pub use super::functions::{contents_of, idle_rules, row_value};

@@ -1,4 +1,4 @@
-//! What the `offramp` command and the local stack need to know of other systems.
+//! Tells the `offramp` command and the local stack about processors, sessions and mail.
 
 use crate::app::Offramp;
 use crate::base::Result;
@@ -9,7 +9,7 @@ use crate::policy::smtp::SmtpServer;
 use crate::policy::{Place, PolicyFile, Secret};
 use crate::stores::{Catalog, Obstacle};
 
-/// A processor of any kind, in words.
+/// A description of a processor of any kind, with what it does on day 0 and at erasure.
 pub struct Described<'a> {
     pub name: &'a str,
     pub kind: &'static str,
@@ -47,7 +47,7 @@ pub fn is_loopback_smtp(url: &Secret) -> bool {
     SmtpServer::parse(url).is_ok_and(|server| is_loopback_host(&server.host))
 }
 
-/// Connects and logs in, and sends nothing. `None` with SES.
+/// Connects to the SMTP server and logs in, without sending mail. Returns `None` if the policy uses SES.
 pub async fn try_smtp(app: &Offramp) -> Option<Result<()>> {
     app.mailer().try_smtp().await
 }

@@ -1,4 +1,4 @@
-//! Names and signatures that a release has promised, and that the layers themselves no longer use.
+//! Keeps the names and signatures that an earlier release promised and that the layers do not use.
 
 use std::collections::BTreeSet;
 
@@ -29,7 +29,7 @@ impl Caller {
     }
 }
 
-/// These take or give a bare [`Policy`], which cannot hold all that a file may say.
+/// These functions take or return a bare [`Policy`], which cannot hold every setting of a policy file.
 impl Offramp {
     /// See [`PolicyFile::named_in`].
     pub fn policy_in(environment: &Environment) -> Result<Policy> {
@@ -53,13 +53,13 @@ impl Offramp {
 }
 
 impl Dataset {
-    /// The attributes that say whose a row is, and that day 0 or erasure blanks or masks.
+    /// Returns the attributes that name a row's owner and that day 0 or erasure blanks or masks.
     pub fn masked_owners(&self) -> impl Iterator<Item = &Path> {
         let owners = self.selector.conditions().filter(|it| it.names_owner).map(|it| &it.path);
         owners.filter(|path| self.on_delete.edits(path) || self.on_erase.edits(path))
     }
 
-    /// Whether the row names an owner that is neither the one in its captured `references` nor our mask.
+    /// Returns whether the row has a new owner: one that is neither in the captured `references` nor Offramp's mask.
     pub fn has_changed_hands(&self, references: &Item, row: &Item) -> bool {
         self.masked_owners().any(|path| {
             let is_mask = |value| [&self.on_delete, &self.on_erase].iter().any(|it| it.could_write(path, value));

@@ -1,4 +1,4 @@
-//! What the `offramp` command and the local stack need of PostgreSQL.
+//! Gives the `offramp` command and the local stack access to the policy's PostgreSQL databases.
 
 use crate::app::Offramp;
 use crate::base::Result;
@@ -23,12 +23,12 @@ pub fn databases_of(app: &Offramp) -> &Databases {
     &app.databases
 }
 
-/// The tables that the database may change when a row of this one is deleted.
+/// Returns the tables that the policy lets the database change when a row of `table` is deleted.
 pub fn accepted_cascades<'a>(policy: &'a PolicyFile, table: &SqlName) -> &'a [SqlName] {
     policy.additions.cascades.get(table).map_or(&[], Vec::as_slice)
 }
 
-/// Or why the URL cannot be used.
+/// Returns whether the database is on a loopback address. The error says why its URL cannot be used.
 pub fn is_loopback(database: &Database) -> Result<bool, &'static str> {
     url::parse(&database.url.0, false).map(|target| target.is_loopback)
 }
@@ -37,7 +37,7 @@ pub async fn tables_left_out(app: &Offramp) -> Result<Vec<Listed>> {
     app.engine().tables_left_out().await
 }
 
-/// With the edits that the order of deletions adds.
+/// Returns how the policy uses each table, including the edits that unlink rows so that deletions can be ordered.
 pub async fn usages(app: &Offramp) -> Result<Vec<Usage>> {
     let mut unlinking = Vec::new();
     for kind in app.policy.subjects.keys() {
@@ -46,7 +46,7 @@ pub async fn usages(app: &Offramp) -> Result<Vec<Usage>> {
     Ok(Usage::all(&app.policy_file, &unlinking))
 }
 
-/// The table as a policy would declare it, up to `size` of its rows, and whether those are all.
+/// Returns the table as a policy would declare it, up to `size` of its rows, and whether those are all of its rows.
 pub async fn sample(databases: &Databases, relation: &Relation, size: usize) -> Result<(Table, Vec<Item>, bool)> {
     let table = Table::in_database(&relation.name.qualified(), &relation.name, relation.natural_key());
     let (rows, is_whole) = first_rows(&Postgres(databases), &table, None, size).await?;

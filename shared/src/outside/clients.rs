@@ -1,4 +1,4 @@
-//! What a call to another system needs.
+//! Holds the clients and timeouts for calls to other systems.
 
 use std::sync::OnceLock;
 use std::time::Duration;
@@ -7,12 +7,12 @@ use crate::aws::Aws;
 use crate::base::time::Clock;
 use crate::base::{Deadline, Environment, Error, Result};
 
-/// Short enough that a request which waits for two such calls is still answered within the gateway's 30 s.
+/// The timeout when time is short. A request can wait for two such calls within the gateway's limit of 30 seconds.
 const SHORT_WAIT: Duration = Duration::from_secs(8);
-/// The most that Standard Webhooks suggests.
+/// The longest timeout that Standard Webhooks suggests.
 const LONG_WAIT: Duration = Duration::from_secs(30);
 
-/// How long to wait for one reply.
+/// Returns how long to wait for one reply.
 pub fn timeout_within(deadline: Deadline) -> Duration {
     if deadline.left() > LONG_WAIT { LONG_WAIT } else { SHORT_WAIT }
 }
@@ -25,7 +25,7 @@ pub struct Clients<'a> {
     pub clock: &'a Clock,
 }
 
-/// For processors and sessions. It is built when first used, and follows no redirect.
+/// The HTTP client for processors and sessions. It is built on first use and follows no redirects.
 #[derive(Default)]
 pub struct HttpClient(OnceLock<reqwest::Client>);
 

@@ -1,4 +1,4 @@
-//! The issuer's public keys, cached.
+//! Fetches and caches the public keys with which an issuer signs session tokens.
 
 use std::time::{Duration, Instant};
 
@@ -12,9 +12,9 @@ use crate::base::Result;
 use crate::base::time::Time;
 
 const FRESH_FOR: Duration = Duration::from_secs(600);
-/// A forged `kid` must not make us hammer the issuer.
+/// The least time between fetches while the cache is usable, so that forged `kid`s cannot flood the issuer with calls.
 const REFETCH_AFTER: Duration = Duration::from_secs(60);
-/// How long old keys serve while the issuer is down.
+/// How long cached keys stay usable while the issuer is down.
 const USABLE_FOR: Duration = Duration::from_secs(3600);
 
 #[derive(Default)]
@@ -22,18 +22,18 @@ pub struct KeyCache(Mutex<Cache>);
 
 #[derive(Default)]
 struct Cache {
-    /// As JSON, so that a key of a kind that we do not know spoils no other.
+    /// The keys, kept as JSON so that one key of an unknown type does not make the others unreadable.
     keys: Vec<Value>,
     fetched: Option<Moment>,
     tried: Option<Moment>,
 }
 
-/// By both clocks, since the local stack's may stand still.
+/// A time on both the monotonic clock and the deployment's clock, because the local stack's clock may stand still.
 #[derive(Clone, Copy)]
 struct Moment(Instant, Time);
 
 impl KeyCache {
-    /// `None` if the issuer has no such key for this algorithm.
+    /// Returns the issuer's key with this id for this algorithm, or `None` if the issuer has no such key.
     pub async fn key(
         &self,
         clients: Clients<'_>,
@@ -53,9 +53,12 @@ impl KeyCache {
         if !(is_known || (is_usable && is_within(cache.tried, REFETCH_AFTER))) {
             cache.tried = Some(Moment(Instant::now(), now));
             match fetch(clients, url).await {
-                Ok(keys) => (cache.keys, cache.fetched) = (keys, cache.tried),
+                Ok(keys) => {
+                    cache.keys = keys;
+                    cache.fetched = cache.tried;
+                }
                 Err(error) if is_usable && cache.find(id, algorithm).is_some() => {
-                    tracing::warn!(%error, "using older session keys")
+                    tracing::warn!(%error, "the session keys could not be fetched, so the cached keys are used")
                 }
                 Err(error) => return Err(error),
             }
@@ -65,7 +68,7 @@ impl KeyCache {
 }
 
 impl Cache {
-    /// A token with no `kid` fits only if there is no choice.
+    /// Finds a cached key. A token with no `kid` gets a key only if exactly one key fits its algorithm.
     fn find(&self, id: Option<&str>, algorithm: Algorithm) -> Option<DecodingKey> {
         let (kind, name) = match algorithm {
             Algorithm::RS256 => ("RSA", "RS256"),

@@ -18,7 +18,7 @@ pub struct Mailer<'a> {
 
 impl Mailer<'_> {
     pub async fn send(&self, mut mail: Mail<'_>, deadline: Deadline) -> Result<Delivery> {
-        // A header is one line, whatever the template made of it.
+        // A header must be one line, even if the template rendered several.
         mail.subject = mail.subject.split_whitespace().collect::<Vec<_>>().join(" ");
         match self.smtp_url {
             Some(url) => Smtp::new(url, self.sender, timeout_within(deadline))?.send(mail).await,
@@ -26,7 +26,7 @@ impl Mailer<'_> {
         }
     }
 
-    /// Connects and logs in, and sends nothing. `None` with SES.
+    /// Connects to the SMTP server and logs in, without sending mail. Returns `None` if the policy uses SES.
     pub async fn try_smtp(&self) -> Option<Result<()>> {
         Some(match Smtp::new(self.smtp_url?, self.sender, timeout_within(Deadline::never())) {
             Ok(smtp) => smtp.log_in().await,
@@ -43,7 +43,8 @@ impl Mailer<'_> {
             .reply_to_addresses(&self.sender.support_email)
             .message(Message::builder().subject(content(mail.subject)?).body(body).build())
             .set_configuration_set_name(self.configuration_set.map(str::to_owned));
-        // SES throttles by the second. After any other failure the mail may have gone.
+        // SES limits mails per second, so a throttled call is retried here. Other failures are not retried here,
+        // because the mail may already have been sent.
         let mut backoff = Backoff::default();
         loop {
             match request.clone().send().await.map_err(|error| failed("SendEmail", error)) {

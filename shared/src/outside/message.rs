@@ -1,4 +1,4 @@
-//! A mail that is ready to go, and what became of it.
+//! Defines a rendered mail and the result of sending it.
 
 use crate::base::Error;
 
@@ -10,7 +10,8 @@ pub struct Mail<'a> {
 }
 
 pub enum Delivery {
+    /// The mail service accepted the mail.
     Taken,
-    /// For good.
+    /// The mail was refused permanently, so a retry cannot help.
     Refused(Error),
 }

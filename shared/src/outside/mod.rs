@@ -1,4 +1,4 @@
-//! Other systems: processors, mail and the issuer of sessions.
+//! Talks to other systems: processors, mail services and the issuer of sessions.
 
 mod clients;
 mod jwks;

@@ -1,4 +1,4 @@
-//! A reply over HTTP. Errors name the status and the service's code, never the URL or the body.
+//! Reads an HTTP reply. Its errors give the status and the service's error code, and never quote the URL or the body.
 
 use std::time::Duration;
 
@@ -14,13 +14,13 @@ pub struct Reply {
     pub status: u16,
     pub headers: HeaderMap,
     pub bytes: Vec<u8>,
-    /// `Null` if the body is no JSON.
+    /// The parsed body, or `Null` if the body is not JSON.
     pub json: Value,
     call: String,
 }
 
 impl Reply {
-    /// Makes the request once.
+    /// Sends the request once and reads the reply. `call` names the request in errors.
     pub async fn to(call: &str, request: RequestBuilder, most_mebibytes: usize) -> Result<Self> {
         let unanswered = |error: reqwest::Error| {
             let (cause, fault) = match error {
@@ -55,7 +55,7 @@ impl Reply {
         (200..300).contains(&self.status)
     }
 
-    /// The service's own name for the error, wherever it puts that.
+    /// Returns the service's error code, from whichever field or header the service uses for it.
     pub fn code(&self) -> Option<&str> {
         let places = ["/error/code", "/errors/0/code", "/error_code", "/error", "/code"];
         let in_body = places.into_iter().find_map(|place| self.json.pointer(place)?.as_str());
@@ -63,7 +63,7 @@ impl Reply {
         code.filter(|code| code.len() <= 64 && code.bytes().all(|byte| byte.is_ascii_alphabetic() || byte == b'_'))
     }
 
-    /// How long the service asks us to stay away, in seconds or until a date.
+    /// Returns the delay that `Retry-After` asks for. The header may give seconds or a date.
     pub fn retry_after(&self) -> Option<Duration> {
         let text = self.headers.get(RETRY_AFTER)?.to_str().ok()?.trim();
         let until = || chrono::DateTime::parse_from_rfc2822(text).ok();
@@ -71,7 +71,7 @@ impl Reply {
         seconds.or_else(|| Some((until()?.to_utc() - chrono::Utc::now()).to_std().unwrap_or_default()))
     }
 
-    /// An API answers with no page. One comes from a wrong URL or a proxy, whatever its status.
+    /// Fails unless the status is 2xx. An HTML page also fails, because it comes from a wrong URL or a proxy.
     pub fn success(self) -> Result<Self> {
         let is_html = self.headers.get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
         let start = String::from_utf8_lossy(&self.bytes[..self.bytes.len().min(256)]).to_lowercase();

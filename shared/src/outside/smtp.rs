@@ -1,4 +1,4 @@
-//! One connection to an SMTP service. Its replies quote addresses, so errors give only their codes.
+//! Sends mail over SMTP. A server's replies can quote addresses, so errors give only the reply's code.
 
 use std::time::Duration;
 
@@ -17,7 +17,7 @@ use crate::policy::smtp::{Encryption, SmtpServer};
 use crate::policy::{App, Secret};
 
 const CALL: &str = "SMTP";
-/// These are about our login and not the mail, which can still go once that is mended.
+/// The reply codes that refuse the login and not the mail. The mail can still be sent once the login is fixed.
 const LOGIN_REFUSED: [u16; 4] = [530, 534, 535, 538];
 
 type SmtpError = lettre::transport::smtp::Error;
@@ -57,7 +57,8 @@ impl<'a> Smtp<'a> {
         match self.in_time(self.transport.send(message)).await? {
             Ok(reply) if u16::from(reply.code()) < 300 => Ok(Delivery::Taken),
             Ok(reply) => Err(Error::service(CALL, format!("the server answered {}", reply.code()), Fault::Unavailable)),
-            // Servers refuse a login with other codes too. Only a try without the mail shows which was refused.
+            // Some servers refuse a login with other codes. Logging in without a mail shows whether the login or the
+            // mail was refused.
             Err(error) if error.is_permanent() && is_final(&error) => {
                 self.log_in().await.map(|()| Delivery::Refused(failed(&error)))
             }
@@ -78,7 +79,7 @@ impl<'a> Smtp<'a> {
             [address::bare(mail_from), mail.to, support_email].map(|it| it.parse::<Address>().ok());
         let from = from?;
         let to = to?;
-        // The sender's name is encoded already.
+        // `mail_from` already has the sender's name in encoded form.
         let sender = HeaderValue::dangerous_new_pre_encoded(
             HeaderName::new_from_ascii_str("From"),
             from.to_string(),

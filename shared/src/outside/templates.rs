@@ -1,4 +1,4 @@
-//! Pages and mails. A file in the policy's `app.templates` folder replaces the built-in one of the same name.
+//! Renders pages and mails. A file in the policy's `app.templates` folder replaces the built-in template of that name.
 
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
@@ -45,7 +45,7 @@ impl Templates {
         Self { app: app.clone(), environment: OnceLock::new() }
     }
 
-    /// Values are escaped if the template's name ends in `.html`.
+    /// Renders a template. Values are escaped if the template's name ends in `.html`.
     pub fn render(&self, name: &str, values: &impl Serialize) -> Result<String> {
         self.environment()
             .get_template(name)
@@ -53,7 +53,7 @@ impl Templates {
             .map_err(|it| broken(name, it))
     }
 
-    /// Makes sure that each of the team's files replaces a template, and is one.
+    /// Checks that each file in `app.templates` has the name of a built-in template and has valid syntax.
     pub fn check(&self) -> Result<()> {
         let Some(folder) = &self.app.templates else {
             return Ok(());
@@ -96,7 +96,7 @@ fn broken(name: &str, error: minijinja::Error) -> Error {
     Error::Config(format!("the template {name} cannot be used: {error}"))
 }
 
-/// Hidden files, which editors and file managers leave behind, are passed over.
+/// Lists the files under a folder. It skips hidden files, which editors and file managers leave behind.
 fn files_under(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
     let mut files = Vec::new();
     for entry in std::fs::read_dir(folder)? {

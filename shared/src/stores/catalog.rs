@@ -1,4 +1,4 @@
-//! What the stores say they have, for `doctor`, `init` and `coverage`.
+//! Describes and samples the stores' tables and buckets, for `doctor`, `init` and `coverage`.
 
 use std::sync::{Arc, LazyLock};
 
@@ -10,37 +10,37 @@ use crate::base::value::Item;
 use crate::base::{Result, concurrent};
 use crate::policy::{Place, Source, Table};
 
-/// A sample comes from this many places, so that one large partition does not fill it.
+/// The number of scan segments that a sample is drawn from, so that one large partition does not fill it.
 const SEGMENTS: usize = 4;
 
-/// Asks the stores about their tables and buckets, without going by the policy's datasets. It changes nothing.
+/// A read-only view of the stores' tables and buckets, whether or not the policy's datasets name them.
 #[derive(Clone, Copy)]
 pub struct Catalog<'a>(pub(crate) Stores<'a>);
 
 impl<'a> Catalog<'a> {
-    /// For an account that has no policy yet.
+    /// Returns a catalog for an AWS account that has no policy yet.
     pub fn of_account(aws: &'a Aws) -> Self {
         static NONE: LazyLock<Databases> = LazyLock::new(|| Databases::new(Vec::new()));
         Self(Stores { aws, file_stores: &[], databases: &NONE })
     }
 
-    /// Those in DynamoDB.
+    /// Returns the names of the tables in DynamoDB.
     pub async fn table_names(&self) -> Result<Vec<String>> {
         self.0.dynamodb().table_names().await
     }
 
-    /// Fails if there is no such table or bucket.
+    /// Describes a table or a bucket. Fails if it does not exist.
     pub async fn describe(&self, place: &Place) -> Result<Description> {
         let (Place::Table(name) | Place::Bucket(name)) = place;
         self.0.at(place).describe(name).await
     }
 
-    /// The attribute by which the store itself deletes the table's rows.
+    /// Returns the attribute by which the store itself expires the table's rows, if there is one.
     pub async fn expiry_attribute(&self, table: &Table) -> Result<Option<String>> {
         self.store(table).expiry_attribute(&table.name).await
     }
 
-    /// How far back point-in-time recovery goes, if it is on.
+    /// Returns how many days point-in-time recovery goes back, or `None` if it is off.
     pub async fn recovery_days(&self, table: &Table) -> Result<Option<u32>> {
         self.store(table).recovery_days(&table.name).await
     }
@@ -49,7 +49,7 @@ impl<'a> Catalog<'a> {
         self.store(table).backups(&table.name).await
     }
 
-    /// About `size` rows, and whether they are all that the table has.
+    /// Returns about `size` rows, and whether they are all of the table's rows.
     pub async fn sample(&self, table: &Table, size: usize) -> Result<(Vec<Item>, bool)> {
         let store = self.store(table);
         // In PostgreSQL the first segment has every row.
@@ -66,7 +66,7 @@ impl<'a> Catalog<'a> {
     }
 }
 
-/// Up to `size` rows of a table or of one segment, and whether they are all.
+/// Returns up to `size` rows of a table or of one segment, and whether the scan reached the end.
 pub async fn first_rows(
     store: &dyn Store,
     table: &Table,

@@ -1,4 +1,4 @@
-//! What every store must do. `contract_tests.rs` holds each one to it.
+//! Defines the contract that every store implements. `contract_tests.rs` tests each store against it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -14,24 +14,25 @@ use crate::base::{Error, Result};
 use crate::policy::{Lookup, Policy, Source, Table};
 use crate::rules::{Change, Counts, Found, Search};
 
+/// The options for reading a page. A store may ignore `limit` and `only`, as S3 does.
 #[derive(Clone, Default)]
 pub struct Reading {
-    /// At most this many rows a page, if that is fewer than usual.
+    /// The largest number of rows in a page. It cannot raise the store's own limit.
     pub limit: Option<usize>,
-    /// This segment of so many, for a scan.
+    /// The segment of a parallel scan to read, as its number from 0 and the total number of segments.
     pub segment: Option<(u32, u32)>,
-    /// The attributes that are needed, if not all are.
+    /// The attributes that the caller needs. `None` means all of them.
     pub only: Option<BTreeSet<String>>,
 }
 
 impl Reading {
-    /// Only what says which row it is, whose it is, and what it leads to.
+    /// Returns options that read only the attributes that identify a row, name its owner or lead to other rows.
     pub fn of_keys(policy: &Policy, source: &Source) -> Self {
         Self { only: source.table().map(|table| policy.identifying_attributes(table)), ..Self::default() }
     }
 }
 
-/// The rows that meet `filter`, and whose time at `from` is before `than` or is no time.
+/// A selection of the rows that meet `filter` and whose attribute `from` is earlier than `than` or is not a valid time.
 #[derive(Clone)]
 pub struct Older {
     pub filter: Arc<Lookup>,
@@ -39,14 +40,15 @@ pub struct Older {
     pub than: Time,
 }
 
+/// One page of a search's results.
 #[derive(Default)]
 pub struct Slice {
     pub found: Vec<Found>,
-    /// Where to go on. A page can be empty and still have more after it.
+    /// The cursor for the next page, or `None` after the last page. An empty page may still have a cursor.
     pub more: Option<Item>,
 }
 
-/// Rows, and the key to go on from. A page can be empty and still have more after it.
+/// A page of rows, and the cursor for the next page. An empty page may still have a cursor.
 pub type Rows = (Vec<Item>, Option<Item>);
 
 /// A change, with the row as it was when the change was decided on.
@@ -54,46 +56,53 @@ pub type Rows = (Vec<Item>, Option<Item>);
 pub struct RowChange<'a> {
     pub row: &'a Item,
     pub change: &'a Change,
-    /// Whether the record holds its old values or its tally, so that neither may land without the other.
+    /// Whether the record holds the row's old values or counts it in a tally. If so, the change and the record must
+    /// take effect together or not at all.
     pub is_recorded: bool,
 }
 
-/// What became of a batch. Only `Done` has changed anything.
+/// The result of applying a batch. Every variant except `Done` means that nothing was changed.
 #[derive(Debug)]
 pub enum Applied {
     Done,
     /// The rows at these positions have changed or gone since they were read.
     Stale(Vec<usize>),
-    /// The store will never take one of these changes.
+    /// The store rejects at least one of the changes. The writer halves the batch to find out which.
     Refused(Error),
-    /// The store has been too busy for it, and may take a smaller one.
+    /// The store was too busy for the batch, and may accept a smaller one.
     Throttled(Error),
-    /// One of them would make the store change another row, which is held.
+    /// One of the changes would cascade to a row that is under a legal hold.
     Held,
 }
 
-/// A transaction in a database that cannot share one with the state table.
+/// An open database transaction that has made a batch's changes. It cannot include writes to the state table.
 pub struct Uncommitted<'a> {
     pub database: &'a str,
+    /// The transaction's id, by which a later attempt can ask the database whether it committed.
     pub id: String,
-    /// For each change: the edited attributes, as the database spells them.
+    /// The edited attributes of each change, in the form in which the database stores them.
     pub rows: &'a [Item],
-    /// What the database has changed on its own, by table.
+    /// The number of rows that foreign keys cascaded to, by table.
     pub cascaded: BTreeMap<String, Counts>,
 }
 
+/// The checks that a store must make before it lets a change cascade to other rows.
 #[async_trait]
 pub trait HoldGuard: Send {
-    /// Whether any of these rows, which a store would change on its own, is held.
+    /// Returns whether any of these rows is under a legal hold.
     async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool>;
 
-    /// A dataset in which the policy keeps any of these rows for the subject whose data is being changed.
+    /// Returns the name of a dataset in which the policy keeps any of these rows for the subject being processed.
+    ///
+    /// If there is such a dataset, the store must not let a cascade delete the rows.
     async fn keeper_of(&mut self, _table_name: &str, _rows: &[Item]) -> Result<Option<String>> {
         Ok(None)
     }
 }
 
-/// The lengths of batches that have at most `most` rows and, unless one is larger alone, at most `bytes`.
+/// Splits rows of these sizes into consecutive batches, and returns the length of each batch.
+///
+/// A batch has at most `most` rows and at most `bytes` bytes. A row larger than `bytes` gets a batch of its own.
 pub fn cut(sizes: impl Iterator<Item = usize>, most: usize, bytes: usize) -> Vec<usize> {
     let mut lengths = Vec::new();
     let mut total = 0;
@@ -110,29 +119,45 @@ pub fn cut(sizes: impl Iterator<Item = usize>, most: usize, bytes: usize) -> Vec
     lengths
 }
 
-/// What Offramp writes down about a batch. Each method that saves fails if the writer has lost its lease.
+/// Offramp's record of one batch: its journal entry, its tally and the job's progress.
+///
+/// [`Store::apply`] must use the record in one of three ways:
+///
+/// - If the changes can share a DynamoDB transaction with the record, it calls [`Self::commit_with`].
+/// - If the store has its own transactions, it calls [`Self::announce`], commits, and calls [`Self::confirm`].
+/// - Otherwise it calls [`Self::write_ahead`], makes the changes, and calls [`Self::landed`].
+///
+/// Each method that saves fails if the job has lost its lease. The store must then commit no further change.
 #[async_trait]
 pub trait WriteRecord: HoldGuard {
-    /// Commits the record in one DynamoDB transaction, which starts with `writes`.
+    /// Commits `writes` and the record in one DynamoDB transaction.
+    ///
+    /// `writes` come first in the transaction, so a position in [`Error::Conflict`] that is less than their number is
+    /// an index into `writes`.
     async fn commit_with(&mut self, writes: Vec<TransactWriteItem>) -> Result<()>;
 
-    /// Comes before changes that cannot share a transaction with the record. None of them may be recorded.
+    /// Confirms that the job still has its lease. Call it before making changes outside any transaction.
+    ///
+    /// It saves no old values and no tally, so none of the changes may have [`RowChange::is_recorded`] set.
     async fn write_ahead(&mut self) -> Result<()>;
 
-    /// Follows [`Self::write_ahead`], once the changes have landed.
+    /// Counts the changes as made. Call it after [`Self::write_ahead`], once all of the changes have succeeded.
     fn landed(&mut self);
 
-    /// Comes before a transaction of the store's own is committed. It saves the old values, and how to learn its end.
+    /// Saves the old values and the transaction's id. Call it just before committing the store's own transaction.
+    ///
+    /// After a crash, the next attempt uses the id to find out whether the transaction committed.
     async fn announce(&mut self, _: Uncommitted<'_>) -> Result<()> {
         self.write_ahead().await
     }
 
-    /// Follows [`Self::announce`], once the transaction is committed.
+    /// Completes the record. Call it after [`Self::announce`], once the store's transaction has committed.
     async fn confirm(&mut self) -> Result<()> {
         self.landed();
         Ok(())
     }
 
+    /// Returns the pacer that bulk deletions must use.
     fn pacer(&self) -> &Pacer;
 }
 
@@ -140,27 +165,28 @@ pub trait WriteRecord: HoldGuard {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Unavailable {
     Missing,
-    /// It must first be restored from cold storage.
+    /// The file must first be restored from cold storage.
     Archived,
 }
 
 /// Something about a table or a bucket that Offramp cannot work with.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Obstacle {
-    /// Its key has several partition or sort attributes. [`Description`] leaves it out.
+    /// The index with this name has several partition or sort attributes. [`Description`] leaves the index out.
     CompositeIndex(String),
+    /// The table has multi-Region strong consistency, which does not support transactions.
     NoTransactions,
-    /// Files are copied to this bucket, and deletions by version are not.
+    /// Files are replicated to this bucket. Deletions by version are not replicated, so the copies would remain.
     ReplicatedTo(String),
 }
 
-/// A table or a bucket, as its store has it.
+/// A store's description of a table or a bucket.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Description {
-    /// As a policy would declare it. `None` for a bucket.
+    /// The table as a policy would declare it, or `None` for a bucket.
     pub table: Option<Table>,
-    /// Those that are being built or removed.
+    /// The names of the indexes that are being built or removed.
     pub unready_indexes: Vec<String>,
 }
 
@@ -172,17 +198,28 @@ pub struct Backup {
     pub expires_at: Option<Time>,
 }
 
-/// A kind of place for the app's data. A file is handled as a row that has its key in `FILE_KEY`.
+/// A kind of storage for the app's data, such as DynamoDB, PostgreSQL or S3.
+///
+/// A store reads and changes rows. It knows nothing about jobs, holds or retention rules. A file is treated as a row
+/// whose attribute `FILE_KEY` holds the file's key.
 #[async_trait]
 pub trait Store: Send + Sync {
-    /// A page of the rows that may meet the search's key condition, as the table has them now.
-    /// Going on from the key that it gives misses no row that was there all along.
+    /// Reads a page of the rows that meet the search's key condition, starting after the cursor `after`.
+    ///
+    /// The page may include rows that do not match, because the caller tests each row again. Each row must have its
+    /// current values, even if it was found through an index that lags.
+    ///
+    /// Following the cursors to the end must return every matching row that existed throughout. A cursor must still
+    /// work after it has been saved as JSON.
     async fn find(&self, source: &Source, search: &Search, after: Option<&Item>, reading: &Reading) -> Result<Rows>;
 
-    /// Like [`Self::find`], for every row.
+    /// Reads a page of all rows, with the same guarantees as [`Self::find`].
+    ///
+    /// The segments of a scan must together return each row once. A store that cannot scan in parallel returns every
+    /// row in segment 0 and none in the other segments.
     async fn scan(&self, source: &Source, after: Option<&Item>, reading: &Reading) -> Result<Rows>;
 
-    /// Like [`Self::scan`], but it may leave out the rows that are among none of `wanted`.
+    /// Reads a page as [`Self::scan`] does, but may leave out rows that no entry of `wanted` selects.
     async fn scan_for(
         &self,
         source: &Source,
@@ -193,49 +230,62 @@ pub trait Store: Send + Sync {
         self.scan(source, after, reading).await
     }
 
-    /// The rows that are there now, in the order of `keys`, each once.
+    /// Reads the current rows with these keys, in the order of `keys`. Missing rows and repeated keys are skipped.
     async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>>;
 
-    /// A file's bytes, or why there are none.
+    /// Opens a file for reading. The inner error says that the file is missing or archived.
     async fn open(&self, _source: &Source, _key: &str) -> Result<Result<ByteStream, Unavailable>> {
         Ok(Err(Unavailable::Missing))
     }
 
-    /// The lengths of the batches in which [`Self::apply`] takes these changes, in order.
-    /// A batch that shares a transaction with its record has at most `most`.
+    /// Splits the changes into consecutive batches that [`Self::apply`] accepts, and returns the length of each batch.
+    ///
+    /// A batch that is applied in a transaction must have at most `most` changes. A bulk deletion may have more.
     fn batches(&self, source: &Source, changes: &[RowChange], most: usize) -> Vec<usize>;
 
-    /// Makes one batch of changes, to rows that differ. A change lands only if what it rests on is as it was read,
-    /// and only with or after the record. No change makes a row anew.
+    /// Applies one batch from [`Self::batches`]. The caller ensures that no two changes are to the same row.
+    ///
+    /// The store must guarantee the following:
+    ///
+    /// - A change takes effect only if the attributes in its conditions still have the values that were read.
+    ///   Otherwise the result is [`Applied::Stale`]. A deletion that depends only on the key needs no such check.
+    /// - A change takes effect only together with its record or after it, as [`WriteRecord`] describes.
+    /// - A change never creates a row. An edit to a row that has been deleted must not bring the row back.
+    ///
+    /// After an `Err`, the caller must assume that any of the changes may have taken effect.
     async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied>;
 
-    /// Fails if there is no such table or bucket.
+    /// Describes a table or a bucket. Fails if it does not exist.
     async fn describe(&self, name: &str) -> Result<Description>;
 
-    /// The lookup once for each other spelling that the store takes as equal to one of its values, and has.
+    /// Returns a copy of the lookup for each other stored spelling that the store treats as equal to its value.
+    ///
+    /// For example, a `citext` column may hold `Ana@example.com` when the lookup has `ana@example.com`.
     async fn respellings(&self, _source: &Source, _lookup: &Lookup) -> Result<Vec<Lookup>> {
         Ok(Vec::new())
     }
 
-    /// Every table, whether or not a policy names it.
+    /// Returns the name of every table, whether or not a policy names it. Only DynamoDB implements this.
     async fn table_names(&self) -> Result<Vec<String>> {
         Ok(Vec::new())
     }
 
-    /// The attribute by which the store itself deletes rows.
+    /// Returns the attribute by which the store itself expires the table's rows, if there is one.
     async fn expiry_attribute(&self, _name: &str) -> Result<Option<String>> {
         Ok(None)
     }
 
-    /// How far back point-in-time recovery goes, if it is on.
+    /// Returns how many days point-in-time recovery goes back, or `None` if it is off or the store cannot tell.
     async fn recovery_days(&self, _name: &str) -> Result<Option<u32>> {
         Ok(None)
     }
 
+    /// Returns the settings of the table or bucket that Offramp cannot work with.
     async fn obstacles(&self, _name: &str) -> Result<Vec<Obstacle>> {
         Ok(Vec::new())
     }
 
+    /// Returns the table's backups, as far as the store can list them.
     async fn backups(&self, _name: &str) -> Result<Vec<Backup>> {
         Ok(Vec::new())
     }

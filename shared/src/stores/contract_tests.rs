@@ -1,4 +1,4 @@
-//! The contract of [`Store`], held against each store on a real engine.
+//! Tests each store against the contract of [`Store`], on a real engine.
 
 use std::collections::BTreeSet;
 
@@ -104,7 +104,7 @@ impl Filled {
         self.app.stores().of(&self.dataset.source)
     }
 
-    /// In pages of two.
+    /// Reads the user's rows in pages of two.
     async fn rows_of(&self, id: &str) -> Vec<Item> {
         let identity = Identity::of(&Subject::new("user", id).unwrap());
         let search = Search::group(identity.lookups(&self.app.policy, &self.dataset, &Item::new()).unwrap()).remove(0);
@@ -123,7 +123,7 @@ impl Filled {
         }
     }
 
-    /// Gives how often the record was saved, too.
+    /// Applies the change to each row. Returns the result and the number of times that the record was saved.
     async fn apply(&self, rows: &[Item], change: &Change, has_lease: bool) -> (Result<Applied>, u32) {
         let changes = Vec::from_iter(rows.iter().map(|row| RowChange { row, change, is_recorded: false }));
         assert_eq!(self.store().batches(&self.dataset.source, &changes, usize::MAX), [rows.len()]);
@@ -210,7 +210,7 @@ async fn open_gives_the_bytes_or_nothing(it: Filled) {
     assert!(it.store().open(&it.dataset.source, "ana/9").await.unwrap().is_err());
 }
 
-/// Every store takes the common tests, and those for rows or for files.
+/// Runs the common tests for a store, followed by the listed tests that apply only to rows or only to files.
 macro_rules! suite {
     ($store:ident: $($own:ident),*) => {
         suite!($store runs

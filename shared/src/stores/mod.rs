@@ -1,4 +1,4 @@
-//! The app's data, behind one trait.
+//! Reads and changes the app's data in DynamoDB, PostgreSQL and S3, through the trait `Store`.
 
 mod catalog;
 mod contract;

@@ -1,4 +1,4 @@
-//! Leads from a table or a bucket to its store.
+//! Chooses the store for a table or a bucket, and reads pages from it.
 
 use std::sync::Arc;
 
@@ -46,7 +46,7 @@ impl<'a> Stores<'a> {
         S3 { client: self.aws.s3(store), is_compatible_store: store.is_some() }
     }
 
-    /// One page of what the search finds.
+    /// Reads one page of the search's results.
     pub async fn read(
         self,
         search: &Search,
@@ -63,7 +63,7 @@ impl<'a> Stores<'a> {
         Ok(Slice { found: found.collect(), more })
     }
 
-    /// Every page at once. Only for searches that give a few rows.
+    /// Reads every page into memory. Use it only for searches that find few rows.
     pub async fn read_all(self, search: &Search, source: &Source) -> Result<Vec<Found>> {
         let mut all = self.read(search, source, None, &Reading::default()).await?;
         while let Some(after) = all.more {
@@ -74,7 +74,7 @@ impl<'a> Stores<'a> {
         Ok(all.found)
     }
 
-    /// Every row of the table.
+    /// Starts a scan of the table.
     pub fn pages(self, table: &Arc<Table>, reading: Reading) -> Pages<'a> {
         Pages {
             stores: self,
@@ -85,7 +85,7 @@ impl<'a> Stores<'a> {
         }
     }
 
-    /// The rows that are there now, in the order of `keys`, each once.
+    /// Reads the rows with these keys, in the order of `keys`. Missing rows and repeated keys are skipped.
     pub async fn get_rows(self, table: &Arc<Table>, keys: &[Item]) -> Result<Vec<Item>> {
         let source = Source::Rows { table: table.clone(), index: None };
         self.of(&source).get(&source, keys).await
@@ -97,7 +97,7 @@ pub struct Pages<'a> {
     stores: Stores<'a>,
     source: Source,
     reading: Reading,
-    /// Where it goes on.
+    /// The cursor from which the next page is read.
     pub after: Option<Item>,
     is_done: bool,
 }
@@ -108,7 +108,8 @@ impl Pages<'_> {
             return Ok(None);
         }
         let (rows, more) = self.stores.of(&self.source).scan(&self.source, self.after.as_ref(), &self.reading).await?;
-        (self.is_done, self.after) = (more.is_none(), more);
+        self.is_done = more.is_none();
+        self.after = more;
         Ok(Some(rows))
     }
 }

@@ -1,4 +1,4 @@
-//! What every kind of processor must say and do.
+//! Defines the contract that every kind of processor implements.
 
 use std::collections::BTreeSet;
 use std::ops::Deref;
@@ -12,52 +12,73 @@ use crate::base::{Result, Subject};
 use crate::policy::{Placeholder, Selector};
 use crate::state_table::{Key, StateTable};
 
+/// The code that carries out a subject's events in one outside system.
+///
+/// Each event for each processor is a job. The job checks legal holds and ownership as the adapter's methods direct,
+/// calls [`Self::act`], and saves the outcome. It also retries after a failure.
 #[async_trait]
 pub trait Adapter: Send + Sync {
-    /// What it does at the event, in words. With `None`, [`Self::act`] is not called.
+    /// Describes, for people, what the adapter does at the event.
+    ///
+    /// Returns `None` if the adapter ignores the event. [`Self::act`] is then not called.
     fn intent(&self, event: Event) -> Option<&'static str>;
 
-    /// Its intents for the events of a deletion.
+    /// Returns the intents for the events of day 0, in order.
     fn intents_on_day_zero(&self) -> Vec<&'static str> {
         [Event::Deleted, Event::DayZeroDone].into_iter().filter_map(|event| self.intent(event)).collect()
     }
 
-    /// Whether that destroys anything, and so must wait for a legal hold. Locking out and stopping payments do not.
+    /// Returns whether acting on the event destroys data.
+    ///
+    /// An adapter must return `true` if it may destroy any, because only then does a legal hold stop the job. Locking
+    /// a user out and stopping payments destroy nothing.
     fn destroys(&self, event: Event) -> bool;
 
-    /// Gives the outcome in words. It may be called again for the same event.
+    /// Carries out the event in `call.notice`, and returns a description of the result for people.
+    ///
+    /// It must be idempotent, because a failure or a crash makes the job call it again for the same event.
+    ///
+    /// `outcome` holds what earlier calls saved for a retry or a restore. The job saves changes to `outcome` only if
+    /// this method succeeds, so use [`Call::write_ahead`] for anything that must survive a failure.
     async fn act(&self, call: &Call<'_>, outcome: &mut Outcome) -> Result<&'static str>;
 
-    /// Whether users sign in through it. It then locks them out before our rows change, and deletes them after.
+    /// Returns whether users sign in through this processor.
+    ///
+    /// If so, its jobs are ordered to lock a user out before the app's rows change, and to delete the user afterwards.
     fn holds_sign_in(&self) -> bool {
         false
     }
 
-    /// Whether it finds the subject by address. Those that another account has taken are then left out.
+    /// Returns whether the adapter finds the subject by mail address.
+    ///
+    /// If so, the job first removes from the notice each address that another account has taken.
     fn uses_addresses(&self) -> bool {
         false
     }
 
-    /// The subject's values that it goes by at the event. The ownership check sees them first.
+    /// Returns a selector with the values by which the adapter finds the subject at the event.
+    ///
+    /// The job runs the ownership check on these values, and puts those that someone else claims in
+    /// [`Call::claimed`]. The adapter must not act on a claimed value.
     fn values(&self, _: Event) -> Option<&Selector> {
         None
     }
 
-    /// What it holds on the subject, for an export.
+    /// Returns the processor's data on the subject for an export, or `None` if it has nothing to add.
     async fn export(&self, _: &Connection<'_>, _: &Subject) -> Result<Option<Box<RawValue>>> {
         Ok(None)
     }
 
-    /// The user's address, if the service has verified one.
+    /// Returns the user's mail address, if the service has verified one.
     async fn verified_address(&self, _: &Connection<'_>, _: &Subject) -> Result<Option<String>> {
         Ok(None)
     }
 }
 
-/// One event for one processor.
+/// Everything that an adapter needs to carry out one event.
 pub struct Call<'a> {
     pub connection: Connection<'a>,
-    /// Those of [`Adapter::values`] that someone else claims.
+    /// The values from [`Adapter::values`] that another subject claims.
     pub claimed: BTreeSet<(Placeholder, String)>,
     pub notice: &'a Notice,
     pub state: &'a StateTable,
@@ -65,8 +86,10 @@ pub struct Call<'a> {
 }
 
 impl Call<'_> {
-    /// Saves what a restore will need before the call is made. After a crash, our change could not be told from
-    /// one that was there already.
+    /// Saves what a retry or a restore will need. Call it before changing anything in the service.
+    ///
+    /// Suppose Offramp bans Ana and then crashes. Without this record, the retry could not tell that ban from one that
+    /// she already had.
     pub async fn write_ahead(&self, outcome: &Outcome) -> Result<()> {
         let mut transaction = self.state.transaction();
         transaction.put(self.outcome_key, &Outcome { outcome: "under way".to_owned(), ..outcome.clone() })?;

@@ -1,4 +1,4 @@
-//! What Stripe and Polar have in common: ending a customer's subscriptions, now or with their period.
+//! Ends a customer's subscriptions in Stripe or Polar, either at once or at the end of the paid period.
 
 use async_trait::async_trait;
 
@@ -8,41 +8,47 @@ use crate::base::value::Value;
 use crate::base::{Error, Fault, Result};
 use crate::policy::{Cancel, Template};
 
-const UNKNOWN_CUSTOMER: &str = "it does not know the customer, so the token may be another organisation's or the \
-    sandbox's; if the customer was deleted by hand, check that they are anonymised, then use `offramp skip`";
+const UNKNOWN_CUSTOMER: &str = "the service does not know the customer; check that the token is not for the sandbox \
+    or another organisation; if someone deleted the customer by hand, check that the customer is anonymised, then use \
+    `offramp skip`";
 
 pub struct Subscription {
     pub id: String,
-    /// Whether it has an end already, with its period or on a date.
+    /// Whether the subscription is already set to end, with its period or on a date.
     pub is_ending: bool,
-    /// One that is past due, unpaid or incomplete has no paid period to run out, and goes on trying to charge.
+    /// Whether the subscription is active or on trial. A past-due, unpaid or incomplete subscription has no paid period
+    /// to wait for, and it keeps trying to charge.
     pub is_paid_up: bool,
-    /// A plan of later changes, which Stripe lets nobody else end.
+    /// The id of the Stripe schedule that manages the subscription. It must be released before an end can be set.
     pub schedule: Option<String>,
 }
 
+/// The calls to one billing service that [`BillingAdapter`] needs.
 #[async_trait]
 pub trait Billing: Send + Sync {
-    /// Whether erasure anonymises the customer. Otherwise they are kept.
+    /// Whether erasure anonymises the customer. Otherwise the service keeps the customer unchanged.
     const ANONYMISES: bool;
-    /// The outcome of an erasure.
+    /// The outcome that is recorded for an erasure.
     const ERASED: &'static str;
 
-    /// `false` if the service denies it and would list no subscriptions without complaint.
+    /// Returns whether the service knows the customer.
+    ///
+    /// A service must implement this if it answers an unknown customer with an empty list of subscriptions, since that
+    /// would look like success.
     async fn knows(&self, _: &Call<'_>, _customer: &str) -> Result<bool> {
         Ok(true)
     }
 
-    /// Cancels what would start to charge later, and is no subscription yet.
+    /// Cancels anything that is not yet a subscription but would start to charge later.
     async fn cancel_planned(&self, _: &Call<'_>, _customer: &str) -> Result<()> {
         Ok(())
     }
 
-    /// Every subscription that could still charge, from all pages.
+    /// Returns every subscription that could still charge, from all pages.
     async fn live(&self, call: &Call<'_>, customer: &str) -> Result<Vec<Subscription>>;
     async fn cancel_now(&self, call: &Call<'_>, subscription: &str) -> Result<()>;
     async fn end_with_period(&self, call: &Call<'_>, subscription: &Subscription, ends: bool) -> Result<()>;
-    /// What erasure does to the customer, once nothing is live.
+    /// Erases the customer. It is called after every subscription has been cancelled.
     async fn erase(&self, _: &Call<'_>, _customer: &str) -> Result<()> {
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! Clerk. A ban also ends the user's sessions.
+//! Signs out, bans and deletes users in Clerk. A ban also ends the user's sessions.
 
 use async_trait::async_trait;
 use reqwest::{Method, RequestBuilder};
@@ -11,7 +11,7 @@ use crate::base::{Result, Subject};
 use crate::outside::reply::Reply;
 
 const VERSION: &str = "2026-05-12";
-/// The most that one listing gives.
+/// The largest page of sessions that Clerk returns.
 const SESSIONS_AT_ONCE: &str = "500";
 
 pub struct Clerk;
@@ -20,7 +20,7 @@ fn api_request(connection: &Connection<'_>, method: Method, path: &[&str]) -> Re
     Ok(connection.request(method, "https://api.clerk.com", "/v1", path)?.header("Clerk-API-Version", VERSION))
 }
 
-/// `None` if there is no such user or session.
+/// Sends a request to Clerk. Returns `None` if there is no such user or session.
 async fn ask(connection: &Connection<'_>, method: Method, path: &[&str]) -> Result<Option<Reply>> {
     let reply = connection.send("Clerk", api_request(connection, method, path)?).await?;
     if (reply.status, reply.code()) == (404, Some("resource_not_found")) {

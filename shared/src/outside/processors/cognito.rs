@@ -1,4 +1,4 @@
-//! Amazon Cognito. The subject's id is the user's `sub`, or their username.
+//! Signs out, disables and deletes users in Amazon Cognito. The subject's id is the user's `sub` or username.
 
 use async_trait::async_trait;
 use aws_sdk_cognitoidentityprovider::Client;
@@ -73,7 +73,9 @@ impl<'a> User<'a> {
         })
     }
 
-    /// The admin calls do not find a federated user by `sub`, only by a username that we never see.
+    /// Searches the pool for the user with this `sub`.
+    ///
+    /// The admin calls find a federated user only by username, and Offramp knows only the `sub`.
     async fn federated(&self) -> Result<Option<UserType>> {
         let filter = format!("sub = \"{}\"", self.id.replace('\\', "\\\\").replace('"', "\\\""));
         let mut request = self.client.list_users().user_pool_id(self.pool).filter(filter);
@@ -90,7 +92,7 @@ impl<'a> User<'a> {
     }
 }
 
-/// Only this error means that the user is gone. A missing resource is a wrong pool.
+/// Turns `UserNotFoundException` into `None`. `ResourceNotFoundException` stays an error: it means a wrong pool.
 fn found<T, E: ProvideErrorMetadata>(call: &str, result: Result<T, SdkError<E>>) -> Result<Option<T>> {
     match result {
         Ok(reply) => Ok(Some(reply)),

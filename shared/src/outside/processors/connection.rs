@@ -1,4 +1,4 @@
-//! The way to one processor, for as long as one invocation has.
+//! Sends requests to one processor, with timeouts, retries and checks for legal holds.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -16,16 +16,17 @@ use crate::policy::secret::Secret;
 const MOST_MEBIBYTES: usize = 8;
 const MOST_RETRIES: u32 = 3;
 
-/// Where a processor is.
+/// A processor's name, address and secret.
 #[derive(Clone, Copy)]
 pub struct Endpoint<'a> {
     pub name: &'a str,
-    /// As `kind` in the policy.
+    /// The processor's `kind` in the policy, such as `stripe`.
     pub kind: &'static str,
     pub url: Option<&'a str>,
     pub secret: Option<&'a Secret>,
 }
 
+/// Tells whether the subject is under a legal hold, which may be placed between two requests.
 #[async_trait]
 pub trait HoldWatch: Sync {
     async fn is_held(&self) -> Result<bool>;
@@ -35,9 +36,9 @@ pub struct Connection<'a> {
     pub clients: Clients<'a>,
     pub endpoint: Endpoint<'a>,
     timeout: Duration,
-    /// A pause that the service has asked for, and that was too long to take here.
+    /// A `Retry-After` delay that the connection did not wait out. The job waits at least this long before it retries.
     pub pause: OnceLock<Duration>,
-    /// Asked again before each call after the first, where the calls destroy something.
+    /// The hold check that runs before each request after the first. It is set only if the requests destroy data.
     pub hold_watch: Option<&'a dyn HoldWatch>,
     has_sent: AtomicBool,
 }
@@ -54,7 +55,7 @@ impl<'a> Connection<'a> {
         }
     }
 
-    /// For a caller that someone is waiting for.
+    /// Creates a connection with the short timeout, for use while a person waits for the answer.
     pub fn hurried(clients: Clients<'a>, endpoint: Endpoint<'a>) -> Self {
         Self::new(clients, endpoint, Deadline::after(Duration::ZERO))
     }
@@ -63,24 +64,29 @@ impl<'a> Connection<'a> {
         self.endpoint.secret.map_or("", |secret| &secret.0)
     }
 
-    /// A request to `path` under the service's address, with the secret as bearer.
+    /// Builds a request to `path` under the service's URL, with the secret as its bearer token.
     ///
-    /// `version` is the part of the path that people may or may not have put in the policy's `url`.
+    /// `version` is a path prefix such as `/v1`. It is added unless the configured URL already ends with it.
     pub fn request(&self, method: Method, default: &str, version: &str, path: &[&str]) -> Result<RequestBuilder> {
         let service = self.endpoint.kind;
         let variable = self.clients.environment.get(&format!("OFFRAMP_ENDPOINT_{}", service.to_uppercase()));
         let base = self.endpoint.url.or(variable).unwrap_or(default).trim_end_matches('/');
         let invalid = |cause: &str| Error::service(service, cause, Fault::Invalid);
         let mut url = Url::parse(&format!("{}{version}", base.strip_suffix(version).unwrap_or(base)))
-            .map_err(|_| invalid("its url is wrong"))?;
+            .map_err(|_| invalid("the processor's `url` is not a valid URL"))?;
         if path.iter().any(|segment| matches!(*segment, "." | "..")) {
-            return Err(invalid("the id cannot be part of a path"));
+            return Err(invalid("an id is `.` or `..`, which cannot be sent in a URL's path"));
         }
-        url.path_segments_mut().map_err(|()| invalid("its url is wrong"))?.pop_if_empty().extend(path);
+        url.path_segments_mut()
+            .map_err(|()| invalid("the processor's `url` is not a valid URL"))?
+            .pop_if_empty()
+            .extend(path);
         Ok(self.clients.http.client()?.request(method, url).bearer_auth(self.secret()))
     }
 
-    /// Throttling is tried again a few times, no sooner than the service asks. All else is left to the job's backoff.
+    /// Sends the request. A throttled request is retried a few times, never sooner than the service asks.
+    ///
+    /// Every other failure is left to the job's backoff.
     pub async fn send(&self, call: &str, request: RequestBuilder) -> Result<Reply> {
         if let Some(watch) = self.hold_watch.filter(|_| self.has_sent.swap(true, Ordering::Relaxed))
             && watch.is_held().await?

@@ -1,4 +1,4 @@
-//! What processors are told, and what came of it.
+//! Defines the events that processors are told about, and the outcome that is stored for each processor.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,24 +6,27 @@ use crate::base::time::Time;
 use crate::rules::{Deletion, Identity};
 use crate::state_table::Record;
 
-/// In the order in which they can follow one change of state.
+/// An event in a subject's life cycle. Events that follow the same change of state happen in the order listed here.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Event {
+    /// A deletion has started its grace period.
     Deleted,
-    /// Day 0 of an erasure that has no grace period.
+    /// An erasure with no grace period has started. This event takes the place of `Deleted`.
     Closing,
+    /// Day 0 has finished changing the app's data.
     DayZeroDone,
     Restored,
-    /// Our own data is gone.
+    /// Erasure has finished with the app's tables and buckets.
     Erased,
 }
 
+/// One event that one processor must be told about.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Notice {
     pub processor: String,
     pub event: Event,
-    /// The same on every try.
+    /// The event's id, which is the same on every attempt.
     pub id: String,
     pub at: Time,
     pub identity: Identity,
@@ -37,13 +40,14 @@ pub struct Outcome {
     pub event: Event,
     pub outcome: String,
     pub at: Time,
-    /// Subscriptions that we set to end with their period. A restore takes back only these.
+    /// The subscriptions that Offramp set to end with their period. A restore resumes only these.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) ending: Vec<String>,
-    /// Set while the identity is suspended by us.
+    /// The access that the user had before Offramp suspended sign-in. A restore puts it back.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) access_before: Option<Access>,
-    /// Set from just before we delete a customer whom we have seen. Only then does "not found" mean done.
+    /// Whether Offramp may already have deleted the customer. It is set just before a customer who was found is
+    /// deleted. "Not found" counts as success only while it is set.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(super) may_have_deleted: bool,
 }
@@ -60,7 +64,9 @@ pub enum Access {
 impl Outcome {
     pub(crate) const PREFIX: &str = "PROCESSOR#";
 
-    /// Before the processor is called. It keeps what a restore or a retry needs of the `last` outcome.
+    /// Starts the outcome for a notice, before the processor is called.
+    ///
+    /// It carries over from the `last` outcome whatever a retry or a restore needs.
     pub(crate) fn following(last: Option<Self>, notice: &Notice, at: Time) -> Self {
         Self {
             processor: notice.processor.clone(),

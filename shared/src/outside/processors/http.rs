@@ -1,4 +1,4 @@
-//! Any service whose calls the policy describes.
+//! Calls any HTTP API that the policy describes.
 
 use std::collections::BTreeSet;
 
@@ -18,14 +18,18 @@ use crate::policy::{Origin, Placeholder, Selector};
 
 pub struct Http<'a>(pub &'a Api);
 
-/// What came of an event's calls. The outcome is that of the last of these that happened.
+/// The result of an event's calls. If the calls have different results, the variant listed last is reported.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Finding {
+    /// The subject has no value to send.
     NoValue,
     NoRecord,
+    /// The look-up listed records, but none of them matches the subject.
     OnlyOthers,
     Done,
+    /// The service answered 202 and finishes the work later.
     Queued,
+    /// The calls succeeded, but the look-up still lists records, so a later page may be hidden.
     DoneAndStillListing,
     QueuedAndStillListing,
 }
@@ -46,7 +50,7 @@ impl Adapter for Http<'_> {
         self.operation(event).map(|_| "call the service")
     }
 
-    /// The policy does not say what a call does, so each waits for holds.
+    /// Returns `true` for every event, because the policy does not say whether a call destroys data.
     fn destroys(&self, _: Event) -> bool {
         true
     }
@@ -105,8 +109,10 @@ impl Http<'_> {
         })
     }
 
-    /// It looks again until nothing is new, since a reply may be the first page of several. Records that stay on that
-    /// page hide the next.
+    /// Looks up the subject's records and makes the `change` call for each.
+    ///
+    /// A reply may be the first of several pages, so the look-up is repeated until it shows no new match. If records
+    /// stay on the first page, the later pages are never seen.
     async fn change_found(
         &self,
         call: &Call<'_>,
@@ -125,16 +131,17 @@ impl Http<'_> {
                 let id = value_at(record, &lookup.id);
                 let is_new = seen.insert(identifier(id).ok_or_else(no_ids)?);
                 let matches = matches(record, lookup, filling);
-                match matches.ok_or_else(|| reply.failure("a record lacks what `matching` names"))? {
+                match matches.ok_or_else(|| reply.failure("a listed record lacks a field that `matching` names"))? {
                     true => new.extend(is_new.then_some(id)),
                     false => finding = finding.max(Finding::OnlyOthers),
                 }
             }
             if seen.len() > lookup.most {
                 let most = lookup.most;
-                return Err(
-                    reply.failure(format!("the look-up found more than `most`, which is {most}; it may list everyone"))
-                );
+                return Err(reply.failure(format!(
+                    "the look-up found more than `most` allows ({most} records); check that it lists only this \
+                    subject's records"
+                )));
             } else if new.is_empty() {
                 return Ok(if is_listing { finding.still_listing() } else { finding });
             }
@@ -145,11 +152,11 @@ impl Http<'_> {
         Ok(finding)
     }
 
-    /// `None` if the service says that there is no such record.
+    /// Makes one call that the policy describes. Returns `None` if the service says that there is no such record.
     async fn send(&self, call: &Call<'_>, described: &ApiCall, filling: Filling<'_>) -> Result<Option<Reply>> {
         let name = format!("the call to `{}`", call.endpoint.name);
         let unsendable =
-            || Error::service(&name, "a value is `.`, `..` or no text, and cannot be sent", Fault::Invalid);
+            || Error::service(&name, "a value cannot be sent because it is `.`, `..` or not text", Fault::Invalid);
         let url = described.url.url(filling).ok_or_else(unsendable)?;
         let mut request = call.clients.http.client()?.request(described.method.clone(), url);
         for (name, value) in &self.0.headers {
@@ -173,7 +180,7 @@ impl Http<'_> {
     }
 }
 
-/// Less those that someone else claims, and those that stand for nothing.
+/// Returns the subject's values for the placeholder, except those that another subject claims or the policy ignores.
 fn own_values(call: &Call<'_>, selector: &Selector, placeholder: &Placeholder) -> Vec<Value> {
     let mut values = call.notice.identity.as_written(placeholder);
     values.retain(|value| {
@@ -183,7 +190,9 @@ fn own_values(call: &Call<'_>, selector: &Selector, placeholder: &Placeholder) -
     values
 }
 
-/// `None` if the record does not say. An address is the same in any case.
+/// Returns whether the record meets `matching`, or `None` if it lacks a field that `matching` names.
+///
+/// Mail addresses are compared without regard to case.
 fn matches(record: &Json, lookup: &Lookup, filling: Filling) -> Option<bool> {
     let comparable = |text: String| if text.contains('@') { normalised(&text) } else { text };
     lookup.matching.iter().try_fold(true, |so_far, (path, wanted)| {

@@ -1,4 +1,4 @@
-//! Loops, the marketing mailer.
+//! Deletes a subject's contacts in Loops, the marketing mail service.
 
 use async_trait::async_trait;
 use reqwest::Method;
@@ -34,7 +34,7 @@ impl Adapter for Loops {
         for contact in contacts {
             let request = call.request(Method::POST, "https://app.loops.so", "/api/v1", &["contacts", "delete"])?;
             let reply = call.send("deleting a Loops contact", request.json(&contact)).await?;
-            // A 404 without that body comes from a wrong address, not from Loops.
+            // Loops reports an unknown contact as a 404 with `success: false`. Any other 404 means a wrong URL.
             if !(reply.status == 404 && reply.json["success"] == false) {
                 reply.success()?;
             }

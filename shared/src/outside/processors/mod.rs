@@ -1,4 +1,6 @@
-//! Outside systems. Each event for each processor is a job, so one that is down delays nothing else.
+//! Connects each processor in the policy to its adapter. A processor is an outside system that holds a subject's data.
+//!
+//! Each event for each processor is a separate job, so a processor that is down does not delay the others.
 
 mod adapter;
 mod billing;
@@ -36,7 +38,7 @@ use crate::policy::{PolicyFile, Processor, Service};
 /// A processor of the policy, with the code that talks to it.
 pub struct Connected<'a> {
     pub endpoint: Endpoint<'a>,
-    /// The kind of subject that it serves. `None` is every kind.
+    /// The kind of subject that the processor serves. `None` means every kind.
     pub serves: Option<&'a str>,
     pub basis: Option<&'a str>,
     pub adapter: Box<dyn Adapter + 'a>,
@@ -46,7 +48,7 @@ pub fn all(policy: &PolicyFile) -> impl Iterator<Item = Connected<'_>> {
     policy.processors.iter().map(connect).chain(policy.additions.processors.iter().map(connect_added))
 }
 
-/// The processors that hear of this kind of subject.
+/// Returns the processors that are told about this kind of subject.
 pub fn serving<'a>(policy: &'a PolicyFile, kind: &str) -> Vec<Connected<'a>> {
     all(policy).filter(|processor| processor.serves.is_none_or(|served| served == kind)).collect()
 }
@@ -55,7 +57,7 @@ pub fn named<'a>(policy: &'a PolicyFile, name: &str) -> Option<Connected<'a>> {
     all(policy).find(|processor| processor.endpoint.name == name)
 }
 
-/// What the processor does at the event, in words. `None` if nothing.
+/// Describes what the processor does at the event. Returns `None` if it does nothing.
 pub fn intent(processor: &Processor, event: Event) -> Option<&'static str> {
     connect(processor).adapter.intent(event)
 }

@@ -1,4 +1,4 @@
-//! Polar. Erasure anonymises the customer; Polar keeps the invoices.
+//! Cancels subscriptions in Polar, and anonymises the customer at erasure. Polar keeps the invoices.
 
 use async_trait::async_trait;
 use reqwest::{Method, RequestBuilder};
@@ -17,7 +17,10 @@ fn api_request(call: &Call<'_>, method: Method, path: &[&str]) -> Result<Request
     call.request(method, "https://api.polar.sh", "/v1", path)
 }
 
-/// Polar withdraws old versions, and then answers a plain 404. The fields that we read are checked either way.
+/// Sends the request with the pinned API version, and again without it if Polar has withdrawn that version.
+///
+/// Polar answers a withdrawn version with a 404 that has no error code. Callers check the fields that they read,
+/// whichever version answers.
 async fn send(call: &Call<'_>, action: &str, request: RequestBuilder) -> Result<Reply> {
     if let Some(pinned) = request.try_clone() {
         let reply = call.send(action, pinned.header("Polar-Version", VERSION)).await?;
@@ -29,7 +32,7 @@ async fn send(call: &Call<'_>, action: &str, request: RequestBuilder) -> Result<
     call.send(action, request).await
 }
 
-/// What has already ended or gone counts as done, since the customer was seen to exist.
+/// Sends a change. "Already cancelled" and "not found" count as success, because the customer was found earlier.
 async fn change(call: &Call<'_>, action: &str, request: RequestBuilder) -> Result<()> {
     let reply = send(call, action, request).await?;
     match (reply.status, reply.code()) {

@@ -1,4 +1,4 @@
-//! What sign-in services have in common: locking a user out, letting them back in, and deleting them.
+//! Locks a user out, lets them back in and deletes them, in the same way for every sign-in service.
 
 use async_trait::async_trait;
 
@@ -24,21 +24,23 @@ pub enum IdentityChange {
     Delete,
 }
 
+/// The calls to one sign-in service that [`SignInAdapter`] needs.
 #[async_trait]
 pub trait Provider: Send + Sync {
-    /// `None` if there is no such user.
+    /// Returns whether the user may sign in, or `None` if there is no such user.
     async fn access(&self, call: &Call<'_>) -> Result<Option<Access>>;
-    /// Says whether the user exists.
+    /// Makes the change, and returns whether the user was found.
     async fn apply(&self, call: &Call<'_>, change: IdentityChange) -> Result<bool>;
 
-    /// For a service whose tokens do not say whether the address is verified.
+    /// Returns the user's verified address. Implement it if the service's tokens do not say whether it is verified.
     async fn verified_address(&self, _: &Connection<'_>, _: &Subject) -> Result<Option<String>> {
         Ok(None)
     }
 }
 
 impl SignIn {
-    /// An identity that day 0 deletes is suspended first, and deleted when the rows are done.
+    /// Returns the action for the event. If day 0 deletes the identity, the identity is suspended first and is deleted
+    /// after the app's rows have been changed.
     pub fn at(event: Event, on_delete: DayZero) -> Option<Self> {
         match (event, on_delete) {
             (Event::Erased, _) | (Event::DayZeroDone, DayZero::Delete) => Some(Self::Delete),
@@ -97,7 +99,8 @@ impl<P: Provider> Adapter for SignInAdapter<P> {
                 None => return Ok("sign-in had not been suspended"),
             },
         };
-        // One that was never seen may be in another project than the key's.
+        // A missing user counts as deleted only if Offramp saw the user before. Otherwise the key may belong to
+        // another project.
         let was_deleted_before = action == SignIn::Delete && outcome.access_before.is_some();
         Ok(if self.provider.apply(call, change).await? || was_deleted_before { done } else { "no such identity" })
     }

@@ -1,4 +1,4 @@
-//! Stripe. The customer is always kept, for the invoices.
+//! Cancels subscriptions in Stripe. The customer is always kept, because the invoices need it.
 
 use async_trait::async_trait;
 use reqwest::{Method, RequestBuilder};
@@ -17,7 +17,7 @@ fn api_request(call: &Call<'_>, method: Method, path: &[&str]) -> Result<Request
     Ok(call.request(method, "https://api.stripe.com", "/v1", path)?.header("Stripe-Version", VERSION))
 }
 
-/// The customer's objects of one kind, from all pages, each with its id.
+/// Returns the customer's objects of one kind from all pages, each with its id.
 async fn list(call: &Call<'_>, kind: &str, customer: &str) -> Result<Vec<(String, Value)>> {
     let mut all: Vec<(String, Value)> = Vec::new();
     loop {
@@ -34,7 +34,10 @@ async fn list(call: &Call<'_>, kind: &str, customer: &str) -> Result<Vec<(String
     }
 }
 
-/// An error on a subscription that has just ended means nothing. A key of the wrong mode gives the same one.
+/// Sends a change to the subscription `id`. A subscription that has just ended counts as success.
+///
+/// Stripe gives the same error for an ended subscription and for a key of the wrong mode (test or live). The
+/// subscription is therefore read again to tell the two apart.
 async fn change(call: &Call<'_>, action: &str, request: RequestBuilder, id: &str) -> Result<()> {
     let reply = call.send(action, request).await?;
     if matches!(reply.status, 400 | 404) {
@@ -77,7 +80,7 @@ impl Billing for Stripe {
         Ok(live.map(read).collect())
     }
 
-    /// With no proration and no last invoice, which are Stripe's defaults.
+    /// Cancels with Stripe's defaults: no proration and no final invoice.
     async fn cancel_now(&self, call: &Call<'_>, id: &str) -> Result<()> {
         change(call, "cancelling a Stripe subscription", api_request(call, Method::DELETE, &["subscriptions", id])?, id)
             .await
@@ -93,7 +96,7 @@ impl Billing for Stripe {
             let release = api_request(call, Method::POST, &["subscription_schedules", schedule, "release"])?;
             change(call, "releasing a Stripe schedule", release.form(&[("preserve_cancel_date", true)]), id).await?;
         }
-        // Stripe replays even a 500 for a key that it has seen, so each attempt has its own.
+        // Stripe replays its first answer to an idempotency key, even a 500, so each attempt uses a new key.
         let request = api_request(call, Method::POST, &["subscriptions", id])?.header("Idempotency-Key", random_id()?);
         change(call, "changing a Stripe subscription", request.form(&[("cancel_at_period_end", ends)]), id).await
     }

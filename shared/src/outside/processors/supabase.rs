@@ -1,4 +1,4 @@
-//! Supabase Auth. Its own soft deletion cannot be undone, so day 0 bans the user.
+//! Bans and deletes users in Supabase Auth. Day 0 uses a ban, because Supabase's soft deletion cannot be undone.
 
 use async_trait::async_trait;
 use reqwest::{Method, RequestBuilder};
@@ -12,7 +12,7 @@ use crate::base::time::parse_text;
 use crate::base::{Result, Subject};
 use crate::outside::reply::Reply;
 
-/// A hundred years. Go's durations have no days.
+/// A ban of a hundred years. It is in hours because Supabase parses a Go duration, which has no larger unit.
 const BAN: &str = "876000h";
 const FOREIGN_KEY_VIOLATION: &str = "23503";
 
@@ -25,7 +25,9 @@ fn user_request(call: &Connection<'_>, user: &Subject, method: Method) -> Result
     Ok(request.header("apikey", call.secret()))
 }
 
-/// `None` if there is no such user. An id that is no UUID gives a 404 too, with another code.
+/// Sends a request about a user. Returns `None` if there is no such user.
+///
+/// An id that is not a UUID also gets a 404, but with another code, and stays an error.
 async fn about_user(call: &Connection<'_>, request: RequestBuilder) -> Result<Option<Reply>> {
     let reply = call.send("Supabase Auth", request).await?;
     match (reply.status, reply.code()) {
@@ -35,7 +37,7 @@ async fn about_user(call: &Connection<'_>, request: RequestBuilder) -> Result<Op
     }
 }
 
-/// The message has only names. The row is in `detail`.
+/// Describes the foreign key that blocks a deletion. It quotes only `message`, because `detail` has the row's values.
 fn blocking_key(reply: &Reply) -> String {
     let names = reply.json["message"].as_str().and_then(|message| message.split_once("foreign key constraint"));
     let names: String = names.map_or("", |(_, names)| names).chars().filter(|it| !it.is_control()).take(160).collect();

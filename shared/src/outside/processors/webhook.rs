@@ -1,4 +1,4 @@
-//! Standard Webhooks, for every other system.
+//! Sends events to any other system as signed Standard Webhooks.
 
 use async_trait::async_trait;
 use aws_lc_rs::hmac;
@@ -18,13 +18,13 @@ use crate::policy::secret::signing_key;
 use crate::policy::{Secret, WebhookEvent};
 use crate::rules::Deletion;
 
-/// The value of the `webhook-signature` header.
+/// Returns the value of the `webhook-signature` header.
 pub fn signature(key: &[u8], id: &str, timestamp: i64, body: &str) -> String {
     let tag = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, key), format!("{id}.{timestamp}.{body}").as_bytes());
     format!("v1,{}", BASE64_STANDARD.encode(tag))
 }
 
-/// `None` for an event that webhooks do not hear of.
+/// Returns the webhook's name for the event, or `None` if webhooks are not told about it.
 fn name_of(event: Event) -> Option<WebhookEvent> {
     match event {
         Event::Deleted | Event::Closing => Some(WebhookEvent::Deleted),
@@ -70,7 +70,7 @@ impl Adapter for Webhook<'_> {
         }
     }
 
-    /// Exactly as the system sent it.
+    /// Returns the JSON exactly as the receiver sent it.
     async fn export(&self, connection: &Connection<'_>, subject: &Subject) -> Result<Option<Box<RawValue>>> {
         let id = &random_id()?;
         let event = WebhookEvent::Export;
@@ -100,8 +100,8 @@ async fn post(connection: &Connection<'_>, message: Message<'_>) -> Result<Reply
     let key = signing_key(endpoint.secret.unwrap_or(&Secret(String::new()))).map_err(misconfigured)?;
     let data = json!({"kind": message.subject.kind, "id": message.subject.id, "deletion": message.deletion});
     let body = json!({"type": message.event, "timestamp": rfc3339(message.at), "data": data}).to_string();
-    // The receiver holds this against its own clock, whatever ours says.
     let id = format!("msg_{}", message.id);
+    // The receiver compares the timestamp with its own clock, so this is the real time and not the deployment's clock.
     let timestamp = chrono::Utc::now().timestamp();
     let request = (clients.http.client()?.post(endpoint.url.unwrap_or_default()))
         .header("content-type", "application/json")

@@ -1,4 +1,4 @@
-//! What DynamoDB says it has.
+//! Reads the keys, indexes, expiry settings and backups of DynamoDB tables.
 
 use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::{
@@ -12,7 +12,7 @@ use crate::base::{Error, Result, retrying};
 use crate::policy::{KeyAttribute, KeySchema, KeyType, Table};
 use crate::stores::contract::{Backup, Description, Obstacle};
 
-/// What DynamoDB keeps unless it is told otherwise.
+/// DynamoDB's default period for point-in-time recovery.
 const DEFAULT_RECOVERY_DAYS: i32 = 35;
 
 pub async fn table_names(client: &Client) -> Result<Vec<String>> {

@@ -1,4 +1,4 @@
-//! DynamoDB expressions. Every name and value goes in by alias, so none is ever read as syntax.
+//! Builds the aliases for DynamoDB expressions. Every name and value is aliased, so none is ever read as syntax.
 
 use std::collections::HashMap;
 
@@ -30,7 +30,7 @@ impl Aliases {
         alias
     }
 
-    /// DynamoDB refuses an empty map for either.
+    /// Returns the maps of names and values. An empty map becomes `None`, because DynamoDB refuses empty maps.
     pub fn finish(self) -> (Option<HashMap<String, String>>, Option<SdkItem>) {
         let names: HashMap<_, _> =
             self.names.into_iter().enumerate().map(|(place, name)| (format!("#n{place}"), name)).collect();

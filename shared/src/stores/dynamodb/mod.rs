@@ -1,4 +1,4 @@
-//! Tables in DynamoDB.
+//! Implements [`Store`] for tables in DynamoDB.
 
 mod describe;
 mod expression;

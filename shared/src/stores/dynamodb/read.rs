@@ -1,4 +1,4 @@
-//! Queries and scans.
+//! Reads rows from DynamoDB by key, by query and by scan.
 
 use aws_sdk_dynamodb::Client;
 
@@ -12,9 +12,9 @@ use crate::policy::{Condition, KeySchema, Table, Term, Test};
 use crate::stores::contract::{Reading, Rows};
 
 const LARGEST_PAGE: usize = 2000;
-/// An index gives keys only, and each may stand for a row of 400 KB.
+/// The page size for an index. It is small because each key is then read from the table as a row of up to 400 KB.
 const LARGEST_INDEX_PAGE: usize = 300;
-/// Of a partition key, and of a sort key.
+/// DynamoDB's size limits in bytes for a partition key and for a sort key.
 const LONGEST_KEYS: [usize; 2] = [2048, 1024];
 
 pub async fn scan(client: &Client, table: &Table, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
@@ -47,7 +47,9 @@ pub async fn find(
     Ok((Vec::from_iter(row), None))
 }
 
-/// The key of the one row that can meet the conditions. Text only, since a number may come back spelt another way.
+/// Returns the primary key, if the conditions give all of it.
+///
+/// Only text keys qualify, because DynamoDB may return a number in another spelling than the one it was sent.
 fn whole_key(table: &Table, find: &[Condition<Term>]) -> Option<Item> {
     let parts = table.primary_key().zip(LONGEST_KEYS).enumerate().map(|(at, (attribute, longest))| {
         let Test::AnyOf(terms) = &find.get(at)?.test else {
@@ -90,7 +92,7 @@ async fn query(
     if index.is_none() {
         return Ok((rows, more));
     }
-    // An index lags. Only the base table knows what a row holds now, and whose it is.
+    // An index lags behind its table, so each row's current values and owner are read from the table.
     let keys: Vec<Item> = rows.iter().map(|row| table.key_of(row)).collect();
     Ok((get_rows(client, table, &keys).await?, more))
 }
@@ -108,7 +110,7 @@ fn page(items: Option<Vec<SdkItem>>, last_key: Option<SdkItem>) -> Result<Rows> 
     Ok((rows, last_key.filter(|key| !key.is_empty()).map(from_sdk).transpose()?))
 }
 
-/// `None` if no row can have such a key.
+/// Builds the key condition expression. Returns `None` if no row can have such a key.
 fn key_condition(find: &[Condition<Term>], schema: &KeySchema, aliases: &mut Aliases) -> Option<String> {
     let parts = find.iter().zip(schema.attributes()).zip(LONGEST_KEYS);
     let parts = parts.map(|((condition, attribute), longest)| {

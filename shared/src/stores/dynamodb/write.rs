@@ -1,4 +1,6 @@
-//! Conditional writes, in transactions that also hold the record. Large plain deletions go in bulk.
+//! Writes changes to DynamoDB, conditionally and in one transaction with their record.
+//!
+//! A large batch of deletions that need no condition and no journal entry or tally is written in bulk instead.
 
 use std::collections::BTreeSet;
 
@@ -14,7 +16,7 @@ use crate::policy::Table;
 use crate::rules::{Change, Edited, Effect};
 use crate::stores::contract::{Applied, RowChange, WriteRecord, cut};
 
-/// Of a transaction's 100 actions, the rest are for the journal and the checkpoint.
+/// A transaction has at most 100 actions. This limit leaves the rest for the journal and the checkpoint.
 const ROWS_PER_TRANSACTION: usize = 80;
 const BYTES_PER_TRANSACTION: usize = 250_000;
 
@@ -48,13 +50,15 @@ pub async fn apply(
     }
 }
 
-/// Bulk deletion is half the price of a transaction, but takes no condition: the key must say whose a row is.
+/// Returns whether the changes can be made as a bulk deletion, which costs half as much as a transaction.
+///
+/// A bulk deletion takes no conditions, so each row's key alone must show who owns the row.
 fn is_bulk(table: &Table, changes: &[RowChange]) -> bool {
     changes.len() > ROWS_PER_TRANSACTION
         && changes.iter().all(|it| !it.is_recorded && it.change.is_unconditional(table))
 }
 
-/// It needs the row to exist, so it can never bring one back.
+/// Builds the write for one change. The write requires the row to exist, so it never recreates a deleted row.
 fn conditional_write(change: &Change, table: &Table, row: &Item) -> Result<TransactWriteItem> {
     let mut aliases = Aliases::default();
     let mut conditions = vec![format!("attribute_exists({})", aliases.name(&table.key.partition.name))];

@@ -1,4 +1,8 @@
-//! The database never cascades unasked. With the parents locked, this finds all that it would change.
+//! Finds the rows that foreign keys would cascade a change to, before the change is made.
+//!
+//! Suppose that deleting Ana's project would cascade to Ben's comments. The deletion goes ahead only if the policy
+//! lists the comments table in `cascade` and none of those comments is held. The parent rows are locked first, so no
+//! new row can refer to them in the meantime.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -13,24 +17,25 @@ use crate::policy::{ROW_ADDRESS, SqlName, quoted};
 use crate::rules::Counts;
 use crate::stores::contract::HoldGuard;
 
-/// They are all read and locked in one transaction.
+/// The most rows that one change may cascade to. The limit exists because one transaction reads and locks them all.
 const MOST_ROWS: usize = 50_000;
 
 pub enum Followed {
-    /// By the table's name.
+    /// The number of rows that the cascade would change, by table name.
     Counts(BTreeMap<String, Counts>),
+    /// The cascade would reach a row that is under a legal hold.
     Held,
 }
 
-/// What is about to happen to some rows.
+/// The change that is about to be made to the parent rows.
 pub enum Doing<'a> {
     Deleting,
-    /// Each column with its new text, and whether a restore is to take the edit back.
+    /// An update. It has each column with its new text, and whether a restore must be able to undo the edit.
     Updating(&'a [(String, Option<String>)], bool),
 }
 
 impl Doing<'_> {
-    /// What it writes into the columns that the key refers to.
+    /// Returns the values that the change writes into the columns that the foreign key refers to.
     fn values_in(&self, key: &ForeignKey) -> Vec<Option<&str>> {
         let Self::Updating(assignments, _) = self else {
             return Vec::new();
@@ -38,7 +43,10 @@ impl Doing<'_> {
         assignments.iter().filter(|(name, _)| key.referred.contains(name)).map(|(_, text)| text.as_deref()).collect()
     }
 
-    /// A new value cascades back when it is taken back. A NULL does not.
+    /// Returns whether an edit that must be undoable would unlink the child rows permanently.
+    ///
+    /// If a new value cascades to the children, restoring the old value cascades too. Children that were set to NULL
+    /// or to their default have lost the link, so a restore cannot reach them.
     fn unlinks_for_good(&self, key: &ForeignKey) -> bool {
         matches!(self, Self::Updating(_, true))
             && (key.on_update == Consequence::Unlinks || self.values_in(key).contains(&None))
@@ -46,8 +54,9 @@ impl Doing<'_> {
 }
 
 pub struct Cascade<'a> {
+    /// The tables that the policy lists in `cascade`.
     pub accepted: &'a [SqlName],
-    /// A schema whose tables belong to whoever deletes the rows.
+    /// A schema that is not checked, because the service that deletes the rows owns it. Supabase owns `auth`.
     pub own_schema: Option<&'a str>,
     pub guard: &'a mut dyn HoldGuard,
 }
@@ -81,7 +90,7 @@ impl Cascade<'_> {
                 };
                 let is_accepted = self.accepted.contains(&key.child);
                 let mut found = referring(&parent, &child, &key, &keys, is_accepted).await?;
-                // A row may refer to another that goes in the same statement.
+                // Skip children that are in this batch themselves, since the same statement changes them.
                 let ours: HashSet<Item> =
                     rows.iter().filter(|_| key.child == open.relation.root).map(|row| open.key_of(row)).collect();
                 found.retain(|row| !ours.contains(&open.key_of(row)) && seen.insert((child.key_of(row), is_deletion)));
@@ -110,7 +119,8 @@ impl Cascade<'_> {
                 }
                 if is_deletion && let Some(dataset) = self.guard.keeper_of(&key.child.to_string(), &found).await? {
                     let cause = format!(
-                        "`{}` would delete rows that `{dataset}` keeps; drop that cascade, or keep the row that they refer to",
+                        "the foreign key `{}` would delete rows that `{dataset}` keeps; remove its ON DELETE CASCADE, \
+                        or keep the parent row too",
                         key.name
                     );
                     return Err(Error::service(open.call("a change"), cause, Fault::Invalid));
@@ -127,7 +137,10 @@ impl Cascade<'_> {
     }
 }
 
-/// Accepted ones are locked, so that none gains a child of its own meanwhile. Of any others, a few will do.
+/// Reads the child rows that refer to the parents with these keys.
+///
+/// If the policy accepts the cascade, the children are locked so that none gains a child of its own in the meantime.
+/// Otherwise a few are enough, because a single child makes the change fail.
 async fn referring(
     parent: &Open<'_>,
     child: &Open<'_>,

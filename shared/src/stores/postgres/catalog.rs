@@ -1,4 +1,4 @@
-//! What the catalog says of a whole database: its tables and their foreign keys.
+//! Lists a database's tables and foreign keys from the PostgreSQL catalog.
 
 use serde::Deserialize;
 
@@ -6,7 +6,7 @@ use super::pool::Transaction;
 use crate::base::Result;
 use crate::policy::SqlName;
 
-/// A key on a partition counts as one on its whole table.
+/// The query for foreign keys. A key on a partition is reported as a key on the partitioned table.
 const FOREIGN_KEYS: &str = "
 SELECT DISTINCT ON (child, parent, columns) json_build_object('name', name, 'child', child, 'parent', parent, 'columns', columns,
   'referred', referred, 'on_delete', on_delete, 'on_update', on_update)::text
@@ -43,29 +43,30 @@ pub struct ForeignKey {
     pub on_update: Consequence,
 }
 
-/// What the database does about rows that refer to one which goes or changes.
+/// What a foreign key does to the child rows when their parent is deleted or updated.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
 pub enum Consequence {
     #[serde(rename = "a", alias = "r")]
     Refuses,
     #[serde(rename = "c")]
     Cascades,
-    /// It sets NULL or the default.
+    /// The database sets the child's columns to NULL or to their default.
     #[serde(rename = "n", alias = "d")]
     Unlinks,
 }
 
+/// A table or a materialized view in the catalog.
 #[derive(Debug, Clone)]
 pub struct Listed {
     pub name: SqlName,
     pub is_materialized_view: bool,
     pub is_readable: bool,
-    /// Whether it inherits from a table, which then has its rows too.
+    /// Whether the table inherits from another table. A query on that parent also returns this table's rows.
     pub is_heir: bool,
 }
 
 impl Listed {
-    /// Whether a host or a migration tool keeps it for itself.
+    /// Returns whether the table is in a schema that a database host or a migration tool uses internally.
     pub fn is_hosts(&self) -> bool {
         const SCHEMAS: &str = "storage realtime vault extensions supabase_functions supabase_migrations graphql graphql_public \
         pgsodium net cron pgbouncer drizzle";
@@ -74,7 +75,7 @@ impl Listed {
 }
 
 impl Transaction<'_> {
-    /// Those into `parent`, or all.
+    /// Returns the foreign keys that refer to `parent`, or all foreign keys if `parent` is `None`.
     pub async fn foreign_keys(&self, parent: Option<&SqlName>) -> Result<Vec<ForeignKey>> {
         #[derive(Deserialize)]
         struct Described {
@@ -110,7 +111,7 @@ impl Transaction<'_> {
         rows.into_iter().flatten().flatten().map(key).collect()
     }
 
-    /// With materialized views, and without partitions or what an extension owns.
+    /// Returns the tables and materialized views, except partitions and those that an extension owns.
     pub async fn tables(&self) -> Result<Vec<Listed>> {
         let rows = self.query(&format!("listing the tables of `{}`", self.database.name), TABLES, &[]).await?;
         let listed = |row: Vec<Option<String>>| {

@@ -1,4 +1,4 @@
-//! A column's text form as a value, and back. What is read can always be written again exactly.
+//! Converts between a column's text form and a [`Value`]. A value that was read can always be written back exactly.
 
 use serde_json::value::RawValue;
 
@@ -9,14 +9,14 @@ use crate::rules::column::{digest_in, hashed_address, hashed_uuid};
 #[derive(Debug, Clone)]
 pub struct Column {
     pub name: String,
-    /// As SQL writes it, such as `character varying(40)`.
+    /// The type as SQL writes it, such as `character varying(40)`.
     pub type_name: String,
-    /// Of the elements, for an array.
+    /// The kind of the column's values. For an array, it is the kind of the elements.
     pub kind: Kind,
     pub is_array: bool,
     pub is_nullable: bool,
     pub is_generated: bool,
-    /// In characters.
+    /// The maximum length in characters, if the type has one.
     pub length: Option<usize>,
 }
 
@@ -27,12 +27,14 @@ pub enum Kind {
     Number,
     Bytes,
     Jsonb,
-    /// It keeps its spaces and its order, so it is read as text.
+    /// A `json` column. It preserves whitespace and key order, so it is read as text.
     Json,
+    /// A `timestamptz`.
     Instant,
     /// A `timestamp`, which is in the database's `time_zone`.
     LocalTime,
     Uuid,
+    /// An `inet` or a `cidr`.
     Address,
     Other,
 }
@@ -57,7 +59,7 @@ impl Kind {
     fn value(self, text: String) -> Value {
         let value = match self {
             Self::Bool => Some(Value::Bool(text == "t")),
-            // Not NaN, nor an infinity.
+            // NaN and the infinities do not end in a digit, so they stay text.
             Self::Number => text.ends_with(|it: char| it.is_ascii_digit()).then(|| Value::N(text.clone())),
             Self::Bytes => text
                 .strip_prefix("\\x")
@@ -77,12 +79,13 @@ impl Kind {
         Some(match (self, value, digest_in(value)) {
             (Self::Address, _, Some(digest)) => hashed_address(&digest),
             (Self::Uuid, _, Some(digest)) => hashed_uuid(&digest),
-            // With no room for one digit, the whole is sent and refused.
+            // A hash is cut to the column's length. If not even one digit fits after the prefix, the whole hash is
+            // sent, and the database refuses it.
             (Self::Text, Value::S(hash), Some(_)) => {
                 hash.chars().take(length.filter(|it| *it > HASHED.len()).unwrap_or(usize::MAX)).collect()
             }
             (Self::Json, Value::S(text), _) if is_json(text) => text.clone(),
-            // It was nested too deeply to be read.
+            // This JSON was read as text because it is nested too deeply, so it is written back unchanged.
             (Self::Jsonb, Value::S(text), _) if is_json(text) && Value::from_json(text).is_none() => text.clone(),
             (Self::Json | Self::Jsonb, value, _) => value.to_json_text(),
             (_, Value::Null, _) => return None,
@@ -95,7 +98,7 @@ impl Kind {
 }
 
 impl Column {
-    /// A system column.
+    /// Describes a system column that is part of a row's physical address, such as `ctid`.
     pub(super) fn of_address(name: &str) -> Self {
         Self {
             name: name.to_owned(),
@@ -108,7 +111,7 @@ impl Column {
         }
     }
 
-    /// SQL for the text form of `value`, which has this column's type.
+    /// Returns SQL for the text form of the expression `value`, which has this column's type.
     pub(super) fn read(&self, value: &str) -> String {
         match self.kind {
             Kind::Text if !self.is_array => format!("{value}::text"),
@@ -122,14 +125,16 @@ impl Column {
         }
     }
 
-    /// SQL for a parameter that is written here. A time in UTC must be moved into the zone of a `timestamp`.
+    /// Returns SQL for a parameter that is written to this column.
+    ///
+    /// A UTC time for a `timestamp` column is cast, so that PostgreSQL converts it to the database's time zone.
     pub(super) fn written(&self, parameter: &str, text: Option<&str>) -> String {
         let is_moved = self.kind == Kind::LocalTime && !self.is_array && text.is_some_and(|text| text.ends_with('Z'));
         if is_moved { format!("{parameter}::timestamptz") } else { parameter.to_owned() }
     }
 
     pub(super) fn value(&self, text: String) -> Value {
-        // A list could not tell JSON's null from SQL's.
+        // A `jsonb` array that contains a JSON null stays text, because a list could not tell it from an SQL NULL.
         let is_plain = |elements: &Vec<Option<String>>| {
             self.kind != Kind::Jsonb || elements.iter().flatten().all(|it| it != "null")
         };
@@ -142,7 +147,7 @@ impl Column {
         }
     }
 
-    /// `None` is NULL. A hash is made to fit.
+    /// Returns the value's text form, or `None` for NULL. A hash is adapted to the column's type and length.
     pub(super) fn text(&self, value: &Value) -> Option<String> {
         let element = |value: &Value| match self.kind.text(value, self.length).filter(|_| *value != Value::Null) {
             Some(text) => format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"")),
@@ -158,7 +163,9 @@ impl Column {
     }
 }
 
-/// `None` for an array with several dimensions, its own bounds or another delimiter, which stays text.
+/// Splits an array's text form into its elements.
+///
+/// Returns `None` for an array with several dimensions, explicit bounds or another delimiter. Such an array stays text.
 fn elements(array: &str) -> Option<Vec<Option<String>>> {
     let mut rest = array.strip_prefix('{')?.strip_suffix('}')?.chars().peekable();
     let mut elements = Vec::new();

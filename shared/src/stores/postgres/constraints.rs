@@ -1,4 +1,4 @@
-//! Whether a table would take some values, as far as its catalog tells. No row is read.
+//! Checks whether a table would accept some values, using only its catalog. No row is read.
 
 use super::column::Column;
 use super::pool::Transaction;
@@ -14,7 +14,9 @@ SELECT conname::text, pg_get_expr(conbin, conrelid),
 FROM pg_constraint WHERE contype = 'c' AND conrelid = $1::regclass AND conkey IS NOT NULL";
 
 impl Transaction<'_> {
-    /// `None` is NULL. A CHECK that also reads another column is not judged.
+    /// Returns the reasons why the table would refuse these values. A value of `None` is NULL.
+    ///
+    /// A CHECK constraint is skipped if it also reads a column that is not in `values`.
     pub async fn objections(&self, relation: &Relation, values: &[(Column, Option<Value>)]) -> Result<Vec<String>> {
         let texts = Vec::from_iter(
             values.iter().map(|(column, value)| (column, value.as_ref().and_then(|it| column.text(it)))),
@@ -50,7 +52,7 @@ impl Transaction<'_> {
         Ok(objections)
     }
 
-    /// Whether the values are of their columns' types, and `test` is not false of them.
+    /// Returns whether the values can be cast to their columns' types and the SQL expression `test` is not false.
     async fn holds(&self, test: &str, texts: &[(&Column, Option<String>)]) -> Result<bool> {
         let mut parameters = Parameters::default();
         let typed = texts.iter().map(|(column, text)| {

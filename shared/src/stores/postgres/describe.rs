@@ -1,4 +1,4 @@
-//! Reading what the catalog says of one table, and keeping it for a while.
+//! Reads one table's description from the PostgreSQL catalog, and caches it for a minute.
 
 use std::collections::HashMap;
 use std::sync::{Arc, MutexGuard, PoisonError};
@@ -62,7 +62,7 @@ struct Described {
 type DescribedColumn = (String, String, String, bool, bool, bool, Option<usize>);
 
 impl Databases {
-    /// Asks the database only if it has not lately.
+    /// Returns the table's description. It opens a transaction only if the description is not cached.
     pub async fn relation(&self, name: &SqlName) -> Result<Arc<Relation>> {
         if let Some(relation) = self.known_relation(name) {
             return Ok(relation);
@@ -85,7 +85,7 @@ impl Databases {
 }
 
 impl Transaction<'_> {
-    /// `None` if there is no such table.
+    /// Returns the table's description, or `None` if there is no such table.
     pub async fn find_relation(&self, name: &SqlName) -> Result<Option<Arc<Relation>>> {
         if let Some(relation) = self.databases.known_relation(name) {
             return Ok(Some(relation));
@@ -129,14 +129,14 @@ impl Transaction<'_> {
         let missing = || {
             Error::service(
                 format!("describing {name}"),
-                "there is no such table; names keep their case",
+                "there is no such table; names are case-sensitive",
                 Fault::Rejected,
             )
         };
         self.find_relation(name).await?.ok_or_else(missing)
     }
 
-    /// After a failure, since the table may have changed.
+    /// Drops the table's cached description. Call it after a failure, which may mean that the table has changed.
     pub(super) fn forget(&self, name: &SqlName) {
         self.databases.known_relations().remove(name);
     }

@@ -1,5 +1,6 @@
-//! Where a table is not as the policy takes it to be. Such a table is neither read nor changed, since a condition or a
-//! hold would quietly mean something else.
+//! Finds the ways in which a table differs from what the policy assumes.
+//!
+//! Offramp neither reads nor changes such a table, because a condition or a hold could silently match the wrong rows.
 
 use super::column::{Column, Kind};
 use super::relation::Relation;
@@ -7,14 +8,14 @@ use crate::base::value::Value;
 use crate::policy::usage::Usage;
 
 impl Relation {
-    /// Each is a cause, with what to do.
+    /// Returns a message for each way in which the table does not fit the policy's use of it.
     pub fn misfits(&self, usage: &Usage) -> Vec<String> {
         if self.is_view {
             return vec!["it is a view; name the table that has its rows".to_owned()];
         }
         if let Some(parent) = &self.parent {
             return vec![format!(
-                "its rows are those of {parent} too, and holds know them by that name; declare only {parent}"
+                "it is a partition or a child of {parent}, and holds know its rows by that name; declare only {parent}"
             )];
         }
         let missing = usage.columns.iter().filter(|name| self.column(name).is_err());
@@ -28,7 +29,7 @@ impl Relation {
         }
         let ignores_case = |name: &&String| self.column(name).is_ok_and(|it| it.ignores_case());
         misfits.extend(usage.id_columns.iter().filter(ignores_case).map(|name| {
-            format!("`{name}` is citext, so two spellings are one id to the database and two to Offramp; make it text")
+            format!("`{name}` is citext, so the database ignores the case of an id but Offramp does not; make it text")
         }));
         misfits.dedup();
         misfits
@@ -40,7 +41,7 @@ impl Column {
         self.type_name.ends_with("citext")
     }
 
-    /// How a constant must be written, if no value of this column could ever equal this one.
+    /// Returns the form that the constant must have, if no value of this column could equal it as it is written.
     fn form_lacked_by(&self, constant: &Value) -> Option<&'static str> {
         let is_uuid =
             |text: &str| text.len() == 36 && text.bytes().all(|it| matches!(it, b'0'..=b'9' | b'a'..=b'f' | b'-'));

@@ -1,6 +1,7 @@
-//! Tables in PostgreSQL.
+//! Reads and changes tables in PostgreSQL.
 //!
-//! No transaction spans the database and the state table, so the record is written ahead, with the transaction's id.
+//! No transaction can span the database and the state table. A batch's record is therefore saved before the commit,
+//! with the transaction's id. After a crash, the next attempt asks the database whether that transaction committed.
 
 mod cascade;
 pub mod catalog;

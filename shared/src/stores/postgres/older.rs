@@ -1,4 +1,6 @@
-//! A scan for old rows, in which the database leaves out those that surely are not. Each row is tested again.
+//! Scans a table for old rows.
+//!
+//! The database filters out only the rows that are certainly not wanted. The caller tests each remaining row again.
 
 use chrono::{DateTime, TimeDelta};
 
@@ -11,11 +13,12 @@ use crate::base::value::{Item, Path, Value};
 use crate::policy::{Condition, Term, Test, quoted};
 use crate::stores::contract::{Older, Reading, Rows};
 
-/// One statement looks at no more, however few are old, so that it stays short.
+/// The most rows that one statement examines. It keeps the statement short even if very few rows are old.
 const ROWS_PER_RANGE: usize = 50_000;
-/// More than a `real` can be off by.
+/// A margin on the cut-off time. It is larger than the rounding error of a time that is stored as a `real`.
 const SLACK: TimeDelta = TimeDelta::minutes(5);
-/// Up to here, a number of seconds may be a date such as 20260310, which is no time and must be counted.
+/// A number up to this one may be a date such as 20260310 and not a time in seconds. The scan must return such rows,
+/// so that they are counted as unreadable.
 const LAST_DOUBTFUL_SECOND: i64 = 100_000_000;
 
 impl Open<'_> {
@@ -46,7 +49,7 @@ impl Open<'_> {
     }
 }
 
-/// It lets through what is no time, such as `infinity`.
+/// Returns SQL that is true if the column may be before `time`, or holds something that is not a time (`infinity`).
 fn may_be_before(column: &Column, time: Time, parameters: &mut Parameters) -> String {
     let earliest = DateTime::UNIX_EPOCH + TimeDelta::seconds(LAST_DOUBTFUL_SECOND);
     let name = format!("t.{}", quoted(&column.name));
@@ -68,7 +71,9 @@ fn may_be_before(column: &Column, time: Time, parameters: &mut Parameters) -> St
     }
 }
 
-/// Only for constants that any such column can hold, since one that it could not would fail the statement.
+/// Returns an SQL `IN` condition for the test, if it compares a text or boolean column with constants of that type.
+///
+/// Other constants are left to the caller, because one that does not fit its column would fail the statement.
 fn is_among(column: &Column, test: &Test<Term>, parameters: &mut Parameters) -> Option<String> {
     let Test::AnyOf(terms) = test else {
         return None;

@@ -1,6 +1,7 @@
-//! Connections, and transactions on them.
+//! Pools connections to PostgreSQL and runs transactions on them.
 //!
-//! Statements are unnamed, settings are local to a transaction, and nothing is pipelined, so a pooler may stand between.
+//! Statements are unnamed, settings are local to a transaction, and nothing is pipelined. The connections therefore
+//! work through a pooler such as PgBouncer.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -24,23 +25,26 @@ use crate::policy::usage::Usage;
 use crate::policy::{Database, PolicyFile, SqlName};
 
 const CONNECTIONS: usize = 4;
-/// A writer asks the hold check while it has its connection, and that check needs one too.
+/// Writers leave one connection free. A writer runs the hold check during its transaction, and the check needs a
+/// connection of its own.
 const WRITERS: usize = CONNECTIONS - 1;
-/// A database that was asleep can take over 5 seconds.
+/// The timeout for connecting. A suspended database can take over 5 seconds to wake.
 const CONNECT_TIME: Duration = Duration::from_secs(15);
-/// A connection that was frozen with its function may be dead, and never say so.
+/// The timeout for reusing an idle connection. One that died while Lambda froze the function may never answer.
 const REUSE_TIME: Duration = Duration::from_secs(3);
 const LONGEST_IDLE: Duration = Duration::from_secs(30);
-/// Longer than the server's own limit, for when it cannot answer at all.
+/// The timeout for a statement when the server does not answer at all. It is longer than `statement_timeout`.
 const ANSWER_TIME: Duration = Duration::from_secs(25);
-/// A transaction ends well before the lease of whoever began it. With row security off, a hidden row is an error.
+/// The settings of every transaction. The timeouts end a transaction well before its job's lease expires. With
+/// `row_security` off, a query fails if row security applies to it, so no row is silently hidden.
 const SETTINGS: &str = "SET LOCAL statement_timeout = '20s'; SET LOCAL lock_timeout = '2s'; \
     SET LOCAL idle_in_transaction_session_timeout = '30s'; SET LOCAL row_security = off; SET LOCAL DateStyle = 'ISO, YMD'; \
     SET LOCAL IntervalStyle = postgres; SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = hex; SET CONSTRAINTS ALL IMMEDIATE";
 
-/// Every value in its text form. `None` is NULL.
+/// A list of values in their text form. `None` is NULL.
 pub type Texts = Vec<Option<String>>;
 
+/// The policy's databases, with a shared connection pool and a cache of table descriptions.
 pub struct Databases {
     known: Vec<Database>,
     pub(super) cascades: BTreeMap<SqlName, Vec<SqlName>>,
@@ -57,7 +61,7 @@ struct Idle {
     since: SystemTime,
 }
 
-/// If it is dropped, its connection closes and nothing of it lands.
+/// An open transaction. Dropping it closes its connection, which rolls back its changes.
 pub struct Transaction<'a> {
     pub(super) databases: &'a Databases,
     pub database: &'a Database,
@@ -72,15 +76,14 @@ pub enum Access {
 }
 
 impl Databases {
-    /// Nothing connects until it is needed.
+    /// Creates the pool. It connects to a database only when a transaction needs it.
     pub fn new(known: Vec<Database>) -> Self {
-        let (cascades, usages, relations, idle) = Default::default();
         Self {
             known,
-            cascades,
-            usages,
-            relations,
-            idle,
+            cascades: Default::default(),
+            usages: Default::default(),
+            relations: Default::default(),
+            idle: Default::default(),
             connections: Semaphore::new(CONNECTIONS),
             writers: Semaphore::new(WRITERS),
         }
@@ -120,7 +123,7 @@ impl Databases {
         Ok(Transaction { databases: self, database, client, _permits: permits })
     }
 
-    /// If there is none for this database, one for another makes room.
+    /// Takes an idle connection to this database. If there is none, it closes one to another database to make room.
     fn take_idle(&self, name: &str) -> Option<Client> {
         let mut idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         idle.retain(|it| !it.client.is_closed() && it.since.elapsed().is_ok_and(|age| age < LONGEST_IDLE));
@@ -132,7 +135,7 @@ impl Databases {
 }
 
 impl Transaction<'_> {
-    /// `call` is for errors. Every column of the result must be `text`.
+    /// Runs a statement and returns its rows. Every column of the result must be `text`. `call` names it in errors.
     pub async fn query(&self, call: &str, statement: &str, parameters: &[Option<String>]) -> Result<Vec<Texts>> {
         let untyped = Vec::from_iter(parameters.iter().map(|text| Untyped(text.as_deref())));
         let typed = Vec::from_iter(untyped.iter().map(|it| (it as &(dyn ToSql + Sync), Type::UNKNOWN)));
@@ -143,7 +146,7 @@ impl Transaction<'_> {
         within(ANSWER_TIME, call, async { answer.await.map_err(|error| failed(call, &error)) }).await
     }
 
-    /// If the work fails, what it did is taken back and the transaction can go on.
+    /// Runs `work` in a savepoint. If `work` fails, its changes are rolled back and the transaction can continue.
     pub(super) async fn undoing_failure<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
         self.query("SAVEPOINT", "SAVEPOINT attempt", &[]).await?;
         let result = work.await;
@@ -161,7 +164,7 @@ impl Transaction<'_> {
         self.end("ROLLBACK").await
     }
 
-    /// Ends a transaction that has only read, or whose changes are not wanted, and gives its result.
+    /// Rolls the transaction back and returns `result`. Use it after reads, or after changes that must not be kept.
     pub async fn finish<T>(self, result: Result<T>) -> Result<T> {
         if result.as_ref().is_err_and(|error| error.fault() == Some(Fault::Unavailable)) {
             return result;
@@ -191,7 +194,7 @@ async fn within<T>(time: Duration, call: &str, work: impl Future<Output = Result
 async fn connect(database: &Database, call: &str) -> Result<Client> {
     let unusable = |cause| Error::Config(format!("the url of [databases.{}] cannot be used: {cause}", database.name));
     let config = url::parse(&database.url.0, database.ca.is_some()).map_err(unusable)?.config;
-    // If a connection fails, so does each query on it, with the cause.
+    // The spawned task's result can be ignored: if the connection fails, each query on it fails with the cause.
     if config.get_ssl_mode() == SslMode::Disable {
         let (client, connection) = config.connect(NoTls).await.map_err(|error| failed(call, &error))?;
         tokio::spawn(connection);
@@ -221,7 +224,8 @@ fn tls(database: &Database) -> Result<MakeRustlsConnect> {
     Ok(MakeRustlsConnect::new(builder.with_root_certificates(roots).with_no_client_auth()))
 }
 
-/// Text that the server reads as the type of the column that it meets. A cast could cut or respell it.
+/// A parameter sent as untyped text, so that the server parses it as the type of the column that it is used with.
+/// An explicit cast could truncate the value or change its spelling.
 #[derive(Debug)]
 struct Untyped<'a>(Option<&'a str>);
 

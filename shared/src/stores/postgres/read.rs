@@ -1,4 +1,4 @@
-//! Reading rows, in the order of their key.
+//! Reads rows from a PostgreSQL table, by key or in pages that are ordered by key.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -14,16 +14,17 @@ use crate::policy::{Condition, SqlName, Table, Term, Test, quoted};
 use crate::stores::contract::{Reading, Rows};
 
 const LARGEST_PAGE: usize = 1000;
-/// When only some columns are read.
+/// The page size when only some columns are read.
 const LARGEST_NARROW_PAGE: usize = 2000;
 pub const KEYS_PER_STATEMENT: usize = 500;
 
-/// A key of several columns makes the statement longer and deeper with each row.
+/// Returns how many keys one statement may list. The limit is lower for a key of several columns, because each such
+/// key makes the statement longer and more deeply nested.
 pub fn keys_per_statement(columns: usize) -> usize {
     if columns == 1 { LARGEST_NARROW_PAGE } else { KEYS_PER_STATEMENT }
 }
 
-/// A table, in one transaction.
+/// A table that is being read or changed in one transaction.
 pub struct Open<'a> {
     pub transaction: &'a Transaction<'a>,
     pub relation: Arc<Relation>,
@@ -44,7 +45,7 @@ impl<'a> Open<'a> {
         format!("{verb} on {}", self.relation.name)
     }
 
-    /// The key, and those that are needed or else all.
+    /// Returns the key columns, followed by the columns in `only`, or by all other columns if `only` is `None`.
     pub fn columns(&self, only: Option<&BTreeSet<String>>) -> Result<Vec<Column>> {
         let others = match only {
             Some(names) => names.iter().map(|name| self.relation.column(name)).collect::<Result<_>>()?,
@@ -61,7 +62,7 @@ impl<'a> Open<'a> {
             conditions.extend(condition(&self.relation.column(path.root())?, test, &mut parameters));
         }
         match self.page_where(&conditions, parameters, after, reading).await {
-            // No row has a value that its column cannot hold.
+            // A value that does not fit its column matches no row. An id that is not a UUID is an example.
             Err(error) if is_unfit_value(&error) && !find.is_empty() && after.is_none() => Ok(Rows::default()),
             page => page,
         }
@@ -82,7 +83,7 @@ impl<'a> Open<'a> {
         Ok((rows, more))
     }
 
-    /// In the order of the key. `ending` says which of them.
+    /// Selects rows in key order, starting after `after`. `ending` is the statement's `LIMIT` or `OFFSET` clause.
     pub(super) async fn select(
         &self,
         columns: &[Column],
@@ -102,7 +103,7 @@ impl<'a> Open<'a> {
         Ok(texts.into_iter().map(|texts| row(columns, texts)).collect())
     }
 
-    /// By key, those of the rows that are there. `lock` ends the statement.
+    /// Reads these rows again and returns those that still exist, by key. `lock` is a locking clause, or empty.
     pub async fn by_key(&self, rows: &[&Item], columns: &[Column], lock: &str) -> Result<HashMap<Item, Item>> {
         let mut found = HashMap::new();
         for rows in rows.chunks(keys_per_statement(self.key.len())) {
@@ -124,7 +125,9 @@ impl<'a> Open<'a> {
     }
 }
 
-/// It may find too much, since each row is tested again. `None` leaves the test to that.
+/// Returns SQL for the test, or `None` if the test is left to the caller.
+///
+/// The SQL may match too many rows, because the caller tests each row again.
 fn condition(column: &Column, test: &Test<Term>, parameters: &mut Parameters) -> Option<String> {
     let name = format!("t.{}", quoted(&column.name));
     let text = |term: &Term| match term {

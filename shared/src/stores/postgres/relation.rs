@@ -1,4 +1,4 @@
-//! What the catalog says of one table.
+//! Describes one PostgreSQL table: its columns, indexes, triggers and privileges.
 
 use serde::Deserialize;
 
@@ -9,19 +9,19 @@ use crate::policy::{ROW_ADDRESS, SqlName, Table};
 #[derive(Debug)]
 pub struct Relation {
     pub name: SqlName,
-    /// The partitioned table that it is a part of, or else itself.
+    /// The root of the table's partition tree, or the table itself if it is not a partition.
     pub root: SqlName,
-    /// The table that it is a partition of, or inherits from.
+    /// The table that this table is a partition of, or inherits from.
     pub(super) parent: Option<String>,
     pub(super) is_view: bool,
-    /// Whether tables inherit from it. Its unique indexes say nothing of their rows.
+    /// Whether other tables inherit from this table. Its unique indexes do not cover their rows.
     pub(super) has_heirs: bool,
     pub columns: Vec<Column>,
-    /// The primary key comes first.
+    /// The valid indexes, with the primary key first.
     pub indexes: Vec<Index>,
-    /// The triggers and rules on an update or a deletion.
+    /// The names of the triggers and rules that fire on an update or a deletion.
     pub triggers: Vec<String>,
-    /// Whether row security applies to this role.
+    /// Whether row security applies to the connected role.
     pub hides_rows: bool,
     pub rights: Rights,
 }
@@ -32,12 +32,12 @@ pub struct Index {
     pub columns: Vec<String>,
 }
 
-/// Those of the role that is connected.
+/// The connected role's privileges on a table.
 #[derive(Debug, Deserialize)]
 pub struct Rights {
     pub may_select: bool,
     pub may_delete: bool,
-    /// Columns.
+    /// The columns that the role may update.
     pub may_update: Vec<String>,
 }
 
@@ -50,12 +50,14 @@ impl Relation {
         })
     }
 
-    /// The shortest set of columns that tells its rows apart, or none.
+    /// Returns the primary key, or else the shortest unique key that is NOT NULL. It is empty if there is no such key.
     pub fn natural_key(&self) -> &[String] {
         self.indexes.iter().find(|index| self.tells_apart(&index.columns)).map_or(&[], |index| &index.columns)
     }
 
-    /// A key that two rows could share would reach the other one too.
+    /// Returns the columns of the key that the policy declares.
+    ///
+    /// Fails if two rows could have the same key, because a change to one row would then change the other too.
     pub fn key_of(&self, table: &Table) -> Result<Vec<Column>> {
         let names = Vec::from_iter(table.primary_key().map(|key| key.name.clone()));
         let key = names.iter().map(|name| self.column(name)).collect::<Result<_>>()?;

@@ -1,4 +1,4 @@
-//! The contract of a store, on PostgreSQL.
+//! Implements [`Store`] for tables in PostgreSQL.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -18,24 +18,25 @@ use crate::stores::contract::{
     Applied, Description, HoldGuard, Older, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord, cut,
 };
 
-/// Their old values must fit one transaction of the state table.
+/// The largest size of a batch's rows. Their old values must fit in one transaction on the state table.
 const BYTES_PER_BATCH: usize = 500_000;
 
 #[derive(Clone, Copy)]
 pub struct Postgres<'a>(pub &'a Databases);
 
-/// What became of a transaction.
+/// The status of an earlier transaction.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Ending {
     Committed,
-    /// Also if the database no longer knows it, as after a restore from a backup. The rows then decide.
+    /// The transaction was rolled back, or the database does not know it, as after a restore from a backup. The caller
+    /// must read the rows to find out what took effect.
     NotCommitted,
     StillOpen,
 }
 
 fn table_in(source: &Source) -> Result<(&Arc<Table>, SqlName)> {
     let table = source.table().and_then(|table| Some((table, SqlName::of(&table.name)?)));
-    table.ok_or_else(|| Error::Config("this is no table in PostgreSQL".to_owned()))
+    table.ok_or_else(|| Error::Config("the source is not a table in PostgreSQL".to_owned()))
 }
 
 impl Postgres<'_> {
@@ -55,6 +56,7 @@ impl Postgres<'_> {
         .await
     }
 
+    /// Asks the database whether the transaction with this id committed.
     pub async fn ending(self, database: &str, id: &str) -> Result<Ending> {
         let transaction = self.0.begin(database, Access::Read).await?;
         let status = match transaction
@@ -65,7 +67,7 @@ impl Postgres<'_> {
             )
             .await
         {
-            // The id is in the future.
+            // The database has not reached this id yet, as can happen after a restore from a backup.
             Err(error) if is_unfit_value(&error) => Ok(None),
             rows => rows.map(|rows| rows.into_iter().flatten().flatten().next()),
         };
@@ -76,8 +78,10 @@ impl Postgres<'_> {
         })
     }
 
-    /// Supabase deletes a user from `auth.users`, which cascades. Fails unless the policy accepts all that this would
-    /// change outside `auth`, and says whether any of that is held.
+    /// Checks the cascade that Supabase starts when it deletes this user from `auth.users`.
+    ///
+    /// Returns whether the cascade would reach a held row. Fails if it would change a table outside `auth` that the
+    /// policy does not list in `cascade`.
     pub async fn check_sign_in_cascade(self, id: &str, guard: &mut dyn HoldGuard) -> Result<bool> {
         for database in self.0.names() {
             let name = &SqlName::new(database, "auth.users");
@@ -112,7 +116,10 @@ impl Postgres<'_> {
     }
 }
 
-/// It has every row, so that a scan is one reader beside the app.
+/// Returns whether this segment of a scan has the rows.
+///
+/// PostgreSQL scans are not parallel. Segment 0 returns every row and the others return none, so a scan uses one
+/// connection.
 fn is_first_segment(reading: &Reading) -> bool {
     reading.segment.is_none_or(|(segment, _)| segment == 0)
 }
@@ -207,15 +214,15 @@ impl Store for Postgres<'_> {
         .await
         {
             Ok(()) => Ok(Applied::Done),
-            // The job must stop here, so that its next attempt first finds out what has landed.
+            // The job must stop here, so that its next attempt first finds out whether the transaction committed.
             Err(error) => {
-                tracing::warn!(%error, "a transaction's end is in doubt");
+                tracing::warn!(%error, "a commit could not be confirmed; the job's next attempt checks its result");
                 Err(Error::Conflict(Vec::new()))
             }
         }
     }
 
-    /// A `citext` column finds an address in any case.
+    /// Finds the other spellings in a `citext` column, which matches an address without regard to case.
     async fn respellings(&self, source: &Source, lookup: &Lookup) -> Result<Vec<Lookup>> {
         let (_, name) = &table_in(source)?;
         let relation = retrying(|| self.0.relation(name)).await?;
@@ -247,7 +254,7 @@ impl Store for Postgres<'_> {
 
     async fn describe(&self, table_name: &str) -> Result<Description> {
         let name =
-            SqlName::of(table_name).ok_or_else(|| Error::Config(format!("{table_name} is no table in PostgreSQL")))?;
+            SqlName::of(table_name).ok_or_else(|| Error::Config(format!("{table_name} is not a table in PostgreSQL")))?;
         let table = Table::in_database(&name.qualified(), &name, self.0.relation(&name).await?.natural_key());
         Ok(Description { table: Some(table), ..Description::default() })
     }

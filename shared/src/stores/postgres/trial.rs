@@ -1,4 +1,4 @@
-//! Making changes in a transaction that is rolled back, to see what the database would say.
+//! Tries changes in a transaction that is rolled back, to find out whether the database would accept them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,7 +11,8 @@ use crate::policy::{SqlName, Table};
 use crate::rules::Change;
 use crate::stores::contract::{Applied, HoldGuard, RowChange};
 
-/// These counts may include earlier transactions, so only a difference says anything.
+/// The query that counts the writes to each table. The counts may include earlier transactions, so only the difference
+/// between two readings is meaningful.
 const WRITES: &str = "
 SELECT n.nspname || '.' || c.relname, sum(n_tup_ins + n_tup_upd + n_tup_del)::text FROM pg_stat_xact_user_tables s
   JOIN pg_class c ON c.oid = coalesce(pg_partition_root(s.relid), s.relid) JOIN pg_namespace n ON n.oid = c.relnamespace
@@ -27,14 +28,14 @@ pub struct TrialStep<'a> {
 
 #[derive(Default)]
 pub struct Findings {
-    /// With the dataset's name.
+    /// The errors with which steps were refused, each with its dataset's name.
     pub refusals: Vec<(String, Error)>,
-    /// Tables that changed, though no step and no accepted cascade changes them.
+    /// The tables that changed during a step, other than the step's own table and its accepted cascades.
     pub written_by_triggers: BTreeSet<String>,
 }
 
 impl Databases {
-    /// The steps are all in one database.
+    /// Tries the steps in order, adds the results to `findings`, and rolls back. Every step must be in `database`.
     pub async fn try_out(
         &self,
         database: &str,
@@ -66,7 +67,9 @@ impl Databases {
     }
 }
 
-/// Gives the tables that it is meant to change. An earlier step may have changed some of its rows.
+/// Makes a step's changes, and returns the tables that the step is expected to change.
+///
+/// Rows that an earlier step has changed or deleted are skipped.
 async fn take_step(
     transaction: &Transaction<'_>,
     step: &TrialStep<'_>,
@@ -84,7 +87,7 @@ async fn take_step(
             Tried::Not(_) => break,
         }
     }
-    // Locking a row counts as no write.
+    // The step has only locked rows, and a lock does not count as a write.
     Ok(BTreeSet::new())
 }
 

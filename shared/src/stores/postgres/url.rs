@@ -1,4 +1,4 @@
-//! A database's URL, as hosts' dashboards print it.
+//! Parses a database URL in the forms that hosting dashboards print.
 
 use percent_encoding::percent_decode_str;
 use tokio_postgres::Config;
@@ -9,12 +9,14 @@ pub struct Target {
     pub is_loopback: bool,
 }
 
-/// An error never quotes the URL. Parameters for other clients, such as `pgbouncer` and `schema`, are passed over.
+/// Parses the URL. It ignores parameters that are meant for other clients, such as `pgbouncer` and `schema`.
+///
+/// An error never quotes the URL, which may contain a password.
 pub fn parse(text: &str, has_ca: bool) -> Result<Target, &'static str> {
     const FORM: &str = "write it like postgresql://USER:PASSWORD@HOST:5432/DATABASE";
     let text = text.trim().trim_start_matches("psql").trim().trim_matches(['\'', '"']);
     let rest = ["postgres://", "postgresql://"].iter().find_map(|scheme| text.strip_prefix(scheme)).ok_or(FORM)?;
-    // People paste passwords with `@`, `/` and `#` in them as they are.
+    // People paste passwords with an unescaped `@`, `/` or `#`, so the login ends at the last `@`.
     let (login, place) = rest.rsplit_once('@').ok_or(FORM)?;
     let (user, password) = login.split_once(':').unwrap_or((login, ""));
     if password == "[YOUR-PASSWORD]" {
@@ -38,7 +40,7 @@ pub fn parse(text: &str, has_ca: bool) -> Result<Target, &'static str> {
     );
     config.ssl_mode(match parameter("sslmode").as_deref() {
         Some("disable") if !is_loopback => {
-            return Err("it turns TLS off, which only loopback may; take out sslmode=disable");
+            return Err("TLS may be turned off only for a loopback host; take out sslmode=disable");
         }
         Some("disable") => SslMode::Disable,
         None | Some("allow" | "prefer") if is_loopback && !has_ca => SslMode::Disable,

@@ -1,4 +1,6 @@
-//! One batch of changes in one transaction: lock, change, read back. No row count is trusted.
+//! Makes one batch of changes in one transaction: it locks the rows, changes them and reads them back.
+//!
+//! Row counts are not trusted, because a trigger or a rule can silently undo a change.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -17,7 +19,7 @@ use crate::stores::contract::{Applied, HoldGuard, RowChange};
 /// What a transaction has done, before it is committed.
 #[derive(Default)]
 pub struct Changed {
-    /// For each change: the edited columns as the database now has them.
+    /// The edited columns of each change, as the database stores them.
     pub rows: Vec<Item>,
     pub cascaded: BTreeMap<String, Counts>,
 }
@@ -27,7 +29,7 @@ pub enum Tried {
     Not(Applied),
 }
 
-/// Each column, and its new text.
+/// The columns that an update sets, each with its new text. `None` is NULL.
 type Assignments = Vec<(String, Option<String>)>;
 
 pub async fn change(
@@ -51,7 +53,7 @@ pub async fn change(
     for (assignments, places) in groups {
         let rows = Vec::from_iter(places.iter().map(|at| &locked[*at]));
         let columns = Vec::from_iter(assignments.iter().flatten().map(|(name, _)| name.clone()));
-        // Only a column with a unique index can be referred to.
+        // A foreign key can refer only to columns with a unique index, so edits to other columns cannot cascade.
         let is_unique =
             |name: &String| open.relation.indexes.iter().any(|index| index.is_unique && index.columns.contains(name));
         if assignments.is_none() || columns.iter().any(is_unique) {
@@ -75,7 +77,9 @@ pub async fn change(
     Ok(Tried::Changed(changed))
 }
 
-/// The rows as they are now, or the places of those that are no longer as they were read.
+/// Locks the rows and returns their current values.
+///
+/// The inner error lists the positions of the rows that have changed or been deleted since they were read.
 async fn lock(open: &Open<'_>, table: &Table, changes: &[RowChange<'_>]) -> Result<Result<Vec<Item>, Vec<usize>>> {
     let mut needed = BTreeSet::new();
     for path in changes.iter().flat_map(|it| it.change.conditions(table)) {
@@ -83,7 +87,8 @@ async fn lock(open: &Open<'_>, table: &Table, changes: &[RowChange<'_>]) -> Resu
             needed.insert(path.root().to_owned());
         }
     }
-    // A batch is halved until the row that the app has locked is alone, and only that one waits.
+    // A batch does not wait for a row that the app has locked. The writer halves the batch until that row is alone,
+    // and only then waits for the lock.
     let lock = if changes.len() > 1 { "FOR UPDATE NOWAIT" } else { "FOR UPDATE" };
     let mut now =
         open.by_key(&Vec::from_iter(changes.iter().map(|it| it.row)), &open.columns(Some(&needed))?, lock).await?;
@@ -117,7 +122,7 @@ async fn delete(open: &Open<'_>, rows: &[&Item]) -> Result<()> {
     if open.by_key(rows, &open.key, "").await?.is_empty() { Ok(()) } else { Err(undone(open, "DELETE")) }
 }
 
-/// Gives the columns as the database spells them.
+/// Updates the rows and checks the result. Returns the edited columns as the database stores them.
 async fn update(open: &Open<'_>, assignments: &Assignments, rows: &[&Item]) -> Result<Item> {
     let columns: Vec<Column> = assignments.iter().map(|(name, _)| open.relation.column(name)).collect::<Result<_>>()?;
     let mut parameters = Parameters::default();

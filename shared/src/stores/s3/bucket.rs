@@ -1,4 +1,4 @@
-//! One bucket's calls. A file is listed as a row, with all of its versions.
+//! Lists, reads and deletes the files in one bucket. Each file is listed as one row with all of its versions.
 
 use std::collections::BTreeMap;
 
@@ -19,7 +19,7 @@ const LONGEST_KEY: usize = 1024;
 pub struct Bucket<'a> {
     pub client: Client,
     pub name: &'a str,
-    /// Only S3 itself is trusted to list versions whenever there are files.
+    /// Whether the bucket is in an S3-compatible service. Such a service may list no versions although it has files.
     pub(super) is_compatible_store: bool,
 }
 
@@ -29,10 +29,11 @@ struct Versions {
     current_size: Option<i64>,
 }
 
+/// The files by key, and whether more files follow.
 type Listing = (BTreeMap<String, Versions>, bool);
 
 impl<'a> Bucket<'a> {
-    /// A page of the files under `prefix`, and where to go on.
+    /// Returns a page of the files under `prefix`, and the cursor for the next page.
     pub async fn list(&self, prefix: &str, after: Option<&Item>) -> Result<(Vec<Item>, Option<Item>)> {
         if prefix.len() > LONGEST_KEY {
             return Ok(Default::default());
@@ -55,7 +56,9 @@ impl<'a> Bucket<'a> {
         Ok((rows.collect(), more))
     }
 
-    /// A refusal is no reason to fall back: old versions would then be left, unseen.
+    /// Returns whether the error means that the store cannot list versions.
+    ///
+    /// A denied permission does not count. Falling back to a plain listing would then leave old versions undeleted.
     fn knows_no_versions(&self, error: &Error) -> bool {
         let is_unsupported = |cause: &str| {
             ["NotSupported", "MethodNotAllowed", "InvalidRequest"].iter().any(|code| cause.contains(code))
@@ -67,7 +70,9 @@ impl<'a> Bucket<'a> {
         }
     }
 
-    /// Gives only keys whose versions are all listed, so that the next page can start past a key.
+    /// Lists a page of files with their versions.
+    ///
+    /// A file is included only if all of its versions were listed, so the next page can start after the last key.
     async fn versions(&self, prefix: &str, after: Option<&str>) -> Result<Listing> {
         let call = format!("ListObjectVersions on {}", self.name);
         let request = self.client.list_object_versions().bucket(self.name).prefix(prefix);
@@ -116,7 +121,7 @@ impl<'a> Bucket<'a> {
         }
     }
 
-    /// The file's bytes, or `None` if it has gone.
+    /// Opens the file for reading. Returns `None` if the file does not exist.
     pub async fn open(&self, key: &str) -> Result<Option<ByteStream>> {
         retrying(|| async {
             match self.client.get_object().bucket(self.name).key(key).send().await {
@@ -128,7 +133,7 @@ impl<'a> Bucket<'a> {
         .await
     }
 
-    /// Deletes listed files, with every version and marker.
+    /// Deletes files that [`Self::list`] returned, with every listed version and delete marker.
     pub(super) async fn delete(&self, files: &[&Item]) -> Result<()> {
         let mut objects = Vec::new();
         for file in files {
@@ -143,7 +148,8 @@ impl<'a> Bucket<'a> {
         }
         for objects in objects.chunks(KEYS_PER_DELETE) {
             match retrying(|| self.delete_many(objects)).await {
-                // Some stores refuse the call's checksum, and XML cannot carry every key.
+                // Delete the objects one by one. Some stores refuse the bulk call's checksum, and its XML body cannot
+                // carry every key.
                 Err(error) if matches!(error.fault(), Some(Fault::Invalid | Fault::Rejected)) => {
                     concurrent::all(16, objects.iter().map(|object| self.delete_one(object)).collect()).await?;
                 }
@@ -157,7 +163,7 @@ impl<'a> Bucket<'a> {
         let call = format!("DeleteObjects on {}", self.name);
         let delete = Delete::builder().set_objects(Some(objects.to_vec())).quiet(true).build()?;
         let reply = self.client.delete_objects().bucket(self.name).delete(delete).send().await;
-        // Failures of single keys come inside a 200.
+        // S3 reports the failure of a single key inside a 200 reply.
         match reply.map_err(|error| failed(&call, error))?.errors().first() {
             Some(error) => {
                 Err(Error::service(call, error.code().unwrap_or("a key was not deleted"), Fault::Unavailable))

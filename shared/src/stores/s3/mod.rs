@@ -1,4 +1,4 @@
-//! Files in S3 and compatible services.
+//! Implements [`Store`] for files in S3 and compatible services.
 
 mod bucket;
 
@@ -45,7 +45,7 @@ impl Store for S3 {
         Ok((self.get(source, &Vec::from_iter(keys)).await?, None))
     }
 
-    /// A listing cannot be cut into segments, so the first one has it all.
+    /// Lists every file in segment 0 and none in the other segments, because S3 cannot split a listing.
     async fn scan(&self, source: &Source, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
         match reading.segment {
             None | Some((0, _)) => self.bucket_of(source)?.list("", after).await,
@@ -57,7 +57,7 @@ impl Store for S3 {
         let bucket = self.bucket_of(source)?;
         let mut files = Vec::new();
         for key in keys.iter().map(file_key).collect::<IndexSet<_>>() {
-            // An exact key sorts before all that start with it.
+            // A key sorts before every longer key that starts with it, so the first page is enough.
             files.extend(bucket.list(key, None).await?.0.into_iter().find(|file| file_key(file) == key));
         }
         Ok(files)
@@ -101,7 +101,7 @@ impl Store for S3 {
         Ok(Applied::Done)
     }
 
-    /// By the same call that erasure makes.
+    /// Checks the bucket with the same listing call that erasure uses.
     async fn describe(&self, name: &str) -> Result<Description> {
         self.bucket(name).list("offramp-doctor/", None).await.map(|_| Description::default())
     }

@@ -1,4 +1,4 @@
-//! Values to and from the SDK's type.
+//! Converts values to and from the DynamoDB SDK's type.
 
 use std::collections::HashMap;
 

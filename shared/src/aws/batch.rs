@@ -1,4 +1,4 @@
-//! Batch reads and deletes. A reply of 200 may leave some undone, and those are sent again.
+//! Reads and deletes DynamoDB items in batches. A successful reply can leave items unprocessed, so these are resent.
 
 use std::collections::HashMap;
 
@@ -15,10 +15,10 @@ use crate::policy::Table;
 const KEYS_PER_GET: usize = 100;
 const KEYS_PER_DELETE: usize = 25;
 const CALLS_IN_FLIGHT: usize = 32;
-/// A whole page at once.
+/// The limit for a table that has shown spare capacity. It lets a whole page of rows be deleted at once.
 const CALLS_IN_FLIGHT_WITH_ROOM: usize = 80;
 
-/// The rows that are there now, in the order of `keys`, each once.
+/// Reads the rows that exist, with consistent reads. Each row is returned once, in the order of `keys`.
 pub async fn get_rows(client: &Client, table: &Table, keys: &[Item]) -> Result<Vec<Item>> {
     let distinct = keys.iter().collect::<std::collections::BTreeSet<_>>().into_iter().map(to_sdk).collect();
     let mut by_key = HashMap::new();
@@ -29,7 +29,7 @@ pub async fn get_rows(client: &Client, table: &Table, keys: &[Item]) -> Result<V
     Ok(keys.iter().filter_map(|key| by_key.remove(key)).collect())
 }
 
-/// The items that are there now, in no order. The keys must differ.
+/// Reads the items that exist, with consistent reads and in no particular order. The keys must be distinct.
 pub async fn get_keys(client: &Client, table: &str, keys: Vec<SdkItem>) -> Result<Vec<SdkItem>> {
     let calls = keys.chunks(KEYS_PER_GET).map(|keys| get(client, table, keys.to_vec())).collect();
     Ok(concurrent::all(CALLS_IN_FLIGHT, calls).await?.into_iter().flatten().collect())
@@ -55,7 +55,7 @@ async fn get(client: &Client, table: &str, mut left: Vec<SdkItem>) -> Result<Vec
     Ok(rows)
 }
 
-/// Deletes by key with no condition. The keys must differ.
+/// Deletes items by key, with no condition. The keys must be distinct.
 pub async fn delete_keys(client: &Client, table: &str, keys: Vec<SdkItem>, pacer: &Pacer) -> Result<()> {
     let request =
         |key| Ok(WriteRequest::builder().delete_request(DeleteRequest::builder().set_key(Some(key)).build()?).build());
@@ -84,7 +84,7 @@ async fn delete(client: &Client, table: &str, mut left: Vec<WriteRequest>, pacer
     Ok(())
 }
 
-/// Only calls that get nothing done count towards giving up.
+/// Waits before unprocessed items are resent. Progress resets the backoff, so only fruitless calls lead to giving up.
 async fn after_leftovers(call: &str, asked: usize, left: usize, backoff: &mut Backoff) -> Result<()> {
     if left < asked {
         *backoff = Backoff::default();

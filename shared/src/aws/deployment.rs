@@ -1,4 +1,4 @@
-//! What a policy needs of an AWS account: the parameters of `infra/template.yaml` that follow from it.
+//! Derives the parameters of `infra/template.yaml` from a policy. They say what the policy needs of an AWS account.
 
 use std::collections::BTreeSet;
 
@@ -8,7 +8,7 @@ use crate::base::address;
 use crate::base::time::Period;
 use crate::policy::{Action, Dataset, Policy, Selector, Service, Source, Table};
 
-/// The most that DynamoDB's point-in-time recovery keeps.
+/// The most days that DynamoDB's point-in-time recovery keeps.
 const LONGEST_BACKUP_DAYS: i64 = 35;
 
 #[derive(Debug, Clone)]
@@ -18,7 +18,8 @@ pub struct Account {
     pub id: String,
 }
 
-/// The lists after `export_days` hold ARNs, and are all that the functions may reach of the app.
+/// The template's parameters. The lists after `export_days` hold the ARNs of the only app resources that the functions
+/// may reach.
 #[derive(Debug, Clone, Serialize)]
 #[serde(rename_all = "PascalCase")]
 pub struct Parameters {
@@ -39,12 +40,12 @@ impl Account {
         format!("arn:{}:{service}:{}:{}:{resource}", self.partition, self.region, self.id)
     }
 
-    /// `path` is a bucket, or a bucket and a key.
+    /// Returns an S3 ARN. `path` is a bucket, or a bucket and a key.
     pub fn s3_arn(&self, path: &str) -> String {
         format!("arn:{}:s3:::{path}", self.partition)
     }
 
-    /// DynamoDB takes an ARN wherever it takes a table's name.
+    /// Returns a table's ARN. `name` may already be an ARN, since DynamoDB accepts an ARN in place of a table's name.
     pub fn table_arn(&self, name: &str) -> String {
         if name.starts_with("arn:") { name.to_owned() } else { self.arn("dynamodb", &format!("table/{name}")) }
     }
@@ -102,7 +103,7 @@ fn changes(dataset: &Dataset) -> bool {
     [&dataset.on_delete, &dataset.on_restore, &dataset.on_erase].into_iter().any(|action| *action != Action::Keep)
 }
 
-/// Those in S3 itself. Any other store has credentials of its own.
+/// Returns the policy's file locations in S3 itself. A compatible store has its own credentials, so it needs no grant.
 fn files(policy: &Policy) -> Vec<Files<'_>> {
     let of_datasets = policy.datasets.iter().filter_map(|dataset| match &dataset.source {
         Source::Files { bucket } => Some((bucket, &dataset.selector, changes(dataset))),
@@ -115,7 +116,8 @@ fn files(policy: &Policy) -> Vec<Files<'_>> {
         .collect()
 }
 
-/// What every key starts with, up to the first character that IAM or a comma-separated list could misread.
+/// Returns the prefix that all of the selector's object keys share. It stops at the first character that IAM or a
+/// comma-separated list could misread.
 fn fixed_start(selector: &Selector) -> String {
     let template = selector.find.first().and_then(|condition| condition.test.template());
     let text = template.map(|(template, _)| template.to_string()).unwrap_or_default();

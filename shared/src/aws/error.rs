@@ -1,4 +1,4 @@
-//! What a failed AWS call means.
+//! Classifies failed AWS calls, and turns them into errors that are safe to log.
 
 use std::error::Error as _;
 
@@ -19,11 +19,11 @@ pub fn failed<E: ProvideErrorMetadata>(call: &str, error: SdkError<E>) -> Error 
             (code.clone() + &explanation(&code, reply.err().message()), fault)
         }
         SdkError::TimeoutError(_) => ("it timed out".to_owned(), Fault::Unavailable),
-        SdkError::ConstructionFailure(_) => ("the request could not be made".to_owned(), Fault::Invalid),
+        SdkError::ConstructionFailure(_) => ("the request could not be built".to_owned(), Fault::Invalid),
         SdkError::DispatchFailure(failure) if failure.is_other() && !failure.is_io() => {
             let causes =
                 std::iter::successors(failure.as_connector_error().and_then(|it| it.source()), |it| (*it).source());
-            // The last cause alone may be as bare as "No such file or directory".
+            // Show the whole chain, because the last cause alone may say only "No such file or directory".
             let causes = Vec::from_iter(causes.map(ToString::to_string));
             let reason = if causes.is_empty() { String::new() } else { format!(" ({})", causes.join(": ")) };
             (format!("the call could not be sent{reason}; check the credentials and the endpoint"), Fault::Unavailable)
@@ -47,7 +47,8 @@ fn fault_of(code: &str, status: u16) -> Fault {
     }
 }
 
-/// Services quote addresses and keys in their messages. DynamoDB's are kept, up to any quotation.
+/// Returns the part of a service's message that is safe to log. Services quote addresses and keys, so only the messages
+/// of three error codes are kept, and only up to their first quotation mark or bracket.
 fn explanation(code: &str, message: Option<&str>) -> String {
     let is_safe = matches!(code, "ValidationException" | "AccessDeniedException" | "ResourceNotFoundException");
     let start = message.filter(|_| is_safe).and_then(|message| message.split(['\'', '"', '{', '[']).next());

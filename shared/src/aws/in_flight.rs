@@ -1,4 +1,4 @@
-//! A cap on the calls that are under way at once. Each needs a socket, and Lambda allows 1,024.
+//! Limits how many AWS calls are in flight at once. Each call needs a socket, and Lambda allows only 1,024 of those.
 
 use std::sync::Arc;
 

@@ -1,4 +1,4 @@
-//! Reads of one row by its key. Those that are made at the same time go in one batch.
+//! Reads single rows by key. Reads that are made at the same time are sent in one batch.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -12,7 +12,7 @@ use crate::policy::Table;
 
 type OfTable = Arc<Coalescer<Item, Option<Item>>>;
 
-/// By table, so that one which fails holds up no other.
+/// One coalescer for each table, so that a failing table does not delay the reads of other tables.
 #[derive(Default)]
 pub struct KeyReads(Mutex<HashMap<String, OfTable>>);
 

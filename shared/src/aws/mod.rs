@@ -1,4 +1,4 @@
-//! The AWS clients. They share one HTTP client, and each is built when it is first used.
+//! Builds the AWS clients, which share their HTTP connections. All but DynamoDB's are built when they are first used.
 
 pub(crate) mod attribute;
 pub(crate) mod batch;
@@ -31,7 +31,7 @@ use crate::policy::{FileStore, Secret};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 const CALL_TIMEOUT: Duration = Duration::from_secs(8);
-/// Long enough for one part of an upload.
+/// The timeout of an S3 call. It is long enough to upload one part of a file.
 const S3_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub struct Aws {
@@ -40,7 +40,7 @@ pub struct Aws {
     shared: Shared,
     ses: OnceLock<aws_sdk_ses::Client>,
     sqs: OnceLock<aws_sdk_sqs::Client>,
-    /// By the URL of the store; `None` is S3 itself.
+    /// The S3 clients, by the URL of their store. The key `None` stands for S3 itself.
     s3: Mutex<HashMap<Option<String>, aws_sdk_s3::Client>>,
 }
 
@@ -53,7 +53,7 @@ struct Shared {
 }
 
 impl Aws {
-    /// Nothing here looks for credentials on the network.
+    /// Takes credentials from `profile` or else from the environment. It never looks for them on the network.
     pub fn new(environment: &Environment, profile: Option<&SdkConfig>) -> Result<Self> {
         let named = environment.get("AWS_REGION").or(environment.get("AWS_DEFAULT_REGION"));
         let region = named.map(|name| Region::new(name.to_owned())).or_else(|| profile?.region().cloned());
@@ -66,10 +66,14 @@ impl Aws {
                 SharedCredentialsProvider::new(Credentials::new(id, secret, token, None, "environment"))
             }
         };
-        let (plain, secure) = Default::default();
+        let plain = OnceLock::new();
+        let secure = OnceLock::new();
         let shared = Shared { environment: environment.clone(), region, credentials, plain, secure };
         let dynamodb = shared.dynamodb();
-        let (key_reads, ses, sqs, s3) = Default::default();
+        let key_reads = key_reads::KeyReads::default();
+        let ses = OnceLock::new();
+        let sqs = OnceLock::new();
+        let s3 = Mutex::default();
         Ok(Self { dynamodb, key_reads, shared, ses, sqs, s3 })
     }
 
@@ -86,12 +90,12 @@ impl Aws {
         aws_sdk_cognitoidentityprovider::Client::new(&self.shared.config(endpoint))
     }
 
-    /// For a client of any other service. `service` is as in `AWS_ENDPOINT_URL_SERVICE`.
+    /// Returns the config for a client of any other service. `service` is the suffix in `AWS_ENDPOINT_URL_SERVICE`.
     pub fn config(&self, service: &str) -> SdkConfig {
         self.shared.config(self.shared.endpoint(service))
     }
 
-    /// The client for S3, or for a compatible store of the policy's.
+    /// Returns the client for S3, or for a compatible store that the policy declares.
     pub fn s3(&self, store: Option<&FileStore>) -> aws_sdk_s3::Client {
         let mut clients = self.s3.lock().unwrap_or_else(PoisonError::into_inner);
         clients.entry(store.map(|store| store.url.clone())).or_insert_with(|| self.shared.s3(store)).clone()
@@ -123,7 +127,8 @@ impl Shared {
         self.environment.get(&format!("AWS_ENDPOINT_URL_{service}")).or(self.environment.get("AWS_ENDPOINT_URL"))
     }
 
-    /// The SDK's own retries are off: it cannot retry a conflict, and it would hide throttling from the pacer.
+    /// Builds a client's config. The SDK's own retries are off, because the SDK cannot retry a transaction conflict and
+    /// would hide throttling from the pacer.
     fn config(&self, endpoint: Option<&str>) -> SdkConfig {
         let http = aws_smithy_http_client::Builder::new();
         // Loading the root certificates is most of a cold start, and plain HTTP needs none.
@@ -144,7 +149,7 @@ impl Shared {
         config.build()
     }
 
-    /// This client alone turns retries on again, unless its own config says otherwise.
+    /// Builds the DynamoDB client. Unlike the others, it turns retries back on unless its own config disables them.
     fn dynamodb(&self) -> aws_sdk_dynamodb::Client {
         let config = aws_sdk_dynamodb::config::Builder::from(&self.config(self.endpoint("DYNAMODB")));
         aws_sdk_dynamodb::Client::from_conf(config.retry_config(RetryConfig::disabled()).build())
@@ -153,7 +158,7 @@ impl Shared {
     fn s3(&self, store: Option<&FileStore>) -> aws_sdk_s3::Client {
         let endpoint = store.map(|store| store.url.as_str()).or(self.endpoint("S3"));
         let mut config = aws_sdk_s3::config::Builder::from(&self.config(endpoint)).timeout_config(timeouts(S3_TIMEOUT));
-        // Compatible stores often know neither bucket host names nor the newer checksums. S3 needs neither.
+        // Compatible stores often support neither bucket host names nor the newer checksums, and S3 requires neither.
         config = config
             .force_path_style(endpoint.is_some())
             .request_checksum_calculation(RequestChecksumCalculation::WhenRequired)

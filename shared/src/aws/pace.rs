@@ -1,4 +1,7 @@
-//! How fast to write: as fast as DynamoDB lets us.
+//! Paces a job's writes, so that they go as fast as DynamoDB allows.
+//!
+//! Writes are unlimited until DynamoDB first throttles one. The rate then starts just below one partition's limit. It
+//! grows slowly, and drops each time that DynamoDB throttles again.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -6,15 +9,15 @@ use std::time::{Duration, Instant};
 
 use crate::base::{Fault, Result};
 
-/// What one partition takes in a second.
+/// The write units that one DynamoDB partition accepts in a second.
 const PARTITION_RATE: f64 = 1000.0;
 const FIRST_RATE: f64 = 0.92 * PARTITION_RATE;
 const LOWEST_RATE: f64 = 25.0;
 const GROWTH_PER_SECOND: f64 = 0.01;
-/// Calls that were in flight together are throttled together, and count as one.
+/// Throttled calls within this time slow the pace only once, because calls in flight together are throttled together.
 const ONE_EPISODE: Duration = Duration::from_millis(500);
 
-/// One job's pace. It has no limit until DynamoDB first throttles it.
+/// The pace of one job's writes. It has no limit until DynamoDB first throttles the job.
 #[derive(Default)]
 pub struct Pacer {
     pace: Mutex<Option<Pace>>,
@@ -25,6 +28,7 @@ struct Pace {
     /// Write units a second, as of `slowed_at`.
     rate: f64,
     slowed_at: Instant,
+    /// The earliest time at which the next call may start.
     free_at: Instant,
 }
 
@@ -35,7 +39,7 @@ impl Pace {
 }
 
 impl Pacer {
-    /// Waits for room for `units`, then makes the call and learns from how it went.
+    /// Waits until the rate allows `units` more write units, then makes the call. A throttled call lowers the rate.
     pub async fn paced<T>(&self, units: usize, call: impl Future<Output = Result<T>>) -> Result<T> {
         let turn = self.pace().as_mut().map(|pace| {
             let turn = pace.free_at.max(Instant::now());
@@ -53,7 +57,7 @@ impl Pacer {
         result
     }
 
-    /// Whether the table has taken more than a partition's second of writes, and never throttled.
+    /// Returns whether the job has sent more than one partition accepts in a second, and has never been throttled.
     pub fn has_room(&self) -> bool {
         self.pace().is_none() && self.units_sent.load(Ordering::Relaxed) as f64 > PARTITION_RATE
     }

@@ -1,13 +1,13 @@
-//! Mail addresses as SES takes them: ASCII, with nothing that could start another header.
+//! Converts mail addresses to the form that SES accepts: ASCII, with nothing that could start another header.
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
 const LONGEST: usize = 254;
-/// The bytes of text that fit one encoded word of 75 characters.
+/// The number of bytes of text that fit in one MIME encoded word of 75 characters.
 const WORD_BYTES: usize = 45;
 
-/// The address with its domain in Punycode, or `None` if no mail can be sent to it.
+/// Returns the address with its domain in Punycode, or `None` if no mail can be sent to it.
 pub fn mailable(address: &str) -> Option<String> {
     let (local, domain) = address.trim().rsplit_once('@')?;
     let in_local = |byte: u8| byte.is_ascii_alphanumeric() || b".!#$%&'*+-/=?^_`{|}~".contains(&byte);
@@ -16,7 +16,7 @@ pub fn mailable(address: &str) -> Option<String> {
     (!local.is_empty() && local.bytes().all(in_local) && address.len() <= LONGEST).then_some(address)
 }
 
-/// `Name <address>` or a plain address, ready for a header.
+/// Encodes `Name <address>` or a plain address for a mail header. Returns `None` if the address is not usable.
 pub fn sender(text: &str) -> Option<String> {
     let Some((name, address)) = text.trim().strip_suffix('>').and_then(|text| text.rsplit_once('<')) else {
         return mailable(text);
@@ -32,12 +32,12 @@ pub fn sender(text: &str) -> Option<String> {
     })
 }
 
-/// The address in what [`sender`] gave.
+/// Returns the address in a result of [`sender`], without the name.
 pub fn bare(sender: &str) -> &str {
     sender.rsplit_once('<').map_or(sender, |(_, address)| address.trim_end_matches('>'))
 }
 
-/// The one spelling under which two addresses are compared.
+/// Returns the spelling in which addresses are compared: trimmed, in lower case, and with a Punycode domain.
 pub fn normalised(address: &str) -> String {
     mailable(address).unwrap_or_else(|| address.trim().to_owned()).to_lowercase()
 }

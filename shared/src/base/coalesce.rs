@@ -1,16 +1,18 @@
-//! One read for all who ask at about the same time.
+//! Lets callers that ask at about the same time share one read.
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 use super::error::Result;
 
-/// After this, a slow or failing read holds up nobody else.
+/// The longest that a caller waits for its turn. It then makes its own read, so that a slow read cannot block it.
 const LONGEST_WAIT: Duration = Duration::from_millis(250);
 
 type Question<K, V> = (K, Arc<OnceLock<V>>);
 
-/// It is no cache: each answer comes from a read that began after its question was asked.
+/// Combines concurrent reads. This is not a cache: each answer comes from a read that began after the caller asked.
+///
+/// Callers take turns. The caller whose turn it is reads the keys of all waiting callers, and hands them their answers.
 pub struct Coalescer<K, V> {
     waiting: Mutex<Vec<Question<K, V>>>,
     turn: tokio::sync::Mutex<()>,
@@ -23,8 +25,10 @@ impl<K, V> Default for Coalescer<K, V> {
 }
 
 impl<K: Clone, V: Clone> Coalescer<K, V> {
-    /// `read` is given the keys of all who wait, and gives a function from each to its value.
-    /// If it fails, the others make a read of their own.
+    /// Returns the value for `key`.
+    ///
+    /// `read` receives the keys of all waiting callers, and returns a function from each key to its value. If `read`
+    /// fails, only this caller gets the error. The other callers then make their own reads.
     pub async fn get<F, A>(&self, key: K, read: impl FnOnce(Vec<K>) -> F) -> Result<V>
     where
         F: Future<Output = Result<A>>,
@@ -36,7 +40,7 @@ impl<K: Clone, V: Clone> Coalescer<K, V> {
         if let Some(value) = answer.get() {
             return Ok(value.clone());
         }
-        // Lets tasks that were started side by side ask too.
+        // Yield once, so that tasks which were started together can add their keys to this read.
         tokio::task::yield_now().await;
         let others = Vec::from_iter(self.waiting().drain(..).filter(|(_, other)| !Arc::ptr_eq(other, &answer)));
         let value_of = read(others.iter().map(|(key, _)| key).chain([&key]).cloned().collect()).await?;

@@ -1,4 +1,4 @@
-//! Bounded concurrency.
+//! Runs futures concurrently, with a limit on how many run at once.
 
 use futures::{StreamExt, stream};
 
@@ -15,9 +15,9 @@ pub async fn each<F: Future>(limit: usize, tasks: Vec<F>) -> Vec<F::Output> {
     outputs.into_iter().map(|(_, output)| output).collect()
 }
 
-/// Like [`each`], giving the first error if there is one.
+/// Like [`each`], but returns the first error if any task fails.
 ///
-/// A failure cancels nothing: a write that was dropped half way could still land after we had moved on.
+/// A failure cancels no other task, because a write that was dropped halfway could still land after we had moved on.
 pub async fn all<T, F: Future<Output = Result<T>>>(limit: usize, tasks: Vec<F>) -> Result<Vec<T>> {
     each(limit, tasks).await.into_iter().collect()
 }

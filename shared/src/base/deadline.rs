@@ -1,4 +1,4 @@
-//! How long an invocation may go on. This is real time, whatever the app's clock says.
+//! Tracks how long an invocation may go on. A deadline uses real time, whatever the app's clock says.
 
 use std::time::{Duration, Instant};
 
@@ -24,7 +24,7 @@ impl Deadline {
         self.left().is_zero()
     }
 
-    /// When to stop starting things, so that those under way can end and be saved.
+    /// Returns an earlier deadline for starting new work, so that work in progress has time to finish and be saved.
     pub fn with_margin(self) -> Self {
         Self(self.0.map(|end| end - (self.left() / 3).min(LARGEST_MARGIN)))
     }

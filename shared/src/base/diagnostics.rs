@@ -1,4 +1,4 @@
-//! What is wrong with a policy file, where, and what to do about it.
+//! Reports what is wrong with a policy file, on which line, and what to do about it.
 
 use std::fmt;
 use std::ops::Range;
@@ -26,13 +26,13 @@ pub struct Diagnostic {
 #[derive(Clone, Default)]
 pub struct Diagnostics {
     pub path: String,
-    /// In the file's order.
+    /// The errors and warnings, in the order of the file.
     pub list: Vec<Diagnostic>,
     pub(crate) source: String,
 }
 
 impl Diagnostics {
-    /// A report has this many, and counts the rest.
+    /// The most diagnostics that a report shows. The report only counts the rest.
     pub const MOST_SHOWN: usize = 50;
 }
 

@@ -1,4 +1,4 @@
-//! The variables that configure Offramp.
+//! Reads the environment variables that configure Offramp.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -8,7 +8,7 @@ use super::text;
 
 const LARGEST_FILE: u64 = 1024 * 1024;
 
-/// Passed around instead of read from the process, so that one process can hold several stacks.
+/// A set of variables. It is passed around, and not read from the process, so that one process can run several stacks.
 #[derive(Clone, Default)]
 pub struct Environment(BTreeMap<String, String>);
 
@@ -33,7 +33,7 @@ impl Environment {
         Ok(self)
     }
 
-    /// An empty variable counts as unset.
+    /// Returns the variable's value. An empty variable counts as unset.
     pub fn get(&self, name: &str) -> Option<&str> {
         self.0.get(name).map(String::as_str).filter(|value| !value.is_empty())
     }
@@ -42,13 +42,14 @@ impl Environment {
         self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
-    /// CloudFormation cannot name a variable by a parameter, so on Lambda the policy's come as one JSON object.
+    /// Returns the variables in `OFFRAMP_VARIABLES`. CloudFormation cannot take a variable's name from a parameter, so
+    /// on Lambda the policy's variables arrive together in this one JSON object.
     pub(crate) fn bundled(&self) -> Result<Self> {
         let variables = serde_json::from_str(self.get("OFFRAMP_VARIABLES").unwrap_or("{}"));
         variables.map(Self).map_err(|_| Error::Config("OFFRAMP_VARIABLES must be a JSON object of strings".to_owned()))
     }
 
-    /// The values of all of `names`, or an error that lists every one that is missing.
+    /// Returns the values of all of `names`, or an error that lists every missing variable.
     pub fn require<const N: usize>(&self, names: [&str; N]) -> Result<[&str; N]> {
         let missing: Vec<&str> = names.into_iter().filter(|name| self.get(name).is_none()).collect();
         if !missing.is_empty() {
@@ -64,7 +65,8 @@ impl FromIterator<(String, String)> for Environment {
     }
 }
 
-/// A `$` or `#` may be part of a secret, so only a `#` after a space, and outside quotes, starts a comment.
+/// Splits a `KEY=VALUE` line. A secret may contain `$` or `#`, so nothing is expanded, and a `#` starts a comment only
+/// after a space and outside quotes.
 fn assignment(line: &str) -> Option<(&str, &str)> {
     let (name, value) = line.strip_prefix("export ").unwrap_or(line).split_once('=')?;
     let name = name.trim();

@@ -1,4 +1,4 @@
-//! The one error type. No message holds an id, an address or row content, so any can be logged.
+//! Defines the crate's error type. No message holds an id, an address or row content, so every message can be logged.
 
 use super::diagnostics::Diagnostics;
 
@@ -15,7 +15,7 @@ pub enum Error {
     Policy(Diagnostics),
     #[error("{call} failed: {cause}")]
     Service { call: String, cause: String, fault: Fault },
-    /// A conditional write lost. For a transaction, these are the positions whose conditions failed.
+    /// The condition of a write failed. For a transaction, the list has the positions of the writes that failed theirs.
     #[error("another writer changed the item first")]
     Conflict(Vec<usize>),
     /// Something stored is not as Offramp wrote it.
@@ -28,12 +28,12 @@ pub enum Error {
     Io(#[from] std::io::Error),
 }
 
-/// What a failed call to another service means for trying it again.
+/// The kind of failure of a call to another service. It decides whether the call is tried again.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Fault {
-    /// Too many requests. The call had no effect.
+    /// The service received too many requests. The call had no effect.
     Throttled,
-    /// It collided with a transaction, and had no effect.
+    /// The call collided with a transaction, and had no effect.
     Contended,
     /// No usable answer came. The call may have taken effect.
     Unavailable,
@@ -69,7 +69,7 @@ pub enum Refusal {
 }
 
 impl Refusal {
-    /// The HTTP status, and the stable `code` of the problem document.
+    /// Returns the HTTP status, and the stable `code` of the problem document.
     pub fn status_and_code(self) -> (u16, &'static str) {
         match self {
             Self::BadRequest => (400, "bad_request"),
@@ -114,7 +114,7 @@ impl Error {
 }
 
 impl From<serde_json::Error> for Error {
-    /// serde's own message can quote the data, so only the place is kept.
+    /// Keeps only the line and column, because serde's own message can quote the data.
     fn from(error: serde_json::Error) -> Self {
         Self::Unreadable(format!("unexpected JSON at line {}, column {}", error.line(), error.column()))
     }

@@ -1,4 +1,4 @@
-//! Where a connection may go without TLS.
+//! Recognises loopback hosts, to which a connection may go without TLS.
 
 use std::net::IpAddr;
 

@@ -1,10 +1,11 @@
-//! Paths into another system's JSON, such as `user.id` or `data[].id`.
+//! Follows paths such as `user.id` or `data[].id` through another system's JSON.
 
 use serde_json::Value;
 
-/// The values at the path. `None` if there is no such place, which an empty list under `[]` is not.
+/// Returns the values at the path, or `None` if the path does not exist. An empty list under `[]` does exist, and gives
+/// an empty result.
 ///
-/// A name may hold dots, as the claim `https://example.com/email` does, so the longest one that is there wins.
+/// A name may contain dots, as the claim `https://example.com/email` does, so the longest name that matches wins.
 pub fn values_at<'a>(json: &'a Value, path: &str) -> Option<Vec<&'a Value>> {
     if path.is_empty() {
         return Some(vec![json]);
@@ -21,12 +22,12 @@ pub fn values_at<'a>(json: &'a Value, path: &str) -> Option<Vec<&'a Value>> {
     })
 }
 
-/// The first value at the path, or null.
+/// Returns the first value at the path, or null if there is none.
 pub fn value_at<'a>(json: &'a Value, path: &str) -> &'a Value {
     values_at(json, path).and_then(|values| values.first().copied()).unwrap_or(&Value::Null)
 }
 
-/// Text, or a whole number as text.
+/// Reads an id, which is either text that is not blank or a whole number.
 pub fn identifier(value: &Value) -> Option<String> {
     match value {
         Value::String(text) if !text.trim().is_empty() => Some(text.clone()),
@@ -35,7 +36,7 @@ pub fn identifier(value: &Value) -> Option<String> {
     }
 }
 
-/// Makes the path lead to `value`. Under `[]`, that is a list of one.
+/// Sets the value at the path, and creates any missing objects on the way. Each `[]` becomes a list of one element.
 pub fn put(json: &mut Value, path: &str, value: Value) {
     let (name, rest) = path.split_once('.').unwrap_or((path, ""));
     let (key, is_list) = name.strip_suffix("[]").map_or((name, false), |key| (key, true));

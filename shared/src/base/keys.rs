@@ -1,4 +1,4 @@
-//! Every key, derived from `OFFRAMP_SECRET`. The labels are part of the stored formats.
+//! Derives every key from `OFFRAMP_SECRET`. The labels are part of the stored formats, so they must never change.
 
 use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use aws_lc_rs::signature::Ed25519KeyPair;
@@ -22,7 +22,7 @@ impl Keys {
         Ok(Self(hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes())))
     }
 
-    /// A name for `parts` that gives nothing away, as hex.
+    /// Returns the HMAC of `parts` in hex. It serves as a stable name that reveals nothing about them.
     pub fn digest(&self, label: &str, parts: &[&str]) -> String {
         let parts: Vec<&[u8]> = parts.iter().map(|part| part.as_bytes()).collect();
         hex::encode(mac(&self.0, label, &parts))
@@ -36,13 +36,15 @@ impl Keys {
         Ok([&salt[..], &bytes].concat())
     }
 
+    /// Decrypts a result of [`Self::seal`]. Returns `None` if it was altered, or sealed with another secret or context.
     pub fn open(&self, context: &str, sealed: &[u8]) -> Option<Vec<u8>> {
         let (salt, bytes) = sealed.split_at_checked(SALT_BYTES)?;
         let (key, nonce) = self.cipher(salt)?;
         key.open_in_place(nonce, Aad::from(context), &mut bytes.to_vec()).ok().map(|plain| plain.to_vec())
     }
 
-    /// Each message has a key of its own, so there is no limit on how many one secret may seal.
+    /// Derives a key for one message from its salt. No key is used twice, so the nonce can be constant, and one secret
+    /// can seal any number of messages.
     fn cipher(&self, salt: &[u8]) -> Option<(LessSafeKey, Nonce)> {
         let key = UnboundKey::new(&AES_256_GCM, mac(&self.0, "seal", &[salt]).as_ref()).ok()?;
         Some((LessSafeKey::new(key), Nonce::assume_unique_for_key([0; NONCE_LEN])))
@@ -53,7 +55,7 @@ impl Keys {
     }
 }
 
-/// Lengths go in too, so that no two lists of parts read the same.
+/// Returns the HMAC of a label and parts. Each is preceded by its length, so that different lists never give one input.
 pub fn mac(key: &hmac::Key, label: &str, parts: &[&[u8]]) -> hmac::Tag {
     let mut context = hmac::Context::with_key(key);
     for part in [label.as_bytes()].iter().chain(parts) {
@@ -69,7 +71,7 @@ pub fn random<const N: usize>() -> Result<[u8; N]> {
     Ok(bytes)
 }
 
-/// 32 hex digits.
+/// Returns 32 random hex digits.
 pub fn random_id() -> Result<String> {
     random::<16>().map(hex::encode)
 }

@@ -1,4 +1,4 @@
-//! Metrics, as lines in CloudWatch's embedded format. Their one dimension is the state table's name.
+//! Prints metrics in CloudWatch's embedded metric format. Their only dimension is the state table's name.
 
 use serde_json::json;
 
@@ -19,19 +19,19 @@ pub enum Metric {
     MailGivenUp,
 }
 
-/// Metrics that came after [`Metric`] was released, which cannot grow.
+/// Further metrics. They are separate because [`Metric`] is a released type and cannot gain variants.
 #[derive(Debug, Clone, Copy)]
 pub enum ProofMetric {
     /// Deletions that found no profile and no row.
     EmptyDeletions,
-    /// Rows that still name a subject after their second sweep.
+    /// Rows that still name a subject after that subject's second sweep.
     TracesFound,
     /// Deletions that nobody ordered, and that wait for an operator.
     DeletionsAwaitingReview,
 }
 
 pub struct Metrics {
-    /// `None` away from Lambda, where standard output is for people.
+    /// The state table's name. It is `None` outside Lambda, where people read standard output, so no metric is printed.
     table: Option<String>,
 }
 

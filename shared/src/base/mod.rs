@@ -1,4 +1,4 @@
-//! What every other layer is made of: errors, values, paths, time, text and keys.
+//! Provides the basics that every other layer uses: errors, values, paths, time, text and keys.
 
 pub mod address;
 mod coalesce;

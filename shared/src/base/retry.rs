@@ -1,4 +1,4 @@
-//! Trying a failed call again.
+//! Retries failed calls, with exponential backoff and jitter.
 
 use std::time::Duration;
 
@@ -7,11 +7,11 @@ use super::error::{Error, Fault, Result};
 const THROTTLED_TRIES: u32 = 10;
 const UNAVAILABLE_TRIES: u32 = 3;
 
-/// Repeats a call that is safe to repeat, while its failure looks passing.
+/// Retries `call` while its failure looks temporary, up to a limit. The call must be safe to repeat.
 pub async fn retrying<T, F: Future<Output = Result<T>>>(call: impl Fn() -> F) -> Result<T> {
     let mut backoff = Backoff::default();
     loop {
-        // The SDK's futures are large, and would otherwise swell that of every caller.
+        // The SDK's futures are large. Boxing keeps them from making every caller's future large too.
         match Box::pin(call()).await {
             Err(error) => backoff.wait(error).await?,
             done => return done,
@@ -26,7 +26,7 @@ pub struct Backoff {
 }
 
 impl Backoff {
-    /// Waits before another try, or gives the error back if there is to be none.
+    /// Waits before the next try. Returns the error instead if it is not temporary, or if no tries are left.
     pub async fn wait(&mut self, error: Error) -> Result<()> {
         self.tries += 1;
         self.unanswered += u32::from(error.fault() == Some(Fault::Unavailable));

@@ -1,4 +1,4 @@
-//! Whom data is about, and who acts on it.
+//! Defines the subject, whom data is about, and the actor, who asks for a change.
 
 use std::fmt;
 
@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::error::{Refusal, Result};
 
-/// With a prefix, this still fits a sort key.
+/// The longest id, in bytes. An id of this length still fits in a sort key after a prefix.
 const LONGEST_ID: usize = 512;
 
 /// The kind of subject that every policy has.
@@ -33,7 +33,7 @@ impl Subject {
         self.kind == USER
     }
 
-    /// What a person would call it: "account" or "workspace".
+    /// Returns the word that a person would use for the subject, such as "account" or "workspace".
     pub fn noun(&self) -> &str {
         if self.is_user() { "account" } else { &self.kind }
     }

@@ -1,4 +1,5 @@
-//! Reads text as people save it: with a byte-order mark, in UTF-16, with CRLF.
+//! Reads text files as editors save them: with a byte-order mark, in UTF-16 or with CRLF. It also has two helpers for
+//! the wording of messages.
 
 use std::io::Read;
 use std::path::Path;
@@ -18,10 +19,10 @@ pub fn read_file(path: &Path, limit: u64) -> Result<String> {
     decode(&bytes).map_err(failed)
 }
 
-/// Gives the text with no byte-order mark and with `\n` line ends, or says why it cannot.
+/// Returns the text with no byte-order mark and with `\n` line ends. The error says why the bytes cannot be decoded.
 pub fn decode(bytes: &[u8]) -> Result<String, String> {
     let text = match bytes {
-        // Our formats all start with ASCII, so a zero byte gives away UTF-16 that has no mark.
+        // All of our formats start with ASCII, so a zero in the first two bytes means UTF-16 with no byte-order mark.
         [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
         [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(bytes, u16::from_be_bytes)?,
         _ => utf8(bytes)?,
@@ -42,10 +43,10 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
     String::from_utf16(&units)
         .ok()
         .filter(|text| rest.is_empty() && !text.contains('\0'))
-        .ok_or_else(|| "it starts like UTF-16 but is not; save it as UTF-8".to_owned())
+        .ok_or_else(|| "it starts like UTF-16 but is not valid UTF-16; save it as UTF-8".to_owned())
 }
 
-/// The candidate that `word` is most likely a misspelling of.
+/// Returns the candidate that `word` is most likely a misspelling of, if any is close enough.
 pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.to_lowercase();
     candidates
@@ -56,7 +57,7 @@ pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
         .map(|(_, candidate)| candidate)
 }
 
-/// "1 row", "2 rows".
+/// Formats a count with its noun, as in "1 row" and "2 rows".
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

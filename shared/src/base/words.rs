@@ -1,6 +1,6 @@
-//! The words in a name.
+//! Splits a name into words.
 
-/// The lower-case words in `created_at`, `createdAt` or `CREATED-AT`.
+/// Returns the words of a name such as `created_at`, `createdAt` or `CREATED-AT`, in lower case.
 pub fn words_in(name: &str) -> Vec<String> {
     let mut spaced = String::new();
     let mut is_after_lower = false;

@@ -1,4 +1,4 @@
-//! What an action of the policy means for one row. Applying the result a second time changes nothing.
+//! Works out the change that a policy's action makes to one row. Applying an action a second time changes nothing.
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
@@ -16,25 +16,26 @@ use crate::policy::{Action, HASHED, Literal, Lookup, Operation, Placeholder, Tab
 
 const HASH_DIGITS: usize = 64;
 
-/// The values that a job fixes when it is made.
+/// The values that are fixed when a job is created, so that every try of the job writes the same thing.
 #[derive(Clone, Copy)]
 pub struct FixedValues<'a> {
     pub now: Time,
     pub restore_by: Option<Time>,
-    /// `{uuid}` follows from this and the row's key. It is empty once it has been forgotten.
+    /// The secret from which `{uuid}` is derived, together with the row's key. It is empty once it has been forgotten.
     pub seed: &'a str,
     pub hash_key: &'a str,
 }
 
-/// What to do when a row lacks nothing but the exact time that an edit would write.
+/// What to do with a row that differs from the result of an edit only in a time.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Times {
+    /// Write the edit's own time.
     Overwrite,
-    /// Any time that is there will do: an earlier run or the app wrote it.
+    /// Keep the time that is there, which an earlier run or the app wrote.
     Accept,
 }
 
-/// One or more actions, done as one.
+/// One or more actions, combined into a single change for each row.
 pub struct RowAction<'a> {
     deletes: bool,
     operations: Vec<(Path, &'a Operation, FixedValues<'a>)>,
@@ -43,11 +44,11 @@ pub struct RowAction<'a> {
 }
 
 impl<'a> RowAction<'a> {
-    /// Where two actions touch the same attribute, the later one counts.
+    /// Combines the actions. Where two actions touch the same attribute, the later action wins.
     pub fn new(actions: &[(&'a Action, FixedValues<'a>)], identity: Option<&'a Identity>, times: Times) -> Self {
         let mut operations: Vec<(&Path, &Operation, FixedValues)> = Vec::new();
         for (action, fixed) in actions {
-            // An earlier edit of a whole map stays, since a later one may cover only part of it.
+            // An earlier edit of a whole map is kept, because a later edit may cover only part of that map.
             let is_covered = |earlier: &Path| action.operations().iter().any(|(later, _)| earlier.is_within(later));
             operations.retain(|(path, ..)| !is_covered(path));
             operations.extend(action.operations().iter().map(|(path, operation)| (path, operation, *fixed)));
@@ -70,17 +71,17 @@ impl<'a> RowAction<'a> {
         self.deletes
     }
 
-    /// Whether what it changes depends on which elements or keys the lookup chooses.
+    /// Returns whether the change depends on which elements or keys the lookup chooses.
     pub fn edits_elements(&self) -> bool {
         !self.deletes && self.operations.iter().any(|(path, ..)| path.is_plural())
     }
 
-    /// `None` if the row is already as it should be. `table` is `None` for a file.
+    /// Returns the change to make, or `None` if the row is already as it should be. `table` is `None` for a file.
     pub fn change(&self, table: Option<&Table>, row: &Item, lookup: &Lookup) -> Option<Change> {
         self.change_as_if(table, row, row, lookup)
     }
 
-    /// Changes `row` to what the action would make of `basis`.
+    /// Like [`Self::change`], but works out the new values for `row` from `basis`.
     pub fn change_as_if(&self, table: Option<&Table>, basis: &Item, row: &Item, lookup: &Lookup) -> Option<Change> {
         if self.deletes {
             return Some(Change { effect: Effect::Delete, rests_on: BTreeSet::new() });
@@ -91,7 +92,7 @@ impl<'a> RowAction<'a> {
         Some(Change::edit(outermost_edits(&paths, row, &after))?.resting_on(self.paths_read()))
     }
 
-    /// The row after every operation. `None` if it needs none of them.
+    /// Returns the row after every operation, or `None` if the row needs none of them.
     fn edited(&self, table: &Table, row: &Item, lookup: &Lookup) -> Option<Item> {
         let mut after = row.clone();
         let is_needed = &Cell::new(false);
@@ -117,7 +118,8 @@ impl<'a> RowAction<'a> {
         is_needed.get().then_some(after)
     }
 
-    /// Whether `old` may stay, since it differs from what the operation writes only by a time or a forgotten UUID.
+    /// Returns whether `old` may stay because it differs from the operation's result only in a time, or in a UUID whose
+    /// seed has been forgotten.
     fn accepts(&self, old: Option<&Value>, operation: &Operation, fixed: &FixedValues) -> bool {
         let is_unknown = |placeholder: &&Placeholder| {
             placeholder.is_time() || (**placeholder == Placeholder::Uuid && fixed.seed.is_empty())
@@ -127,7 +129,7 @@ impl<'a> RowAction<'a> {
             && old.is_some_and(|old| has_its_form(old, operation))
     }
 
-    /// The attributes that `{row.attribute}` copies.
+    /// Returns the attributes that `{row.attribute}` placeholders copy.
     fn paths_read(&self) -> impl Iterator<Item = &Path> {
         let placeholders = self.operations.iter().flat_map(|(_, operation, _)| operation.placeholders());
         placeholders.filter_map(Placeholder::row_path)
@@ -158,7 +160,7 @@ impl<'a> RowAction<'a> {
     }
 }
 
-/// One write cannot name both a map and something in it.
+/// Returns an edit for each path that is not inside another, because one write cannot name both a map and a part of it.
 fn outermost_edits(paths: &BTreeSet<Path>, before: &Item, after: &Item) -> Vec<Edited> {
     let outermost = paths.iter().filter(|path| !paths.iter().any(|other| other < *path && other.overlaps(path)));
     let edit =
@@ -166,7 +168,8 @@ fn outermost_edits(paths: &BTreeSet<Path>, before: &Item, after: &Item) -> Vec<E
     outermost.map(edit).collect()
 }
 
-/// A mask such as "deleted {now}" has not been applied just because the attribute holds something.
+/// Returns whether `old` looks like a result of the operation. For example, the mask "deleted {now}" counts as applied
+/// only if the attribute holds text of that form.
 fn has_its_form(old: &Value, operation: &Operation) -> bool {
     match operation {
         Operation::Set(Literal::Text(template)) if template.sole() == Some(&Placeholder::Uuid) => {
@@ -182,6 +185,7 @@ fn has_its_form(old: &Value, operation: &Operation) -> bool {
     }
 }
 
+/// Hashes the value. NULL and an existing hash stay as they are, so that a second run changes nothing.
 fn hashed(value: &Value, key: &str) -> Value {
     let digits = value.as_text().and_then(|text| text.strip_prefix(HASHED));
     if *value == Value::Null
@@ -192,6 +196,7 @@ fn hashed(value: &Value, key: &str) -> Value {
     Value::S(format!("{HASHED}{}", hex::encode(keyed(key, "hash", &Json(value)))))
 }
 
+/// Derives a UUID from the seed and the row's key, so that a row gets the same UUID on every try.
 fn uuid(seed: &str, table: &Table, row: &Item) -> String {
     let mut bytes = [0; 16];
     bytes.copy_from_slice(&keyed(seed, &table.label, &Json(&table.key_of(row))).as_ref()[..16]);

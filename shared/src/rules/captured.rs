@@ -1,4 +1,4 @@
-//! What is captured about a subject before anything changes. It is kept encrypted until `gone_by`.
+//! Defines the record that is captured about a subject before any data changes. It is kept encrypted until `gone_by`.
 
 use std::collections::BTreeSet;
 
@@ -10,25 +10,26 @@ use crate::base::value::{Item, Path};
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct CapturedIdentity {
     pub identity: Identity,
-    /// For a shared subject: the users who may restore or erase it.
+    /// The users who may restore or erase the subject, if it is a shared subject such as a workspace.
     pub owners: Vec<String>,
     /// The profile's attributes that day 0 changes. From then on they hold our masks, not the subject's values.
     pub masked: Vec<Path>,
-    /// For `{uuid}`.
+    /// The secret from which `{uuid}` is derived.
     pub seed: String,
-    /// The hash of the policy under which it was captured. Empty once a job has run under another.
+    /// The hash of the policy in force at the capture. It is emptied once a job has run under a different policy.
     #[serde(default)]
     pub policy: String,
-    /// `None` if format 1 did not say.
+    /// Why the subject was deleted. It is `None` in a record of format 1, which did not store the cause.
     #[serde(default)]
     pub cause: Option<Cause>,
-    /// Addresses that find nothing, since they are not verified or not in the profile. The second opinion looks for them.
+    /// Addresses that are not used to find rows, because they are not verified or not in the profile. The second
+    /// opinion still searches for them.
     #[serde(default)]
     pub other_addresses: Vec<String>,
-    /// Values that day 0 masked and that someone else held already. A restore gives them back all the same.
+    /// The values that day 0 masked and that someone else already held. A restore gives them back all the same.
     #[serde(default)]
     pub shared_before: Option<BTreeSet<String>>,
-    /// Whether the profile's flag has stopped the erasure.
+    /// Whether the hold flag in the profile has stopped the erasure.
     #[serde(default)]
     pub is_stopped_by_flag: bool,
 }
@@ -38,10 +39,10 @@ pub struct CapturedIdentity {
 #[serde(rename_all = "snake_case")]
 pub enum Cause {
     Ordered,
-    /// Ordered with no mail, and with no way back but through an operator.
+    /// The deletion was ordered as final: no mail is sent, and only an operator can restore the subject.
     Final,
     Abandoned,
-    /// `seen` has the profile's attributes that the rule went by, as they were before day 0.
+    /// An `[idle]` rule deleted the subject. `seen` has the profile attributes that the rule read, as before day 0.
     Idle {
         rule: String,
         seen: Item,
@@ -69,6 +70,7 @@ impl CapturedIdentity {
         self.cause == Some(Cause::Final)
     }
 
+    /// Sets the cause. A final deletion also drops the contact addresses, so that no mail is sent.
     pub fn set_cause(&mut self, cause: Cause) {
         self.cause = Some(cause);
         if self.is_final() {

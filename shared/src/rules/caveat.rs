@@ -1,5 +1,6 @@
-//! What a deletion, a restore or a receipt must say beside "done". `NoteKind` is released and cannot grow, so every
-//! later kind of note is one of these.
+//! Defines caveats, which say what a deletion, a restore or an erasure left undone.
+//!
+//! Caveats serve the same purpose as notes. `NoteKind` is a released type and cannot grow, so new kinds go here.
 
 use serde::{Deserialize, Serialize};
 
@@ -11,10 +12,10 @@ use crate::base::time::Time;
 #[non_exhaustive]
 pub struct Caveat {
     pub note: CaveatKind,
-    /// The dataset, table, processor or attribute.
+    /// The name of the dataset, table, processor or attribute that the caveat is about.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub about: Option<String>,
-    /// Of rows or files.
+    /// The number of rows, files, links or elements that are affected.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub count: Option<u64>,
     pub at: Time,
@@ -30,7 +31,8 @@ pub enum CaveatKind {
     ProcessorSkipped,
     TraceFound,
     NotGivenBack,
-    /// It outlasts its cycle, since every later erasure misses those rows too.
+    /// A restore left rows under an address or handle that another account had taken. This caveat outlasts its cycle,
+    /// because every later erasure misses those rows too.
     Stranded,
     ForeignUrl,
     UnsureElement,
@@ -38,23 +40,25 @@ pub enum CaveatKind {
     Shared,
 }
 
-/// A subject's caveats. All but one kind end with the cycle in which they were made.
+/// A subject's caveats. Every kind except `Stranded` ends with the cycle in which it was recorded.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Caveats {
     pub cycle: u32,
     pub list: Vec<Caveat>,
 }
 
-/// The rows of one dataset that an erasure could not treat as the policy means.
+/// Counts what a job could not handle as the policy intends, in one dataset.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Leftovers {
-    /// Found by an address that someone else claims.
+    /// Rows that were found by an address that someone else claims.
     pub shared_by_address: u64,
+    /// Rows that were found by another value, such as a handle, that someone else also has.
     pub shared_by_value: u64,
-    /// Edited, and still holding the subject's address.
+    /// Rows that still hold the subject's address after their edit.
     pub with_address: u64,
+    /// Rows in which a path of the policy meets a value that it cannot go into.
     pub of_wrong_type: u64,
-    /// Stored URLs that are not of the dataset's bucket.
+    /// Stored URLs that point outside the dataset's bucket.
     #[serde(default)]
     pub foreign_urls: u64,
     /// Masked elements that the app has changed so much that they could be someone else's.
@@ -67,7 +71,7 @@ impl Caveat {
         Self { note, about: about.map(str::to_owned), count, at }
     }
 
-    /// With its words, as `text`.
+    /// Returns the caveat as JSON, with its sentence in the field `text`.
     pub fn to_json(&self) -> serde_json::Value {
         let mut json = serde_json::json!(self);
         json["text"] = self.in_words().into();
@@ -80,11 +84,11 @@ impl Caveat {
         let rows = counted(count, "row");
         match self.note {
             CaveatKind::NoDataFound => {
-                "No data was found under this id. Any that is stored under another was not touched.".to_owned()
+                "No data was found under this id. Data that is stored under a different id was not touched.".to_owned()
             }
             CaveatKind::AddressRemains => format!("{about}: the address is still in {rows} after the edit."),
             CaveatKind::WrongType => format!(
-                "{about}: in {rows}, a path of the policy met a value of the wrong type, and what is inside that was not reached."
+                "{about}: in {rows}, a path in the policy met a value of the wrong type, so the data inside that value was not reached."
             ),
             CaveatKind::ProcessorSkipped => format!("{about} was skipped by an operator, and may still hold data."),
             CaveatKind::TraceFound => {
@@ -94,13 +98,14 @@ impl Caveat {
                 format!("The earlier {about} was not given back, since another account has it now.")
             }
             CaveatKind::Stranded => format!(
-                "{about}: a restore left {count} under an address or handle that another account had taken. They are no longer found as this one's."
+                "{about}: a restore left {count} under an address or handle that another account had taken. That data is no longer found as part of this account."
             ),
-            CaveatKind::ForeignUrl => {
-                format!("{about}: {} to another host or bucket, where nothing was touched.", counted(count, "link"))
-            }
+            CaveatKind::ForeignUrl => format!(
+                "{about}: {} to another host or bucket could not be followed, so no file there was touched.",
+                counted(count, "link")
+            ),
             CaveatKind::UnsureElement => format!(
-                "{about}: {} changed too much to be told from someone else's, and stayed.",
+                "{about}: {} changed too much to be told apart from someone else's, and stayed masked.",
                 counted(count, "masked element")
             ),
             CaveatKind::Shared => format!("{about}: {count} left, as shared with another account."),
@@ -109,7 +114,7 @@ impl Caveat {
 }
 
 impl CaveatKind {
-    /// Whether mails and pages say it. The receipt says every kind.
+    /// Returns whether mails and pages show this kind to the user. The receipt shows every kind.
     pub(crate) fn is_for_the_user(self) -> bool {
         matches!(self, Self::NoDataFound | Self::NotGivenBack | Self::Stranded | Self::UnsureElement)
     }
@@ -158,7 +163,7 @@ impl std::ops::AddAssign for Leftovers {
     }
 }
 
-/// The sentences that an answer or a page gives.
+/// Returns the sentences that an HTTP response or a page shows to the user.
 pub fn for_the_user(caveats: &[Caveat]) -> Vec<String> {
     caveats.iter().filter(|caveat| caveat.note.is_for_the_user()).map(Caveat::in_words).collect()
 }

@@ -1,4 +1,4 @@
-//! A change to one row, and its undo.
+//! Describes a change to one row, and works out how to undo it.
 
 use std::collections::BTreeSet;
 
@@ -21,7 +21,7 @@ pub enum Effect {
     Edit(Vec<Edited>),
 }
 
-/// One attribute, before and after. `None` is absent.
+/// The value of one attribute before and after an edit. `None` means that the attribute is absent.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Edited {
     pub path: Path,
@@ -30,7 +30,7 @@ pub struct Edited {
 }
 
 impl Edited {
-    /// The edits that take these back, wherever the row still holds what they wrote.
+    /// Returns the edits that undo `edits` wherever the row still holds what they wrote. The app's later writes stay.
     pub fn undo(edits: &[Self], row: &Item) -> Vec<Self> {
         edits
             .iter()
@@ -39,7 +39,7 @@ impl Edited {
             .collect()
     }
 
-    /// How many masked elements [`Self::undo`] leaves, since it cannot tell them from someone else's.
+    /// Counts the masked elements that [`Self::undo`] leaves masked, because they could be someone else's.
     pub(crate) fn unsure_elements(edits: &[Self], row: &Item) -> u64 {
         let mut undo = Undo::default();
         edits.iter().for_each(|edit| drop(edit.undone(row, &mut undo)));
@@ -52,14 +52,14 @@ impl Edited {
         (back.as_ref() != now).then(|| Self { path: self.path.clone(), old: now.cloned(), new: back })
     }
 
-    /// The row with every old value in place, whatever it holds now.
+    /// Returns the row with every old value put back, even over what the app has written since.
     pub(crate) fn revert(edits: &[Self], row: &Item) -> Item {
         let mut row = row.clone();
         edits.iter().for_each(|edit| edit.path.put(&mut row, edit.old.clone()));
         row
     }
 
-    /// The row as it is after the edits.
+    /// Returns the row as it is after the edits.
     pub fn apply(edits: &[Self], row: &Item) -> Item {
         let mut row = row.clone();
         edits.iter().for_each(|edit| edit.path.put(&mut row, edit.new.clone()));
@@ -68,7 +68,7 @@ impl Edited {
 }
 
 impl Change {
-    /// `None` if there is nothing to edit.
+    /// Returns a change that rests on the edited attributes, or `None` if there are no edits.
     pub fn edit(edits: Vec<Edited>) -> Option<Self> {
         let rests_on = edits.iter().map(|edit| edit.path.clone()).collect();
         (!edits.is_empty()).then_some(Self { effect: Effect::Edit(edits), rests_on })
@@ -79,11 +79,12 @@ impl Change {
         self
     }
 
-    /// Whether the key alone settles it, so that no condition is needed.
+    /// Returns whether this is a deletion that rests only on the primary key, and so needs no condition.
     pub fn is_unconditional(&self, table: &Table) -> bool {
         self.effect == Effect::Delete && self.conditions(table).next().is_none()
     }
 
+    /// Returns the attributes that the write must check. The primary key is left out, since the write already names it.
     pub(crate) fn conditions(&self, table: &Table) -> impl Iterator<Item = &Path> {
         self.rests_on.iter().filter(|path| table.primary_key().all(|attribute| attribute.name != path.root()))
     }

@@ -1,4 +1,7 @@
-//! A column of PostgreSQL spells a value its own way. These say when it holds what an edit means all the same.
+//! Compares values with PostgreSQL columns, and makes hashes that fit typed columns.
+//!
+//! A column can return a value in another spelling than was written, such as `1.00` for `1`. An edit must recognise
+//! its own result in that spelling, or it would never count as done.
 
 use std::net::Ipv6Addr;
 
@@ -6,9 +9,10 @@ use crate::base::time::parse_text;
 use crate::base::value::{Value, canonical_number};
 use crate::policy::HASHED;
 
-/// "hmac", by which a hashed address or UUID is known.
+/// The bytes that mark an IP address or a UUID as a hash, so that it is not hashed a second time.
 const MARK: [u8; 4] = *b"hmac";
 
+/// Returns whether the column's value `old` is the value `meant`, in any spelling.
 pub fn holds_already(old: &Value, meant: &Value) -> bool {
     let Some((stored, text)) = old.as_text().zip(meant.as_text()) else {
         let as_flag =
@@ -24,12 +28,12 @@ pub fn holds_already(old: &Value, meant: &Value) -> bool {
     stored == text || is_same_number || is_same_time
 }
 
-/// The hex digits of a value that `hash` has just made.
+/// Returns the digest in a value that the `hash` operation has just produced.
 pub fn digest_in(value: &Value) -> Option<[u8; 32]> {
     hex::decode(value.as_text()?.strip_prefix(HASHED)?).ok()?.try_into().ok()
 }
 
-/// An address in `fd00::/8`.
+/// Turns a digest into an IPv6 address in the private range `fd00::/8`.
 pub fn hashed_address(digest: &[u8; 32]) -> String {
     let mut bytes = marked(digest, 1);
     bytes[0] = 0xfd;
@@ -40,7 +44,7 @@ pub fn hashed_uuid(digest: &[u8; 32]) -> String {
     uuid::Builder::from_custom_bytes(marked(digest, 0)).into_uuid().to_string()
 }
 
-/// Whether it is a hash, in any form that was made to fit a column.
+/// Returns whether the text is a hash in any form that fits a column: shortened, an IP address or a UUID.
 pub fn is_fitted_hash(text: &str) -> bool {
     text.strip_prefix(HASHED)
         .is_some_and(|digits| !digits.is_empty() && digits.bytes().all(|it| it.is_ascii_hexdigit()))

@@ -1,4 +1,4 @@
-//! A place in a long read, which can be saved.
+//! Defines the position in a long read that a job saves, so that it can resume there.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,5 +10,6 @@ pub struct Cursor {
     pub chunk: Option<String>,
     /// How many of that chunk's searches are finished.
     pub search: usize,
+    /// The key after which the read resumes.
     pub after: Option<Item>,
 }

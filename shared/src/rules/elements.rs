@@ -1,12 +1,16 @@
-//! Telling which element of a list is which, after the app has written the list.
+//! Finds an element of a list again after the app has changed the list.
+//!
+//! Suppose that day 0 masks Ana's reply in a list, and Ben's reply is masked later in the same way. If the app reorders
+//! the list, Ana's restore must still put her name on her own reply. When in doubt, the element stays masked.
 
 use std::collections::{BTreeSet, HashMap};
 
 use crate::base::value::{Item, Value};
 use crate::base::words::words_in;
 
-/// The last words of names whose numbers say which element it is. Any other number may be a counter.
+/// A number helps to identify an element only if its name ends in one of these words. Other numbers may be counters.
 const IDENTIFYING: [&str; 8] = ["id", "at", "on", "time", "date", "timestamp", "ts", "created"];
+/// A field whose name contains one of these words is expected to change, so it never identifies an element.
 const CHANGING: [&str; 4] = ["updated", "modified", "edited", "version"];
 
 /// One element that an edit changed in place.
@@ -18,14 +22,14 @@ pub struct Masked<'a> {
 
 pub enum Whereabouts {
     At(usize),
-    /// The app has removed it.
+    /// The app has removed the element.
     Gone,
-    /// An element with the same mask is there, and may or may not be it.
+    /// The list has an element with the same mask, but that element could be someone else's.
     Unsure,
 }
 
 impl Masked<'_> {
-    /// Where it is in `now`, among the places that are not `taken`. `written` is the list as the edit left it.
+    /// Finds the element in `now`, skipping the positions in `taken`. `written` is the list as the edit left it.
     pub fn find(&self, written: &[Value], now: &[Value], taken: &BTreeSet<usize>) -> Whereabouts {
         let places = same_places(written, now);
         let is_unchanged = |place: &usize| !taken.contains(place) && now.get(*place) == Some(self.new);
@@ -34,6 +38,8 @@ impl Masked<'_> {
             return Whereabouts::At(place);
         }
 
+        // The element is not there unchanged, so look among the elements that the app has changed. A rival is another
+        // element that has also changed or gone, and so could be the same candidate.
         let explained: BTreeSet<usize> = places.iter().flatten().chain(taken).copied().collect();
         let rivals = Vec::from_iter((0..written.len()).filter(|at| *at != self.at && places[*at].is_none()));
         let fits = |at: usize, place: usize| is_same_element(&written[at], &now[place], &|name| self.writes(name));
@@ -47,7 +53,8 @@ impl Masked<'_> {
         }
     }
 
-    /// Among equal masks only the place tells. This is how far the list has moved if it only grew at one end.
+    /// Returns how far the elements have moved, if the list has at most grown at one end. This matters because only
+    /// their positions tell equal masks apart.
     fn best_shift(&self, written: &[Value], now: &[Value]) -> Option<usize> {
         let score = |shift: &usize| {
             let pairs = || written.iter().zip(&now[*shift..]);
@@ -66,11 +73,12 @@ impl Masked<'_> {
         }
     }
 
+    /// Returns whether the edit changed the field `name`.
     fn writes(&self, name: &str) -> bool {
         field(self.old, name) != field(self.new, name)
     }
 
-    /// Whether the element has all that the edit wrote.
+    /// Returns whether `element` has every value that the edit wrote.
     fn shows_in(&self, element: &Value) -> bool {
         let names = || [self.old, self.new].into_iter().filter_map(fields).flat_map(Item::keys);
         fields(element).is_some()
@@ -79,8 +87,8 @@ impl Masked<'_> {
     }
 }
 
-/// Where each element of `earlier` is in `later`, unchanged. Equal ones keep their order, and any that is still in its
-/// place is taken to have stayed there.
+/// Returns the position in `later` of each element of `earlier` that is unchanged. Equal elements keep their order.
+/// If their number has changed, an element that is still at its old position is taken to have stayed there.
 pub fn same_places(earlier: &[Value], later: &[Value]) -> Vec<Option<usize>> {
     fn by_value(list: &[Value]) -> HashMap<&Value, Vec<usize>> {
         let mut places: HashMap<&Value, Vec<usize>> = HashMap::new();
@@ -100,7 +108,7 @@ pub fn same_places(earlier: &[Value], later: &[Value]) -> Vec<Option<usize>> {
     places
 }
 
-/// Like [`same_places`], and also for a map that the app has changed, if only one element can be it.
+/// Like [`same_places`], but also finds a map that the app has changed, if exactly one element can be that map.
 pub fn follow(earlier: &[Value], later: &[Value]) -> Vec<Option<usize>> {
     let mut places = same_places(earlier, later);
     let mut free = &BTreeSet::from_iter(0..later.len()) - &places.iter().flatten().copied().collect();
@@ -113,7 +121,8 @@ pub fn follow(earlier: &[Value], later: &[Value]) -> Vec<Option<usize>> {
     places
 }
 
-/// By its `id`, or else by all of its texts and times. Less could give one person's values to another's element.
+/// Compares two maps by their id or, if there is no id, by all of their identifying texts and times. A looser match
+/// could put one person's values into another person's element.
 fn is_same_element(earlier: &Value, later: &Value, is_ignored: &dyn Fn(&str) -> bool) -> bool {
     let (Value::M(earlier), Value::M(later)) = (earlier, later) else {
         return false;

@@ -1,4 +1,4 @@
-//! Legal holds, and what each one covers.
+//! Defines legal holds, and what each hold covers.
 
 use std::fmt;
 
@@ -14,7 +14,7 @@ use crate::policy::SubjectKind;
 pub enum Scope {
     Subject(Subject),
     Dataset(String),
-    /// By its name in the policy.
+    /// A table, by its name in the policy.
     Table(String),
     All,
 }
@@ -22,7 +22,7 @@ pub enum Scope {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Hold {
     pub scope: Scope,
-    /// A second matter adds its reason. Lifting the hold ends them all.
+    /// One reason for each time that the hold was placed. Lifting the hold ends all of them.
     pub reasons: Vec<Reason>,
 }
 
@@ -46,7 +46,7 @@ impl fmt::Display for Scope {
     }
 }
 
-/// A value that is not plainly off, such as a case number, is a hold.
+/// Returns whether the profile's hold flag is set. Any value that is not clearly off, such as a case number, is a hold.
 pub fn has_flag(kind: &SubjectKind, profile: &Item) -> bool {
     kind.hold_flag
         .as_ref()

@@ -1,4 +1,4 @@
-//! What a subject's data is found by.
+//! Collects the values by which a subject's data is found: the id, the addresses and values from the profile.
 
 use serde::{Deserialize, Serialize};
 
@@ -14,19 +14,19 @@ pub struct Identity {
     pub subject: Subject,
     /// Where mail goes: a user's current address, or those of a shared subject's owners.
     pub contacts: Vec<String>,
-    /// What `{user.email}` stands for.
+    /// The addresses that `{user.email}` stands for.
     pub addresses: Vec<String>,
     /// The profile's values that the policy refers to, by path.
     pub profile: Item,
 }
 
 impl Identity {
-    /// Knows the id and nothing else.
+    /// Returns an identity that has only the subject's id.
     pub fn of(subject: &Subject) -> Self {
         Self { subject: subject.clone(), contacts: Vec::new(), addresses: Vec::new(), profile: Item::new() }
     }
 
-    /// What the profile says, with every address that it lists, whether or not it is the subject's to use.
+    /// Reads the identity from the profile, without checking that its addresses really belong to the subject.
     pub fn as_claimed(policy: &Policy, subject: &Subject, profile: Option<&Item>) -> Result<Self> {
         let Some(row) = profile else {
             return Ok(Self::of(subject));
@@ -40,7 +40,7 @@ impl Identity {
         })
     }
 
-    /// What the profile says, less an address that is not verified.
+    /// Like [`Self::as_claimed`], but drops the current address if it is not verified, and returns a note that says so.
     pub fn as_verified(policy: &Policy, subject: &Subject, profile: Option<&Item>) -> Result<(Self, Option<NoteKind>)> {
         let kind = policy.kind(&subject.kind)?;
         let mut identity = Self::as_claimed(policy, subject, profile)?;
@@ -48,11 +48,12 @@ impl Identity {
         else {
             return Ok((identity, None));
         };
-        (identity.contacts, identity.addresses) = (Vec::new(), listed_addresses(kind, row).1);
+        identity.contacts = Vec::new();
+        identity.addresses = listed_addresses(kind, row).1;
         Ok((identity, Some(NoteKind::AddressUnverified)))
     }
 
-    /// The values of a placeholder that is about the subject.
+    /// Returns the values of a placeholder that is about the subject.
     pub fn values(&self, placeholder: &Placeholder) -> Vec<Value> {
         match placeholder {
             Placeholder::Id(kind) if *kind == self.subject.kind => vec![Value::text(&self.subject.id)],
@@ -62,7 +63,7 @@ impl Identity {
         }
     }
 
-    /// Like [`Self::values`], one by one, and with each address in one spelling.
+    /// Like [`Self::values`], but splits lists and sets into their elements, and gives each address in one spelling.
     pub(crate) fn as_written(&self, placeholder: &Placeholder) -> Vec<Value> {
         match placeholder {
             Placeholder::Email => self.addresses.iter().map(|address| Value::text(address.trim())).collect(),
@@ -70,7 +71,7 @@ impl Identity {
         }
     }
 
-    /// Like [`Self::values`], and a reference to any dataset but the profile is read from `parent`.
+    /// Like [`Self::values`], but reads a reference to any dataset other than the profile from `parent`.
     pub(crate) fn values_with(&self, profile: &str, parent: &Item, placeholder: &Placeholder) -> Vec<Value> {
         match placeholder {
             Placeholder::Reference { dataset, path } if dataset != profile => {
@@ -80,18 +81,18 @@ impl Identity {
         }
     }
 
-    /// Refuses a subject whose data could not be told from someone else's.
+    /// Refuses a subject whose data could not be told apart from someone else's.
     pub fn refuse_unsafe(&self, policy: &Policy) -> Result<()> {
         let mut datasets = policy.datasets_of(&self.subject.kind).into_iter();
         datasets.try_for_each(|dataset| self.lookups(policy, dataset, &Item::new()).map(drop))
     }
 
-    /// How to find the subject's rows in the dataset. `parent` has the references of one parent row.
+    /// Returns the lookups for the subject's rows in the dataset. `parent` has the referenced values of one parent row.
     pub fn lookups(&self, policy: &Policy, dataset: &Dataset, parent: &Item) -> Result<Vec<Lookup>> {
         Ok(self.bound(policy, dataset, parent, Prefixes::RefuseUnsafe)?.into_iter().map(|(lookup, _)| lookup).collect())
     }
 
-    /// Each lookup with the values that it was made from.
+    /// Returns each lookup together with the values that it was made from.
     pub(crate) fn bound<'d>(
         &self,
         policy: &Policy,
@@ -106,9 +107,9 @@ impl Identity {
     }
 }
 
-/// The current address, and the former ones.
+/// Returns the profile's current addresses, and then its former addresses.
 pub fn listed_addresses(kind: &SubjectKind, profile: &Item) -> (Vec<String>, Vec<String>) {
-    // Where each address in a list has its own mark, only the verified ones count.
+    // If each address in a list has its own verification flag, only the verified addresses count.
     let marks = kind.email_verified.iter().map(|path| (path, &IsVerified as &dyn Check));
     let profile = &narrowed(profile.clone(), &Choice::new(marks));
     let mut lists = kind.email.iter().map(|path| {
@@ -123,7 +124,8 @@ pub fn listed_addresses(kind: &SubjectKind, profile: &Item) -> (Vec<String>, Vec
     (lists.next().unwrap_or_default(), lists.flatten().collect())
 }
 
-/// `None` if the profile does not say. A time of verification counts as a yes.
+/// Returns whether the profile's address is verified, or `None` if the profile does not say. A time of verification
+/// counts as verified. If the policy has no `email_verified`, every address does.
 pub fn is_verified(kind: &SubjectKind, profile: &Item) -> Option<bool> {
     let Some(path) = &kind.email_verified else {
         return Some(true);
@@ -146,6 +148,7 @@ impl Check for IsVerified {
     }
 }
 
+/// Returns the spellings under which an app may have stored the address. The list can contain duplicates.
 pub fn spellings(address: &str) -> Vec<Value> {
     let spellings = [address.to_owned(), address.trim().to_owned(), address.trim().to_lowercase(), normalised(address)];
     spellings.into_iter().map(Value::S).collect()

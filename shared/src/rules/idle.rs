@@ -1,4 +1,4 @@
-//! What an `[idle]` rule means for one account.
+//! Decides whether an `[idle]` rule warns an account, deletes it, or leaves it alone.
 
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
@@ -7,15 +7,15 @@ use crate::base::time::Time;
 use crate::base::value::Item;
 use crate::policy::{Age, IdleRule};
 
-/// A warning that old is sent again.
+/// How long a warning stays valid after its `delete_at`. After that, the user must be warned again.
 const WARNING_LASTS: TimeDelta = TimeDelta::days(30);
 
-/// That a user was warned.
+/// The record that a user was warned.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Warning {
     /// When the account was last used. A later use voids the warning.
     pub from: Time,
-    /// What the mail says. Nothing is deleted before it.
+    /// The time of deletion that the mail announced. Nothing is deleted before this time.
     pub delete_at: Time,
 }
 
@@ -35,7 +35,7 @@ impl Warning {
     }
 }
 
-/// `came_back` is the account's last restore, which counts as a use.
+/// Decides what to do with the account now. `came_back` is the time of its last restore, which counts as a use.
 pub fn idleness(
     idle: &IdleRule,
     profile: &Item,

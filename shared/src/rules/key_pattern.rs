@@ -1,4 +1,4 @@
-//! The shape of a key, with `*` for whatever may be someone's data: `USER#* / INVOICE#*`.
+//! Reduces a key to its pattern, such as `USER#* / INVOICE#*`. A `*` replaces each part that may be someone's data.
 
 use std::fmt;
 
@@ -8,7 +8,7 @@ use crate::policy::{KeyAttribute, KeySchema};
 
 const DELIMITERS: [char; 4] = ['#', ':', '/', '|'];
 const LONGEST_LABEL: usize = 32;
-/// Sort keys that apps write in lower case too.
+/// Words that count as constants in a sort key even in lower case. Any other constant must be in capitals.
 const COMMON_CONSTANTS: [&str; 7] = ["profile", "meta", "metadata", "settings", "details", "info", "user"];
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -21,7 +21,7 @@ pub struct KeyPattern {
 }
 
 impl KeyPattern {
-    /// `is_id` says whether a word is known to be a subject's id.
+    /// Returns the pattern of the row's key. `is_id` says whether a word is known to be a subject's id.
     pub fn of(schema: &KeySchema, row: &Item, is_id: &dyn Fn(&str) -> bool) -> Self {
         let is_personal = |word: &str| {
             let mut personal = row.iter().filter(|(name, _)| looks_personal(name));
@@ -34,7 +34,7 @@ impl KeyPattern {
         Self { partition: pattern(&schema.partition, false), sort: schema.sort.as_ref().map(|it| pattern(it, true)) }
     }
 
-    /// Like [`Self::of`], and tells ElectroDB's entities apart. `[coverage] accept` cites the plain patterns.
+    /// Like [`Self::of`], but also tells ElectroDB's entities apart. `[coverage] accept` uses the plain patterns.
     pub fn of_entity(schema: &KeySchema, row: &Item, is_id: &dyn Fn(&str) -> bool) -> Self {
         let plain = Self::of(schema, row, is_id);
         let entity = |attribute: &KeyAttribute| Pattern::of_electrodb(row.get(&attribute.name)?.as_text()?, row);
@@ -50,7 +50,7 @@ impl Pattern {
         Self("*".to_owned())
     }
 
-    /// A word stays if it labels the value that follows it, or ends a sort key in capitals.
+    /// Keeps each word that labels the value after it, and a constant at the end of a sort key. The rest becomes `*`.
     fn of(key: &str, is_sort: bool, is_personal: &dyn Fn(&str) -> bool) -> Self {
         let mut pattern = String::new();
         let mut is_labelled = false;
@@ -65,7 +65,7 @@ impl Pattern {
                 pattern += piece;
                 continue;
             }
-            // A time or an id may hold delimiters of its own, and is still one value.
+            // A time or an id may contain delimiters of its own, so values that follow each other share one `*`.
             match pattern.trim_end_matches(DELIMITERS) {
                 start if start.ends_with('*') => pattern.truncate(start.len()),
                 _ => pattern.push('*'),
@@ -75,7 +75,8 @@ impl Pattern {
         Self(pattern)
     }
 
-    /// `$service#userid_7` and `$collection#note_1#noteid_7`: names, then each attribute's name with its value.
+    /// Returns the pattern of an ElectroDB key, such as `$service#userid_7` or `$collection#note_1#noteid_7`. Such a
+    /// key starts with fixed names, and then has each attribute's name with its value.
     fn of_electrodb(key: &str, row: &Item) -> Option<Self> {
         let text = |name: &str| row.get(name).and_then(Value::as_text);
         let entity = text("__edb_e__").zip(text("__edb_v__")).map(|(name, version)| format!("{name}_{version}"));
@@ -108,7 +109,7 @@ impl Pattern {
         &self.0
     }
 
-    /// All that comes before the first `*`.
+    /// Returns the text before the first `*`.
     pub fn lead(&self) -> &str {
         self.0.split('*').next().unwrap_or_default()
     }
@@ -117,7 +118,7 @@ impl Pattern {
         !self.0.contains('*')
     }
 
-    /// What the `*` stands for in `key`, if there is exactly one.
+    /// Returns the part of `key` that the `*` stands for, if the pattern has exactly one `*`.
     pub fn capture<'a>(&self, key: &'a str) -> Option<&'a str> {
         let (lead, tail) = self.0.split_once('*').filter(|(_, tail)| !tail.contains('*'))?;
         key.strip_prefix(lead)?.strip_suffix(tail)

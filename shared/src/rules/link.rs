@@ -1,4 +1,5 @@
-//! The tokens in mailed links. Each is sealed, so it can be neither read nor altered, and nothing is stored for it.
+//! Makes and opens the tokens in mailed links. A token is encrypted and authenticated, so its holder can neither read
+//! nor alter it. Offramp stores nothing for a token.
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
@@ -9,7 +10,7 @@ use crate::base::keys::Keys;
 use crate::base::time::Time;
 use crate::base::{Actor, Refusal, Result, Subject};
 
-/// Each is a version of the format. The second has the address that the link was mailed to.
+/// The prefix of each version of the format. A `v2_` token also holds the address that the link was mailed to.
 const PREFIXES: [&str; 2] = ["v1_", "v2_"];
 const LONGEST_TOKEN: usize = 8192;
 
@@ -27,16 +28,16 @@ pub struct Link {
     pub purpose: Purpose,
     pub subject: Subject,
     pub cycle: u32,
-    /// The last second at which it works.
+    /// The last second at which the link works.
     #[serde(with = "chrono::serde::ts_seconds")]
     pub expires: Time,
-    /// For an export: the file's name.
+    /// The name of the file, in a link to an export.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub file: Option<String>,
 }
 
 impl Purpose {
-    /// The last part of the link's path.
+    /// Returns the last segment of the link's path.
     pub fn name(self) -> &'static str {
         match self {
             Self::Delete => "delete",
@@ -52,7 +53,7 @@ impl Purpose {
 }
 
 impl Link {
-    /// With a `recipient`, it dies when that address is no longer the account's.
+    /// Returns the link's URL. With a `recipient`, the link stops working once the account no longer has that address.
     pub(crate) fn to_url(&self, keys: &Keys, public_url: &str, recipient: Option<&str>) -> Result<String> {
         let token = Token { link: self.clone(), recipient: recipient.map(str::to_owned) };
         let sealed = BASE64_URL_SAFE_NO_PAD.encode(keys.seal(&self.purpose.context(), serde_json::to_vec(&token)?)?);
@@ -65,7 +66,7 @@ impl Link {
     }
 }
 
-/// All that a link's token holds.
+/// The contents of a link's token.
 #[derive(Serialize, Deserialize)]
 pub struct Token {
     #[serde(flatten)]

@@ -1,4 +1,4 @@
-//! Whether a row names a subject, judged without the policy's lookups.
+//! Decides whether a row names a subject, by searching its contents and without using the policy's lookups.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
@@ -12,10 +12,10 @@ use crate::base::words::words_in;
 use crate::base::{Subject, USER};
 use crate::policy::{Placeholder, Policy, Table};
 
-/// An id of this length is hardly in a text by chance, unless it is a number.
+/// The length from which an id is unlikely to appear in a text by chance, unless the id is a number.
 const DISTINCTIVE: usize = 9;
 const SEPARATORS: [char; 8] = ['#', ':', '/', '|', '=', ',', '?', '&'];
-/// JSON inside JSON text, and so on.
+/// The depth beyond which text is not parsed as JSON. JSON text can itself contain JSON text.
 const DEEPEST: usize = 64;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,16 +29,17 @@ pub enum Sign {
 #[non_exhaustive]
 pub struct Mention<'a> {
     pub sign: Sign,
-    /// It names one of these. They share an address, or an id but for its case or their kind.
+    /// The subjects that the row may mean. There are several if they share an address, or if their ids differ only in
+    /// case or in the kind of subject.
     pub subjects: Vec<&'a Subject>,
-    /// `*` if the attribute's name is itself someone's.
+    /// The attribute that holds the mention. It is `*` if the attribute's own name contains an id or an address.
     pub attribute: String,
 }
 
 /// The ids and addresses to look for.
 #[derive(Default)]
 pub struct Matcher {
-    /// By the id in lower case.
+    /// The subjects, by their id in lower case.
     ids: HashMap<String, BTreeSet<Subject>>,
     distinctive_lengths: BTreeSet<usize>,
     addresses: HashMap<String, BTreeSet<Subject>>,
@@ -46,7 +47,7 @@ pub struct Matcher {
     labels: HashSet<(String, Vec<String>)>,
 }
 
-/// Where a text stands.
+/// The place of a text in its row.
 #[derive(Clone, Copy)]
 struct Setting<'a> {
     name: &'a str,
@@ -69,7 +70,7 @@ impl Matcher {
                 }
             }
         }
-        // Every table has an `id` of its own.
+        // Every table has its own `id` or `pk`, so these names do not show that a value is a subject's id.
         labels.retain(|(_, words)| words != &["id"] && words != &["pk"]);
         Self { labels, ..Self::default() }
     }
@@ -129,7 +130,7 @@ impl Matcher {
             Value::M(map) => {
                 for (key, value) in map {
                     self.in_text(at, key, named);
-                    // `owner = { id = 7 }` says whose only on the outside.
+                    // In `owner = { id = 7 }`, only the outer name says whose id it is.
                     self.in_value(Setting { name: if key == "id" { at.name } else { key }, ..at }, value, named);
                 }
             }
@@ -147,7 +148,7 @@ impl Matcher {
         }
     }
 
-    /// Anywhere, unless a letter or digit touches it.
+    /// Finds distinctive ids anywhere in the text, except directly next to another letter or digit.
     fn distinctive_ids<'m>(&'m self, text: &str) -> impl Iterator<Item = Vec<&'m Subject>> {
         let starts = text.char_indices().map(|(at, _)| at).take_while(|_| !self.distinctive_lengths.is_empty());
         let starts = starts.filter(move |at| !text[..*at].ends_with(char::is_alphanumeric));
@@ -158,8 +159,8 @@ impl Matcher {
         whole.filter_map(|(id, _)| self.ids.get(id)).map(Vec::from_iter)
     }
 
-    /// As a whole value or a whole part of one, under a label: `USER#7` is someone, and `hits = 7` is not.
-    /// In the row's own key, a word needs no label.
+    /// Finds ids that are the whole text, or a whole part between separators. Such an id needs a label: `USER#7` names
+    /// someone, and `hits = 7` does not. In the row's primary key, only a numeric id needs a label.
     fn short_ids<'m>(&'m self, at: Setting, text: &str) -> Vec<Vec<&'m Subject>> {
         let labelled = std::iter::once(at.name).chain(text.split(SEPARATORS)).zip(text.split(SEPARATORS));
         // ElectroDB writes `userid_7`.
@@ -173,10 +174,11 @@ impl Matcher {
         found.collect()
     }
 
+    /// Returns whether `label` suggests that `id` belongs to a subject of this kind.
     fn labels_id(&self, label: &str, kind: &str, id: &str) -> bool {
         let words = words_in(label);
         let is_general = match kind {
-            // `followers = 7` is a count.
+            // `followers = 7` is a count, so a name such as `followers` does not label a numeric id.
             USER => means_person(label) || (lists_people(label) && !is_number(id)),
             _ => words.concat().trim_end_matches('s').trim_end_matches("id").ends_with(&words_in(kind).concat()),
         };

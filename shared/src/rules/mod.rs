@@ -1,5 +1,5 @@
-//! Pure decisions: what an action does to a row, how it is undone, what an export withholds, and which change of
-//! state is allowed.
+//! Makes the decisions that need no I/O: what an action does to a row, how it is undone, what an export withholds, and
+//! which change of state is allowed.
 
 mod action;
 mod captured;

@@ -1,4 +1,4 @@
-//! What the name of an attribute, a table or a key prefix suggests that it holds.
+//! Guesses what an attribute, a table or a key prefix holds from its name.
 
 use crate::base::words::words_in;
 
@@ -11,14 +11,15 @@ const PERSONAL: &str = "name firstname lastname surname username nickname email 
     zip postcode postal ip birth birthday birthdate dob gender avatar photo picture image bio location lat lng latitude \
     longitude agent device ssn passport iban card password secret";
 
-/// `user_id`, `createdBy`, `USER`, `customers`. Not `user_count`.
+/// Returns whether the name refers to a person. `user_id`, `createdBy` and `customers` do, and `user_count` does not.
 pub fn means_person(name: &str) -> bool {
     let mut words = words_in(name);
     words.pop_if(|word| matches!(word.as_str(), "id" | "ids" | "uuid"));
     words.last().is_some_and(|word| is_among(word.trim_end_matches("id"), PEOPLE) || is_among(word, PEOPLE))
 }
 
-/// Hints at people, though too weakly to draft a dataset by: `followers`, `reactions`, `to`.
+/// Returns whether the name hints at people, as `followers`, `reactions` and `to` do. The hint is too weak to draft a
+/// dataset from.
 pub fn lists_people(name: &str) -> bool {
     words_in(name)
         .iter()
@@ -26,7 +27,7 @@ pub fn lists_people(name: &str) -> bool {
         .is_some_and(|word| is_among(word, ABOUT_PEOPLE))
 }
 
-/// `email`, `billingAddress`, `last_ip`.
+/// Returns whether the name suggests personal data, as `email`, `billingAddress` and `last_ip` do.
 pub fn looks_personal(name: &str) -> bool {
     words_in(name).iter().any(|word| is_among(word, PERSONAL))
 }

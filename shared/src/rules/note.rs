@@ -1,4 +1,4 @@
-//! Things that the operator must be told about a subject.
+//! Defines notes, which record what the operator must be told about a subject.
 
 use serde::{Deserialize, Serialize};
 
@@ -35,16 +35,16 @@ impl NoteKind {
     pub fn in_words(self) -> &'static str {
         match self {
             Self::AddressUnverified => {
-                "The address is not verified: it was sent no mail, and rows found only by it were left."
+                "The address is not verified, so it was sent no mail. Rows that only this address finds were left in place."
             }
             Self::AddressHasOtherOwner => {
-                "An address belongs to another account: it was sent no mail, and rows found only by it were left."
+                "An address belongs to another account, so it was sent no mail. Rows that only this address finds were left in place."
             }
             Self::ValueHasOtherOwner => {
-                "A value such as a handle or a file's name is shared, or is another account's now, so rows and files found by it were left."
+                "Another account shares or has taken a value such as a handle or a file name. Rows and files that this value finds were left in place."
             }
             Self::SoleOwner => {
-                "This was the sole owner of something that has other members, and that now needs an owner."
+                "This account was the sole owner of something that has other members. One of them needs to be made its owner."
             }
             Self::Unmailable => {
                 "A mail was not sent, because there is no usable address or the mail service refused it."

@@ -1,4 +1,4 @@
-//! A request to act on a subject.
+//! Defines an order, which is a request to act on a subject.
 
 use crate::base::time::Time;
 use crate::base::{Actor, Subject};
@@ -8,11 +8,12 @@ use crate::base::{Actor, Subject};
 pub struct Order {
     pub subject: Subject,
     pub actor: Actor,
-    /// For a link: the cycle in which it was mailed. In any other it is dead.
+    /// The cycle in which the link was mailed, if the order comes from a link. The link works only in that cycle,
+    /// unless it leads to an export.
     pub cycle: Option<u32>,
-    /// For a session: its verified address, for when the profile has none.
+    /// The session's verified address, if the order comes from a session. It is used when the profile has no address.
     pub address: Option<String>,
-    /// For a session: when the user last proved who they are.
+    /// The time at which the user last proved who they are, if the order comes from a session.
     pub signed_in_at: Option<Time>,
 }
 

@@ -1,15 +1,21 @@
-//! The order in which a subject's datasets can be deleted.
+//! Sorts a subject's datasets into an order in which their foreign keys allow them to be deleted.
 
 use crate::policy::Dataset;
 
-/// Says whether the first one's rows may refer to the second's, and if so whether that link can be cut beforehand.
+/// Returns `Some` if rows of the first dataset may refer to rows of the second. The flag says whether that reference
+/// can be cleared before the deletion.
 pub type Refers<'a> = &'a dyn Fn(&Dataset, &Dataset) -> Option<bool>;
 
-/// Keeps the given order as far as it can. A dataset never follows one that it is found through, and the profile stays last.
+/// Sorts the datasets, keeping the given order as far as possible. A dataset always comes before the datasets through
+/// which it is found, and the profile stays last.
 pub fn deletion_order<'d>(mut left: Vec<&'d Dataset>, refers: Refers) -> Vec<&'d Dataset> {
     let mut ordered = Vec::new();
     while !left.is_empty() {
-        // From least to most: nothing refers to it; only links that can be cut; one that cannot; it must wait.
+        // The dataset with the lowest obstacle goes next:
+        // 0: No remaining dataset in another table refers to it.
+        // 1: Every reference to it can be cleared.
+        // 2: A reference to it cannot be cleared.
+        // 3: It is the profile, or a remaining dataset is found through it.
         let obstacle = |dataset: &Dataset| {
             let others = left.iter().filter(|other| other.name != dataset.name);
             let of_one = |other: &&Dataset| match refers(other, dataset) {

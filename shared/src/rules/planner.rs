@@ -1,4 +1,4 @@
-//! What the policy's actions mean for the rows of one deletion.
+//! Decides what the policy's actions do to each row during one deletion.
 
 use super::action::{FixedValues, RowAction, Times};
 use super::captured::CapturedIdentity;
@@ -14,7 +14,7 @@ use crate::policy::{Action, Dataset, Lookup, Policy};
 pub struct DeletionContext<'a> {
     pub captured: &'a CapturedIdentity,
     pub deletion: Deletion,
-    /// `{now}` of the restore or the erasure. Day 0's is always the time of the deletion.
+    /// The value of `{now}` in a restore or an erasure. On day 0, `{now}` is always the time of the deletion.
     pub now: Time,
     pub hash_key: &'a str,
 }
@@ -28,7 +28,7 @@ impl<'a> DeletionContext<'a> {
         self.action(&[(&dataset.on_restore, self.now)], Times::Overwrite)
     }
 
-    /// Includes day 0, so that a row which survives is masked even if day 0 never reached it.
+    /// Returns the erasure's action. It includes day 0's, so that a surviving row is masked even if day 0 missed it.
     pub fn erasure(&self, dataset: &'a Dataset, times: Times) -> RowAction<'a> {
         self.action(&[(&dataset.on_delete, self.deletion.deleted_at), (&dataset.on_erase, self.now)], times)
     }
@@ -49,7 +49,8 @@ impl<'a> DeletionContext<'a> {
 pub struct RowPlanner<'a> {
     pub dataset: &'a Dataset,
     pub action: RowAction<'a>,
-    /// A dataset that takes a whole partition leaves the profile in it to go last, with its hold flag.
+    /// The lookups of the subject's profile, which this dataset must skip. A dataset that deletes a whole partition
+    /// would otherwise delete the profile too, but the profile has the hold flag and must go last.
     profile: Lookups,
 }
 
@@ -63,7 +64,7 @@ impl<'a> RowPlanner<'a> {
         Ok(Self { dataset, action, profile })
     }
 
-    /// `None` if the row needs nothing, or is no longer the one that `lookup` found.
+    /// Returns the change to make, or `None` if the row needs no change or no longer matches `lookup`.
     pub fn change(&self, lookup: &Lookup, row: &Item) -> Option<Change> {
         if !lookup.matches(row) || self.profile.matching(row).is_some() {
             return None;

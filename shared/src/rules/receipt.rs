@@ -1,4 +1,5 @@
-//! The signed record of one erasure. It holds nothing personal, and can be checked with no access to anything.
+//! Signs and verifies the receipt of an erasure. A receipt holds nothing personal, and checking it needs only the
+//! public key.
 
 use aws_lc_rs::signature::{ED25519, KeyPair, UnparsedPublicKey};
 use base64::Engine;
@@ -19,14 +20,14 @@ pub struct Receipt {
     pub format: String,
     pub app: String,
     pub kind: String,
-    /// The subject's HMAC. Only this deployment can tell whose it is.
+    /// The HMAC of the subject. Only this deployment can tell which subject it stands for.
     pub subject: String,
     pub deleted_at: Time,
     pub erased_at: Time,
     pub gone_by: Time,
     pub datasets: Vec<DatasetLine>,
     pub processors: Vec<ProcessorLine>,
-    /// Why rows may have been left.
+    /// The reasons why rows may have been left.
     pub notes: Vec<NoteKind>,
     pub policy_sha256: String,
     pub audit_events: u64,
@@ -36,7 +37,7 @@ pub struct Receipt {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct DatasetLine {
     pub name: String,
-    /// "row" or "file".
+    /// The thing that is counted: "row" or "file".
     pub unit: String,
     pub deleted: u64,
     pub anonymised: u64,
@@ -54,11 +55,11 @@ pub struct ProcessorLine {
     pub basis: Option<String>,
 }
 
-/// The signature is Ed25519, over `receipt` as JSON with sorted keys and no spaces.
+/// A receipt with its Ed25519 signature. The signature covers `receipt` as JSON with sorted keys and no spaces.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct SignedReceipt {
-    /// Kept as it was signed, with any field that this release does not know.
+    /// The receipt exactly as it was signed, including any field that this release does not know.
     pub receipt: Value,
     pub key: String,
     pub signature: String,
@@ -67,7 +68,7 @@ pub struct SignedReceipt {
 impl Receipt {
     pub(crate) const FORMAT: &str = "offramp-receipt/1";
 
-    /// Adds `caveats`, and `shared` on a dataset's line. A receipt with neither keeps the first format.
+    /// The format that adds `caveats`, and `shared` on a dataset's line. A receipt with neither keeps the first format.
     const FORMAT_WITH_CAVEATS: &str = "offramp-receipt/2";
 
     pub(crate) fn sign(&self, caveats: &[Caveat], keys: &Keys) -> Result<SignedReceipt> {
@@ -87,7 +88,7 @@ impl Receipt {
         Ok(SignedReceipt { receipt, key: verifying_key(keys)?, signature })
     }
 
-    /// One sentence for each dataset that had anything, and for each processor.
+    /// Returns one line for each dataset that had any data, for each processor and for each note.
     pub fn in_words(&self) -> Vec<String> {
         let with_basis = |line: String, basis: &Option<String>| {
             basis.as_ref().map_or(line.clone(), |basis| format!("{line} ({basis})"))
@@ -112,10 +113,11 @@ impl Receipt {
 
 impl SignedReceipt {
     pub(crate) const SORT_KEY: &str = "RECEIPT";
-    /// History: receipts that a later erasure of the same id has replaced.
+    /// The sort key prefix of the receipts that a later erasure of the same id has replaced.
     pub(crate) const EARLIER: &str = "ARCHIVE#RECEIPT#";
 
-    /// A name that comes twice is refused: a person would read the first value, and the signature cover the last.
+    /// Parses a signed receipt. A field that appears twice is refused, because a person would read the first value
+    /// while the signature covers the last.
     pub fn from_json(text: &str) -> Result<Self> {
         let not_one = |error: serde_json::Error| Error::Unreadable(format!("this is not a signed receipt: {error}"));
         #[derive(Deserialize)]
@@ -148,17 +150,18 @@ impl SignedReceipt {
         read_field("receipt", &self.receipt)
     }
 
-    /// What the receipt does not vouch for, beyond its `notes`.
+    /// Returns what the receipt does not vouch for, in addition to its `notes`.
     pub fn caveats(&self) -> Result<Vec<Caveat>> {
         self.receipt.get("caveats").map_or(Ok(Vec::new()), |caveats| read_field("receipt.caveats", caveats))
     }
 
-    /// [`Receipt::in_words`], and then the caveats.
+    /// Returns the lines of [`Receipt::in_words`], followed by the caveats.
     pub fn in_words(&self) -> Result<Vec<String>> {
         Ok([self.read()?.in_words(), self.caveats()?.iter().map(Caveat::in_words).collect()].concat())
     }
 
-    /// The receipt, if `key` signed it as it stands. The key that the file itself names proves nothing.
+    /// Returns the receipt if `key` signed it and it is unaltered. The caller must get `key` from a trusted source,
+    /// because the key in the file itself proves nothing.
     pub fn verify(&self, key: &str) -> Result<Receipt> {
         let decoded = BASE64_STANDARD.decode(key.trim()).ok().filter(|key| key.len() == 32);
         let key_bytes = decoded.ok_or_else(|| Error::Config("a receipt key is 32 bytes in base64".to_owned()))?;
@@ -173,7 +176,7 @@ impl SignedReceipt {
     }
 }
 
-/// A receipt holds nothing personal, so the error may quote it.
+/// Deserialises a part of a receipt. A receipt holds nothing personal, so the error may quote it.
 fn read_field<T: DeserializeOwned>(field: &str, value: &Value) -> Result<T> {
     serde_path_to_error::deserialize(value).map_err(|error| {
         let path = format!("{field}.{}", error.path()).replace(".[", "[");
@@ -191,7 +194,7 @@ fn canonical(value: &Value) -> String {
     sorted.to_string()
 }
 
-/// In base64.
+/// Returns the public key that verifies this deployment's receipts, in base64.
 pub fn verifying_key(keys: &Keys) -> Result<String> {
     Ok(BASE64_STANDARD.encode(keys.receipt_signer()?.public_key()))
 }

@@ -1,4 +1,4 @@
-//! What an export leaves out of a row, and the names under which it says so.
+//! Removes from a row what an export must not show, and records the names of the withheld attributes.
 
 use super::identity::Identity;
 use super::search::Found;
@@ -14,12 +14,12 @@ pub struct Redaction<'a> {
     pub identity: &'a Identity,
     /// The dataset under which the row is exported.
     pub dataset: &'a Dataset,
-    /// The rules of the subject's other datasets that reach the same row. The strictest wins.
+    /// The export rules of the subject's other datasets that reach the same row. The strictest rule wins.
     pub other_rules: Vec<&'a ExportRule>,
 }
 
 impl Redaction<'_> {
-    /// The row as the subject may see it. `None` if they may see none of it.
+    /// Returns the row as the subject may see it, or `None` if they may see none of it.
     pub fn apply(&self, Found { mut row, lookup }: Found, withheld: &mut Withheld) -> Result<Option<Item>> {
         let named: &[Path] = if let ExportRule::Only(paths) = &self.dataset.export { paths } else { &[] };
         let rules = || self.other_rules.iter().copied().chain([&self.dataset.export]);
@@ -29,7 +29,7 @@ impl Redaction<'_> {
         let profiles = self.profiles(&row);
         let mut row = self.own_elements(row, &lookup, named);
         for (kind, is_own) in profiles {
-            // Listing the flag among the withheld names would give the hold away.
+            // The hold flag is removed without being listed as withheld, because listing it would reveal the hold.
             if let Some(flag) = kind.hold_flag.as_ref().filter(|flag| !named.contains(flag)) {
                 self.omit(&mut row, flag, withheld);
             }
@@ -58,8 +58,10 @@ impl Redaction<'_> {
         Ok(Some(withheld.scrubber()?.row(row)))
     }
 
-    /// Where the subject is found in a list or among a map's keys, the other elements are other people's. So is the rest
-    /// of a row of which the dataset reaches only those.
+    /// Removes other people's elements from each list or map in which the subject is found. If the dataset reaches only
+    /// elements, the rest of the row is someone else's too, so only its key stays unless `only` names attributes.
+    ///
+    /// For example, if Ana replied to Ben's post, her export has the post's key and her reply, but not Ben's text.
     fn own_elements(&self, row: Item, lookup: &Lookup, named: &[Path]) -> Item {
         let lists = Vec::from_iter(self.dataset.selector.owner_lists().filter_map(|it| it.path.collection()));
         let on_lists = lookup.conditions().filter(|it| lists.iter().any(|list| it.path.is_within(list)));
@@ -74,7 +76,7 @@ impl Redaction<'_> {
         }
     }
 
-    /// Each kind of subject of which the row is a profile, and whether it is this subject's own.
+    /// Returns each kind of subject of which the row is a profile, and whether the profile is this subject's own.
     fn profiles(&self, row: &Item) -> Vec<(&SubjectKind, bool)> {
         let owner = |kind: &SubjectKind| {
             let profile = self.policy.profile(&kind.name).ok()?;
@@ -84,7 +86,8 @@ impl Redaction<'_> {
         self.policy.subjects.values().filter_map(|kind| Some((kind, owner(kind)?))).collect()
     }
 
-    /// Says whether the attribute was there. A key or a time is omitted as clutter, and may show elsewhere.
+    /// Removes the attribute, and returns whether it was there. Its texts are recorded, to be withheld elsewhere too.
+    /// Keys and times are not recorded, because a policy omits them only as clutter.
     fn omit(&self, row: &mut Item, path: &Path, withheld: &mut Withheld) -> bool {
         let Some(value) = path.read(row).map(|value| value.into_owned()) else {
             return false;
@@ -102,7 +105,7 @@ impl Redaction<'_> {
         *text == self.identity.subject.id || self.identity.addresses.contains(text)
     }
 
-    /// Takes out each credential that `only` does not name. Naming a map does not name the credentials in it.
+    /// Removes each credential that `only` does not name. Naming a map does not name the credentials inside it.
     fn strip_map(&self, map: &mut Item, at: &[String], named: &[Path], withheld: &mut Withheld) {
         let setting = map.keys().find(|attribute| is_secret_setting(map, attribute)).cloned();
         map.retain(|attribute, value| {

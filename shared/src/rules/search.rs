@@ -1,4 +1,4 @@
-//! Lookups, grouped into the reads that find their rows.
+//! Groups lookups into the reads that find their rows, and matches each row to its lookup.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -16,7 +16,7 @@ pub struct Found {
 }
 
 impl Found {
-    /// Each row once, with a lookup that chooses all the elements that any of its lookups does.
+    /// Merges adjacent copies of a row into one, whose lookup chooses every element that any copy's lookup chose.
     pub(crate) fn merged(mut found: Vec<Self>) -> Vec<Self> {
         found.dedup_by(|next, first| {
             let is_same = first.lookup.is_plural() && next.row == first.row;
@@ -29,7 +29,7 @@ impl Found {
     }
 }
 
-/// Lookups, filed so that a row is compared with few of them.
+/// A set of lookups, indexed by the text that they expect, so that each row is compared with only a few of them.
 #[derive(Default)]
 pub struct Lookups {
     by_owner: HashMap<Path, HashMap<String, Vec<Arc<Lookup>>>>,
@@ -69,7 +69,8 @@ impl Lookups {
         filed.into_iter().flatten().chain(&self.others).filter(|lookup| lookup.matches(row))
     }
 
-    /// The row with a lookup that matches it. If those choose elements, it comes once with each, for [`Found::merged`].
+    /// Returns the row with a lookup that matches it. If that lookup chooses elements, the row is returned once for
+    /// each matching lookup, and [`Found::merged`] combines the copies.
     pub(crate) fn found(&self, row: Item) -> Vec<Found> {
         let Some(lookup) = self.matching(&row).cloned() else {
             return Vec::new();
@@ -81,7 +82,7 @@ impl Lookups {
     }
 }
 
-/// The lookups that share one key condition, and so one read. With no key condition it is a scan.
+/// The lookups that share one key condition, and so need only one read. A search with no key condition is a scan.
 pub struct Search {
     pub(crate) find: Vec<Condition<Term>>,
     pub(crate) lookups: Lookups,
@@ -96,12 +97,12 @@ impl Search {
         groups.into_iter().map(|(find, lookups)| Self { find, lookups }).collect()
     }
 
-    /// A scan for the rows that pass `filter`.
+    /// Returns a scan for the rows that pass `filter`.
     pub fn scan(filter: Lookup) -> Self {
         Self { find: Vec::new(), lookups: Lookups { others: vec![Arc::new(filter)], ..Lookups::default() } }
     }
 
-    /// Each key that a search for one file may mean.
+    /// Returns each object key that a search for a single file may mean.
     pub(crate) fn file_keys(&self) -> Vec<&str> {
         let Some(Test::AnyOf(terms)) = self.find.first().map(|condition| &condition.test) else {
             return Vec::new();
@@ -109,7 +110,7 @@ impl Search {
         terms.iter().filter_map(|term| if let Term::Text(key) = term { Some(key.as_str()) } else { None }).collect()
     }
 
-    /// The object key or prefix of a search for files, and whether it is a prefix.
+    /// Returns the object key or prefix of a search for files, and whether it is a prefix.
     pub fn file_name(&self) -> Option<(&str, bool)> {
         match &self.find.first()?.test {
             Test::BeginsWith(Term::Text(prefix)) => Some((prefix, true)),

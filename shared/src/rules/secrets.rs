@@ -1,16 +1,16 @@
-//! Which attribute names hold a credential.
+//! Recognises credentials by the names of the attributes that hold them.
 
 use crate::base::value::{Item, Value};
 use crate::base::words::words_in;
 
-/// A name is a credential's if it ends in one of these, without case, `_` or `-`.
+/// The endings that mark a name as a credential's. Case, `_` and `-` are ignored.
 const ENDINGS: &str = "password passwd passphrase passcode pwhash pinhash secret secretkey accesskey token apikey keyhash \
     hashedkey privatekey encryptedkey encryptionkey signingkey sessionkey sessionid authkey credential totpseed totpkey \
     mfaseed mfakey otpseed otpkey otpcode recoverycode backupcode resetcode verificationcode verifycode \
     confirmationcode authcode authorizationcode logincode mfacode pincode securityanswer secretanswer codeverifier ";
-/// Or if its last word is one of these. They are too short to tell from the end of another word.
+/// The words that mark a credential only as a name's whole last word. `pin`, for example, is also the end of `hairpin`.
 const LAST_WORDS: &str = "otp totp pin pwd jwt salt cookie authorization";
-/// What may follow, as in `refreshTokenEnc`.
+/// The words that may follow a credential's name, as `Enc` does in `refreshTokenEnc`.
 const FORMS: &str = "hash hashes hashed digest salt enc encrypted cipher ciphertext history value values b64 base64 raw json \
     old new previous current plain confirm confirmation uri";
 
@@ -44,7 +44,7 @@ pub fn is_secret(attribute: &str, value: &Value) -> bool {
     }
 }
 
-/// Whether the map is a setting such as `{ name = "password", value = … }`, and this attribute its value.
+/// Returns whether `attribute` is the value in a secret setting, such as `{ name = "password", value = … }`.
 pub fn is_secret_setting(map: &Item, attribute: &str) -> bool {
     let mut names = map.iter().filter(|(label, _)| ["name", "key"].iter().any(|it| label.eq_ignore_ascii_case(it)));
     attribute.eq_ignore_ascii_case("value")
@@ -52,7 +52,7 @@ pub fn is_secret_setting(map: &Item, attribute: &str) -> bool {
             .any(|(_, name)| name.as_text().zip(map.get(attribute)).is_some_and(|(name, value)| is_secret(name, value)))
 }
 
-/// The credentials in a URL's query.
+/// Returns the credentials in a URL's query string.
 pub fn secrets_in_url(text: &str) -> impl Iterator<Item = &str> {
     let query = text.split_once('?').filter(|_| !text.contains(char::is_whitespace)).map_or("", |(_, query)| query);
     let pairs = query.split(['&', '#']).filter_map(|pair| pair.split_once('='));

@@ -1,4 +1,4 @@
-//! Whose session this is, by a verified token's claims or by the app's own word.
+//! Works out whose session a request has, from a verified token's claims or from the app's own answer.
 
 use serde_json::Value;
 
@@ -11,18 +11,19 @@ use crate::policy::sessions::SessionRules;
 
 /// The issuer's clock may be a little ahead of ours.
 const SKEW_SECONDS: i64 = 60;
-/// Where a session says that someone else is acting as the user: Clerk and WorkOS, then Better Auth.
+/// The claims that show that someone else is acting as the user. Clerk and WorkOS use the first, and Better Auth the
+/// second.
 const IMPERSONATION: [&str; 2] = ["act", "session.impersonatedBy"];
 
 pub fn unauthenticated(detail: &str) -> Error {
     Refusal::Unauthenticated.because(detail)
 }
 
-/// Whether a token whose signature is good is meant for us, and for now.
+/// Checks that a token is meant for this app and is valid now. The caller has already verified its signature.
 ///
-/// `names_own_client` is for the kind of token that has a `client_id` even if the app itself asked for it.
+/// `names_own_client` is true for the kind of token that has a `client_id` even when the app itself asked for it.
 pub fn check_token(auth: &Auth, rules: &SessionRules, claims: &Value, names_own_client: bool, now: Time) -> Result<()> {
-    // A Cognito access token names its client where others name an audience.
+    // A Cognito access token has no audience, and names its client instead.
     let is_cognito = claims["token_use"] == "access" && claims["aud"].is_null();
     let audience = &claims[if is_cognito { "client_id" } else { "aud" }];
     let audiences = audience.as_array().map_or(std::slice::from_ref(audience), Vec::as_slice);
@@ -54,7 +55,7 @@ pub fn check_token(auth: &Auth, rules: &SessionRules, claims: &Value, names_own_
     }))
 }
 
-/// An order from the session's user about themselves.
+/// Returns an order in which the session's user acts on their own account.
 pub fn order_in(rules: &SessionRules, session: &Value, now: Time) -> Result<Order> {
     let paths = &rules.claims;
     let subject = identifier(value_at(session, &paths.id)).and_then(|id| Subject::new(USER, &id).ok());
@@ -74,15 +75,17 @@ pub fn order_in(rules: &SessionRules, session: &Value, now: Time) -> Result<Orde
     Ok(Order { address, signed_in_at, ..Order::new(subject, Actor::Session) })
 }
 
-/// A refreshed token has a new `iat` too, so that alone proves nothing. Nor does a second factor, which anyone who has
-/// the session can enrol.
+/// Returns the times at which the claims say that the user signed in with a first factor.
+///
+/// `iat` alone proves no sign-in, because a refreshed token gets a new `iat` too. A second factor proves none either,
+/// because anyone who has the session can enrol one.
 fn sign_in_times(claims: &Value) -> Vec<Time> {
     let is_first_factor = |entry: &&Value| {
         let method = entry["method"].as_str().unwrap_or_default();
         !method.starts_with("mfa") && !matches!(method, "token_refresh" | "totp")
     };
     let methods = claims["amr"].as_array().into_iter().flatten().filter(is_first_factor);
-    // Clerk gives the age of the first factor in whole minutes. This is the earliest that it can have been.
+    // Clerk gives the age of the first factor in whole minutes, so assume the earliest time that fits that age.
     let age = claims["fva"][0].as_f64().filter(|minutes| *minutes >= 0.0);
     let by_age = claims["iat"].as_f64().zip(age).map(|(issued, minutes)| issued - minutes * 60.0 - 59.0);
     let seconds = methods.map(|method| &method["timestamp"]).chain([&claims["auth_time"]]).filter_map(Value::as_f64);

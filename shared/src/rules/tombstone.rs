@@ -1,4 +1,4 @@
-//! Where a subject stands. It holds nothing personal, and is kept for ever.
+//! Defines the tombstone, which records a subject's state. It holds nothing personal, and is kept for ever.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -22,7 +22,7 @@ pub enum State {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Tombstone {
     pub state: State,
-    /// Goes up at each deletion and each restore. Links and jobs name the cycle that they belong to.
+    /// A counter that goes up at each deletion and each restore. Links and jobs name the cycle that they belong to.
     pub cycle: u32,
     pub deletion: Option<Deletion>,
     pub erasure: Option<Erasure>,
@@ -33,7 +33,7 @@ pub struct Tombstone {
     pub audit: Chain,
 }
 
-/// The four times that the user is told. They are fixed at deletion.
+/// The four times that the user is told about. They are fixed when the subject is deleted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Deletion {
     pub deleted_at: Time,
@@ -44,15 +44,15 @@ pub struct Deletion {
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Erasure {
-    /// Set when someone asked not to wait for the purge.
+    /// The time at which someone asked for erasure without waiting for the purge, if anyone did.
     pub requested_at: Option<Time>,
     pub started_at: Option<Time>,
     pub erased_at: Option<Time>,
-    /// When the last backup with the data runs out, counted from the real end of the erasure.
+    /// When the last backup that holds the data expires, counted from the time at which the erasure really ended.
     pub gone_by: Option<Time>,
     /// When the identifiers that `verify` and `replay` need were deleted.
     pub forgotten_at: Option<Time>,
-    /// Whether the user was told that a hold delays it.
+    /// Whether the user was told that a hold delays the erasure.
     pub hold_noticed: bool,
 }
 
@@ -61,7 +61,7 @@ pub struct Erasure {
 pub struct Chain {
     pub length: u64,
     pub head: String,
-    /// Without it, the last events could be dropped and the head wound back.
+    /// An HMAC of the head. Without it, someone could drop the last events and set the head back unnoticed.
     pub(crate) seal: String,
 }
 
@@ -81,12 +81,12 @@ pub struct Counts {
 impl Tombstone {
     pub const SORT_KEY: &str = "TOMBSTONE";
 
-    /// Whether the subject is there, or could still come back.
+    /// Returns whether the subject is active, or has not yet begun to be erased.
     pub fn is_live(&self) -> bool {
         !matches!(self.state, State::Erasing | State::Erased)
     }
 
-    /// The cycle of a deletion that is neither undone nor finished.
+    /// Returns the cycle of the deletion that is neither fully undone nor fully erased, if there is such a deletion.
     pub(crate) fn open_cycle(&self) -> Option<u32> {
         match self.state {
             State::Deleted | State::Erasing => Some(self.cycle),
@@ -99,7 +99,7 @@ impl Tombstone {
         self.erasure.is_some_and(|erasure| erasure.requested_at.is_some())
     }
 
-    /// The first instant at which erasure may start.
+    /// Returns the first instant at which the erasure may start.
     pub fn erasure_due(&self) -> Option<Time> {
         self.erasure.and_then(|erasure| erasure.requested_at).or(self.deletion.map(|deletion| deletion.purge_at))
     }

@@ -1,4 +1,4 @@
-//! Which change of state is allowed, and what it does to the tombstone.
+//! Decides which changes of state are allowed, and applies them to the tombstone.
 
 use super::link::Purpose;
 use super::order::Order;
@@ -7,6 +7,10 @@ use crate::base::time::{Time, readable};
 use crate::base::{Actor, Refusal, Result};
 use crate::policy::{self, RestoreWay};
 
+/// Refuses a link that is out of date. `cycle` is `None` for an order that does not come from a link.
+///
+/// A link works only in the cycle in which it was mailed, and only until an erasure is requested. A link to an export
+/// works in any cycle, until the erasure starts.
 pub fn refuse_dead_link(cycle: Option<u32>, purpose: Purpose, tombstone: &Tombstone) -> Result<()> {
     let is_current = cycle == Some(tombstone.cycle) && !tombstone.is_erasure_requested();
     if cycle.is_none() || (tombstone.is_live() && (is_current || purpose == Purpose::Export)) {
@@ -22,12 +26,13 @@ pub fn refuse_while_restoring(tombstone: &Tombstone) -> Result<()> {
     }
 }
 
+/// Refuses a restore that is ordered in a way that the policy does not allow.
 pub fn refuse_closed_way(ways: &[RestoreWay], order: &Order) -> Result<()> {
     let allows = |way| ways.contains(&way);
     let (is_allowed, way) = match order.actor {
         Actor::Operator(_) | Actor::Schedule => (allows(RestoreWay::Operator), "an operator"),
         Actor::Link => (allows(RestoreWay::Link), "a link"),
-        // An owner was never locked out, so their session is as good as the link that they were sent.
+        // The owner of a shared subject was never locked out, so their session is as good as the link in their mail.
         Actor::Session => {
             (allows(RestoreWay::SignIn) || (!order.subject.is_user() && allows(RestoreWay::Link)), "signing in")
         }
@@ -38,6 +43,8 @@ pub fn refuse_closed_way(ways: &[RestoreWay], order: &Order) -> Result<()> {
     }
 }
 
+/// Refuses a restore that comes too late, or from a user who has not signed in since the deletion. An operator is
+/// exempt from both checks.
 pub fn refuse_late_or_stale(order: &Order, tombstone: &Tombstone, now: Time) -> Result<()> {
     let Some(deletion) = tombstone.deletion.filter(|_| !order.actor.is_operator()) else {
         return Ok(());
@@ -78,26 +85,27 @@ impl Tombstone {
         *self = Self { cycle, has_exports, audit, ..Self::default() };
     }
 
-    /// An erasure takes over from a restore that cannot finish. The journal is that of the deletion's cycle.
+    /// Lets an erasure take over from a restore that cannot finish. The cycle goes back to the deletion's, because the
+    /// journal is stored under that cycle.
     pub(crate) fn abandon_restore(&mut self) {
         self.state = State::Deleted;
         self.cycle = self.cycle.saturating_sub(1);
     }
 
-    /// For a user who has come back under an erased id.
+    /// Makes an erased subject active again, for a user who has come back under the same id.
     pub(crate) fn reopen(&mut self) {
         self.finish_restore();
         self.cycle += 1;
     }
 
-    /// For rows that were written after the receipt.
+    /// Starts another erasure, for rows that were written after the receipt.
     pub(crate) fn erase_again(&mut self, now: Time) {
         self.state = State::Erasing;
         self.day_zero.clear();
         self.erasure = Some(Erasure { requested_at: Some(now), started_at: Some(now), ..Erasure::default() });
     }
 
-    /// A subject that was not deleted first gets a cycle with no grace period.
+    /// Starts the erasure. A subject that was not deleted first gets a new cycle with no grace period.
     pub(crate) fn start_erasure(&mut self, now: Time, policy: &policy::Deletion) {
         if self.state == State::Active {
             self.cycle += 1;
@@ -110,7 +118,8 @@ impl Tombstone {
     pub(crate) fn finish_erasure(&mut self, now: Time, gone_by: Time) {
         self.state = State::Erased;
         let erasure = self.erasure.get_or_insert_default();
-        (erasure.erased_at, erasure.gone_by) = (Some(now), Some(gone_by));
+        erasure.erased_at = Some(now);
+        erasure.gone_by = Some(gone_by);
     }
 }
 

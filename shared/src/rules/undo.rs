@@ -1,4 +1,7 @@
-//! Taking an edit back from a value that the app may have changed since.
+//! Undoes an edit of a value that the app may have changed since.
+//!
+//! This is a three-way merge. Suppose that day 0 removes Ana from a list of members, and the app then adds Ben. The
+//! restore puts Ana back and keeps Ben.
 
 use std::collections::{BTreeSet, HashMap};
 use std::mem::discriminant;
@@ -8,12 +11,13 @@ use crate::base::value::{Item, Value};
 
 #[derive(Default)]
 pub struct Undo {
-    /// Masked elements that were left, since they could not be told from someone else's.
+    /// The number of elements that stayed masked, because they could not be told apart from someone else's.
     pub unsure: u64,
 }
 
 impl Undo {
-    /// What the value should be, given that we changed it from `old` to `new` and it is `now`. What the app wrote stays.
+    /// Returns the value with our edit undone. We changed it from `old` to `new`, and it currently is `now`. Whatever
+    /// the app has written since our edit stays.
     pub fn take_back(&mut self, old: Option<&Value>, new: Option<&Value>, now: Option<&Value>) -> Option<Value> {
         if now == new {
             return old.cloned();
@@ -45,10 +49,10 @@ impl Undo {
         }
     }
 
-    /// For elements that were changed in place.
+    /// Restores the elements of a list that the edit changed in place.
     fn unmask(&mut self, old: &[Value], new: &[Value], now: &mut [Value]) {
         let found = now.to_vec();
-        // After a crash some are back already, and must not take another's mask as well.
+        // After a crash, some elements are already restored. Skip them, or they could claim someone else's equal mask.
         let are_back = same_places(old, &found);
         let mut taken = BTreeSet::new();
         for at in (0..old.len()).filter(|at| old[*at] != new[*at] && are_back[*at].is_none()) {
@@ -66,7 +70,7 @@ impl Undo {
     }
 }
 
-/// A set that has lost its last element is absent.
+/// Returns the elements of a set. An absent set counts as empty, because a set is removed with its last element.
 fn elements(set: Option<&Value>) -> BTreeSet<Value> {
     match set.and_then(Value::opened).map(|opened| opened.into_owned()) {
         Some(Value::L(list)) => BTreeSet::from_iter(list),
@@ -74,13 +78,15 @@ fn elements(set: Option<&Value>) -> BTreeSet<Value> {
     }
 }
 
-/// For elements that were taken out. Each goes back after the one that it followed, unless the app has put it back.
+/// Restores the elements that the edit removed from a list. Each goes back after the element that it followed, unless
+/// the app has already put it back.
 fn put_back(old: &[Value], new: &[Value], now: &mut Vec<Value>) {
     let stayed = same_places(old, new);
     let is_there = follow(old, now);
     let ours = follow(new, now).into_iter().enumerate().filter(|(at, _)| !stayed.contains(&Some(*at)));
     let added: BTreeSet<usize> = ours.filter_map(|(_, place)| place).collect();
-    let (mut before, mut next): (HashMap<usize, Vec<Value>>, usize) = Default::default();
+    let mut before: HashMap<usize, Vec<Value>> = HashMap::new();
+    let mut next: usize = 0;
     for (at, element) in old.iter().enumerate() {
         match (stayed[at], is_there[at]) {
             (Some(_), Some(place)) => next = place + 1,

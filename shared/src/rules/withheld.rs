@@ -9,7 +9,8 @@ use crate::base::value::{Item, Value};
 use crate::base::{Error, Result};
 
 const MARK: &str = "[withheld]";
-/// A shorter value turns up inside other text by chance. It is looked for only as a whole, and only in its own row.
+/// The length from which a withheld value is replaced wherever it appears. A shorter value could appear in other text
+/// by chance. A short credential is therefore replaced only in its own row, as a whole value or a whole part of a key.
 const DISTINCTIVE: usize = 8;
 const SHORTEST: usize = 4;
 const KEY_DELIMITERS: [char; 4] = ['#', ':', '/', '|'];
@@ -17,20 +18,21 @@ const KEY_DELIMITERS: [char; 4] = ['#', ':', '/', '|'];
 /// What an export leaves out of one row.
 #[derive(Debug, Default)]
 pub struct Withheld {
-    /// As the export lists them, such as `profile.password`.
+    /// The names of the withheld attributes as the export lists them, such as `profile.password`.
     pub names: BTreeSet<String>,
     pub credentials: BTreeSet<String>,
-    /// The texts of what the policy omits.
+    /// The texts in the attributes that the policy omits.
     pub omitted: BTreeSet<String>,
 }
 
+/// Replaces withheld values with `[withheld]`, also where they are URL-encoded or escaped for JSON.
 #[derive(Default)]
 pub struct Scrubber {
     anywhere: Option<AhoCorasick>,
     as_a_whole: BTreeSet<String>,
 }
 
-/// Every text in the value.
+/// Returns every string and number in the value, at any depth.
 pub fn texts_in(value: &Value) -> Vec<String> {
     match value {
         Value::M(map) => map.values().flat_map(texts_in).collect(),
@@ -40,7 +42,7 @@ pub fn texts_in(value: &Value) -> Vec<String> {
 }
 
 impl Withheld {
-    /// For the row that these came from.
+    /// Returns the scrubber for the row that these values came from. It also replaces short credentials.
     pub fn scrubber(&self) -> Result<Scrubber> {
         let short = self.credentials.iter().filter(|text| (SHORTEST..DISTINCTIVE).contains(&text.len()));
         Ok(Scrubber {
@@ -66,8 +68,9 @@ impl Scrubber {
                 .build(&spellings)
         };
         let anywhere = (!spellings.is_empty()).then(build).transpose();
-        let anywhere =
-            anywhere.map_err(|_| Error::Incomplete("an export withholds too much text to look for".to_owned()))?;
+        let anywhere = anywhere.map_err(|_| {
+            Error::Incomplete("the export failed because it has too many withheld values to search for".to_owned())
+        })?;
         Ok(Self { anywhere, as_a_whole: BTreeSet::new() })
     }
 

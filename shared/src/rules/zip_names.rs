@@ -1,20 +1,21 @@
-//! Names in a ZIP that Windows, macOS and Linux all unpack, inside the folder, and without one file over another.
+//! Chooses names for the files in a ZIP. Windows, macOS and Linux can all unpack them, no name leads outside the
+//! folder, and no file overwrites another.
 
 use std::collections::HashSet;
 
 const DEVICES: [&str; 6] = ["con", "prn", "aux", "nul", "conin$", "conout$"];
-/// In bytes. File systems take 255, and a copy's number needs some.
+/// The longest name, in bytes. File systems allow 255, and a suffix such as ` (2)` needs some of those.
 const LONGEST: usize = 240;
 
 #[derive(Default)]
 pub struct ZipNames {
-    /// In lower case, since some file systems would merge two that differ only by it.
+    /// The paths in use, in lower case, because some file systems treat names that differ only in case as one name.
     files: HashSet<String>,
     folders: HashSet<String>,
 }
 
 impl ZipNames {
-    /// A user may have chosen the path.
+    /// Returns a safe and unused name for `path`. The path is not trusted, because a user may have chosen it.
     pub fn unique(&mut self, path: &str) -> String {
         let mut segments: Vec<String> = path.split('/').filter(|segment| !segment.is_empty()).map(harmless).collect();
         let file = segments.pop().unwrap_or_default();

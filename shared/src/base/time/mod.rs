@@ -1,4 +1,4 @@
-//! Rules about time. All are pure: the caller hands in the clock's reading.
+//! Parses, formats and calculates times. Only `Clock` reads the present time, so every calculation is pure.
 
 mod parse;
 mod period;
@@ -14,7 +14,7 @@ pub use schedule::{NIGHTLY, PRUNE, Schedule, WORKER, next_purge};
 
 pub type Time = DateTime<Utc>;
 
-/// The present, to the second.
+/// The source of the present time, in whole seconds.
 #[derive(Clone)]
 pub struct Clock(Arc<dyn Fn() -> Time + Send + Sync>);
 
@@ -32,12 +32,12 @@ impl Clock {
     }
 }
 
-/// `2026-06-01T14:22:00Z`, for machines.
+/// Formats a time for machines, as in `2026-06-01T14:22:00Z`.
 pub fn rfc3339(time: Time) -> String {
     time.to_rfc3339_opts(SecondsFormat::Secs, true)
 }
 
-/// `2026-06-01 14:22:00 UTC`, for people.
+/// Formats a time for people, as in `2026-06-01 14:22:00 UTC`.
 pub fn readable(time: Time) -> String {
     time.format("%Y-%m-%d %H:%M:%S UTC").to_string()
 }

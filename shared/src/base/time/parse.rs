@@ -5,12 +5,13 @@ use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime};
 use super::Time;
 use crate::base::value::Value;
 
-/// As seconds this is the year 5138, as milliseconds 1973: no real time is near it.
+/// The smallest epoch number that is read as milliseconds. It would be the year 5138 in seconds and is 1973 in
+/// milliseconds, so no realistic time is near it.
 pub const MILLISECONDS_FROM: f64 = 1e11;
-/// Microseconds and finer are not guessed at.
+/// The end of the range that is read as milliseconds. Larger numbers may be in finer units, and are not read.
 pub const MILLISECONDS_UNTIL: f64 = 1e14;
 
-/// The time in a row's attribute. Zero and earlier mean "never" to many apps, so they are no time.
+/// Reads the time in a row's attribute. Many apps use zero or less to mean "never", so those values give `None`.
 pub fn parse_stored(value: &Value) -> Option<Time> {
     let (Value::S(text) | Value::N(text)) = value else {
         return None;
@@ -18,10 +19,10 @@ pub fn parse_stored(value: &Value) -> Option<Time> {
     parse_epoch(text.trim()).or_else(|| parse_text(text)).filter(|time| time.timestamp() > 0)
 }
 
-/// RFC 3339, an SQL-style time or a date. With no offset it is UTC; a date is its midnight.
+/// Parses RFC 3339, an SQL-style time or a date. A time with no offset is in UTC, and a date means its midnight.
 pub fn parse_text(text: &str) -> Option<Time> {
     let text = text.trim().to_ascii_uppercase();
-    // A year of two digits would be read as antiquity, and everything would be due.
+    // A two-digit year would be read as the first century, which would make every row due.
     if text.find('-') != Some(4) {
         return None;
     }
@@ -41,7 +42,7 @@ pub fn parse_text(text: &str) -> Option<Time> {
 }
 
 fn parse_epoch(text: &str) -> Option<Time> {
-    // 20260310 is far more likely a date than a day in August 1970.
+    // 20260310 is far more likely to be a date than a number of seconds, which would fall in August 1970.
     if text.len() == 8 && NaiveDate::parse_from_str(text, "%Y%m%d").is_ok() {
         return None;
     }

@@ -1,4 +1,4 @@
-//! Lengths of time as a policy writes them.
+//! Parses the lengths of time that a policy writes, such as `90d`, and adds them to times.
 
 use std::fmt;
 use std::str::FromStr;
@@ -15,12 +15,12 @@ const EXAMPLES: &str = "write a whole number and one unit, such as 45s, 15m, 24h
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Period {
     Seconds(i64),
-    /// Calendar months. A day that the last month lacks becomes its last day.
+    /// Calendar months. If the final month is too short for the starting day, the period ends on that month's last day.
     Months(u32),
 }
 
 impl Period {
-    /// The instant this long after `start`. One past the calendar's end is never reached.
+    /// Returns the instant this long after `start`. On overflow it returns the latest time, which is never reached.
     pub fn after(self, start: Time) -> Time {
         match self {
             Self::Seconds(seconds) => TimeDelta::try_seconds(seconds).and_then(|delta| start.checked_add_signed(delta)),
@@ -29,7 +29,7 @@ impl Period {
         .unwrap_or(Time::MAX_UTC)
     }
 
-    /// It is never shorter, whenever it starts.
+    /// Returns a lower bound on the period's length in seconds, which holds whenever the period starts.
     pub(crate) fn least_seconds(self) -> i64 {
         match self {
             Self::Seconds(seconds) => seconds,
@@ -37,7 +37,7 @@ impl Period {
         }
     }
 
-    /// Whole days that surely fit in the period.
+    /// Returns a number of whole days that fits in the period, whenever the period starts.
     pub fn whole_days(self) -> i64 {
         match self {
             Self::Seconds(seconds) => seconds / DAY,
@@ -95,7 +95,7 @@ pub struct FiscalYearEnd {
 }
 
 impl FiscalYearEnd {
-    /// The last second of `period`, counted from the end of the fiscal year that holds `time`.
+    /// Returns the last second of `period`, counted from the end of the fiscal year that contains `time`.
     pub fn then(self, period: Period, time: Time) -> Time {
         let second = TimeDelta::seconds(1);
         let new_year = [time.year(), time.year() + 1]
@@ -103,11 +103,13 @@ impl FiscalYearEnd {
             .filter_map(|year| self.last_day(year)?.succ_opt())
             .map(|day| day.and_time(NaiveTime::MIN).and_utc())
             .find(|new_year| *new_year > time);
-        // Months differ in length, so the two ways to count can differ. The later one is never early.
+        // Months differ in length, so counting from the old year's last second and from the new year's first second
+        // can give different results. Take the later result, so that nothing is deleted early.
         new_year
             .map_or(Time::MAX_UTC, |new_year| (period.after(new_year) - second).max(period.after(new_year - second)))
     }
 
+    /// Returns the year's last fiscal day. February 29 becomes February 28 outside leap years.
     fn last_day(self, year: i32) -> Option<NaiveDate> {
         NaiveDate::from_ymd_opt(year, self.month, self.day)
             .or_else(|| NaiveDate::from_ymd_opt(year, self.month, self.day - 1))

@@ -1,4 +1,4 @@
-//! When things run.
+//! Defines the built-in schedules, and parses cron expressions.
 
 use std::str::FromStr;
 
@@ -11,7 +11,7 @@ pub const NIGHTLY: &str = "17 3 * * *";
 pub const PRUNE: &str = "0 3 * * *";
 pub const WORKER: &str = "*/5 * * * *";
 
-/// The first nightly run strictly after `time`.
+/// Returns the time of the first nightly run strictly after `time`.
 pub fn next_purge(time: Time) -> Time {
     const DAY: i64 = 86_400;
     const NIGHTLY_AT: i64 = 3 * 3600 + 17 * 60;
@@ -24,7 +24,7 @@ pub fn next_purge(time: Time) -> Time {
 pub struct Schedule(Box<Cron>);
 
 impl Schedule {
-    /// The last time that it fires in `(after, until]`.
+    /// Returns the last time in `(after, until]` at which the schedule fires.
     pub fn latest(&self, after: Time, until: Time) -> Option<Time> {
         self.0.find_previous_occurrence(&until, true).ok().filter(|time| *time > after)
     }
@@ -48,7 +48,7 @@ impl FromStr for Schedule {
         let cron = Cron::from_str(text).map_err(|error| error.to_string())?;
         match cron.find_next_occurrence(&Time::UNIX_EPOCH, true) {
             Ok(_) => Ok(Self(Box::new(cron))),
-            Err(_) => Err("no date matches it, so it would never run".to_owned()),
+            Err(_) => Err("no date matches this schedule, so it would never run".to_owned()),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The values that a path can go into: maps, lists, sets, and text that holds JSON.
+//! Opens and refills the values that a path can go into: maps, lists, sets, and text that holds JSON.
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use super::Value;
 
 impl Value {
-    /// Its contents, as a map or a list.
+    /// Returns the value's contents as a map or a list, or `None` if the value is not a container.
     pub(crate) fn opened(&self) -> Option<Cow<'_, Self>> {
         let list = |elements: Vec<Self>| Some(Cow::Owned(Self::L(elements)));
         match self {
@@ -19,8 +19,10 @@ impl Value {
         }
     }
 
-    /// Other contents, in this value's form. A set drops what is not of its type, and is `None` if that leaves it
-    /// empty, since DynamoDB can hold neither.
+    /// Returns `contents` in this value's form, so that a set stays a set and JSON text stays text.
+    ///
+    /// DynamoDB can hold neither a mixed set nor an empty set. A set therefore drops elements of another type, and an
+    /// empty set becomes `None`.
     pub(crate) fn refilled(&self, contents: Self) -> Option<Self> {
         fn set<T: Ord>(list: Vec<Value>, element: fn(Value) -> Option<T>) -> Option<BTreeSet<T>> {
             Some(list.into_iter().filter_map(element).collect::<BTreeSet<_>>()).filter(|set| !set.is_empty())
@@ -40,7 +42,7 @@ impl Value {
         }
     }
 
-    /// The value after `change` has worked on its contents. If that changes nothing, it is as it was, to the byte.
+    /// Returns the value after `change` has edited its contents. Unchanged contents keep their exact bytes.
     pub(crate) fn with_contents(self, change: impl FnOnce(&mut Self)) -> Option<Self> {
         let Some(before) = self.opened() else {
             return Some(self);
@@ -50,7 +52,7 @@ impl Value {
         if after == *before { Some(self) } else { self.refilled(after) }
     }
 
-    /// A list or set without some elements.
+    /// Returns the list or set without the elements for which `goes` is true.
     pub(crate) fn without(self, goes: &dyn Fn(&Self) -> bool) -> Option<Self> {
         self.with_contents(|contents| {
             if let Self::L(list) = contents {

@@ -1,4 +1,4 @@
-//! Values as plain JSON.
+//! Converts values to and from plain JSON.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -9,10 +9,10 @@ use serde_json::value::RawValue;
 
 use super::{Item, Value};
 
-/// Text that is nested deeper stays text.
+/// The limit on nesting. JSON text that is nested more deeply is treated as ordinary text.
 const DEEPEST: usize = 32;
 
-/// A value or a row as plain JSON: numbers with all their digits, binary as base64, sets as arrays.
+/// Serialises a value or a row as plain JSON. Numbers keep all their digits, binary is base64, and sets are arrays.
 pub struct Json<'a, T>(pub &'a T);
 
 impl Serialize for Json<'_, Item> {
@@ -39,12 +39,12 @@ impl Serialize for Json<'_, Value> {
 }
 
 impl Value {
-    /// The map or list in text that holds JSON, with its numbers as they are written.
+    /// Parses text that holds a JSON object or array. Numbers stay as they are written.
     pub(crate) fn from_json_text(text: &str) -> Option<Self> {
         text.trim_start().starts_with(['{', '[']).then(|| Self::from_json(text))?
     }
 
-    /// Any JSON value.
+    /// Parses any JSON value, including a bare string or number.
     pub(crate) fn from_json(text: &str) -> Option<Self> {
         Self::from_raw(serde_json::from_str(text).ok()?, 0)
     }
@@ -72,7 +72,8 @@ impl Value {
         serde_json::to_string(&Json(self)).unwrap_or_default()
     }
 
-    /// With the keys in the order that `earlier` has them, and every part that is unchanged just as it is written there.
+    /// Writes the value as JSON that stays close to the text `earlier`. Keys keep their order, and each unchanged part
+    /// keeps its exact spelling.
     pub(super) fn to_json_text_like(&self, earlier: &str) -> String {
         let like = |value: &Self, raw: Option<&&RawValue>| {
             raw.map_or_else(|| value.to_json_text(), |raw| value.to_json_text_like(raw.get()))

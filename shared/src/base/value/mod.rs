@@ -1,4 +1,4 @@
-//! The app's data, exactly as DynamoDB holds it: no number ever passes through a float.
+//! Represents the app's data in DynamoDB's types. Numbers are kept as text, so that none loses digits in a float.
 
 mod choice;
 mod container;
@@ -19,9 +19,10 @@ pub use path::Path;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 pub use writing::{Write, narrowed, picked, rewrite};
 
+/// A row, or a map inside a row.
 pub type Item = BTreeMap<String, Value>;
 
-/// Serialises with its type, for our own records. `Json` is the plain form.
+/// The value of an attribute. It is serialised with its type, for our own records. Wrap it in `Json` for plain JSON.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Value {
     S(String),
@@ -41,7 +42,7 @@ impl Value {
         Self::S(text.into())
     }
 
-    /// A string, or a number's digits.
+    /// Returns the text of a string, or the digits of a number.
     pub fn as_text(&self) -> Option<&str> {
         match self {
             Self::S(text) | Self::N(text) => Some(text),
@@ -49,7 +50,8 @@ impl Value {
         }
     }
 
-    /// What the value can identify: itself, or each element of a list or set. Blanks identify nothing.
+    /// Returns the values that can identify something: the value itself, or each element of a list or set.
+    /// Blank strings, empty binaries, flags, NULL and maps identify nothing.
     pub fn identifiers(&self) -> Vec<Value> {
         let mut found = match self {
             Self::S(_) | Self::N(_) | Self::B(_) => vec![self.clone()],
@@ -67,7 +69,7 @@ impl Value {
         found
     }
 
-    /// A flag as apps store it. `None` when the value is neither plainly on nor plainly off.
+    /// Reads a flag in the ways that apps store one. Returns `None` if the value is neither clearly on nor clearly off.
     pub fn as_flag(&self) -> Option<bool> {
         match self {
             Self::Bool(flag) => Some(*flag),
@@ -81,7 +83,7 @@ impl Value {
         }
     }
 
-    /// Roughly the bytes that DynamoDB counts.
+    /// Estimates the size in bytes that DynamoDB counts for the value.
     pub fn size(&self) -> usize {
         match self {
             Self::S(text) | Self::N(text) => text.len(),

@@ -1,8 +1,9 @@
-//! Decimal numbers as text.
+//! Normalises decimal numbers that are held as text.
 
 const MOST_DIGITS: usize = 38;
 
-/// The one spelling of a number that DynamoDB can store: no exponent, no spare zero or sign.
+/// Returns the number with no exponent, no spare zeros and no plus sign, so that equal numbers have equal text.
+/// Returns `None` if the text is not a number that DynamoDB can store.
 pub fn canonical_number(text: &str) -> Option<String> {
     let (sign, unsigned) = match text.strip_prefix('-') {
         Some(rest) => ("-", rest),
@@ -19,7 +20,7 @@ pub fn canonical_number(text: &str) -> Option<String> {
     if digits.is_empty() {
         return Some("0".to_owned());
     }
-    // How many of the digits stand before the decimal point.
+    // This is the number of digits before the decimal point. It is negative for a number such as 0.01.
     let point = all.trim_start_matches('0').len() as i64 - fraction.len() as i64 + exponent;
     if digits.len() > MOST_DIGITS || !(-129..=126).contains(&point) {
         return None;

@@ -1,4 +1,4 @@
-//! Attribute paths, such as `billing.address`, `replies[].name` and `reactions.{user.id}`.
+//! Parses and compares attribute paths, such as `billing.address`, `replies[].name` and `reactions.{user.id}`.
 
 use std::fmt;
 use std::str::FromStr;
@@ -12,20 +12,21 @@ const EACH: &str = "[]";
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Path {
     segments: Vec<String>,
-    /// What each segment means. The first is always a name.
+    /// The meaning of each segment. The first segment is always a name.
     steps: Vec<Step>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Step {
+    /// The entry of a map that has this name.
     Name,
     /// Each element of a list or set.
     Each,
-    /// The entries of a map whose keys a placeholder gives. The segment is its template.
+    /// The entries of a map whose keys come from a placeholder. The segment holds the template of those keys.
     Key,
-    /// Those keys themselves, for a condition to test.
+    /// Like `Key`, but it leads to the keys and not to their values, so that a condition can test the keys.
     KeyName,
-    /// A key whose placeholder is filled. Unlike a name, it is never added to a map.
+    /// A key whose placeholder has been filled in. Unlike a name, a write never adds this key to a map that lacks it.
     Filled,
 }
 
@@ -59,7 +60,7 @@ impl<'a> Rest<'a> {
 }
 
 impl Path {
-    /// A top-level attribute, even if its name has a dot.
+    /// Returns the path of a top-level attribute, even if the name contains a dot.
     pub fn attribute(name: &str) -> Self {
         Self::of_names(vec![name.to_owned()])
     }
@@ -80,22 +81,22 @@ impl Path {
         Rest { segments: &self.segments, steps: &self.steps }
     }
 
-    /// Whether it can lead to more than one value.
+    /// Returns whether the path can lead to more than one value.
     pub(crate) fn is_plural(&self) -> bool {
         self.rest().is_plural()
     }
 
-    /// The first list or map of which it takes several parts.
+    /// Returns the path of the outermost list or map in which this path can lead to several elements or entries.
     pub(crate) fn collection(&self) -> Option<Self> {
         Some(self.start(self.steps.iter().position(|step| step.is_plural())?))
     }
 
-    /// The last such list or map. What lies around it may be someone else's.
+    /// Like [`Self::collection`], but returns the innermost list or map. The data around it may be someone else's.
     pub(crate) fn innermost_collection(&self) -> Option<Self> {
         Some(self.start(self.steps.iter().rposition(|step| step.is_plural())?))
     }
 
-    /// Each placeholder that stands for a key, with the path that leads to the keys of its map.
+    /// Returns the template of each key that comes from a placeholder, with the path to the keys of its map.
     pub(crate) fn keys(&self) -> impl Iterator<Item = (&str, Self)> {
         (0..self.steps.len()).filter(|at| self.steps[*at] == Step::Key).map(|at| {
             let mut names = self.start(at + 1);
@@ -104,32 +105,33 @@ impl Path {
         })
     }
 
-    /// With each key that `value_of` knows. A value stays one segment, whatever it holds.
+    /// Fills in each key whose template `value_of` knows. A key stays one segment, even if it contains a dot.
     pub(crate) fn filled(&self, value_of: &dyn Fn(&str) -> Option<String>) -> Self {
         let mut filled = self.clone();
         for (segment, step) in filled.segments.iter_mut().zip(&mut filled.steps) {
             if *step == Step::Key
                 && let Some(value) = value_of(segment)
             {
-                (*segment, *step) = (value, Step::Filled);
+                *segment = value;
+                *step = Step::Filled;
             }
         }
         filled
     }
 
-    /// Whether the two can be the same, or one can lie inside the other.
+    /// Returns whether the two paths can lead to the same value, or one path can lead inside the other.
     pub fn overlaps(&self, other: &Self) -> bool {
         let is_key = |step: Step| matches!(step, Step::Key | Step::KeyName);
         (0..self.steps.len().min(other.steps.len()))
             .all(|at| self.segments[at] == other.segments[at] || is_key(self.steps[at]) || is_key(other.steps[at]))
     }
 
-    /// Whether it is `other`, or lies inside it, as they are written.
+    /// Returns whether this path equals `other` or lies inside it. Placeholders are compared as they are written.
     pub(crate) fn is_within(&self, other: &Self) -> bool {
         self.segments.starts_with(&other.segments)
     }
 
-    /// The one value that maps alone lead to.
+    /// Returns the value at the path, going only through maps. A path that can lead to several values gives `None`.
     pub fn get<'a>(&self, item: &'a Item) -> Option<&'a Value> {
         let (root, rest) = self.segments.split_first().filter(|_| !self.is_plural())?;
         rest.iter().try_fold(item.get(root)?, |value, name| match value {
@@ -143,8 +145,8 @@ impl Path {
         self.get(item).filter(|value| **value != Value::Null)
     }
 
-    /// The longest start of the path that DynamoDB can write to. It creates no maps on the way, and a list or JSON
-    /// text is written whole.
+    /// Returns the longest prefix of the path that an update of `item` can write to. DynamoDB does not create missing
+    /// maps on the way, and a list or JSON text is always written whole.
     pub fn writable(&self, item: &Item) -> Self {
         let ends_at = |length: &usize| {
             self.steps[*length].is_plural() || !matches!(self.start(*length).get(item), Some(Value::M(_)))
@@ -152,6 +154,7 @@ impl Path {
         self.start((1..self.steps.len()).find(ends_at).unwrap_or(self.steps.len()))
     }
 
+    /// Returns the first `length` segments. A filled key becomes a plain name.
     fn start(&self, length: usize) -> Self {
         let steps = self.steps[..length].iter().map(|step| if *step == Step::Filled { Step::Name } else { *step });
         Self { segments: self.segments[..length].to_vec(), steps: steps.collect() }
@@ -181,14 +184,16 @@ impl FromStr for Path {
         let mut path = Self::of_names(Vec::new());
         for part in parts(text.trim()) {
             let name = part.trim_end_matches(EACH);
-            // Every placeholder of a subject has a dot. Braces with none are part of a name.
+            // Every placeholder of a subject contains a dot. Braces with no dot inside are part of a plain name.
             let step = if name.contains('.') { Step::Key } else { Step::Name };
             if name.is_empty() || (step == Step::Key && path.steps.is_empty()) {
                 return Err("write an attribute's name, or a path such as \"billing.address\" or \"tags[]\"".to_owned());
             }
             if step == Step::Name && name.contains(['[', ']']) {
-                return Err("write `[]` after a list's name for each of its elements; none can be named by its place"
-                    .to_owned());
+                return Err(
+                    "write `[]` after a list's name to reach all of its elements; an index such as `[0]` is not allowed"
+                        .to_owned(),
+                );
             }
             let lists = std::iter::repeat_n((EACH, Step::Each), (part.len() - name.len()) / EACH.len());
             for (segment, step) in [(name, step)].into_iter().chain(lists) {
@@ -208,7 +213,7 @@ impl fmt::Display for Path {
     }
 }
 
-/// Only paths of plain names are stored.
+/// Writes only the segments. The steps can be left out because every stored path consists of plain names.
 impl Serialize for Path {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.segments.serialize(serializer)

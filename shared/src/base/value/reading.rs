@@ -1,4 +1,4 @@
-//! Reading along a path: through maps, lists, sets and JSON text.
+//! Reads the values at a path, going through maps, lists, sets and JSON text.
 
 use std::borrow::Cow;
 
@@ -6,12 +6,12 @@ use super::path::{Path, Rest, Step};
 use super::{Item, Value};
 
 impl Path {
-    /// Whether any value that it leads to passes. Where it leads to none, the test is given `None`.
+    /// Returns whether any value at the path passes the test. Where the path leads to nothing, the test gets `None`.
     pub(crate) fn any(&self, item: &Item, mut passes: impl FnMut(Option<&Value>) -> bool) -> bool {
         self.rest().first().is_some_and(|(_, root, rest)| rest.any(item.get(root), &mut passes))
     }
 
-    /// The value that it leads to. A path that can lead to several gives them as a list.
+    /// Returns the value at the path. A path that can lead to several values returns them as a list.
     pub(crate) fn read<'a>(&self, item: &'a Item) -> Option<Cow<'a, Value>> {
         if let Some(value) = self.get(item) {
             return Some(Cow::Borrowed(value));
@@ -29,12 +29,12 @@ impl Path {
         self.read(item).map(Cow::into_owned).filter(|value| *value != Value::Null)
     }
 
-    /// A string, or a number's digits.
+    /// Returns the text of the string, or the digits of the number, at the path.
     pub(crate) fn read_text(&self, item: &Item) -> Option<String> {
         self.read(item)?.as_text().map(str::to_owned)
     }
 
-    /// Whether it meets a value that it cannot go into, such as a list where it has no `[]`.
+    /// Returns whether the path meets a value that it cannot go into, such as a list where the path has no `[]`.
     pub(crate) fn is_blocked(&self, item: &Item) -> bool {
         self.rest().first().is_some_and(|(_, root, rest)| item.get(root).is_some_and(|value| rest.is_blocked(value)))
     }

@@ -1,4 +1,4 @@
-//! Writing along paths, and cutting a row down to some of them.
+//! Writes values at paths, and reduces a row to chosen paths or elements.
 
 use std::collections::BTreeSet;
 
@@ -6,18 +6,19 @@ use super::choice::Choice;
 use super::path::{Path, Rest, Step};
 use super::{Item, Value};
 
-/// Gives the new value for the old one. `None` is absent.
+/// A function from an old value to its new value. On either side, `None` means that the attribute is absent.
 pub type Write<'a> = &'a dyn Fn(Option<&Value>) -> Option<Value>;
 
 impl Path {
-    /// Sets or removes the attribute. Missing maps are made; any other value in the way is left.
+    /// Sets or removes the attribute, and creates any missing maps on the way. If the path meets a value that it cannot
+    /// go into, that value stays as it is.
     pub fn put(&self, item: &mut Item, value: Option<Value>) {
         rewrite(item, &[(self.rest(), &|_| value.clone())], &Choice::default());
     }
 }
 
-/// Makes all writes at once, so that none changes which elements another is made to. A write to a whole value comes
-/// before those inside it.
+/// Applies all writes in one pass, so that no write changes which elements `choice` chooses for another write.
+/// A write to a whole value is applied before the writes inside that value.
 pub fn rewrite(map: &mut Item, writes: &[(Rest, Write)], choice: &Choice) {
     let firsts = || writes.iter().filter_map(|(path, write)| Some((path.first()?, *write)));
     let mut names: BTreeSet<String> = firsts().map(|((_, name, _), _)| name.to_owned()).collect();
@@ -64,7 +65,7 @@ fn rewritten(old: Option<Value>, writes: &[(Rest, Write)], choice: &Choice) -> O
     }
 }
 
-/// The row without the elements and keys that the conditions do not choose.
+/// Returns the row without the elements and keys that the conditions do not choose.
 pub fn narrowed(map: Item, choice: &Choice) -> Item {
     let chosen = map.into_iter().filter(|(key, _)| choice.takes_key(None, key) != Some(false));
     chosen.filter_map(|(key, value)| narrowed_value(value, &choice.in_entry(&key)).map(|value| (key, value))).collect()
@@ -84,7 +85,7 @@ fn narrowed_value(value: Value, choice: &Choice) -> Option<Value> {
     })
 }
 
-/// Only what the paths lead to.
+/// Returns only the parts of the row that the paths lead to.
 pub fn picked(map: &Item, paths: &[Rest]) -> Item {
     let entry = |(key, value): (&String, &Value)| {
         let firsts = paths.iter().filter_map(|path| path.first());

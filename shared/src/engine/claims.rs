@@ -1,6 +1,20 @@
-//! What a subject in their grace period still claims: values and rows as they were before day 0.
+//! Tracks what subjects in their grace period still claim: their values and rows as they were before day 0.
 //!
-//! Day 0 puts these on record before it changes a row, so asking costs the same however many deletions are open.
+//! Suppose that day 0 masks Ana's handle. No row shows the handle any more, but she can still restore her account, so
+//! Ben's erasure must leave the files under that handle. Day 0 therefore records a claim before it changes a row.
+//! Claims are stored by value, so a check costs the same however many deletions are open.
+//!
+//! A restore or an erasure need not remove a claim. The claim names its subject and cycle, and the subject's tombstone
+//! says whether it still counts:
+//!
+//! ```text
+//! deleted, or being restored   the claim counts
+//! being erased                 the claim counts only while the subject is held
+//! erased, or active again      the claim does not count, and TTL removes it in time
+//! ```
+//!
+//! The same records also *mark* each row in which day 0 writes an attribute that a retention rule depends on. The rule
+//! leaves a marked row alone until the deletion is undone or the erasure has finished.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -14,26 +28,27 @@ use crate::state_table::claims::{self, Claim};
 use crate::state_table::journal::{self, Reader};
 use crate::state_table::{DueQueue, Partition, SavedReferences, Transaction, due, partition_of, reference_in};
 
-/// An origin's name, and a comparable value.
+/// Pairs of an origin's name and a value in its comparable form.
 type Claimed = BTreeSet<(String, String)>;
 
-/// Which open deletions' claims count.
+/// The open deletions whose claims count.
 #[derive(Clone, Copy)]
 enum Whose<'a> {
     Anyone,
-    /// Those that can still be undone, and erasures that a hold has stopped. `except` is a subject's reference.
+    /// Deletions that can still be undone, and erasures that a hold has stopped.
+    /// The subject whose reference is `except` is left out.
     NotYetErasing {
         except: Option<&'a str>,
     },
 }
 
-/// The names of all origins under which day 0 records claims.
+/// Returns the names of all origins under which day 0 records claims.
 pub fn claimed_origins(policy: &PolicyFile) -> BTreeSet<String> {
     let marked = policy.datasets.iter().filter_map(|dataset| marked_table(policy, dataset)).map(marks_in);
     lost_origins(policy).iter().map(Origin::name).chain(marked).collect()
 }
 
-/// What must be on record before day 0 changes these rows.
+/// Returns the claims that must be on record before day 0 changes these rows.
 pub fn claims_of_day_zero(policy: &PolicyFile, dataset: &Dataset, found: &[Found]) -> Claimed {
     let mut claimed = Claimed::new();
     for origin in lost_origins(policy).iter().filter(|origin| origin.is_lost_by(dataset)) {
@@ -45,13 +60,14 @@ pub fn claims_of_day_zero(policy: &PolicyFile, dataset: &Dataset, found: &[Found
     claimed
 }
 
+/// Returns the origins whose values a row may stop showing after day 0.
 fn lost_origins(policy: &PolicyFile) -> Vec<Origin<'_>> {
     let memberships = policy.subjects.values().filter_map(|kind| policy.membership_origin(kind));
     let all = policy.origins().into_iter().chain(memberships).chain(policy.address_origin());
     all.filter(|origin| origin.is_lost_on_day_zero(policy)).collect()
 }
 
-/// The dataset's table, if day 0 writes what a retention rule goes by.
+/// Returns the dataset's table if day 0 writes an attribute there that a retention rule depends on.
 fn marked_table<'a>(policy: &Policy, dataset: &'a Dataset) -> Option<&'a Table> {
     let table = dataset.source.table()?;
     let rules = policy.rules.iter().filter(|rule| rule.table.name == table.name);
@@ -68,7 +84,7 @@ fn key_text(table: &Table, row: &Item) -> String {
 }
 
 impl Engine<'_> {
-    /// Those of the values that a subject other than `except` had before a day 0 that can still be undone.
+    /// Returns those of `values` on which the day 0 of a subject other than `except` left a claim that still counts.
     pub async fn claimed_in_grace(
         self,
         origin: &Origin<'_>,
@@ -85,7 +101,8 @@ impl Engine<'_> {
         Ok(values.iter().zip(verdicts).filter(|(_, stands)| *stands).map(|(value, _)| (*value).clone()).collect())
     }
 
-    /// For each row, whether the rule goes by a mark of day 0's there, while that deletion is neither undone nor finished.
+    /// Returns, for each row, whether day 0 has marked it for a deletion that is neither undone nor finished.
+    /// No row counts as marked if day 0 writes nothing that this rule depends on.
     pub async fn marked_by_day_zero(self, rule: &Rule, rows: &[Item]) -> Result<Vec<bool>> {
         let is_marked = |dataset: &Dataset| {
             dataset.source.place() == rule.source().place()
@@ -98,6 +115,7 @@ impl Engine<'_> {
         self.standing_claims(&marks_in(&rule.table), &Vec::from_iter(&keys), Whose::Anyone).await
     }
 
+    /// Returns, for each value, whether it has a claim that still counts.
     async fn standing_claims(self, origin: &str, values: &[&String], whose: Whose<'_>) -> Result<Vec<bool>> {
         if values.is_empty() {
             return Ok(Vec::new());
@@ -118,7 +136,7 @@ impl Engine<'_> {
         Ok(verdicts)
     }
 
-    /// The cycle of this subject's whose claims count, if any.
+    /// Returns the cycle of the subject's open deletion, if the claims of that deletion count.
     async fn claiming_cycle(self, reference: &str, whose: Whose<'_>) -> Result<Option<u32>> {
         let tombstone = self.state.tombstone_by_reference(reference).await?;
         let counts = match whose {
@@ -136,7 +154,8 @@ impl Engine<'_> {
         Ok(tombstone.open_cycle().filter(|_| counts))
     }
 
-    /// Deletions from an earlier release or policy have none on record. This works theirs out from what day 0 saved.
+    /// Records any claims that open deletions lack because they began under an earlier release or another policy.
+    /// The claims are worked out from the identity, the references and the journal that day 0 saved.
     pub async fn record_earlier_claims(self) -> Result<()> {
         let needed = claimed_origins(self.policy);
         let mut recorded = self.state.recorded_origins.lock().await;

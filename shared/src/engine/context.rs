@@ -1,4 +1,4 @@
-//! What the engine is handed.
+//! Defines the engine, which bundles the policy, the app's stores and the state table.
 
 use crate::policy::PolicyFile;
 use crate::state_table::StateTable;
@@ -12,7 +12,8 @@ pub struct Engine<'a> {
 }
 
 impl Engine<'_> {
-    /// With a limit on writes, a page is about a second's worth, so that a hold still stops it soon.
+    /// Returns the most rows that a page may have, if the policy limits writes per second.
+    /// Holds are checked once for each page, so a page of about one second's writes lets a new hold stop a job soon.
     pub fn page_size(self) -> Option<usize> {
         self.policy.writes_per_second.map(|rate| rate as usize)
     }

@@ -1,4 +1,4 @@
-//! Legal holds that the app sets itself, by a flag on a profile.
+//! Finds the legal holds that the app places itself, by setting a flag on a profile.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -10,10 +10,10 @@ use crate::policy::SubjectKind;
 use crate::rules::{Hold, Scope, has_flag};
 use crate::stores::Reading;
 
-/// How long a search for flags is trusted, if the profiles' table is too large to read for each page.
+/// How long a scan for flags is cached, if the table of profiles is too large to scan again for each page.
 const LARGE_SCAN_LASTS: Duration = Duration::from_secs(60);
 
-/// By kind of subject. It outlives single hold checks.
+/// A cache of the flagged subjects of each kind, which many hold checks share.
 #[derive(Default, Clone)]
 pub struct FlaggedSubjects(Arc<tokio::sync::Mutex<HashMap<String, FlagScan>>>);
 
@@ -25,7 +25,7 @@ pub async fn is_flagged(engine: Engine<'_>, subject: &Subject) -> Result<bool> {
 }
 
 impl Engine<'_> {
-    /// Whether a hold names the subject, or its profile has the flag.
+    /// Returns whether a hold names the subject, or the subject's profile has the hold flag.
     pub(super) async fn is_held(self, subject: &Subject) -> Result<bool> {
         let names_it = |hold: &Hold| matches!(&hold.scope, Scope::Subject(held) if held == subject);
         Ok(is_flagged(self, subject).await? || self.state.holds().await?.iter().any(names_it))
@@ -33,12 +33,14 @@ impl Engine<'_> {
 }
 
 impl FlaggedSubjects {
+    /// Returns the flagged subjects of this kind. The result is cached only if the scan took more than one page.
     pub(super) async fn of_kind(&self, engine: Engine<'_>, kind: &SubjectKind) -> Result<Vec<Subject>> {
         let mut known = self.0.lock().await;
         if let Some((_, subjects)) = known.get(&kind.name).filter(|(at, _)| at.elapsed() < LARGE_SCAN_LASTS) {
             return Ok(subjects.clone());
         }
-        let (Some(flag), profile) = (&kind.hold_flag, engine.policy.profile(&kind.name)?) else {
+        let profile = engine.policy.profile(&kind.name)?;
+        let Some(flag) = &kind.hold_flag else {
             return Ok(Vec::new());
         };
         let only = profile.selector.paths().chain([flag]).map(|path| path.root().to_owned()).collect();

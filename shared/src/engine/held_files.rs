@@ -1,4 +1,4 @@
-//! A hold on a table or a dataset also covers the files that a retention rule would delete with its rows.
+//! Extends a hold on a table or a dataset to the files that a retention rule would delete with the held rows.
 
 use super::context::Engine;
 use super::holders::Holders;
@@ -30,7 +30,7 @@ impl HeldFiles<'_> {
         Ok(false)
     }
 
-    /// Each held dataset of the rule's table, or `None` for a hold on all of it.
+    /// Yields each held dataset in the rule's table, and `None` for a hold on the whole table.
     fn holds_in<'s>(&'s self, rule: &'s Rule) -> impl Iterator<Item = Option<&'s Dataset>> {
         self.holds.iter().filter_map(|hold| match &hold.scope {
             Scope::Table(label) => (*label == rule.table.label).then_some(None),
@@ -41,7 +41,8 @@ impl HeldFiles<'_> {
         })
     }
 
-    /// If the file's name does not give its row's value away, it is held.
+    /// Returns whether a held row names the file.
+    /// If the row's value cannot be recovered from the file's name, the file counts as held, to be safe.
     async fn has_held_row(&self, rule: &Rule, files: &FileReference, file: &Item) -> Result<bool> {
         let named = files.selector.find.first().and_then(|it| it.test.template()).and_then(|(template, is_prefix)| {
             let origin = Origin::in_rule(rule, &files.selector, template.placeholders().next()?)?;

@@ -1,6 +1,35 @@
-//! The one hold check. Whatever destroys anything makes a new one for each page.
+//! Decides whether a legal hold covers a subject, a row or a file.
 //!
-//! If it cannot tell whether a row is held, it fails, and the caller stops.
+//! Whatever destroys data makes a new [`HoldCheck`] for each page. A check reads the holds when it is first asked, and
+//! then keeps them, so a new hold stops a running job at its next page. If a check cannot tell whether a row is held,
+//! it returns an error and the caller stops. That happens, for example, if a hold names a table that the policy lacks.
+//!
+//! A hold covers everything, a table, a dataset or a subject. The app can also hold a subject by setting a flag on the
+//! profile. [`HoldCheck::covers`] asks these questions about each row or file, and any "yes" means that it is held:
+//!
+//! ```text
+//! Is everything held, or this table, or the job's own subject?
+//!   │ no
+//!   ▼
+//! For each dataset in the same table or bucket:
+//!   ├─ Is the dataset held, and could the row be in it?
+//!   ├─ Does a held subject's journal list the row?           (if day 0 hides whose a row is)
+//!   ├─ Is the owner whom the row names held?                 (if rows show their owner)
+//!   └─ Does a held subject's lookup match the row?           (if they do not)
+//!   │ no
+//!   ▼
+//! Is it a file that a retention rule ties to a row in a held table or dataset?
+//!   │ no
+//!   ▼
+//! not held
+//! ```
+//!
+//! The check looks at every dataset in the table because one row can belong to two subjects. If Ana is being erased and
+//! Ben is held, a message from Ana to Ben stays, although her erasure found it among her sent messages.
+//!
+//! Two things are cached for longer than a page. The lookups of held subjects are cached for at least a minute
+//! (`scans.rs`), and the list of flagged profiles in a large table for a minute (`flags.rs`). So if Ben is held and
+//! creates a project, its files are not protected until the cache expires.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -23,19 +52,21 @@ use crate::stores::HoldGuard;
 
 pub struct HoldCheck<'a> {
     engine: Engine<'a>,
-    /// Whose data the job is about. `None` for a retention rule.
+    /// The subject whose data the job is about, or `None` for a retention rule.
     subject: Option<&'a Subject>,
     scans: Scans,
     /// The dataset through which the job found the rows that it asks about.
     through: Option<&'a str>,
     holds: Option<Arc<[Hold]>>,
+    /// Whether each subject's profile has the hold flag, for the subjects asked about so far.
     flags: HashMap<Subject, bool>,
-    /// By dataset: the lookups that reach held subjects' rows.
+    /// The lookups that find held subjects' rows, by the name of the dataset.
     reach: HashMap<String, Arc<Lookups>>,
 }
 
 impl<'a> Engine<'a> {
-    /// `subject` is whose data the job is about, or `None` for a retention rule. Nothing is read until it is asked.
+    /// Returns a new check, which reads nothing until it is asked.
+    /// `subject` is the subject whose data the job is about, or `None` for a retention rule.
     pub fn hold_check(self, subject: Option<&'a Subject>, scans: &Scans) -> HoldCheck<'a> {
         HoldCheck {
             engine: self,
@@ -48,7 +79,8 @@ impl<'a> Engine<'a> {
         }
     }
 
-    /// Adds both what the subject is found by now and what it was found by when it was deleted.
+    /// Adds the lookups that find the subject's rows in the dataset.
+    /// They use both the subject's current values and the values that were captured at deletion.
     pub async fn add_lookups(self, subject: &Subject, dataset: &Dataset, lookups: &mut Lookups) -> Result<()> {
         let reference = self.state.reference(subject);
         let partition = Partition::read(self.state, &partition_of(&reference)).await?;
@@ -67,27 +99,27 @@ impl<'a> Engine<'a> {
 }
 
 impl<'a> HoldCheck<'a> {
-    /// For rows that the subject's own walk of this dataset has found.
+    /// Tells the check that its rows come from the subject's own walk of `dataset`, and so passed the ownership check.
     pub(crate) fn through(self, dataset: &'a str) -> Self {
         Self { through: Some(dataset), reach: HashMap::new(), ..self }
     }
 
-    /// What [`Self::covers_subject`] saw of the flag.
+    /// Returns whether an earlier call of [`Self::covers_subject`] found the hold flag on the subject's profile.
     pub(crate) fn is_subject_flagged(&self) -> bool {
         self.subject.is_some_and(|subject| self.flags.get(subject) == Some(&true))
     }
 
-    /// Whether there is any hold at all, or any profile could have a flag.
+    /// Returns whether any hold exists, or the policy lets any profile have a hold flag.
     pub(crate) async fn may_cover_others(&mut self) -> Result<bool> {
         Ok(self.engine.policy.subjects.values().any(|kind| kind.hold_flag.is_some()) || !self.holds().await?.is_empty())
     }
 
-    /// Whether the emergency stop is on.
+    /// Returns whether there is a hold on everything, which is the emergency stop.
     pub(crate) async fn covers_everything(&mut self) -> Result<bool> {
         Ok(self.holds().await?.iter().any(|hold| hold.scope == Scope::All))
     }
 
-    /// Whether all of the job's subject is held.
+    /// Returns whether all the data of the job's subject is held.
     pub async fn covers_subject(&mut self) -> Result<bool> {
         if self.covers_everything().await? {
             return Ok(true);
@@ -95,12 +127,12 @@ impl<'a> HoldCheck<'a> {
         Ok(!self.held_among(self.subject.cloned().into_iter().collect()).await?.is_empty())
     }
 
-    /// Whether any dataset or table is held.
+    /// Returns whether any dataset or table is held.
     pub async fn covers_part(&mut self) -> Result<bool> {
         Ok(self.holds().await?.iter().any(|hold| matches!(hold.scope, Scope::Dataset(_) | Scope::Table(_))))
     }
 
-    /// Whether the user may be told that their data is held.
+    /// Returns whether the subject may be told that their data is held. That needs the flag and `hold_notice`.
     pub async fn may_tell_subject(&mut self) -> Result<bool> {
         let Some(subject) = self.subject else {
             return Ok(false);
@@ -108,7 +140,7 @@ impl<'a> HoldCheck<'a> {
         Ok(self.engine.policy.kind(&subject.kind)?.hold_notice && is_flagged(self.engine, subject).await?)
     }
 
-    /// Whether everything in the table or bucket is held, whoever owns it.
+    /// Returns whether everything that this job could change in the table or bucket is held.
     pub async fn covers_place(&mut self, place: &Place) -> Result<bool> {
         for hold in self.holds().await?.iter() {
             if let Scope::Table(label) = &hold.scope
@@ -120,13 +152,14 @@ impl<'a> HoldCheck<'a> {
         self.covers_subject().await
     }
 
-    /// Whether a hold names the dataset or the table. For old values, whose rows may no longer be there to judge.
+    /// Returns whether a hold names the dataset or the table, or covers the job's subject.
+    /// Use it for old values in the journal, whose rows may be gone and so cannot be checked.
     pub async fn covers_named(&mut self, dataset: &str, table: &str) -> Result<bool> {
         let scopes = [Scope::Dataset(dataset.to_owned()), Scope::Table(table.to_owned())];
         Ok(self.holds().await?.iter().any(|hold| scopes.contains(&hold.scope)) || self.covers_subject().await?)
     }
 
-    /// For each row or file, whether it is held.
+    /// Returns, for each row or file, whether it is held.
     pub async fn covers(&mut self, place: &Place, rows: &[&Item]) -> Result<Vec<bool>> {
         if rows.is_empty() || self.covers_place(place).await? {
             return Ok(vec![true; rows.len()]);
@@ -137,7 +170,7 @@ impl<'a> HoldCheck<'a> {
             if held_datasets.contains(&dataset.name) {
                 mark(&mut verdicts, rows, |row| dataset.could_hold(row));
             } else if self.through == Some(&dataset.name) && dataset.reaches_elements_only() {
-                // Nothing of the others in the list changes.
+                // The job changes only its own subject's element of a list, so a hold on another member does not apply.
             } else if self.may_have_held_subjects(&dataset.kind).await? {
                 self.mark_hidden_rows(dataset, rows, &mut verdicts).await?;
                 self.mark_rows_of_held_subjects(dataset, rows, &mut verdicts).await?;
@@ -216,7 +249,8 @@ impl<'a> HoldCheck<'a> {
         Ok(subjects)
     }
 
-    /// A row of this dataset does not show its owner, so we start from each held subject instead.
+    /// Returns the lookups that find held subjects' rows in the dataset.
+    /// The dataset's rows do not show their owner, so the check must start from each held subject instead.
     async fn reach_into(&mut self, dataset: &Dataset) -> Result<&Lookups> {
         if !self.reach.contains_key(&dataset.name) {
             let held = self.held_in(dataset).await?;
@@ -226,12 +260,12 @@ impl<'a> HoldCheck<'a> {
         Ok(self.reach.entry(dataset.name.clone()).or_default())
     }
 
-    /// The keys of held subjects' rows that day 0 has changed. Only the journal still says whose they are.
+    /// Returns the keys of held subjects' rows that day 0 has edited. Only the journal still says whose rows they are.
     async fn hidden_in(&mut self, dataset: &Dataset) -> Result<BTreeSet<Item>> {
         let state = self.engine.state;
         let mut keys = BTreeSet::new();
         let key = |subject| Key::new(partition_of(&state.reference(subject)), Tombstone::SORT_KEY);
-        // These are read for each page, since a day 0 may begin at any time.
+        // The tombstones are read again for each page, because a day 0 may begin at any time.
         let tombstones =
             state.get_all::<Tombstone>(&Vec::from_iter(self.held_in(dataset).await?.iter().map(key))).await?;
         for tombstone in tombstones.iter().filter(|it| it.state != State::Active) {
@@ -247,7 +281,7 @@ impl<'a> HoldCheck<'a> {
         Ok(keys)
     }
 
-    /// The held subjects who may have rows in the dataset.
+    /// Returns the held subjects who may have rows in the dataset.
     async fn held_in(&mut self, dataset: &Dataset) -> Result<BTreeSet<Subject>> {
         let kind = dataset.kind.as_str();
         let mut subjects = BTreeSet::new();
@@ -256,7 +290,8 @@ impl<'a> HoldCheck<'a> {
                 subjects.extend(Some(subject.clone()).filter(|subject| subject.kind == kind));
             }
         }
-        // Finding flags takes a scan. What the ownership check has passed is nobody else's through that dataset.
+        // Finding the flagged subjects takes a scan. It is skipped for rows that passed this dataset's ownership check,
+        // because no other subject reaches them through this dataset, unless the dataset allows shared rows.
         let is_shared = dataset.selector.sharing() == Sharing::Take || dataset.selector.owner_lists().next().is_some();
         if self.through != Some(&dataset.name) || is_shared {
             subjects.extend(self.scans.flagged.of_kind(self.engine, self.engine.policy.kind(kind)?).await?);
@@ -265,6 +300,7 @@ impl<'a> HoldCheck<'a> {
     }
 }
 
+/// Returns the error for a hold on a table or a dataset that the policy does not have.
 fn lost(hold: &Hold) -> Error {
     Refusal::Busy.because(format!(
         "There is a hold on {}, which the policy no longer has. Put it back in the policy, or lift the hold.",
@@ -279,13 +315,14 @@ fn mark(verdicts: &mut [bool], rows: &[&Item], is_held: impl Fn(&Item) -> bool) 
 #[async_trait]
 impl HoldGuard for HoldCheck<'_> {
     async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool> {
-        // These rows have passed no ownership check, and may be anyone's.
+        // A cascade reached these rows. They have passed no ownership check, so they need a check without `through`.
         let mut check = self.engine.hold_check(self.subject, &self.scans);
         Ok(check.covers(&Place::Table(table_name.to_owned()), &Vec::from_iter(rows)).await?.contains(&true))
     }
 
     async fn keeper_of(&mut self, table_name: &str, rows: &[Item]) -> Result<Option<String>> {
-        let (place, Some(subject)) = (Place::Table(table_name.to_owned()), self.subject) else {
+        let place = Place::Table(table_name.to_owned());
+        let Some(subject) = self.subject else {
             return Ok(None);
         };
         for dataset in self.engine.policy.datasets_of(&subject.kind) {

@@ -1,4 +1,4 @@
-//! The rows that hold a value now: by key or through an index where there is one, and otherwise from a scan.
+//! Reads the rows that hold a value now. It uses a key or an index if there is one, and a cached scan otherwise.
 
 use super::context::Engine;
 use super::scans::Scans;
@@ -8,13 +8,13 @@ use crate::policy::{Origin, Source};
 use crate::rules::Search;
 use crate::stores::Reading;
 
-/// One claimant is enough, and a default picture may have very many.
+/// Pages are small because one claimant settles the question, and very many rows may name one default picture.
 const PAGE: usize = 100;
 
 pub struct Holders<'a> {
     engine: Engine<'a>,
     origin: &'a Origin<'a>,
-    /// As it is compared.
+    /// The value, in the form in which the origin compares values.
     value: String,
     unread: Unread,
 }
@@ -34,7 +34,7 @@ impl<'a> Holders<'a> {
         Ok(Self { engine, origin, value, unread })
     }
 
-    /// Saves reading the rows whose key already shows that they are of no interest.
+    /// Drops the keys from a scan for which `is_skipped` is true, so that their rows are not read.
     pub fn skip(&mut self, is_skipped: impl Fn(&Item) -> bool) {
         if let Unread::Keys(keys) = &mut self.unread {
             keys.retain(|key| !is_skipped(key));

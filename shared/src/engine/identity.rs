@@ -1,4 +1,4 @@
-//! Reads who a subject is, and whose mailbox an address is.
+//! Reads a subject's profile, and finds out which account an email address belongs to.
 
 use std::collections::BTreeSet;
 
@@ -8,13 +8,15 @@ use crate::base::value::Item;
 use crate::base::{Result, Subject, USER};
 use crate::rules::{Identity, NoteKind, Search, is_verified, listed_addresses, spellings};
 
-/// How sure it must be that an account's address is verified.
+/// The evidence that an account needs to count as the owner of an address.
 #[derive(Clone, Copy, PartialEq)]
 enum Proof {
+    /// The address is the account's current address, and is marked as verified.
     Verified,
-    /// Enough to send it nobody else's mail. An address that is marked unverified could be anyone's typing.
+    /// The address is a former address, or a current address that is not marked as unverified. That is enough to keep
+    /// other people's mail away from it. An address that is marked as unverified could have been typed by anyone.
     NotDenied,
-    /// It is the current address, whatever else the profile says.
+    /// The address is the account's current address, whether or not it is verified.
     None,
 }
 
@@ -35,7 +37,7 @@ impl Engine<'_> {
         Ok(None)
     }
 
-    /// What the profile says, with a note on an address that is unverified or another account's.
+    /// Returns the identity that the profile gives, with notes if an address is unverified or is another account's.
     pub async fn vetted_identity(
         self,
         subject: &Subject,
@@ -46,7 +48,8 @@ impl Engine<'_> {
         Ok((identity, unverified.into_iter().chain(taken).collect()))
     }
 
-    /// Sends no mail to an address under which `by_email` finds another live account.
+    /// Removes from the identity's contacts each address that belongs to another live account, so that no mail goes
+    /// there. Returns a note for the operator if there was such an address.
     pub async fn drop_taken_contacts(self, identity: &mut Identity) -> Result<Option<NoteKind>> {
         let mut taken = BTreeSet::new();
         for address in &identity.addresses {
@@ -59,12 +62,12 @@ impl Engine<'_> {
         Ok((!taken.is_empty()).then_some(NoteKind::AddressHasOtherOwner))
     }
 
-    /// Whether `by_email` finds another live account under it.
+    /// Returns whether `by_email` finds a live account other than `subject` that owns the address.
     pub async fn is_mailbox_of_another(self, subject: &Subject, address: &str) -> Result<bool> {
         Ok(!self.owners_of(address, Some(subject), Proof::NotDenied).await?.is_empty())
     }
 
-    /// The one live account that has proved that this address is its own.
+    /// Returns the live account that has verified this address, or `None` unless there is exactly one.
     pub async fn owner_of(self, address: &str) -> Result<Option<Subject>> {
         let mut owners = self.verified_owners(address).await?;
         Ok(owners.pop_first().filter(|_| owners.is_empty()))

@@ -1,4 +1,8 @@
-//! Walking a subject's data, the ownership check, the hold check, and the one writer.
+//! Finds a subject's data and changes it safely.
+//!
+//! A job reads pages of rows with a [`Walk`], which leaves out what the ownership check says is someone else's. It
+//! passes each page to a [`Writer`], which asks a [`HoldCheck`] before it changes anything. The mechanisms are
+//! explained in `ownership.rs`, `hold_check.rs`, `writer.rs` and `intent.rs`.
 
 mod claims;
 mod context;

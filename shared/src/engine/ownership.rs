@@ -1,4 +1,36 @@
-//! The one ownership check. A borrowed value reaches nothing while someone else claims it.
+//! Decides whether a value leads to a subject's own data, or to data that someone else may own.
+//!
+//! A subject's id belongs to that subject alone. Any other value by which rows or files are found is *borrowed*: an
+//! address, a handle, a file's name. Two subjects can have the same borrowed value, so such a value reaches nothing
+//! while someone else *claims* it. The attribute that a borrowed value is read from is its *origin*.
+//!
+//! For example, the profiles of Ana and Ben both name the picture `team.png`. When Ana is erased, Ben claims that name,
+//! so the file stays and her receipt counts it as shared. When Ben is erased later, nobody else claims the name, so the
+//! file is deleted.
+//!
+//! ```text
+//! a value that has found rows or files
+//!   │
+//!   ├─ 1. Does a claimant's row hold it at the origin now? ───── yes ──▶ claimed: leave what it found
+//!   ├─ 2. Did another subject hold it before a day 0 that
+//!   │     still counts? ──────────────────────────────────────── yes ──▶ claimed: leave what it found
+//!   ▼
+//! not claimed: act on what it found
+//! ```
+//!
+//! For question 1, `holders.rs` reads the rows that hold the value, and a [`Claimants`] judges them. For a subject's
+//! data that judge is [`OtherSubjects`]. Question 2 is needed because day 0 may mask or delete the value in Ben's row
+//! while he can still restore his account. Day 0 therefore records a claim first, and `claims.rs` reads those claims.
+//!
+//! The order of the reads matters in two places:
+//!
+//! - The data is read before the check. If Ben takes a handle and then writes a row under it, a walk that has found
+//!   his row also finds his claim.
+//! - Question 1 comes before question 2. If Ben's day 0 has already masked the value when question 1 is asked, then it
+//!   has also recorded the claim that question 2 finds.
+//!
+//! The check can miss a value that was taken while a scan was cached, or before an index showed it.
+//! `docs/ownership.md` lists all of its limits.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
@@ -15,20 +47,21 @@ use crate::rules::{Identity, State};
 
 const VALUES_AT_ONCE: usize = 16;
 
-/// Says which of the rows that hold a value claim it.
+/// Judges which of the rows that hold a value claim that value.
 #[async_trait]
 pub trait Claimants: Send + Sync {
-    /// Whether the key alone shows that the row is the asker's own.
+    /// Returns whether the key alone shows that the row is the asker's own, so that the row need not be read.
     fn is_own(&self, key: &Item) -> bool;
 
+    /// Returns whether any of these rows claims the value.
     async fn any_among(&mut self, rows: Vec<Item>) -> Result<bool>;
 
-    /// The subject whose own claims from before day 0 do not count.
+    /// Returns the subject who is asking, if any. The claims that their own day 0 recorded do not count.
     fn asker(&self) -> Option<&Subject>;
 }
 
 impl Engine<'_> {
-    /// Those of the values that someone else claims, however either has written them.
+    /// Returns those of `values` that someone else claims, in any spelling that the origin treats as equal.
     pub async fn claimed(
         self,
         scans: &Scans,
@@ -51,12 +84,13 @@ impl Engine<'_> {
                 others.extend((!is_claimed).then_some(*value));
             }
         }
-        // Day 0 records a claim before it changes the row, so in this order one of the two reads sees it.
+        // Day 0 records a claim before it changes the row. Reading the rows first and the claims second therefore
+        // finds the value in at least one of the two places.
         claimed.extend(self.claimed_in_grace(origin, &others, claimants.asker()).await?);
         Ok(values.iter().filter(|value| origin.rivals(value).iter().any(|it| claimed.contains(it))).cloned().collect())
     }
 
-    /// Those of the addresses that no other account claims.
+    /// Returns those of `addresses` that no other account claims.
     pub async fn unclaimed_addresses(
         self,
         scans: &Scans,
@@ -72,7 +106,7 @@ impl Engine<'_> {
         Ok(addresses)
     }
 
-    /// Those of the subject's own values in the selector that someone else claims.
+    /// Returns the subject's values for the selector's placeholders that someone else claims.
     pub async fn claimed_in(
         self,
         scans: &Scans,
@@ -107,14 +141,14 @@ impl Engine<'_> {
     }
 }
 
-/// The rows of the origin's dataset that are not this subject's, nor an erased one's.
+/// Treats a row of the origin's dataset as a claimant if it belongs to another subject who has not been erased.
 pub struct OtherSubjects<'a> {
     engine: Engine<'a>,
     dataset: Option<&'a Dataset>,
     subject: &'a Subject,
-    /// The keys of the subject's rows, where a row does not show its owner.
+    /// The keys of the subject's own rows, for a dataset whose rows do not show their owner.
     own_keys: Option<&'a HashSet<Item>>,
-    /// By id.
+    /// The cached results of `is_there`, by the id of the other subject.
     verdicts: HashMap<String, bool>,
 }
 
@@ -128,6 +162,8 @@ impl<'a> OtherSubjects<'a> {
         Self { engine, dataset: origin.dataset, subject, own_keys, verdicts: HashMap::new() }
     }
 
+    /// Returns whether the row is another subject's. A row whose owner is unknown claims the value, unless day 0 or an
+    /// erasure has surely masked its owner.
     async fn claims(&mut self, dataset: &Dataset, row: &Item) -> Result<bool> {
         if !dataset.selector.could_match(row) || self.is_own(row) || dataset.selector.is_of(row, &self.subject.id) {
             return Ok(false);
@@ -142,7 +178,7 @@ impl<'a> OtherSubjects<'a> {
         self.is_there(dataset, id, mask).await
     }
 
-    /// A row that lists several subjects is the row of each.
+    /// Returns whether the row lists another subject who still counts. Such a row belongs to everyone whom it lists.
     async fn is_anyone_else_listed(&mut self, dataset: &Dataset, row: &Item) -> Result<bool> {
         let listed = dataset.selector.listed_owners(row);
         if listed.contains(&None) {
@@ -160,6 +196,8 @@ impl<'a> OtherSubjects<'a> {
         self.own_keys.is_some_and(|keys| keys.contains(&dataset.source.key_of(row)))
     }
 
+    /// Returns whether the subject with this id still claims values. Once their erasure has begun, they do so only
+    /// while they are held. An id that may be a mask counts only if a profile has that id.
     async fn is_there(&mut self, dataset: &Dataset, id: String, mask: Mask) -> Result<bool> {
         if let Some(verdict) = self.verdicts.get(&id) {
             return Ok(*verdict);
@@ -200,11 +238,11 @@ impl Claimants for OtherSubjects<'_> {
     }
 }
 
-/// Whether what stands in place of a row's owner is what day 0 or erasure wrote there.
+/// Whether the owner's id in a row is a mask, which is a value that day 0 or an erasure wrote in place of the real id.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Mask {
     No,
-    /// It fits a mask such as `{uuid}`, which a real id may fit too.
+    /// The value fits a mask such as `{uuid}`, but a real id may fit that mask too.
     Perhaps,
     Surely,
 }

@@ -1,4 +1,4 @@
-//! Where a child dataset's references come from.
+//! Supplies references, which are the values in parent rows by which a child dataset's rows are found.
 
 use super::context::Engine;
 use crate::base::Result;
@@ -7,19 +7,19 @@ use crate::policy::Dataset;
 use crate::rules::{State, Tombstone};
 use crate::state_table::SavedReferences;
 
-/// Where a child dataset's references come from.
+/// The source of a child dataset's references.
 #[derive(Clone)]
 pub enum Parents {
     /// The parent rows as they are now.
     Live,
-    /// What was captured of them. Only such a walk can be resumed.
+    /// The references that were saved from the parent rows. Only a walk over these can resume from a cursor.
     Captured(SavedReferences),
-    /// Both, for reading once day 0 may have changed the parents.
+    /// Both the live rows and the saved references, for reading after day 0 may have changed the parent rows.
     Both(SavedReferences),
 }
 
 impl Parents {
-    /// How to read the child datasets of the subject with this reference, as things stand.
+    /// Returns the source of references that suits the current state of the subject with this `reference`.
     pub fn of(reference: &str, tombstone: &Tombstone, may_be_renamed: bool) -> Self {
         match tombstone.state {
             State::Active | State::Restoring => Self::Live,
@@ -30,22 +30,22 @@ impl Parents {
     }
 }
 
-/// Reads one parent's saved references chunk by chunk: those under its name, then those under any former name.
+/// Reads one parent's saved references chunk by chunk, first under its current name and then under any former name.
 pub struct Chunks<'a> {
     saved: SavedReferences,
     parent: &'a Dataset,
-    /// Each name, and what the positions of its chunks start with.
+    /// Pairs of a prefix for the positions of chunks, and the dataset's name under which those chunks were saved.
     names: Option<Vec<(String, String)>>,
     from: String,
 }
 
 impl<'a> Chunks<'a> {
-    /// `from` is a position that [`Self::next`] gave, to read that chunk again.
+    /// Starts at `from`, which is a position that [`Self::next`] returned. The chunk at that position is read again.
     pub fn new(saved: &SavedReferences, parent: &'a Dataset, from: Option<String>) -> Self {
         Self { saved: saved.clone(), parent, names: None, from: from.unwrap_or_default() }
     }
 
-    /// A chunk's position, and its entries.
+    /// Returns the next chunk's position and its entries.
     pub async fn next(&mut self, engine: Engine<'_>) -> Result<Option<(String, Vec<Item>)>> {
         if self.names.is_none() {
             let former = self.saved.former_names(engine.state, engine.policy, self.parent).await?.into_iter();

@@ -1,4 +1,6 @@
-//! What is written down about a batch of changes: its journal entry, its tallies and the job's checkpoint.
+//! Records a batch of changes in the state table: its journal entry, its tallies and the job's checkpoint.
+//!
+//! `writer.rs` explains when each store calls which method.
 
 use std::collections::BTreeMap;
 
@@ -18,23 +20,24 @@ use crate::state_table::intent::Intent;
 use crate::state_table::{Transaction, journal, tally};
 use crate::stores::{HoldGuard, Uncommitted, WriteRecord};
 
-/// What is kept of the old values. With a journal, a held row is changed all the same, and nothing of it is lost.
+/// Which old values the writer saves. A held row may be changed if its old values are saved, since nothing is lost.
 #[derive(Clone, Copy)]
 pub enum Journal<'a> {
-    /// Held rows are left alone.
+    /// Nothing is saved, so held rows are left alone.
     None,
-    /// Every edit, and the deletion of held rows.
+    /// Every edit is saved, and so is each held row that is deleted. `undo` says whether a restore reverts the edits.
     Always {
         partition: &'a str,
         undo: bool,
     },
+    /// Only the old values of held rows are saved.
     WhenHeld {
         partition: &'a str,
     },
 }
 
 impl<'a> Journal<'a> {
-    /// Whether the row's old values go into it.
+    /// Returns whether the row's old values go into the journal.
     pub(super) fn keeps(self, planned: &Planned) -> bool {
         match self {
             Self::None => false,
@@ -43,12 +46,12 @@ impl<'a> Journal<'a> {
         }
     }
 
-    /// Whether this is a change of day 0's that no restore takes back.
+    /// Returns whether this is a change by day 0 that a restore would not undo.
     pub(super) fn is_final(self, planned: &Planned) -> bool {
         matches!(self, Self::Always { undo, .. } if !undo || planned.change.effect == Effect::Delete)
     }
 
-    /// Its partition, and whether a restore takes the edits back.
+    /// Returns the journal's partition, and whether a restore undoes the edits.
     fn place(self) -> Option<(&'a str, bool)> {
         match self {
             Self::None => None,
@@ -58,16 +61,16 @@ impl<'a> Journal<'a> {
     }
 }
 
-/// What the rows that a database has changed on its own are counted as. No dataset can have such a name.
+/// The suffix on a table's name under which rows changed by a cascade are counted. No dataset can have such a name.
 pub const CASCADED: &str = " (by cascade)";
 
 pub struct BatchRecord<'r, 'a, 'h> {
     pub engine: Engine<'r>,
     pub hold_check: &'r mut HoldCheck<'h>,
-    /// Between its announcement and its confirmation.
+    /// The intent of a PostgreSQL transaction, from `announce` until `confirm`.
     pub intent: Option<Intent>,
     pub attempt: &'r mut Attempt<'a>,
-    /// The dataset or rule.
+    /// The name of the dataset or rule under which the changes are counted.
     pub name: &'r str,
     pub source: &'r Source,
     pub journal: Journal<'r>,
@@ -139,7 +142,8 @@ impl HoldGuard for BatchRecord<'_, '_, '_> {
 }
 
 impl<'r> BatchRecord<'r, '_, '_> {
-    /// `landed` has the new values where the store has spelt them its own way.
+    /// Returns a transaction that holds the batch's journal entry, if the batch needs one.
+    /// `landed` has each row's new values as the database spells them. If it is empty, the planned values are saved.
     fn journalled(&self, landed: &[Item]) -> Result<Transaction<'r>> {
         let job = &self.attempt.job;
         let mut transaction = self.engine.state.transaction();

@@ -1,4 +1,4 @@
-//! Scans that all the subjects and values of one run share.
+//! Caches the results of scans, so that all the subjects and values of one run share them.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::hash::{BuildHasher, RandomState};
@@ -13,13 +13,13 @@ use crate::policy::{Dataset, Origin, Table};
 use crate::rules::Lookups;
 use crate::stores::Reading;
 
-/// How long a scan is trusted, unless ten times its own duration is longer.
+/// How long a result is cached. A slow scan is cached for ten times its own duration, if that is longer.
 const SCAN_LASTS: Duration = Duration::from_secs(60);
 
 #[derive(Default, Clone)]
 pub struct Scans {
     pub flagged: FlaggedSubjects,
-    /// By table.
+    /// The index of values for each scanned table, by the table's name.
     indexes: Arc<tokio::sync::Mutex<HashMap<String, ValueIndex>>>,
     reaches: Arc<tokio::sync::Mutex<Vec<Reach>>>,
 }
@@ -36,14 +36,14 @@ fn expiry(started: Instant) -> Instant {
     Instant::now() + SCAN_LASTS.max(started.elapsed() * 10)
 }
 
-/// Which rows of one table held which values when it was scanned.
+/// An index in memory of which rows of one table held which values when the table was scanned.
 struct ValueIndex {
     origins: BTreeSet<String>,
     expires: Instant,
     hasher: RandomState,
-    /// The hash of an origin's name and a value, and where the row's key starts in `keys`. Sorted.
+    /// Sorted pairs of a hash of an origin's name and a value, and the offset of the row's key in `keys`.
     entries: Vec<(u64, usize)>,
-    /// One line of JSON for each row, which takes far less room than maps.
+    /// The rows' keys, as one line of JSON each. This takes far less memory than a map for each key.
     keys: String,
 }
 
@@ -52,7 +52,10 @@ impl Scans {
         Self { flagged: flagged.clone(), ..Self::default() }
     }
 
-    /// It is worked out anew whenever a hold is placed or lifted.
+    /// Returns the lookups that find the `held` subjects' rows in the dataset.
+    ///
+    /// The result is cached as a scan is, but only for this set of subjects, so a new hold takes effect at once.
+    /// If Ana is already held and creates a project, its files are not protected until the cached result expires.
     pub(super) async fn reach_of(
         &self,
         engine: Engine<'_>,
@@ -74,7 +77,8 @@ impl Scans {
         Ok(lookups)
     }
 
-    /// The keys of the rows that held the value. A row may have changed since, so it must be read again.
+    /// Returns the keys of the rows that held the value at the time of the scan.
+    /// A row may have changed since then, so the caller must read it again.
     pub(super) async fn keys_holding(&self, engine: Engine<'_>, origin: &Origin<'_>, value: &str) -> Result<Vec<Item>> {
         let mut indexes = self.indexes.lock().await;
         let name = origin.name();
@@ -89,7 +93,7 @@ impl Scans {
 }
 
 impl ValueIndex {
-    /// Takes in every origin in the table that needs a scan, and not only the one that was asked about.
+    /// Scans the table of `asked`. It also indexes the table's other origins that need a scan, to save later scans.
     async fn scan(engine: Engine<'_>, asked: &Origin<'_>) -> Result<Self> {
         let table = asked.table;
         let started = Instant::now();

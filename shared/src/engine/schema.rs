@@ -1,4 +1,4 @@
-//! What follows from the databases' catalogs: the order of deletions, and the tables that the policy leaves out.
+//! Uses the databases' catalogs to order deletions, and to find the tables that the policy leaves out.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -12,13 +12,15 @@ use crate::stores::postgres::catalog::{ForeignKey, Listed};
 use crate::stores::postgres::pool::Access;
 
 pub struct Ordered<'a> {
-    /// Rows that refer to others go first, and the profile last.
+    /// The datasets in order of deletion. Rows that refer to other rows go first, and the profile goes last.
     pub datasets: Vec<&'a Dataset>,
-    /// Where no order will do: edits that first set the foreign keys of rows that are to be deleted to NULL.
+    /// Edits that run first, where no order satisfies every foreign key.
+    /// They set foreign keys to NULL in rows that are about to be deleted.
     pub unlinking: Vec<Dataset>,
 }
 
 impl<'a> Engine<'a> {
+    /// Returns the datasets of this kind of subject, in an order of deletion that their foreign keys allow.
     pub async fn in_order(self, kind: &str) -> Result<Ordered<'a>> {
         let datasets = self.policy.children_first(kind);
         let mut keys = Vec::new();
@@ -56,7 +58,8 @@ impl<'a> Engine<'a> {
         Ok(Ordered { datasets, unlinking })
     }
 
-    /// Each with whether it can be set to NULL, without its rows being lost to the policy.
+    /// Returns the foreign keys from the datasets' tables into the `deleted` tables.
+    /// Each comes with whether it can be set to NULL in such a way that the policy still finds the row.
     async fn foreign_keys_among(
         self,
         database: &str,
@@ -85,7 +88,8 @@ impl<'a> Engine<'a> {
         transaction.finish(keys).await
     }
 
-    /// The tables and materialized views beside the policy's own in PostgreSQL, less those that the host keeps.
+    /// Returns the PostgreSQL tables and materialized views that the policy does not declare.
+    /// Those that belong to the host or its tools, such as Supabase's own tables, are not included.
     pub async fn tables_left_out(self) -> Result<Vec<Listed>> {
         let declared = BTreeSet::from_iter(self.policy.tables.values().filter_map(|table| SqlName::of(&table.name)));
 
@@ -106,8 +110,8 @@ impl<'a> Engine<'a> {
             .collect())
     }
 
-    /// What the second opinion searches. A trigger or a view may have copied a row to a table that the policy leaves out.
-    /// With the names of those that this role cannot read.
+    /// Returns the tables that the second opinion searches, and the names of those that the database role cannot read.
+    /// Undeclared tables are searched too, because a trigger or a view may have copied a row into one.
     pub async fn searched_tables(self) -> Result<(Vec<Arc<Table>>, Vec<String>)> {
         let mut tables = Vec::from_iter(self.policy.tables.values().cloned());
         let (readable, unreadable): (Vec<_>, Vec<_>) =

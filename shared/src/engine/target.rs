@@ -1,9 +1,10 @@
-//! A row that is to be changed, on its way through the writer.
+//! Defines a row that is to be changed, as it passes through the writer.
 
 use crate::base::value::Item;
 use crate::rules::Change;
 
-/// A row as it was read, and how to decide its change. The decision is made again if the row moves on.
+/// A row as it was read, with a function that decides its change.
+/// The writer calls the function again if the app changes the row before the write lands.
 pub struct Target<'a> {
     pub row: Item,
     pub decide: Decide<'a>,
@@ -11,6 +12,7 @@ pub struct Target<'a> {
 
 type Decide<'a> = Box<dyn Fn(&Item) -> Option<Change> + Send + Sync + 'a>;
 
+/// A target whose change has been decided.
 pub struct Planned<'a> {
     pub target: Target<'a>,
     pub change: Change,
@@ -20,7 +22,7 @@ pub struct Planned<'a> {
 }
 
 impl<'a> Target<'a> {
-    /// `None` if the row needs nothing.
+    /// Decides the row's change. Returns `None` if the row needs no change.
     pub(super) fn plan(self, races: u32) -> Option<Planned<'a>> {
         Some(Planned { change: (self.decide)(&self.row)?, target: self, is_held: false, races })
     }

@@ -1,4 +1,4 @@
-//! All of one subject's rows in one dataset, page by page, from a place that can be saved.
+//! Reads one subject's rows in one dataset page by page, with a cursor from which a later attempt can resume.
 
 use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
 use std::hash::{BuildHasher, RandomState};
@@ -18,50 +18,59 @@ use crate::rules::{Cursor, Found, Identity, Leftovers, Lookups, Search};
 use crate::stores::{Reading, Slice};
 
 const SEARCHES_AT_ONCE: usize = 16;
-/// Many searches at once each start with a small page, to bound memory.
+/// The size of each search's first page when several searches run at once. It is small, to bound memory.
 const FIRST_PAGE: usize = 100;
 
-/// One subject's data, as things stand.
+/// One subject's current data, from which walks are started.
 #[derive(Clone)]
 pub struct SubjectData<'a> {
     pub engine: Engine<'a>,
     pub identity: &'a Identity,
     pub(crate) parents: Parents,
-    /// `None` takes in all that could be the subject's, shared or unsafe, for finding what must stay.
+    /// The scans that the ownership check uses. With `None`, a walk skips that check and allows unsafe prefixes.
+    /// It then finds everything that could be the subject's, which is right for deciding what must not be deleted.
     pub scans: Option<Scans>,
 }
 
 pub struct Page {
     pub found: Vec<Found>,
-    /// Files that a row names and that are not there.
+    /// The keys of files that a row names but that do not exist.
     pub missing: Vec<String>,
-    /// Where to go on once this page is dealt with.
+    /// The cursor to resume from once this page has been dealt with.
     pub next: Cursor,
 }
 
+/// A reader of one subject's rows in one dataset.
+///
+/// It takes the parent's references one group at a time, turns each group into searches, and reads those searches
+/// concurrently. The ownership check then removes from each page whatever someone else claims.
 pub struct Walk<'a> {
     data: SubjectData<'a>,
     dataset: &'a Dataset,
     pub reading: Reading,
-    /// What was found so far and left out, since someone else claims the value that led to it.
+    /// The counts of what the walk has left out so far, such as rows found by a value that someone else claims.
     pub(crate) left: Leftovers,
-    /// The values to ask the ownership check about, and what each lookup of the current group was made from.
+    /// The placeholders whose values need the ownership check, each with its origin.
     checked: Vec<(&'a Placeholder, Origin<'a>)>,
+    /// The values from which each lookup of the current group was made.
     bindings: HashMap<Lookup, Binding<'a>>,
     /// The keys of the subject's parent rows, once the ownership check has needed them.
     own_parents: Option<HashSet<Item>>,
-    /// Why a captured reference was passed over. It cannot be mended, as its row can, so it must not stop the walk.
+    /// The reason why a saved reference was skipped as unsafe.
+    /// A live row can be corrected but a saved reference cannot, so the reference must not stop the walk.
     pub(crate) unsafe_reference: Option<Error>,
     foreign_urls: HashSet<Value>,
     resume: Cursor,
-    /// For a dataset with no parent: whether its one group of searches is still to come.
+    /// Whether the dataset has no parent and its single group of searches is still to come.
     is_fresh: bool,
     live_parents: Option<Box<Walk<'a>>>,
     saved: Option<Chunks<'a>>,
-    /// Several parents may refer to the same child. Readers must see it once.
+    /// The lookups made so far. Several parents may refer to one child, and a reader must see that child only once.
     seen: Option<Seen>,
+    /// The position of the chunk of saved references that the current group came from.
     chunk: Option<String>,
     queue: VecDeque<Pending>,
+    /// The number of searches in the current group that have been read to their end.
     finished: usize,
 }
 
@@ -71,12 +80,12 @@ struct Pending {
     slice: Option<Slice>,
 }
 
-/// Remembers lookups by 128 bits each.
+/// A set of lookups that stores only a 128-bit hash of each, to save memory.
 #[derive(Default)]
 struct Seen([RandomState; 2], HashSet<[u64; 2]>);
 
 impl<'a> Engine<'a> {
-    /// With the parents as they are now.
+    /// Returns the subject's data, with child datasets found through the parent rows as they are now.
     pub fn data_of(self, identity: &'a Identity, scans: &Scans) -> SubjectData<'a> {
         SubjectData { engine: self, identity, parents: Parents::Live, scans: Some(scans.clone()) }
     }
@@ -116,7 +125,7 @@ impl<'a> SubjectData<'a> {
         })
     }
 
-    /// Every lookup that a walk would make, without reading the dataset itself.
+    /// Adds every lookup that a walk of the dataset would make. It reads the parents, but not the dataset itself.
     pub async fn add_lookups(&self, dataset: &'a Dataset, lookups: &mut Lookups) -> Result<()> {
         let mut walk = self.walk(dataset)?;
         while let Some(group) = walk.next_lookups().await? {
@@ -143,14 +152,14 @@ impl<'a> Walk<'a> {
         .boxed()
     }
 
-    /// Whether its first read is also its last, and finds nothing, not even someone else's.
+    /// Returns whether the walk ends after one read and finds nothing, not even a row that someone else claims.
     pub(crate) async fn ends_empty(mut self) -> Result<bool> {
         let is_empty = self.next_page().await?.is_none_or(|page| page.found.is_empty());
         let is_over = self.queue.is_empty() && self.live_parents.is_none() && self.saved.is_none();
         Ok(is_empty && is_over && self.left == Leftovers::default())
     }
 
-    /// How many rows or files there are.
+    /// Counts the rows or files that the walk finds.
     pub async fn count(mut self) -> Result<u64> {
         self.count_rest().await
     }
@@ -163,7 +172,7 @@ impl<'a> Walk<'a> {
         Ok(count)
     }
 
-    /// The next group of lookups, without reading the dataset itself.
+    /// Returns the next group of lookups, without reading the dataset itself.
     async fn next_lookups(&mut self) -> Result<Option<Vec<Lookup>>> {
         let Some(references) = self.next_references().await? else {
             return Ok(None);
@@ -186,7 +195,8 @@ impl<'a> Walk<'a> {
         Ok(Some(lookups))
     }
 
-    /// Only for an address, since the ownership check heeds the case of any other value.
+    /// Adds a lookup for each other spelling of an address that the store holds and treats as equal.
+    /// Only addresses get this, because the ownership check compares other values case-sensitively.
     async fn add_respellings(&self, bound: &mut Vec<(Lookup, Binding<'a>)>) -> Result<()> {
         let source = &self.dataset.source;
         let selector = &self.dataset.selector;
@@ -262,8 +272,10 @@ impl<'a> Walk<'a> {
         concurrent::all(SEARCHES_AT_ONCE, reads).await.map(drop)
     }
 
-    /// Asks only after the read, and only about values that found something. Whoever took a value and then wrote a
-    /// row under it is therefore seen.
+    /// Removes the rows that were found only through a value that someone else claims.
+    ///
+    /// The check runs after the read, and only for values that found something. If Ben takes a value and then writes a
+    /// row under it, a read that finds his row is therefore followed by a check that finds his claim.
     async fn without_claimed(&mut self, found: Vec<Found>) -> Result<Vec<Found>> {
         let claimed = self.claimed_values(&found).await?;
         if claimed.iter().all(BTreeSet::is_empty) {
@@ -279,7 +291,7 @@ impl<'a> Walk<'a> {
                     is_by_address |= origin.is_address();
                 }
             }
-            // A condition may accept another value too, such as the id.
+            // The row is still the subject's if it also matches an unclaimed value, such as the subject's id.
             match self.dataset.selector.bind_one(&binding, Prefixes::RefuseUnsafe)?.filter(|rest| rest.matches(&row)) {
                 Some(rest) => own.push(Found { row, lookup: Arc::new(rest) }),
                 None if is_by_address => self.left.shared_by_address += 1,
@@ -289,7 +301,7 @@ impl<'a> Walk<'a> {
         Ok(own)
     }
 
-    /// For each checked placeholder, the values behind these rows that someone else claims.
+    /// Returns, for each checked placeholder, the values that found these rows and that someone else claims.
     async fn claimed_values(&mut self, found: &[Found]) -> Result<Vec<BTreeSet<String>>> {
         let engine = self.data.engine;
         let identity = self.data.identity;
@@ -328,7 +340,8 @@ impl<'a> Walk<'a> {
         Ok(keys)
     }
 
-    /// Joins what was read, up to the first search that has more.
+    /// Joins the results that were read ahead into one page. It stops after the first search that has more to read,
+    /// so that one cursor can describe the position.
     fn take_page(&mut self) -> Page {
         let mut found = Vec::new();
         let mut missing = Vec::new();

@@ -1,7 +1,39 @@
-//! The one path by which a job changes or destroys the app's rows and files.
+//! Changes and deletes the app's rows and files. No job does so in any other way.
 //!
-//! A store commits each batch with its record. A worker that has lost its lease therefore writes nothing, and nothing
-//! is journalled or tallied twice.
+//! The writer decides each row's change, takes out the rows that a hold protects, and gives the rest to the store in
+//! batches. Each batch has a *record* in the state table: the job's checkpoint, and any journal entry and tallies.
+//! Saving the record fails if the worker has lost its lease. A store uses one of four protocols to make sure that a
+//! change lands only with or after its record:
+//!
+//! ```text
+//! DynamoDB        [ changes + journal + tallies + checkpoint ]
+//! DynamoDB, bulk  [ checkpoint ] ─▶ delete the rows ─▶ count in memory
+//! S3              [ checkpoint ] ─▶ delete the files ─▶ count in memory
+//! PostgreSQL      change ─▶ [ intent + journal + checkpoint ] ─▶ commit ─▶ [ tallies + checkpoint ]
+//!
+//! [ ... ] is one DynamoDB transaction.
+//! ```
+//!
+//! **DynamoDB** commits the changes and the record in one transaction, so a crash leaves both or neither. Each change
+//! is conditional on the attributes that it was decided from.
+//!
+//! **Bulk deletion** costs half as much, but takes no conditions and joins no transaction. It is used only for more
+//! rows than fit one transaction, when the key alone shows whose each row is and nothing is journalled or tallied.
+//! **S3** works the same way, because a file can only be deleted. In both, the lease is confirmed just before the
+//! deletion, so a worker that loses it at that moment still finishes one batch. A crash before the next checkpoint
+//! loses the batch's count. Whatever was not deleted is found again by the next attempt.
+//!
+//! **PostgreSQL** cannot share a transaction with the state table, so the record is written ahead of the commit.
+//! `intent.rs` explains how the next attempt settles it after a crash.
+//!
+//! # When a batch does not land
+//!
+//! | The store answers | The writer |
+//! |---|---|
+//! | `Stale`: the app has changed some rows | Reads those rows again, and repeats the decision and the hold check |
+//! | `Refused`: a change can never be made | Halves the batch until that row is alone, and sets the row aside |
+//! | `Held`: a cascade would reach a held row | Halves the batch until that row is alone, and counts it as held |
+//! | `Throttled` | Halves the size of batches for this attempt. It fails at one row, or when time is up. |
 
 use std::collections::{HashSet, VecDeque};
 
@@ -16,8 +48,9 @@ use crate::runner::{Attempt, Step};
 use crate::state_table::wait_for_allowance;
 use crate::stores::{Applied, RowChange};
 
-/// Each row may need a tally of its own, and a transaction has 100 actions.
+/// The most rows in a tallied batch. Each row may need its own tally, and a transaction has at most 100 actions.
 const MOST_TALLIED_ROWS: usize = 49;
+/// How often the writer decides again on a row that keeps changing, before it sets the row aside.
 const MOST_RACES: u32 = 8;
 
 pub struct Writer<'a> {
@@ -26,15 +59,16 @@ pub struct Writer<'a> {
     pub name: &'a str,
     pub source: &'a Source,
     pub journal: Journal<'a>,
+    /// The retention rule whose tallies count the changed rows, if any.
     pub tally: Option<&'a Rule>,
 }
 
 type Batch<'t> = Vec<Planned<'t>>;
 
 impl Writer<'_> {
-    /// Makes the changes that no hold forbids, and gives the number that it did not.
+    /// Makes the changes that no hold forbids, and returns the number of changes that a hold prevented.
     ///
-    /// A row that the store refuses fails the step, after all the others were written.
+    /// If the store refuses a row, the other rows are still written, and the step is marked as failed.
     pub async fn write(
         &self,
         attempt: &mut Attempt<'_>,
@@ -59,7 +93,7 @@ impl Writer<'_> {
                 Applied::Throttled(error) if batch.len() == 1 || attempt.deadline().has_passed() => {
                     return Err(error.into());
                 }
-                // A write costs by the whole row, of which we may have read only the key.
+                // A write's cost depends on the size of the whole row, which is unknown if only its key was read.
                 Applied::Throttled(_) => {
                     attempt.largest_batch = Some(batch.len() / 2);
                     batches = self.batches(attempt, batch.into_iter().chain(batches.into_iter().flatten()).collect());
@@ -75,7 +109,7 @@ impl Writer<'_> {
         Ok(held)
     }
 
-    /// Decides on each row, once.
+    /// Decides each row's change. A row that appears twice is planned only once.
     fn plan<'t>(&self, targets: Vec<Target<'t>>) -> Batch<'t> {
         let mut keys = HashSet::with_capacity(targets.len());
         let are_new = Vec::from_iter(targets.iter().map(|target| keys.insert(self.source.key_values(&target.row))));
@@ -83,7 +117,7 @@ impl Writer<'_> {
         distinct.filter_map(|(target, _)| target.plan(0)).collect()
     }
 
-    /// Reads rows that changed under us, and decides again on those that still exist.
+    /// Reads again the rows that changed since they were read, and decides again on those that still exist.
     async fn plan_again<'t>(&self, attempt: &mut Attempt<'_>, stale: Batch<'t>) -> Result<Batch<'t>> {
         let keys: Vec<Item> = stale.iter().map(|planned| self.source.key_of(&planned.target.row)).collect();
         let rows = self.engine.stores.of(self.source).get(self.source, &keys).await?;
@@ -100,8 +134,8 @@ impl Writer<'_> {
         Ok(fresh)
     }
 
-    /// Marks what is held. What no journal would keep is taken out, and counted. Under a hold on everything, so is
-    /// what a restore would not bring back.
+    /// Marks the held rows, removes those whose old values the journal would not keep, and returns how many it removed.
+    /// Under a hold on everything, it also removes the changes that a restore would not undo.
     async fn spare_held(&self, hold_check: &mut HoldCheck<'_>, planned: &mut Batch<'_>) -> Result<u64> {
         let rows: Vec<&Item> = planned.iter().map(|planned| &planned.target.row).collect();
         let verdicts = hold_check.covers(&self.source.place(), &rows).await?;

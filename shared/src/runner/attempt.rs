@@ -1,4 +1,4 @@
-//! A job while it runs: its lease, its steps, and its place in them.
+//! One run of a job under a lease. The job uses it to track its steps and to save checkpoints.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -10,18 +10,17 @@ use crate::base::{Deadline, Error, Result};
 use crate::rules::{Counts, Cursor};
 use crate::state_table::{Partition, StateTable, Stored, Transaction};
 
-/// A job that only reads must still renew its lease.
+/// How often a job that only reads saves a checkpoint, which renews its lease.
 const SAVE_EVERY: Duration = Duration::from_secs(3);
 
 /// Why a job, or a step of it, ended before it was done.
 #[derive(Debug)]
 pub enum Stop {
-    /// It goes on as soon as anyone has time, from what it has saved.
+    /// The deadline has passed. The job resumes from its checkpoint as soon as any worker has time.
     OutOfTime,
-
-    /// A legal hold covers something that it would destroy.
+    /// A legal hold covers something that the job would destroy.
     Held,
-    /// The step must come after another, which left work undone.
+    /// The step must come after another step, which has left work undone.
     WaitingForChildren,
     Failed(Error),
 }
@@ -29,7 +28,7 @@ pub enum Stop {
 pub type Step<T = ()> = Result<T, Stop>;
 
 impl Stop {
-    /// Whether the whole job must stop here, though nothing is wrong with its step.
+    /// Returns whether the whole job must stop here, although nothing is wrong with its current step.
     pub fn is_interruption(&self) -> bool {
         matches!(self, Self::OutOfTime | Self::Failed(Error::Conflict(_)))
     }
@@ -44,16 +43,17 @@ impl<E: Into<Error>> From<E> for Stop {
 pub struct Attempt<'a> {
     state: &'a StateTable,
     options: &'a RunOptions,
-    /// The job's partition, as it was just before the job was claimed.
+    /// The job's partition, as it was just before this attempt began.
     pub partition: &'a Partition<'a>,
-    /// Its work is kept as JSON, only to be saved again.
+    /// The job. Its work is kept as JSON, because the attempt only needs to save it again.
     pub job: Stored<Job<serde_json::Value>>,
     pub pacer: Pacer,
-    /// Set once a store has been too busy for a larger one.
+    /// The most rows that a batch may have. It is set once a store has throttled a larger batch.
     pub largest_batch: Option<usize>,
-    /// If it fails, a service has asked not to be called again sooner.
+    /// The shortest wait before the next attempt if this one fails. It is set when a service asks for a pause.
     pub least_backoff: Duration,
     saved_at: Instant,
+    /// Whether this attempt has finished a page, a batch or a step.
     has_advanced: bool,
 }
 
@@ -64,15 +64,14 @@ impl<'a> Attempt<'a> {
         partition: &'a Partition<'a>,
         job: Stored<Job<serde_json::Value>>,
     ) -> Self {
-        let (pacer, largest_batch, least_backoff) = Default::default();
         Self {
             state,
             options,
             partition,
             job,
-            pacer,
-            largest_batch,
-            least_backoff,
+            pacer: Pacer::default(),
+            largest_batch: None,
+            least_backoff: Duration::ZERO,
             saved_at: Instant::now(),
             has_advanced: false,
         }
@@ -82,7 +81,7 @@ impl<'a> Attempt<'a> {
         self.options.deadline
     }
 
-    /// Where to go on in the step, or `None` if it has ended.
+    /// Makes `step` the current step and returns the cursor to resume from, or `None` if the step has already ended.
     pub fn begin(&mut self, step: &str) -> Option<Cursor> {
         let progress = &mut self.job.progress;
         if progress.steps.contains_key(step) {
@@ -93,7 +92,9 @@ impl<'a> Attempt<'a> {
         Some(progress.current.insert(current).cursor.clone())
     }
 
-    /// Ends the current step. If it failed or is held, the job goes on with the others, and [`Self::settle`] says so.
+    /// Ends the current step, unless `result` is an interruption, which is passed on.
+    ///
+    /// If the step failed or is held, the job goes on with its other steps, and [`Self::settle`] reports the trouble.
     pub fn end(&mut self, result: Step) -> Step {
         match result {
             Err(stop) if stop.is_interruption() => return Err(stop),
@@ -128,7 +129,7 @@ impl<'a> Attempt<'a> {
         self.job.progress.steps.values().any(Option::is_some)
     }
 
-    /// Stops the job if any step was set aside. The next attempt does those steps again.
+    /// Stops the job if any step was set aside, and arranges for the next attempt to do those steps again.
     pub fn settle(&mut self) -> Step {
         let troubles = self.job.progress.steps.extract_if(.., |_, trouble| trouble.is_some());
         let mut is_held = false;
@@ -145,7 +146,7 @@ impl<'a> Attempt<'a> {
         if is_held { Err(Stop::Held) } else { Ok(()) }
     }
 
-    /// Moves past a page that has been dealt with.
+    /// Moves the cursor past a page that has been dealt with, keeps the lease, and stops the job if time is up.
     pub async fn advance(&mut self, cursor: Cursor) -> Step {
         if let Some(current) = &mut self.job.progress.current {
             current.cursor = cursor;
@@ -155,41 +156,46 @@ impl<'a> Attempt<'a> {
         self.pause_if_late()
     }
 
-    /// However short the invocation, each attempt gets something done first.
+    /// Stops the job if the deadline has passed, but only once this attempt has made some progress.
+    /// A job therefore advances however short its invocations are.
     pub fn pause_if_late(&self) -> Step {
         if self.has_advanced && self.options.deadline.has_passed() { Err(Stop::OutOfTime) } else { Ok(()) }
     }
 
+    /// Adds to the counts in memory. The next checkpoint saves them.
     pub fn count(&mut self, name: &str, counts: Counts) {
         *self.job.progress.counts.entry(name.to_owned()).or_default() += counts;
         self.report(name, counts);
     }
 
-    /// A step that starts over sees again the rows that it leaves, so their counts start over too.
+    /// Resets the counts of rows that a step left unchanged, if the step is at its start.
+    /// A step that starts over sees those rows again, and would otherwise count them twice.
     pub fn recount_if_at_start(&mut self, name: &str, cursor: &Cursor) {
         if let Some(counts) = self.job.progress.counts.get_mut(name).filter(|_| *cursor == Cursor::default()) {
             *counts = Counts { deleted: counts.deleted, edited: counts.edited, ..Counts::default() };
         }
     }
 
-    /// Commits changes to rows together with the checkpoint that counts them.
+    /// Commits `transaction` together with a checkpoint that adds `counts`, and notes that the app's data has changed.
     pub async fn commit(&mut self, transaction: Transaction<'_>, counts: &BTreeMap<String, Counts>) -> Result<()> {
         let mut job = self.job.clone();
         counts.iter().for_each(|(name, counts)| *job.progress.counts.entry(name.clone()).or_default() += *counts);
         job.progress.batches += 1;
-        (job.progress.pass_is_dirty, job.progress.has_changed_nothing) = (true, false);
+        job.progress.pass_is_dirty = true;
+        job.progress.has_changed_nothing = false;
         self.save(transaction, job).await?;
         self.has_advanced = true;
         counts.iter().for_each(|(name, counts)| self.report(name, *counts));
         Ok(())
     }
 
-    /// Commits changes to our own table, unless the job has been taken over or replaced.
+    /// Commits changes to the state table with a checkpoint. Fails if the job has been taken over or replaced.
     pub async fn record(&mut self, transaction: Transaction<'_>) -> Result<()> {
         self.save(transaction, self.job.clone()).await
     }
 
-    /// This needs the lease: nothing would ever remove an item that came after its partition was cleared.
+    /// Commits each transaction with a checkpoint, so that only the holder of the lease can write.
+    /// Otherwise a late worker could add an item to a partition that was already cleared, and nothing would remove it.
     pub async fn record_all(&mut self, transactions: Vec<Transaction<'_>>) -> Result<()> {
         for transaction in transactions {
             self.record(transaction).await?;
@@ -197,12 +203,15 @@ impl<'a> Attempt<'a> {
         Ok(())
     }
 
-    /// Comes before destruction that cannot be part of a transaction.
+    /// Saves a checkpoint to prove that this worker still has the lease, and notes that the app's data will change.
+    /// Call it just before destroying anything that cannot share a transaction with the checkpoint.
     pub async fn confirm_lease(&mut self) -> Result<()> {
-        (self.job.progress.pass_is_dirty, self.job.progress.has_changed_nothing) = (true, false);
+        self.job.progress.pass_is_dirty = true;
+        self.job.progress.has_changed_nothing = false;
         self.record(self.state.transaction()).await
     }
 
+    /// Renews the lease, unless a checkpoint was saved in the last few seconds.
     pub async fn keep_lease(&mut self) -> Result<()> {
         if self.saved_at.elapsed() < SAVE_EVERY {
             return Ok(());
@@ -210,7 +219,7 @@ impl<'a> Attempt<'a> {
         self.record(self.state.transaction()).await
     }
 
-    /// Keeps the lease while `work` runs, such as a scan.
+    /// Awaits slow `work`, such as a scan, and renews the lease meanwhile.
     pub async fn wait_for<T>(&mut self, work: impl Future<Output = Result<T>>) -> Result<T> {
         let mut work = std::pin::pin!(work);
         loop {
@@ -229,18 +238,19 @@ impl<'a> Attempt<'a> {
         Ok(())
     }
 
-    /// Removes the job, together with `transaction`.
+    /// Removes the job and commits `transaction`, atomically. Fails if the job has been taken over or replaced.
     pub async fn finish(&self, mut transaction: Transaction<'_>) -> Step {
         transaction.remove(&self.job)?;
         Ok(self.partition.observe(transaction).commit().await?)
     }
 
-    /// Fails with a conflict if the job has been taken over or replaced.
+    /// Commits `transaction` with a checkpoint. Fails with a conflict if the job has been taken over or replaced.
     async fn save(&mut self, mut transaction: Transaction<'_>, mut job: Stored<Job<serde_json::Value>>) -> Result<()> {
         job.due_at = self.state.clock.now() + LEASE;
         transaction.save(&mut job)?;
         self.partition.observe(transaction).commit_paced(&self.pacer).await?;
-        (self.job, self.saved_at) = (job, Instant::now());
+        self.job = job;
+        self.saved_at = Instant::now();
         Ok(())
     }
 

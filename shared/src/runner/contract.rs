@@ -1,4 +1,4 @@
-//! What the runner is handed.
+//! Defines the runner, and the trait through which it learns about the kinds of job.
 
 use std::collections::BTreeSet;
 
@@ -13,32 +13,39 @@ use super::queue::Queue;
 use crate::base::{Metrics, Result};
 use crate::state_table::{Key, Partition, StateTable, Stored};
 
-/// The kinds of job. The runner knows nothing else about them.
+/// Describes and performs each kind of job. The runner knows nothing else about them.
 pub trait Jobs: Sync {
     type Work: Serialize + DeserializeOwned + Clone + Send + Sync;
 
-    /// For logs and operators. It holds nothing personal.
+    /// Returns the job's name for logs and operators. The name must hold nothing personal.
     fn name(&self, work: &Self::Work) -> String;
 
-    /// What a caller must be allowed to run.
+    /// Returns the least reach that a caller needs to run this work.
     fn reach(&self, work: &Self::Work) -> Reach;
 
-    /// The keys of those among the partition's jobs that must not happen any more.
+    /// Returns the keys of the jobs that have become obsolete. The runner removes those jobs without running them.
     fn cancelled(&self, partition: &Partition, jobs: &[Stored<Job<Self::Work>>]) -> Result<BTreeSet<Key>>;
 
-    /// Whether `job` may start only once `other`, of the same partition, is gone.
+    /// Returns whether `job` may start only once `other`, which is in the same partition, is gone.
     fn waits_for(&self, job: &Stored<Job<Self::Work>>, other: &Stored<Job<Self::Work>>) -> bool;
 
-    /// Jobs of one wave run side by side, and lower waves go first.
+    /// Returns the job's wave. Jobs of one wave run concurrently, and lower waves go first.
     fn wave(&self, work: &Self::Work) -> u8;
 
-    /// Whether all that it does depends on its lease, so that it can be taken from a worker that has gone silent.
+    /// Returns whether the job checks its lease for each of its effects.
+    /// Only such a job can safely be taken from a silent worker before the lease ends.
     fn is_fenced(&self, work: &Self::Work) -> bool;
 
-    /// Whether no job waits for it, and its partition observes all that it writes there.
+    /// Returns whether the runner may skip reading the partition again after this job has finished alone.
+    ///
+    /// Return `true` only if both of these hold. `state_table/own_writes.rs` explains why they matter.
+    ///
+    /// - [`Self::waits_for`] never makes another job wait for this one.
+    /// - In an attempt that succeeds, every write to the job's own partition is a put or a delete in a transaction
+    ///   that has passed through `Partition::observe`.
     fn is_self_contained(&self, work: &Self::Work) -> bool;
 
-    /// On success it has removed or replaced the job, in the transaction that records its result.
+    /// Does the work. To succeed, it must remove or replace the job in the transaction that records the result.
     fn perform<'a>(&'a self, attempt: Attempt<'a>, work: Self::Work) -> BoxFuture<'a, (Attempt<'a>, Step)>;
 }
 
@@ -47,6 +54,6 @@ pub struct Runner<'a, J> {
     pub state: &'a StateTable,
     pub queue: Queue<'a>,
     pub metrics: &'a Metrics,
-    /// When it changes, every job does its steps again.
+    /// The hash of the current policy. When the hash changes, every job does its steps again.
     pub policy_hash: &'a str,
 }

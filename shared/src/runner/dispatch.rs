@@ -13,21 +13,21 @@ use crate::base::{Metric, Result, concurrent};
 use crate::state_table::{DueQueue, due};
 
 const PARTITIONS_AT_ONCE: usize = 64;
-/// What a schedule has not finished by then is better spread over many workers.
+/// How long an unattended caller works through partitions itself. The rest goes on the queue, for many workers.
 const LONGEST_ALONE: Duration = Duration::from_secs(60);
 
-/// How the partitions fared.
+/// The number of partitions that ended in each way.
 #[derive(Debug, Default, Clone, Copy, Serialize)]
 pub struct Dispatched {
     pub done: u64,
-    /// On the queue, or being run by someone else.
+    /// Partitions that are on the queue, or whose jobs another worker is running.
     pub continuing: u64,
     pub held: u64,
     pub failed: u64,
 }
 
 impl<J: Jobs> Runner<'_, J> {
-    /// Runs every job whose time has come. With `is_eager`, that is also all that are failed or held.
+    /// Runs every job that is due. With `is_eager`, it also runs every failed or held job, due or not.
     pub async fn run_due(&self, options: &RunOptions) -> Result<Dispatched> {
         let now = self.state.clock.now();
         let retry_until = if options.is_eager { Time::MAX_UTC } else { now };
@@ -35,13 +35,13 @@ impl<J: Jobs> Runner<'_, J> {
         Ok(self.run_all(&self.partitions(&queues).await?, options).await)
     }
 
-    /// Looks again at every job that waits for a hold.
+    /// Runs every job that is waiting for a legal hold, in case the hold has been lifted.
     pub async fn wake_held(&self, options: &RunOptions) -> Result<Dispatched> {
         let eager = RunOptions { is_eager: true, ..options.clone() };
         Ok(self.run_all(&self.partitions(&[(DueQueue::Held, Time::MAX_UTC)]).await?, &eager).await)
     }
 
-    /// Jobs whose last try failed, each with its partition.
+    /// Returns the jobs whose last attempt failed or whose workers keep dying, each with the name of its partition.
     pub async fn stuck(&self) -> Result<Vec<(String, JobSummary)>> {
         let mut jobs = Vec::new();
         for due in due(self.state, DueQueue::Failing, Time::MIN_UTC..=Time::MAX_UTC).await? {
@@ -61,7 +61,7 @@ impl<J: Jobs> Runner<'_, J> {
         Ok(found.map(|due| due.key.partition).collect::<IndexSet<_>>().into_iter().collect())
     }
 
-    /// One partition's failure never stops the others.
+    /// Runs the jobs of each partition. A failure in one partition never stops the others.
     pub async fn run_all(&self, partitions: &[String], options: &RunOptions) -> Dispatched {
         let deadline = if options.is_attended { options.deadline } else { options.deadline.at_most(LONGEST_ALONE) };
         let options = &RunOptions { deadline, ..options.clone() };

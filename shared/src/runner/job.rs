@@ -1,4 +1,4 @@
-//! A job as the state table holds it. `W` says what it does, and means nothing here.
+//! Defines a job as the state table stores it. The type `W` describes the work, which the runner does not interpret.
 
 use std::collections::BTreeMap;
 
@@ -15,7 +15,7 @@ pub const LOOK_AT_HELD_EVERY: TimeDelta = TimeDelta::hours(1);
 const FIRST_BACKOFF_SECONDS: i64 = 30;
 const LONGEST_BACKOFF_SECONDS: i64 = 3600;
 
-/// What the sort key of every job starts with.
+/// The prefix of every job's sort key.
 pub const JOB_PREFIX: &str = "JOB#";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -27,9 +27,9 @@ pub struct Job<W> {
     pub ordinal: u64,
     pub created_at: Time,
     pub status: Status,
-    /// When to run it. While it runs, when its lease ends.
+    /// The time at which the job is due. While the job is running, this is the end of its lease.
     pub due_at: Time,
-    /// Tries that failed or died, and the one that is running.
+    /// The number of attempts that failed, lost a race or died, plus the attempt that is running.
     pub attempts: u32,
     pub last_error: Option<String>,
     pub progress: Progress,
@@ -46,21 +46,23 @@ pub enum Status {
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Progress {
-    /// The policy under which the steps were done. Under another, they are all done again.
+    /// The hash of the policy under which the steps were done. If the policy changes, all steps are done again.
     pub policy: String,
-    /// Steps that have ended, with what went wrong, if anything did.
+    /// The steps that have ended, each with its trouble if it had any.
     pub steps: BTreeMap<String, Option<Trouble>>,
     pub current: Option<CurrentStep>,
     pub counts: BTreeMap<String, Counts>,
-    /// Transactions so far, which numbers the journal's batches.
+    /// The number of batches committed so far. The journal numbers its entries with it.
     pub batches: u64,
-    /// Erasure goes over everything until a pass finds nothing to do.
+    /// The number of the current pass, from 0. An erasure repeats its steps until a pass finds nothing to do.
     pub pass: u32,
+    /// Whether this pass has changed something or had to wait, so that another pass must follow.
     pub pass_is_dirty: bool,
-    /// By dataset.
+    /// What the job has had to leave, by the name of the dataset.
     #[serde(default)]
     pub leftovers: BTreeMap<String, Leftovers>,
-    /// Set by whoever makes the job, until its first change to the app's data.
+    /// Whether the job has yet to change the app's data. The job's creator sets it, and the first change clears it.
+    /// An operator can still restore a subject whose erasure has changed nothing.
     #[serde(default)]
     pub has_changed_nothing: bool,
 }
@@ -72,6 +74,7 @@ pub struct CurrentStep {
     pub trouble: Option<Trouble>,
 }
 
+/// The reason why a step left work undone.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Trouble {
@@ -111,11 +114,12 @@ impl<W> Job<W> {
         self.status == Status::Running && now < self.due_at
     }
 
-    /// Whether it is only waiting for its day, such as a purge during the grace period.
+    /// Returns whether the job is only waiting for a future time, as a purge does during the grace period.
     pub fn is_for_later(&self, now: Time) -> bool {
         self.status == Status::Waiting && now < self.due_at
     }
 
+    /// Returns the wait after a failed attempt, which doubles with each attempt from 30 seconds to an hour.
     pub fn backoff(&self) -> TimeDelta {
         TimeDelta::seconds(
             (FIRST_BACKOFF_SECONDS << self.attempts.saturating_sub(1).min(10)).min(LONGEST_BACKOFF_SECONDS),
@@ -140,7 +144,7 @@ impl<W: Serialize + DeserializeOwned> Record for Job<W> {
     fn due(&self) -> Option<(DueQueue, Time)> {
         let queue = match self.status {
             Status::Held => DueQueue::Held,
-            // A job that dies leaves no error, only its count of attempts.
+            // A worker that dies records no error, so a high count of attempts is the only sign of it.
             _ if self.last_error.is_some() || self.attempts > 2 => DueQueue::Failing,
             _ => DueQueue::Job,
         };

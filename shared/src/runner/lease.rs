@@ -1,4 +1,4 @@
-//! One try at one job: take the lease, do the work, and record how it ended.
+//! Makes one attempt at one job: takes the lease, does the work, and records how the attempt ended.
 
 use std::collections::BTreeMap;
 
@@ -11,22 +11,25 @@ use super::options::RunOptions;
 use crate::base::{Error, Metric, Result};
 use crate::state_table::{Partition, Record, Stored};
 
-/// After this many, a lost race is treated as a failure, and backs off.
+/// The number of attempts after which a lost race counts as a failure, so that the job backs off.
 const QUICK_RETRIES: u32 = 8;
-/// However long a service asks for.
+/// The longest pause that a service can ask for.
 const LONGEST_PAUSE_SECONDS: u64 = 86_400;
 
-/// How a try ended, as far as the caller's next step depends on it.
+/// The result of an attempt, as far as the caller's next step depends on it.
 pub(super) enum Tried {
     Done,
-    /// It was left failed or held at this revision, and the caller must not try it again.
+    /// The job was saved as failed or held with this revision. The caller must not try that revision again.
     Left(String),
-    /// It is to go on, or someone else has it.
+    /// The job has more to do, was cancelled, or now belongs to another worker.
     Unfinished,
 }
 
 impl<J: Jobs> Runner<'_, J> {
-    /// `is_handed_over` if the caller has just written the job itself. Its first checkpoint can then take the lease.
+    /// Makes one attempt at `job`.
+    ///
+    /// `is_handed_over` says that this worker has just written the job as the successor of another. A fenced job then
+    /// takes its lease with its first checkpoint, which saves a write. See `state_table/own_writes.rs`.
     pub(super) async fn attempt(
         &self,
         options: &RunOptions,
@@ -60,19 +63,27 @@ impl<J: Jobs> Runner<'_, J> {
         let mut job = attempt.job;
         let now = self.state.clock.now();
         match stop {
-            Stop::OutOfTime => (job.status, job.due_at, job.attempts) = (Status::Waiting, now, job.attempts - 1),
+            Stop::OutOfTime => {
+                job.status = Status::Waiting;
+                job.due_at = now;
+                job.attempts -= 1;
+            }
             Stop::Held | Stop::WaitingForChildren => {
-                (job.status, job.due_at) = (Status::Held, now + LOOK_AT_HELD_EVERY);
-                (job.attempts, job.last_error) = (0, None);
+                job.status = Status::Held;
+                job.due_at = now + LOOK_AT_HELD_EVERY;
+                job.attempts = 0;
+                job.last_error = None;
             }
             Stop::Failed(Error::Conflict(_)) if job.attempts < QUICK_RETRIES => {
-                (job.status, job.due_at) = (Status::Waiting, now)
+                job.status = Status::Waiting;
+                job.due_at = now;
             }
             Stop::Failed(error) => {
                 tracing::error!(partition = partition.name, job = name, attempts = job.attempts, %error, "a job failed");
                 self.metrics.record(Metric::JobFailures, 1);
-                (job.status, job.due_at, job.last_error) =
-                    (Status::Failed, now + job.backoff().max(asked_for), Some(error.to_string()));
+                job.status = Status::Failed;
+                job.due_at = now + job.backoff().max(asked_for);
+                job.last_error = Some(error.to_string());
             }
         }
         let is_saved = self.save(&mut job).await?;
@@ -83,7 +94,7 @@ impl<J: Jobs> Runner<'_, J> {
             .map_or(Tried::Unfinished, Tried::Left))
     }
 
-    /// `false` if another worker or a change of state has taken the job.
+    /// Saves the job. Returns `false` if another worker has taken the job, or a command has replaced it.
     pub(super) async fn save(&self, job: &mut Stored<impl Record>) -> Result<bool> {
         match self.state.save(job).await {
             Err(Error::Conflict(_)) => Ok(false),

@@ -1,4 +1,4 @@
-//! The SQS queue that wakes the worker.
+//! Wakes the worker through an SQS queue.
 
 use aws_sdk_sqs::types::SendMessageBatchRequestEntry;
 
@@ -14,11 +14,12 @@ pub struct Queue<'a> {
 }
 
 impl Queue<'_> {
-    /// Asks the worker to look at these partitions. A failure is only logged, since its timer finds them anyway.
+    /// Asks the worker to look at these partitions.
+    /// A failure is only logged, because the worker's timer finds the due jobs anyway.
     pub async fn nudge(self, partitions: &[String]) {
         let sends = partitions.chunks(MESSAGES_PER_CALL).map(|partitions| self.send(partitions)).collect();
         if let Err(error) = concurrent::all(16, sends).await {
-            tracing::warn!(%error, "the queue took no message, so the work waits for the worker's timer");
+            tracing::warn!(%error, "a message could not be queued, so its jobs wait for the worker's timer");
         }
     }
 

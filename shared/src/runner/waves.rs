@@ -1,4 +1,4 @@
-//! Runs the jobs of one partition, in the order that the promises need.
+//! Runs the jobs of one partition in waves, so that jobs which must come first do so.
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -11,15 +11,18 @@ use crate::base::time::Time;
 use crate::base::{Error, Result, concurrent};
 use crate::state_table::{Partition, Stored};
 
-/// A live worker saves more often than this.
+/// How long a running job may go without a checkpoint before an attended caller takes it over.
+/// A live worker saves checkpoints more often than this.
 const SILENCE: Duration = Duration::from_secs(6);
-/// Longer than any call to a processor or a mail service.
+/// How long an attended caller waits for a job that saves nothing.
+/// It is longer than any call to a processor or a mail service.
 const LONGEST_WAIT: Duration = Duration::from_secs(35);
 
 impl<J: Jobs> Runner<'_, J> {
-    /// Runs what is due while there is time, and puts the rest on the queue. Gives the jobs that are left.
+    /// Runs the partition's due jobs while there is time, and puts the rest on the queue. Returns the remaining jobs.
     ///
-    /// With `is_attended`, it also waits for jobs that someone else is running, and takes over one that has gone silent.
+    /// With `is_attended`, it also waits for jobs that another worker is running. It takes over a fenced job whose
+    /// worker has stopped saving checkpoints.
     pub async fn run(&self, name: &str, options: &RunOptions) -> Result<Vec<Job<J::Work>>> {
         let mut tried = BTreeSet::new();
         let mut watched = Vec::new();
@@ -30,7 +33,8 @@ impl<J: Jobs> Runner<'_, J> {
                 left.iter().filter(|job| job.is_leased(self.state.clock.now())).cloned().collect();
             let revisions: Vec<_> = leased.iter().map(|job| job.revision.clone()).collect();
             if revisions != watched {
-                (watched, since) = (revisions, Instant::now());
+                watched = revisions;
+                since = Instant::now();
             }
             if !options.is_attended || leased.is_empty() || since.elapsed() > LONGEST_WAIT {
                 return Ok(left.into_iter().map(|job| job.record).collect());
@@ -45,7 +49,8 @@ impl<J: Jobs> Runner<'_, J> {
         }
     }
 
-    /// `tried` has the revisions of the jobs that this caller has already left failed or held.
+    /// Runs wave after wave until no job is ready, and returns the remaining jobs.
+    /// `tried` holds the revisions of the jobs that this caller has already left failed or held.
     async fn run_waves(
         &self,
         name: &str,
@@ -53,6 +58,7 @@ impl<J: Jobs> Runner<'_, J> {
         tried: &mut BTreeSet<String>,
     ) -> Result<Vec<Stored<Job<J::Work>>>> {
         let mut is_first = true;
+        // The key of the job that has just finished alone, if the partition need not be read again after it.
         let mut last_alone = None;
         let mut partition = Partition::read(self.state, name).await?;
         loop {
@@ -79,7 +85,8 @@ impl<J: Jobs> Runner<'_, J> {
                 self.run_or_cancel(options, &partition, job.clone(), cancelled.contains(&job.key), is_handed_over)
             };
             let ends = concurrent::all(8, ready.iter().copied().map(try_one).collect()).await?;
-            // With no other job about, only a command can have written here, and that runs the jobs which it queues.
+            // If no other job was due, only a command can have written to the partition, and a command starts the
+            // jobs that it adds. The read can then be skipped: `state_table/own_writes.rs` has the full argument.
             last_alone = match (&ready[..], &ends[..]) {
                 ([job], [Tried::Done]) if self.jobs.is_self_contained(&job.work) => {
                     jobs.iter().all(|other| other.key == job.key || other.is_for_later(now)).then(|| job.key.clone())

@@ -1,4 +1,4 @@
-//! The limit on writes that all jobs share.
+//! Enforces the limit on writes per second, which all jobs share.
 
 use std::time::Duration;
 
@@ -10,9 +10,10 @@ use super::table::StateTable;
 use crate::aws::failed;
 use crate::base::{Error, Result, retrying};
 
-/// Waits until `rows` more writes fit `[limits] writes_per_second`, which all jobs everywhere share.
+/// Waits until `rows` more writes fit within `[limits] writes_per_second`, counting the jobs of every worker.
 ///
-/// One item says until when the allowance is spoken for. A writer moves that on, and waits for its turn.
+/// One item holds the time until which the allowance is reserved. A writer moves that time forward by the cost of its
+/// rows, and sleeps until its own reservation begins.
 pub async fn wait_for_allowance(table: &StateTable, rate: u32, rows: usize) -> Result<()> {
     let cost = (rows as i64 * 1_000_000) / i64::from(rate);
     let turn = loop {
@@ -29,7 +30,7 @@ pub async fn wait_for_allowance(table: &StateTable, rate: u32, rows: usize) -> R
     Ok(())
 }
 
-/// `None` if the condition does not hold.
+/// Sets the reserved time to the expression `until`, and returns the new time, or `None` if `condition` fails.
 async fn reserve(table: &StateTable, until: &str, condition: &str, amount: i64, now: i64) -> Result<Option<i64>> {
     let number = |number: i64| AttributeValue::N(number.to_string());
     let request = (table.client.update_item().table_name(&table.name))
@@ -46,7 +47,7 @@ async fn reserve(table: &StateTable, until: &str, condition: &str, amount: i64, 
     match retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await {
         Ok(reply) => {
             let until = reply.attributes.and_then(|item| item.get("until")?.as_n().ok()?.parse().ok());
-            until.map(Some).ok_or_else(|| Error::Unreadable("the state item PACE holds no time".to_owned()))
+            until.map(Some).ok_or_else(|| Error::Unreadable("the state item PACE has no valid `until` time".to_owned()))
         }
         Err(Error::Conflict(_)) => Ok(None),
         Err(error) => Err(error),

@@ -1,4 +1,4 @@
-//! A subject's audit trail: a chain of keyed hashes, with its head in the tombstone.
+//! Stores and checks a subject's audit trail, which is a chain of keyed hashes whose head is in the tombstone.
 
 use std::collections::BTreeMap;
 
@@ -17,11 +17,11 @@ const PREFIX: &str = "AUDIT#";
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Event {
     pub number: u64,
-    /// Such as `account_soft_deleted`.
+    /// The name of the event, such as `account_soft_deleted`.
     pub event: String,
     pub at: Time,
     pub actor: String,
-    /// Times and counts. Never anything personal.
+    /// Details such as times and counts. They never hold anything personal.
     pub details: BTreeMap<String, String>,
     pub hash: String,
 }
@@ -34,7 +34,7 @@ impl Record for Event {
 pub struct Trail {
     pub events: Vec<Event>,
     pub head: String,
-    /// Empty if the trail is as it was written.
+    /// The signs of tampering that were found. The list is empty if the trail is as Offramp wrote it.
     pub faults: Vec<String>,
 }
 
@@ -50,7 +50,7 @@ impl Event {
 }
 
 impl Chain {
-    /// Adds the event to `transaction`. The tombstone that holds this chain must be saved with them.
+    /// Adds the event to `transaction`. The tombstone that holds this chain must be saved in the same transaction.
     pub(crate) fn append(
         &mut self,
         table: &StateTable,

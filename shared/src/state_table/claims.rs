@@ -1,4 +1,4 @@
-//! What subjects in their grace period still claim, though day 0 has masked or deleted it. Values are kept as HMACs.
+//! Stores claims, which say that a subject had a value before day 0 masked or deleted it. Values are stored as HMACs.
 
 use std::collections::BTreeSet;
 
@@ -11,10 +11,10 @@ use crate::base::time::Time;
 use crate::base::{Result, concurrent};
 
 const CLAIMS_PER_TRANSACTION: usize = 90;
-/// With no more claims than this of one origin, one read answers for all values.
+/// If an origin has no more claims than this, one read fetches them all, in place of one read for each value.
 const FEW: i32 = 300;
 
-/// It counts only while its deletion can be undone, which the tombstone says.
+/// One subject's claim on one value. It counts only while the subject's tombstone shows that `cycle` is still open.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Claim {
     pub reference: String,
@@ -32,7 +32,7 @@ impl Record for Claim {
 }
 
 impl Claim {
-    /// `claimed` has each origin's name with a value.
+    /// Returns the transactions that record this claim on each pair of an origin's name and a value.
     pub fn writes<'a>(
         &self,
         table: &'a StateTable,
@@ -50,7 +50,7 @@ impl Claim {
     }
 }
 
-/// The claims on each of the values, in their order.
+/// Returns the claims on each value, in the order of `values`.
 pub async fn on(table: &StateTable, origin: &str, values: &[&String]) -> Result<Vec<Vec<Claim>>> {
     let partition = &partition(table, origin);
     let prefixes: Vec<String> = values.iter().map(|value| prefix(table, origin, value)).collect();

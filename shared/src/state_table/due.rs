@@ -1,4 +1,4 @@
-//! The sparse index through which due work is found, so that the state table is never scanned.
+//! Finds due work through a sparse index, so that the state table is never scanned.
 
 use aws_sdk_dynamodb::types::AttributeValue;
 
@@ -16,7 +16,8 @@ pub struct Due {
     pub at: Time,
 }
 
-/// The queue's items with a time in `times`, earliest first. The index may lag: read an item before acting on it.
+/// Returns the queue's items whose time is in `times`, earliest first.
+/// The index may lag behind the table, so read an item before acting on it.
 pub async fn due(table: &StateTable, queue: DueQueue, times: std::ops::RangeInclusive<Time>) -> Result<Vec<Due>> {
     let (from, until) = times.into_inner();
     let shards = (0..SHARDS).map(|number| shard(table, queue.shard(number), from, until)).collect();

@@ -1,4 +1,4 @@
-//! Where legal holds are kept.
+//! Stores the legal holds, all in one partition.
 
 use std::sync::Arc;
 
@@ -15,7 +15,8 @@ impl Record for Hold {
 }
 
 impl StateTable {
-    /// It has every hold that was placed before the call. Jobs that ask at the same time share one read.
+    /// Returns the current holds, including every hold that was placed before this call.
+    /// Callers that ask at the same time share one read, which begins after each of them has asked.
     pub async fn holds(&self) -> Result<Arc<[Hold]>> {
         let read = |_| async {
             let holds: Arc<[Hold]> = self.list(PARTITION, PREFIX).await?.into_iter().map(|it| it.record).collect();

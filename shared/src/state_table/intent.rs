@@ -1,4 +1,6 @@
-//! A transaction in PostgreSQL that a job is about to commit. It outlives the job, until someone has learnt its end.
+//! Stores an intent, which records that a job is about to commit a PostgreSQL transaction.
+//!
+//! The intent is a separate item, so it survives if its job is replaced. `engine/intent.rs` explains the protocol.
 
 use std::collections::BTreeMap;
 
@@ -11,12 +13,13 @@ use crate::rules::Counts;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Intent {
     pub database: String,
+    /// PostgreSQL's id for the transaction.
     pub transaction: String,
-    /// That of the job which began it.
+    /// The ordinal of the job that began the transaction.
     pub ordinal: u64,
-    /// What to count if it is committed.
+    /// The counts to add to the job if the transaction was committed.
     pub counts: BTreeMap<String, Counts>,
-    /// A rule, and the rows to tally for it.
+    /// The name of a rule, and the rows to tally for it if the transaction was committed.
     pub tally: Option<(String, Vec<Item>)>,
 }
 
@@ -26,7 +29,8 @@ impl Record for Intent {
 }
 
 impl Intent {
-    /// It sorts after its job, so whoever has read that job's last save has read this too.
+    /// Returns the key of the job's intent. It sorts after the job's key, so a query reads the intent after the job.
+    /// A query is not atomic, but one that sees a checkpoint therefore also sees the intent saved with it.
     pub fn key(job: &Key) -> Key {
         Key::new(&job.partition, format!("WRITE#{}", job.sort))
     }

@@ -1,4 +1,6 @@
-//! The undo journal: what rows held before day 0, written in the same transaction as the change.
+//! Stores the undo journal, which holds the values that rows had before day 0.
+//!
+//! An entry is committed with its change on DynamoDB, and just before its change on PostgreSQL.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,18 +11,19 @@ use crate::base::value::Item;
 use crate::base::{Error, Result};
 use crate::rules::Edited;
 
-/// Escaped and sealed, a part still fits one item.
+/// The size of a part, chosen so that it still fits one item after it is escaped and encrypted.
 const PART_BYTES: usize = 150_000;
 const PARTS_PER_PAGE: usize = 8;
 
-/// One transaction's worth of rows, all of one dataset.
+/// The old values of the rows that one transaction changed. All the rows are in one dataset.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Batch {
     pub dataset: String,
-    /// The table's name in the policy, which stays when a backup is restored under another name.
+    /// The table's name in the policy, which stays the same when a backup is restored under another name.
     pub table: String,
     /// Whether a restore takes these edits back.
     pub undo: bool,
+    /// The key of each edited row, with its edits.
     pub edited: Vec<(Item, Vec<Edited>)>,
     /// Rows deleted under a legal hold. They are evidence, and are never put back.
     pub deleted: Vec<Item>,
@@ -32,7 +35,7 @@ impl Batch {
     }
 }
 
-/// A batch may be larger than an item, so its JSON is cut up.
+/// A piece of a batch's JSON. A batch may be too large for one item.
 #[derive(Serialize, Deserialize)]
 struct Part {
     text: String,
@@ -42,7 +45,7 @@ impl Record for Part {
     const SEALED: bool = true;
 }
 
-/// Batches as they were read, with every item that holds them.
+/// A batch that was read from the journal, with the keys of the items that hold its parts.
 pub struct Entry {
     pub batch: Batch,
     pub keys: Vec<Key>,
@@ -52,7 +55,7 @@ pub fn partition(reference: &str, cycle: u32) -> String {
     format!("JOURNAL#{reference}#{cycle}")
 }
 
-/// `place` orders the batches: the job's ordinal, then the batch's number in the job.
+/// Adds the batch to `transaction`. `place` orders the batches: the job's ordinal, then the batch's number in the job.
 pub fn write(transaction: &mut Transaction, partition: &str, place: (u64, u64), batch: &Batch) -> Result<()> {
     let json = serde_json::to_string(batch)?;
     let mut rest = json.as_str();
@@ -61,7 +64,8 @@ pub fn write(transaction: &mut Transaction, partition: &str, place: (u64, u64), 
         let (text, after) = rest.split_at(rest.floor_char_boundary(PART_BYTES));
         let key = Key::new(partition, format!("{:010}#{:010}#{number:03}", place.0, place.1));
         transaction.put(&key, &Part { text: text.to_owned() })?;
-        (rest, number) = (after, number + 1);
+        rest = after;
+        number += 1;
     }
     Ok(())
 }
@@ -70,7 +74,7 @@ pub fn write(transaction: &mut Transaction, partition: &str, place: (u64, u64), 
 pub struct Reader<'a> {
     table: &'a StateTable,
     partition: &'a str,
-    /// Parts that were read and not yet given out, oldest first.
+    /// The parts that have been read but not yet returned, oldest first.
     parts: Vec<(Key, String)>,
     after: Option<String>,
     is_exhausted: bool,
@@ -82,7 +86,7 @@ impl<'a> Reader<'a> {
         Self { table, partition, parts: Vec::new(), after, is_exhausted: false }
     }
 
-    /// Entries until they have so many rows, or all that one transaction can safely delete.
+    /// Reads entries until they hold at least `rows` rows, or as many parts as one transaction can safely delete.
     pub async fn next_page(&mut self, mut rows: usize) -> Result<Vec<Entry>> {
         let mut entries = Vec::new();
         let mut parts = 0;
@@ -113,7 +117,8 @@ impl<'a> Reader<'a> {
                 let part = self.table.decode::<Part>(item)?;
                 self.parts.insert(0, (part.key, part.record.text));
             }
-            (self.is_exhausted, self.after) = (more.is_none(), more);
+            self.is_exhausted = more.is_none();
+            self.after = more;
         }
     }
 }

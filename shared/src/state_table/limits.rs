@@ -1,4 +1,4 @@
-//! Rate limits, as counters named by an HMAC.
+//! Enforces rate limits with counters, each of which is named by an HMAC of the action and the caller.
 
 use serde::{Deserialize, Serialize};
 
@@ -28,14 +28,14 @@ impl Record for Counter {
     }
 }
 
-/// One that the limit would allow, and that is not yet on record.
+/// A use that the limit allows, and that has not been saved yet.
 pub(crate) struct Use {
     counter: Stored<Counter>,
     most: u32,
     period: Period,
 }
 
-/// How often one caller may do one thing.
+/// The limit on how often one caller may do one action.
 pub struct Limit<'a> {
     table: &'a StateTable,
     key: Key,
@@ -46,12 +46,12 @@ impl<'a> Limit<'a> {
         Self { table, key: Key::new(format!("LIMIT#{}", table.keys.digest("limit", &[action, caller])), "LIMIT") }
     }
 
-    /// Uses one of `most` in `period`, or refuses with the seconds to wait.
+    /// Takes one of the `most` uses that each `period` allows. If none is left, refuses and says how long to wait.
     pub async fn take(&self, most: u32, period: Period) -> Result<()> {
         self.confirm(self.check(most, period).await?).await
     }
 
-    /// The first half of [`Self::take`], which only reads.
+    /// Checks that a use is left, without writing. [`Self::confirm`] then saves the use.
     pub(crate) async fn check(&self, most: u32, period: Period) -> Result<Use> {
         let now = self.table.clock.now();
         let fresh = Counter { used: 0, until: period.after(now) };
@@ -69,7 +69,8 @@ impl<'a> Limit<'a> {
         Ok(Use { counter, most, period })
     }
 
-    /// Each lost race is someone else's use, so this ends.
+    /// Saves the use, and checks again after a conflict.
+    /// Each conflict means that another request took a use, so the loop ends at the latest when none is left.
     pub(crate) async fn confirm(&self, mut checked: Use) -> Result<()> {
         loop {
             match self.table.save(&mut checked.counter).await {
@@ -79,13 +80,13 @@ impl<'a> Limit<'a> {
         }
     }
 
-    /// Adds to `transaction` that the limit is used up until then. A time that is not ahead frees it.
+    /// Adds a write to `transaction` that uses the limit up until `until`. A time that has come frees the limit.
     pub(crate) fn exhaust(&self, transaction: &mut Transaction, until: Time) -> Result<()> {
         transaction.put(&self.key, &Counter { used: u32::MAX, until })
     }
 }
 
-/// Deletes the counters that have run out, and gives their number.
+/// Deletes the counters that have expired, and returns how many it deleted.
 pub async fn prune(table: &StateTable, deadline: Deadline) -> Result<u64> {
     let expired = due(table, DueQueue::Limit, Time::MIN_UTC..=table.clock.now()).await?;
     let removals = expired.iter().map(|due| remove_if_expired(table, &due.key, deadline)).collect();
@@ -102,7 +103,7 @@ async fn remove_if_expired(table: &StateTable, key: &Key, deadline: Deadline) ->
     let mut transaction = table.transaction();
     transaction.remove(&counter)?;
     match transaction.commit().await {
-        // It is in use again.
+        // The counter has been used again since it was read.
         Err(Error::Conflict(_)) => Ok(false),
         done => done.map(|()| true),
     }

@@ -1,4 +1,4 @@
-//! The item that ties the table to its secret.
+//! Stores the `META` item, which ties the table to its secret and says which origins have their claims on record.
 
 use std::collections::BTreeSet;
 
@@ -27,7 +27,7 @@ fn key() -> Key {
 }
 
 impl StateTable {
-    /// The origins whose claims are on record, as another process may have left them.
+    /// Reads which origins have their claims on record. Another process may have changed the list.
     pub async fn read_recorded_origins(&self) -> Result<BTreeSet<String>> {
         Ok(self.get::<Meta>(&key()).await?.map(|meta| meta.record.claims).unwrap_or_default())
     }
@@ -40,8 +40,8 @@ impl StateTable {
         transaction.commit().await
     }
 
-    /// Makes sure that the table belongs to this secret, and gives the time of its first use.
-    /// A new table has no deletions, so the claims of all `origins` are on record.
+    /// Checks that the table belongs to this secret, and returns the time of the table's first use.
+    /// A new table has no deletions, so it starts with all `origins` marked as having their claims on record.
     pub async fn open(&self, origins: &BTreeSet<String>) -> Result<Time> {
         let key = key();
         let secret_fingerprint = self.keys.digest("fingerprint", &[]);

@@ -1,14 +1,18 @@
-//! The state table. Each item is a [`Record`] with a format version and a revision.
+//! Stores Offramp's own state in one DynamoDB table. Most items are a [`Record`], with a format version and a revision.
 //!
 //! | Partition | Holds |
 //! |---|---|
 //! | `SUBJECT#<hmac>` | the tombstone, audit events, jobs, notes, requests and the receipt |
 //! | `JOURNAL#<hmac>#<cycle>` | old values of the rows that day 0 changed |
-//! | `REFERENCES#<hmac>#<cycle>` | what child datasets are found by |
+//! | `REFERENCES#<hmac>#<cycle>` | the values by which child datasets are found |
 //! | `RULE#<name>`, `TALLY#<name>`, `REVIEW#<id>` | a retention rule's runs, counts and lists |
 //! | `CLAIMS#<hmac>` | which subjects held a value or a row before day 0 changed it |
 //! | `SWEPT` | erased subjects that the second opinion has yet to look for |
-//! | `HOLDS`, `LIMIT#<hmac>`, `SUPPRESSED#<hmac>`, `PACE`, `META` | one concern each |
+//! | `HOLDS` | the legal holds |
+//! | `LIMIT#<hmac>` | one rate-limit counter |
+//! | `SUPPRESSED#<hmac>` | one address that must get no more mail |
+//! | `PACE` | the time until which the allowance of writes is reserved |
+//! | `META` | the secret's fingerprint, and the origins whose claims are on record |
 
 mod allowance;
 pub mod audit;

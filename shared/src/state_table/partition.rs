@@ -1,4 +1,4 @@
-//! All that is current in one partition, read in one call.
+//! Holds a copy of a partition's current items, which one query reads.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -10,13 +10,13 @@ use super::transaction::Transaction;
 use crate::aws::SdkItem;
 use crate::base::Result;
 
-/// History grows without limit, so its sort keys start with `A` and are not read here.
+/// The first sort key that is read. History grows without limit, so its sort keys start with `A` and are skipped.
 const CURRENT_FROM: &str = "B";
 
 pub struct Partition<'a> {
     table: &'a StateTable,
     pub name: String,
-    /// By sort key.
+    /// The items by sort key.
     items: BTreeMap<String, SdkItem>,
     own_writes: Arc<OwnWrites>,
 }
@@ -28,13 +28,14 @@ impl<'a> Partition<'a> {
         Ok(Self { table, name: name.to_owned(), items, own_writes: Arc::new(OwnWrites::new(&table.name, name)) })
     }
 
-    /// Has what the transaction commits here noted for [`Self::with_own_writes`].
+    /// Makes the transaction report what it commits to this partition, for [`Self::with_own_writes`].
     pub fn observe<'t>(&self, mut transaction: Transaction<'t>) -> Transaction<'t> {
         transaction.observer = Some(self.own_writes.clone());
         transaction
     }
 
-    /// As it is now, unless someone else has written to it.
+    /// Applies the observed writes to this copy. The result is current unless someone else has written to the
+    /// partition. `own_writes.rs` explains when the runner may use it in place of a new read.
     pub fn with_own_writes(mut self) -> Self {
         for (sort, item) in self.own_writes.take().split_off(CURRENT_FROM) {
             match item {
@@ -53,12 +54,12 @@ impl<'a> Partition<'a> {
         self.items.get(sort).map(|item| self.table.decode(item)).transpose()
     }
 
-    /// The stored record, or a new default one.
+    /// Returns the stored record, or a default record that is not yet saved.
     pub fn one_or_new<R: Record + Default>(&self, sort: &str) -> Result<Stored<R>> {
         Ok(self.one(sort)?.unwrap_or_else(|| Stored::new(self.key(sort), R::default())))
     }
 
-    /// In the order of their sort keys.
+    /// Returns the records whose sort keys start with `prefix`, in the order of those keys.
     pub fn all<R: Record>(&self, prefix: &str) -> Result<Vec<Stored<R>>> {
         self.items
             .iter()

@@ -1,28 +1,28 @@
-//! The queues in the index of due work.
+//! Names the queues in the index of due work.
 
-/// One partition of an index takes only 1,000 writes a second.
+/// The number of index partitions for each queue. One partition takes only 1,000 writes a second.
 pub const SHARDS: u32 = 8;
 
-/// A list of items by time. The comments say which time. The names of the variants are stored.
+/// A list of items in order of time. The variants' names are stored, so they must not change.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum DueQueue {
-    /// Jobs: when to run it, or when its lease ends.
+    /// Jobs, by the time at which they are due or their lease ends.
     Job,
-    /// Jobs whose last try failed: the next try.
+    /// Jobs that have failed or keep dying, by the time of their next attempt.
     Failing,
-    /// Jobs that wait for a legal hold: the next look.
+    /// Jobs that wait for a legal hold, by the time of their next attempt.
     Held,
-    /// Tombstones: the purge.
+    /// Tombstones of deleted subjects, by the time at which erasure may start.
     Deleted,
-    /// Tombstones: the start of the erasure.
+    /// Tombstones of subjects that are being erased, by the start of the erasure.
     Erasing,
-    /// Tombstones, until the identifiers are forgotten: the end of the erasure.
+    /// Tombstones of erased subjects whose identifiers are not yet forgotten, by the end of the erasure.
     Erased,
-    /// Rate-limit counters: their end.
+    /// Rate-limit counters, by the time at which they expire.
     Limit,
-    /// Requests: when their next deadline raises the alarm.
+    /// Open requests, by the time at which their next deadline raises the alarm.
     OpenRequest,
-    /// Requests: when they came.
+    /// Closed requests, by the time at which they were received.
     ClosedRequest,
 }
 

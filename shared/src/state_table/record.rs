@@ -1,4 +1,4 @@
-//! How a value becomes an item of the state table, and back.
+//! Encodes a record as an item of the state table, and decodes it again.
 
 use std::ops::{Deref, DerefMut};
 
@@ -19,18 +19,19 @@ pub const REVISION: &str = "rev";
 const SEALED: &str = "sealed";
 
 pub trait Record: Serialize + DeserializeOwned {
-    /// Whether it may hold personal data, and is therefore encrypted.
+    /// Whether the record may hold personal data, and is therefore encrypted.
     const SEALED: bool;
 
-    /// The version of its format. Every earlier one can still be read.
+    /// The version of the record's format. Every earlier version must still be readable.
     const FORMAT: u32 = FORMAT;
 
-    /// Its place in the index of due work.
+    /// Returns the record's queue and time in the index of due work, if it belongs there.
     fn due(&self) -> Option<(DueQueue, Time)> {
         None
     }
 
-    /// When TTL may remove it. TTL is slow, so whoever reads the record checks this too.
+    /// Returns the time after which DynamoDB's TTL may remove the record.
+    /// TTL is slow, so a reader must not assume that an expired record is gone.
     fn expires(&self) -> Option<Time> {
         None
     }
@@ -57,17 +58,17 @@ impl Key {
         parts.into_iter().map(|(name, part)| (name.to_owned(), AttributeValue::S(part.clone()))).collect()
     }
 
-    /// A sealed record opens only under its own key, so none can be swapped for another.
+    /// Returns the text that binds an encrypted record to this key, so that it cannot be swapped with another record.
     fn context(&self) -> String {
         format!("{}|{}", self.partition, self.sort)
     }
 }
 
-/// A record, and the revision of it that was read. Saving it fails if the table has another.
+/// A record with the revision at which it was read. Saving it fails if the table has a different revision.
 #[derive(Debug, Clone)]
 pub struct Stored<R> {
     pub key: Key,
-    /// `None` for a record that is not in the table yet.
+    /// The revision, or `None` if the record is not in the table yet.
     pub revision: Option<String>,
     pub record: R,
 }

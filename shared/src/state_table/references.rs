@@ -1,4 +1,4 @@
-//! The values by which child datasets are found, captured before their parents change.
+//! Saves references, which are the values in parent rows by which child datasets are found, before the parents change.
 
 use std::collections::BTreeSet;
 
@@ -13,23 +13,23 @@ use crate::policy::{Dataset, Policy};
 
 const CHUNK_ENTRIES: usize = 500;
 const CHUNK_BYTES: usize = 50_000;
-/// Even at 400 KB each, these fit a transaction's 4 MB.
+/// The number of chunks that fit a transaction's 4 MB even at 400 KB each.
 const CHUNKS_PER_TRANSACTION: usize = 8;
 const LONGEST_LIST: usize = 200;
 
-/// The references of one deletion, for one use.
+/// The place where one set of references is saved: a partition, and a scope within it.
 #[derive(Debug, Clone)]
 pub struct SavedReferences {
     pub partition: String,
     scope: String,
-    /// Whether the policy has changed since some were saved.
+    /// Whether the policy has changed since some references were saved, so that a dataset may have a new name.
     may_be_renamed: bool,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Chunk {
     entries: Vec<Item>,
-    /// The table and the fingerprint of their dataset, by which to know it under another name.
+    /// The table and the fingerprint of the entries' dataset. They identify the dataset if it is renamed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     from: Option<(String, String)>,
 }
@@ -44,7 +44,7 @@ fn partition(reference: &str, cycle: u32) -> String {
 }
 
 impl SavedReferences {
-    /// What erasure, `verify` and `replay` go by.
+    /// Returns the references that last for the whole deletion. Erasure, `verify` and `replay` use them.
     pub fn lasting(reference: &str, cycle: u32) -> Self {
         Self { partition: partition(reference, cycle), scope: "lasting".to_owned(), may_be_renamed: false }
     }
@@ -53,18 +53,20 @@ impl SavedReferences {
         Self { may_be_renamed, ..self }
     }
 
-    /// For one pass of one job. By the time of the purge, a parent row may have changed hands.
+    /// Returns the references for one pass of one job.
+    /// The erasure must not use these, because a parent row may have a new owner by the time of the purge.
     pub fn passing(reference: &str, cycle: u32, (job, pass): (u64, u32)) -> Self {
         let scope = if pass == 0 { job.to_string() } else { format!("{job}.{pass}") };
         Self { partition: partition(reference, cycle), scope, may_be_renamed: false }
     }
 
-    /// The keys of the rows that wait for one review are kept the same way.
+    /// Returns the place for the keys of the rows that wait for one review. They are stored as references are.
     pub fn of_review(id: &str) -> Self {
         Self { partition: format!("REVIEW#{id}"), scope: "listed".to_owned(), may_be_renamed: false }
     }
 
-    /// The writes that save `entries`. Each chunk is named after its content, so saving a page twice adds nothing.
+    /// Returns the transactions that save `entries`.
+    /// Each chunk is named after its content, so saving a page twice adds nothing.
     pub fn writes<'a>(
         &self,
         table: &'a StateTable,
@@ -85,7 +87,7 @@ impl SavedReferences {
         Ok(transactions)
     }
 
-    /// The dataset's chunk that is named `from`, or else the next one, with its name.
+    /// Returns the name and the entries of the dataset's first chunk whose name is `from` or sorts after it.
     pub async fn chunk_from(
         &self,
         table: &StateTable,
@@ -104,7 +106,7 @@ impl SavedReferences {
         Ok(chunks.into_iter().flat_map(|chunk| chunk.record.entries).collect())
     }
 
-    /// The names under which the parent's references were saved before the policy changed.
+    /// Returns the other names under which the parent's references were saved before the policy changed.
     pub async fn former_names(&self, table: &StateTable, policy: &Policy, parent: &Dataset) -> Result<Vec<String>> {
         let scope = format!("{}#", self.scope);
         let mut names = Vec::new();
@@ -127,7 +129,10 @@ impl SavedReferences {
 }
 
 impl Chunk {
-    /// By the same table and conditions. Failing that, if its dataset has left the policy, by the same attributes.
+    /// Returns whether this chunk, which was saved under the name `saved_as`, belongs to `parent`.
+    ///
+    /// It does if `parent` has the same table and conditions. If the policy has no dataset with that name or those
+    /// conditions, it does if `parent` is the only dataset whose referenced attributes appear in the chunk.
     fn is_of(&self, saved_as: &str, policy: &Policy, parent: &Dataset) -> bool {
         let is_in_table = |dataset: &Dataset| {
             self.from.as_ref().is_none_or(|(table, _)| dataset.source.table().is_some_and(|it| it.label == *table))
@@ -166,7 +171,7 @@ fn chunks(entries: Vec<Item>, from: Option<(String, String)>) -> Vec<Chunk> {
     chunks
 }
 
-/// Cuts long lists in two, again and again. Every combination of elements is still in some entry.
+/// Splits an entry by halving its long lists until all are short. Each combination of elements stays in some entry.
 fn split(entry: Item) -> Vec<Item> {
     let lists = entry.iter().map(|(name, value)| (name, value.identifiers()));
     let Some((name, values)) = lists.max_by_key(|(_, values)| values.len()).filter(|(_, it)| it.len() > LONGEST_LIST)

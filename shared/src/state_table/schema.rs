@@ -1,8 +1,8 @@
-//! The state table's keys and index.
+//! Defines the state table's keys and its index.
 
 use crate::policy::{KeyAttribute, KeySchema, KeyType, Table};
 
-/// The first format. A kind of item that has changed or come since has a later one.
+/// The first format version. A kind of item that was changed or added later has a higher version.
 pub const FORMAT: u32 = 1;
 pub const PARTITION_KEY: &str = "pk";
 pub const SORT_KEY: &str = "sk";
@@ -13,7 +13,7 @@ pub const DUE_AT: &str = "due_at";
 pub const TTL: &str = "ttl";
 const SUBJECT: &str = "SUBJECT#";
 
-/// The keys and the index that a state table must have.
+/// Returns the keys and the index that a state table must have.
 pub fn table(name: &str) -> Table {
     let attribute = |name: &str, kind| KeyAttribute { name: name.to_owned(), kind };
     let schema = |partition, sort, sort_kind| KeySchema {
@@ -28,7 +28,7 @@ pub fn table(name: &str) -> Table {
     }
 }
 
-/// The partition of the subject with this reference.
+/// Returns the name of the partition of the subject with this reference.
 pub fn partition_of(reference: &str) -> String {
     format!("{SUBJECT}{reference}")
 }

@@ -1,4 +1,4 @@
-//! How the types of the rules are stored in a subject's partition.
+//! Says how tombstones, requests, receipts and the other records in a subject's partition are stored.
 
 use super::queue::DueQueue;
 use super::record::{Key, Record};
@@ -62,12 +62,12 @@ impl Record for SignedReceipt {
 }
 
 impl StateTable {
-    /// The subject's name in the state table, in receipts and in logs.
+    /// Returns the HMAC that stands for the subject in the state table, in receipts and in logs.
     pub fn reference(&self, subject: &Subject) -> String {
         self.keys.digest("subject", &[&subject.kind, &subject.id])
     }
 
-    /// A subject that Offramp has never met is active.
+    /// Reads the subject's tombstone. A subject that has none is active.
     pub async fn tombstone(&self, subject: &Subject) -> Result<Tombstone> {
         self.tombstone_by_reference(&self.reference(subject)).await
     }
@@ -79,7 +79,7 @@ impl StateTable {
 }
 
 impl NoteKind {
-    /// A later note of the same kind replaces the earlier one.
+    /// Adds this note to `transaction`. It replaces any earlier note of the same kind.
     pub(crate) fn leave(self, transaction: &mut Transaction, partition: &str, at: Time) -> Result<()> {
         tracing::info!(partition, note = ?self, "a note for the operator");
         transaction.put(&Key::new(partition, format!("{}{self:?}", Note::PREFIX)), &Note { note: self, at })

@@ -1,4 +1,4 @@
-//! Addresses that must get no more mail. They are kept as HMACs, so the list may outlive an erasure.
+//! Lists the addresses that must get no more mail. They are stored as HMACs, so the list may outlive an erasure.
 
 use serde::{Deserialize, Serialize};
 

@@ -1,4 +1,4 @@
-//! Erased subjects whose second sweep is done, and whom the second opinion has yet to look for.
+//! Lists the erased subjects whose second sweep is done, until the second opinion has searched for them.
 
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +11,8 @@ use crate::rules::CapturedIdentity;
 
 const PARTITION: &str = "SWEPT";
 
-/// It has its own copy of the identifiers, since a short backup window has the subject forgotten at once.
+/// A swept subject. The record has its own copy of the identifiers, because with a short backup window the subject
+/// is forgotten straight after the sweep.
 #[derive(Serialize, Deserialize)]
 pub struct Swept {
     pub captured: CapturedIdentity,
@@ -28,11 +29,12 @@ impl Swept {
         transaction.put(&Key::new(PARTITION, format!("{}#{reference}", rfc3339(now))), self)
     }
 
-    /// The sort key of the newest.
+    /// Returns the sort key of the newest record.
     pub async fn last(table: &StateTable) -> Result<Option<String>> {
         Ok(table.next::<Self>(Range { backwards: true, ..Range::all(PARTITION) }, None).await?.map(|it| it.key.sort))
     }
 
+    /// Returns the records up to and including the sort key `last`.
     pub async fn until(table: &StateTable, last: &str) -> Result<Vec<Stored<Self>>> {
         table.items(Range { to: last, ..Range::all(PARTITION) }).await?.iter().map(|item| table.decode(item)).collect()
     }

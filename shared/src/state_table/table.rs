@@ -1,4 +1,4 @@
-//! Reads of the state table. All are strongly consistent.
+//! Reads and deletes items of the state table. Every read here is strongly consistent.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -24,7 +24,7 @@ pub struct StateTable {
     pub(super) hold_reads: Coalescer<(), Arc<[Hold]>>,
 }
 
-/// Some of the items in one partition.
+/// A range of sort keys in one partition. Both ends are included.
 #[derive(Clone, Copy)]
 pub struct Range<'a> {
     pub partition: &'a str,
@@ -35,7 +35,7 @@ pub struct Range<'a> {
 }
 
 impl<'a> Range<'a> {
-    /// Sort keys are ASCII, from `!` to `~`.
+    /// Returns the range of the whole partition. Sort keys are ASCII, from `!` to `~`.
     pub fn all(partition: &'a str) -> Self {
         Self { partition, from: "!", to: "~", backwards: false, limit: None }
     }
@@ -57,13 +57,13 @@ impl StateTable {
         reply.item.map(|item| self.decode(&item)).transpose()
     }
 
-    /// Those that are there, in no order. The keys must differ.
+    /// Returns the records that exist, in no particular order. `keys` must have no duplicates.
     pub async fn get_all<R: Record>(&self, keys: &[Key]) -> Result<Vec<Stored<R>>> {
         let items = get_keys(&self.client, &self.name, keys.iter().map(Key::to_sdk).collect()).await?;
         items.iter().map(|item| self.decode(item)).collect()
     }
 
-    /// One page, starting past the sort key `after`, and the sort key to go on from.
+    /// Reads one page after the sort key `after`. Returns its items, and the sort key to resume from, if any.
     pub async fn page(&self, range: Range<'_>, after: Option<&str>) -> Result<(Vec<SdkItem>, Option<String>)> {
         let text = |text: &str| AttributeValue::S(text.to_owned());
         let request = (self.client.query().table_name(&self.name).consistent_read(true))
@@ -92,13 +92,13 @@ impl StateTable {
         Ok(items)
     }
 
-    /// Every record of the partition whose sort key starts with `prefix`.
+    /// Returns every record in the partition whose sort key starts with `prefix`.
     pub async fn list<R: Record>(&self, partition: &str, prefix: &str) -> Result<Vec<Stored<R>>> {
         let items = self.items(Range { from: prefix, to: &format!("{prefix}~"), ..Range::all(partition) }).await?;
         items.iter().map(|item| self.decode(item)).collect()
     }
 
-    /// The first record in the range past the sort key `after`.
+    /// Returns the first record in the range after the sort key `after`.
     pub async fn next<R: Record>(&self, range: Range<'_>, after: Option<&str>) -> Result<Option<Stored<R>>> {
         let mut after = after.map(str::to_owned);
         loop {
@@ -110,7 +110,7 @@ impl StateTable {
         }
     }
 
-    /// Deletes a page of the partition, and says whether that was the last.
+    /// Deletes one page of the partition, and returns whether it was the last page.
     pub async fn clear_page(&self, partition: &str) -> Result<bool> {
         let (items, more) = self.page(Range::all(partition), None).await?;
         self.delete(&items.iter().map(Key::of).collect::<Result<Vec<_>>>()?).await?;

@@ -1,4 +1,7 @@
-//! Counts of the rows that a rule has acted on. Each row is counted in the transaction that changes it.
+//! Counts the rows that a retention rule has acted on.
+//!
+//! A row is counted exactly once: in the transaction that changes it on DynamoDB, or in the transaction that closes
+//! its intent on PostgreSQL.
 
 use std::collections::BTreeMap;
 
@@ -18,8 +21,9 @@ use crate::policy::Rule;
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Tally {
-    /// The day of the rows' `from`.
+    /// The date in the attribute that the rule's `from` names.
     pub day: String,
+    /// The values of the attributes that the rule's `tally` names.
     pub by: serde_json::Value,
     pub rows: u64,
 }
@@ -28,7 +32,8 @@ fn partition(rule: &str) -> String {
     format!("TALLY#{rule}")
 }
 
-/// Each job has counters of its own, so that parallel segments do not collide.
+/// Adds the rows to the rule's counters in `transaction`.
+/// Each job has its own counters, so that the transactions of parallel segments do not conflict.
 pub(crate) fn count<'a>(
     table: &StateTable,
     transaction: &mut Transaction,
@@ -50,7 +55,7 @@ pub(crate) fn count<'a>(
     }
     for ((day, by), rows) in groups {
         let key = Key::new(partition(&rule.name), format!("{day}#{}#{job}", table.keys.digest("tally", &[&by])));
-        // The values are row content, so they are sealed like any other.
+        // These values come from the app's rows and may be personal, so they are encrypted.
         let sealed = table.keys.seal("tally", by.into_bytes())?;
         let update = (Update::builder().table_name(&table.name).set_key(Some(key.to_sdk())))
             .update_expression("SET #by = :by, #version = :version ADD #rows :rows")
@@ -65,7 +70,7 @@ pub(crate) fn count<'a>(
     Ok(())
 }
 
-/// All of the rule's counts, by day.
+/// Returns the rule's tallies in order of day, summed over all jobs.
 pub async fn read(table: &StateTable, rule: &str) -> Result<Vec<Tally>> {
     let mut groups: BTreeMap<(String, Vec<u8>), u64> = BTreeMap::new();
     for item in table.items(Range::all(&partition(rule))).await? {

@@ -1,4 +1,4 @@
-//! Writes that happen together or not at all.
+//! Collects writes that are committed together or not at all.
 
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ use crate::base::{Error, Fault, Result, retrying};
 pub struct Transaction<'a> {
     table: &'a StateTable,
     writes: Vec<TransactWriteItem>,
-    /// Told of the writes once they have landed.
+    /// The observer that receives the writes once the commit has succeeded.
     pub(super) observer: Option<Arc<OwnWrites>>,
 }
 
@@ -33,15 +33,15 @@ impl StateTable {
 }
 
 impl<'a> Transaction<'a> {
-    /// Writes the record if nobody has since it was read.
+    /// Writes the record, on condition that nobody has written it since it was read.
     ///
-    /// `stored` takes its new revision at once. After a failed commit, read it again.
+    /// `stored` takes its new revision at once, so it must be read again after a failed commit.
     pub fn save<R: Record>(&mut self, stored: &mut Stored<R>) -> Result<()> {
         let revision = random_id()?;
         let put = (self.put_of(&stored.key, &stored.record, &revision)?)
             .expression_attribute_names("#rev", REVISION)
             .expression_attribute_values(":new", AttributeValue::S(revision.clone()));
-        // Finding our own revision means that the write landed and its reply was lost.
+        // The new revision is accepted too: on a retry, it means that the write landed and its reply was lost.
         let put = match stored.revision.replace(revision) {
             Some(old) => put
                 .condition_expression("#rev = :old OR #rev = :new")
@@ -52,14 +52,14 @@ impl<'a> Transaction<'a> {
         Ok(())
     }
 
-    /// Writes the record over whatever is there.
+    /// Writes the record unconditionally.
     pub fn put<R: Record>(&mut self, key: &Key, record: &R) -> Result<()> {
         let put = self.put_of(key, record, &random_id()?)?.build()?;
         self.add(TransactWriteItem::builder().put(put).build());
         Ok(())
     }
 
-    /// Deletes the record if it is as it was read.
+    /// Deletes the record, on condition that nobody has written it since it was read.
     pub fn remove<R>(&mut self, stored: &Stored<R>) -> Result<()> {
         let delete = (Delete::builder().table_name(&self.table.name).set_key(Some(stored.key.to_sdk())))
             .condition_expression("#rev = :old")
@@ -69,19 +69,19 @@ impl<'a> Transaction<'a> {
         Ok(())
     }
 
-    /// Deletes whatever is there.
+    /// Deletes the item unconditionally.
     pub fn discard(&mut self, key: &Key) -> Result<()> {
         let delete = Delete::builder().table_name(&self.table.name).set_key(Some(key.to_sdk())).build()?;
         self.add(TransactWriteItem::builder().delete(delete).build());
         Ok(())
     }
 
-    /// Any other write, to any table.
+    /// Adds any other write, to any table.
     pub fn add(&mut self, write: TransactWriteItem) {
         self.writes.push(write);
     }
 
-    /// Puts `writes` before all others, so that the positions in a conflict are theirs.
+    /// Puts `writes` before all others, so that a position in [`Error::Conflict`] is also an index into `writes`.
     pub fn start_with(&mut self, writes: Vec<TransactWriteItem>) {
         self.writes.splice(..0, writes);
     }
@@ -90,9 +90,9 @@ impl<'a> Transaction<'a> {
         self.commit_paced(&Pacer::default()).await
     }
 
-    /// Fails with [`Error::Conflict`] if a condition does.
+    /// Commits at the pace that `pacer` allows. Fails with [`Error::Conflict`] if a condition does not hold.
     pub async fn commit_paced(self, pacer: &Pacer) -> Result<()> {
-        // With the same token, a transaction whose reply was lost succeeds again without acting twice.
+        // Retries share one token, so a transaction whose reply was lost succeeds again without being applied twice.
         let token = random_id()?;
         retrying(|| pacer.paced(2 * self.writes.len(), self.send(&token))).await?;
         if let Some(observer) = self.observer {

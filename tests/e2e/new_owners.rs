@@ -91,7 +91,7 @@ async fn a_handle_that_is_taken_during_the_grace_period_finds_nothing() {
     app.travel(PURGE).await;
     assert_eq!(app.snapshot().await.keys(), ["users 2", SITE]);
     assert_eq!(notes(&app).await, ["value_has_other_owner"]);
-    assert_has(&app.last_mail("ana@example.org").text, "another account's now");
+    assert_has(&app.last_mail("ana@example.org").text, "Another account shares or has taken");
 }
 
 #[tokio::test]

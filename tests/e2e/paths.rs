@@ -117,7 +117,7 @@ async fn a_masked_element_that_could_be_anothers_stays_and_is_reported() {
     edit("edited again").await;
     assert_eq!(changes(&app, "erase ida").await, ["users ida"]);
     assert_eq!(app.operate(&["receipt", "show", "ida"]).await["receipt"]["caveats"][0]["note"], "unsure_element");
-    assert_has(&says(&app, "verify ida", 0).await, "but for what the notes say");
+    assert_has(&says(&app, "verify ida", 0).await, "except for what the notes describe");
 }
 
 #[tokio::test]
@@ -312,16 +312,16 @@ async fn check_refuses_or_warns_of_a_path_that_would_not_do_what_it_says() {
     let app = TestApp::demo().await;
     let own = |edit: &str| rows("own", "pk = '{user.id}'").replace("'delete'", edit);
     for (dataset, code, message) in [
-        (own("{ remove = ['tags[0]'] }"), 2, "none can be named by its place"),
+        (own("{ remove = ['tags[0]'] }"), 2, "an index such as `[0]` is not allowed"),
         (own("{ remove = ['seen.{user.email}'] }"), 2, "may be someone else's"),
         (own("'delete'\nexport.omit = ['seen.{user.id}']"), 2, "a placeholder has no value here"),
-        (rows("own", "pk = '{user.id|lowercase}'"), 2, "`lowercase` is no filter"),
+        (rows("own", "pk = '{user.id|lowercase}'"), 2, "`lowercase` is not a filter"),
         (rows("own", "pk = '{profile.homes[].city}', sk = '{profile.homes[].id}'"), 2, "cannot be paired up"),
         (listed("own", "'seen.{user.id}' = { exists = false }", "on_erase = 'delete'"), 2, "do not name the subject"),
         (
             listed("own", "'liked_by[]' = '{user.id}'", "on_erase.remove = ['liked_by']"),
             0,
-            "takes everyone else in `liked_by`",
+            "affects everyone else in `liked_by`",
         ),
     ] {
         let file = app.write("odd.toml", policy(&[&dataset]));

@@ -26,14 +26,9 @@ pub enum Journal<'a> {
     /// Nothing is saved, so held rows are left alone.
     None,
     /// Every edit is saved, and so is each held row that is deleted. `undo` says whether a restore reverts the edits.
-    Always {
-        partition: &'a str,
-        undo: bool,
-    },
+    Always { partition: &'a str, undo: bool },
     /// Only the old values of held rows are saved.
-    WhenHeld {
-        partition: &'a str,
-    },
+    WhenHeld { partition: &'a str },
 }
 
 impl<'a> Journal<'a> {

@@ -53,7 +53,11 @@ async fn check_warns_where_one_rule_can_spoil_another_unless_their_rows_differ()
         async |rules: String| app.cli(&["check", &app.write("rules.toml", policy(&rules))]).await.expect(0).text();
     for (ours, theirs, warning) in [
         ("then = 'delete'", format!("then = 'delete'\n{FILES}"), "`other` cannot find its files"),
-        ("then = { remove = ['ip'] }", "then = 'delete'\ntally = ['ip']".to_owned(), "edits what `other` goes by"),
+        (
+            "then = { remove = ['ip'] }",
+            "then = 'delete'\ntally = ['ip']".to_owned(),
+            "edits an attribute that `other` reads",
+        ),
         ("then = 'delete'", "then = 'delete'\nreview = true".to_owned(), "`other` may list for review"),
     ] {
         let rules = |kind| {

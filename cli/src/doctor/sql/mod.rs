@@ -78,7 +78,7 @@ async fn table(transaction: &Transaction<'_>, usage: &Usage, checks: &mut Checks
         Ok(None) => checks.add(
             about,
             "columns",
-            Ok([(Verdict::Problem, "there is no such table; names keep their case".to_owned())]),
+            Ok([(Verdict::Problem, "there is no such table; names are case-sensitive".to_owned())]),
         ),
         Err(error) => checks.add(about, "columns", Err::<Option<Finding>, _>(error)),
     }

@@ -39,7 +39,7 @@ impl Schema {
         for name in &only {
             ensure!(
                 listed.iter().any(|it| it.name == *name),
-                "there is no table {}; names keep their case",
+                "there is no table {}; names are case-sensitive",
                 name.qualified()
             );
         }

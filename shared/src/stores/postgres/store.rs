@@ -253,8 +253,8 @@ impl Store for Postgres<'_> {
     }
 
     async fn describe(&self, table_name: &str) -> Result<Description> {
-        let name =
-            SqlName::of(table_name).ok_or_else(|| Error::Config(format!("{table_name} is not a table in PostgreSQL")))?;
+        let name = SqlName::of(table_name)
+            .ok_or_else(|| Error::Config(format!("{table_name} is not a table in PostgreSQL")))?;
         let table = Table::in_database(&name.qualified(), &name, self.0.relation(&name).await?.natural_key());
         Ok(Description { table: Some(table), ..Description::default() })
     }

@@ -10,8 +10,8 @@ mod base;
 mod engine;
 mod features;
 pub mod lambda;
+mod model;
 mod outside;
-pub mod policy;
 mod rules;
 mod runner;
 #[cfg(test)]

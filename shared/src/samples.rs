@@ -2,7 +2,7 @@
 
 use crate::base::time::{Time, parse_text};
 use crate::base::value::{Item, Value};
-use crate::policy::PolicyFile;
+use crate::model::PolicyFile;
 
 /// A minimal policy with one table, `app`, which holds the user's profile.
 pub const POLICY: &str = r#"

@@ -7,7 +7,7 @@ use crate::app::Offramp;
 use crate::base::time::Time;
 use crate::base::value::{Item, Value};
 use crate::base::{Deadline, Result, Subject};
-use crate::policy::{Dataset, IdleRule, Placeholder, PolicyFile, Table};
+use crate::model::{Dataset, IdleRule, Placeholder, PolicyFile, Table};
 use crate::rules::Lookups;
 use crate::state_table::audit::{self, Trail};
 use crate::state_table::suppression::{self, Cause};

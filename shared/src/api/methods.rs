@@ -6,7 +6,7 @@ use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Metric, Result, Subject};
 use crate::engine::{FlaggedSubjects, HoldCheck, Scans, Walk};
-use crate::policy::{Dataset, Source};
+use crate::model::{Dataset, Source};
 use crate::rules::{Found, Identity, Link, NoteKind, Purpose, Search, Token, Tombstone};
 use crate::state_table::limits::Limit;
 use crate::stores::{Bucket, Reading, Slice, file_key, file_size};

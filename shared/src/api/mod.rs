@@ -77,13 +77,18 @@ pub mod metrics {
     pub use crate::base::{Metric, NAMESPACE};
 }
 
+/// The policy file, once it has been read and checked.
+pub mod policy {
+    pub use crate::model::*;
+}
+
 /// Outside systems that hold data about a subject.
 pub mod processors {
     pub use crate::outside::processors::{Event, Outcome, intent};
 
     pub mod webhook {
+        pub use crate::model::secret::signing_key;
         pub use crate::outside::processors::webhook::signature;
-        pub use crate::policy::secret::signing_key;
     }
 }
 
@@ -156,15 +161,15 @@ pub mod unstable {
     pub use crate::features::lifecycle::commands::{delete_for, erase::erase_for};
     pub use crate::features::proof::{check_order, rehearse};
     pub use crate::features::subjects::Directory;
-    pub use crate::policy::idle::IdleRule;
+    pub use crate::model::idle::IdleRule;
 
     /// Sessions, mail and processors.
     pub mod outside {
         pub use crate::api::outside::*;
         pub use crate::base::json_path;
-        pub use crate::policy::api_call::{Api, ApiCall};
-        pub use crate::policy::processor::{AddedProcessor, AddedService};
-        pub use crate::policy::sessions::{Claims, SessionRules};
+        pub use crate::model::api_call::{Api, ApiCall};
+        pub use crate::model::auth::{Claims, SessionRules};
+        pub use crate::model::processor::{AddedProcessor, AddedService};
         pub use crate::stores::Obstacle;
     }
 
@@ -172,9 +177,9 @@ pub mod unstable {
     pub mod sql {
         pub use crate::api::sql::*;
         pub use crate::features::proof::trial::{Trial, try_out};
-        pub use crate::policy::action::HASHED;
-        pub use crate::policy::database::{Database, ROW_ADDRESS, SqlName, quoted};
-        pub use crate::policy::usage::Usage;
+        pub use crate::model::action::HASHED;
+        pub use crate::model::database::{Database, ROW_ADDRESS, SqlName, quoted};
+        pub use crate::model::usage::Usage;
         pub use crate::stores::postgres::catalog::{Consequence, ForeignKey, Listed};
         pub use crate::stores::postgres::column::{Column, Kind};
         pub use crate::stores::postgres::pool::{Access, Databases, Transaction};

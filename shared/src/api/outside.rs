@@ -2,11 +2,11 @@
 
 use crate::app::Offramp;
 use crate::base::Result;
+use crate::model::auth::SessionRules;
+use crate::model::processor::AddedProcessor;
+use crate::model::smtp::SmtpServer;
+use crate::model::{Place, PolicyFile, Secret};
 use crate::outside::processors::{self, Event};
-use crate::policy::processor::AddedProcessor;
-use crate::policy::sessions::SessionRules;
-use crate::policy::smtp::SmtpServer;
-use crate::policy::{Place, PolicyFile, Secret};
 use crate::stores::{Catalog, Obstacle};
 
 /// A description of a processor of any kind, with what it does on day 0 and at erasure.

@@ -9,7 +9,7 @@ use crate::base::time::Clock;
 use crate::base::value::{Item, Path};
 use crate::base::{Environment, Error, Result};
 pub use crate::engine::HoldCheck as Shield;
-use crate::policy::{Dataset, Policy, PolicyFile, Table};
+use crate::model::{Dataset, Policy, PolicyFile, Table};
 pub use crate::runner::RunOptions as Shift;
 use crate::runner::{Reach, RunOptions};
 pub use crate::state_table::DueQueue as Lane;

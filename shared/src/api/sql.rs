@@ -3,8 +3,8 @@
 use crate::app::Offramp;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::policy::usage::Usage;
-use crate::policy::{Database, PolicyFile, SqlName, Table};
+use crate::model::usage::Usage;
+use crate::model::{Database, PolicyFile, SqlName, Table};
 use crate::stores::first_rows;
 use crate::stores::postgres::catalog::Listed;
 use crate::stores::postgres::pool::Databases;

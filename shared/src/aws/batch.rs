@@ -10,7 +10,7 @@ use super::error::failed;
 use super::pace::Pacer;
 use crate::base::value::Item;
 use crate::base::{Backoff, Error, Fault, Result, concurrent};
-use crate::policy::Table;
+use crate::model::Table;
 
 const KEYS_PER_GET: usize = 100;
 const KEYS_PER_DELETE: usize = 25;

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::base::address;
 use crate::base::time::Period;
-use crate::policy::{Action, Dataset, Policy, Selector, Service, Source, Table};
+use crate::model::{Action, Dataset, Policy, Selector, Service, Source, Table};
 
 /// The most days that DynamoDB's point-in-time recovery keeps.
 const LONGEST_BACKUP_DAYS: i64 = 35;

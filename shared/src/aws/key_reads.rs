@@ -8,7 +8,7 @@ use aws_sdk_dynamodb::Client;
 use super::batch::get_rows;
 use crate::base::value::Item;
 use crate::base::{Coalescer, Result};
-use crate::policy::Table;
+use crate::model::Table;
 
 type OfTable = Arc<Coalescer<Item, Option<Item>>>;
 

@@ -27,7 +27,7 @@ pub(crate) use pace::Pacer;
 
 pub use crate::base::{Backoff, retrying};
 use crate::base::{Environment, Error, Fault, Result, concurrent};
-use crate::policy::{FileStore, Secret};
+use crate::model::{FileStore, Secret};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 const CALL_TIMEOUT: Duration = Duration::from_secs(8);

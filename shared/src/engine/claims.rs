@@ -22,7 +22,7 @@ use super::context::Engine;
 use crate::base::time::Time;
 use crate::base::value::{Item, Value};
 use crate::base::{Result, Subject, concurrent};
-use crate::policy::{Dataset, Origin, Policy, PolicyFile, Rule, Table};
+use crate::model::{Dataset, Origin, Policy, PolicyFile, Rule, Table};
 use crate::rules::{CapturedIdentity, Edited, Found, Identity, State, Tombstone};
 use crate::state_table::claims::{self, Claim};
 use crate::state_table::journal::{self, Reader};

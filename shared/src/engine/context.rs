@@ -1,6 +1,6 @@
 //! Defines the engine, which bundles the policy, the app's stores and the state table.
 
-use crate::policy::PolicyFile;
+use crate::model::PolicyFile;
 use crate::state_table::StateTable;
 use crate::stores::Stores;
 

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::context::Engine;
 use crate::base::{Result, Subject};
-use crate::policy::SubjectKind;
+use crate::model::SubjectKind;
 use crate::rules::{Hold, Scope, has_flag};
 use crate::stores::Reading;
 

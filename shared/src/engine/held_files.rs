@@ -5,7 +5,7 @@ use super::holders::Holders;
 use super::scans::Scans;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::policy::{Dataset, FileReference, Origin, Rule};
+use crate::model::{Dataset, FileReference, Origin, Rule};
 use crate::rules::{Hold, Scope};
 use crate::stores::file_key;
 

@@ -44,7 +44,7 @@ use super::scans::Scans;
 use super::walk::SubjectData;
 use crate::base::value::Item;
 use crate::base::{Error, Refusal, Result, Subject, concurrent};
-use crate::policy::{Action, Dataset, Place, Sharing};
+use crate::model::{Action, Dataset, Place, Sharing};
 use crate::rules::{CapturedIdentity, Hold, Identity, Lookups, Scope, State, Tombstone};
 use crate::state_table::journal::{self, Entry, Reader};
 use crate::state_table::{Key, Partition, partition_of, reference_in};

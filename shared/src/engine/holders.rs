@@ -4,7 +4,7 @@ use super::context::Engine;
 use super::scans::Scans;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::policy::{Origin, Source};
+use crate::model::{Origin, Source};
 use crate::rules::Search;
 use crate::stores::Reading;
 

@@ -42,7 +42,7 @@ use super::scans::Scans;
 use crate::base::address::normalised;
 use crate::base::value::{Item, Path, Value};
 use crate::base::{Result, Subject, concurrent};
-use crate::policy::{Action, Dataset, Literal, Operation, Origin, Placeholder, Selector};
+use crate::model::{Action, Dataset, Literal, Operation, Origin, Placeholder, Selector};
 use crate::rules::{Identity, State};
 
 const VALUES_AT_ONCE: usize = 16;

@@ -3,7 +3,7 @@
 use super::context::Engine;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::policy::Dataset;
+use crate::model::Dataset;
 use crate::rules::{State, Tombstone};
 use crate::state_table::SavedReferences;
 

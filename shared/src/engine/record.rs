@@ -13,7 +13,7 @@ use super::target::Planned;
 use crate::aws::Pacer;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::policy::{Rule, Source};
+use crate::model::{Rule, Source};
 use crate::rules::{Counts, Edited, Effect};
 use crate::runner::Attempt;
 use crate::state_table::intent::Intent;

@@ -9,7 +9,7 @@ use super::context::Engine;
 use super::flags::FlaggedSubjects;
 use crate::base::value::{Item, Value};
 use crate::base::{Result, Subject};
-use crate::policy::{Dataset, Origin, Table};
+use crate::model::{Dataset, Origin, Table};
 use crate::rules::Lookups;
 use crate::stores::Reading;
 

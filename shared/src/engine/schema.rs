@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::context::Engine;
 use crate::base::Result;
 use crate::base::value::Path;
-use crate::policy::{Action, Dataset, Operation, SqlName, Table};
+use crate::model::{Action, Dataset, Operation, SqlName, Table};
 use crate::rules::deletion_order;
 use crate::stores::postgres::catalog::{ForeignKey, Listed};
 use crate::stores::postgres::pool::Access;
@@ -117,7 +117,7 @@ impl<'a> Engine<'a> {
         let (readable, unreadable): (Vec<_>, Vec<_>) =
             self.tables_left_out().await?.into_iter().partition(|it| it.is_readable);
         for Listed { name, .. } in readable {
-            let place = crate::policy::Place::Table(name.to_string());
+            let place = crate::model::Place::Table(name.to_string());
             tables.extend(self.stores.at(&place).describe(&name.to_string()).await?.table.map(Arc::new));
         }
         Ok((tables, unreadable.iter().map(|it| it.name.qualified()).collect()))

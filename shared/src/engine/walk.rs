@@ -13,7 +13,7 @@ use super::parents::{Chunks, Parents};
 use super::scans::Scans;
 use crate::base::value::{Item, Value};
 use crate::base::{Error, Result, concurrent};
-use crate::policy::{Binding, Dataset, Lookup, Origin, Placeholder, Prefixes, Source};
+use crate::model::{Binding, Dataset, Lookup, Origin, Placeholder, Prefixes, Source};
 use crate::rules::{Cursor, Found, Identity, Leftovers, Lookups, Search};
 use crate::stores::{Reading, Slice};
 

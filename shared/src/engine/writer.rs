@@ -43,7 +43,7 @@ use super::record::{BatchRecord, Journal};
 use super::target::{Planned, Target};
 use crate::base::value::Item;
 use crate::base::{Error, Result};
-use crate::policy::{Rule, Source};
+use crate::model::{Rule, Source};
 use crate::runner::{Attempt, Step};
 use crate::state_table::wait_for_allowance;
 use crate::stores::{Applied, RowChange};

@@ -7,7 +7,7 @@ use super::message::{Delivery, Mail};
 use super::smtp::Smtp;
 use crate::aws::{Aws, failed};
 use crate::base::{Backoff, Deadline, Fault, Result};
-use crate::policy::{App, Secret};
+use crate::model::{App, Secret};
 
 pub struct Mailer<'a> {
     pub aws: &'a Aws,

@@ -13,8 +13,8 @@ use lettre::{Address, AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executo
 use super::message::{Delivery, Mail};
 use crate::base::keys::random_id;
 use crate::base::{Error, Fault, Result, address};
-use crate::policy::smtp::{Encryption, SmtpServer};
-use crate::policy::{App, Secret};
+use crate::model::smtp::{Encryption, SmtpServer};
+use crate::model::{App, Secret};
 
 const CALL: &str = "SMTP";
 /// The reply codes that refuse the login and not the mail. The mail can still be sent once the login is fixed.

@@ -8,7 +8,7 @@ use minijinja::{Environment, ErrorKind, UndefinedBehavior};
 use serde::Serialize;
 
 use crate::base::{Error, Result, text};
-use crate::policy::App;
+use crate::model::App;
 
 const LARGEST_FILE: u64 = 256 * 1024;
 

@@ -12,7 +12,7 @@ use crate::base::Subject;
 use crate::base::keys::mac;
 use crate::base::time::{Time, parse_stored, rfc3339};
 use crate::base::value::{Item, Json, Path, Value, Write, rewrite};
-use crate::policy::{Action, HASHED, Literal, Lookup, Operation, Placeholder, Table, Template};
+use crate::model::{Action, HASHED, Literal, Lookup, Operation, Placeholder, Table, Template};
 
 const HASH_DIGITS: usize = 64;
 

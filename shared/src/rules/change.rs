@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::undo::Undo;
 use crate::base::value::{Item, Path, Value};
-use crate::policy::Table;
+use crate::model::Table;
 
 #[derive(Debug, Clone)]
 pub struct Change {

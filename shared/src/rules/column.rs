@@ -7,7 +7,7 @@ use std::net::Ipv6Addr;
 
 use crate::base::time::parse_text;
 use crate::base::value::{Value, canonical_number};
-use crate::policy::HASHED;
+use crate::model::HASHED;
 
 /// The bytes that mark an IP address or a UUID as a hash, so that it is not hashed a second time.
 const MARK: [u8; 4] = *b"hmac";

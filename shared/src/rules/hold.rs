@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::base::Subject;
 use crate::base::time::Time;
 use crate::base::value::Item;
-use crate::policy::SubjectKind;
+use crate::model::SubjectKind;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

@@ -7,7 +7,7 @@ use crate::base::address::normalised;
 use crate::base::time::parse_stored;
 use crate::base::value::{Check, Choice, Item, Value, narrowed};
 use crate::base::{Result, Subject};
-use crate::policy::{Binding, Dataset, Lookup, Placeholder, Policy, Prefixes, SubjectKind};
+use crate::model::{Binding, Dataset, Lookup, Placeholder, Policy, Prefixes, SubjectKind};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Identity {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::time::Time;
 use crate::base::value::Item;
-use crate::policy::{Age, IdleRule};
+use crate::model::{Age, IdleRule};
 
 /// How long a warning stays valid after its `delete_at`. After that, the user must be warned again.
 const WARNING_LASTS: TimeDelta = TimeDelta::days(30);

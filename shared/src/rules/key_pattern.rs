@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::names::looks_personal;
 use crate::base::value::{Item, Value};
-use crate::policy::{KeyAttribute, KeySchema};
+use crate::model::{KeyAttribute, KeySchema};
 
 const DELIMITERS: [char; 4] = ['#', ':', '/', '|'];
 const LONGEST_LABEL: usize = 32;

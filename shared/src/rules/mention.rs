@@ -10,7 +10,7 @@ use crate::base::address::normalised;
 use crate::base::value::{Item, Value};
 use crate::base::words::words_in;
 use crate::base::{Subject, USER};
-use crate::policy::{Placeholder, Policy, Table};
+use crate::model::{Placeholder, Policy, Table};
 
 /// The length from which an id is unlikely to appear in a text by chance, unless the id is a number.
 const DISTINCTIVE: usize = 9;

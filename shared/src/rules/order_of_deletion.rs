@@ -1,6 +1,6 @@
 //! Sorts a subject's datasets into an order in which their foreign keys allow them to be deleted.
 
-use crate::policy::Dataset;
+use crate::model::Dataset;
 
 /// Returns `Some` if rows of the first dataset may refer to rows of the second. The flag says whether that reference
 /// can be cleared before the deletion.

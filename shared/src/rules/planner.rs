@@ -9,7 +9,7 @@ use super::tombstone::Deletion;
 use crate::base::Result;
 use crate::base::time::Time;
 use crate::base::value::Item;
-use crate::policy::{Action, Dataset, Lookup, Policy};
+use crate::model::{Action, Dataset, Lookup, Policy};
 
 pub struct DeletionContext<'a> {
     pub captured: &'a CapturedIdentity,

@@ -7,7 +7,7 @@ use super::withheld::{Withheld, texts_in};
 use crate::base::Result;
 use crate::base::time::parse_text;
 use crate::base::value::{Check, Choice, Item, Path, Value, narrowed, picked};
-use crate::policy::{Dataset, ExportRule, Lookup, Policy, SubjectKind};
+use crate::model::{Dataset, ExportRule, Lookup, Policy, SubjectKind};
 
 pub struct Redaction<'a> {
     pub policy: &'a Policy,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use crate::base::value::{Item, Path};
-use crate::policy::{Condition, Lookup, Term, Test};
+use crate::model::{Condition, Lookup, Term, Test};
 
 /// A row or file, and the lookup that it matched.
 #[derive(Debug, Clone)]

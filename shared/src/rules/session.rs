@@ -6,8 +6,8 @@ use super::order::Order;
 use crate::base::json_path::{identifier, value_at};
 use crate::base::time::{Time, parse_stored};
 use crate::base::{Actor, Error, Refusal, Result, Subject, USER, value};
-use crate::policy::Auth;
-use crate::policy::sessions::SessionRules;
+use crate::model::Auth;
+use crate::model::auth::SessionRules;
 
 /// The issuer's clock may be a little ahead of ours.
 const SKEW_SECONDS: i64 = 60;

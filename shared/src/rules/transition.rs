@@ -5,7 +5,7 @@ use super::order::Order;
 use super::tombstone::{Deletion, Erasure, State, Tombstone};
 use crate::base::time::{Time, readable};
 use crate::base::{Actor, Refusal, Result};
-use crate::policy::{self, RestoreWay};
+use crate::model::{self, RestoreWay};
 
 /// Refuses a link that is out of date. `cycle` is `None` for an order that does not come from a link.
 ///
@@ -106,7 +106,7 @@ impl Tombstone {
     }
 
     /// Starts the erasure. A subject that was not deleted first gets a new cycle with no grace period.
-    pub(crate) fn start_erasure(&mut self, now: Time, policy: &policy::Deletion) {
+    pub(crate) fn start_erasure(&mut self, now: Time, policy: &model::Deletion) {
         if self.state == State::Active {
             self.cycle += 1;
             self.deletion = Some(Deletion::without_grace(now, policy));

@@ -9,7 +9,7 @@ use super::table::{Range, StateTable};
 use super::transaction::Transaction;
 use crate::base::Result;
 use crate::base::value::{Item, Path, Value, item_size};
-use crate::policy::{Dataset, Policy};
+use crate::model::{Dataset, Policy};
 
 const CHUNK_ENTRIES: usize = 500;
 const CHUNK_BYTES: usize = 50_000;

@@ -1,6 +1,6 @@
 //! Defines the state table's keys and its index.
 
-use crate::policy::{KeyAttribute, KeySchema, KeyType, Table};
+use crate::model::{KeyAttribute, KeySchema, KeyType, Table};
 
 /// The first format version. A kind of item that was changed or added later has a higher version.
 pub const FORMAT: u32 = 1;

@@ -17,7 +17,7 @@ use crate::aws::SdkItem;
 use crate::base::time::parse_stored;
 use crate::base::value::{Item, Json};
 use crate::base::{Error, Result};
-use crate::policy::Rule;
+use crate::model::Rule;
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Tally {

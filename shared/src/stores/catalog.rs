@@ -8,7 +8,7 @@ use super::registry::Stores;
 use crate::aws::Aws;
 use crate::base::value::Item;
 use crate::base::{Result, concurrent};
-use crate::policy::{Place, Source, Table};
+use crate::model::{Place, Source, Table};
 
 /// The number of scan segments that a sample is drawn from, so that one large partition does not fill it.
 const SEGMENTS: usize = 4;

@@ -11,7 +11,7 @@ use crate::aws::Pacer;
 use crate::base::time::Time;
 use crate::base::value::{Item, Path};
 use crate::base::{Error, Result};
-use crate::policy::{Lookup, Policy, Source, Table};
+use crate::model::{Lookup, Policy, Source, Table};
 use crate::rules::{Change, Counts, Found, Search};
 
 /// The options for reading a page. A store may ignore `limit` and `only`, as S3 does.

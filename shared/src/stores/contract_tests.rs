@@ -14,7 +14,7 @@ use crate::aws::Pacer;
 use crate::base::time::Clock;
 use crate::base::value::{Item, Value};
 use crate::base::{Error, Result, Subject};
-use crate::policy::{Dataset, Lookup, Place};
+use crate::model::{Dataset, Lookup, Place};
 use crate::rules::{Change, Edited, Identity, RowAction, Search};
 use crate::samples;
 

@@ -1,7 +1,7 @@
 //! Reads the attributes of a row that represents a file.
 
 use crate::base::value::{Item, Value};
-use crate::policy::FILE_KEY;
+use crate::model::FILE_KEY;
 
 /// The attribute with the size of the file's current version. It is absent if only old versions remain.
 pub const FILE_SIZE: &str = "size";

@@ -10,7 +10,7 @@ use super::s3::S3;
 use crate::aws::Aws;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::policy::{FileStore, Place, Source, SqlName, Table};
+use crate::model::{FileStore, Place, Source, SqlName, Table};
 use crate::rules::{Found, Search};
 
 #[derive(Clone, Copy)]

@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use crate::app::Offramp;
 use crate::base::{Refusal, Result, text};
-use crate::policy::Confirm;
+use crate::model::Confirm;
 
 const LARGEST_BODY: usize = 64 * 1024;
 

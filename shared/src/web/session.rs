@@ -8,8 +8,8 @@ use serde_json::Value;
 use super::cookie::{named_cookie, token_in_cookies};
 use crate::app::Offramp;
 use crate::base::{Error, Refusal, Result};
+use crate::model::SessionKeys;
 use crate::outside::Reply;
-use crate::policy::SessionKeys;
 use crate::rules::Order;
 use crate::rules::session::{check_token, order_in, unauthenticated};
 

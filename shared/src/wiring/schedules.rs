@@ -13,7 +13,7 @@ use crate::features::proof::second_opinion;
 use crate::features::retention;
 use crate::features::retention::review::{self, UNATTENDED};
 use crate::features::work::Work;
-use crate::policy::Timing;
+use crate::model::Timing;
 use crate::runner::{Dispatched, JOB_PREFIX, Job, RunOptions};
 use crate::state_table::{DueQueue, Key, Stored, due, limits};
 

@@ -17,7 +17,7 @@ use crate::base::value::{Json, Value};
 use crate::base::{Error, Fault, Result};
 
 use crate::features::work::Format;
-use crate::policy::{Dataset, Source};
+use crate::model::{Dataset, Source};
 use crate::rules::ZipNames;
 use crate::stores::{file_key, file_size};
 

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use crate::base::value::{Item, Value, item_size};
 use crate::base::{Refusal, Result, concurrent};
 use crate::engine::{Page, SubjectData, Walk};
-use crate::policy::{Dataset, ExportRule, FILE_KEY, Source};
+use crate::model::{Dataset, ExportRule, FILE_KEY, Source};
 use crate::rules::{Found, Lookups, Redaction, Scrubber, Withheld};
 use crate::stores::{Unavailable, file_key, file_size};
 

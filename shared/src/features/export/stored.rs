@@ -10,7 +10,7 @@ use crate::base::value::{Item, Path};
 use crate::base::{Error, Fault, Result, Subject};
 use crate::engine::{Journal, Target, Writer};
 use crate::features::work::Run;
-use crate::policy::{Condition, FILE_KEY, Lookup, Source, Term, Test};
+use crate::model::{Condition, FILE_KEY, Lookup, Source, Term, Test};
 use crate::rules::{RowAction, Search};
 use crate::runner::{Step, Stop};
 

@@ -12,8 +12,8 @@ use crate::base::{Actor, Result, Subject};
 use crate::engine::{HoldCheck, Scans, SubjectData};
 use crate::features::lifecycle::steps::journal::Hidden;
 use crate::features::subjects::{SubjectState, current_identity};
+use crate::model::{Action, Dataset, Place};
 use crate::outside::processors::{self, Connected, Event};
-use crate::policy::{Action, Dataset, Place};
 use crate::rules::{
     CapturedIdentity, Caveat, Change, Counts, Deletion, DeletionContext, Edited, Effect, Leftovers, NoteKind, Order,
     RowPlanner, State, Times,

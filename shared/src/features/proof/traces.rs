@@ -10,7 +10,7 @@ use crate::base::value::Item;
 use crate::base::{Result, Subject};
 use crate::engine::{Scans, SubjectData};
 use crate::features::subjects::SubjectState;
-use crate::policy::{Dataset, Table};
+use crate::model::{Dataset, Table};
 use crate::rules::key_pattern::KeyPattern;
 use crate::rules::{CapturedIdentity, Lookups, Matcher, Mention, Sign};
 

@@ -9,7 +9,7 @@ use crate::app::Offramp;
 use crate::base::{Result, Subject};
 use crate::engine::{Ordered, Scans};
 use crate::features::subjects::SubjectState;
-use crate::policy::SqlName;
+use crate::model::SqlName;
 use crate::rules::{DeletionContext, RowPlanner, Times};
 use crate::stores::postgres::error::is_still_referred_to;
 use crate::stores::postgres::trial::{Findings, TrialStep};

@@ -1,7 +1,7 @@
 //! Lists the attributes and the other rules on which a rule's decision about a row depends.
 
 use crate::base::value::Path;
-use crate::policy::{Placeholder, Policy, Rule};
+use crate::model::{Placeholder, Policy, Rule};
 
 /// Returns the other rules that `rule` must wait for or give way to when both are due for one row.
 pub fn heeded_by<'a>(policy: &'a Policy, rule: &'a Rule) -> impl Iterator<Item = &'a Rule> {

@@ -7,7 +7,7 @@ use crate::base::Result;
 use crate::base::time::Time;
 use crate::base::value::{Item, Path};
 use crate::engine::HoldCheck;
-use crate::policy::{Age, Rule};
+use crate::model::{Age, Rule};
 use crate::rules::{Change, Counts, Edited, Effect, FixedValues, RowAction, Times};
 
 pub struct DueRows<'a> {

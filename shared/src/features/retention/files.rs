@@ -10,7 +10,7 @@ use crate::base::value::Item;
 use crate::base::{Error, Result, Subject, concurrent};
 use crate::engine::{Claimants, HoldCheck, Journal, Target, Writer};
 use crate::features::work::Run;
-use crate::policy::{Binding, FileReference, Lookup, Origin, Prefixes, Rule, Source, checked_files};
+use crate::model::{Binding, FileReference, Lookup, Origin, Prefixes, Rule, Source, checked_files};
 use crate::rules::{Counts, RowAction, Search};
 use crate::runner::Step;
 

@@ -13,7 +13,7 @@ use super::state::SEGMENTS;
 use crate::app::Offramp;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::policy::{Rule, Source};
+use crate::model::{Rule, Source};
 use crate::stores::{Older, Reading};
 
 /// The number of pages by which one rule may be ahead of another.

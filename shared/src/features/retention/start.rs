@@ -8,7 +8,7 @@ use crate::base::keys::random_id;
 use crate::base::time::Time;
 use crate::features::subjects::retry_on_conflict;
 use crate::features::work::{Job, Part, Review, Task, Work};
-use crate::policy::{Rule, Timing};
+use crate::model::{Rule, Timing};
 use crate::runner::JOB_PREFIX;
 use crate::state_table::{Partition, Stored};
 

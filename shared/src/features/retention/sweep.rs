@@ -11,7 +11,7 @@ use crate::base::value::Item;
 use crate::base::{Metric, Result, concurrent};
 use crate::engine::{Journal, Scans, Target, Writer};
 use crate::features::work::{Part, Review, Run, Task};
-use crate::policy::{Action, Rule};
+use crate::model::{Action, Rule};
 use crate::rules::{Counts, Cursor};
 use crate::runner::{Step, Stop};
 use crate::state_table::SavedReferences;

@@ -10,8 +10,8 @@ use crate::base::value::Path;
 use crate::base::{Actor, ProofMetric, Refusal, Result, Subject, address};
 use crate::engine::Scans;
 use crate::features::work::Run;
+use crate::model::{Action, Placeholder};
 use crate::outside::processors::{self, Connected, Connection};
-use crate::policy::{Action, Placeholder};
 use crate::rules::{CapturedIdentity, Caveat, CaveatKind, Identity, NoteKind, Order};
 
 /// What the operator should be told about a capture.

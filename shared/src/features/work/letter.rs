@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::app::Offramp;
 use crate::base::time::{Time, readable};
 use crate::base::{Result, Subject};
-use crate::policy::RestoreWay;
+use crate::model::RestoreWay;
 use crate::rules::{Deletion, Link, Purpose, SignedReceipt, State, Tombstone};
 
 const CONFIRMATION_LASTS: TimeDelta = TimeDelta::hours(24);

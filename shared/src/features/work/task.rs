@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::base::Result;
 use crate::base::keys::random_id;
 use crate::base::time::Time;
-use crate::policy::Rule;
+use crate::model::Rule;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Task {

@@ -9,7 +9,7 @@ use serde_json::value::RawValue;
 use super::connection::Connection;
 use super::event::{Event, Notice, Outcome};
 use crate::base::{Result, Subject};
-use crate::policy::{Placeholder, Selector};
+use crate::model::{Placeholder, Selector};
 use crate::state_table::{Key, StateTable};
 
 /// The code that carries out a subject's events in one outside system.

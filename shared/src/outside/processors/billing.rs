@@ -6,7 +6,7 @@ use super::adapter::{Adapter, Call};
 use super::event::{Event, Outcome};
 use crate::base::value::Value;
 use crate::base::{Error, Fault, Result};
-use crate::policy::{Cancel, Template};
+use crate::model::{Cancel, Template};
 
 const UNKNOWN_CUSTOMER: &str = "the service does not know the customer; check that the token is not for the sandbox \
     or another organisation; if someone deleted the customer by hand, check that the customer is anonymised, then use \

@@ -9,9 +9,9 @@ use reqwest::{Method, RequestBuilder};
 use url::Url;
 
 use crate::base::{Backoff, Deadline, Error, Fault, Refusal, Result};
+use crate::model::secret::Secret;
 use crate::outside::clients::{Clients, timeout_within};
 use crate::outside::reply::Reply;
-use crate::policy::secret::Secret;
 
 const MOST_MEBIBYTES: usize = 8;
 const MOST_RETRIES: u32 = 3;

@@ -11,10 +11,10 @@ use crate::base::address::normalised;
 use crate::base::json_path::{identifier, value_at, values_at};
 use crate::base::value::Value;
 use crate::base::{Error, Fault, Result};
+use crate::model::api_call::{Api, ApiCall, Lookup, Operation};
+use crate::model::call_text::Filling;
+use crate::model::{Origin, Placeholder, Selector};
 use crate::outside::reply::Reply;
-use crate::policy::api_call::{Api, ApiCall, Lookup, Operation};
-use crate::policy::call_text::Filling;
-use crate::policy::{Origin, Placeholder, Selector};
 
 pub struct Http<'a>(pub &'a Api);
 

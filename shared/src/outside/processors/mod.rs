@@ -32,8 +32,8 @@ use stripe::Stripe;
 use supabase::Supabase;
 use webhook::Webhook;
 
-use crate::policy::processor::{AddedProcessor, AddedService};
-use crate::policy::{PolicyFile, Processor, Service};
+use crate::model::processor::{AddedProcessor, AddedService};
+use crate::model::{PolicyFile, Processor, Service};
 
 /// A processor of the policy, with the code that talks to it.
 pub struct Connected<'a> {

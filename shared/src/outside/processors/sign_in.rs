@@ -6,7 +6,7 @@ use super::adapter::{Adapter, Call};
 use super::connection::Connection;
 use super::event::{Access, Event, Outcome};
 use crate::base::{Result, Subject};
-use crate::policy::DayZero;
+use crate::model::DayZero;
 
 /// What to do to the sign-in identity.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

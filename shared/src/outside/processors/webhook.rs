@@ -13,9 +13,9 @@ use super::event::{Event, Notice, Outcome};
 use crate::base::keys::random_id;
 use crate::base::time::{Time, rfc3339};
 use crate::base::{Error, Result, Subject, text};
+use crate::model::secret::signing_key;
+use crate::model::{Secret, WebhookEvent};
 use crate::outside::reply::Reply;
-use crate::policy::secret::signing_key;
-use crate::policy::{Secret, WebhookEvent};
 use crate::rules::Deletion;
 
 /// Returns the value of the `webhook-signature` header.

@@ -9,7 +9,7 @@ use aws_sdk_dynamodb::types::{
 use crate::aws::failed;
 use crate::base::time::Time;
 use crate::base::{Error, Result, retrying};
-use crate::policy::{KeyAttribute, KeySchema, KeyType, Table};
+use crate::model::{KeyAttribute, KeySchema, KeyType, Table};
 use crate::stores::contract::{Backup, Description, Obstacle};
 
 /// DynamoDB's default period for point-in-time recovery.

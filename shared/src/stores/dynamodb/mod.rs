@@ -12,7 +12,7 @@ use crate::aws::Aws;
 use crate::aws::batch::get_rows;
 use crate::base::value::Item;
 use crate::base::{Error, Result};
-use crate::policy::{Source, Table};
+use crate::model::{Source, Table};
 use crate::rules::Search;
 
 pub struct DynamoDb<'a>(pub &'a Aws);

@@ -8,7 +8,7 @@ use crate::aws::batch::get_rows;
 use crate::aws::{Aws, failed};
 use crate::base::value::{Item, Value};
 use crate::base::{Result, retrying};
-use crate::policy::{Condition, KeySchema, Table, Term, Test};
+use crate::model::{Condition, KeySchema, Table, Term, Test};
 use crate::stores::contract::{Reading, Rows};
 
 const LARGEST_PAGE: usize = 2000;

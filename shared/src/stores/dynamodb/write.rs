@@ -12,7 +12,7 @@ use crate::aws::attribute::to_sdk;
 use crate::aws::batch::delete_keys;
 use crate::base::value::{Item, item_size};
 use crate::base::{Error, Fault, Result};
-use crate::policy::Table;
+use crate::model::Table;
 use crate::rules::{Change, Edited, Effect};
 use crate::stores::contract::{Applied, RowChange, WriteRecord, cut};
 

@@ -13,7 +13,7 @@ use super::read::{KEYS_PER_STATEMENT, Open};
 use super::statement::{Parameters, row, selection};
 use crate::base::value::Item;
 use crate::base::{Error, Fault, Result};
-use crate::policy::{ROW_ADDRESS, SqlName, quoted};
+use crate::model::{ROW_ADDRESS, SqlName, quoted};
 use crate::rules::Counts;
 use crate::stores::contract::HoldGuard;
 

@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use super::pool::Transaction;
 use crate::base::Result;
-use crate::policy::SqlName;
+use crate::model::SqlName;
 
 /// The query for foreign keys. A key on a partition is reported as a key on the partitioned table.
 const FOREIGN_KEYS: &str = "

@@ -3,7 +3,7 @@
 use serde_json::value::RawValue;
 
 use crate::base::value::{Binary, Value};
-use crate::policy::HASHED;
+use crate::model::HASHED;
 use crate::rules::column::{digest_in, hashed_address, hashed_uuid};
 
 #[derive(Debug, Clone)]

@@ -6,7 +6,7 @@ use super::relation::Relation;
 use super::statement::Parameters;
 use crate::base::value::Value;
 use crate::base::{Fault, Result};
-use crate::policy::quoted;
+use crate::model::quoted;
 
 const CHECKS: &str = "
 SELECT conname::text, pg_get_expr(conbin, conrelid),

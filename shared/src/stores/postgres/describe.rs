@@ -10,7 +10,7 @@ use super::column::{Column, Kind};
 use super::pool::{Access, Databases, Transaction};
 use super::relation::{Index, Relation, Rights};
 use crate::base::{Error, Fault, Result};
-use crate::policy::SqlName;
+use crate::model::SqlName;
 
 const TRUSTED_FOR: Duration = Duration::from_secs(60);
 

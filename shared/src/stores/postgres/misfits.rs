@@ -5,7 +5,7 @@
 use super::column::{Column, Kind};
 use super::relation::Relation;
 use crate::base::value::Value;
-use crate::policy::usage::Usage;
+use crate::model::usage::Usage;
 
 impl Relation {
     /// Returns a message for each way in which the table does not fit the policy's use of it.

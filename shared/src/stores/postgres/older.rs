@@ -10,7 +10,7 @@ use super::statement::{Parameters, names};
 use crate::base::Result;
 use crate::base::time::{MILLISECONDS_FROM, MILLISECONDS_UNTIL, Time, rfc3339};
 use crate::base::value::{Item, Path, Value};
-use crate::policy::{Condition, Term, Test, quoted};
+use crate::model::{Condition, Term, Test, quoted};
 use crate::stores::contract::{Older, Reading, Rows};
 
 /// The most rows that one statement examines. It keeps the statement short even if very few rows are old.

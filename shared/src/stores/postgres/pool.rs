@@ -21,8 +21,8 @@ use super::error::failed;
 use super::relation::Relation;
 use super::url;
 use crate::base::{Error, Fault, Result};
-use crate::policy::usage::Usage;
-use crate::policy::{Database, PolicyFile, SqlName};
+use crate::model::usage::Usage;
+use crate::model::{Database, PolicyFile, SqlName};
 
 const CONNECTIONS: usize = 4;
 /// Writers leave one connection free. A writer runs the hold check during its transaction, and the check needs a

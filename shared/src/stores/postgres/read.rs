@@ -10,7 +10,7 @@ use super::relation::Relation;
 use super::statement::{Parameters, names, row, selection};
 use crate::base::value::{Item, Value};
 use crate::base::{Error, Fault, Result};
-use crate::policy::{Condition, SqlName, Table, Term, Test, quoted};
+use crate::model::{Condition, SqlName, Table, Term, Test, quoted};
 use crate::stores::contract::{Reading, Rows};
 
 const LARGEST_PAGE: usize = 1000;

@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use super::column::Column;
 use crate::base::{Error, Fault, Result};
-use crate::policy::{ROW_ADDRESS, SqlName, Table};
+use crate::model::{ROW_ADDRESS, SqlName, Table};
 
 #[derive(Debug)]
 pub struct Relation {

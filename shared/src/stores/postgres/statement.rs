@@ -3,7 +3,7 @@
 use super::column::{Column, Kind};
 use super::pool::Texts;
 use crate::base::value::{Item, Value};
-use crate::policy::quoted;
+use crate::model::quoted;
 
 #[derive(Default)]
 pub struct Parameters(pub Texts);

@@ -12,7 +12,7 @@ use super::read::{KEYS_PER_STATEMENT, Open, keys_per_statement};
 use super::write::{self, Tried};
 use crate::base::value::{Item, Value, item_size};
 use crate::base::{Error, Fault, Result, retrying};
-use crate::policy::{Condition, Lookup, Source, SqlName, Table, Term, Test};
+use crate::model::{Condition, Lookup, Source, SqlName, Table, Term, Test};
 use crate::rules::{Effect, Search};
 use crate::stores::contract::{
     Applied, Description, HoldGuard, Older, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord, cut,

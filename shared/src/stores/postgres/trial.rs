@@ -7,7 +7,7 @@ use super::read::Open;
 use super::write::{self, Tried};
 use crate::base::value::Item;
 use crate::base::{Error, Fault, Result};
-use crate::policy::{SqlName, Table};
+use crate::model::{SqlName, Table};
 use crate::rules::Change;
 use crate::stores::contract::{Applied, HoldGuard, RowChange};
 

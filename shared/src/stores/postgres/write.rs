@@ -12,7 +12,7 @@ use super::read::Open;
 use super::statement::{Parameters, row, selection};
 use crate::base::value::Item;
 use crate::base::{Error, Fault, Result};
-use crate::policy::{Table, quoted};
+use crate::model::{Table, quoted};
 use crate::rules::{Counts, Edited, Effect};
 use crate::stores::contract::{Applied, HoldGuard, RowChange};
 

@@ -9,7 +9,7 @@ use aws_sdk_s3::types::{Delete, ObjectIdentifier};
 use crate::aws::failed;
 use crate::base::value::{Item, Value};
 use crate::base::{Error, Fault, Result, concurrent, retrying};
-use crate::policy::FILE_KEY;
+use crate::model::FILE_KEY;
 use crate::stores::file::{FILE_SIZE, file_key};
 
 const VERSIONS: &str = "versions";

@@ -14,7 +14,7 @@ use super::file::file_key;
 use crate::aws::failed;
 use crate::base::value::{Item, Value};
 use crate::base::{Error, Fault, Result, retrying};
-use crate::policy::{FILE_KEY, Source};
+use crate::model::{FILE_KEY, Source};
 use crate::rules::{Effect, Search};
 
 pub struct S3 {

@@ -4,7 +4,7 @@ use crate::app::Offramp;
 use crate::base::{Actor, Refusal, Result};
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::{Job, Work};
-use crate::policy::RestoreWay;
+use crate::model::RestoreWay;
 use crate::rules::{Ending, Kind, Order, Purpose, State, refuse_closed_way, refuse_dead_link, refuse_late_or_stale};
 
 /// Starts undoing a deletion. This begins a new cycle, which cancels the deletion's pending jobs and its links.

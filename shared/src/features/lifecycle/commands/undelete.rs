@@ -9,7 +9,7 @@ use crate::base::value::{Item, Path, Value};
 use crate::base::{Actor, Error, Refusal, Result, Subject};
 use crate::engine::Scans;
 use crate::features::subjects::{SubjectState, current_identity, retry_on_conflict};
-use crate::policy::{Dataset, Table};
+use crate::model::{Dataset, Table};
 use crate::rules::{Change, Edited, Found, State};
 use crate::stores::{Applied, HoldGuard, RowChange, WriteRecord};
 

@@ -9,7 +9,7 @@ use crate::base::value::Item;
 use crate::base::{Error, Result};
 use crate::engine::{Journal, SubjectData, Target, Walk, Writer, claims_of_day_zero};
 use crate::features::work::Run;
-use crate::policy::{Action, Dataset};
+use crate::model::{Action, Dataset};
 use crate::rules::{Counts, Cursor, Found, Leftovers, Matcher, RowPlanner};
 use crate::runner::{Step, Stop};
 use crate::state_table::claims::Claim;

@@ -6,7 +6,7 @@ use crate::base::value::Item;
 use crate::base::{Actor, Result, Subject};
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::{Letter, Work};
-use crate::policy::{Age, IdleRule};
+use crate::model::{Age, IdleRule};
 use crate::rules::{CapturedIdentity, Cause, Counts, Idleness, Order, State, Warning, idleness};
 use crate::state_table::audit;
 

@@ -9,7 +9,7 @@ use crate::base::{Result, Subject};
 use crate::engine::{HoldCheck, Journal, SubjectData, Target, Writer};
 use crate::features::subjects::SubjectState;
 use crate::features::work::Run;
-use crate::policy::{Dataset, Place};
+use crate::model::{Dataset, Place};
 use crate::rules::{Change, Cursor, DeletionContext, Edited, Found, Leftovers, Lookups, Matcher, RowAction, Times};
 use crate::runner::{Step, Stop};
 use crate::state_table::journal::{self, Batch, Entry, Reader};

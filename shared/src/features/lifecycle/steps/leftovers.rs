@@ -3,7 +3,7 @@
 use crate::base::value::Item;
 use crate::engine::Target;
 use crate::features::work::Run;
-use crate::policy::{Action, Dataset, Table};
+use crate::model::{Action, Dataset, Table};
 use crate::rules::{Change, Edited, Effect, Leftovers, Matcher};
 use crate::state_table::journal::Batch;
 

@@ -10,7 +10,7 @@ use crate::engine::Ordered;
 use crate::features::export;
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Job, Run, Work};
-use crate::policy::{Action, Dataset};
+use crate::model::{Action, Dataset};
 use crate::rules::{CapturedIdentity, DeletionContext, Matcher, RowPlanner, Times};
 use crate::runner::{Step, Stop};
 

@@ -6,8 +6,8 @@ use crate::base::Result;
 use crate::engine::CASCADED;
 use crate::features::export::EARLIER_EXPORTS;
 use crate::features::subjects::SubjectState;
+use crate::model::Action;
 use crate::outside::processors::{self, Connected, Event};
-use crate::policy::Action;
 use crate::rules::{CaveatKind, Counts, DatasetLine, Leftovers, NoteKind, ProcessorLine, Receipt, SignedReceipt};
 
 /// Builds and signs the receipt. It also stores the receipt's notes and caveats, for `status` and `verify` to show.

@@ -3,7 +3,7 @@
 use crate::base::Result;
 use crate::engine::{Parents, SubjectData, Walk};
 use crate::features::work::Run;
-use crate::policy::Dataset;
+use crate::model::Dataset;
 use crate::rules::{Cursor, Found};
 use crate::runner::{Step, Stop};
 use crate::state_table::SavedReferences;

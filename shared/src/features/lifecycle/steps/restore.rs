@@ -9,8 +9,8 @@ use crate::base::value::Item;
 use crate::engine::{Journal, Target, Writer};
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Letter, Run};
+use crate::model::{Action, Dataset, Source};
 use crate::outside::processors::Event;
-use crate::policy::{Action, Dataset, Source};
 use crate::rules::{
     CapturedIdentity, Caveat, CaveatKind, Change, Cursor, DeletionContext, Edited, Leftovers, RowPlanner,
 };

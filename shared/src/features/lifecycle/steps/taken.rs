@@ -10,7 +10,7 @@ use crate::base::value::{Choice, Item, Value, rewrite};
 use crate::base::{Result, Subject};
 use crate::engine::{OtherSubjects, SubjectData};
 use crate::features::work::Run;
-use crate::policy::{KeyAttribute, Origin, Policy, Table};
+use crate::model::{KeyAttribute, Origin, Policy, Table};
 use crate::rules::{CapturedIdentity, Edited, Identity};
 
 pub struct Taken<'a> {

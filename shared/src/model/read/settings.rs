@@ -6,7 +6,7 @@ use super::keys;
 use super::node::Node;
 use crate::base::address;
 use crate::base::time::Period;
-use crate::policy::{AcceptedFinding, App, Confirm, Deletion, Export, RestoreWay};
+use crate::model::{AcceptedFinding, App, Confirm, Deletion, Export, RestoreWay};
 
 pub fn app(node: &Node, policy_path: &Path) -> Option<App> {
     node.section(keys::APP)?;

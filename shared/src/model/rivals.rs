@@ -1,8 +1,8 @@
 //! Finds conflicts between rivals, which are retention rules that may both be due for the same row.
 
 use super::action::Action;
-use super::model::Policy;
 use super::placeholder::Placeholder;
+use super::policy::Policy;
 use super::rule::{FileReference, Rule};
 use super::selector::{Condition, Term, Test};
 use crate::base::value::{Check, Value};

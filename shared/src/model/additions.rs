@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use super::auth::SessionRules;
 use super::database::{Database, SqlName};
 use super::idle::IdleRule;
 use super::processor::AddedProcessor;
 use super::secret::Secret;
-use super::sessions::SessionRules;
 use crate::base::Diagnostics;
 
 const UNATTENDED_DELETIONS: u64 = 10;

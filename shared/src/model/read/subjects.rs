@@ -8,10 +8,10 @@ use super::sections::{at, declared, named};
 use super::selectors::{self, Allowed};
 use super::{databases, keys};
 use crate::base::USER;
-use crate::policy::dataset::Dataset;
-use crate::policy::placeholder::Placeholder;
-use crate::policy::selector::Selector;
-use crate::policy::{ByEmail, Members, SubjectKind};
+use crate::model::dataset::Dataset;
+use crate::model::placeholder::Placeholder;
+use crate::model::selector::Selector;
+use crate::model::{ByEmail, Members, SubjectKind};
 
 pub fn read(root: &Node, datasets: &[Dataset]) -> IndexMap<String, SubjectKind> {
     if declared(root, "subjects").all(|kind| kind != USER) {

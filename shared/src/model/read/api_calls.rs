@@ -9,10 +9,10 @@ use super::node::{Node, all};
 use super::sections::at;
 use super::{keys, selectors};
 use crate::base::value::Path;
-use crate::policy::api_call::{Api, ApiCall, Expected, Lookup, Operation, Wanted};
-use crate::policy::borrowing::Borrowing;
-use crate::policy::call_text::{Body, CallText, Piece};
-use crate::policy::{Condition, Literal, Placeholder, Selector, Test};
+use crate::model::api_call::{Api, ApiCall, Expected, Lookup, Operation, Wanted};
+use crate::model::borrowing::Borrowing;
+use crate::model::call_text::{Body, CallText, Piece};
+use crate::model::{Condition, Literal, Placeholder, Selector, Test};
 
 const USUAL_MOST_IDS: usize = 10;
 const SET_BY_THE_CLIENT: [&str; 4] = ["host", "content-length", "transfer-encoding", "connection"];

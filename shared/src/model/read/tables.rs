@@ -8,7 +8,7 @@ use indexmap::{IndexMap, IndexSet};
 use super::node::{Node, all};
 use super::sections::{at, declared, named};
 use super::{databases, keys};
-use crate::policy::table::{KeyAttribute, KeySchema, Table};
+use crate::model::table::{KeyAttribute, KeySchema, Table};
 
 pub struct Tables<'a> {
     declared: IndexSet<&'a str>,

@@ -3,8 +3,8 @@
 use super::keys;
 use super::node::Node;
 use crate::base::host::is_loopback;
-use crate::policy::sessions::{Claims, SessionRules};
-use crate::policy::{Auth, Secret, SessionKeys};
+use crate::model::auth::{Claims, SessionRules};
+use crate::model::{Auth, Secret, SessionKeys};
 
 const FOR_TOKENS: [&str; 6] = ["issuer", "audience", "secret", "jwks_url", "parties", "clients"];
 

@@ -7,13 +7,13 @@ use toml::de::DeValue;
 use super::keys;
 use super::node::{Node, all};
 use crate::base::value::{Path, Value, canonical_number};
-use crate::policy::borrowing::{Borrowing, Sharing};
-use crate::policy::dataset::Source;
-use crate::policy::literal::Literal;
-use crate::policy::placeholder::Placeholder;
-use crate::policy::selector::{Condition, Lookup, Selector, Term, Test};
-use crate::policy::table::{KeySchema, KeyType, Table};
-use crate::policy::template::Template;
+use crate::model::borrowing::{Borrowing, Sharing};
+use crate::model::dataset::Source;
+use crate::model::literal::Literal;
+use crate::model::placeholder::Placeholder;
+use crate::model::selector::{Condition, Lookup, Selector, Term, Test};
+use crate::model::table::{KeySchema, KeyType, Table};
+use crate::model::template::Template;
 
 /// A test for the placeholders that a key allows, and the help to show when a placeholder fails the test.
 #[derive(Clone, Copy)]

@@ -6,13 +6,13 @@ use super::node::Node;
 use super::sections::{at, named};
 use super::{databases, keys, selectors};
 use crate::base::USER;
-use crate::policy::action::Action;
-use crate::policy::additions::Additions;
-use crate::policy::idle::IdleRule;
-use crate::policy::model::Policy;
-use crate::policy::rule::{Rule, Timing};
-use crate::policy::secret::Secret;
-use crate::policy::smtp::SmtpServer;
+use crate::model::action::Action;
+use crate::model::additions::Additions;
+use crate::model::idle::IdleRule;
+use crate::model::policy::Policy;
+use crate::model::rule::{Rule, Timing};
+use crate::model::secret::Secret;
+use crate::model::smtp::SmtpServer;
 
 /// Reads the remaining additions and merges them into `so_far`. `policy` is `None` if the rest of the file has errors.
 pub fn read(root: &Node, path: &std::path::Path, policy: Option<&Policy>, so_far: Additions) -> Option<Additions> {

@@ -6,9 +6,9 @@ use super::keys;
 use super::node::Node;
 use super::sections::{declared, named};
 use super::selectors::{self, Allowed};
-use crate::policy::database::{Database, SqlName};
-use crate::policy::selector::{Condition, Selector, Test};
-use crate::policy::table::Table;
+use crate::model::database::{Database, SqlName};
+use crate::model::selector::{Condition, Selector, Test};
+use crate::model::table::Table;
 
 pub fn read(root: &Node, policy_path: &std::path::Path) -> Vec<Database> {
     named(root, "databases", |name, node| {

@@ -4,10 +4,10 @@ use super::keys;
 use super::node::{Node, all};
 use super::selectors::{Allowed, by_path, key_template, literal};
 use crate::base::value::{Path, Value};
-use crate::policy::action::{Action, Operation};
-use crate::policy::literal::Literal;
-use crate::policy::placeholder::Placeholder;
-use crate::policy::table::{KeyType, Table};
+use crate::model::action::{Action, Operation};
+use crate::model::literal::Literal;
+use crate::model::placeholder::Placeholder;
+use crate::model::table::{KeyType, Table};
 
 /// Reads an action. `table` is `None` if the table could not be read, and an edit is then not checked against its keys.
 pub fn action(node: &Node, table: Option<&Table>, allowed: Allowed) -> Option<Action> {

@@ -2,9 +2,9 @@
 
 use super::node::Node;
 use super::sections::at;
-use crate::policy::action::Action;
-use crate::policy::dataset::Dataset;
-use crate::policy::selector::Condition;
+use crate::model::action::Action;
+use crate::model::dataset::Dataset;
+use crate::model::selector::Condition;
 
 pub fn check(root: &Node, datasets: &[Dataset]) {
     for (position, later) in datasets.iter().enumerate() {

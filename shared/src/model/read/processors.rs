@@ -5,12 +5,12 @@ use super::sections::{at, named};
 use super::selectors::{self, Allowed};
 use super::{api_calls, keys};
 use crate::base::USER;
-use crate::policy::literal::Literal;
-use crate::policy::placeholder::Placeholder;
-use crate::policy::processor::{AddedProcessor, AddedService, Cancel, DayZero, Processor, Service, WebhookEvent};
-use crate::policy::secret::signing_key;
-use crate::policy::template::Template;
-use crate::policy::{Deletion, RestoreWay, Secret};
+use crate::model::literal::Literal;
+use crate::model::placeholder::Placeholder;
+use crate::model::processor::{AddedProcessor, AddedService, Cancel, DayZero, Processor, Service, WebhookEvent};
+use crate::model::secret::signing_key;
+use crate::model::template::Template;
+use crate::model::{Deletion, RestoreWay, Secret};
 
 enum Read {
     Released(Processor),

@@ -7,10 +7,10 @@ use super::sections::at;
 use super::selectors::{self, Allowed, SUBJECT};
 use super::tables::Tables;
 use super::{databases, keys};
-use crate::policy::action::Action;
-use crate::policy::dataset::{Dataset, ExportRule, Source};
-use crate::policy::placeholder::Placeholder;
-use crate::policy::selector::Selector;
+use crate::model::action::Action;
+use crate::model::dataset::{Dataset, ExportRule, Source};
+use crate::model::placeholder::Placeholder;
+use crate::model::selector::Selector;
 
 const IN_EDITS: Allowed = Allowed(|placeholder| *placeholder != Placeholder::Address, "did you mean {user.email}?");
 

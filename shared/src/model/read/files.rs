@@ -6,12 +6,12 @@ use super::keys;
 use super::node::Node;
 use super::selectors::{Allowed, literal, prefix};
 use crate::base::value::Path;
-use crate::policy::dataset::FILE_KEY;
-use crate::policy::literal::Literal;
-use crate::policy::locator::Locator;
-use crate::policy::placeholder::Placeholder;
-use crate::policy::selector::{Condition, Selector, Test};
-use crate::policy::settings::FileStore;
+use crate::model::dataset::FILE_KEY;
+use crate::model::literal::Literal;
+use crate::model::locator::Locator;
+use crate::model::placeholder::Placeholder;
+use crate::model::selector::{Condition, Selector, Test};
+use crate::model::settings::FileStore;
 
 /// For each bucket in a `[stores.NAME]` section, the endpoint that appears in the URLs that the app stores.
 pub type StoreUrls = BTreeMap<String, String>;

@@ -9,9 +9,9 @@ use super::node::Node;
 use super::selectors::{self, Allowed};
 use super::tables::Tables;
 use crate::base::time::FiscalYearEnd;
-use crate::policy::action::Action;
-use crate::policy::placeholder::Placeholder;
-use crate::policy::rule::{FileReference, Rule, Timing};
+use crate::model::action::Action;
+use crate::model::placeholder::Placeholder;
+use crate::model::rule::{FileReference, Rule, Timing};
 
 const IN_EDITS: Allowed = Allowed(
     |placeholder| {

@@ -4,8 +4,8 @@ use std::ops::Deref;
 use std::path::Path as FilePath;
 
 use super::additions::Additions;
-use super::model::Policy;
 use super::origin::Origin;
+use super::policy::Policy;
 use super::read::{self, Variables};
 use super::secret::Secret;
 use crate::base::{Diagnostics, Environment, Error, Result, text};

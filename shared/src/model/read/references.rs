@@ -6,11 +6,11 @@ use super::node::Node;
 use super::sections::{at, declared};
 use crate::base::USER;
 use crate::base::value::Path;
-use crate::policy::action::Action;
-use crate::policy::dataset::{Dataset, Source};
-use crate::policy::placeholder::Placeholder;
-use crate::policy::processor::{AddedProcessor, Processor};
-use crate::policy::template::Template;
+use crate::model::action::Action;
+use crate::model::dataset::{Dataset, Source};
+use crate::model::placeholder::Placeholder;
+use crate::model::processor::{AddedProcessor, Processor};
+use crate::model::template::Template;
 
 const DEEPEST: usize = 8;
 

@@ -12,8 +12,8 @@ use toml::de::{DeTable, DeValue};
 use crate::base::text::closest;
 use crate::base::value::Path;
 use crate::base::{Diagnostic, Diagnostics, Severity};
-use crate::policy::Secret;
-use crate::policy::template::Template;
+use crate::model::Secret;
+use crate::model::template::Template;
 
 /// A function that returns the value of `${NAME}`. Its arguments are the variable's name and the policy key that uses
 /// the variable, such as `auth.secret`.

@@ -5,14 +5,14 @@ use super::references::finder;
 use super::sections::at;
 use crate::base::Severity;
 use crate::base::value::Item;
-use crate::policy::action::Action;
-use crate::policy::dataset::{Dataset, Source};
-use crate::policy::model::Policy;
-use crate::policy::origin::{Origin, checked_files};
-use crate::policy::placeholder::Placeholder;
-use crate::policy::rule::Rule;
-use crate::policy::selector::{Condition, Term, Test};
-use crate::policy::table::Table;
+use crate::model::action::Action;
+use crate::model::dataset::{Dataset, Source};
+use crate::model::origin::{Origin, checked_files};
+use crate::model::placeholder::Placeholder;
+use crate::model::policy::Policy;
+use crate::model::rule::Rule;
+use crate::model::selector::{Condition, Term, Test};
+use crate::model::table::Table;
 
 pub fn give(root: &Node, policy: &Policy) {
     warn_of_open_decisions(root.file);

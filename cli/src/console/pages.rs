@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 use super::chart::Chart;
 use super::state::Shared;
-use super::view::Page;
+use super::view::Screen;
 use crate::requests::Entry;
 use crate::terminal;
 
@@ -27,7 +27,7 @@ pub struct Named {
     pub id: String,
 }
 
-pub async fn overview(State(console): Shared) -> Page {
+pub async fn overview(State(console): Shared) -> Screen {
     let app = &console.app;
     let now = console.app.clock.now();
     let open = requests::open(app).await?;
@@ -69,7 +69,7 @@ async fn with_subjects(app: &Offramp, values: Vec<(String, Value)>) -> Result<Ve
 }
 
 /// Shows the subject that an id or a verified address names.
-pub async fn subject(State(console): Shared, Query(Named { id }): Query<Named>) -> Page {
+pub async fn subject(State(console): Shared, Query(Named { id }): Query<Named>) -> Screen {
     let app = &console.app;
     let id = id.trim();
     let subject = Box::pin(Directory::new(app).find(id)).await?;
@@ -98,7 +98,7 @@ pub async fn subject(State(console): Shared, Query(Named { id }): Query<Named>) 
     console.render("subject.html", values)
 }
 
-pub async fn review(State(console): Shared, Query(Named { id }): Query<Named>) -> Page {
+pub async fn review(State(console): Shared, Query(Named { id }): Query<Named>) -> Screen {
     let app = &console.app;
     let waiting = waiting(app, &id).await?;
     let keys = review::listed_rows(app, &waiting.review, MOST_ROWS).await?;

@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use super::state::{Console, Shared};
 use crate::words::{capitalised, spoken};
 
-pub type Page = Result<Html<String>, Problem>;
+pub type Screen = Result<Html<String>, Problem>;
 
 #[derive(Clone)]
 pub struct Problem(StatusCode, String);
@@ -45,7 +45,7 @@ pub fn subject_page(id: &str) -> String {
 }
 
 impl Console {
-    pub fn render(&self, template: &str, mut values: Value) -> Page {
+    pub fn render(&self, template: &str, mut values: Value) -> Screen {
         values["console"] = json!({
             "app": self.app.policy.app.name,
             "operator": self.operator,

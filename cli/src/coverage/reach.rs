@@ -12,7 +12,7 @@ use offramp::{Identity, Result, Subject, holds};
 use super::people::People;
 use crate::survey::Data;
 
-pub struct Reach<'a> {
+pub struct Mapping<'a> {
     policy: &'a Policy,
     people: &'a People,
     /// The lookups of each dataset whose rows do not show their owner's id, by the dataset's name.
@@ -29,7 +29,7 @@ struct Filed<'a> {
     owners: HashMap<Lookup, Vec<&'a Identity>>,
 }
 
-impl<'a> Reach<'a> {
+impl<'a> Mapping<'a> {
     pub async fn of(data: Data<'a>, people: &'a People) -> Result<Self> {
         let policy = data.policy();
         let mut reach = Self { policy, people, filed: HashMap::new(), captured: HashMap::new() };

@@ -14,13 +14,13 @@ use offramp::{Identity, Offramp, Result, Subject};
 use super::cascades::{self, Cascaded};
 use super::finding::{Finding, Kind};
 use super::people::People;
-use super::reach::{Reach, is_in};
+use super::reach::{Mapping, is_in};
 use crate::survey::{Data, KeyPattern};
 
 pub struct Search<'a> {
     data: Data<'a>,
     people: &'a People,
-    reach: Reach<'a>,
+    reach: Mapping<'a>,
     cascaded: Cascaded,
     on_progress: OnProgress,
     /// The datasets that have found something.
@@ -31,7 +31,7 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub async fn run(data: Data<'a>, people: &'a People, on_progress: OnProgress) -> Result<Self> {
-        let reach = Reach::of(data, people).await?;
+        let reach = Mapping::of(data, people).await?;
         let cascaded = cascades::columns(data).await?;
         let policy = data.policy();
         let mut search =

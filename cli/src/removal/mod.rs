@@ -11,7 +11,7 @@ use offramp::lifecycle::{self, Order};
 use offramp::proof::Plan;
 use offramp::state::{Caveat, State, partition_of};
 use offramp::text::counted;
-use offramp::unstable::{Cause, Directory, check_order, delete_for, erase_for, rehearse};
+use offramp::unstable::{DeletionCause, Directory, check_order, delete_for, erase_for, rehearse};
 use offramp::{Error, Offramp, Refusal, Subject, concurrent, jobs};
 use serde_json::json;
 
@@ -38,7 +38,7 @@ struct Removal<'a> {
     context: &'a Context,
     app: Offramp,
     purpose: Purpose,
-    cause: Cause,
+    cause: DeletionCause,
 }
 
 type Checked = (Subject, State);
@@ -48,7 +48,7 @@ pub async fn run(context: &Context, purpose: Purpose, Arguments { ids, from, is_
     let is_one = ids.len() == 1 && from.is_none();
     let mut entries = Vec::from_iter(ids.into_iter().map(|text| list::Entry { text, line: None }));
     entries.extend(from.as_deref().map(list::read).transpose()?.unwrap_or_default());
-    let cause = if is_final { Cause::Final } else { Cause::Ordered };
+    let cause = if is_final { DeletionCause::Final } else { DeletionCause::Ordered };
     let removal = Removal { context, app: context.connect().await?, purpose, cause };
 
     let checked = removal.check(&entries, is_one).await?;
@@ -122,7 +122,7 @@ impl Removal<'_> {
             [(subject, (plan, caveats))] => (subject.to_string(), status::plan_in_words(plan, caveats)),
             many => (counted(many.len() as u64, "subject"), first_of(many.iter().map(line))),
         };
-        let silence = if self.cause == Cause::Final { " No mail is sent." } else { "" };
+        let silence = if self.cause == DeletionCause::Final { " No mail is sent." } else { "" };
         self.context.confirm(
             &what,
             &match self.purpose {

@@ -181,12 +181,12 @@ pub mod unstable {
         pub use crate::model::database::{Database, ROW_ADDRESS, SqlName, quoted};
         pub use crate::model::usage::Usage;
         pub use crate::stores::postgres::catalog::{Consequence, ForeignKey, Listed};
-        pub use crate::stores::postgres::column::{Column, Kind};
+        pub use crate::stores::postgres::column::{Column, ColumnKind};
         pub use crate::stores::postgres::pool::{Access, Databases, Transaction};
         pub use crate::stores::postgres::relation::Relation;
     }
     pub use crate::rules::key_pattern::{KeyPattern, Pattern};
-    pub use crate::rules::{Cause, Matcher, Mention, names};
+    pub use crate::rules::{DeletionCause, Matcher, Mention, names};
 }
 
 /// Pages and mails.

@@ -39,7 +39,7 @@ use crate::rules::Counts;
 use crate::runner::Attempt;
 use crate::state_table::intent::Intent;
 use crate::state_table::tally;
-use crate::stores::postgres::Ending;
+use crate::stores::postgres::CommitStatus;
 
 const LOOKS: u32 = 10;
 const BETWEEN_LOOKS: Duration = Duration::from_millis(100);
@@ -52,10 +52,12 @@ impl Engine<'_> {
             return Ok(());
         };
         for _ in 0..LOOKS {
-            match self.stores.postgres().ending(&intent.database, &intent.transaction).await? {
-                Ending::StillOpen => tokio::time::sleep(BETWEEN_LOOKS).await,
-                ending => {
-                    return self.close_intent(attempt, (ending == Ending::Committed).then_some(intent.record)).await;
+            match self.stores.postgres().commit_status(&intent.database, &intent.transaction).await? {
+                CommitStatus::StillOpen => tokio::time::sleep(BETWEEN_LOOKS).await,
+                status => {
+                    return self
+                        .close_intent(attempt, (status == CommitStatus::Committed).then_some(intent.record))
+                        .await;
                 }
             }
         }

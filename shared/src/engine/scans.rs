@@ -21,11 +21,11 @@ pub struct Scans {
     pub flagged: FlaggedSubjects,
     /// The index of values for each scanned table, by the table's name.
     indexes: Arc<tokio::sync::Mutex<HashMap<String, ValueIndex>>>,
-    reaches: Arc<tokio::sync::Mutex<Vec<Reach>>>,
+    reaches: Arc<tokio::sync::Mutex<Vec<HeldLookups>>>,
 }
 
 /// The lookups by which one dataset reaches the rows of these held subjects.
-struct Reach {
+struct HeldLookups {
     dataset: String,
     held: BTreeSet<Subject>,
     expires: Instant,
@@ -73,7 +73,12 @@ impl Scans {
             engine.add_lookups(subject, dataset, &mut lookups).await?;
         }
         let lookups = Arc::new(lookups);
-        known.push(Reach { dataset: dataset.name.clone(), held, expires: expiry(started), lookups: lookups.clone() });
+        known.push(HeldLookups {
+            dataset: dataset.name.clone(),
+            held,
+            expires: expiry(started),
+            lookups: lookups.clone(),
+        });
         Ok(lookups)
     }
 

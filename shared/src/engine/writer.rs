@@ -63,7 +63,7 @@ pub struct Writer<'a> {
     pub tally: Option<&'a Rule>,
 }
 
-type Batch<'t> = Vec<Planned<'t>>;
+type PlannedBatch<'t> = Vec<Planned<'t>>;
 
 impl Writer<'_> {
     /// Makes the changes that no hold forbids, and returns the number of changes that a hold prevented.
@@ -110,7 +110,7 @@ impl Writer<'_> {
     }
 
     /// Decides each row's change. A row that appears twice is planned only once.
-    fn plan<'t>(&self, targets: Vec<Target<'t>>) -> Batch<'t> {
+    fn plan<'t>(&self, targets: Vec<Target<'t>>) -> PlannedBatch<'t> {
         let mut keys = HashSet::with_capacity(targets.len());
         let are_new = Vec::from_iter(targets.iter().map(|target| keys.insert(self.source.key_values(&target.row))));
         let distinct = targets.into_iter().zip(are_new).filter(|(_, is_new)| *is_new);
@@ -118,7 +118,7 @@ impl Writer<'_> {
     }
 
     /// Reads again the rows that changed since they were read, and decides again on those that still exist.
-    async fn plan_again<'t>(&self, attempt: &mut Attempt<'_>, stale: Batch<'t>) -> Result<Batch<'t>> {
+    async fn plan_again<'t>(&self, attempt: &mut Attempt<'_>, stale: PlannedBatch<'t>) -> Result<PlannedBatch<'t>> {
         let keys: Vec<Item> = stale.iter().map(|planned| self.source.key_of(&planned.target.row)).collect();
         let rows = self.engine.stores.of(self.source).get(self.source, &keys).await?;
         let mut fresh = Vec::new();
@@ -136,7 +136,7 @@ impl Writer<'_> {
 
     /// Marks the held rows, removes those whose old values the journal would not keep, and returns how many it removed.
     /// Under a hold on everything, it also removes the changes that a restore would not undo.
-    async fn spare_held(&self, hold_check: &mut HoldCheck<'_>, planned: &mut Batch<'_>) -> Result<u64> {
+    async fn spare_held(&self, hold_check: &mut HoldCheck<'_>, planned: &mut PlannedBatch<'_>) -> Result<u64> {
         let rows: Vec<&Item> = planned.iter().map(|planned| &planned.target.row).collect();
         let verdicts = hold_check.covers(&self.source.place(), &rows).await?;
         planned.iter_mut().zip(verdicts).for_each(|(planned, is_held)| planned.is_held = is_held);
@@ -149,7 +149,7 @@ impl Writer<'_> {
         Ok(planned.extract_if(.., |planned| planned.is_held && !is_kept(planned)).count() as u64)
     }
 
-    fn batches<'t>(&self, attempt: &Attempt, planned: Batch<'t>) -> VecDeque<Batch<'t>> {
+    fn batches<'t>(&self, attempt: &Attempt, planned: PlannedBatch<'t>) -> VecDeque<PlannedBatch<'t>> {
         let limits = [self.tally.map(|_| MOST_TALLIED_ROWS), self.engine.page_size(), attempt.largest_batch];
         let most = limits.into_iter().flatten().min().unwrap_or(usize::MAX);
         let lengths = self.engine.stores.of(self.source).batches(self.source, &self.changes(&planned), most);

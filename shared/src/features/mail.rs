@@ -5,7 +5,7 @@ use chrono::TimeDelta;
 
 use super::work::{Outgoing, Run};
 use crate::base::{Metric, Result, address};
-use crate::outside::{Delivery, Mail};
+use crate::outside::{Mail, MailResult};
 use crate::rules::{Caveat, NoteKind};
 use crate::runner::Step;
 use crate::state_table::suppression;
@@ -20,8 +20,8 @@ pub(crate) async fn send(run: &mut Run<'_>, outgoing: Outgoing) -> Step {
         None => Some(NoteKind::Unmailable),
         Some(to) if suppression::is_suppressed(&app.state, &to).await? => Some(NoteKind::MailSuppressed),
         Some(to) => match deliver(run, &to, &outgoing).await {
-            Ok(Delivery::Taken) => None,
-            Ok(Delivery::Refused(error)) => {
+            Ok(MailResult::Accepted) => None,
+            Ok(MailResult::Refused(error)) => {
                 tracing::error!(partition = run.partition.name, %error, "a mail was refused");
                 app.metrics.record(Metric::MailGivenUp, 1);
                 Some(NoteKind::Unmailable)
@@ -41,7 +41,7 @@ pub(crate) async fn send(run: &mut Run<'_>, outgoing: Outgoing) -> Step {
     run.finish(transaction).await
 }
 
-async fn deliver(run: &Run<'_>, to: &str, outgoing: &Outgoing) -> Result<Delivery> {
+async fn deliver(run: &Run<'_>, to: &str, outgoing: &Outgoing) -> Result<MailResult> {
     let app = run.app;
     let written = (run.job.cycle, run.job.created_at);
     let mut values = outgoing.letter.values(app, &outgoing.subject, outgoing.is_listed.then_some(to), written)?;

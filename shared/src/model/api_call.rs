@@ -11,14 +11,14 @@ pub struct Api {
     pub headers: Vec<(String, CallText)>,
     /// The user name and the password.
     pub basic_auth: Option<(CallText, CallText)>,
-    pub on_delete: Option<Operation>,
-    pub on_erase: Option<Operation>,
+    pub on_delete: Option<EventCalls>,
+    pub on_erase: Option<EventCalls>,
 }
 
 /// The calls to make for one event, which is either day 0 or erasure.
 #[derive(Debug, Clone)]
-pub struct Operation {
-    pub lookup: Option<Lookup>,
+pub struct EventCalls {
+    pub lookup: Option<IdSearch>,
     pub call: ApiCall,
     /// A selector that lists the subject's values that the lookup or the call uses. The ownership check reads it.
     pub values: Selector,
@@ -26,7 +26,7 @@ pub struct Operation {
 
 /// A call that is made first, to find the ids of the subject's records in the service.
 #[derive(Debug, Clone)]
-pub struct Lookup {
+pub struct IdSearch {
     pub call: ApiCall,
     /// The path to the records in the reply.
     pub records: String,
@@ -65,7 +65,7 @@ pub enum Wanted {
 }
 
 impl Api {
-    pub fn operations(&self) -> impl Iterator<Item = (&'static str, &Operation)> {
+    pub fn operations(&self) -> impl Iterator<Item = (&'static str, &EventCalls)> {
         let named = [("on_delete", &self.on_delete), ("on_erase", &self.on_erase)];
         named.into_iter().filter_map(|(key, operation)| Some((key, operation.as_ref()?)))
     }

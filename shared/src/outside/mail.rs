@@ -3,7 +3,7 @@
 use aws_sdk_ses::types::{Body, Content, Destination, Message};
 
 use super::clients::timeout_within;
-use super::message::{Delivery, Mail};
+use super::message::{Mail, MailResult};
 use super::smtp::Smtp;
 use crate::aws::{Aws, failed};
 use crate::base::{Backoff, Deadline, Fault, Result};
@@ -17,12 +17,12 @@ pub struct Mailer<'a> {
 }
 
 impl Mailer<'_> {
-    pub async fn send(&self, mut mail: Mail<'_>, deadline: Deadline) -> Result<Delivery> {
+    pub async fn send(&self, mut mail: Mail<'_>, deadline: Deadline) -> Result<MailResult> {
         // A header must be one line, even if the template rendered several.
         mail.subject = mail.subject.split_whitespace().collect::<Vec<_>>().join(" ");
         match self.smtp_url {
             Some(url) => Smtp::new(url, self.sender, timeout_within(deadline))?.send(mail).await,
-            None => self.send_through_ses(mail).await.map(|()| Delivery::Taken),
+            None => self.send_through_ses(mail).await.map(|()| MailResult::Accepted),
         }
     }
 

@@ -9,9 +9,9 @@ pub struct Mail<'a> {
     pub html: String,
 }
 
-pub enum Delivery {
+pub enum MailResult {
     /// The mail service accepted the mail.
-    Taken,
+    Accepted,
     /// The mail was refused permanently, so a retry cannot help.
     Refused(Error),
 }

@@ -12,6 +12,6 @@ mod templates;
 pub use clients::{Clients, HttpClient};
 pub use jwks::KeyCache;
 pub use mail::Mailer;
-pub use message::{Delivery, Mail};
+pub use message::{Mail, MailResult};
 pub use reply::Reply;
 pub use templates::Templates;

@@ -10,7 +10,7 @@ use lettre::transport::smtp::client::{Tls, TlsParameters};
 use lettre::transport::smtp::extension::ClientId;
 use lettre::{Address, AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
 
-use super::message::{Delivery, Mail};
+use super::message::{Mail, MailResult};
 use crate::base::keys::random_id;
 use crate::base::{Error, Fault, Result, address};
 use crate::model::smtp::{Encryption, SmtpServer};
@@ -49,18 +49,18 @@ impl<'a> Smtp<'a> {
         })
     }
 
-    pub async fn send(&self, mail: Mail<'_>) -> Result<Delivery> {
+    pub async fn send(&self, mail: Mail<'_>) -> Result<MailResult> {
         let Some(message) = self.message(mail, random_id()?) else {
-            return Ok(Delivery::Refused(Error::service(CALL, "an address is not valid", Fault::Invalid)));
+            return Ok(MailResult::Refused(Error::service(CALL, "an address is not valid", Fault::Invalid)));
         };
         let is_final = |error: &SmtpError| error.status().is_some_and(|code| !LOGIN_REFUSED.contains(&code.into()));
         match self.in_time(self.transport.send(message)).await? {
-            Ok(reply) if u16::from(reply.code()) < 300 => Ok(Delivery::Taken),
+            Ok(reply) if u16::from(reply.code()) < 300 => Ok(MailResult::Accepted),
             Ok(reply) => Err(Error::service(CALL, format!("the server answered {}", reply.code()), Fault::Unavailable)),
             // Some servers refuse a login with other codes. Logging in without a mail shows whether the login or the
             // mail was refused.
             Err(error) if error.is_permanent() && is_final(&error) => {
-                self.log_in().await.map(|()| Delivery::Refused(failed(&error)))
+                self.log_in().await.map(|()| MailResult::Refused(failed(&error)))
             }
             Err(error) => Err(failed(&error)),
         }

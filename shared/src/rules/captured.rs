@@ -21,7 +21,7 @@ pub struct CapturedIdentity {
     pub policy: String,
     /// Why the subject was deleted. It is `None` in a record of format 1, which did not store the cause.
     #[serde(default)]
-    pub cause: Option<Cause>,
+    pub cause: Option<DeletionCause>,
     /// Addresses that are not used to find rows, because they are not verified or not in the profile. The second
     /// opinion still searches for them.
     #[serde(default)]
@@ -37,7 +37,7 @@ pub struct CapturedIdentity {
 /// Why a subject was deleted.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Cause {
+pub enum DeletionCause {
     Ordered,
     /// The deletion was ordered as final: no mail is sent, and only an operator can restore the subject.
     Final,
@@ -59,7 +59,7 @@ impl CapturedIdentity {
             masked: Vec::new(),
             seed,
             policy: String::new(),
-            cause: Some(Cause::Ordered),
+            cause: Some(DeletionCause::Ordered),
             other_addresses: Vec::new(),
             shared_before: None,
             is_stopped_by_flag: false,
@@ -67,11 +67,11 @@ impl CapturedIdentity {
     }
 
     pub fn is_final(&self) -> bool {
-        self.cause == Some(Cause::Final)
+        self.cause == Some(DeletionCause::Final)
     }
 
     /// Sets the cause. A final deletion also drops the contact addresses, so that no mail is sent.
-    pub fn set_cause(&mut self, cause: Cause) {
+    pub fn set_cause(&mut self, cause: DeletionCause) {
         self.cause = Some(cause);
         if self.is_final() {
             self.identity.contacts.clear();

@@ -32,7 +32,7 @@ mod withheld;
 mod zip_names;
 
 pub use action::{FixedValues, RowAction, Times};
-pub use captured::{CapturedIdentity, Cause};
+pub use captured::{CapturedIdentity, DeletionCause};
 pub use caveat::{Caveat, CaveatKind, Caveats, Leftovers, for_the_user};
 pub use change::{Change, Edited, Effect};
 pub use cursor::Cursor;

@@ -37,11 +37,11 @@ impl Batch {
 
 /// A piece of a batch's JSON. A batch may be too large for one item.
 #[derive(Serialize, Deserialize)]
-struct Part {
+struct Fragment {
     text: String,
 }
 
-impl Record for Part {
+impl Record for Fragment {
     const SEALED: bool = true;
 }
 
@@ -63,7 +63,7 @@ pub fn write(transaction: &mut Transaction, partition: &str, place: (u64, u64), 
     while !rest.is_empty() {
         let (text, after) = rest.split_at(rest.floor_char_boundary(PART_BYTES));
         let key = Key::new(partition, format!("{:010}#{:010}#{number:03}", place.0, place.1));
-        transaction.put(&key, &Part { text: text.to_owned() })?;
+        transaction.put(&key, &Fragment { text: text.to_owned() })?;
         rest = after;
         number += 1;
     }
@@ -114,7 +114,7 @@ impl<'a> Reader<'a> {
             let range = Range { backwards: true, ..Range::all(self.partition) };
             let (items, more) = self.table.page(range, self.after.as_deref()).await?;
             for item in &items {
-                let part = self.table.decode::<Part>(item)?;
+                let part = self.table.decode::<Fragment>(item)?;
                 self.parts.insert(0, (part.key, part.record.text));
             }
             self.is_exhausted = more.is_none();

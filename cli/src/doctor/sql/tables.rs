@@ -1,7 +1,7 @@
 //! Checks one PostgreSQL table's columns, key, privileges, indexes and triggers.
 
 use offramp::Error;
-use offramp::unstable::sql::{Kind, Relation, Usage, quoted};
+use offramp::unstable::sql::{ColumnKind, Relation, Usage, quoted};
 
 use crate::doctor::finding::{Finding, Verdict};
 
@@ -41,7 +41,7 @@ pub fn row_security(relation: &Relation) -> Option<String> {
 /// Warns if no index starts with one of `columns`. A search on an array or JSON column gets no warning.
 pub fn missing_index(relation: &Relation, columns: &[String]) -> Option<Finding> {
     let can_be_indexed = |name: &String| {
-        relation.column(name).is_ok_and(|it| !it.is_array && !matches!(it.kind, Kind::Json | Kind::Jsonb))
+        relation.column(name).is_ok_and(|it| !it.is_array && !matches!(it.kind, ColumnKind::Json | ColumnKind::Jsonb))
     };
     let is_served =
         relation.indexes.iter().any(|index| index.columns.first().is_some_and(|first| columns.contains(first)));

@@ -1,6 +1,6 @@
 //! Finds the columns that name users, and guesses whether a row belongs to that user or only mentions them.
 
-use offramp::unstable::sql::{Column, Kind};
+use offramp::unstable::sql::{Column, ColumnKind};
 use offramp::value::Value;
 
 use super::schema::{Schema, Table};
@@ -45,7 +45,8 @@ pub fn links<'a>(schema: &Schema, users: &Users, table: &'a Table) -> Vec<Link<'
         table.columns().filter(|it| !(table.is_view || it.is_generated || is_profile && it.name == users.id.name))
     {
         let is_declared = schema.key_on(table, &column.name).is_some_and(|key| !key.name.is_empty());
-        let is_guessed = !is_declared && users.id.kind == Kind::Number && words_in(&column.name) != ["user", "id"];
+        let is_guessed =
+            !is_declared && users.id.kind == ColumnKind::Number && words_in(&column.name) != ["user", "id"];
         let link =
             |path, is_address, is_own| Link { column, path, is_address, is_own, is_guessed: is_guessed && !is_address };
         if links.iter().any(|it| it.column.name == column.name) {
@@ -89,7 +90,7 @@ fn holds_ids(schema: &Schema, users: &Users, table: &Table, column: &Column) -> 
     if let Some(key) = schema.key_on(table, &column.name).filter(|key| key.columns.len() == 1) {
         return users.is_named_by(key);
     }
-    if !(column.kind == users.id.kind || column.kind == Kind::Text) {
+    if !(column.kind == users.id.kind || column.kind == ColumnKind::Text) {
         return false;
     }
     let values =

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use offramp::unstable::sql::{Column, ForeignKey, Kind, SqlName};
+use offramp::unstable::sql::{Column, ColumnKind, ForeignKey, SqlName};
 
 use super::schema::{Schema, Table};
 use crate::init::shapes::are_addresses;
@@ -53,7 +53,7 @@ pub fn holds_addresses(table: &Table, column: &Column) -> bool {
     let words = words_in(&column.name);
     let is_named =
         words.last().is_some_and(|last| last == "email" || (last == "address" && words.contains(&"email".to_owned())));
-    column.kind == Kind::Text && !column.is_array && (is_named || are_addresses(&values))
+    column.kind == ColumnKind::Text && !column.is_array && (is_named || are_addresses(&values))
 }
 
 fn address_in(table: &Table) -> Option<&Column> {

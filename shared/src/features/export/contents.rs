@@ -42,7 +42,7 @@ pub struct Rows<'c, 'a> {
 
 /// What the first read of the rows has collected so far.
 #[derive(Default)]
-struct Taken {
+struct Gathered {
     names: BTreeSet<String>,
     credentials: Sought,
     omitted: Sought,
@@ -50,7 +50,7 @@ struct Taken {
     bytes: usize,
 }
 
-impl Taken {
+impl Gathered {
     fn add(&mut self, withheld: Withheld) {
         self.names.extend(withheld.names);
         self.credentials.extend(withheld.credentials);
@@ -112,17 +112,17 @@ impl<'a> Contents<'a> {
         let is_read = |dataset: &&Dataset| {
             dataset.source.table().is_some() || (must_be_small && dataset.export != ExportRule::Nothing)
         };
-        let mut taken = Taken::default();
+        let mut gathered = Gathered::default();
         let datasets = Vec::from_iter(datasets.into_iter().filter(is_read));
         for datasets in datasets.chunks(DATASETS_AT_ONCE) {
             let mut walks = datasets.iter().map(|dataset| contents.data.walk(dataset)).collect::<Result<Vec<_>>>()?;
             let reads = walks.iter_mut().map(Walk::next_page).collect();
             let first_pages = concurrent::all(DATASETS_AT_ONCE, reads).await?;
             for ((dataset, mut walk), mut next) in datasets.iter().zip(walks).zip(first_pages) {
-                contents.keep(dataset, Vec::new(), &mut taken);
+                contents.keep(dataset, Vec::new(), &mut gathered);
                 while let Some(page) = next {
-                    let rows = contents.redacted(dataset, page, &LeftOut::new(), &mut |it| taken.add(it))?;
-                    contents.keep(dataset, rows, &mut taken);
+                    let rows = contents.redacted(dataset, page, &LeftOut::new(), &mut |it| gathered.add(it))?;
+                    contents.keep(dataset, rows, &mut gathered);
                     if must_be_small && contents.kept.is_none() {
                         return Err(Refusal::TooLarge.because("The export is too large for an HTTP response."));
                     }
@@ -130,7 +130,7 @@ impl<'a> Contents<'a> {
                 }
             }
         }
-        let Taken { names, credentials, omitted, .. } = taken;
+        let Gathered { names, credentials, omitted, .. } = gathered;
         if let values @ 1.. = credentials.passed_over + omitted.passed_over {
             tracing::warn!(
                 values,
@@ -141,9 +141,9 @@ impl<'a> Contents<'a> {
         Ok(Self { scrubber, withheld_names: names, ..contents })
     }
 
-    fn keep(&mut self, dataset: &'a Dataset, rows: Vec<Item>, taken: &mut Taken) {
-        taken.bytes += rows.iter().map(item_size).sum::<usize>();
-        self.kept.take_if(|_| taken.bytes > MOST_BYTES_KEPT);
+    fn keep(&mut self, dataset: &'a Dataset, rows: Vec<Item>, gathered: &mut Gathered) {
+        gathered.bytes += rows.iter().map(item_size).sum::<usize>();
+        self.kept.take_if(|_| gathered.bytes > MOST_BYTES_KEPT);
         if let Some(kept) = &mut self.kept {
             kept.entry(&dataset.name).or_default().extend(rows);
         }

@@ -29,7 +29,7 @@ pub enum Delivery {
     ByMail,
 }
 
-struct Asked<'a> {
+struct ExportOrder<'a> {
     app: &'a Offramp,
     order: &'a Order,
     format: Format,
@@ -45,7 +45,7 @@ pub async fn request(app: &Offramp, order: &Order, format: Format, deadline: Dea
     let now = app.clock.now();
     let limit = (!order.actor.is_operator()).then(|| Limit::new(&app.state, "export", &app.reference(subject)));
     let until = Instant::now() + deadline.with_margin().left().min(LONGEST_INLINE);
-    let asked = Asked { app, order, format, limit, until };
+    let asked = ExportOrder { app, order, format, limit, until };
 
     let reserved_for = Period::Seconds((app.policy.export.every.after(now) - now).min(RESERVATION).num_seconds());
     let checking = OptionFuture::from(asked.limit.as_ref().map(|limit| limit.check(1, reserved_for)));
@@ -73,7 +73,7 @@ pub async fn request(app: &Offramp, order: &Order, format: Format, deadline: Dea
     delivery
 }
 
-impl Asked<'_> {
+impl ExportOrder<'_> {
     /// Returns the identity by which to find the subject's data. For an active subject with a profile, it skips the
     /// check that no other account has the address, because that check matters only when a mail is sent.
     async fn identity_for_reading(&self, state: &SubjectState<'_>, profile: Option<Item>) -> Result<Identity> {

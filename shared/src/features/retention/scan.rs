@@ -21,7 +21,7 @@ const PAGES_AHEAD: usize = 2;
 /// How long a shared scan waits for a slow rule. After that, the slow rule continues with a scan of its own.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-pub struct Page {
+pub struct ScannedRows {
     after: Option<Item>,
     pub rows: Vec<Item>,
     pub more: Option<Item>,
@@ -35,15 +35,15 @@ struct Segment {
 }
 
 /// A segment that several rules share. The first rule that needs a page reads it and sends it to all of them.
-struct Shared {
+struct SharedScan {
     segment: Segment,
     after: Option<Item>,
-    rules: Vec<Sender<Arc<Page>>>,
+    rules: Vec<Sender<Arc<ScannedRows>>>,
 }
 
 struct Share {
-    shared: Arc<tokio::sync::Mutex<Shared>>,
-    pages: Receiver<Arc<Page>>,
+    shared: Arc<tokio::sync::Mutex<SharedScan>>,
+    pages: Receiver<Arc<ScannedRows>>,
 }
 
 /// The shares of scans, by rule name and segment number. Each job takes out its share when it begins.
@@ -76,10 +76,10 @@ impl Segment {
         self
     }
 
-    async fn read(&self, app: &Offramp, after: Option<&Item>) -> Result<Arc<Page>> {
+    async fn read(&self, app: &Offramp, after: Option<&Item>) -> Result<Arc<ScannedRows>> {
         let (rows, more) =
             app.stores().of(&self.source).scan_for(&self.source, &self.wanted, after, &self.reading).await?;
-        Ok(Arc::new(Page { after: after.cloned(), rows, more }))
+        Ok(Arc::new(ScannedRows { after: after.cloned(), rows, more }))
     }
 }
 
@@ -93,7 +93,7 @@ impl SharedScans {
                 let (senders, receivers): (Vec<_>, Vec<_>) = rules.iter().map(|_| mpsc::channel(PAGES_AHEAD)).unzip();
                 let segments = rules.iter().map(|rule| Segment::new(app, rule, number));
                 let Some(segment) = segments.reduce(Segment::joined_with) else { continue };
-                let shared = Arc::new(tokio::sync::Mutex::new(Shared { segment, after: None, rules: senders }));
+                let shared = Arc::new(tokio::sync::Mutex::new(SharedScan { segment, after: None, rules: senders }));
                 for (rule, pages) in rules.iter().zip(receivers) {
                     shares.insert((rule.name.clone(), number), Share { shared: shared.clone(), pages });
                 }
@@ -109,7 +109,7 @@ impl SharedScans {
 }
 
 impl Scan {
-    pub async fn page(&mut self, app: &Offramp, after: Option<&Item>) -> Result<Arc<Page>> {
+    pub async fn page(&mut self, app: &Offramp, after: Option<&Item>) -> Result<Arc<ScannedRows>> {
         if let Some(share) = &mut self.share
             && let Some(page) = share.next(app).await?.filter(|page| page.after.as_ref() == after)
         {
@@ -122,7 +122,7 @@ impl Scan {
 
 impl Share {
     /// Returns the next shared page, or `None` if the other rules have gone on without this rule.
-    async fn next(&mut self, app: &Offramp) -> Result<Option<Arc<Page>>> {
+    async fn next(&mut self, app: &Offramp) -> Result<Option<Arc<ScannedRows>>> {
         loop {
             tokio::select! {
                 biased;
@@ -137,7 +137,7 @@ impl Share {
     }
 }
 
-impl Shared {
+impl SharedScan {
     async fn read_for_all(&mut self, app: &Offramp) -> Result<()> {
         let page = self.segment.read(app, self.after.as_ref()).await?;
         let sent = join_all(self.rules.iter().map(|rule| rule.send_timeout(page.clone(), PATIENCE))).await;

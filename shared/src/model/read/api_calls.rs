@@ -9,7 +9,7 @@ use super::node::{Node, all};
 use super::sections::at;
 use super::{keys, selectors};
 use crate::base::value::Path;
-use crate::model::api_call::{Api, ApiCall, Expected, Lookup, Operation, Wanted};
+use crate::model::api_call::{Api, ApiCall, EventCalls, Expected, IdSearch, Wanted};
 use crate::model::borrowing::Borrowing;
 use crate::model::call_text::{Body, CallText, Piece};
 use crate::model::{Condition, Literal, Placeholder, Selector, Test};
@@ -68,7 +68,7 @@ fn credential(node: &Node) -> Option<CallText> {
     Some(text)
 }
 
-fn operation(node: &Node, borrowing: &Borrowing) -> Option<Operation> {
+fn operation(node: &Node, borrowing: &Borrowing) -> Option<EventCalls> {
     node.section(keys::HTTP_CALL)?;
     let lookup = node.optional("lookup", lookup);
     let call = call(node);
@@ -94,7 +94,7 @@ fn operation(node: &Node, borrowing: &Borrowing) -> Option<Operation> {
         return node
             .error(format!("{stray} has no value here"), "use {user.id}, {user.email} or an attribute of the profile");
     }
-    Some(Operation { lookup, call, values })
+    Some(EventCalls { lookup, call, values })
 }
 
 /// Turns a placeholder in a call into a condition for the ownership check.
@@ -113,7 +113,7 @@ fn pieces(call: &ApiCall) -> Vec<&Piece> {
     call.url.pieces().iter().chain(call.body.iter().flat_map(Body::pieces)).collect()
 }
 
-fn lookup(node: &Node) -> Option<Lookup> {
+fn lookup(node: &Node) -> Option<IdSearch> {
     node.section(keys::HTTP_LOOKUP)?;
     let call = call(node);
     let ids = node.need("ids", "\"data[].id\"").and_then(|node| node.text());
@@ -127,7 +127,7 @@ fn lookup(node: &Node) -> Option<Lookup> {
     let (records, id) = ids.split_at(ids.rfind("[]").map_or(0, |at| at + 2));
     let records = records.to_owned();
     let id = id.trim_start_matches('.').to_owned();
-    Some(Lookup {
+    Some(IdSearch {
         call: call?,
         records,
         id,

@@ -5,7 +5,7 @@ use reqwest::{Method, RequestBuilder};
 
 use super::adapter::Call;
 use super::connection::Connection;
-use super::event::Access;
+use super::event::SignInAccess;
 use super::sign_in::{IdentityChange, Provider};
 use crate::base::{Result, Subject};
 use crate::outside::reply::Reply;
@@ -43,19 +43,19 @@ async fn revoke_sessions(call: &Call<'_>, user: &str) -> Result<()> {
 
 #[async_trait]
 impl Provider for Clerk {
-    async fn access(&self, call: &Call<'_>) -> Result<Option<Access>> {
+    async fn access(&self, call: &Call<'_>) -> Result<Option<SignInAccess>> {
         let Some(user) = ask(call, Method::GET, &["users", &call.notice.identity.subject.id]).await? else {
             return Ok(None);
         };
         let is_banned = user.json["banned"].as_bool().ok_or_else(|| user.unexpected())?;
-        Ok(Some(if is_banned { Access::Blocked } else { Access::Open }))
+        Ok(Some(if is_banned { SignInAccess::Blocked } else { SignInAccess::Open }))
     }
 
     async fn apply(&self, call: &Call<'_>, change: IdentityChange) -> Result<bool> {
         let id = &call.notice.identity.subject.id;
         let (reply, field, wanted) = match change {
             IdentityChange::SignOut => return revoke_sessions(call, id).await.map(|()| true),
-            IdentityChange::Set(Access::Open) => {
+            IdentityChange::Set(SignInAccess::Open) => {
                 (ask(call, Method::POST, &["users", id, "unban"]).await, "banned", false)
             }
             IdentityChange::Set(_) => (ask(call, Method::POST, &["users", id, "ban"]).await, "banned", true),

@@ -6,7 +6,7 @@ use aws_sdk_cognitoidentityprovider::error::{ProvideErrorMetadata, SdkError};
 use aws_sdk_cognitoidentityprovider::types::UserType;
 
 use super::adapter::Call;
-use super::event::Access;
+use super::event::SignInAccess;
 use super::sign_in::{IdentityChange, Provider};
 use crate::aws::failed;
 use crate::base::{Result, retrying};
@@ -23,14 +23,14 @@ struct User<'a> {
 
 #[async_trait]
 impl Provider for Cognito<'_> {
-    async fn access(&self, call: &Call<'_>) -> Result<Option<Access>> {
+    async fn access(&self, call: &Call<'_>) -> Result<Option<SignInAccess>> {
         let user = User::new(call, self.user_pool);
         let request = user.client.admin_get_user().user_pool_id(user.pool).username(user.id);
         let is_enabled = match retrying(|| async { found("AdminGetUser", request.clone().send().await) }).await? {
             Some(user) => Some(user.enabled),
             None => retrying(|| user.federated()).await?.map(|user| user.enabled),
         };
-        Ok(is_enabled.map(|is_enabled| if is_enabled { Access::Open } else { Access::Blocked }))
+        Ok(is_enabled.map(|is_enabled| if is_enabled { SignInAccess::Open } else { SignInAccess::Blocked }))
     }
 
     async fn apply(&self, call: &Call<'_>, change: IdentityChange) -> Result<bool> {
@@ -57,7 +57,7 @@ impl<'a> User<'a> {
                 let request = client.admin_user_global_sign_out().user_pool_id(*pool).username(name);
                 found("AdminUserGlobalSignOut", request.send().await)?.is_some()
             }
-            IdentityChange::Set(Access::Open) => {
+            IdentityChange::Set(SignInAccess::Open) => {
                 let request = client.admin_enable_user().user_pool_id(*pool).username(name);
                 found("AdminEnableUser", request.send().await)?.is_some()
             }

@@ -45,7 +45,7 @@ pub struct Outcome {
     pub(super) ending: Vec<String>,
     /// The access that the user had before Offramp suspended sign-in. A restore puts it back.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) access_before: Option<Access>,
+    pub(super) access_before: Option<SignInAccess>,
     /// Whether Offramp may already have deleted the customer. It is set just before a customer who was found is
     /// deleted. "Not found" counts as success only while it is set.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -55,7 +55,7 @@ pub struct Outcome {
 /// Whether a user may sign in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Access {
+pub enum SignInAccess {
     Open,
     Blocked,
     BlockedUntil(Time),

@@ -11,7 +11,7 @@ use crate::base::address::normalised;
 use crate::base::json_path::{identifier, value_at, values_at};
 use crate::base::value::Value;
 use crate::base::{Error, Fault, Result};
-use crate::model::api_call::{Api, ApiCall, Lookup, Operation};
+use crate::model::api_call::{Api, ApiCall, EventCalls, IdSearch};
 use crate::model::call_text::Filling;
 use crate::model::{Origin, Placeholder, Selector};
 use crate::outside::reply::Reply;
@@ -93,7 +93,7 @@ impl Adapter for Http<'_> {
 }
 
 impl Http<'_> {
-    fn operation(&self, event: Event) -> Option<&Operation> {
+    fn operation(&self, event: Event) -> Option<&EventCalls> {
         match event {
             Event::Deleted | Event::Closing => self.0.on_delete.as_ref(),
             Event::Erased => self.0.on_erase.as_ref(),
@@ -116,7 +116,7 @@ impl Http<'_> {
     async fn change_found(
         &self,
         call: &Call<'_>,
-        lookup: &Lookup,
+        lookup: &IdSearch,
         change: &ApiCall,
         filling: Filling<'_>,
     ) -> Result<Finding> {
@@ -193,7 +193,7 @@ fn own_values(call: &Call<'_>, selector: &Selector, placeholder: &Placeholder) -
 /// Returns whether the record meets `matching`, or `None` if it lacks a field that `matching` names.
 ///
 /// Mail addresses are compared without regard to case.
-fn matches(record: &Json, lookup: &Lookup, filling: Filling) -> Option<bool> {
+fn matches(record: &Json, lookup: &IdSearch, filling: Filling) -> Option<bool> {
     let comparable = |text: String| if text.contains('@') { normalised(&text) } else { text };
     lookup.matching.iter().try_fold(true, |so_far, (path, wanted)| {
         let wanted = comparable(wanted.text(filling)?);

@@ -4,7 +4,7 @@ use async_trait::async_trait;
 
 use super::adapter::{Adapter, Call};
 use super::connection::Connection;
-use super::event::{Access, Event, Outcome};
+use super::event::{Event, Outcome, SignInAccess};
 use crate::base::{Result, Subject};
 use crate::model::DayZero;
 
@@ -20,7 +20,7 @@ pub enum SignIn {
 #[derive(Debug, Clone, Copy)]
 pub enum IdentityChange {
     SignOut,
-    Set(Access),
+    Set(SignInAccess),
     Delete,
 }
 
@@ -28,7 +28,7 @@ pub enum IdentityChange {
 #[async_trait]
 pub trait Provider: Send + Sync {
     /// Returns whether the user may sign in, or `None` if there is no such user.
-    async fn access(&self, call: &Call<'_>) -> Result<Option<Access>>;
+    async fn access(&self, call: &Call<'_>) -> Result<Option<SignInAccess>>;
     /// Makes the change, and returns whether the user was found.
     async fn apply(&self, call: &Call<'_>, change: IdentityChange) -> Result<bool>;
 
@@ -91,10 +91,10 @@ impl<P: Provider> Adapter for SignInAdapter<P> {
         }
         let (change, done) = match action {
             SignIn::SignOut => (IdentityChange::SignOut, "signed out"),
-            SignIn::Suspend => (IdentityChange::Set(Access::Blocked), "sign-in suspended"),
+            SignIn::Suspend => (IdentityChange::Set(SignInAccess::Blocked), "sign-in suspended"),
             SignIn::Delete => (IdentityChange::Delete, "identity deleted"),
             SignIn::Resume => match outcome.access_before.take() {
-                Some(Access::Open) => (IdentityChange::Set(Access::Open), "sign-in allowed again"),
+                Some(SignInAccess::Open) => (IdentityChange::Set(SignInAccess::Open), "sign-in allowed again"),
                 Some(blocked) => (IdentityChange::Set(blocked), "sign-in blocked as it was before the deletion"),
                 None => return Ok("sign-in had not been suspended"),
             },

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::adapter::Call;
 use super::connection::Connection;
-use super::event::Access;
+use super::event::SignInAccess;
 use super::sign_in::{IdentityChange, Provider};
 use crate::base::time::parse_text;
 use crate::base::{Result, Subject};
@@ -52,14 +52,14 @@ impl Provider for Supabase {
         Ok(confirmed.and_then(|user| user.json["email"].as_str().filter(|it| it.contains('@')).map(str::to_owned)))
     }
 
-    async fn access(&self, call: &Call<'_>) -> Result<Option<Access>> {
+    async fn access(&self, call: &Call<'_>) -> Result<Option<SignInAccess>> {
         let Some(user) = about_user(call, user_request(call, &call.notice.identity.subject, Method::GET)?).await?
         else {
             return Ok(None);
         };
         let until = user.json["banned_until"].as_str().map(|text| parse_text(text).ok_or_else(|| user.unexpected()));
         let until = until.transpose()?.filter(|until| *until > call.clients.clock.now());
-        Ok(Some(until.map_or(Access::Open, Access::BlockedUntil)))
+        Ok(Some(until.map_or(SignInAccess::Open, SignInAccess::BlockedUntil)))
     }
 
     async fn apply(&self, call: &Call<'_>, change: IdentityChange) -> Result<bool> {
@@ -69,9 +69,9 @@ impl Provider for Supabase {
         };
         let request = match change {
             IdentityChange::Delete => user_request(call, &call.notice.identity.subject, Method::DELETE),
-            IdentityChange::SignOut | IdentityChange::Set(Access::Blocked) => ban(BAN),
-            IdentityChange::Set(Access::Open) => ban("none"),
-            IdentityChange::Set(Access::BlockedUntil(until)) => {
+            IdentityChange::SignOut | IdentityChange::Set(SignInAccess::Blocked) => ban(BAN),
+            IdentityChange::Set(SignInAccess::Open) => ban("none"),
+            IdentityChange::Set(SignInAccess::BlockedUntil(until)) => {
                 match (until - call.clients.clock.now()).num_seconds() {
                     ..=0 => ban("none"),
                     seconds => ban(&format!("{seconds}s")),

@@ -12,7 +12,7 @@ pub struct Column {
     /// The type as SQL writes it, such as `character varying(40)`.
     pub type_name: String,
     /// The kind of the column's values. For an array, it is the kind of the elements.
-    pub kind: Kind,
+    pub kind: ColumnKind,
     pub is_array: bool,
     pub is_nullable: bool,
     pub is_generated: bool,
@@ -21,7 +21,7 @@ pub struct Column {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum ColumnKind {
     Text,
     Bool,
     Number,
@@ -39,7 +39,7 @@ pub enum Kind {
     Other,
 }
 
-impl Kind {
+impl ColumnKind {
     pub(super) fn named(type_name: &str) -> Self {
         match type_name {
             "text" | "varchar" | "bpchar" | "citext" | "name" => Self::Text,
@@ -103,7 +103,7 @@ impl Column {
         Self {
             name: name.to_owned(),
             type_name: String::new(),
-            kind: Kind::Other,
+            kind: ColumnKind::Other,
             is_array: false,
             is_nullable: false,
             is_generated: true,
@@ -114,11 +114,11 @@ impl Column {
     /// Returns SQL for the text form of the expression `value`, which has this column's type.
     pub(super) fn read(&self, value: &str) -> String {
         match self.kind {
-            Kind::Text if !self.is_array => format!("{value}::text"),
-            Kind::Instant if !self.is_array => {
+            ColumnKind::Text if !self.is_array => format!("{value}::text"),
+            ColumnKind::Instant if !self.is_array => {
                 format!("({value} AT TIME ZONE 'UTC')::text || CASE WHEN isfinite({value}) THEN 'Z' ELSE '' END")
             }
-            Kind::LocalTime if !self.is_array => {
+            ColumnKind::LocalTime if !self.is_array => {
                 format!("{value}::text || coalesce(to_char({value}::timestamptz, 'TZH:TZM'), '')")
             }
             _ => format!("CASE WHEN num_nulls({value}) = 0 THEN format('%s', {value}) END"),
@@ -129,14 +129,15 @@ impl Column {
     ///
     /// A UTC time for a `timestamp` column is cast, so that PostgreSQL converts it to the database's time zone.
     pub(super) fn written(&self, parameter: &str, text: Option<&str>) -> String {
-        let is_moved = self.kind == Kind::LocalTime && !self.is_array && text.is_some_and(|text| text.ends_with('Z'));
+        let is_moved =
+            self.kind == ColumnKind::LocalTime && !self.is_array && text.is_some_and(|text| text.ends_with('Z'));
         if is_moved { format!("{parameter}::timestamptz") } else { parameter.to_owned() }
     }
 
     pub(super) fn value(&self, text: String) -> Value {
         // A `jsonb` array that contains a JSON null stays text, because a list could not tell it from an SQL NULL.
         let is_plain = |elements: &Vec<Option<String>>| {
-            self.kind != Kind::Jsonb || elements.iter().flatten().all(|it| it != "null")
+            self.kind != ColumnKind::Jsonb || elements.iter().flatten().all(|it| it != "null")
         };
         match self.is_array.then(|| elements(&text).filter(is_plain)) {
             Some(Some(elements)) => {
@@ -157,7 +158,7 @@ impl Column {
             Value::L(list) if self.is_array => {
                 Some(format!("{{{}}}", Vec::from_iter(list.iter().map(element)).join(",")))
             }
-            _ if self.is_array => Kind::Other.text(value, None),
+            _ if self.is_array => ColumnKind::Other.text(value, None),
             _ => self.kind.text(value, self.length),
         }
     }
@@ -190,7 +191,7 @@ mod tests {
 
     #[test]
     fn an_array_is_a_list_unless_a_list_could_not_give_it_back() {
-        let tags = Column { kind: Kind::Text, is_array: true, ..Column::of_address("tags") };
+        let tags = Column { kind: ColumnKind::Text, is_array: true, ..Column::of_address("tags") };
         let list =
             Value::L(vec![Value::text("a"), Value::text("b,\"\\"), Value::Null, Value::text("NULL"), Value::text("")]);
         assert_eq!(tags.value(r#"{a,"b,\"\\",NULL,"NULL",""}"#.to_owned()), list);

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use serde::Deserialize;
 
-use super::column::{Column, Kind};
+use super::column::{Column, ColumnKind};
 use super::pool::{Access, Databases, Transaction};
 use super::relation::{Index, Relation, Rights};
 use crate::base::{Error, Fault, Result};
@@ -101,7 +101,7 @@ impl Transaction<'_> {
         let column = |(name, type_name, kind, is_array, is_nullable, is_generated, length): DescribedColumn| Column {
             name,
             type_name,
-            kind: Kind::named(&kind),
+            kind: ColumnKind::named(&kind),
             is_array,
             is_nullable,
             is_generated,

@@ -2,7 +2,7 @@
 //!
 //! Offramp neither reads nor changes such a table, because a condition or a hold could silently match the wrong rows.
 
-use super::column::{Column, Kind};
+use super::column::{Column, ColumnKind};
 use super::relation::Relation;
 use crate::base::value::Value;
 use crate::model::usage::Usage;
@@ -47,12 +47,12 @@ impl Column {
             |text: &str| text.len() == 36 && text.bytes().all(|it| matches!(it, b'0'..=b'9' | b'a'..=b'f' | b'-'));
         match (self.kind, constant) {
             _ if self.is_array => None,
-            (Kind::Bool, Value::Bool(_))
-            | (Kind::Number, Value::N(_))
-            | (Kind::Json | Kind::Jsonb | Kind::Bytes, _) => None,
-            (Kind::Bool, _) => Some("true or false, with no quotes"),
-            (Kind::Number, _) => Some("a number, with no quotes"),
-            (Kind::Uuid, _) => {
+            (ColumnKind::Bool, Value::Bool(_))
+            | (ColumnKind::Number, Value::N(_))
+            | (ColumnKind::Json | ColumnKind::Jsonb | ColumnKind::Bytes, _) => None,
+            (ColumnKind::Bool, _) => Some("true or false, with no quotes"),
+            (ColumnKind::Number, _) => Some("a number, with no quotes"),
+            (ColumnKind::Uuid, _) => {
                 (!constant.as_text().is_some_and(is_uuid)).then_some("a UUID in lower case, with its hyphens")
             }
             (_, Value::S(_)) => None,

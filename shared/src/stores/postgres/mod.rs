@@ -20,4 +20,4 @@ pub mod trial;
 pub mod url;
 mod write;
 
-pub use store::{Ending, Postgres};
+pub use store::{CommitStatus, Postgres};

@@ -4,7 +4,7 @@
 
 use chrono::{DateTime, TimeDelta};
 
-use super::column::{Column, Kind};
+use super::column::{Column, ColumnKind};
 use super::read::Open;
 use super::statement::{Parameters, names};
 use crate::base::Result;
@@ -58,9 +58,9 @@ fn may_be_before(column: &Column, time: Time, parameters: &mut Parameters) -> St
         format!("({name} <= {}::{kind} OR {name} >= '9999-01-01')", parameters.add(Some(until)))
     };
     match column.kind {
-        Kind::Instant | Kind::LocalTime => outside("timestamptz", rfc3339(time)),
-        Kind::Other if column.type_name == "date" => outside("date", time.date_naive().to_string()),
-        Kind::Number => format!(
+        ColumnKind::Instant | ColumnKind::LocalTime => outside("timestamptz", rfc3339(time)),
+        ColumnKind::Other if column.type_name == "date" => outside("date", time.date_naive().to_string()),
+        ColumnKind::Number => format!(
             "({name} <= {} OR {name} BETWEEN {} AND {} OR {name} >= {})",
             time.timestamp(),
             MILLISECONDS_FROM * 0.99,
@@ -79,8 +79,10 @@ fn is_among(column: &Column, test: &Test<Term>, parameters: &mut Parameters) -> 
         return None;
     };
     let text = |term: &Term| match (column.kind, term) {
-        (Kind::Text, Term::Exact(Value::S(text)) | Term::Text(text)) if !text.contains('\0') => Some(text.clone()),
-        (Kind::Bool, Term::Exact(Value::Bool(flag))) => Some(flag.to_string()),
+        (ColumnKind::Text, Term::Exact(Value::S(text)) | Term::Text(text)) if !text.contains('\0') => {
+            Some(text.clone())
+        }
+        (ColumnKind::Bool, Term::Exact(Value::Bool(flag))) => Some(flag.to_string()),
         _ => None,
     };
     let texts = terms.iter().map(text).collect::<Option<Vec<_>>>().filter(|texts| !texts.is_empty())?;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::column::{Column, Kind};
+use super::column::{Column, ColumnKind};
 use super::error::is_unfit_value;
 use super::pool::Transaction;
 use super::relation::Relation;
@@ -136,12 +136,12 @@ fn condition(column: &Column, test: &Test<Term>, parameters: &mut Parameters) ->
         Term::Absent => None,
     };
     match test {
-        _ if column.is_array || matches!(column.kind, Kind::Json | Kind::Jsonb) => None,
+        _ if column.is_array || matches!(column.kind, ColumnKind::Json | ColumnKind::Jsonb) => None,
         Test::AnyOf(terms) => Some(format!(
             "{name} IN ({})",
             Vec::from_iter(terms.iter().map(|term| parameters.add(text(term)))).join(", ")
         )),
-        Test::BeginsWith(term) if column.kind == Kind::Text => {
+        Test::BeginsWith(term) if column.kind == ColumnKind::Text => {
             let pattern = text(term)?.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_") + "%";
             Some(format!("{name} LIKE {}", parameters.add(Some(pattern))))
         }

@@ -1,6 +1,6 @@
 //! Builds parts of SQL statements. Every name is quoted and every value is a parameter.
 
-use super::column::{Column, Kind};
+use super::column::{Column, ColumnKind};
 use super::pool::Texts;
 use crate::base::value::{Item, Value};
 use crate::model::quoted;
@@ -24,7 +24,10 @@ impl Parameters {
     /// Returns the condition that a row of the table `t` has the key of one of these rows.
     pub fn has_key<'a>(&mut self, key: &[Column], rows: impl IntoIterator<Item = &'a Item>) -> String {
         // One array is much faster to parse and plan than a parameter for each row.
-        if let [column @ Column { kind: Kind::Text | Kind::Number | Kind::Uuid, is_array: false, .. }] = key {
+        if let [
+            column @ Column { kind: ColumnKind::Text | ColumnKind::Number | ColumnKind::Uuid, is_array: false, .. },
+        ] = key
+        {
             let values = rows.into_iter().map(|row| row.get(&column.name).cloned().unwrap_or(Value::Null)).collect();
             let array = Column { is_array: true, ..column.clone() }.text(&Value::L(values));
             return format!("{} = ANY({})", names(key), self.add(array));

@@ -9,7 +9,7 @@ use super::cascade::{Cascade, Doing, Followed};
 use super::error::{is_too_slow, is_unfit_value};
 use super::pool::{Access, Databases, Transaction};
 use super::read::{KEYS_PER_STATEMENT, Open, keys_per_statement};
-use super::write::{self, Tried};
+use super::write::{self, WriteResult};
 use crate::base::value::{Item, Value, item_size};
 use crate::base::{Error, Fault, Result, retrying};
 use crate::model::{Condition, Lookup, Source, SqlName, Table, Term, Test};
@@ -26,7 +26,7 @@ pub struct Postgres<'a>(pub &'a Databases);
 
 /// The status of an earlier transaction.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Ending {
+pub enum CommitStatus {
     Committed,
     /// The transaction was rolled back, or the database does not know it, as after a restore from a backup. The caller
     /// must read the rows to find out what took effect.
@@ -57,7 +57,7 @@ impl Postgres<'_> {
     }
 
     /// Asks the database whether the transaction with this id committed.
-    pub async fn ending(self, database: &str, id: &str) -> Result<Ending> {
+    pub async fn commit_status(self, database: &str, id: &str) -> Result<CommitStatus> {
         let transaction = self.0.begin(database, Access::Read).await?;
         let status = match transaction
             .query(
@@ -72,9 +72,9 @@ impl Postgres<'_> {
             rows => rows.map(|rows| rows.into_iter().flatten().flatten().next()),
         };
         Ok(match transaction.finish(status).await?.as_deref() {
-            Some("committed") => Ending::Committed,
-            Some("in progress") => Ending::StillOpen,
-            _ => Ending::NotCommitted,
+            Some("committed") => CommitStatus::Committed,
+            Some("in progress") => CommitStatus::StillOpen,
+            _ => CommitStatus::NotCommitted,
         })
     }
 
@@ -194,8 +194,8 @@ impl Store for Postgres<'_> {
         let tried =
             async { write::change(&Open::table(&transaction, name, table).await?, table, changes, record).await }.await;
         let changed = match tried {
-            Ok(Tried::Changed(changed)) => changed,
-            Ok(Tried::Not(applied)) => return transaction.finish(Ok(applied)).await,
+            Ok(WriteResult::Changed(changed)) => changed,
+            Ok(WriteResult::Not(applied)) => return transaction.finish(Ok(applied)).await,
             Err(error) if error.fault() == Some(Fault::Invalid) => {
                 return transaction.finish(Ok(Applied::Refused(error))).await;
             }

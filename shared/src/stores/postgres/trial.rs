@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::pool::{Access, Databases, Transaction};
 use super::read::Open;
-use super::write::{self, Tried};
+use super::write::{self, WriteResult};
 use crate::base::value::Item;
 use crate::base::{Error, Fault, Result};
 use crate::model::{SqlName, Table};
@@ -80,11 +80,11 @@ async fn take_step(
         Vec::from_iter(step.changes.iter().map(|(row, change)| RowChange { row, change, is_recorded: false }));
     while !changes.is_empty() {
         match write::change(&open, step.table, &changes, guard).await? {
-            Tried::Changed(changed) => {
+            WriteResult::Changed(changed) => {
                 return Ok(changed.cascaded.into_keys().chain([open.relation.root.qualified()]).collect());
             }
-            Tried::Not(Applied::Stale(places)) => places.into_iter().rev().for_each(|at| _ = changes.remove(at)),
-            Tried::Not(_) => break,
+            WriteResult::Not(Applied::Stale(places)) => places.into_iter().rev().for_each(|at| _ = changes.remove(at)),
+            WriteResult::Not(_) => break,
         }
     }
     // The step has only locked rows, and a lock does not count as a write.

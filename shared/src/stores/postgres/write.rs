@@ -24,7 +24,7 @@ pub struct Changed {
     pub cascaded: BTreeMap<String, Counts>,
 }
 
-pub enum Tried {
+pub enum WriteResult {
     Changed(Changed),
     Not(Applied),
 }
@@ -37,10 +37,10 @@ pub async fn change(
     table: &Table,
     changes: &[RowChange<'_>],
     guard: &mut dyn HoldGuard,
-) -> Result<Tried> {
+) -> Result<WriteResult> {
     let locked = match lock(open, table, changes).await? {
         Ok(locked) => locked,
-        Err(stale) => return Ok(Tried::Not(Applied::Stale(stale))),
+        Err(stale) => return Ok(WriteResult::Not(Applied::Stale(stale))),
     };
     let mut groups: IndexMap<Option<Assignments>, Vec<usize>> = IndexMap::new();
     for (at, (change, row)) in changes.iter().zip(&locked).enumerate() {
@@ -60,7 +60,7 @@ pub async fn change(
             let is_undone = places.iter().any(|at| changes[*at].is_recorded);
             let doing = assignments.as_ref().map_or(Doing::Deleting, |it| Doing::Updating(it, is_undone));
             match (Cascade { accepted, own_schema: None, guard }).follow(open, &rows, doing).await? {
-                Followed::Held => return Ok(Tried::Not(Applied::Held)),
+                Followed::Held => return Ok(WriteResult::Not(Applied::Held)),
                 Followed::Counts(counts) => {
                     counts.into_iter().for_each(|(name, counts)| *changed.cascaded.entry(name).or_default() += counts)
                 }
@@ -74,7 +74,7 @@ pub async fn change(
             }
         }
     }
-    Ok(Tried::Changed(changed))
+    Ok(WriteResult::Changed(changed))
 }
 
 /// Locks the rows and returns their current values.

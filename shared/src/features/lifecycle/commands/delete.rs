@@ -9,16 +9,16 @@ use crate::features::subjects::{SubjectState, members, retry_on_conflict};
 use crate::features::work::{Job, Letter, Work};
 use crate::outside::processors::Event;
 use crate::rules::{
-    CapturedIdentity, Cause, Deletion, Kind, Link, Order, Purpose, State, Tombstone, refuse_dead_link,
+    CapturedIdentity, Deletion, DeletionCause, Kind, Link, Order, Purpose, State, Tombstone, refuse_dead_link,
     refuse_while_restoring,
 };
 
 /// Starts the grace period. It changes nothing if the subject is already deleted or being erased.
 pub async fn delete(app: &Offramp, order: &Order) -> Result<()> {
-    delete_for(app, order, &Cause::Ordered).await
+    delete_for(app, order, &DeletionCause::Ordered).await
 }
 
-pub async fn delete_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<()> {
+pub async fn delete_for(app: &Offramp, order: &Order, cause: &DeletionCause) -> Result<()> {
     retry_on_conflict(|| async {
         let Some(mut state) = state_to_act_on(app, order, Purpose::Delete).await? else {
             return Ok(());
@@ -26,7 +26,7 @@ pub async fn delete_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<(
         refuse_while_restoring(&state.tombstone)?;
         match state.tombstone.state {
             State::Active => {}
-            State::Deleted if *cause == Cause::Final => return make_final(state, &order.actor).await,
+            State::Deleted if *cause == DeletionCause::Final => return make_final(state, &order.actor).await,
             _ => return Ok(()),
         }
 
@@ -36,7 +36,7 @@ pub async fn delete_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<(
             if captured.is_final() {
                 return Ok(());
             }
-            captured.set_cause(Cause::Final);
+            captured.set_cause(DeletionCause::Final);
             state.keep(&captured)?;
             // Restart day 0, because a running job could overwrite this change with its own copy of the identity.
             if let Some(work @ Work::DayZero { .. }) = state.job(Job::DATA).map(|job| job.work.clone()) {
@@ -52,7 +52,7 @@ pub async fn delete_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<(
         let deletion = start_grace(&mut state, &captured, &order.actor, Event::Deleted)?;
         state.remark(remarks)?;
         state.open_request(Kind::Deletion, order)?;
-        let letter = if matches!(cause, Cause::Idle { .. }) { Letter::DeletedAsIdle } else { Letter::Deleted };
+        let letter = if matches!(cause, DeletionCause::Idle { .. }) { Letter::DeletedAsIdle } else { Letter::Deleted };
         state.mail(&captured.identity, letter(deletion))?;
         state.commit().await
     })
@@ -71,8 +71,8 @@ pub(crate) fn start_grace(
     let times = [("deleted_at", deleted_at), ("restore_by", restore_by), ("purge_at", purge_at), ("gone_by", gone_by)];
     let mut details = Vec::from(times.map(|(name, time)| (name, rfc3339(time))));
     details.extend(match &captured.cause {
-        Some(Cause::Final) => Some(("final", true.to_string())),
-        Some(Cause::Idle { rule, .. }) => Some(("idle", rule.clone())),
+        Some(DeletionCause::Final) => Some(("final", true.to_string())),
+        Some(DeletionCause::Idle { rule, .. }) => Some(("idle", rule.clone())),
         _ => None,
     });
     state.audit("account_soft_deleted", actor, &details)?;

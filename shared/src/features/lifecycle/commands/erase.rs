@@ -9,15 +9,17 @@ use crate::engine::{HoldCheck, Scans};
 use crate::features::subjects::{Remarks, SubjectState, members, retry_on_conflict};
 use crate::features::work::{Job, Letter, Work};
 use crate::outside::processors::Event;
-use crate::rules::{CapturedIdentity, Cause, Identity, Kind, NoteKind, Order, Purpose, State, refuse_while_restoring};
+use crate::rules::{
+    CapturedIdentity, DeletionCause, Identity, Kind, NoteKind, Order, Purpose, State, refuse_while_restoring,
+};
 
 /// Starts an erasure with no grace period. Under a legal hold, day 0 runs first, and held data stays until the hold is
 /// lifted.
 pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
-    erase_for(app, order, &Cause::Ordered).await
+    erase_for(app, order, &DeletionCause::Ordered).await
 }
 
-pub async fn erase_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<()> {
+pub async fn erase_for(app: &Offramp, order: &Order, cause: &DeletionCause) -> Result<()> {
     retry_on_conflict(|| async {
         let Some(mut state) = state_to_act_on(app, order, Purpose::Erase).await? else {
             return Ok(());
@@ -30,8 +32,8 @@ pub async fn erase_for(app: &Offramp, order: &Order, cause: &Cause) -> Result<()
             return Ok(());
         }
         let (mut captured, remarks) = identity_for_erasure(&state, order).await?;
-        if *cause == Cause::Final {
-            captured.set_cause(Cause::Final);
+        if *cause == DeletionCause::Final {
+            captured.set_cause(DeletionCause::Final);
         }
         let now = state.now;
         state.tombstone.erasure.get_or_insert_default().requested_at = Some(now);

@@ -7,7 +7,7 @@ use crate::base::{Actor, Result, Subject};
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::{Letter, Work};
 use crate::model::{Age, IdleRule};
-use crate::rules::{CapturedIdentity, Cause, Counts, Idleness, Order, State, Warning, idleness};
+use crate::rules::{CapturedIdentity, Counts, DeletionCause, Idleness, Order, State, Warning, idleness};
 use crate::state_table::audit;
 
 pub enum Next<'a> {
@@ -17,7 +17,7 @@ pub enum Next<'a> {
         rule: &'a str,
         warning: Warning,
     },
-    Delete(Cause),
+    Delete(DeletionCause),
 }
 
 pub async fn next_for<'a>(app: &'a Offramp, user: &Subject, profile: &Item) -> Result<Next<'a>> {
@@ -42,7 +42,7 @@ pub async fn next_for<'a>(app: &'a Offramp, user: &Subject, profile: &Item) -> R
         let warning = app.state.get::<Warning>(&state.key(format!("{}{rule}", Warning::PREFIX))).await?;
         match (idleness(idle, profile, came_back, warning.map(|it| it.record), now), &next) {
             (Idleness::ToDelete, _) => {
-                return Ok(Next::Delete(Cause::Idle { rule: rule.clone(), seen: read_by(idle, profile) }));
+                return Ok(Next::Delete(DeletionCause::Idle { rule: rule.clone(), seen: read_by(idle, profile) }));
             }
             (Idleness::ToWarn(warning), _) => next = Next::Warn { rule, warning },
             (Idleness::Unreadable, Next::Leave(_)) => next = Next::Leave(Counts { unreadable: 1, ..Counts::default() }),

@@ -3,7 +3,7 @@
 use super::dataset::{DatasetStep, Phase};
 use super::leftovers::{add_leftovers, unsure_elements};
 use super::references::{capture, settle};
-use super::taken::{self, Taken};
+use super::taken::{self, TakenValues};
 use crate::base::Actor;
 use crate::base::value::Item;
 use crate::engine::{Journal, Target, Writer};
@@ -68,7 +68,7 @@ pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
     Ok(state.commit().await?)
 }
 
-async fn undo(run: &mut Run<'_>, taken: &Taken<'_>, partition: &str, cursor: Cursor) -> Step {
+async fn undo(run: &mut Run<'_>, taken: &TakenValues<'_>, partition: &str, cursor: Cursor) -> Step {
     let mut reader = Reader::new(&run.app.state, partition, cursor.chunk);
     while let Some(entry) = reader.next().await? {
         if entry.batch.undo {
@@ -80,7 +80,7 @@ async fn undo(run: &mut Run<'_>, taken: &Taken<'_>, partition: &str, cursor: Cur
 }
 
 /// Undoes one batch. It restores only the attributes that still hold what day 0 wrote, and recreates no deleted row.
-async fn undo_batch(run: &mut Run<'_>, taken: &Taken<'_>, partition: &str, batch: &Batch) -> Step {
+async fn undo_batch(run: &mut Run<'_>, taken: &TakenValues<'_>, partition: &str, batch: &Batch) -> Step {
     let table = run.app.policy.table(&batch.table)?;
     let keys: Vec<Item> = batch.edited.iter().map(|(key, _)| key.clone()).collect();
     let mut targets = Vec::new();

@@ -13,7 +13,7 @@ use crate::features::work::Run;
 use crate::model::{KeyAttribute, Origin, Policy, Table};
 use crate::rules::{CapturedIdentity, Edited, Identity};
 
-pub struct Taken<'a> {
+pub struct TakenValues<'a> {
     pub subject: Subject,
     values: Vec<(Origin<'a>, BTreeSet<String>)>,
 }
@@ -38,7 +38,7 @@ pub async fn note_shared_values(run: &mut Run<'_>, captured: &mut CapturedIdenti
 }
 
 /// Returns the values that have been taken since day 0, and removes each taken address from the subject's contacts.
-pub async fn since_day_zero<'a>(run: &mut Run<'a>, captured: &mut CapturedIdentity) -> Result<Taken<'a>> {
+pub async fn since_day_zero<'a>(run: &mut Run<'a>, captured: &mut CapturedIdentity) -> Result<TakenValues<'a>> {
     let policy = &run.app.policy;
     let mut origins = handles(policy);
     // Without the record of shared values, a taken handle looks like one that was always shared. Check only addresses.
@@ -52,7 +52,7 @@ pub async fn since_day_zero<'a>(run: &mut Run<'a>, captured: &mut CapturedIdenti
         captured.identity.contacts.retain(|it| !origin.is_address() || !taken.contains(&origin.comparable(it)));
         values.extend((!taken.is_empty()).then_some((origin, taken)));
     }
-    Ok(Taken { subject: captured.identity.subject.clone(), values })
+    Ok(TakenValues { subject: captured.identity.subject.clone(), values })
 }
 
 /// Returns the origins of the borrowed values that identify their holder. The name of a single file is not such a
@@ -91,7 +91,7 @@ async fn claimed(run: &mut Run<'_>, origin: &Origin<'_>, identity: &Identity) ->
     .await
 }
 
-impl Taken<'_> {
+impl TakenValues<'_> {
     /// Returns the row's undo, without the parts that would put a taken value back in the profile or its index keys.
     pub fn spare(&self, table: &Table, row: &Item, undo: Vec<Edited>) -> Vec<Edited> {
         let mut after = Edited::apply(&undo, row);

@@ -13,7 +13,7 @@ use crate::features::lifecycle::commands::delete_for;
 use crate::features::retention::review::{self, UNATTENDED};
 use crate::features::subjects::{SubjectState, members};
 use crate::features::work::Run;
-use crate::rules::{CapturedIdentity, Cause, Counts, Cursor, Identity, Order, State};
+use crate::rules::{CapturedIdentity, Counts, Cursor, DeletionCause, Identity, Order, State};
 use crate::runner::Step;
 use crate::state_table::{SavedReferences, audit, partition_of};
 use crate::stores::Reading;
@@ -73,21 +73,21 @@ pub async fn has_cause(state: &SubjectState<'_>, captured: &CapturedIdentity) ->
     let identity = &captured.identity;
     let cause = match &captured.cause {
         Some(cause) => cause.clone(),
-        None if identity.subject.is_user() => Cause::Ordered,
+        None if identity.subject.is_user() => DeletionCause::Ordered,
         None => {
             let events = audit::trail(&app.state, &state.reference).await?.events;
             let deletion = events.into_iter().rfind(|event| event.event == "account_soft_deleted");
             if deletion.is_some_and(|it| it.actor == Actor::Schedule.to_string()) {
-                Cause::Abandoned
+                DeletionCause::Abandoned
             } else {
-                Cause::Ordered
+                DeletionCause::Ordered
             }
         }
     };
     match cause {
-        Cause::Ordered | Cause::Final => Ok(true),
-        Cause::Idle { rule, seen } => idle::is_still_idle(app, captured, &rule, &seen).await,
-        Cause::Abandoned => members::has_no_members(app, identity).await,
+        DeletionCause::Ordered | DeletionCause::Final => Ok(true),
+        DeletionCause::Idle { rule, seen } => idle::is_still_idle(app, captured, &rule, &seen).await,
+        DeletionCause::Abandoned => members::has_no_members(app, identity).await,
     }
 }
 
@@ -130,7 +130,7 @@ async fn next_step<'a>(app: &'a Offramp, subject: &Subject, profile: &Item) -> R
     } else if app.state.tombstone(subject).await?.state == State::Active
         && members::has_no_members(app, &identity).await?
     {
-        Next::Delete(Cause::Abandoned)
+        Next::Delete(DeletionCause::Abandoned)
     } else {
         Next::Leave(none)
     };

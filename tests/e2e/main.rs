@@ -46,6 +46,7 @@ mod story;
 mod support;
 mod suppression;
 mod template;
+mod tutorial;
 mod untidy;
 mod workspaces;
 mod write_limit;

@@ -1,69 +1,74 @@
-//! The README's own example and links.
+//! The README's own example, its lines from the demo, and its links.
 
 use offramp_tests::*;
 
 const README: &str = include_str!("../../README.md");
 
-/// What the README leaves out. It goes on from the example's `[deletion]`.
+/// What the README's example leaves out.
 const REST: &str = r#"
-confirm = "flag"
-backup_window = "7d"
-
-[tables]
-app = { key = ["pk", "sk"] }
-logins = { key = ["id"], indexes = { by_user = ["user_id"] } }
+version = 1
+app = { name = "Plots", support_email = "help@example.com", mail_from = "plots@example.com" }
+auth = { issuer = "plots", audience = "plots", secret = "${JWT_SECRET}" }
 
 [subjects.user]
 profile = "profile"
 email = "email"
-email_verified = true
-by_email = false
 
 [datasets.profile]
-table = "app"
-find = { pk = "USER#{user.id}", sk = "PROFILE" }
+table = "users"
+find = { id = "{user.id}" }
 on_erase = "delete"
-
 "#;
 
-fn policy() -> String {
-    let example = README.split("```toml").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
-    let head = crate::untidy::HEAD.split("deletion =").next().unwrap();
-    head.to_owned() + &with(example, "[datasets.notes]", &format!("{REST}[datasets.notes]"))
+const SQL: &str = "
+CREATE TABLE users  (id text PRIMARY KEY, email text);
+CREATE TABLE notes  (id int PRIMARY KEY, user_id text REFERENCES users, deleted_at timestamptz);
+CREATE TABLE logins (id int PRIMARY KEY, user_id text REFERENCES users, ip inet, at timestamptz);
+INSERT INTO users  VALUES ('ida', 'ida@example.org'), ('max', 'max@example.org');
+INSERT INTO notes  VALUES (1, 'ida'), (2, 'max');
+INSERT INTO logins VALUES (1, 'ida', '192.0.2.1', '2026-06-01 14:22Z'), (2, 'max', '192.0.2.1', '2026-06-01 14:22Z');";
+
+/// The README's first code block in a language.
+fn block(language: &str) -> &'static str {
+    README.split(&format!("```{language}\n")).nth(1).and_then(|rest| rest.split("```").next()).unwrap()
 }
 
 #[tokio::test]
-async fn its_policy_does_what_it_says() {
-    let rows = |id: &str| {
-        let pk = format!("USER#{id}");
-        [json!({"pk": pk, "sk": "PROFILE", "email": format!("{id}@example.org")}), json!({"pk": pk, "sk": "NOTE#1"})]
-    };
-    let logins = ["ida", "max"].map(|id| json!({"id": id, "user_id": id, "ip": "192.0.2.1", "at": START}));
-    let data = json!({"tables": {"app": ([rows("ida"), rows("max")].concat()), "logins": logins}});
-    let app = TestApp::start(&policy(), data).await;
+async fn its_policy_does_what_it_says_on_postgres() {
+    let example = with(block("toml"), "[tables]\n", "[tables]\nusers = { database = 'main', key = ['id'] }\n");
+    let app = TestApp::builder().policy(&format!("{REST}{example}")).sql(SQL).start().await;
     let before = app.snapshot().await;
 
     app.operate(&["delete", "ida"]).await;
-    assert_eq!(before.changed_in(&app.snapshot().await), ["app USER#ida NOTE#1"]);
+    assert_eq!(before.changed_in(&app.snapshot().await), ["notes 1"]);
     app.operate(&["restore", "ida"]).await;
     assert_eq!(app.snapshot().await, before);
 
     app.operate(&["delete", "ida"]).await;
     app.wait("91d").await;
-    assert_eq!(column(&app.rows("app").await, "pk"), ["USER#max"; 2]);
-    let left = app.rows("logins").await;
-    assert!(left[0].get("user_id").is_none() && left[0]["ip"] != "192.0.2.1", "{left:?}");
-    assert_eq!(left[1], logins[1]);
+    assert_eq!(before.changed_in(&app.snapshot().await), ["logins 1", "notes 1", "users ida"]);
+    assert_eq!(app.sql("SELECT id FROM users UNION ALL SELECT user_id FROM notes").await, ["max"; 2]);
+    assert_eq!(app.sql("SELECT user_id, ip = '192.0.2.1' FROM logins ORDER BY id").await, ["NULL|f", "max|t"]);
     app.wait("90d").await;
-    assert!(app.rows("logins").await.is_empty());
+    assert_eq!(app.sql("SELECT count(*) FROM logins").await, ["0"]);
+}
+
+#[tokio::test]
+async fn the_demo_prints_each_passage_that_it_quotes() {
+    let story = offramp(&["demo"]).await.expect(0).stdout;
+    for passage in block("text").split("…\n") {
+        assert_has(&story, passage);
+    }
 }
 
 #[test]
 fn it_links_to_every_page_of_the_manual_and_to_nothing_that_is_missing() {
     let links = Vec::from_iter(README.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()));
     links.iter().for_each(|link| assert!(repository().join(link).exists(), "{link}"));
-    for page in std::fs::read_dir(repository().join("docs")).unwrap() {
-        let link = format!("docs/{}", page.unwrap().file_name().display());
-        assert!(!link.ends_with(".md") || links.contains(&link.as_str()), "{link}");
+    for folder in ["docs", "docs/guides"] {
+        for page in std::fs::read_dir(repository().join(folder)).unwrap() {
+            let link = format!("{folder}/{}", page.unwrap().file_name().display());
+            assert!(!link.ends_with(".md") || links.contains(&link.as_str()), "{link}");
+        }
     }
 }

@@ -21,8 +21,8 @@ use tokio::task::JoinSet;
 
 use crate::front::{DELAY, Front};
 use crate::function::Function;
+use crate::process;
 use crate::report::Sample;
-use crate::{process, sql_front};
 
 pub const POLICY: &str = include_str!("../policy.toml");
 const ROW_BYTES: usize = 500;
@@ -65,7 +65,7 @@ impl Site {
 
     /// Puts PostgreSQL behind the delay and the counters too.
     pub async fn with_sql_front(self, delay: Duration) -> Result<Self> {
-        let url = sql_front::start(self.front.clone(), self.app.var(DATABASE_URL)).await?;
+        let url = offramp_tests::sql_relay::start(self.app.var(DATABASE_URL), self.front.clone()).await?;
         Ok(Self { delay, sql_url: Some(url), ..self })
     }
 

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use offramp::Error;
-use offramp::policy::{Diagnostics, PolicyFile};
 use offramp::templates::Templates;
 use offramp::text::counted;
+use offramp::unstable::model::{Diagnostics, Policy};
 use offramp::unstable::outside::described_processors;
 use serde_json::json;
 
@@ -27,7 +27,7 @@ pub fn run(context: &Context, Arguments { file, assume_variables }: Arguments) -
     let file = file.ok_or_else(|| Error::Config("name the policy: offramp check FILE".to_owned()))?;
     let loaded = match assume_variables {
         true => context.policy_assuming_variables(&file),
-        false => PolicyFile::load(&file, &|name, _| context.environment.get(name).map(str::to_owned)),
+        false => Policy::load(&file, &|name, _| context.environment.get(name).map(str::to_owned)),
     };
     let policy = match loaded {
         Err(Error::Policy(errors)) => {

@@ -8,8 +8,8 @@ use std::time::Duration;
 use anyhow::{Context as _, Result};
 use aws_config::profile::{ProfileFileCredentialsProvider, ProfileFileRegionProvider};
 use aws_config::{BehaviorVersion, Region, SdkConfig};
-use offramp::policy::PolicyFile;
 use offramp::time::{Clock, Time};
+use offramp::unstable::model::Policy;
 use offramp::{Actor, Environment, Offramp, Refusal};
 use serde::{Deserialize, Serialize};
 
@@ -81,13 +81,13 @@ impl Context {
         self.environment
             .require(names)
             .context("pass --env-file with the file that `offramp dev` or `make deploy` wrote")?;
-        let policy = PolicyFile::named_in(&self.environment)?;
+        let policy = offramp::policy::PolicyFile::named_in(&self.environment)?;
         Ok(Offramp::connect_to(self.aws_profile().await, policy, &self.environment, self.clock().await?).await?)
     }
 
     /// Loads a policy without its deployment. Each unset variable gets a dummy value of the right form.
-    pub fn policy_assuming_variables(&self, path: &Path) -> offramp::Result<PolicyFile> {
-        PolicyFile::load(path, &|name, key| {
+    pub fn policy_assuming_variables(&self, path: &Path) -> offramp::Result<Policy> {
+        Policy::load(path, &|name, key| {
             Some(self.environment.get(name).map_or_else(|| assumed_value(name, key), str::to_owned))
         })
     }

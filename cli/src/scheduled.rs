@@ -2,19 +2,19 @@
 
 use anyhow::Result;
 use offramp::jobs::{self, Dispatched};
-use offramp::policy::{Action, PolicyFile, Rule};
 use offramp::retention::review::UNATTENDED;
 use offramp::retention::{self, LastRun, tally};
 use offramp::state::{Counts, DueQueue, due, partition_of, reference_in};
 use offramp::text::counted;
 use offramp::time::{Time, readable};
-use offramp::unstable::idle_rules;
+use offramp::unstable::model::{Action, Rule};
 use offramp::{Offramp, holds, lifecycle, proof, schedules};
 use serde::Serialize;
 use serde_json::json;
 
 use crate::context::{Context, Exit};
 use crate::terminal::{self, table};
+use offramp::unstable::HasModel;
 
 /// The most due purges that are listed. Any others are only counted.
 const MOST_LISTED: usize = 200;
@@ -115,18 +115,18 @@ async fn report(context: &Context, app: &Offramp, dispatched: Dispatched) -> Res
 pub async fn retention(context: &Context, command: Retention) -> Result<Exit> {
     let app = &context.connect().await?;
     match command {
-        Retention::Run { name, dry_run } => return run_rule(context, app, app.policy.rule(&name)?, dry_run).await,
+        Retention::Run { name, dry_run } => return run_rule(context, app, app.model().rule(&name)?, dry_run).await,
         Retention::List => {
             let mut values = Vec::new();
             let mut rows = Vec::new();
-            for rule in &app.policy.rules {
+            for rule in &app.model().rules {
                 let last = retention::last_run(app, &rule.name).await?;
                 let when = last.started_at.map_or("never".to_owned(), readable);
                 rows.push(vec![rule.name.clone(), rule.keep_for.to_string(), when, results_in_words(&last)]);
                 values.push(json!({"rule": rule.name, "last_run": last}));
             }
             let mut unattended = String::new();
-            if !idle_rules(&PolicyFile::named_in(&context.environment)?).is_empty() {
+            if !app.model().idle.is_empty() {
                 let last = retention::last_run(app, UNATTENDED).await?;
                 unattended = format!("\nIdle accounts, in the last nightly run: {}", unattended_in_words(last.counts));
                 values.push(json!({"rule": UNATTENDED, "last_run": last}));
@@ -134,7 +134,7 @@ pub async fn retention(context: &Context, command: Retention) -> Result<Exit> {
             context.show(&values, || table(&["rule", "keeps for", "last run", "result"], rows) + &unattended)?;
         }
         Retention::Tally { name } => {
-            let tallies = tally::read(app, &app.policy.rule(&name)?.name).await?;
+            let tallies = tally::read(app, &app.model().rule(&name)?.name).await?;
             let rows =
                 tallies.iter().map(|tally| vec![tally.day.clone(), tally.by.to_string(), tally.rows.to_string()]);
             context.show(&tallies, || table(&["day", "by", "rows"], rows))?;
@@ -146,7 +146,7 @@ pub async fn retention(context: &Context, command: Retention) -> Result<Exit> {
 async fn run_rule(context: &Context, app: &Offramp, rule: &Rule, DryRun { dry_run }: DryRun) -> Result<Exit> {
     let verb = if rule.then == Action::Delete { "delete" } else { "edit" };
     if dry_run || !(context.yes || rule.review) {
-        let counts = retention::preview(app, rule).await?;
+        let counts = offramp::unstable::preview(app, rule).await?;
         let what = format!(
             "`{}` would {verb} {} of {}.{}",
             rule.name,
@@ -162,7 +162,7 @@ async fn run_rule(context: &Context, app: &Offramp, rule: &Rule, DryRun { dry_ru
             context.confirm(&what, "Run it? This cannot be undone.")?;
         }
     }
-    retention::start(app, rule).await?;
+    offramp::unstable::start(app, rule).await?;
     let jobs = jobs::run(app, &retention::partition(&rule.name), &terminal::run_options()).await?;
     show_results(context, &rule.name, &retention::last_run(app, &rule.name).await?, &jobs)
 }

@@ -1,7 +1,8 @@
 //! Connects one deployment, and holds its policy, its clock and its clients.
 
+use std::any::Any;
 use std::ops::Deref;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use aws_config::SdkConfig;
 
@@ -10,23 +11,26 @@ use crate::base::keys::Keys;
 use crate::base::time::{Clock, Time};
 use crate::base::{Environment, Error, Metrics, Result, Subject};
 use crate::engine::{Engine, claimed_origins};
-use crate::model::{Policy, PolicyFile, Secret};
+use crate::model::{Policy, Secret};
+use crate::outside::exports::{ExportStore, S3Exports};
 use crate::outside::{Clients, HttpClient, KeyCache, Mailer, Templates};
-use crate::runner::Queue;
-use crate::state_table::StateTable;
+use crate::runner::{Sqs, WorkQueue};
+use crate::state_table::{DynamoDbState, StateTable};
+use crate::stores::Stores;
 use crate::stores::postgres::pool::Databases;
-use crate::stores::{Catalog, Stores};
 
 /// A connected deployment. Clones are cheap and share the same clients.
 #[derive(Clone)]
 pub struct Offramp(Arc<Parts>);
 
 pub struct Parts {
-    pub policy: Policy,
+    /// Programs outside the crate see a released type under this name. `api/app.rs` explains how.
+    pub(crate) policy: Policy,
     pub clock: Clock,
     pub settings: Settings,
     pub aws: Aws,
-    pub(crate) policy_file: PolicyFile,
+    /// A slot in which `api` keeps what it has converted to released types.
+    pub(crate) released_fields: OnceLock<Box<dyn Any + Send + Sync>>,
     pub(crate) databases: Databases,
     environment: Environment,
     pub(crate) keys: Keys,
@@ -52,21 +56,21 @@ pub struct Settings {
 impl Offramp {
     /// Loads the policy that `OFFRAMP_POLICY` names, and connects.
     pub async fn connect(environment: &Environment, clock: Clock) -> Result<Self> {
-        Self::connect_to(None, PolicyFile::named_in(environment)?, environment, clock).await
+        Self::open(None, Policy::named_in(environment)?, environment, clock).await
     }
 
     /// Connects with this policy. `profile` supplies the region and credentials if the environment does not.
-    pub async fn connect_to(
-        profile: Option<SdkConfig>,
-        mut policy: PolicyFile,
+    pub(crate) async fn open(
+        profile: Option<&SdkConfig>,
+        mut policy: Policy,
         environment: &Environment,
         clock: Clock,
     ) -> Result<Self> {
         let (settings, mut secret) = Settings::read(environment)?;
-        let aws = Aws::new(environment, profile.as_ref())?;
+        let aws = Aws::new(environment, profile)?;
         aws.reveal(policy.secrets_mut().into_iter().chain([&mut secret]).collect()).await?;
         let keys = Keys::new(&secret.0)?;
-        let state = StateTable::new(aws.dynamodb.clone(), settings.table.clone(), keys.clone(), clock.clone());
+        let state = StateTable::new(DynamoDbState::new(&aws, &settings.table), keys.clone(), clock.clone());
         // This also warms the connection while Lambda still gives the function a whole CPU.
         let since = state.open(&claimed_origins(&policy)).await?;
         Ok(Self(Arc::new(Parts {
@@ -76,8 +80,8 @@ impl Offramp {
             http: HttpClient::default(),
             metrics: Metrics::new(environment, &settings.table),
             databases: Databases::of(&policy),
-            policy: Policy::clone(&policy),
-            policy_file: policy,
+            released_fields: OnceLock::new(),
+            policy,
             clock,
             settings,
             aws,
@@ -92,20 +96,21 @@ impl Offramp {
         self.state.reference(subject)
     }
 
-    pub fn catalog(&self) -> Catalog<'_> {
-        Catalog(self.stores())
-    }
-
     pub(crate) fn stores(&self) -> Stores<'_> {
         Stores { aws: &self.aws, file_stores: &self.policy.stores, databases: &self.databases }
     }
 
     pub(crate) fn engine(&self) -> Engine<'_> {
-        Engine { policy: &self.policy_file, stores: self.stores(), state: &self.state }
+        Engine { policy: &self.policy, stores: self.stores(), state: &self.state }
     }
 
-    pub(crate) fn queue(&self) -> Queue<'_> {
-        Queue { aws: &self.aws, url: &self.settings.queue_url }
+    pub(crate) fn queue(&self) -> Box<dyn WorkQueue + '_> {
+        Box::new(Sqs { aws: &self.aws, url: &self.settings.queue_url })
+    }
+
+    pub(crate) fn exports(&self) -> Box<dyn ExportStore + '_> {
+        let bucket = &self.settings.bucket;
+        Box::new(S3Exports(self.stores().s3(bucket).bucket(bucket)))
     }
 
     pub(crate) fn clients(&self) -> Clients<'_> {
@@ -117,7 +122,7 @@ impl Offramp {
             aws: &self.aws,
             sender: &self.policy.app,
             configuration_set: self.settings.configuration_set.as_deref(),
-            smtp_url: self.policy_file.additions.smtp_url.as_ref(),
+            smtp_url: self.policy.smtp_url.as_ref(),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::base::time::{Time, parse_text};
 use crate::base::value::{Item, Value};
-use crate::model::PolicyFile;
+use crate::model::Policy;
 
 /// A minimal policy with one table, `app`, which holds the user's profile.
 pub const POLICY: &str = r#"
@@ -16,12 +16,12 @@ datasets.profile = { table = "app", find = { pk = "USER#{user.id}", sk = "PROFIL
 "#;
 
 /// Parses [`POLICY`] followed by `more`.
-pub fn policy(more: &str) -> PolicyFile {
-    PolicyFile::parse(&format!("{POLICY}{more}"), "test.toml".as_ref(), &|_, _| None).unwrap()
+pub fn policy(more: &str) -> Policy {
+    Policy::parse(&format!("{POLICY}{more}"), "test.toml".as_ref(), &|_, _| None).unwrap()
 }
 
 /// Parses [`POLICY`] with one more dataset, `notes`, which has these extra TOML keys.
-pub fn policy_with_notes(keys: &str) -> PolicyFile {
+pub fn policy_with_notes(keys: &str) -> Policy {
     policy(&format!("[datasets.notes]\ntable = 'app'\nfind = {{ pk = 'NOTES#{{user.id}}' }}\n{keys}"))
 }
 

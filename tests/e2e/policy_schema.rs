@@ -62,7 +62,7 @@ async fn the_schema_has_exactly_the_readers_keys() {
         ("coverage", keys::COVERAGE),
         ("accept", keys::ACCEPT),
     ]);
-    let declared = include_str!("../../shared/src/policy/read/keys.rs").matches("pub const ").count();
+    let declared = include_str!("../../shared/src/model/read/keys.rs").matches("pub const ").count();
     assert_eq!(sections.len(), declared, "the reader has a section that this test does not list");
 
     let schema = schema().await;

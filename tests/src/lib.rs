@@ -14,6 +14,7 @@ mod proxy;
 mod routes;
 mod schema;
 mod sql;
+pub mod sql_relay;
 mod store;
 mod stored;
 pub mod template;

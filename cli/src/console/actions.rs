@@ -12,12 +12,13 @@ use offramp::requests::{self, Mark};
 use offramp::retention;
 use offramp::retention::review::{self, Verdict};
 use offramp::state::partition_of;
-use offramp::{Actor, Offramp, Refusal, Result, Subject};
+use offramp::{Actor, Offramp, Refusal, Result};
 use serde::Deserialize;
 
 use super::pages::{self, Named};
 use super::state::{Console, Notice, Shared};
 use super::view::{Problem, subject_page};
+use offramp::unstable::HasModel;
 
 /// How long a form waits for its work. After that, the page is shown and the work continues in the background.
 const LONGEST_WAIT: Duration = Duration::from_secs(15);
@@ -79,7 +80,7 @@ pub async fn erase(State(console): Shared, Form(Erasure { id, confirm }): Form<E
 }
 
 pub async fn hold(State(console): Shared, Form(NewHold { id, reason }): Form<NewHold>) -> Outcome {
-    let subject = id.map(|id| Subject::parse(&id, &console.app.policy)).transpose()?;
+    let subject = id.map(|id| console.app.model().subject(&id)).transpose()?;
     let scope = subject.map_or(Scope::All, Scope::Subject);
     let hold = Box::pin(holds::place(&console.app, scope, &reason, &console.operator, false)).await?;
     console.tell(
@@ -134,7 +135,7 @@ impl Console {
     }
 
     fn order(&self, id: &str) -> Result<Order> {
-        Ok(Order::new(Subject::parse(id, &self.app.policy)?, self.actor()))
+        Ok(Order::new(self.app.model().subject(id)?, self.actor()))
     }
 
     /// Sets the notice that the next page shows.

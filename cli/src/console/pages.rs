@@ -2,12 +2,12 @@
 
 use axum::extract::{Query, State};
 use offramp::holds::{self, Hold, Scope};
-use offramp::policy::RestoreWay;
 use offramp::requests::{self, Request};
 use offramp::retention::review::{self, UNATTENDED, Waiting};
 use offramp::state::{self, DueQueue, audit, due, reference_in};
 use offramp::time::Time;
 use offramp::unstable::Directory;
+use offramp::unstable::model::RestoreWay;
 use offramp::{Offramp, Refusal, Result, Subject, concurrent, jobs, lifecycle, proof};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -17,6 +17,7 @@ use super::state::Shared;
 use super::view::Screen;
 use crate::requests::Entry;
 use crate::terminal;
+use offramp::unstable::HasModel;
 
 /// The most rows that a page lists. The count of a longer list still includes every row.
 const MOST_ROWS: usize = 200;
@@ -92,7 +93,7 @@ pub async fn subject(State(console): Shared, Query(Named { id }): Query<Named>) 
         "requests": Vec::from_iter(open.iter().map(|it| request(it, app.clock.now()))),
         "holds": Vec::from_iter(status.holds.iter().map(hold)),
         "notes": Vec::from_iter(status.notes.iter().map(|note| note.note.in_words().to_owned()).chain(caveats.iter().map(|it| it.in_words()))),
-        "may_restore": plan.state == state::State::Deleted && app.policy.deletion.restore.contains(&RestoreWay::Operator),
+        "may_restore": plan.state == state::State::Deleted && app.model().deletion.restore.contains(&RestoreWay::Operator),
         "status": status,
     });
     console.render("subject.html", values)
@@ -102,7 +103,7 @@ pub async fn review(State(console): Shared, Query(Named { id }): Query<Named>) -
     let app = &console.app;
     let waiting = waiting(app, &id).await?;
     let keys = review::listed_rows(app, &waiting.review, MOST_ROWS).await?;
-    let rule = (waiting.review.rule != UNATTENDED).then(|| app.policy.rule(&waiting.review.rule)).transpose()?;
+    let rule = (waiting.review.rule != UNATTENDED).then(|| app.model().rule(&waiting.review.rule)).transpose()?;
     let values = json!({
         "review": waiting,
         "keep_for": rule.map(|rule| rule.keep_for.to_string()),

@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 
 use super::state::{Console, Shared};
 use crate::words::{capitalised, spoken};
+use offramp::unstable::HasModel;
 
 pub type Screen = Result<Html<String>, Problem>;
 
@@ -47,7 +48,7 @@ pub fn subject_page(id: &str) -> String {
 impl Console {
     pub fn render(&self, template: &str, mut values: Value) -> Screen {
         values["console"] = json!({
-            "app": self.app.policy.app.name,
+            "app": self.app.model().app.name,
             "operator": self.operator,
             "now": self.app.clock.now(),
             "csrf": self.csrf,

@@ -3,9 +3,10 @@
 use std::collections::HashSet;
 
 use offramp::Result;
-use offramp::unstable::sql::{self, Access, Consequence, SqlName};
+use offramp::unstable::sql::{self, Access, Consequence};
 
 use crate::survey::Data;
+use offramp::unstable::HasModel;
 
 /// A set of columns. Each entry holds the table's name, the column's name and the kind of subject.
 pub type Cascaded = HashSet<(String, String, String)>;
@@ -15,11 +16,11 @@ pub async fn columns(data: Data<'_>) -> Result<Cascaded> {
         return Ok(Cascaded::new());
     };
     let mut columns = Cascaded::new();
-    for profile in app.policy.datasets.iter().filter(|dataset| dataset.is_profile && dataset.goes_entirely()) {
-        let Some(name) = profile.source.table().and_then(|table| SqlName::of(&table.name)) else { continue };
+    for profile in app.model().datasets.iter().filter(|dataset| dataset.is_profile && dataset.goes_entirely()) {
+        let Some(name) = profile.source.table().and_then(|table| table.sql_name()) else { continue };
         let transaction = sql::databases_of(app).begin(&name.database, Access::Read).await?;
-        let keys = transaction.foreign_keys(Some(&name)).await;
-        let accepted = sql::accepted_cascades(sql::policy_file(app), &name);
+        let keys = transaction.foreign_keys(Some(name)).await;
+        let accepted = app.model().cascades_of(name);
         for key in transaction
             .finish(keys)
             .await?

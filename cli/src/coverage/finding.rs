@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use offramp::policy::{AcceptedFinding, Dataset, Policy, Source};
 use offramp::proof::Trace;
 use offramp::text::counted;
+use offramp::unstable::model::{AcceptedFinding, Dataset, Policy, Source};
 use serde::Serialize;
 
 use crate::terminal;

@@ -9,8 +9,8 @@ mod search;
 use anyhow::Result;
 use finding::{Finding, Kind};
 use offramp::Offramp;
-use offramp::policy::Policy;
 use offramp::text::counted;
+use offramp::unstable::model::Policy;
 use offramp::unstable::sql;
 use people::People;
 use search::Search;
@@ -19,6 +19,7 @@ use serde::Serialize;
 use crate::context::{Context, Exit};
 use crate::survey::{Data, Sample};
 use crate::terminal::{self, table, titled};
+use offramp::unstable::{HasModel, catalog_of};
 
 #[derive(Default, Serialize)]
 struct Coverage {
@@ -38,7 +39,7 @@ pub async fn run(context: &Context) -> Result<Exit> {
     let mut coverage = Coverage { subjects: people.identities.len() as u64, rows, ..Coverage::default() };
     found.extend(tables_left_out(app).await?);
 
-    let policy = &app.policy;
+    let policy = app.model();
     let unused = policy.accepted.iter().filter(|entry| {
         !found.iter().any(|finding| finding.acceptance(policy).is_some_and(|it| std::ptr::eq(it, *entry)))
     });
@@ -59,8 +60,8 @@ pub async fn in_samples(policy: &Policy, samples: &[Sample]) -> Result<Vec<Findi
 }
 
 async fn tables_left_out(app: &Offramp) -> Result<Vec<Finding>> {
-    let mut names = app.catalog().table_names().await?;
-    names.retain(|name| *name != app.settings.table && app.policy.tables.values().all(|table| table.name != *name));
+    let mut names = catalog_of(app).table_names().await?;
+    names.retain(|name| *name != app.settings.table && app.model().tables.values().all(|table| table.name != *name));
     names.extend(sql::tables_left_out(app).await?.iter().map(|table| table.name.qualified()));
     Ok(names.iter().map(|table| Finding::new(Kind::TableLeftOut, table, None, None)).collect())
 }

@@ -9,6 +9,7 @@ use offramp::unstable::Matcher;
 use offramp::{Identity, Result, Subject, concurrent, proof};
 
 use crate::survey::Data;
+use offramp::unstable::identity_in;
 
 pub struct People {
     /// Each subject's identities: the one in its profile, and the one that was captured when it was deleted.
@@ -32,7 +33,7 @@ impl People {
             data.scan(table, &Reading::default(), async |rows| {
                 for row in &rows {
                     if let Some(id) = profile.selector.owner_of(row) {
-                        people.add(Identity::as_claimed(policy, &Subject { kind: kind.clone(), id }, Some(row))?);
+                        people.add(identity_in(policy, &Subject { kind: kind.clone(), id }, row)?);
                     }
                 }
                 Ok(())

@@ -4,13 +4,15 @@
 
 use std::collections::HashMap;
 
-use offramp::data::{Lookups, Reading};
-use offramp::policy::{Dataset, Lookup, Policy, Table};
+use offramp::data::Lookups;
+use offramp::unstable::model::{Dataset, Lookup, Policy, Table};
 use offramp::value::Item;
-use offramp::{Identity, Result, Subject, holds};
+use offramp::{Identity, Result, Subject};
 
 use super::people::People;
 use crate::survey::Data;
+use offramp::unstable::lookups_of;
+use offramp::unstable::{add_lookups, keys_only};
 
 pub struct Mapping<'a> {
     policy: &'a Policy,
@@ -46,7 +48,7 @@ impl<'a> Mapping<'a> {
                 let is_here = |dataset: &&Dataset| is_in(dataset, table) && children(policy, dataset).next().is_some();
                 let parents: Vec<&Dataset> = level.iter().copied().filter(is_here).collect();
                 let Some(first) = parents.first() else { continue };
-                data.scan(table, &Reading::of_keys(policy, &first.source), async |rows| {
+                data.scan(table, &keys_only(policy, &first.source), async |rows| {
                     rows.iter().for_each(|row| parents.iter().for_each(|parent| reach.follow(parent, row)));
                     Ok(())
                 })
@@ -59,8 +61,7 @@ impl<'a> Mapping<'a> {
         for dataset in datasets.iter().filter(|dataset| dataset.parent().is_some() && dataset.source.table().is_some())
         {
             for subject in people.departed.iter().filter(|subject| subject.kind == dataset.kind) {
-                holds::add_lookups(app, subject, dataset, reach.captured.entry((&dataset.name, subject)).or_default())
-                    .await?;
+                add_lookups(app, subject, dataset, reach.captured.entry((&dataset.name, subject)).or_default()).await?;
             }
         }
         Ok(reach)
@@ -128,7 +129,7 @@ impl<'a> Mapping<'a> {
     /// Returns the identity's lookups in the dataset. Erasure refuses an identifier that is unsafe in a prefix, so such
     /// an identifier gives no lookups here, and its rows become findings.
     fn lookups(&self, dataset: &Dataset, identity: &Identity, parent: &Item) -> Vec<Lookup> {
-        identity.lookups(self.policy, dataset, parent).unwrap_or_default()
+        lookups_of(identity, self.policy, dataset, parent).unwrap_or_default()
     }
 }
 

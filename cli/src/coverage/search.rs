@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use offramp::data::{Bucket, Reading};
 use offramp::jobs::OnProgress;
-use offramp::policy::{Dataset, Lookup, Place, Placeholder, Service, Sharing, Table};
 use offramp::proof::Trace;
+use offramp::unstable::model::{Dataset, Lookup, Place, Placeholder, Service, Sharing, Table};
 use offramp::unstable::row_value;
 use offramp::value::{Item, Value};
 use offramp::{Identity, Offramp, Result, Subject};
@@ -71,7 +71,7 @@ impl<'a> Search<'a> {
                 });
                 if !mentions.is_empty() {
                     unreached
-                        .entry(KeyPattern::of(&table.key, row, &|word| matcher.is_id(word)))
+                        .entry(KeyPattern::of(&table.key_schema(), row, &|word| matcher.is_id(word)))
                         .or_default()
                         .add(mentions);
                 }

@@ -2,17 +2,16 @@
 
 use std::collections::BTreeSet;
 
-use offramp::policy::PolicyFile;
+use offramp::unstable::model::Policy;
 use offramp::unstable::sql::{self, SqlName, Usage, quoted};
 
 const ROLE: &str = "offramp";
 
 /// Returns the `GRANT` statements for one database. They follow from the policy alone, and `doctor` reports any further
 /// privilege that only the catalog reveals.
-pub fn statements(policy: &PolicyFile, database: &str) -> Vec<String> {
+pub fn statements(policy: &Policy, database: &str) -> Vec<String> {
     let usages = Vec::from_iter(Usage::all(policy, &[]).into_iter().filter(|usage| usage.name.database == database));
-    let cascaded: BTreeSet<&SqlName> =
-        usages.iter().flat_map(|usage| sql::accepted_cascades(policy, &usage.name)).collect();
+    let cascaded: BTreeSet<&SqlName> = usages.iter().flat_map(|usage| policy.cascades_of(&usage.name)).collect();
     let schemas: BTreeSet<&String> =
         usages.iter().map(|usage| &usage.name).chain(cascaded.iter().copied()).map(|it| &it.schema).collect();
 

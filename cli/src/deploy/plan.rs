@@ -7,9 +7,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use offramp::deployment::{Account, Parameters};
 use offramp::mail::address;
-use offramp::policy::PolicyFile;
-use offramp::unstable::outside::smtp_url;
-use offramp::unstable::sql;
+use offramp::unstable::model::Policy;
 use serde_json::{Value, json};
 
 use super::grants;
@@ -50,7 +48,7 @@ pub struct Target {
 pub struct Plan<'a> {
     pub target: &'a Target,
     pub account: &'a Account,
-    pub policy: PolicyFile,
+    pub policy: Policy,
     pub needs: Parameters,
     /// Every parameter of the template that is to be set.
     pub parameters: Value,
@@ -79,9 +77,8 @@ impl<'a> Plan<'a> {
             secrets_to_store.push(name);
         }
         let policy = stored.policy(&target.policy)?;
-        let mut needs = Parameters::of(&policy, account);
-        needs.secrets.extend(policy.secrets().into_iter().filter(|it| it.is_arn()).map(|it| it.0));
-        let uses_ses = smtp_url(&policy).is_none();
+        let needs = offramp::unstable::parameters(&policy, account);
+        let uses_ses = policy.smtp_url.is_none();
         ensure!(
             !uses_ses || !(account.region == "ap-east-1" || account.partition == "aws-cn"),
             "CloudFormation has no SES resources in {}; set `smtp_url` under [mail]",
@@ -142,9 +139,9 @@ impl fmt::Display for Plan<'_> {
                 arns.iter().try_for_each(|arn| writeln!(f, "    {arn}"))?;
             }
         }
-        let way = if smtp_url(&self.policy).is_some() { " over SMTP, with no right to SES" } else { "" };
+        let way = if self.policy.smtp_url.is_some() { " over SMTP, with no right to SES" } else { "" };
         write!(f, "  send mail from {}{way}", needs.mail_from)?;
-        for database in sql::declared_in(&self.policy) {
+        for database in &self.policy.databases {
             write!(
                 f,
                 "\nIn the database `{}`, Offramp's role needs these grants, and BYPASSRLS if a table has row security:",

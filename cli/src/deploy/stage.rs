@@ -5,15 +5,14 @@
 use std::path::{Component, Path};
 
 use anyhow::{Context, Result, ensure};
-use offramp::policy::{LARGEST_FILE, PolicyFile};
 use offramp::templates::Templates;
 use offramp::text;
-use offramp::unstable::sql;
+use offramp::unstable::model::{LARGEST_FILE, Policy};
 
 /// The staged policy's file name. `OFFRAMP_POLICY` in the SAM template ends in the same name.
 const POLICY_FILE: &str = "policy.toml";
 
-pub fn stage(policy: &PolicyFile, path: &Path, folder: &Path) -> Result<()> {
+pub fn stage(policy: &Policy, path: &Path, folder: &Path) -> Result<()> {
     Templates::new(&policy.app).check()?;
     if has_written_secret(policy, path)? {
         eprintln!(
@@ -27,7 +26,7 @@ pub fn stage(policy: &PolicyFile, path: &Path, folder: &Path) -> Result<()> {
         .as_deref()
         .map(|from| within(path, from, "app.templates").map(|to| (from, to)))
         .transpose()?;
-    let roots = sql::declared_in(policy).iter().filter_map(|database| database.ca.as_deref());
+    let roots = policy.databases.iter().filter_map(|database| database.ca.as_deref());
     let roots = roots
         .map(|from| Ok((within(path, from, "ca")?, text::read_file(from, LARGEST_FILE)?)))
         .collect::<Result<Vec<_>>>()?;
@@ -50,7 +49,7 @@ pub fn check_staged(path: &Path, folder: &Path) -> Result<()> {
     Ok(())
 }
 
-fn has_written_secret(policy: &PolicyFile, path: &Path) -> Result<bool> {
+fn has_written_secret(policy: &Policy, path: &Path) -> Result<bool> {
     let source = text::read_file(path, LARGEST_FILE)?;
     Ok(policy.secrets().iter().any(|secret| !secret.is_arn() && source.contains(&secret.0)))
 }

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use offramp::policy::{PolicyFile, Secret};
+use offramp::unstable::model::{Policy, Secret};
 use offramp::{Environment, Error, Result};
 
 /// Lambda allows 4 KB of environment variables, and the stack's own variables need up to a quarter of that.
@@ -22,7 +22,7 @@ pub struct Variables {
 impl Variables {
     pub fn of(path: &Path, environment: &Environment) -> Result<Self> {
         let uses = RefCell::new(BTreeSet::new());
-        let policy = PolicyFile::load(path, &|name, key| {
+        let policy = Policy::load(path, &|name, key| {
             uses.borrow_mut().insert((name.to_owned(), key.to_owned()));
             environment.get(name).map(str::to_owned)
         })?;
@@ -70,8 +70,8 @@ impl Variables {
     }
 
     /// Loads the policy with these values, as the functions will read it.
-    pub fn policy(&self, path: &Path) -> Result<PolicyFile> {
-        PolicyFile::load(path, &|name, _| self.values.get(name).cloned())
+    pub fn policy(&self, path: &Path) -> Result<Policy> {
+        Policy::load(path, &|name, _| self.values.get(name).cloned())
     }
 
     /// Returns the value of `OFFRAMP_VARIABLES`.

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use offramp::data::Reading;
-use offramp::policy::Table;
 use offramp::text::counted;
+use offramp::unstable::model::Table;
 use offramp::value::{Item, Value};
 use offramp::{Offramp, Result, holds, state};
 
 use super::finding::{Finding, Verdict};
 use crate::survey;
+use offramp::unstable::{HasModel, catalog_of};
 
 /// The smallest TTL value that is taken to be in milliseconds. Read as seconds, it would be in the year 5138.
 const MILLISECONDS_FROM: f64 = 1e11;
@@ -25,7 +26,7 @@ struct Rows {
 }
 
 pub async fn check(app: &Offramp, table: &Arc<Table>) -> Result<Vec<Finding>> {
-    let attribute = app.catalog().expiry_attribute(table).await?;
+    let attribute = catalog_of(app).expiry_attribute(table).await?;
     if table.name == app.settings.table {
         return Ok(vec![match attribute.as_deref() {
             Some(state::TTL) => (Verdict::Fine, format!("TTL uses the attribute {}", state::TTL)),
@@ -62,9 +63,9 @@ pub async fn check(app: &Offramp, table: &Arc<Table>) -> Result<Vec<Finding>> {
 }
 
 async fn count(app: &Offramp, table: &Arc<Table>, attribute: &str) -> Result<Rows> {
-    let mut only = app.policy.identifying_attributes(table);
+    let mut only = app.model().identifying_attributes(table);
     only.insert(attribute.to_owned());
-    let datasets = app.policy.datasets.iter().filter(|it| it.source.table().is_some_and(|it| it.name == table.name));
+    let datasets = app.model().datasets.iter().filter(|it| it.source.table().is_some_and(|it| it.name == table.name));
     let mut counts = Rows::default();
     let mut hold_check = holds::HoldCheck::new(app, &Default::default());
     survey::scan(app, table, &Reading { only: Some(only), ..Reading::default() }, async |rows| {
@@ -81,7 +82,7 @@ async fn count(app: &Offramp, table: &Arc<Table>, attribute: &str) -> Result<Row
                 Some(_) => counts.not_numbers += 1,
             }
         }
-        let held = hold_check.covers(&offramp::policy::Place::Table(table.name.clone()), &expiring).await?;
+        let held = hold_check.covers(&offramp::unstable::model::Place::Table(table.name.clone()), &expiring).await?;
         for (row, is_held) in expiring.into_iter().zip(held) {
             counts.held += u64::from(is_held);
             counts.mapped += u64::from(!is_held && datasets.clone().any(|dataset| dataset.selector.could_match(row)));

@@ -7,6 +7,7 @@ use offramp::unstable::outside::try_smtp;
 use offramp::{Error, Offramp, Result};
 
 use super::finding::{Checks, Finding, Verdict};
+use offramp::unstable::HasModel;
 
 /// The SES sandbox's daily quota. This API has no sandbox flag, but only a sandbox has so small a quota.
 const SANDBOX_MAILS_A_DAY: f64 = 200.0;
@@ -33,7 +34,7 @@ pub async fn check(app: &Offramp, checks: &mut Checks) {
 /// Checks that SES has verified the sender's address, its domain, or any parent of that domain.
 async fn identity(app: &Offramp) -> Result<Finding> {
     const CALL: &str = "GetIdentityVerificationAttributes";
-    let sender = address::bare(&app.policy.app.mail_from);
+    let sender = address::bare(&app.model().app.mail_from);
     let domain = sender.rsplit('@').next().unwrap_or(sender);
     let domains = std::iter::successors(Some(domain), |domain| domain.split_once('.').map(|(_, above)| above));
     let names: Vec<String> =

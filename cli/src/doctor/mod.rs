@@ -10,13 +10,13 @@ mod tables;
 
 use anyhow::Result;
 use finding::Checks;
-use offramp::policy::Place;
-use offramp::unstable::sql::SqlName;
-use offramp::{Error, Offramp};
+use offramp::Offramp;
+use offramp::unstable::model::Source;
 use serde_json::json;
 
 use self::finding::{Finding, Verdict};
 use crate::context::{Context, Exit};
+use offramp::unstable::{HasModel, catalog_of};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -28,12 +28,12 @@ pub struct Arguments {
 pub async fn run(context: &Context, Arguments { strict }: Arguments) -> Result<Exit> {
     let app = &context.connect().await?;
     let mut checks = Checks::default();
-    let state = std::sync::Arc::new(offramp::state::table(&app.settings.table));
+    let state = std::sync::Arc::new(offramp::unstable::state_table(&app.settings.table));
     Box::pin(sql::check(app, &mut checks)).await;
-    for table in app.policy.tables.values().filter(|table| SqlName::of(&table.name).is_none()).chain([&state]) {
+    for table in app.model().tables.values().filter(|table| !table.is_sql()).chain([&state]) {
         let about = &format!("table {}", table.name);
         let keys = tables::keys(app, table).await;
-        if keys.as_ref().is_err_and(is_missing) {
+        if keys.is_err() && catalog_of(app).is_missing(&Source::of(table.clone())).await {
             checks.add(about, "keys", Ok([(Verdict::Problem, "there is no such table in this region".to_owned())]));
             continue;
         }
@@ -45,7 +45,7 @@ pub async fn run(context: &Context, Arguments { strict }: Arguments) -> Result<E
     }
     let unseen = "Offramp does not list its recovery points; check that none is kept longer than backup_window";
     checks.add("AWS Backup", "backups", Ok([(Verdict::NotChecked, unseen.to_owned())]));
-    for name in app.policy.buckets().into_iter().chain([app.settings.bucket.as_str()]) {
+    for name in app.model().buckets().into_iter().chain([app.settings.bucket.as_str()]) {
         let about = &format!("bucket {name}");
         let listing = bucket(app, name).await;
         let exists = matches!(listing, Ok((Verdict::Fine, _)));
@@ -62,14 +62,12 @@ pub async fn run(context: &Context, Arguments { strict }: Arguments) -> Result<E
 }
 
 async fn bucket(app: &Offramp, name: &str) -> offramp::Result<Finding> {
-    match app.catalog().describe(&Place::Bucket(name.to_owned())).await {
+    let source = &Source::Files { bucket: name.to_owned() };
+    match catalog_of(app).describe(source).await {
         Ok(_) => Ok((Verdict::Fine, "it exists, and can be listed".to_owned())),
-        Err(error) if is_missing(&error) => Ok((Verdict::Problem, "there is no such bucket".to_owned())),
+        Err(_) if catalog_of(app).is_missing(source).await => {
+            Ok((Verdict::Problem, "there is no such bucket".to_owned()))
+        }
         Err(error) => Err(error),
     }
-}
-
-fn is_missing(error: &Error) -> bool {
-    let codes = ["ResourceNotFoundException", "NoSuchBucket"];
-    matches!(error, Error::Service { cause, .. } if codes.iter().any(|code| cause.starts_with(code)))
 }

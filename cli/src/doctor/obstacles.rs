@@ -1,13 +1,14 @@
 //! Finds settings of a table or a bucket that would make an erasure fail or leave a copy behind.
 
-use offramp::policy::{Place, Table};
-use offramp::unstable::outside::{Obstacle, obstacles};
+use offramp::unstable::model::{Source, Table};
+use offramp::unstable::outside::Obstacle;
 use offramp::{Offramp, Result};
 
 use super::finding::{Finding, Verdict};
+use offramp::unstable::{HasModel, catalog_of};
 
 pub async fn of_table(app: &Offramp, table: &Table) -> Result<Vec<Finding>> {
-    let found = obstacles(app.catalog(), &Place::Table(table.name.clone())).await?;
+    let found = catalog_of(app).obstacles(&Source::of(table.clone())).await?;
     let verdict = |obstacle: &Obstacle| match obstacle {
         Obstacle::CompositeIndex(name) if !table.indexes.contains_key(name) => Verdict::NotChecked,
         _ => Verdict::Problem,
@@ -16,18 +17,18 @@ pub async fn of_table(app: &Offramp, table: &Table) -> Result<Vec<Finding>> {
 }
 
 pub async fn of_bucket(app: &Offramp, name: &str) -> Result<Vec<Finding>> {
-    if app.policy.stores.iter().any(|store| store.buckets.iter().any(|bucket| bucket == name)) {
+    if app.model().stores.iter().any(|store| store.buckets.iter().any(|bucket| bucket == name)) {
         return Ok(vec![(
             Verdict::NotChecked,
             "this bucket is not on S3, so check yourself whether it is replicated".to_owned(),
         )]);
     }
-    let is_covered = |arn: &str| app.policy.buckets().contains(arn.rsplit(':').next().unwrap_or(arn));
+    let is_covered = |arn: &str| app.model().buckets().contains(arn.rsplit(':').next().unwrap_or(arn));
     let verdict = |obstacle: &Obstacle| match obstacle {
         Obstacle::ReplicatedTo(arn) if is_covered(arn) => Verdict::Warning,
         _ => Verdict::Problem,
     };
-    Ok(match obstacles(app.catalog(), &Place::Bucket(name.to_owned())).await?.as_slice() {
+    Ok(match catalog_of(app).obstacles(&Source::Files { bucket: name.to_owned() }).await?.as_slice() {
         [] => vec![(Verdict::Fine, "it is not replicated".to_owned())],
         found => found.iter().map(|obstacle| (verdict(obstacle), in_words(obstacle))).collect(),
     })

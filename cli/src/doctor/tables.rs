@@ -1,16 +1,17 @@
 //! Checks that a DynamoDB table has the key and the indexes that the policy declares.
 
-use offramp::policy::{Action, Operation, Policy, Table};
+use offramp::unstable::model::{Action, Operation, Policy, Table};
 use offramp::{Offramp, Result};
 
 use super::finding::{Finding, Verdict};
 use crate::survey;
+use offramp::unstable::{HasModel, catalog_of};
 
 pub async fn keys(app: &Offramp, declared: &Table) -> Result<Vec<Finding>> {
-    let (live, unready_indexes) = survey::describe(app.catalog(), &declared.name).await?;
+    let (live, unready_indexes) = survey::describe(catalog_of(app), &declared.name).await?;
     let mut problems = Vec::new();
     if live.key != declared.key {
-        problems.push(format!("its key is {}, and should be {}", live.key, declared.key));
+        problems.push(format!("its key is {}, and should be {}", live.key_schema(), declared.key_schema()));
     }
     for (name, schema) in &declared.indexes {
         problems.extend(match live.indexes.get(name) {
@@ -19,7 +20,7 @@ pub async fn keys(app: &Offramp, declared: &Table) -> Result<Vec<Finding>> {
             Some(_) => unready_indexes.contains(name).then(|| format!("the index {name} is being built or removed")),
         });
     }
-    problems.extend(refused_nulls(&app.policy, declared, &live));
+    problems.extend(refused_nulls(app.model(), declared, &live));
     if problems.is_empty() {
         return Ok(vec![(Verdict::Fine, "the key and the indexes are as declared".to_owned())]);
     }

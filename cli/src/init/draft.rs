@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use offramp::policy::{KeySchema, KeyType};
 use offramp::text::counted;
+use offramp::unstable::model::{KeySchema, KeyType};
 
 use super::drafted::SETTINGS;
 use super::guess::{Guess, Map};
@@ -38,7 +38,7 @@ fn table(Sample { table, rows, is_whole }: &Sample, label: &str) -> String {
     let mut lines =
         vec![format!("[tables.{label}]   # {}", if *is_whole { read } else { format!("a sample of {read}") })];
     lines.extend((label != table.name).then(|| format!("name = {}", quoted(&table.name))));
-    lines.push(format!("key = {}", schema(&table.key)));
+    lines.push(format!("key = {}", schema(&table.key_schema())));
     let indexes = Vec::from_iter(table.indexes.iter().map(|(name, it)| (name.clone(), schema(it))));
     lines.extend((!indexes.is_empty()).then(|| format!("indexes = {}", inline_table(&indexes))));
     lines.join("\n")

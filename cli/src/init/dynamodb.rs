@@ -1,11 +1,11 @@
 //! Drafts a policy from the tables in a DynamoDB region.
 
 use anyhow::Result;
+use offramp::Refusal;
 use offramp::aws::Aws;
-use offramp::catalog::Catalog;
-use offramp::policy::Place;
-use offramp::unstable::outside::{Obstacle, obstacles};
-use offramp::{Refusal, state};
+use offramp::unstable::Catalog;
+use offramp::unstable::model::Source;
+use offramp::unstable::outside::Obstacle;
 use serde_json::json;
 
 use super::drafted::Drafted;
@@ -25,7 +25,7 @@ pub async fn draft(context: &Context, mut tables: Vec<String>, size: usize) -> R
     let mut samples = Vec::new();
     for name in &tables {
         let (table, _) = survey::describe(catalog, name).await?;
-        for obstacle in obstacles(catalog, &Place::Table(name.clone())).await? {
+        for obstacle in catalog.obstacles(&Source::of(table.clone())).await? {
             if let Obstacle::CompositeIndex(index) = obstacle {
                 eprintln!(
                     "The index {index} of {name} has several partition or sort attributes, so the draft does not use it."
@@ -33,7 +33,7 @@ pub async fn draft(context: &Context, mut tables: Vec<String>, size: usize) -> R
             }
         }
         // A table with the same keys as Offramp's state table is taken to be one, and is skipped.
-        let ours = state::table(name);
+        let ours = offramp::unstable::state_table(name);
         if (&table.key, &table.indexes) != (&ours.key, &ours.indexes) {
             samples.push(Sample::read(catalog, table, size).await?);
         }

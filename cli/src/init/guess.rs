@@ -110,7 +110,7 @@ impl<'a> Map<'a> {
         }) {
             let way = Way::by_role(shape, self.shapes, role);
             let label = role.name();
-            let is_in_key = shape.table.key.attributes().any(|key| role.has(&key.name));
+            let is_in_key = shape.table.key_schema().attributes().any(|key| role.has(&key.name));
             let is_own = !role.best().is_plural() && !is_profile && role.is_author().unwrap_or(!has_owner);
             guesses.push(if is_in_key || is_own {
                 let name = if std::mem::replace(&mut has_owner, true) {

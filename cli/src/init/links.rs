@@ -151,7 +151,7 @@ pub fn roles(shape: &Shape, users: &Users) -> Vec<Role> {
     });
     let mut roles: Vec<Role> = Vec::new();
     for link in links {
-        match roles.iter_mut().find(|role| role.takes(&link, &shape.table.key.partition.name)) {
+        match roles.iter_mut().find(|role| role.takes(&link, &shape.table.key_schema().partition.name)) {
             Some(role) => role.0.push(link),
             None => roles.push(Role(vec![link])),
         }

@@ -18,7 +18,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use drafted::Drafted;
-use offramp::policy::PolicyFile;
+use offramp::unstable::model::Policy;
 use serde_json::json;
 
 use crate::context::{Context, Exit};
@@ -48,7 +48,7 @@ pub async fn run(context: &Context, Arguments { tables, database, ca, sample, ou
         Some(url) => sql::draft(url, ca, &tables, sample as usize).await?,
         None => dynamodb::draft(context, tables, sample as usize).await?,
     };
-    let policy = PolicyFile::parse(&text, Path::new("the draft"), &|name, _| Some(name.to_owned()))
+    let policy = Policy::parse(&text, Path::new("the draft"), &|name, _| Some(name.to_owned()))
         .map_err(|errors| anyhow::anyhow!("these tables give no valid draft; leave some out with --table\n{errors}"))?;
     let findings = coverage::in_samples(&policy, &samples).await?;
     let verdict = match terminal::table(&[], findings.iter().map(|finding| finding.cells())) {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use offramp::mail::address::mailable;
-use offramp::policy::{KeySchema, Table};
+use offramp::unstable::model::{KeySchema, Table};
 use offramp::value::{Item, Path};
 
 use crate::survey::names::looks_personal;
@@ -33,10 +33,10 @@ pub fn of<'a>(sample: &'a Sample, is_id: &dyn Fn(&str) -> bool) -> Vec<Shape<'a>
         let entity = ENTITY_ATTRIBUTES
             .into_iter()
             .find_map(|name| Some((name, row.get(name)?.as_text().filter(|it| is_plain(it))?)));
-        groups.entry((KeyPattern::of_entity(&table.key, row, is_id), entity)).or_default().push(row);
+        groups.entry((KeyPattern::of_entity(&table.key_schema(), row, is_id), entity)).or_default().push(row);
     }
     if groups.is_empty() {
-        groups.insert((KeyPattern::of(&table.key, &nothing, is_id), None), Vec::new());
+        groups.insert((KeyPattern::of(&table.key_schema(), &nothing, is_id), None), Vec::new());
     }
     let shape = |((pattern, entity), rows): (_, Vec<&'a Item>)| {
         let index = |(name, schema): (&'a String, &'a KeySchema)| {
@@ -58,9 +58,10 @@ fn commonest(patterns: impl Iterator<Item = KeyPattern>) -> Option<KeyPattern> {
 
 impl<'a> Shape<'a> {
     /// Returns the table's own key, followed by the key of each index.
-    pub fn keys(&self) -> impl Iterator<Item = (Option<&'a str>, &'a KeySchema, &KeyPattern)> {
-        let indexes = self.indexes.iter().map(|(name, schema, pattern)| (Some(*name), *schema, pattern));
-        std::iter::once((None, &self.table.key, &self.pattern)).chain(indexes)
+    pub fn keys(&self) -> impl Iterator<Item = (Option<&'a str>, KeySchema, &KeyPattern)> {
+        let indexes =
+            self.indexes.iter().map(|(name, schema, pattern)| (Some(*name), KeySchema::clone(schema), pattern));
+        std::iter::once((None, self.table.key_schema(), &self.pattern)).chain(indexes)
     }
 
     /// Returns the pattern of an attribute, if it is part of the table's key or of an index's key.

@@ -77,7 +77,7 @@ fn own_texts<'a>(shape: &Shape<'a>) -> BTreeSet<&'a str> {
 /// Returns the attribute that holds the user's id, and the id's form. An Amplify row has an id of its own, and keeps
 /// the user's id in an owner field. Any other profile has the user's id in its partition key.
 fn id_in<'a>(shape: &Shape<'a>) -> Option<(&'a str, Form)> {
-    let partition = shape.table.key.partition.name.as_str();
+    let partition = shape.table.key[0].name.as_str();
     let keys = shape.values(partition);
     let owner = shape
         .attributes()
@@ -113,7 +113,7 @@ fn profile_score(shape: &Shape) -> Option<u32> {
 
 /// Returns whether each row's sort key holds the same value as its partition key, as in `USER#7 / USER#7`.
 pub fn repeats_its_partition(shape: &Shape) -> bool {
-    let key = &shape.table.key;
+    let key = &shape.table.key_schema();
     let Some((sort, pattern)) = key.sort.as_ref().zip(shape.pattern.sort.as_ref()) else {
         return false;
     };

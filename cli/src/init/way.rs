@@ -77,9 +77,13 @@ fn guards(shape: &Shape) -> Vec<Condition> {
     match shape.entity {
         _ if shape.has_table_to_itself() => Vec::new(),
         Some((attribute, name)) => vec![(attribute.to_owned(), quoted(name))],
-        None => {
-            shape.table.key.attributes().zip(patterns).filter_map(|(key, pattern)| guard(&key.name, pattern)).collect()
-        }
+        None => shape
+            .table
+            .key_schema()
+            .attributes()
+            .zip(patterns)
+            .filter_map(|(key, pattern)| guard(&key.name, pattern))
+            .collect(),
     }
 }
 

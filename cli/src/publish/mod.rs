@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use changes::Changes;
 use offramp::Error;
-use offramp::policy::PolicyFile;
+use offramp::unstable::model::Policy;
 use schedule::Schedule;
 
 use crate::context::{Context, Exit, assumed_value};
@@ -46,7 +46,7 @@ pub fn run(context: &Context, Arguments { file, format, since }: Arguments) -> R
 
 /// Loads the policy and builds its schedule. A variable may be unset, unless its value would be published.
 fn schedule_in(context: &Context, file: &Path) -> offramp::Result<Schedule> {
-    let policy = PolicyFile::load(file, &|name, key| {
+    let policy = Policy::load(file, &|name, key| {
         let is_published = matches!(
             key.split('.').collect::<Vec<_>>().as_slice(),
             ["app", "name" | "support_email" | "fiscal_year_end"]

@@ -2,8 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use offramp::policy::{Action, Dataset, ExportRule, Literal, Lookup, Operation, Placeholder, Rule, Term, Test, Timing};
 use offramp::time::Period;
+use offramp::unstable::model::{
+    Action, Dataset, ExportRule, Literal, Lookup, Operation, Placeholder, Rule, Term, Test, Timing,
+};
 use offramp::value::{Path, Value};
 
 use crate::words::{capitalised, listed, spoken};

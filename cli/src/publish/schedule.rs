@@ -1,11 +1,11 @@
 //! Builds the schedule of what a policy promises its users. The schedule names no table, bucket, key or service URL.
 
 use indexmap::IndexMap;
-use offramp::policy::{Confirm, Dataset, Policy, PolicyFile, RestoreWay, Rule, USER};
 use offramp::text::counted;
 use offramp::time::Period;
+use offramp::unstable::model::IdleRule;
+use offramp::unstable::model::{Confirm, Dataset, Policy, RestoreWay, Rule, USER};
 use offramp::unstable::outside::{Described, described_processors};
-use offramp::unstable::{IdleRule, idle_rules};
 use serde::Serialize;
 
 use super::phrases;
@@ -40,18 +40,14 @@ pub struct Entry {
 }
 
 impl Schedule {
-    pub fn of(policy: &PolicyFile) -> Self {
+    pub fn of(policy: &Policy) -> Self {
         let section = |title: &str, noun, entries| Section { title: title.to_owned(), noun, entries };
         let mut sections = vec![section("Deleting your account", "Topic", deletion(policy))];
         for kind in policy.subjects.keys() {
             let title = if kind == USER { "Your data".to_owned() } else { format!("Data of your {}", spoken(kind)) };
             sections.push(section(&title, "Data", policy.datasets_of(kind).into_iter().map(dataset).collect()));
         }
-        sections.push(section(
-            "Accounts that are not in use",
-            "Accounts",
-            idle_rules(policy).iter().map(idle_rule).collect(),
-        ));
+        sections.push(section("Accounts that are not in use", "Accounts", policy.idle.iter().map(idle_rule).collect()));
         sections.push(section("What goes with age", "Records", policy.rules.iter().map(rule).collect()));
         sections.push(section(
             "Other services",

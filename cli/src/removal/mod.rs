@@ -11,13 +11,14 @@ use offramp::lifecycle::{self, Order};
 use offramp::proof::Plan;
 use offramp::state::{Caveat, State, partition_of};
 use offramp::text::counted;
-use offramp::unstable::{DeletionCause, Directory, check_order, delete_for, erase_for, rehearse};
+use offramp::unstable::{DeletionCause, Directory, check_order, delete, erase, rehearse};
 use offramp::{Error, Offramp, Refusal, Subject, concurrent, jobs};
 use serde_json::json;
 
 use crate::context::{Context, Exit};
 use crate::outcome::Outcome;
 use crate::{status, terminal};
+use offramp::unstable::HasModel;
 
 const MOST_LISTED: usize = 50;
 
@@ -127,7 +128,7 @@ impl Removal<'_> {
             &what,
             &match self.purpose {
                 Purpose::Erase => format!("Erase {who} now? This cannot be undone.{silence}"),
-                _ => format!("Delete {who}? Erasure follows after {}.{silence}", self.app.policy.deletion.grace),
+                _ => format!("Delete {who}? Erasure follows after {}.{silence}", self.app.model().deletion.grace),
             },
         )
     }
@@ -136,12 +137,12 @@ impl Removal<'_> {
         let app = &self.app;
         let order = Order::new(subject.clone(), self.context.actor());
         if self.purpose == Purpose::Delete {
-            return delete_for(app, &order, &self.cause).await;
+            return delete(app, &order, &self.cause).await;
         }
         if *state == State::Restoring {
             lifecycle::carry_out(app, subject, &terminal::run_options()).await?;
         }
-        erase_for(app, &order, &self.cause).await
+        erase(app, &order, &self.cause).await
     }
 
     async fn outcome(&self, subject: &Subject) -> offramp::Result<Outcome> {
@@ -154,7 +155,7 @@ impl Removal<'_> {
     async fn carry_out(&self, checked: &[Checked]) -> Result<Exit> {
         // If subjects have members, the orders are placed one at a time. Otherwise, if Ana and Ben own one workspace,
         // each order could see the other owner as still there, and the workspace would be left with no owner.
-        let has_members = self.app.policy.subjects.values().any(|kind| kind.members.is_some());
+        let has_members = self.app.model().subjects.values().any(|kind| kind.members.is_some());
         let orders =
             concurrent::each(if has_members { 1 } else { 8 }, checked.iter().map(|it| self.order(it)).collect()).await;
         let partitions = Vec::from_iter(checked.iter().map(|(subject, ..)| partition_of(&self.app.reference(subject))));

@@ -3,16 +3,17 @@
 //! A request whose own record says that it is done is not trusted without that evidence.
 
 use offramp::lifecycle::{Standing, subject_behind};
-use offramp::policy::RestoreWay;
 use offramp::proof::{self, Receipt};
 use offramp::requests::{Ending, Kind, Request};
 use offramp::state::State;
 use offramp::state::audit::{self, Trail};
 use offramp::text::counted;
+use offramp::unstable::model::RestoreWay;
 use offramp::{Offramp, Result, Subject};
 use serde::Serialize;
 
 use crate::words::listed;
+use offramp::unstable::HasModel;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -79,7 +80,7 @@ async fn day_zero(app: &Offramp, subject: &Subject) -> Result<Finding> {
         return Ok((Outcome::Open, "Deleted, and being erased now".to_owned()));
     }
     // If users may sign in during the grace period, new sessions are expected, so only pending edits count as left.
-    let may_sign_in = app.policy.deletion.restore.contains(&RestoreWay::SignIn);
+    let may_sign_in = app.model().deletion.restore.contains(&RestoreWay::SignIn);
     let left = proof::plan(app, subject).await?.datasets.into_iter().filter_map(|plan| {
         let count = if may_sign_in { plan.day_zero.edited } else { plan.day_zero.changed() };
         (count > 0).then_some((plan.name, count))

@@ -12,6 +12,7 @@ use offramp::{Offramp, Result};
 use serde::Serialize;
 
 use super::recheck::{Outcome, recheck};
+use offramp::unstable::HasModel;
 
 #[derive(Serialize)]
 pub struct Review {
@@ -79,12 +80,12 @@ impl Review {
         let mut tallies = Vec::new();
         decided_reviews
             .extend(review::decisions(app, review::UNATTENDED).await?.into_iter().filter(|it| it.at >= from));
-        for rule in &app.policy.rules {
+        for rule in &app.model().rules {
             decided_reviews.extend(review::decisions(app, &rule.name).await?.into_iter().filter(|it| it.at >= from));
             tallies.extend(totals(app, &rule.name).await?);
         }
         Ok(Self {
-            app: app.policy.app.name.clone(),
+            app: app.model().app.name.clone(),
             from,
             until,
             requests: requests.iter().map(|request| Line::of(request, until)).collect(),

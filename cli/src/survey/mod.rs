@@ -3,6 +3,6 @@
 mod sample;
 mod tables;
 
-pub use offramp::unstable::{KeyPattern, Pattern, names};
+pub use offramp::unstable::{KeyPattern, Pattern, names, scan};
 pub use sample::{Data, Sample};
-pub use tables::{describe, scan};
+pub use tables::describe;

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use offramp::catalog::Catalog;
 use offramp::data::Reading;
-use offramp::policy::{Policy, Table};
+use offramp::unstable::Catalog;
+use offramp::unstable::model::{Policy, Table};
 use offramp::value::Item;
 use offramp::{Offramp, Result};
 
-use super::tables;
+use offramp::unstable::HasModel;
+use offramp::unstable::scan;
 
 pub struct Sample {
     pub table: Table,
@@ -34,7 +35,7 @@ pub enum Data<'a> {
 impl<'a> Data<'a> {
     pub fn policy(self) -> &'a Policy {
         match self {
-            Self::Deployed(app) => &app.policy,
+            Self::Deployed(app) => app.model(),
             Self::Sampled(policy, _) => policy,
         }
     }
@@ -47,7 +48,7 @@ impl<'a> Data<'a> {
         mut visit: impl AsyncFnMut(Vec<Item>) -> Result<()>,
     ) -> Result<()> {
         match self {
-            Self::Deployed(app) => tables::scan(app, table, reading, visit).await,
+            Self::Deployed(app) => scan(app, table, reading, visit).await,
             Self::Sampled(_, samples) => {
                 visit(samples.iter().filter(|it| it.table.name == table.name).flat_map(|it| it.rows.clone()).collect())
                     .await

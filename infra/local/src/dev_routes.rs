@@ -22,6 +22,7 @@ use crate::parts::Parts;
 use crate::problem::Problem;
 use crate::services::mailbox::{Feedback, Mail};
 use crate::{page, schedules};
+use offramp::unstable::HasModel;
 
 type Answer = Result<Json<Value>, Problem>;
 
@@ -60,7 +61,7 @@ async fn token(State(parts): State<Arc<Parts>>, body: Bytes) -> Answer {
         email: Option<String>,
     }
     let Body { sub, email } = read(&body, r#"{"sub": "ID", "email": "ADDRESS"}"#)?;
-    let token = parts.sessions.sign_in(&parts.functions.policy_file(), &sub, email.as_deref(), parts.clock.now())?;
+    let token = parts.sessions.sign_in(parts.functions.app().model(), &sub, email.as_deref(), parts.clock.now())?;
     Ok(Json(json!({ "token": token })))
 }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use axum::Router;
 use futures::future::BoxFuture;
-use offramp::policy::{Policy, PolicyFile};
+use offramp::policy::Policy;
 use offramp::time::Clock;
 use offramp::{Deadline, Offramp};
 use serde_json::Value;
@@ -105,10 +105,6 @@ impl Functions {
     /// For reading the app's rows as the functions do.
     pub fn app(&self) -> Offramp {
         locked(&self.deployment).apps[NAMES[0]].clone()
-    }
-
-    pub fn policy_file(&self) -> PolicyFile {
-        offramp::unstable::sql::policy_file(&self.app()).clone()
     }
 
     pub fn policy(&self) -> Arc<Policy> {

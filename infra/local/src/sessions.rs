@@ -14,10 +14,9 @@ use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use chrono::{TimeDelta, Utc};
 use jsonwebtoken::jwk::Jwk;
 use jsonwebtoken::{Algorithm, EncodingKey, Header};
-use offramp::policy::{PolicyFile, SessionKeys};
 use offramp::time::Time;
+use offramp::unstable::model::{Policy, SessionCheck};
 use offramp::unstable::outside::json_path::put;
-use offramp::unstable::outside::session_rules;
 use offramp::value::Binary;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -57,31 +56,31 @@ impl Sessions {
         Ok(Self { key: EncodingKey::from_ec_der(&der.0), upstream })
     }
 
-    pub fn sign_in(&self, policy: &PolicyFile, subject: &str, email: Option<&str>, now: Time) -> Result<String> {
+    pub fn sign_in(&self, policy: &Policy, subject: &str, email: Option<&str>, now: Time) -> Result<String> {
         let auth = &policy.auth;
-        let rules = session_rules(policy);
+
         let mut claims = json!({});
-        put(&mut claims, &rules.claims.id, subject.into());
-        put(&mut claims, rules.claims.signed_in_at.as_deref().unwrap_or("auth_time"), now.timestamp().into());
+        put(&mut claims, &auth.claims.id, subject.into());
+        put(&mut claims, auth.claims.signed_in_at.as_deref().unwrap_or("auth_time"), now.timestamp().into());
         if let Some(email) = email {
-            put(&mut claims, &rules.claims.email, email.into());
-            put(&mut claims, &rules.claims.email_verified, true.into());
+            put(&mut claims, &auth.claims.email, email.into());
+            put(&mut claims, &auth.claims.email_verified, true.into());
         }
-        if rules.url.is_some() {
+        let SessionCheck::Token(rules) = &auth.check else {
             return Ok(format!("{OURS}{}", BASE64_URL_SAFE_NO_PAD.encode(claims.to_string())));
-        }
-        claims["iss"] = auth.issuer.clone().into();
-        claims["aud"] = auth.audience.clone().into();
+        };
+        claims["iss"] = rules.issuer.clone().into();
+        claims["aud"] = rules.audience.clone().into();
         claims["iat"] = now.timestamp().into();
         claims["exp"] = (now.max(Utc::now()) + LASTS).timestamp().into();
         if let Some(party) = rules.parties.first() {
             claims["azp"] = party.clone().into();
         }
-        Ok(match &auth.keys {
-            SessionKeys::Secret(secret) => {
+        Ok(match (&rules.secret, &rules.jwks_url) {
+            (Some(secret), None) => {
                 jsonwebtoken::encode(&Header::default(), &claims, &EncodingKey::from_secret(secret.0.as_bytes())?)?
             }
-            SessionKeys::Jwks(_) => {
+            _ => {
                 let mut header = Header::new(Algorithm::ES256);
                 header.kid = Some(KEY_ID.to_owned());
                 jsonwebtoken::encode(&header, &claims, &self.key)?

@@ -8,7 +8,6 @@ use anyhow::Result;
 use offramp::policy::Policy;
 use offramp::text;
 use offramp::time::{Time, readable};
-use offramp::unstable::sql;
 use serde_json::Value;
 
 use crate::clock::DevClock;
@@ -23,6 +22,7 @@ use crate::services::{self, postgres};
 use crate::sessions::Sessions;
 use crate::stand_ins::StandIns;
 use crate::{DEMO_DATA, Mailbox, Options, Queue, Storage, dev_routes, gateway, observer, schedules};
+use offramp::unstable::HasModel;
 
 const ENV_FILE: &str = "env";
 const SEEDED_FILE: &str = "seeded.json";
@@ -63,8 +63,7 @@ impl Stack {
         let LocalPolicy { policy, variables, upstream_sessions, mut notes } =
             policy::load(&options, &urls, &directory)?;
         let data = read_data(&options, &policy, &variables)?;
-        let needs_postgres =
-            sql::declared_in(&policy).iter().any(|database| database.url.0.starts_with(&urls.postgres));
+        let needs_postgres = policy.model().databases.iter().any(|database| database.url.0.starts_with(&urls.postgres));
         anyhow::ensure!(
             needs_postgres || files.is_empty(),
             "--sql fills a private server, and this policy needs none: it has no database, or one on this machine"

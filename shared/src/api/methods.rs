@@ -2,16 +2,40 @@
 
 use std::collections::BTreeSet;
 
+use super::notes::NoteKind;
+use super::policy::{Dataset, Policy, Source, Table};
 use crate::app::Offramp;
+use crate::aws::deployment::{Account, Parameters};
 use crate::base::value::Item;
-use crate::base::{Metric, Result, Subject};
+use crate::base::{Result, Subject};
 use crate::engine::{FlaggedSubjects, HoldCheck, Scans, Walk};
-use crate::model::{Dataset, Source};
-use crate::rules::{Found, Identity, Link, NoteKind, Purpose, Search, Token, Tombstone};
+use crate::model::Lookup;
+use crate::rules::{Change, Found, Identity, Link, Purpose, Search, Token, Tombstone};
 use crate::state_table::limits::Limit;
 use crate::stores::{Bucket, Reading, Slice, file_key, file_size};
 
 impl Identity {
+    /// Reads the identity from the profile, without checking that its addresses really belong to the subject.
+    pub fn as_claimed(policy: &Policy, subject: &Subject, profile: Option<&Item>) -> Result<Self> {
+        Self::from_profile(&policy.into(), subject, profile)
+    }
+
+    /// Like [`Self::as_claimed`], but drops the current address if it is not verified, and returns a note that says so.
+    pub fn as_verified(policy: &Policy, subject: &Subject, profile: Option<&Item>) -> Result<(Self, Option<NoteKind>)> {
+        let (identity, note) = Self::from_verified_profile(&policy.into(), subject, profile)?;
+        Ok((identity, note.and_then(NoteKind::of)))
+    }
+
+    /// Refuses a subject whose data could not be told apart from someone else's.
+    pub fn refuse_unsafe(&self, policy: &Policy) -> Result<()> {
+        self.check_safe(&policy.into())
+    }
+
+    /// Returns the lookups for the subject's rows in the dataset. `parent` has the referenced values of one parent row.
+    pub fn lookups(&self, policy: &Policy, dataset: &Dataset, parent: &Item) -> Result<Vec<Lookup>> {
+        self.lookups_in(&policy.into(), &dataset.into(), parent)
+    }
+
     pub async fn read_profile(app: &Offramp, subject: &Subject) -> Result<Option<Item>> {
         app.engine().profile(subject).await
     }
@@ -24,9 +48,9 @@ impl Identity {
         subject: &Subject,
         profile: Option<&Item>,
     ) -> Result<(Self, BTreeSet<NoteKind>)> {
-        let (mut identity, unverified) = Self::as_verified(&app.policy, subject, profile)?;
+        let (mut identity, unverified) = Self::from_verified_profile(&app.policy, subject, profile)?;
         let taken = identity.drop_taken_addresses(app).await?;
-        Ok((identity, unverified.into_iter().chain(taken).collect()))
+        Ok((identity, unverified.and_then(NoteKind::of).into_iter().chain(taken).collect()))
     }
 
     /// Drops each address that another live account currently has. Returns a note if it dropped any.
@@ -52,12 +76,12 @@ impl Tombstone {
 
 impl Search {
     pub async fn read(&self, app: &Offramp, source: &Source, after: Option<&Item>, reading: &Reading) -> Result<Slice> {
-        app.stores().read(self, source, after, reading).await
+        app.stores().read(self, &source.into(), after, reading).await
     }
 
     /// Reads every page into memory. Use it only for searches that find few rows.
     pub async fn read_all(&self, app: &Offramp, source: &Source) -> Result<Vec<Found>> {
-        app.stores().read_all(self, source).await
+        app.stores().read_all(self, &source.into()).await
     }
 }
 
@@ -79,7 +103,7 @@ impl<'a> Bucket<'a> {
 impl<'a> Walk<'a> {
     /// Starts a walk for reading. It follows the parent rows that exist at the time of the walk.
     pub fn new(app: &'a Offramp, dataset: &'a Dataset, identity: &'a Identity) -> Result<Self> {
-        app.engine().data_of(identity, &Scans::default()).walk(dataset)
+        app.engine().data_of(identity, &Scans::default()).walk(app.model_of(dataset))
     }
 }
 
@@ -110,9 +134,22 @@ impl<'a> Limit<'a> {
     }
 }
 
-impl Metric {
-    /// Records the metric, but only under Lambda. Anywhere else, people read standard output.
-    pub fn record(self, app: &Offramp, count: u64) {
-        app.metrics.record(self, count);
+impl Reading {
+    /// Returns options that read only the attributes that identify a row, name its owner or lead to other rows.
+    pub fn of_keys(policy: &Policy, source: &Source) -> Self {
+        Self::keys_only(&policy.into(), &source.into())
+    }
+}
+
+impl Change {
+    /// Returns whether this is a deletion that depends on nothing but the row's key.
+    pub fn is_unconditional(&self, table: &Table) -> bool {
+        self.needs_no_condition(&table.into())
+    }
+}
+
+impl Parameters {
+    pub fn of(policy: &Policy, account: &Account) -> Self {
+        Self::for_policy(&policy.into(), account)
     }
 }

@@ -1,21 +1,29 @@
 //! Defines the public modules. Everything named here keeps working in later releases, except what is in `unstable`.
+//!
+//! The layers below know nothing of the released types. Where a layer's type has outgrown its released form, that form
+//! is defined here and is made from the layer's type.
 
+#[macro_use]
+mod conversion;
+
+mod app;
+pub mod catalog;
 mod functions;
 pub mod jobs;
+pub mod lifecycle;
 mod methods;
-mod outside;
+pub mod metrics;
+mod notes;
+pub mod policy;
+pub mod proof;
 mod released;
-mod sql;
+#[doc(hidden)]
+pub mod unstable;
 
 pub use crate::app::{Offramp, Settings};
 pub use crate::base::{Actor, Deadline, Environment, Error, Fault, Refusal, Result, Subject, concurrent, text, time};
 pub use crate::rules::Identity;
 pub use crate::wiring::schedules;
-
-/// Descriptions of the tables, buckets and backups that the stores have.
-pub mod catalog {
-    pub use crate::stores::{Backup, Catalog, Description};
-}
 
 /// The app's rows and files: finding them, and working out a change.
 pub mod data {
@@ -45,24 +53,6 @@ pub mod holds {
     pub use crate::rules::{Hold, Reason, Scope};
 }
 
-/// The life cycle of a subject: deletion, restore and erasure.
-pub mod lifecycle {
-    pub use crate::features::lifecycle::commands::{
-        ask_by_address, ask_to_confirm, check_link, delete, deleted_rows, erase::erase, reopen, restore, skip, undelete,
-    };
-    pub use crate::features::lifecycle::{
-        Standing, Status, caveats, notes, status, status_with_caveats, subject_behind,
-    };
-    pub use crate::features::subjects::members::require_owner;
-    pub use crate::rules::Order;
-    pub use crate::wiring::carry_out;
-
-    /// The tokens in mailed links.
-    pub mod links {
-        pub use crate::rules::{Link, Purpose};
-    }
-}
-
 /// Mail addresses, and the list of addresses that must get no more mail.
 pub mod mail {
     pub use crate::base::address;
@@ -73,32 +63,15 @@ pub mod mail {
     }
 }
 
-pub mod metrics {
-    pub use crate::base::{Metric, NAMESPACE};
-}
-
-/// The policy file, once it has been read and checked.
-pub mod policy {
-    pub use crate::model::*;
-}
-
 /// Outside systems that hold data about a subject.
 pub mod processors {
-    pub use crate::outside::processors::{Event, Outcome, intent};
+    pub use super::functions::intent;
+    pub use crate::outside::processors::{Event, Outcome};
 
     pub mod webhook {
         pub use crate::model::secret::signing_key;
         pub use crate::outside::processors::webhook::signature;
     }
-}
-
-/// Plans of what will happen to a subject's data, and proof of what did happen.
-pub mod proof {
-    pub use crate::features::proof::{
-        DatasetPlan, Depth, Examination, Plan, ProcessorPlan, Replayable, Trace, Verification, earlier_receipts,
-        examine, plan, plan_with_caveats, public_key, queue_replay, receipt, replayable, verify,
-    };
-    pub use crate::rules::{DatasetLine, ProcessorLine, Receipt, SignedReceipt};
 }
 
 /// The register of requests, with their deadlines.
@@ -109,17 +82,16 @@ pub mod requests {
 
 /// Retention rules: starting their runs, and reading the results.
 pub mod retention {
-    pub use crate::features::retention::{
-        LastRun, last_approval, last_run, partition, preview, start, start_on_schedule,
-    };
+    pub use super::functions::{preview, start, start_on_schedule};
+    pub use crate::features::retention::{LastRun, last_approval, last_run, partition};
     pub use crate::features::work::Task;
 
     /// Lists of due rows that wait for an operator.
     pub mod review {
         pub use crate::features::retention::review::{
-            Decision, UNATTENDED, Verdict, Waiting, decide, decisions, listed_rows, waiting,
+            Decision, Verdict, Waiting, decide, decisions, listed_rows, waiting,
         };
-        pub use crate::features::work::Review;
+        pub use crate::features::work::{Review, UNATTENDED};
     }
 
     /// Counts of the rows that a rule has acted on.
@@ -131,12 +103,12 @@ pub mod retention {
 
 /// Offramp's own table.
 pub mod state {
-    pub use super::functions::due;
+    pub use super::functions::{due, table};
+    pub use super::notes::{Caveat, CaveatKind, Note, NoteKind};
     pub use super::released::Lane;
-    pub use crate::rules::{Caveat, CaveatKind, Counts, Deletion, Erasure, Note, NoteKind, State, Tombstone};
+    pub use crate::rules::{Counts, Deletion, Erasure, State, Tombstone};
     pub use crate::state_table::{
         DUE_AT, DUE_INDEX, Due, DueQueue, FORMAT, Key, LANE, PARTITION_KEY, SORT_KEY, TTL, partition_of, reference_in,
-        table,
     };
 
     /// A subject's audit trail.
@@ -151,42 +123,6 @@ pub mod state {
         pub use crate::api::functions::prune;
         pub use crate::state_table::limits::Limit;
     }
-}
-
-/// Items for the `offramp` command of the same version. Any release may change them.
-#[doc(hidden)]
-pub mod unstable {
-    pub use super::functions::{contents_of, idle_rules, row_value};
-    pub use crate::base::words::words_in;
-    pub use crate::features::lifecycle::commands::{delete_for, erase::erase_for};
-    pub use crate::features::proof::{check_order, rehearse};
-    pub use crate::features::subjects::Directory;
-    pub use crate::model::idle::IdleRule;
-
-    /// Sessions, mail and processors.
-    pub mod outside {
-        pub use crate::api::outside::*;
-        pub use crate::base::json_path;
-        pub use crate::model::api_call::{Api, ApiCall};
-        pub use crate::model::auth::{Claims, SessionRules};
-        pub use crate::model::processor::{AddedProcessor, AddedService};
-        pub use crate::stores::Obstacle;
-    }
-
-    /// PostgreSQL.
-    pub mod sql {
-        pub use crate::api::sql::*;
-        pub use crate::features::proof::trial::{Trial, try_out};
-        pub use crate::model::action::HASHED;
-        pub use crate::model::database::{Database, ROW_ADDRESS, SqlName, quoted};
-        pub use crate::model::usage::Usage;
-        pub use crate::stores::postgres::catalog::{Consequence, ForeignKey, Listed};
-        pub use crate::stores::postgres::column::{Column, ColumnKind};
-        pub use crate::stores::postgres::pool::{Access, Databases, Transaction};
-        pub use crate::stores::postgres::relation::Relation;
-    }
-    pub use crate::rules::key_pattern::{KeyPattern, Pattern};
-    pub use crate::rules::{DeletionCause, Matcher, Mention, names};
 }
 
 /// Pages and mails.

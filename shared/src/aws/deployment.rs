@@ -52,7 +52,7 @@ impl Account {
 }
 
 impl Parameters {
-    pub fn of(policy: &Policy, account: &Account) -> Self {
+    pub(crate) fn for_policy(policy: &Policy, account: &Account) -> Self {
         let with_indexes = |table: &Table| {
             let arn = account.table_arn(&table.name);
             let indexes: Vec<String> = table.indexes.keys().map(|index| format!("{arn}/index/{index}")).collect();
@@ -67,8 +67,7 @@ impl Parameters {
             Service::Cognito { user_pool, .. } => Some(account.arn("cognito-idp", &format!("userpool/{user_pool}"))),
             _ => None,
         });
-        let mut copy = policy.clone();
-        let secrets = copy.secrets_mut().into_iter().filter(|secret| secret.is_arn());
+        let secrets = policy.secrets().into_iter().filter(|secret| secret.is_arn());
         Self {
             origins: policy.app.origins.clone(),
             mail_from: address::bare(&policy.app.mail_from).to_owned(),

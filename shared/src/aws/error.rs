@@ -60,3 +60,8 @@ impl From<BuildError> for Error {
         Self::service("building a request", error.to_string(), Fault::Invalid)
     }
 }
+
+/// Returns the service's own code for the error, if the service answered.
+pub fn code_of<E: ProvideErrorMetadata>(error: &SdkError<E>) -> Option<&str> {
+    error.as_service_error()?.code()
+}

@@ -21,6 +21,7 @@ use aws_sdk_s3::config::{RequestChecksumCalculation, ResponseChecksumValidation}
 use aws_smithy_http_client::tls::Provider;
 use aws_smithy_http_client::tls::rustls_provider::CryptoMode;
 pub(crate) use batch::{delete_keys, get_keys};
+pub(crate) use error::code_of;
 pub use error::failed;
 use in_flight::capped;
 pub(crate) use pace::Pacer;

@@ -17,17 +17,19 @@ pub enum Metric {
     RequestsNearDeadline,
     UnreadableTimes,
     MailGivenUp,
-}
-
-/// Further metrics. They are separate because [`Metric`] is a released type and cannot gain variants.
-#[derive(Debug, Clone, Copy)]
-pub enum ProofMetric {
     /// Deletions that found no profile and no row.
     EmptyDeletions,
     /// Rows that still name a subject after that subject's second sweep.
     TracesFound,
     /// Deletions that nobody ordered, and that wait for an operator.
     DeletionsAwaitingReview,
+}
+
+impl Metric {
+    /// Returns the name that alarms know the metric by.
+    pub fn name(self) -> String {
+        format!("{self:?}")
+    }
 }
 
 pub struct Metrics {
@@ -40,9 +42,9 @@ impl Metrics {
         Self { table: environment.get("AWS_LAMBDA_RUNTIME_API").map(|_| table.to_owned()) }
     }
 
-    pub fn record(&self, metric: impl std::fmt::Debug, count: u64) {
+    pub fn record(&self, metric: Metric, count: u64) {
         let Some(table) = &self.table else { return };
-        let name = format!("{metric:?}");
+        let name = metric.name();
         let metrics =
             json!([{"Namespace": NAMESPACE, "Dimensions": [["Table"]], "Metrics": [{"Name": name, "Unit": "Count"}]}]);
         let header = json!({"Timestamp": chrono::Utc::now().timestamp_millis(), "CloudWatchMetrics": metrics});

@@ -23,6 +23,6 @@ pub use deadline::Deadline;
 pub use diagnostics::{Diagnostic, Diagnostics, Severity};
 pub use environment::Environment;
 pub use error::{Error, Fault, Refusal, Result};
-pub use metrics::{Metric, Metrics, NAMESPACE, ProofMetric};
+pub use metrics::{Metric, Metrics, NAMESPACE};
 pub use retry::{Backoff, retrying};
 pub use subject::{Actor, Subject, USER};

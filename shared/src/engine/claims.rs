@@ -22,11 +22,11 @@ use super::context::Engine;
 use crate::base::time::Time;
 use crate::base::value::{Item, Value};
 use crate::base::{Result, Subject, concurrent};
-use crate::model::{Dataset, Origin, Policy, PolicyFile, Rule, Table};
+use crate::model::{Dataset, Origin, Policy, Rule, Table};
 use crate::rules::{CapturedIdentity, Edited, Found, Identity, State, Tombstone};
 use crate::state_table::claims::{self, Claim};
 use crate::state_table::journal::{self, Reader};
-use crate::state_table::{DueQueue, Partition, SavedReferences, Transaction, due, partition_of, reference_in};
+use crate::state_table::{DueQueue, Partition, SavedReferences, Transaction, partition_of, reference_in};
 
 /// Pairs of an origin's name and a value in its comparable form.
 type Claimed = BTreeSet<(String, String)>;
@@ -43,13 +43,13 @@ enum Whose<'a> {
 }
 
 /// Returns the names of all origins under which day 0 records claims.
-pub fn claimed_origins(policy: &PolicyFile) -> BTreeSet<String> {
+pub fn claimed_origins(policy: &Policy) -> BTreeSet<String> {
     let marked = policy.datasets.iter().filter_map(|dataset| marked_table(policy, dataset)).map(marks_in);
     lost_origins(policy).iter().map(Origin::name).chain(marked).collect()
 }
 
 /// Returns the claims that must be on record before day 0 changes these rows.
-pub fn claims_of_day_zero(policy: &PolicyFile, dataset: &Dataset, found: &[Found]) -> Claimed {
+pub fn claims_of_day_zero(policy: &Policy, dataset: &Dataset, found: &[Found]) -> Claimed {
     let mut claimed = Claimed::new();
     for origin in lost_origins(policy).iter().filter(|origin| origin.is_lost_by(dataset)) {
         claimed.extend(found.iter().flat_map(|it| origin.claims_in(&it.row)).map(|value| (origin.name(), value)));
@@ -61,7 +61,7 @@ pub fn claims_of_day_zero(policy: &PolicyFile, dataset: &Dataset, found: &[Found
 }
 
 /// Returns the origins whose values a row may stop showing after day 0.
-fn lost_origins(policy: &PolicyFile) -> Vec<Origin<'_>> {
+fn lost_origins(policy: &Policy) -> Vec<Origin<'_>> {
     let memberships = policy.subjects.values().filter_map(|kind| policy.membership_origin(kind));
     let all = policy.origins().into_iter().chain(memberships).chain(policy.address_origin());
     all.filter(|origin| origin.is_lost_on_day_zero(policy)).collect()
@@ -163,7 +163,7 @@ impl Engine<'_> {
             *recorded = self.state.read_recorded_origins().await?;
         }
         if !needed.is_subset(&recorded) {
-            let open = due(self.state, DueQueue::Deleted, Time::MIN_UTC..=Time::MAX_UTC).await?;
+            let open = self.state.due(DueQueue::Deleted, Time::MIN_UTC..=Time::MAX_UTC).await?;
             concurrent::all(16, open.iter().map(|it| self.record_claims_in(&it.key.partition)).collect()).await?;
         }
         if *recorded != needed {

@@ -1,12 +1,12 @@
 //! Defines the engine, which bundles the policy, the app's stores and the state table.
 
-use crate::model::PolicyFile;
+use crate::model::Policy;
 use crate::state_table::StateTable;
 use crate::stores::Stores;
 
 #[derive(Clone, Copy)]
 pub struct Engine<'a> {
-    pub policy: &'a PolicyFile,
+    pub policy: &'a Policy,
     pub stores: Stores<'a>,
     pub state: &'a StateTable,
 }

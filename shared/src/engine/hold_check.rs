@@ -88,7 +88,7 @@ impl<'a> Engine<'a> {
         let may_be_renamed = captured.as_ref().is_some_and(|captured| captured.policy != self.policy.hash);
         let parents =
             Parents::of(&reference, &partition.one_or_new::<Tombstone>(Tombstone::SORT_KEY)?.record, may_be_renamed);
-        let claimed = Identity::as_claimed(self.policy, subject, self.profile(subject).await?.as_ref())?;
+        let claimed = Identity::from_profile(self.policy, subject, self.profile(subject).await?.as_ref())?;
         for identity in captured.iter().map(|captured| &captured.identity).chain([&claimed]) {
             SubjectData { engine: self, identity, parents: parents.clone(), scans: None }
                 .add_lookups(dataset, lookups)

@@ -23,7 +23,7 @@ enum Proof {
 impl Engine<'_> {
     pub async fn profile(self, subject: &Subject) -> Result<Option<Item>> {
         let dataset = self.policy.profile(&subject.kind)?;
-        for search in Search::group(Identity::of(subject).lookups(self.policy, dataset, &Item::new())?) {
+        for search in Search::group(Identity::of(subject).lookups_in(self.policy, dataset, &Item::new())?) {
             if let Some(found) = self
                 .stores
                 .read_all(&search, &dataset.source)
@@ -43,7 +43,7 @@ impl Engine<'_> {
         subject: &Subject,
         profile: Option<&Item>,
     ) -> Result<(Identity, BTreeSet<NoteKind>)> {
-        let (mut identity, unverified) = Identity::as_verified(self.policy, subject, profile)?;
+        let (mut identity, unverified) = Identity::from_verified_profile(self.policy, subject, profile)?;
         let taken = self.drop_taken_contacts(&mut identity).await?;
         Ok((identity, unverified.into_iter().chain(taken).collect()))
     }

@@ -39,7 +39,7 @@ use crate::rules::Counts;
 use crate::runner::Attempt;
 use crate::state_table::intent::Intent;
 use crate::state_table::tally;
-use crate::stores::postgres::CommitStatus;
+use crate::stores::CommitStatus;
 
 const LOOKS: u32 = 10;
 const BETWEEN_LOOKS: Duration = Duration::from_millis(100);
@@ -71,7 +71,7 @@ impl Engine<'_> {
     /// Deletes the job's intent. If its transaction was `committed`, adds the counts and tallies in the same write.
     pub(super) async fn close_intent(self, attempt: &mut Attempt<'_>, committed: Option<Intent>) -> Result<()> {
         let mut transaction = self.state.transaction();
-        transaction.discard(&Intent::key(&attempt.job.key))?;
+        transaction.discard(&Intent::key(&attempt.job.key));
         let Some(Intent { ordinal, mut counts, tally, .. }) = committed else {
             return attempt.record(transaction).await;
         };

@@ -5,7 +5,6 @@
 use std::collections::BTreeMap;
 
 use async_trait::async_trait;
-use aws_sdk_dynamodb::types::TransactWriteItem;
 
 use super::context::Engine;
 use super::hold_check::HoldCheck;
@@ -18,6 +17,7 @@ use crate::rules::{Counts, Edited, Effect};
 use crate::runner::Attempt;
 use crate::state_table::intent::Intent;
 use crate::state_table::{Transaction, journal, tally};
+use crate::stores::RowWrite;
 use crate::stores::{HoldGuard, Uncommitted, WriteRecord};
 
 /// Which old values the writer saves. A held row may be changed if its old values are saved, since nothing is lost.
@@ -75,7 +75,7 @@ pub struct BatchRecord<'r, 'a, 'h> {
 
 #[async_trait]
 impl WriteRecord for BatchRecord<'_, '_, '_> {
-    async fn commit_with(&mut self, writes: Vec<TransactWriteItem>) -> Result<()> {
+    async fn commit_with(&mut self, writes: Vec<RowWrite>) -> Result<()> {
         let mut transaction = self.journalled(&[])?;
         transaction.start_with(writes);
         if let Some(rule) = self.tally {

@@ -332,7 +332,7 @@ impl<'a> Walk<'a> {
     }
 
     async fn keys(mut self) -> Result<HashSet<Item>> {
-        self.reading = Reading::of_keys(self.data.engine.policy, &self.dataset.source);
+        self.reading = Reading::keys_only(self.data.engine.policy, &self.dataset.source);
         let mut keys = HashSet::new();
         while let Some(page) = self.next_page().await? {
             keys.extend(page.found.iter().map(|found| self.dataset.source.key_of(&found.row)));

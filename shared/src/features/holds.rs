@@ -73,7 +73,7 @@ pub async fn lift(app: &Offramp, scope: Scope, operator: &str) -> Result<Hold> {
     retry_on_conflict(|| async {
         let hold = stored(app, &scope).await?;
         let mut transaction = app.state.transaction();
-        transaction.remove(&hold)?;
+        transaction.remove(&hold);
         commit(app, transaction, &scope, ("hold_lifted", operator), false).await?;
         Ok(hold.record)
     })

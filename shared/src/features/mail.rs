@@ -6,8 +6,9 @@ use chrono::TimeDelta;
 use super::work::{Outgoing, Run};
 use crate::base::{Metric, Result, address};
 use crate::outside::{Mail, MailResult};
-use crate::rules::{Caveat, NoteKind};
+use crate::rules::{Note, NoteKind};
 use crate::runner::Step;
+use crate::state_table::StoredNotes;
 use crate::state_table::suppression;
 
 const GIVE_UP_AFTER: TimeDelta = TimeDelta::hours(72);
@@ -36,7 +37,7 @@ pub(crate) async fn send(run: &mut Run<'_>, outgoing: Outgoing) -> Step {
     };
     let mut transaction = app.state.transaction();
     if let Some(note) = note {
-        note.leave(&mut transaction, &run.partition.name, now)?;
+        StoredNotes::put_plain(&mut transaction, &run.partition.name, &Note::of(note, now))?;
     }
     run.finish(transaction).await
 }
@@ -45,7 +46,7 @@ async fn deliver(run: &Run<'_>, to: &str, outgoing: &Outgoing) -> Result<MailRes
     let app = run.app;
     let written = (run.job.cycle, run.job.created_at);
     let mut values = outgoing.letter.values(app, &outgoing.subject, outgoing.is_listed.then_some(to), written)?;
-    values["notes"] = outgoing.caveats.iter().map(Caveat::in_words).collect();
+    values["notes"] = outgoing.notes.iter().map(Note::in_words).collect();
     let part = |file: &str| app.templates.render(&format!("mail/{}/{file}", outgoing.letter.name()), &values);
     let mail = Mail { to, subject: part("subject.txt")?, text: part("body.txt")?, html: part("body.html")? };
     app.mailer().send(mail, run.deadline()).await

@@ -8,8 +8,9 @@ use super::work::Run;
 use crate::base::{Error, Refusal, Result, Subject};
 use crate::engine::{Engine, Scans};
 use crate::outside::processors::{self, Call, Connected, Connection, HoldWatch, Notice, Outcome};
-use crate::rules::{Caveat, CaveatKind, Caveats, Identity};
+use crate::rules::{Note, NoteKind};
 use crate::runner::{Step, Stop};
+use crate::state_table::StoredNotes;
 
 struct SubjectHold<'a>(Engine<'a>, &'a Subject);
 
@@ -20,15 +21,15 @@ impl HoldWatch for SubjectHold<'_> {
     }
 }
 
-pub async fn run(run: &mut Run<'_>, mut notice: Notice) -> Step {
+pub async fn run(run: &mut Run<'_>, notice: Notice) -> Step {
     let app = run.app;
     let outcome_key = &run.partition.key(format!("{}{}", Outcome::PREFIX, notice.processor));
     let last = run.partition.one::<Outcome>(&outcome_key.sort)?.map(|last| last.record);
     let mut outcome = Outcome::following(last, &notice, app.clock.now());
-    let processor = processors::named(&app.policy_file, &notice.processor);
-    let caveats = run.partition.one_or_new::<Caveats>(Caveats::SORT_KEY)?;
-    let skips = |it: &Caveat| it.note == CaveatKind::ProcessorSkipped && it.about.as_ref() == Some(&notice.processor);
-    if caveats.cycle >= run.job.cycle && caveats.list.iter().any(skips) {
+    let processor = processors::named(&app.policy, &notice.processor);
+    let notes = StoredNotes::read(run.partition)?;
+    let skips = |it: &Note| it.note == NoteKind::ProcessorSkipped && it.about.as_ref() == Some(&notice.processor);
+    if notes.since_cycle(run.job.cycle).iter().any(skips) {
         outcome.outcome = "not told, since an operator skipped it".to_owned();
     } else if let Some(Connected { endpoint, adapter, .. }) =
         processor.filter(|it| it.adapter.intent(notice.event).is_some())
@@ -36,17 +37,13 @@ pub async fn run(run: &mut Run<'_>, mut notice: Notice) -> Step {
         if adapter.destroys(notice.event) && run.hold_check(&notice.identity.subject).covers_subject().await? {
             return Err(Stop::Held);
         }
-        if adapter.destroys(notice.event) && endpoint.kind == "supabase" {
+        if adapter.destroys(notice.event) && adapter.deletes_from_auth_users() {
             let subject = &notice.identity.subject;
             if app.stores().postgres().check_sign_in_cascade(&subject.id, &mut run.hold_check(subject)).await? {
                 return Err(Stop::Held);
             }
         }
-        if adapter.uses_addresses() {
-            let Identity { subject, addresses, .. } = &mut notice.identity;
-            let scans = run.scans.clone();
-            *addresses = run.wait_for(app.engine().unclaimed_addresses(&scans, subject, addresses.clone())).await?;
-        }
+
         let mut claimed = BTreeSet::new();
         if let Some(selector) = adapter.values(notice.event) {
             let scans = run.scans.clone();

@@ -8,7 +8,7 @@ use crate::base::time::{Time, readable, rfc3339};
 use crate::base::{Actor, Refusal, Result, concurrent};
 use crate::features::subjects::{LateRows, late_rows};
 use crate::rules::{Ending, Kind, NoteKind, Order, Request, State};
-use crate::state_table::{DueQueue, Key, Stored, due};
+use crate::state_table::{DueQueue, Key, Stored};
 
 const LONGEST_REASON: usize = 2000;
 /// The sort key prefix of closed requests. They are history, so they are not read with the rest of the partition.
@@ -60,7 +60,7 @@ impl SubjectState<'_> {
         let closing: Vec<_> = self.requests.extract_if(.., |request| kinds.contains(&request.kind)).collect();
         for Stored { key, revision, record } in closing {
             if revision.is_some() {
-                self.transaction.discard(&key)?;
+                self.transaction.discard(&key);
             }
             let closed = Request {
                 subject: None,
@@ -121,7 +121,7 @@ pub enum Mark {
 
 pub async fn mark(app: &Offramp, id: &str, mark: &Mark, actor: &Actor) -> Result<Request> {
     let missing = || Refusal::NotFound.because(format!("No open request has the id `{id}`."));
-    let open = due(&app.state, DueQueue::OpenRequest, Time::MIN_UTC..=Time::MAX_UTC).await?;
+    let open = app.state.due(DueQueue::OpenRequest, Time::MIN_UTC..=Time::MAX_UTC).await?;
     let sort = format!("{}{}", Request::OPEN, id.trim());
     let key = open.into_iter().map(|due| due.key).find(|key| key.sort == sort).ok_or_else(missing)?;
     let subject =
@@ -186,7 +186,7 @@ pub async fn closed(app: &Offramp, since: Time) -> Result<Vec<Request>> {
 }
 
 async fn in_queue(app: &Offramp, queue: DueQueue, since: Time) -> Result<Vec<Request>> {
-    let keys: Vec<Key> = due(&app.state, queue, since..=Time::MAX_UTC).await?.into_iter().map(|due| due.key).collect();
+    let keys: Vec<Key> = app.state.due(queue, since..=Time::MAX_UTC).await?.into_iter().map(|due| due.key).collect();
     let requests = concurrent::all(16, keys.iter().map(|key| app.state.get::<Request>(key)).collect()).await?;
     Ok(requests.into_iter().flatten().map(|request| request.record).collect())
 }

@@ -1,18 +1,43 @@
-//! Holds the settings in `[auth]` that the released [`Auth`](super::Auth) type has no field for.
+//! Models `[auth]`, which says how Offramp learns who is signed in.
 
 use super::secret::Secret;
 
-#[derive(Debug, Clone, Default)]
-pub struct SessionRules {
-    /// The app's route that says who is signed in. If it is set, the issuer, audience and keys in `Auth` are empty.
-    pub url: Option<String>,
+#[derive(Debug, Clone)]
+pub struct Auth {
+    pub check: SessionCheck,
     pub claims: Claims,
-    /// The values that the `azp` claim may have. If any are listed, the audience may be empty.
+    /// The name of the cookie that may carry the session, in place of a bearer token.
+    pub cookie: Option<String>,
+}
+
+#[derive(Debug, Clone)]
+pub enum SessionCheck {
+    /// The session is a signed token, which Offramp checks itself.
+    Token(TokenRules),
+    /// Offramp passes the session to this route of the app, which says who is signed in.
+    AskApp { url: String },
+}
+
+/// What makes a token valid. At least one of `secret` and `jwks_url` is set.
+#[derive(Debug, Clone, Default)]
+pub struct TokenRules {
+    pub issuer: String,
+    /// The audience may be empty if `parties` lists any.
+    pub audience: String,
+    /// The key for tokens that are signed with HS256.
+    pub secret: Option<Secret>,
+    /// Where to fetch the public keys for all other tokens.
+    pub jwks_url: Option<String>,
+    /// The values that the `azp` claim may have.
     pub parties: Vec<String>,
     /// Third parties that may act for a user.
     pub clients: Vec<String>,
-    /// The HS256 secret, if the policy has both `secret` and `jwks_url`.
-    pub second_secret: Option<Secret>,
+}
+
+impl Auth {
+    pub fn token_rules(&self) -> Option<&TokenRules> {
+        if let SessionCheck::Token(rules) = &self.check { Some(rules) } else { None }
+    }
 }
 
 /// The paths to a session's values, in a token or in the reply from `session_url`.

@@ -33,11 +33,6 @@ impl SqlName {
         Self { database: database.to_owned(), schema: schema.to_owned(), table: table.to_owned() }
     }
 
-    /// Parses a `Table::name`. Returns `None` for a table in DynamoDB.
-    pub fn of(table_name: &str) -> Option<Self> {
-        table_name.split_once(": ").map(|(database, name)| Self::new(database, name))
-    }
-
     pub fn qualified(&self) -> String {
         format!("{}.{}", self.schema, self.table)
     }

@@ -64,6 +64,19 @@ pub enum ExportRule {
 }
 
 impl Source {
+    /// Returns the whole of a table, with no index.
+    pub fn of(table: impl Into<Arc<Table>>) -> Self {
+        Self::Rows { table: table.into(), index: None }
+    }
+
+    /// Returns the name of the table or bucket.
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Rows { table, .. } => &table.name,
+            Self::Files { bucket } => bucket,
+        }
+    }
+
     pub fn place(&self) -> Place {
         match self {
             Self::Rows { table, .. } => Place::Table(table.name.clone()),
@@ -87,10 +100,10 @@ impl Source {
     }
 
     /// Returns the key of the table or index that `find` queries. Files have none.
-    pub fn schema(&self) -> Option<&KeySchema> {
+    pub fn schema(&self) -> Option<KeySchema> {
         match self {
-            Self::Rows { table, index: Some(index) } => table.indexes.get(index),
-            Self::Rows { table, index: None } => Some(&table.key),
+            Self::Rows { table, index: Some(index) } => table.indexes.get(index).cloned(),
+            Self::Rows { table, index: None } => Some(table.key_schema()),
             Self::Files { .. } => None,
         }
     }

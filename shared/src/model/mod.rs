@@ -1,7 +1,8 @@
 //! Reads and checks the policy file, and models what it says.
+//!
+//! This is the crate's one model of a policy, and it is free to grow. `api/policy/` makes the released types from it.
 
 pub(crate) mod action;
-mod additions;
 pub(crate) mod api_call;
 pub(crate) mod auth;
 mod binding;
@@ -31,26 +32,25 @@ mod table;
 mod template;
 pub(crate) mod usage;
 
-pub(crate) use action::HASHED;
+pub use action::HASHED;
 pub use action::{Action, Edit, Operation};
-pub(crate) use binding::{Binding, Prefixes};
+pub use auth::{Auth, Claims, SessionCheck, TokenRules};
+pub use binding::{Binding, Prefixes};
 pub use borrowing::Sharing;
-pub(crate) use database::{Database, ROW_ADDRESS, SqlName, quoted};
+pub use database::{Database, ROW_ADDRESS, SqlName, quoted};
 pub use dataset::{Dataset, ExportRule, FILE_KEY, Place, Source};
-pub use file::{LARGEST_FILE, PolicyFile};
-pub(crate) use idle::IdleRule;
+pub use file::LARGEST_FILE;
+pub use idle::IdleRule;
 pub use literal::Literal;
-pub(crate) use origin::{Origin, checked_files};
+pub use origin::{Origin, checked_files};
 pub use placeholder::Placeholder;
-pub use policy::Policy;
+pub use policy::{Policy, UNATTENDED_DELETIONS, unknown};
 pub use processor::{Cancel, DayZero, Processor, Service, WebhookEvent};
 pub use read::{Variables, keys};
 pub use rule::{Age, FileReference, Rule, Timing};
 pub use secret::Secret;
 pub use selector::{Condition, Lookup, Selector, Term, Test};
-pub use settings::{AcceptedFinding, App, Auth, Confirm, Deletion, Export, FileStore, RestoreWay, SessionKeys};
+pub use settings::{AcceptedFinding, App, Confirm, Deletion, Export, FileStore, RestoreWay};
 pub use subject::{ByEmail, Members, SubjectKind};
-pub use table::{KeyAttribute, KeySchema, KeyType, Table};
+pub use table::{KeyAttribute, KeySchema, KeyType, SqlTable, Table, TableStore};
 pub use template::Template;
-
-pub use crate::base::{Diagnostic, Diagnostics, Severity, USER};

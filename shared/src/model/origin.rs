@@ -155,7 +155,7 @@ impl<'a> Origin<'a> {
         let is_column = self.table.is_sql() && self.paths[0].segments().len() == 1;
         let is_key = |schema: &KeySchema| is_column || self.paths == [schema.partition.path()];
         let index = self.table.indexes.iter().find(|(_, schema)| is_key(schema)).map(|(name, _)| name.clone());
-        let index = if is_key(&self.table.key) { None } else { Some(index?) };
+        let index = if is_key(&self.table.key_schema()) { None } else { Some(index?) };
         (!self.ignores_case()).then(|| Source::Rows { table: self.table.clone(), index })
     }
 
@@ -240,7 +240,9 @@ impl Policy {
         self.origin_at(dataset, path)
     }
 
-    pub(super) fn origins_with<'a>(&'a self, more: impl Iterator<Item = &'a Selector>) -> Vec<Origin<'a>> {
+    /// Returns each origin that the ownership check needs for a dataset, a rule or a processor, without duplicates.
+    pub(crate) fn origins(&self) -> Vec<Origin<'_>> {
+        let more = self.processors.iter().flat_map(|processor| processor.service.selectors());
         let selectors = self.datasets.iter().map(|dataset| &dataset.selector).chain(more);
         let of_datasets = selectors.flat_map(|selector| self.checked_values(selector)).map(|(_, origin)| origin);
         let of_rules =

@@ -4,14 +4,20 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
+use super::auth::{Auth, SessionCheck};
+use super::database::{Database, SqlName};
 use super::dataset::{Dataset, Source};
+use super::idle::IdleRule;
 use super::processor::Processor;
 use super::rule::Rule;
 use super::secret::Secret;
-use super::settings::{AcceptedFinding, App, Auth, Deletion, Export, FileStore, SessionKeys};
+use super::settings::{AcceptedFinding, App, Deletion, Export, FileStore};
 use super::subject::SubjectKind;
 use super::table::Table;
 use crate::base::{Diagnostics, Error, Refusal, Result, Subject, USER};
+
+/// The default of `[limits] unattended_deletions`.
+pub const UNATTENDED_DELETIONS: u64 = 10;
 
 #[derive(Debug, Clone)]
 pub struct Policy {
@@ -29,6 +35,12 @@ pub struct Policy {
     pub datasets: Vec<Dataset>,
     pub rules: Vec<Rule>,
     pub processors: Vec<Processor>,
+    pub idle: Vec<IdleRule>,
+    /// How many deletions that nobody ordered one run may start without an operator's approval.
+    pub unattended_deletions: u64,
+    pub databases: Vec<Database>,
+    /// The URL of the SMTP service. Without it, mail goes through SES.
+    pub smtp_url: Option<Secret>,
     pub accepted: Vec<AcceptedFinding>,
     pub warnings: Diagnostics,
 }
@@ -105,28 +117,51 @@ impl Policy {
 
     /// Returns every credential, so that the caller can replace the ARNs among them with their values.
     pub fn secrets_mut(&mut self) -> Vec<&mut Secret> {
-        let session = match &mut self.auth.keys {
-            SessionKeys::Secret(secret) => Some(secret),
-            SessionKeys::Jwks(_) => None,
+        let session = match &mut self.auth.check {
+            SessionCheck::Token(rules) => rules.secret.as_mut(),
+            SessionCheck::AskApp { .. } => None,
         };
         let stores = self.stores.iter_mut().map(|store| &mut store.secret);
         let processors = self.processors.iter_mut().filter_map(|processor| processor.secret.as_mut());
-        session.into_iter().chain(stores).chain(processors).collect()
+        let databases = self.databases.iter_mut().map(|database| &mut database.url);
+        session.into_iter().chain(stores).chain(processors).chain(databases).chain(&mut self.smtp_url).collect()
+    }
+
+    /// Returns every credential, or the ARN that stands for it.
+    pub fn secrets(&self) -> Vec<Secret> {
+        self.clone().secrets_mut().into_iter().map(|secret| secret.clone()).collect()
+    }
+
+    /// Returns whether any subject can be deleted without a person's order.
+    pub fn has_unattended_deletions(&self) -> bool {
+        !self.idle.is_empty() || self.subjects.values().any(|kind| kind.members.is_some())
+    }
+
+    /// Returns the tables that the policy lets the database change, when a row of this table is deleted or changed.
+    pub fn cascades_of(&self, name: &SqlName) -> &[SqlName] {
+        let mut tables = self.tables.values().filter_map(|table| table.sql());
+        tables.find(|table| table.name == *name).map_or(&[], |table| &table.cascades)
+    }
+
+    /// Parses a user's id or `KIND:ID`.
+    pub fn subject(&self, text: &str) -> Result<Subject> {
+        Subject::read(text, |kind| self.subjects.contains_key(kind))
     }
 }
 
 impl Subject {
     /// Parses a user's id or `KIND:ID`. An id may contain colons, so the text before a colon counts as a kind only if
     /// the policy declares that kind.
-    pub fn parse(text: &str, policy: &Policy) -> Result<Self> {
+    pub(crate) fn read(text: &str, is_declared: impl Fn(&str) -> bool) -> Result<Self> {
         match text.split_once(':') {
-            Some((kind, id)) if policy.subjects.contains_key(kind) => Self::new(kind, id),
+            Some((kind, id)) if is_declared(kind) => Self::new(kind, id),
             _ => Self::new(USER, text),
         }
     }
 }
 
-fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a String>) -> Error {
+/// Returns the error for a name that the policy does not have.
+pub fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a String>) -> Error {
     let known: Vec<&str> = known.map(String::as_str).collect();
     let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
     Refusal::BadRequest.because(format!("The policy has no {what} named `{name}`. It has: {known}."))

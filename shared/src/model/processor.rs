@@ -23,10 +23,12 @@ pub struct Processor {
 pub enum Service {
     Cognito { user_pool: String, on_delete: DayZero },
     Supabase { on_delete: DayZero },
+    Clerk { on_delete: DayZero },
     Stripe { customer: Template, cancel: Cancel },
     Polar { customer: Template, cancel: Cancel },
     Loops,
     Webhook { events: Vec<WebhookEvent> },
+    Http(Box<Api>),
 }
 
 /// What day 0 does to the sign-in identity.
@@ -69,13 +71,17 @@ impl Service {
             Self::Polar { .. } => "polar",
             Self::Loops => "loops",
             Self::Webhook { .. } => "webhook",
+            Self::Clerk { .. } => "clerk",
+            Self::Http(_) => "http",
         }
     }
 
     /// Returns what day 0 does to the sign-in identity, or `None` if the service holds no such identity.
     pub fn sign_in(&self) -> Option<DayZero> {
         match self {
-            Self::Cognito { on_delete, .. } | Self::Supabase { on_delete } => Some(*on_delete),
+            Self::Cognito { on_delete, .. } | Self::Supabase { on_delete } | Self::Clerk { on_delete } => {
+                Some(*on_delete)
+            }
             _ => None,
         }
     }
@@ -83,35 +89,13 @@ impl Service {
     pub fn placeholders(&self) -> Vec<&Placeholder> {
         match self {
             Self::Stripe { customer, .. } | Self::Polar { customer, .. } => customer.placeholders().collect(),
-            _ => Vec::new(),
+            _ => self.selectors().into_iter().flat_map(Selector::placeholders).collect(),
         }
     }
-}
 
-/// A processor whose service has no variant in [`Service`]. That enum is released and cannot gain variants.
-#[derive(Debug, Clone)]
-pub struct AddedProcessor {
-    pub name: String,
-    pub service: AddedService,
-    /// The kind of subject that the processor serves.
-    pub kind: String,
-    pub url: Option<String>,
-    pub secret: Option<Secret>,
-    pub basis: Option<String>,
-}
-
-#[derive(Debug, Clone)]
-pub enum AddedService {
-    Clerk { on_delete: DayZero },
-    Http(Box<Api>),
-}
-
-impl AddedProcessor {
-    /// Returns selectors that list the subject's values that the processor's calls use.
+    /// Returns selectors that list the subject's values that the service's calls use, for the ownership check.
     pub fn selectors(&self) -> Vec<&Selector> {
-        match &self.service {
-            AddedService::Clerk { .. } => Vec::new(),
-            AddedService::Http(api) => api.operations().map(|(_, operation)| &operation.values).collect(),
-        }
+        let Self::Http(api) = self else { return Vec::new() };
+        api.operations().map(|(_, calls)| &calls.values).collect()
     }
 }

@@ -137,6 +137,12 @@ impl Check for Test<Term> {
 }
 
 impl Selector {
+    /// Returns a selector that goes by the user's addresses and nothing else.
+    pub(crate) fn by_address() -> Self {
+        let address = Literal::Text(Template::of(Placeholder::Email));
+        Self { find: vec![Condition::new(Path::attribute("email"), Test::AnyOf(vec![address]))], filter: Vec::new() }
+    }
+
     pub fn placeholders(&self) -> BTreeSet<&Placeholder> {
         self.conditions().flat_map(|condition| condition.test.placeholders()).collect()
     }

@@ -17,20 +17,6 @@ pub struct App {
 }
 
 #[derive(Debug, Clone)]
-pub struct Auth {
-    pub issuer: String,
-    pub audience: String,
-    pub keys: SessionKeys,
-    pub cookie: Option<String>,
-}
-
-#[derive(Debug, Clone)]
-pub enum SessionKeys {
-    Secret(Secret),
-    Jwks(String),
-}
-
-#[derive(Debug, Clone)]
 pub struct Deletion {
     pub grace: Period,
     pub confirm: Confirm,

@@ -13,44 +13,78 @@ use crate::base::value::{Binary, Item, Path, Value, canonical_number};
 pub struct Table {
     /// The table's name in the policy.
     pub label: String,
-    /// The table's name in DynamoDB, or `DATABASE: SCHEMA.TABLE` for a table in PostgreSQL.
+    /// The name by which messages and holds know the table. In PostgreSQL it is `DATABASE: SCHEMA.TABLE`.
     pub name: String,
-    pub key: KeySchema,
+    pub store: TableStore,
+    /// The attributes that tell the table's rows apart. There is always at least one.
+    pub key: Vec<KeyAttribute>,
+    /// The secondary indexes that the policy declares. Only a table in DynamoDB has any.
     pub indexes: IndexMap<String, KeySchema>,
 }
 
+/// The store that a table is in.
+#[derive(Debug, Clone)]
+pub enum TableStore {
+    DynamoDb,
+    Postgres(SqlTable),
+}
+
+#[derive(Debug, Clone)]
+pub struct SqlTable {
+    pub name: SqlName,
+    /// If the table has no key, its rows are identified only by their physical location.
+    pub has_key: bool,
+    /// The tables that the policy lets the database change, when a row of this table is deleted or changed.
+    pub cascades: Vec<SqlName>,
+}
+
 impl Table {
-    /// Builds a table in PostgreSQL.
-    ///
-    /// `Table` is a released type, and its `key` has room for only two columns. Any further key columns are stored in
-    /// `indexes`, which a PostgreSQL table does not otherwise use.
-    pub(crate) fn in_database(label: &str, name: &SqlName, key: &[String]) -> Self {
-        let column = |name: &str| KeyAttribute { name: name.to_owned(), kind: KeyType::String };
-        let (first, rest) = match key.split_first() {
-            Some((first, rest)) => (column(first), Vec::from_iter(rest.iter().map(|name| column(name)))),
-            None => (column(ROW_ADDRESS[0]), vec![column(ROW_ADDRESS[1])]),
-        };
-        let further = rest.iter().skip(1).map(|it| (it.name.clone(), KeySchema { partition: it.clone(), sort: None }));
+    /// Builds a table in PostgreSQL. With an empty `key`, a row's physical location serves as its key.
+    pub fn in_database(label: &str, name: &SqlName, key: &[String]) -> Self {
+        let has_key = key.first().is_some_and(|first| first != ROW_ADDRESS[0]);
+        let columns = if has_key { key.to_vec() } else { ROW_ADDRESS.map(str::to_owned).to_vec() };
         Self {
             label: label.to_owned(),
             name: name.to_string(),
-            key: KeySchema { partition: first, sort: rest.first().cloned() },
-            indexes: further.collect(),
+            store: TableStore::Postgres(SqlTable { name: name.clone(), has_key, cascades: Vec::new() }),
+            key: columns.into_iter().map(|name| KeyAttribute { name, kind: KeyType::String }).collect(),
+            indexes: IndexMap::new(),
         }
     }
 
-    pub(crate) fn is_sql(&self) -> bool {
-        self.name.contains(": ")
+    pub(super) fn with_cascades(mut self, cascades: Vec<SqlName>) -> Self {
+        if let TableStore::Postgres(table) = &mut self.store {
+            table.cascades = cascades;
+        }
+        self
+    }
+
+    /// Returns what is particular to PostgreSQL, if the table is there.
+    pub fn sql(&self) -> Option<&SqlTable> {
+        if let TableStore::Postgres(table) = &self.store { Some(table) } else { None }
+    }
+
+    pub fn sql_name(&self) -> Option<&SqlName> {
+        self.sql().map(|table| &table.name)
+    }
+
+    /// Returns the first two attributes of the key, which in DynamoDB are the partition key and the sort key.
+    pub fn key_schema(&self) -> KeySchema {
+        KeySchema { partition: self.key[0].clone(), sort: self.key.get(1).cloned() }
+    }
+
+    pub fn is_sql(&self) -> bool {
+        self.sql().is_some()
     }
 
     /// Returns whether this is a PostgreSQL table with no key, whose rows are identified only by physical location.
     pub(crate) fn has_no_key(&self) -> bool {
-        self.is_sql() && self.key.partition.name == ROW_ADDRESS[0]
+        self.sql().is_some_and(|table| !table.has_key)
     }
 
     /// Returns every attribute of the table's primary key.
     pub fn primary_key(&self) -> impl Iterator<Item = &KeyAttribute> {
-        self.key.attributes().chain(self.indexes.values().filter(|_| self.is_sql()).map(|further| &further.partition))
+        self.key.iter()
     }
 
     pub fn key_of(&self, row: &Item) -> Item {
@@ -69,7 +103,7 @@ impl Table {
     }
 
     pub fn key_attributes(&self) -> impl Iterator<Item = &KeyAttribute> {
-        self.key.attributes().chain(self.indexes.values().flat_map(KeySchema::attributes))
+        self.key.iter().chain(self.indexes.values().flat_map(KeySchema::attributes))
     }
 }
 

@@ -57,6 +57,11 @@ impl Template {
         Ok(template)
     }
 
+    /// Returns a template that is one placeholder and nothing else.
+    pub(crate) fn of(placeholder: Placeholder) -> Self {
+        Self { holes: vec![Hole { placeholder, filters: Vec::new(), after: String::new() }], ..Self::default() }
+    }
+
     fn push(&mut self, character: char) {
         self.holes.last_mut().map_or(&mut self.lead, |hole| &mut hole.after).push(character);
     }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::action::{Action, Operation};
 use super::database::SqlName;
 use super::dataset::{Dataset, ExportRule, Source};
-use super::file::PolicyFile;
 use super::placeholder::Placeholder;
+use super::policy::Policy;
 use super::rule::Rule;
 use super::selector::{Condition, Selector, Term};
 use super::table::Table;
@@ -33,8 +33,8 @@ pub struct Usage {
 impl Usage {
     /// Returns the usage of each PostgreSQL table. `unlinking` holds the extra edits that set foreign keys to NULL
     /// where no order of deletions would satisfy them.
-    pub fn all(policy: &PolicyFile, unlinking: &[Dataset]) -> Vec<Self> {
-        let of = |table: &Arc<Table>| Some(Self::of(policy, unlinking, table, SqlName::of(&table.name)?));
+    pub fn all(policy: &Policy, unlinking: &[Dataset]) -> Vec<Self> {
+        let of = |table: &Arc<Table>| Some(Self::of(policy, unlinking, table, table.sql_name()?.clone()));
         policy.tables.values().filter_map(of).collect()
     }
 
@@ -42,7 +42,7 @@ impl Usage {
         self.actions.iter().any(|(_, action)| *action == Action::Delete)
     }
 
-    fn of(policy: &PolicyFile, unlinking: &[Dataset], table: &Arc<Table>, name: SqlName) -> Self {
+    fn of(policy: &Policy, unlinking: &[Dataset], table: &Arc<Table>, name: SqlName) -> Self {
         let is_here = |source: &Source| source.table().is_some_and(|it| it.name == table.name);
         let mut usage = Self {
             table: table.clone(),
@@ -89,33 +89,33 @@ impl Usage {
         }
     }
 
-    fn add_profile(&mut self, policy: &PolicyFile, kind: &str) {
+    fn add_profile(&mut self, policy: &Policy, kind: &str) {
         for kind in policy.subjects.get(kind).into_iter() {
             self.reads(kind.email.iter().chain(&kind.email_verified).chain(&kind.hold_flag).chain(&kind.identify_by));
         }
-        for idle in policy.additions.idle.iter().filter(|_| kind == crate::base::USER) {
+        for idle in policy.idle.iter().filter(|_| kind == crate::base::USER) {
             self.add_rule(&idle.rule);
         }
     }
 
     fn add_rule(&mut self, rule: &Rule) {
         self.reads(rule.deciding_paths().chain(rule.tally.iter().flatten()));
-        for Condition { path, test, .. } in rule.filter.conditions().filter(|it| it.path.segments().len() == 1) {
-            for term in test.operands() {
-                if let Term::Exact(value) = term {
-                    self.constants.insert((path.root().to_owned(), value.clone()));
-                }
+        self.add_constants(&rule.filter, |term| if let Term::Exact(value) = term { Some(value.clone()) } else { None });
+    }
+
+    fn compares(&mut self, selector: &Selector) {
+        self.add_constants(selector, |literal| literal.placeholders().is_empty().then(|| literal.evaluate(&|_| None)));
+        for Condition { path, test, .. } in on_columns(selector) {
+            if test.placeholders().into_iter().any(|it| matches!(it, Placeholder::Id(_))) {
+                self.id_columns.insert(path.root().to_owned());
             }
         }
     }
 
-    fn compares(&mut self, selector: &Selector) {
-        for Condition { path, test, .. } in selector.conditions().filter(|it| it.path.segments().len() == 1) {
-            let constants = test.operands().iter().filter(|it| it.placeholders().is_empty());
-            self.constants.extend(constants.map(|it| (path.root().to_owned(), it.evaluate(&|_| None))));
-            if test.placeholders().into_iter().any(|it| matches!(it, Placeholder::Id(_))) {
-                self.id_columns.insert(path.root().to_owned());
-            }
+    /// Notes the constants that the selector compares whole columns with. `constant` gives an operand's value, if it is fixed.
+    fn add_constants<V>(&mut self, selector: &Selector<V>, constant: impl Fn(&V) -> Option<Value>) {
+        for Condition { path, test, .. } in on_columns(selector) {
+            self.constants.extend(test.operands().iter().filter_map(&constant).map(|it| (path.root().to_owned(), it)));
         }
     }
 
@@ -129,4 +129,9 @@ impl Usage {
         self.written.extend(paths().map(|path| path.root().to_owned()));
         self.actions.extend((*action != Action::Keep).then(|| (section, action.clone())));
     }
+}
+
+/// Returns the conditions that test a whole column, and not a path into one.
+fn on_columns<V>(selector: &Selector<V>) -> impl Iterator<Item = &Condition<V>> {
+    selector.conditions().filter(|it| it.path.segments().len() == 1)
 }

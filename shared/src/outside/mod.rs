@@ -1,6 +1,7 @@
 //! Talks to other systems: processors, mail services and the issuer of sessions.
 
 mod clients;
+pub mod exports;
 mod jwks;
 mod mail;
 mod message;

@@ -80,7 +80,7 @@ impl Change {
     }
 
     /// Returns whether this is a deletion that rests only on the primary key, and so needs no condition.
-    pub fn is_unconditional(&self, table: &Table) -> bool {
+    pub(crate) fn needs_no_condition(&self, table: &Table) -> bool {
         self.effect == Effect::Delete && self.conditions(table).next().is_none()
     }
 

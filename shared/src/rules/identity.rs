@@ -27,7 +27,7 @@ impl Identity {
     }
 
     /// Reads the identity from the profile, without checking that its addresses really belong to the subject.
-    pub fn as_claimed(policy: &Policy, subject: &Subject, profile: Option<&Item>) -> Result<Self> {
+    pub(crate) fn from_profile(policy: &Policy, subject: &Subject, profile: Option<&Item>) -> Result<Self> {
         let Some(row) = profile else {
             return Ok(Self::of(subject));
         };
@@ -40,10 +40,14 @@ impl Identity {
         })
     }
 
-    /// Like [`Self::as_claimed`], but drops the current address if it is not verified, and returns a note that says so.
-    pub fn as_verified(policy: &Policy, subject: &Subject, profile: Option<&Item>) -> Result<(Self, Option<NoteKind>)> {
+    /// Like [`Self::from_profile`], but drops the current address if it is not verified, and returns a note that says so.
+    pub(crate) fn from_verified_profile(
+        policy: &Policy,
+        subject: &Subject,
+        profile: Option<&Item>,
+    ) -> Result<(Self, Option<NoteKind>)> {
         let kind = policy.kind(&subject.kind)?;
-        let mut identity = Self::as_claimed(policy, subject, profile)?;
+        let mut identity = Self::from_profile(policy, subject, profile)?;
         let Some(row) = profile.filter(|row| !identity.contacts.is_empty() && is_verified(kind, row) != Some(true))
         else {
             return Ok((identity, None));
@@ -82,13 +86,13 @@ impl Identity {
     }
 
     /// Refuses a subject whose data could not be told apart from someone else's.
-    pub fn refuse_unsafe(&self, policy: &Policy) -> Result<()> {
+    pub(crate) fn check_safe(&self, policy: &Policy) -> Result<()> {
         let mut datasets = policy.datasets_of(&self.subject.kind).into_iter();
-        datasets.try_for_each(|dataset| self.lookups(policy, dataset, &Item::new()).map(drop))
+        datasets.try_for_each(|dataset| self.lookups_in(policy, dataset, &Item::new()).map(drop))
     }
 
     /// Returns the lookups for the subject's rows in the dataset. `parent` has the referenced values of one parent row.
-    pub fn lookups(&self, policy: &Policy, dataset: &Dataset, parent: &Item) -> Result<Vec<Lookup>> {
+    pub(crate) fn lookups_in(&self, policy: &Policy, dataset: &Dataset, parent: &Item) -> Result<Vec<Lookup>> {
         Ok(self.bound(policy, dataset, parent, Prefixes::RefuseUnsafe)?.into_iter().map(|(lookup, _)| lookup).collect())
     }
 

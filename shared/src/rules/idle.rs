@@ -68,13 +68,7 @@ mod tests {
 
     fn judged(warn: &str, came_back: Option<&str>, warning: Option<Warning>, now: &str) -> Idleness {
         let policy = policy(&format!("[idle.unused]\nfrom = 'seen'\nafter = '1y'\n{warn}"));
-        idleness(
-            &policy.additions.idle[0],
-            &row(json!({"seen": "2025-03-01"})),
-            came_back.map(time),
-            warning,
-            time(now),
-        )
+        idleness(&policy.idle[0], &row(json!({"seen": "2025-03-01"})), came_back.map(time), warning, time(now))
     }
 
     #[test]

@@ -3,7 +3,6 @@
 
 mod action;
 mod captured;
-mod caveat;
 mod change;
 pub mod column;
 mod cursor;
@@ -12,6 +11,7 @@ mod hold;
 mod identity;
 mod idle;
 pub mod key_pattern;
+mod leftovers;
 mod link;
 mod mention;
 pub mod names;
@@ -33,19 +33,19 @@ mod zip_names;
 
 pub use action::{FixedValues, RowAction, Times};
 pub use captured::{CapturedIdentity, DeletionCause};
-pub use caveat::{Caveat, CaveatKind, Caveats, Leftovers, for_the_user};
 pub use change::{Change, Edited, Effect};
 pub use cursor::Cursor;
 pub use hold::{Hold, Reason, Scope, has_flag};
 pub use identity::{Identity, is_verified, listed_addresses, spellings};
 pub use idle::{Idleness, Warning, idleness};
+pub use leftovers::Leftovers;
 pub use link::{Link, Purpose, Token};
 pub use mention::{Matcher, Mention, Sign};
-pub use note::{Note, NoteKind};
+pub use note::{Note, NoteKind, for_the_user};
 pub use order::Order;
 pub use order_of_deletion::deletion_order;
 pub use planner::{DeletionContext, RowPlanner};
-pub use receipt::{DatasetLine, ProcessorLine, Receipt, SignedReceipt, verifying_key};
+pub use receipt::{DatasetLine, ProcessorLine, Receipt, SignedReceipt, lines_in_words, verifying_key};
 pub use redact::Redaction;
 pub use request::{Ending, Kind, Request};
 pub use search::{Found, Lookups, Search};

@@ -1,12 +1,42 @@
-//! Defines notes, which record what the operator must be told about a subject.
+//! Defines notes, which say what a deletion, a restore or an erasure left undone, and why.
+//!
+//! A plain note has only a kind and a time. Every other note may also name a dataset and give a count.
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::text::counted;
 use crate::base::time::Time;
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Note {
+    pub note: NoteKind,
+    /// The name of the dataset, table, processor or attribute that the note is about.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub about: Option<String>,
+    /// The number of rows, files, links or elements that are affected.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub count: Option<u64>,
+    pub at: Time,
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum NoteKind {
+    NoDataFound,
+    AddressRemains,
+    WrongType,
+    ProcessorSkipped,
+    TraceFound,
+    NotGivenBack,
+    /// A restore left rows under an address or handle that another account had taken. This note outlasts its cycle,
+    /// because every later erasure misses those rows too.
+    Stranded,
+    ForeignUrl,
+    UnsureElement,
+    #[serde(rename = "left_as_shared")]
+    Shared,
     AddressUnverified,
     AddressHasOtherOwner,
     ValueHasOtherOwner,
@@ -17,23 +47,80 @@ pub enum NoteKind {
     ExportGivenUp,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Note {
-    pub note: NoteKind,
-    pub at: Time,
-}
-
 impl Note {
-    pub const PREFIX: &str = "NOTE#";
+    /// What the sort key of a plain note starts with.
+    pub(crate) const PLAIN_PREFIX: &str = "NOTE#";
+
+    pub(crate) fn new(note: NoteKind, about: Option<&str>, count: Option<u64>, at: Time) -> Self {
+        Self { note, about: about.map(str::to_owned), count, at }
+    }
+
+    /// Returns a note that names nothing and has no count.
+    pub(crate) fn of(kind: NoteKind, at: Time) -> Self {
+        Self::new(kind, None, None, at)
+    }
+
+    /// Returns the note as JSON, with its sentence in the field `text`.
+    pub fn to_json(&self) -> serde_json::Value {
+        let mut json = serde_json::json!(self);
+        json["text"] = self.in_words().into();
+        json
+    }
+
+    pub fn in_words(&self) -> String {
+        let about = self.about.as_deref().unwrap_or_default();
+        let count = self.count.unwrap_or_default();
+        let rows = counted(count, "row");
+        match self.note {
+            NoteKind::NoDataFound => {
+                "No data was found under this id. Data that is stored under a different id was not touched.".to_owned()
+            }
+            NoteKind::AddressRemains => format!("{about}: the address is still in {rows} after the edit."),
+            NoteKind::WrongType => format!(
+                "{about}: in {rows}, a path in the policy met a value of the wrong type, so the data inside that value was not reached."
+            ),
+            NoteKind::ProcessorSkipped => format!("{about} was skipped by an operator, and may still hold data."),
+            NoteKind::TraceFound => {
+                format!("{about}: the id or an address was still in {rows} after the second sweep.")
+            }
+            NoteKind::NotGivenBack => {
+                format!("The earlier {about} was not given back, since another account has it now.")
+            }
+            NoteKind::Stranded => format!(
+                "{about}: a restore left {count} under an address or handle that another account had taken. That data is no longer found as part of this account."
+            ),
+            NoteKind::ForeignUrl => format!(
+                "{about}: {} to another host or bucket could not be followed, so no file there was touched.",
+                counted(count, "link")
+            ),
+            NoteKind::UnsureElement => format!(
+                "{about}: {} changed too much to be told apart from someone else's, and stayed masked.",
+                counted(count, "masked element")
+            ),
+            NoteKind::Shared => format!("{about}: {count} left, as shared with another account."),
+            plain => plain.plain_words().unwrap_or_default().to_owned(),
+        }
+    }
 }
 
 impl NoteKind {
-    pub fn may_leave_rows(self) -> bool {
+    pub(crate) fn is_plain(self) -> bool {
+        self.plain_words().is_some()
+    }
+
+    /// Returns whether this plain note is a reason why an erasure may have left rows, so that the receipt must have it.
+    pub(crate) fn may_leave_rows(self) -> bool {
         matches!(self, Self::AddressUnverified | Self::AddressHasOtherOwner | Self::ValueHasOtherOwner)
     }
 
-    pub fn in_words(self) -> &'static str {
-        match self {
+    /// Returns whether mails and pages show this kind to the user.
+    pub(crate) fn is_for_the_user(self) -> bool {
+        matches!(self, Self::NoDataFound | Self::NotGivenBack | Self::Stranded | Self::UnsureElement)
+    }
+
+    /// Returns the fixed sentence of a plain note, or `None` for any other kind.
+    pub(crate) fn plain_words(self) -> Option<&'static str> {
+        Some(match self {
             Self::AddressUnverified => {
                 "The address is not verified, so it was sent no mail. Rows that only this address finds were left in place."
             }
@@ -52,6 +139,12 @@ impl NoteKind {
             Self::MailSuppressed => "A mail was not sent, because the address has bounced or complained.",
             Self::MailGivenUp => "A mail could not be sent for 72 hours, and was given up.",
             Self::ExportGivenUp => "An export failed three times, and was given up.",
-        }
+            _ => return None,
+        })
     }
+}
+
+/// Returns the sentences that an HTTP response or a page shows to the user.
+pub fn for_the_user(notes: &[Note]) -> Vec<String> {
+    notes.iter().filter(|note| note.note.is_for_the_user()).map(Note::in_words).collect()
 }

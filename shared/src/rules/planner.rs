@@ -59,7 +59,7 @@ impl<'a> RowPlanner<'a> {
         let mut profile = Lookups::default();
         let own = policy.profile(&dataset.kind)?;
         if action.deletes() && !dataset.is_profile && own.source.place() == dataset.source.place() {
-            identity.lookups(policy, own, &Item::new())?.into_iter().for_each(|lookup| profile.add(lookup));
+            identity.lookups_in(policy, own, &Item::new())?.into_iter().for_each(|lookup| profile.add(lookup));
         }
         Ok(Self { dataset, action, profile })
     }

@@ -8,8 +8,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::caveat::{Caveat, CaveatKind};
-use super::note::NoteKind;
+use super::note::{Note, NoteKind};
 use crate::base::keys::Keys;
 use crate::base::text::counted;
 use crate::base::time::Time;
@@ -71,43 +70,21 @@ impl Receipt {
     /// The format that adds `caveats`, and `shared` on a dataset's line. A receipt with neither keeps the first format.
     const FORMAT_WITH_CAVEATS: &str = "offramp-receipt/2";
 
-    pub(crate) fn sign(&self, caveats: &[Caveat], keys: &Keys) -> Result<SignedReceipt> {
+    pub(crate) fn sign(&self, caveats: &[Note], keys: &Keys) -> Result<SignedReceipt> {
         let mut receipt = serde_json::to_value(self)?;
         for (place, line) in self.datasets.iter().enumerate() {
             if let Some(shared) =
-                caveats.iter().find(|it| it.note == CaveatKind::Shared && it.about.as_ref() == Some(&line.name))
+                caveats.iter().find(|it| it.note == NoteKind::Shared && it.about.as_ref() == Some(&line.name))
             {
                 receipt["datasets"][place]["shared"] = shared.count.into();
             }
         }
         if !caveats.is_empty() {
             receipt["format"] = Self::FORMAT_WITH_CAVEATS.into();
-            receipt["caveats"] = caveats.iter().map(Caveat::to_json).collect();
+            receipt["caveats"] = caveats.iter().map(Note::to_json).collect();
         }
         let signature = BASE64_STANDARD.encode(keys.receipt_signer()?.sign(canonical(&receipt).as_bytes()));
         Ok(SignedReceipt { receipt, key: verifying_key(keys)?, signature })
-    }
-
-    /// Returns one line for each dataset that had any data, for each processor and for each note.
-    pub fn in_words(&self) -> Vec<String> {
-        let with_basis = |line: String, basis: &Option<String>| {
-            basis.as_ref().map_or(line.clone(), |basis| format!("{line} ({basis})"))
-        };
-        let datasets = self.datasets.iter().filter_map(|line| {
-            let parts = [(line.deleted, "deleted"), (line.anonymised, "anonymised"), (line.kept, "kept")];
-            let parts: Vec<_> = parts
-                .iter()
-                .filter(|it| it.0 > 0)
-                .map(|(count, fate)| format!("{} {fate}", counted(*count, &line.unit)))
-                .collect();
-            (!parts.is_empty())
-                .then(|| with_basis(format!("{}: {}", line.name.replace('_', " "), parts.join(", ")), &line.basis))
-        });
-        let processors = self
-            .processors
-            .iter()
-            .map(|it| with_basis(format!("{} ({}): {}", it.name, it.kind, it.outcome), &it.basis));
-        datasets.chain(processors).chain(self.notes.iter().map(|note| note.in_words().to_owned())).collect()
     }
 }
 
@@ -130,16 +107,16 @@ impl SignedReceipt {
             #[serde(flatten)]
             _first_format: Receipt,
             #[serde(default, rename = "caveats")]
-            _caveats: Vec<Caveat>,
+            _caveats: Vec<Note>,
         }
         let signed: Self = read_field("", &serde_json::from_str(text).map_err(not_one)?)?;
-        signed.read()?;
-        signed.caveats()?;
+        signed.contents()?;
+        signed.detailed_notes()?;
         serde_json::from_str::<Self>(text).map_err(not_one)?;
         serde_json::from_str::<Strict>(text).map(|_| signed).map_err(not_one)
     }
 
-    pub fn read(&self) -> Result<Receipt> {
+    pub(crate) fn contents(&self) -> Result<Receipt> {
         let formats = [Receipt::FORMAT, Receipt::FORMAT_WITH_CAVEATS];
         if formats.iter().all(|format| self.receipt["format"] != *format) {
             return Err(Error::Unreadable(format!(
@@ -151,18 +128,19 @@ impl SignedReceipt {
     }
 
     /// Returns what the receipt does not vouch for, in addition to its `notes`.
-    pub fn caveats(&self) -> Result<Vec<Caveat>> {
+    pub(crate) fn detailed_notes(&self) -> Result<Vec<Note>> {
         self.receipt.get("caveats").map_or(Ok(Vec::new()), |caveats| read_field("receipt.caveats", caveats))
     }
 
-    /// Returns the lines of [`Receipt::in_words`], followed by the caveats.
+    /// Returns one sentence for each dataset that had any data, for each processor and for each note.
     pub fn in_words(&self) -> Result<Vec<String>> {
-        Ok([self.read()?.in_words(), self.caveats()?.iter().map(Caveat::in_words).collect()].concat())
+        let Receipt { datasets, processors, notes, erased_at, .. } = self.contents()?;
+        let notes = notes.into_iter().map(|kind| Note::of(kind, erased_at)).chain(self.detailed_notes()?);
+        Ok(lines_in_words(&datasets, &processors).chain(notes.map(|note| note.in_words())).collect())
     }
 
-    /// Returns the receipt if `key` signed it and it is unaltered. The caller must get `key` from a trusted source,
-    /// because the key in the file itself proves nothing.
-    pub fn verify(&self, key: &str) -> Result<Receipt> {
+    /// Fails unless `key` signed the receipt as it stands.
+    pub(crate) fn check_signature(&self, key: &str) -> Result<()> {
         let decoded = BASE64_STANDARD.decode(key.trim()).ok().filter(|key| key.len() == 32);
         let key_bytes = decoded.ok_or_else(|| Error::Config("a receipt key is 32 bytes in base64".to_owned()))?;
         if self.key != key.trim() {
@@ -170,7 +148,7 @@ impl SignedReceipt {
         }
         let signature = BASE64_STANDARD.decode(&self.signature).unwrap_or_default();
         match UnparsedPublicKey::new(&ED25519, key_bytes).verify(canonical(&self.receipt).as_bytes(), &signature) {
-            Ok(()) => self.read(),
+            Ok(()) => Ok(()),
             Err(_) => Err(Error::Unreadable("the signature does not match: the receipt has been altered".to_owned())),
         }
     }
@@ -197,4 +175,23 @@ fn canonical(value: &Value) -> String {
 /// Returns the public key that verifies this deployment's receipts, in base64.
 pub fn verifying_key(keys: &Keys) -> Result<String> {
     Ok(BASE64_STANDARD.encode(keys.receipt_signer()?.public_key()))
+}
+
+/// Returns one sentence for each dataset that had any data, and for each processor.
+pub fn lines_in_words(datasets: &[DatasetLine], processors: &[ProcessorLine]) -> impl Iterator<Item = String> {
+    let with_basis =
+        |line: String, basis: &Option<String>| basis.as_ref().map_or(line.clone(), |basis| format!("{line} ({basis})"));
+    let datasets = datasets.iter().filter_map(move |line| {
+        let parts = [(line.deleted, "deleted"), (line.anonymised, "anonymised"), (line.kept, "kept")];
+        let parts: Vec<_> = parts
+            .iter()
+            .filter(|it| it.0 > 0)
+            .map(|(count, fate)| format!("{} {fate}", counted(*count, &line.unit)))
+            .collect();
+        (!parts.is_empty())
+            .then(|| with_basis(format!("{}: {}", line.name.replace('_', " "), parts.join(", ")), &line.basis))
+    });
+    let processors =
+        processors.iter().map(move |it| with_basis(format!("{} ({}): {}", it.name, it.kind, it.outcome), &it.basis));
+    datasets.chain(processors)
 }

@@ -7,7 +7,7 @@ use crate::base::json_path::{identifier, value_at};
 use crate::base::time::{Time, parse_stored};
 use crate::base::{Actor, Error, Refusal, Result, Subject, USER, value};
 use crate::model::Auth;
-use crate::model::auth::SessionRules;
+use crate::model::TokenRules;
 
 /// The issuer's clock may be a little ahead of ours.
 const SKEW_SECONDS: i64 = 60;
@@ -22,7 +22,7 @@ pub fn unauthenticated(detail: &str) -> Error {
 /// Checks that a token is meant for this app and is valid now. The caller has already verified its signature.
 ///
 /// `names_own_client` is true for the kind of token that has a `client_id` even when the app itself asked for it.
-pub fn check_token(auth: &Auth, rules: &SessionRules, claims: &Value, names_own_client: bool, now: Time) -> Result<()> {
+pub fn check_token(rules: &TokenRules, claims: &Value, names_own_client: bool, now: Time) -> Result<()> {
     // A Cognito access token has no audience, and names its client instead.
     let is_cognito = claims["token_use"] == "access" && claims["aud"].is_null();
     let audience = &claims[if is_cognito { "client_id" } else { "aud" }];
@@ -31,13 +31,13 @@ pub fn check_token(auth: &Auth, rules: &SessionRules, claims: &Value, names_own_
     let client = &claims["client_id"];
     let now = now.timestamp() as f64;
     let is_own_client = client.is_null()
-        || (client == &auth.audience && !auth.audience.is_empty())
+        || (client == &rules.audience && !rules.audience.is_empty())
         || is_among(&rules.clients, client)
         || (names_own_client && rules.clients.is_empty());
-    Err(unauthenticated(if claims["iss"] != auth.issuer {
+    Err(unauthenticated(if claims["iss"] != rules.issuer {
         "The session token is from another issuer."
-    } else if (rules.parties.is_empty() || !auth.audience.is_empty())
-        && !audiences.iter().any(|it| it == &auth.audience)
+    } else if (rules.parties.is_empty() || !rules.audience.is_empty())
+        && !audiences.iter().any(|it| it == &rules.audience)
     {
         "The session token is for another audience."
     } else if !rules.parties.is_empty() && !is_among(&rules.parties, &claims["azp"]) {
@@ -56,11 +56,12 @@ pub fn check_token(auth: &Auth, rules: &SessionRules, claims: &Value, names_own_
 }
 
 /// Returns an order in which the session's user acts on their own account.
-pub fn order_in(rules: &SessionRules, session: &Value, now: Time) -> Result<Order> {
-    let paths = &rules.claims;
+pub fn order_in(auth: &Auth, session: &Value, now: Time) -> Result<Order> {
+    let paths = &auth.claims;
+    let clients = auth.token_rules().map_or(&[][..], |rules| &rules.clients);
     let subject = identifier(value_at(session, &paths.id)).and_then(|id| Subject::new(USER, &id).ok());
     let subject = subject.ok_or_else(|| unauthenticated(&format!("The session has no usable `{}`.", paths.id)))?;
-    let is_listed = |actor: &Value| rules.clients.iter().any(|it| actor["sub"] == *it || actor["client_id"] == *it);
+    let is_listed = |actor: &Value| clients.iter().any(|it| actor["sub"] == *it || actor["client_id"] == *it);
     if IMPERSONATION.iter().map(|path| value_at(session, path)).any(|actor| !actor.is_null() && !is_listed(actor)) {
         return Err(unauthenticated("Someone else is acting as the user in this session."));
     }

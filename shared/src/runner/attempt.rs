@@ -240,7 +240,7 @@ impl<'a> Attempt<'a> {
 
     /// Removes the job and commits `transaction`, atomically. Fails if the job has been taken over or replaced.
     pub async fn finish(&self, mut transaction: Transaction<'_>) -> Step {
-        transaction.remove(&self.job)?;
+        transaction.remove(&self.job);
         Ok(self.partition.observe(transaction).commit().await?)
     }
 

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use super::attempt::{Attempt, Step};
 use super::job::Job;
 use super::options::Reach;
-use super::queue::Queue;
+use super::queue::WorkQueue;
 use crate::base::{Metrics, Result};
 use crate::state_table::{Key, Partition, StateTable, Stored};
 
@@ -52,7 +52,7 @@ pub trait Jobs: Sync {
 pub struct Runner<'a, J> {
     pub jobs: J,
     pub state: &'a StateTable,
-    pub queue: Queue<'a>,
+    pub queue: Box<dyn WorkQueue + 'a>,
     pub metrics: &'a Metrics,
     /// The hash of the current policy. When the hash changes, every job does its steps again.
     pub policy_hash: &'a str,

@@ -10,7 +10,7 @@ use super::job::{Job, JobSummary, Status};
 use super::options::RunOptions;
 use crate::base::time::Time;
 use crate::base::{Metric, Result, concurrent};
-use crate::state_table::{DueQueue, due};
+use crate::state_table::DueQueue;
 
 const PARTITIONS_AT_ONCE: usize = 64;
 /// How long an unattended caller works through partitions itself. The rest goes on the queue, for many workers.
@@ -44,7 +44,7 @@ impl<J: Jobs> Runner<'_, J> {
     /// Returns the jobs whose last attempt failed or whose workers keep dying, each with the name of its partition.
     pub async fn stuck(&self) -> Result<Vec<(String, JobSummary)>> {
         let mut jobs = Vec::new();
-        for due in due(self.state, DueQueue::Failing, Time::MIN_UTC..=Time::MAX_UTC).await? {
+        for due in self.state.due(DueQueue::Failing, Time::MIN_UTC..=Time::MAX_UTC).await? {
             jobs.extend(
                 self.state
                     .get::<Job<J::Work>>(&due.key)
@@ -56,7 +56,7 @@ impl<J: Jobs> Runner<'_, J> {
     }
 
     async fn partitions(&self, queues: &[(DueQueue, Time)]) -> Result<Vec<String>> {
-        let reads = queues.iter().map(|(queue, until)| due(self.state, *queue, Time::MIN_UTC..=*until)).collect();
+        let reads = queues.iter().map(|(queue, until)| self.state.due(*queue, Time::MIN_UTC..=*until)).collect();
         let found = concurrent::all(queues.len(), reads).await?.into_iter().flatten();
         Ok(found.map(|due| due.key.partition).collect::<IndexSet<_>>().into_iter().collect())
     }

@@ -72,6 +72,7 @@ mod job;
 mod lease;
 mod options;
 mod queue;
+mod sqs;
 mod waves;
 
 pub use attempt::{Attempt, Step, Stop};
@@ -79,4 +80,5 @@ pub use contract::{Jobs, Runner};
 pub use dispatch::Dispatched;
 pub use job::{JOB_PREFIX, Job, JobSummary, Status};
 pub use options::{OnProgress, Reach, RunOptions};
-pub use queue::Queue;
+pub use queue::WorkQueue;
+pub use sqs::Sqs;

@@ -1,37 +1,22 @@
-//! Wakes the worker through an SQS queue.
+//! How the runner wakes the worker for work that it cannot do itself.
 
-use aws_sdk_sqs::types::SendMessageBatchRequestEntry;
+use async_trait::async_trait;
 
-use crate::aws::{Aws, failed};
-use crate::base::{Error, Fault, Result, concurrent, retrying};
+use crate::base::Result;
 
-const MESSAGES_PER_CALL: usize = 10;
+/// A way to wake the worker.
+///
+/// A message names a partition and nothing else. The jobs themselves are in the state table, and the worker's timer
+/// finds every job that is due. A back end may therefore lose, repeat or reorder messages, and work is only delayed.
+#[async_trait]
+pub trait WorkQueue: Send + Sync {
+    /// Asks a worker to run the jobs of these partitions soon. It must not wait for those jobs.
+    async fn send(&self, partitions: &[String]) -> Result<()>;
 
-#[derive(Clone, Copy)]
-pub struct Queue<'a> {
-    pub aws: &'a Aws,
-    pub url: &'a str,
-}
-
-impl Queue<'_> {
-    /// Asks the worker to look at these partitions.
-    /// A failure is only logged, because the worker's timer finds the due jobs anyway.
-    pub async fn nudge(self, partitions: &[String]) {
-        let sends = partitions.chunks(MESSAGES_PER_CALL).map(|partitions| self.send(partitions)).collect();
-        if let Err(error) = concurrent::all(16, sends).await {
-            tracing::warn!(%error, "a message could not be queued, so its jobs wait for the worker's timer");
+    /// Calls [`Self::send`], and only logs a failure, since the worker's timer finds the jobs anyway.
+    async fn nudge(&self, partitions: &[String]) {
+        if let Err(error) = self.send(partitions).await {
+            tracing::warn!(%error, "the queue took no message, so the work waits for the worker's timer");
         }
-    }
-
-    async fn send(self, partitions: &[String]) -> Result<()> {
-        const CALL: &str = "SendMessageBatch";
-        let mut request = self.aws.sqs().send_message_batch().queue_url(self.url);
-        for (number, partition) in partitions.iter().enumerate() {
-            request = request.entries(
-                SendMessageBatchRequestEntry::builder().id(number.to_string()).message_body(partition).build()?,
-            );
-        }
-        let reply = retrying(|| async { request.clone().send().await.map_err(|error| failed(CALL, error)) }).await?;
-        reply.failed().first().map_or(Ok(()), |entry| Err(Error::service(CALL, entry.code(), Fault::Unavailable)))
     }
 }

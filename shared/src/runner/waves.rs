@@ -115,7 +115,7 @@ impl<J: Jobs> Runner<'_, J> {
             return self.attempt(options, partition, job, is_handed_over).await;
         }
         let mut transaction = self.state.transaction();
-        transaction.remove(&job)?;
+        transaction.remove(&job);
         match transaction.commit().await {
             Ok(()) | Err(Error::Conflict(_)) => Ok(Tried::Unfinished),
             Err(error) => Err(error),

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::record::{Key, Record};
+use super::contract::{Key, Range};
+use super::record::Record;
 use super::schema::partition_of;
-use super::table::{Range, StateTable};
+use super::table::StateTable;
 use super::transaction::Transaction;
 use crate::base::time::{Time, rfc3339};
 use crate::base::{Actor, Result};

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::record::{Key, Record};
+use super::contract::Key;
+use super::record::Record;
 use super::table::StateTable;
 use crate::base::Result;
 use crate::rules::{Hold, Scope};

@@ -6,7 +6,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::record::{Key, Record};
+use super::contract::Key;
+use super::record::Record;
 use crate::base::value::Item;
 use crate::rules::Counts;
 

@@ -4,8 +4,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::record::{Key, Record};
-use super::table::{Range, StateTable};
+use super::contract::{Key, Range};
+use super::record::Record;
+use super::table::StateTable;
 use super::transaction::Transaction;
 use crate::base::value::Item;
 use crate::base::{Error, Result};

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::due::due;
+use super::contract::Key;
 use super::queue::DueQueue;
-use super::record::{Key, Record, Stored};
+use super::record::{Record, Stored};
 use super::table::StateTable;
 use super::transaction::Transaction;
 use crate::base::time::{Period, Time};
@@ -88,7 +88,7 @@ impl<'a> Limit<'a> {
 
 /// Deletes the counters that have expired, and returns how many it deleted.
 pub async fn prune(table: &StateTable, deadline: Deadline) -> Result<u64> {
-    let expired = due(table, DueQueue::Limit, Time::MIN_UTC..=table.clock.now()).await?;
+    let expired = table.due(DueQueue::Limit, Time::MIN_UTC..=table.clock.now()).await?;
     let removals = expired.iter().map(|due| remove_if_expired(table, &due.key, deadline)).collect();
     Ok(concurrent::all(16, removals).await?.into_iter().map(u64::from).sum())
 }
@@ -101,7 +101,7 @@ async fn remove_if_expired(table: &StateTable, key: &Key, deadline: Deadline) ->
         return Ok(false);
     };
     let mut transaction = table.transaction();
-    transaction.remove(&counter)?;
+    transaction.remove(&counter);
     match transaction.commit().await {
         // The counter has been used again since it was read.
         Err(Error::Conflict(_)) => Ok(false),

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::record::{Key, Record, Stored};
+use super::contract::Key;
+use super::record::{Record, Stored};
 use super::table::StateTable;
 use crate::base::time::Time;
 use crate::base::{Error, Result};
@@ -55,7 +56,7 @@ impl StateTable {
                     return Err(Error::Config(format!(
                         "the state table {} was written under another OFFRAMP_SECRET, so no tombstone or hold \
                          would be found; put the original secret back",
-                        self.name
+                        self.store.name()
                     )));
                 }
                 None => {

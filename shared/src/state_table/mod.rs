@@ -1,4 +1,6 @@
-//! Stores Offramp's own state in one DynamoDB table. Most items are a [`Record`], with a format version and a revision.
+//! Stores Offramp's own state. Most items are a [`Record`], with a format version and a revision.
+//!
+//! [`StateTable`] encodes and encrypts records. Below it, a back end implements the trait in `contract.rs`.
 //!
 //! | Partition | Holds |
 //! |---|---|
@@ -17,12 +19,16 @@
 mod allowance;
 pub mod audit;
 pub mod claims;
-mod due;
+mod contract;
+#[cfg(test)]
+mod contract_tests;
+mod dynamodb;
 mod holds;
 pub mod intent;
 pub mod journal;
 pub mod limits;
 mod meta;
+mod notes;
 mod own_writes;
 mod partition;
 mod queue;
@@ -37,10 +43,12 @@ pub mod tally;
 mod transaction;
 
 pub use allowance::wait_for_allowance;
-pub use due::{Due, due};
+pub use contract::{Due, Key};
+pub use dynamodb::DynamoDbState;
+pub use notes::StoredNotes;
 pub use partition::Partition;
 pub use queue::DueQueue;
-pub use record::{Key, Record, Stored};
+pub use record::{Record, Stored};
 pub use references::SavedReferences;
 pub use schema::{DUE_AT, DUE_INDEX, FORMAT, LANE, PARTITION_KEY, SORT_KEY, TTL, partition_of, reference_in, table};
 pub use swept::Swept;

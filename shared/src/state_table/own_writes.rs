@@ -53,42 +53,36 @@
 //! revision that is gone, so it fails before any row changes. Had the checkpoint of the erasure's first change landed
 //! first, Ben's write would have failed instead, and he would have been told that the erasure has started.
 
+use super::contract::Write;
+use super::contract::{Key, StateItem};
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use aws_sdk_dynamodb::types::TransactWriteItem;
-
-use super::record::Key;
-use crate::aws::SdkItem;
-
 /// The written items by sort key. `None` means that the item was deleted.
-type Items = BTreeMap<String, Option<SdkItem>>;
+type Items = BTreeMap<String, Option<StateItem>>;
 
 /// The last committed write to each item of one partition, since the partition's copy was last brought up to date.
 pub struct OwnWrites {
-    table: String,
     partition: String,
     items: Mutex<Items>,
 }
 
 impl OwnWrites {
-    pub fn new(table: &str, partition: &str) -> Self {
-        Self { table: table.to_owned(), partition: partition.to_owned(), items: Mutex::default() }
+    pub fn new(partition: &str) -> Self {
+        Self { partition: partition.to_owned(), items: Mutex::default() }
     }
 
     /// Notes the puts and deletes of a committed transaction that fall in this partition.
-    /// An update is ignored, because the request does not show the resulting item.
-    pub fn add(&self, writes: Vec<TransactWriteItem>) {
-        for TransactWriteItem { put, delete, .. } in writes {
-            let (table, item, is_there) = match (put, delete) {
-                (Some(put), _) => (put.table_name, put.item, true),
-                (_, Some(delete)) => (delete.table_name, delete.key, false),
-                _ => continue,
+    /// An addition to a counter is ignored, because the write does not show the resulting item.
+    pub fn add(&self, writes: Vec<Write>) {
+        for write in writes {
+            let (Key { partition, sort }, item) = match write {
+                Write::Put(item, _) => (item.key.clone(), Some(item)),
+                Write::Delete(key, _) => (key, None),
+                Write::Add { .. } | Write::AppRow(_) => continue,
             };
-            if table == self.table
-                && let Some(key) = Key::of(&item).ok().filter(|key| key.partition == self.partition)
-            {
-                self.items().insert(key.sort, is_there.then_some(item));
+            if partition == self.partition {
+                self.items().insert(sort, item);
             }
         }
     }

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::contract::{Key, Range, StateItem};
 use super::own_writes::OwnWrites;
-use super::record::{Key, Record, Stored};
-use super::table::{Range, StateTable};
+use super::record::{Record, Stored};
+use super::table::StateTable;
 use super::transaction::Transaction;
-use crate::aws::SdkItem;
 use crate::base::Result;
 
 /// The first sort key that is read. History grows without limit, so its sort keys start with `A` and are skipped.
@@ -17,15 +17,15 @@ pub struct Partition<'a> {
     table: &'a StateTable,
     pub name: String,
     /// The items by sort key.
-    items: BTreeMap<String, SdkItem>,
+    items: BTreeMap<String, StateItem>,
     own_writes: Arc<OwnWrites>,
 }
 
 impl<'a> Partition<'a> {
     pub async fn read(table: &'a StateTable, name: &str) -> Result<Self> {
         let items = table.items(Range { from: CURRENT_FROM, ..Range::all(name) }).await?;
-        let items = items.into_iter().map(|item| Ok((Key::of(&item)?.sort, item))).collect::<Result<_>>()?;
-        Ok(Self { table, name: name.to_owned(), items, own_writes: Arc::new(OwnWrites::new(&table.name, name)) })
+        let items = items.into_iter().map(|item| (item.key.sort.clone(), item)).collect();
+        Ok(Self { table, name: name.to_owned(), items, own_writes: Arc::new(OwnWrites::new(name)) })
     }
 
     /// Makes the transaction report what it commits to this partition, for [`Self::with_own_writes`].

@@ -1,8 +1,5 @@
 //! Names the queues in the index of due work.
 
-/// The number of index partitions for each queue. One partition takes only 1,000 writes a second.
-pub const SHARDS: u32 = 8;
-
 /// A list of items in order of time. The variants' names are stored, so they must not change.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum DueQueue {
@@ -27,11 +24,24 @@ pub enum DueQueue {
 }
 
 impl DueQueue {
-    pub(super) fn shard_for(self, partition: &str) -> String {
-        self.shard(partition.bytes().map(u32::from).sum::<u32>() % SHARDS)
+    const ALL: [Self; 9] = [
+        Self::Job,
+        Self::Failing,
+        Self::Held,
+        Self::Deleted,
+        Self::Erasing,
+        Self::Erased,
+        Self::Limit,
+        Self::OpenRequest,
+        Self::ClosedRequest,
+    ];
+
+    /// Returns the name under which a back end stores the queue.
+    pub(super) fn name(self) -> String {
+        format!("{self:?}")
     }
 
-    pub(super) fn shard(self, number: u32) -> String {
-        format!("{self:?}#{number}")
+    pub(super) fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|queue| queue.name() == name)
     }
 }

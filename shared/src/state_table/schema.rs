@@ -1,9 +1,11 @@
 //! Defines the state table's keys and its index.
 
-use crate::model::{KeyAttribute, KeySchema, KeyType, Table};
+use crate::model::{KeyAttribute, KeySchema, KeyType, Table, TableStore};
 
 /// The first format version. A kind of item that was changed or added later has a higher version.
 pub const FORMAT: u32 = 1;
+/// The attribute that holds an item's format version.
+pub const VERSION: &str = "v";
 pub const PARTITION_KEY: &str = "pk";
 pub const SORT_KEY: &str = "sk";
 /// A sparse index on [`LANE`] and [`DUE_AT`], with keys only.
@@ -23,7 +25,8 @@ pub fn table(name: &str) -> Table {
     Table {
         label: name.to_owned(),
         name: name.to_owned(),
-        key: schema(PARTITION_KEY, SORT_KEY, KeyType::String),
+        store: TableStore::DynamoDb,
+        key: schema(PARTITION_KEY, SORT_KEY, KeyType::String).attributes().cloned().collect(),
         indexes: [(DUE_INDEX.to_owned(), schema(LANE, DUE_AT, KeyType::Number))].into(),
     }
 }

@@ -1,13 +1,13 @@
 //! Says how tombstones, requests, receipts and the other records in a subject's partition are stored.
 
+use super::contract::Key;
 use super::queue::DueQueue;
-use super::record::{Key, Record};
+use super::record::Record;
 use super::schema::partition_of;
 use super::table::StateTable;
-use super::transaction::Transaction;
 use crate::base::time::Time;
 use crate::base::{Result, Subject};
-use crate::rules::{CapturedIdentity, Caveats, Note, NoteKind, Request, SignedReceipt, State, Tombstone, Warning};
+use crate::rules::{CapturedIdentity, Request, SignedReceipt, State, Tombstone, Warning};
 
 impl Record for Tombstone {
     const SEALED: bool = false;
@@ -27,11 +27,6 @@ impl Record for CapturedIdentity {
     const FORMAT: u32 = 3;
 }
 
-impl Record for Caveats {
-    const SEALED: bool = false;
-    const FORMAT: u32 = 3;
-}
-
 impl Record for Warning {
     const SEALED: bool = true;
     const FORMAT: u32 = 3;
@@ -39,10 +34,6 @@ impl Record for Warning {
     fn expires(&self) -> Option<Time> {
         Some(self.lasts_until())
     }
-}
-
-impl Record for Note {
-    const SEALED: bool = false;
 }
 
 impl Record for Request {
@@ -75,13 +66,5 @@ impl StateTable {
     pub async fn tombstone_by_reference(&self, reference: &str) -> Result<Tombstone> {
         let key = Key::new(partition_of(reference), Tombstone::SORT_KEY);
         Ok(self.get(&key).await?.map(|stored| stored.record).unwrap_or_default())
-    }
-}
-
-impl NoteKind {
-    /// Adds this note to `transaction`. It replaces any earlier note of the same kind.
-    pub(crate) fn leave(self, transaction: &mut Transaction, partition: &str, at: Time) -> Result<()> {
-        tracing::info!(partition, note = ?self, "a note for the operator");
-        transaction.put(&Key::new(partition, format!("{}{self:?}", Note::PREFIX)), &Note { note: self, at })
     }
 }

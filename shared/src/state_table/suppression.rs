@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::record::{Key, Record};
+use super::contract::Key;
+use super::record::Record;
 use super::table::StateTable;
 use crate::base::Result;
 use crate::base::address::normalised;

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::record::{Key, Record, Stored};
-use super::table::{Range, StateTable};
+use super::contract::{Key, Range};
+use super::record::{Record, Stored};
+use super::table::StateTable;
 use super::transaction::Transaction;
 use crate::base::Result;
 use crate::base::time::{Time, rfc3339};

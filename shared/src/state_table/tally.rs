@@ -5,17 +5,15 @@
 
 use std::collections::BTreeMap;
 
-use aws_sdk_dynamodb::primitives::Blob;
-use aws_sdk_dynamodb::types::{AttributeValue, TransactWriteItem, Update};
 use serde::Serialize;
 
-use super::record::Key;
-use super::schema::FORMAT;
-use super::table::{Range, StateTable};
+use super::contract::Write;
+use super::contract::{Key, Range, StateItem};
+use super::schema::{FORMAT, VERSION};
+use super::table::StateTable;
 use super::transaction::Transaction;
-use crate::aws::SdkItem;
 use crate::base::time::parse_stored;
-use crate::base::value::{Item, Json};
+use crate::base::value::{Binary, Item, Json, Value};
 use crate::base::{Error, Result};
 use crate::model::Rule;
 
@@ -57,15 +55,9 @@ pub(crate) fn count<'a>(
         let key = Key::new(partition(&rule.name), format!("{day}#{}#{job}", table.keys.digest("tally", &[&by])));
         // These values come from the app's rows and may be personal, so they are encrypted.
         let sealed = table.keys.seal("tally", by.into_bytes())?;
-        let update = (Update::builder().table_name(&table.name).set_key(Some(key.to_sdk())))
-            .update_expression("SET #by = :by, #version = :version ADD #rows :rows")
-            .expression_attribute_names("#by", "by")
-            .expression_attribute_names("#version", "v")
-            .expression_attribute_names("#rows", "rows")
-            .expression_attribute_values(":by", AttributeValue::B(Blob::new(sealed)))
-            .expression_attribute_values(":version", AttributeValue::N(FORMAT.to_string()))
-            .expression_attribute_values(":rows", AttributeValue::N(rows.to_string()));
-        transaction.add(TransactWriteItem::builder().update(update.build()?).build());
+        let attributes = [("by", Value::B(Binary(sealed))), (VERSION, Value::N(FORMAT.to_string()))];
+        let attributes = attributes.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
+        transaction.add(Write::Add { key, counter: "rows", amount: rows, attributes });
     }
     Ok(())
 }
@@ -76,13 +68,13 @@ pub async fn read(table: &StateTable, rule: &str) -> Result<Vec<Tally>> {
     for item in table.items(Range::all(&partition(rule))).await? {
         let unreadable = || Error::Unreadable(format!("a tally of `{rule}` is not as Offramp wrote it"));
         let (by, rows) = counter(table, &item).ok_or_else(unreadable)?;
-        let day = Key::of(&item)?.sort.split('#').next().unwrap_or_default().to_owned();
+        let day = item.key.sort.split('#').next().unwrap_or_default().to_owned();
         *groups.entry((day, by)).or_default() += rows;
     }
     groups.into_iter().map(|((day, by), rows)| Ok(Tally { day, by: serde_json::from_slice(&by)?, rows })).collect()
 }
 
-fn counter(table: &StateTable, item: &SdkItem) -> Option<(Vec<u8>, u64)> {
-    let by = table.keys.open("tally", item.get("by")?.as_b().ok()?.as_ref())?;
-    Some((by, item.get("rows")?.as_n().ok()?.parse().ok()?))
+fn counter(table: &StateTable, item: &StateItem) -> Option<(Vec<u8>, u64)> {
+    let Value::B(sealed) = item.attributes.get("by")? else { return None };
+    Some((table.keys.open("tally", &sealed.0)?, item.attributes.get("rows")?.as_text()?.parse().ok()?))
 }

@@ -1,22 +1,20 @@
-//! Collects writes that are committed together or not at all.
+//! Collects writes that must happen together or not at all.
 
 use std::sync::Arc;
 
-use aws_sdk_dynamodb::error::SdkError;
-use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
-use aws_sdk_dynamodb::types::{AttributeValue, Delete, Put, TransactWriteItem};
-
+use super::contract::{Expected, Key, Write};
 use super::own_writes::OwnWrites;
-use super::record::{Key, REVISION, Record, Stored, encode};
+use super::record::{Record, Stored, encode};
 use super::table::StateTable;
-use crate::aws::{Pacer, failed};
+use crate::aws::Pacer;
+use crate::base::Result;
 use crate::base::keys::random_id;
-use crate::base::{Error, Fault, Result, retrying};
+use crate::stores::RowWrite;
 
 pub struct Transaction<'a> {
     table: &'a StateTable,
-    writes: Vec<TransactWriteItem>,
-    /// The observer that receives the writes once the commit has succeeded.
+    writes: Vec<Write>,
+    /// The observer is told of the writes once they have been committed.
     pub(super) observer: Option<Arc<OwnWrites>>,
 }
 
@@ -25,6 +23,7 @@ impl StateTable {
         Transaction { table: self, writes: Vec::new(), observer: None }
     }
 
+    /// Commits [`Transaction::save`] alone.
     pub async fn save<R: Record>(&self, stored: &mut Stored<R>) -> Result<()> {
         let mut transaction = self.transaction();
         transaction.save(stored)?;
@@ -32,117 +31,53 @@ impl StateTable {
     }
 }
 
-impl<'a> Transaction<'a> {
+impl Transaction<'_> {
     /// Writes the record, on condition that nobody has written it since it was read.
     ///
-    /// `stored` takes its new revision at once, so it must be read again after a failed commit.
+    /// `stored` takes its new revision at once, so it must be read again after a commit that fails.
     pub fn save<R: Record>(&mut self, stored: &mut Stored<R>) -> Result<()> {
-        let revision = random_id()?;
-        let put = (self.put_of(&stored.key, &stored.record, &revision)?)
-            .expression_attribute_names("#rev", REVISION)
-            .expression_attribute_values(":new", AttributeValue::S(revision.clone()));
-        // The new revision is accepted too: on a retry, it means that the write landed and its reply was lost.
-        let put = match stored.revision.replace(revision) {
-            Some(old) => put
-                .condition_expression("#rev = :old OR #rev = :new")
-                .expression_attribute_values(":old", AttributeValue::S(old)),
-            None => put.condition_expression("attribute_not_exists(#rev) OR #rev = :new"),
-        };
-        self.add(TransactWriteItem::builder().put(put.build()?).build());
+        let item = encode(&self.table.keys, &stored.key, &stored.record, random_id()?)?;
+        let old = std::mem::replace(&mut stored.revision, item.revision.clone());
+        self.add(Write::Put(item, old.map_or(Expected::Nothing, Expected::Revision)));
         Ok(())
     }
 
-    /// Writes the record unconditionally.
+    /// Writes the record over whatever is there.
     pub fn put<R: Record>(&mut self, key: &Key, record: &R) -> Result<()> {
-        let put = self.put_of(key, record, &random_id()?)?.build()?;
-        self.add(TransactWriteItem::builder().put(put).build());
+        self.add(Write::Put(encode(&self.table.keys, key, record, random_id()?)?, Expected::Anything));
         Ok(())
     }
 
-    /// Deletes the record, on condition that nobody has written it since it was read.
-    pub fn remove<R>(&mut self, stored: &Stored<R>) -> Result<()> {
-        let delete = (Delete::builder().table_name(&self.table.name).set_key(Some(stored.key.to_sdk())))
-            .condition_expression("#rev = :old")
-            .expression_attribute_names("#rev", REVISION)
-            .expression_attribute_values(":old", AttributeValue::S(stored.revision.clone().unwrap_or_default()));
-        self.add(TransactWriteItem::builder().delete(delete.build()?).build());
-        Ok(())
+    /// Deletes the record, on condition that it is as it was read.
+    pub fn remove<R>(&mut self, stored: &Stored<R>) {
+        self.add(Write::Delete(stored.key.clone(), Some(stored.revision.clone().unwrap_or_default())));
     }
 
-    /// Deletes the item unconditionally.
-    pub fn discard(&mut self, key: &Key) -> Result<()> {
-        let delete = Delete::builder().table_name(&self.table.name).set_key(Some(key.to_sdk())).build()?;
-        self.add(TransactWriteItem::builder().delete(delete).build());
-        Ok(())
+    /// Deletes whatever is there.
+    pub fn discard(&mut self, key: &Key) {
+        self.add(Write::Delete(key.clone(), None));
     }
 
-    /// Adds any other write, to any table.
-    pub fn add(&mut self, write: TransactWriteItem) {
+    /// Puts changes to the app's rows before all other writes, so that a conflict's positions are those of the rows.
+    pub fn start_with(&mut self, writes: Vec<RowWrite>) {
+        self.writes.splice(..0, writes.into_iter().map(Write::AppRow));
+    }
+
+    pub(super) fn add(&mut self, write: Write) {
         self.writes.push(write);
     }
 
-    /// Puts `writes` before all others, so that a position in [`Error::Conflict`] is also an index into `writes`.
-    pub fn start_with(&mut self, writes: Vec<TransactWriteItem>) {
-        self.writes.splice(..0, writes);
-    }
-
+    /// Fails with `Error::Conflict` if the condition of any write fails.
     pub async fn commit(self) -> Result<()> {
         self.commit_paced(&Pacer::default()).await
     }
 
-    /// Commits at the pace that `pacer` allows. Fails with [`Error::Conflict`] if a condition does not hold.
+    /// Does what [`Self::commit`] does, at the pace of one job.
     pub async fn commit_paced(self, pacer: &Pacer) -> Result<()> {
-        // Retries share one token, so a transaction whose reply was lost succeeds again without being applied twice.
-        let token = random_id()?;
-        retrying(|| pacer.paced(2 * self.writes.len(), self.send(&token))).await?;
+        self.table.store.commit(&self.writes, pacer).await?;
         if let Some(observer) = self.observer {
             observer.add(self.writes);
         }
         Ok(())
     }
-
-    fn put_of<R: Record>(&self, key: &Key, record: &R, revision: &str) -> Result<PutBuilder> {
-        Ok(Put::builder().table_name(&self.table.name).set_item(Some(encode(&self.table.keys, key, record, revision)?)))
-    }
-
-    async fn send(&self, token: &str) -> Result<()> {
-        let client = &self.table.client;
-        match self.writes.as_slice() {
-            [] => Ok(()),
-            // A lone write costs half as much outside a transaction.
-            [TransactWriteItem { put: Some(put), .. }] => {
-                let request = (client.put_item().table_name(&put.table_name).set_item(Some(put.item.clone())))
-                    .set_condition_expression(put.condition_expression.clone())
-                    .set_expression_attribute_names(put.expression_attribute_names.clone())
-                    .set_expression_attribute_values(put.expression_attribute_values.clone());
-                request.send().await.map(drop).map_err(|error| failed(&format!("PutItem on {}", put.table_name), error))
-            }
-            writes => {
-                let request = client.transact_write_items().set_transact_items(Some(writes.to_vec()));
-                request.client_request_token(token).send().await.map(drop).map_err(cancelled)
-            }
-        }
-    }
-}
-
-type PutBuilder = aws_sdk_dynamodb::types::builders::PutBuilder;
-
-fn cancelled(error: SdkError<TransactWriteItemsError>) -> Error {
-    const CALL: &str = "TransactWriteItems";
-    let Some(TransactWriteItemsError::TransactionCanceledException(cancelled)) = error.as_service_error() else {
-        return failed(CALL, error);
-    };
-    let codes: Vec<&str> =
-        cancelled.cancellation_reasons().iter().map(|reason| reason.code().unwrap_or("None")).collect();
-    let lost: Vec<usize> = (0..codes.len()).filter(|place| codes[*place] == "ConditionalCheckFailed").collect();
-    if !lost.is_empty() {
-        return Error::Conflict(lost);
-    }
-    let code = codes.into_iter().find(|code| *code != "None").unwrap_or("TransactionConflict");
-    let fault = match code {
-        "TransactionConflict" => Fault::Contended,
-        "ThrottlingError" | "ProvisionedThroughputExceeded" => Fault::Throttled,
-        _ => Fault::Invalid,
-    };
-    Error::service(CALL, code, fault)
 }

@@ -2,20 +2,27 @@
 
 use std::sync::{Arc, LazyLock};
 
-use super::contract::{Backup, Description, Reading, Store};
+use super::contract::{Backup, Description, Obstacle, Reading, Store};
+use super::dynamodb;
 use super::postgres::pool::Databases;
 use super::registry::Stores;
 use crate::aws::Aws;
 use crate::base::value::Item;
 use crate::base::{Result, concurrent};
-use crate::model::{Place, Source, Table};
+use crate::model::{Source, Table};
 
 /// The number of scan segments that a sample is drawn from, so that one large partition does not fill it.
 const SEGMENTS: usize = 4;
 
 /// A read-only view of the stores' tables and buckets, whether or not the policy's datasets name them.
 #[derive(Clone, Copy)]
-pub struct Catalog<'a>(pub(crate) Stores<'a>);
+pub struct Catalog<'a>(Stores<'a>);
+
+impl<'a> Stores<'a> {
+    pub fn catalog(self) -> Catalog<'a> {
+        Catalog(self)
+    }
+}
 
 impl<'a> Catalog<'a> {
     /// Returns a catalog for an AWS account that has no policy yet.
@@ -26,32 +33,46 @@ impl<'a> Catalog<'a> {
 
     /// Returns the names of the tables in DynamoDB.
     pub async fn table_names(&self) -> Result<Vec<String>> {
-        self.0.dynamodb().table_names().await
+        dynamodb::table_names(&self.0.aws.dynamodb).await
     }
 
     /// Describes a table or a bucket. Fails if it does not exist.
-    pub async fn describe(&self, place: &Place) -> Result<Description> {
-        let (Place::Table(name) | Place::Bucket(name)) = place;
-        self.0.at(place).describe(name).await
+    pub async fn describe(&self, source: &Source) -> Result<Description> {
+        self.0.of(source).describe(source).await
+    }
+
+    /// Returns whether the store says that there is no such table or bucket.
+    pub async fn is_missing(&self, source: &Source) -> bool {
+        self.0.of(source).is_missing(source).await
+    }
+
+    /// Describes a table in DynamoDB of which only the name is known.
+    pub async fn describe_in_dynamodb(&self, name: &str) -> Result<Description> {
+        dynamodb::describe_table(&self.0.aws.dynamodb, name).await
+    }
+
+    /// Returns the settings of the table or bucket that Offramp cannot work with.
+    pub async fn obstacles(&self, source: &Source) -> Result<Vec<Obstacle>> {
+        self.0.of(source).obstacles(source.name()).await
     }
 
     /// Returns the attribute by which the store itself expires the table's rows, if there is one.
     pub async fn expiry_attribute(&self, table: &Table) -> Result<Option<String>> {
-        self.store(table).expiry_attribute(&table.name).await
+        self.0.of_table(table).expiry_attribute(&table.name).await
     }
 
     /// Returns how many days point-in-time recovery goes back, or `None` if it is off.
     pub async fn recovery_days(&self, table: &Table) -> Result<Option<u32>> {
-        self.store(table).recovery_days(&table.name).await
+        self.0.of_table(table).recovery_days(&table.name).await
     }
 
     pub async fn backups(&self, table: &Table) -> Result<Vec<Backup>> {
-        self.store(table).backups(&table.name).await
+        self.0.of_table(table).backups(&table.name).await
     }
 
     /// Returns about `size` rows, and whether they are all of the table's rows.
     pub async fn sample(&self, table: &Table, size: usize) -> Result<(Vec<Item>, bool)> {
-        let store = self.store(table);
+        let store = self.0.of_table(table);
         // In PostgreSQL the first segment has every row.
         let share = if table.is_sql() { size } else { size.div_ceil(SEGMENTS) };
         let reads = (0..SEGMENTS)
@@ -59,10 +80,6 @@ impl<'a> Catalog<'a> {
             .collect();
         let (rows, ends): (Vec<_>, Vec<_>) = concurrent::all(SEGMENTS, reads).await?.into_iter().unzip();
         Ok((rows.concat(), !ends.contains(&false)))
-    }
-
-    fn store(&self, table: &Table) -> Box<dyn Store + 'a> {
-        self.0.at(&Place::Table(table.name.clone()))
     }
 }
 

@@ -4,15 +4,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use aws_sdk_dynamodb::types::TransactWriteItem;
-use aws_sdk_s3::primitives::ByteStream;
+use bytes::Bytes;
+use futures::stream::BoxStream;
 
+use super::schema::{Findings, ForeignKey, Listed, TrialStep};
 use crate::aws::Pacer;
 use crate::base::time::Time;
-use crate::base::value::{Item, Path};
+use crate::base::value::{Item, Path, Value};
 use crate::base::{Error, Result};
 use crate::model::{Lookup, Policy, Source, Table};
-use crate::rules::{Change, Counts, Found, Search};
+use crate::rules::{Change, Counts, Effect, Found, Search};
 
 /// The options for reading a page. A store may ignore `limit` and `only`, as S3 does.
 #[derive(Clone, Default)]
@@ -27,7 +28,7 @@ pub struct Reading {
 
 impl Reading {
     /// Returns options that read only the attributes that identify a row, name its owner or lead to other rows.
-    pub fn of_keys(policy: &Policy, source: &Source) -> Self {
+    pub(crate) fn keys_only(policy: &Policy, source: &Source) -> Self {
         Self { only: source.table().map(|table| policy.identifying_attributes(table)), ..Self::default() }
     }
 }
@@ -61,6 +62,19 @@ pub struct RowChange<'a> {
     pub is_recorded: bool,
 }
 
+/// A conditional change to one row in DynamoDB, which is committed in the same transaction as its record.
+#[derive(Debug, Clone)]
+pub struct RowWrite {
+    pub table: Arc<Table>,
+    pub key: Item,
+    /// The values that the row must still have. `None` means that the attribute must be absent.
+    pub expected: Vec<(Path, Option<Value>)>,
+    pub effect: Effect,
+}
+
+/// The bytes of a file, piece by piece.
+pub type FileBody = BoxStream<'static, Result<Bytes>>;
+
 /// The result of applying a batch. Every variant except `Done` means that nothing was changed.
 #[derive(Debug)]
 pub enum Applied {
@@ -84,6 +98,16 @@ pub struct Uncommitted<'a> {
     pub rows: &'a [Item],
     /// The number of rows that foreign keys cascaded to, by table.
     pub cascaded: BTreeMap<String, Counts>,
+}
+
+/// The status of an earlier transaction.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum CommitStatus {
+    Committed,
+    /// The transaction was rolled back, or the database does not know it, as after a restore from a backup. The caller
+    /// must read the rows to find out what took effect.
+    NotCommitted,
+    StillOpen,
 }
 
 /// The checks that a store must make before it lets a change cascade to other rows.
@@ -134,7 +158,7 @@ pub trait WriteRecord: HoldGuard {
     ///
     /// `writes` come first in the transaction, so a position in [`Error::Conflict`] that is less than their number is
     /// an index into `writes`.
-    async fn commit_with(&mut self, writes: Vec<TransactWriteItem>) -> Result<()>;
+    async fn commit_with(&mut self, writes: Vec<RowWrite>) -> Result<()>;
 
     /// Confirms that the job still has its lease. Call it before making changes outside any transaction.
     ///
@@ -234,7 +258,7 @@ pub trait Store: Send + Sync {
     async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>>;
 
     /// Opens a file for reading. The inner error says that the file is missing or archived.
-    async fn open(&self, _source: &Source, _key: &str) -> Result<Result<ByteStream, Unavailable>> {
+    async fn open(&self, _source: &Source, _key: &str) -> Result<Result<FileBody, Unavailable>> {
         Ok(Err(Unavailable::Missing))
     }
 
@@ -256,7 +280,12 @@ pub trait Store: Send + Sync {
     async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied>;
 
     /// Describes a table or a bucket. Fails if it does not exist.
-    async fn describe(&self, name: &str) -> Result<Description>;
+    async fn describe(&self, source: &Source) -> Result<Description>;
+
+    /// Returns whether the store says that there is no such table or bucket. After any other failure it is `false`.
+    async fn is_missing(&self, _source: &Source) -> bool {
+        false
+    }
 
     /// Returns a copy of the lookup for each other stored spelling that the store treats as equal to its value.
     ///
@@ -265,9 +294,26 @@ pub trait Store: Send + Sync {
         Ok(Vec::new())
     }
 
-    /// Returns the name of every table, whether or not a policy names it. Only DynamoDB implements this.
-    async fn table_names(&self) -> Result<Vec<String>> {
+    /// Returns the foreign keys whose two ends are both among `tables`. Tables of other stores are passed over.
+    async fn foreign_keys(&self, _tables: &[&Table]) -> Result<Vec<ForeignKey>> {
         Ok(Vec::new())
+    }
+
+    /// Returns the app's tables that are not among `declared`, if the store can tell the app's tables from all others.
+    async fn undeclared_tables(&self, _declared: &[&Table]) -> Result<Vec<Listed>> {
+        Ok(Vec::new())
+    }
+
+    /// Returns whether [`Self::try_out`] does anything.
+    fn tries_changes(&self) -> bool {
+        false
+    }
+
+    /// Makes the steps' changes in order, notes what goes wrong in `findings`, and takes all of the changes back.
+    ///
+    /// Steps on tables of other stores are passed over.
+    async fn try_out(&self, _: &[TrialStep<'_>], _: &mut dyn HoldGuard, _findings: &mut Findings) -> Result<()> {
+        Ok(())
     }
 
     /// Returns the attribute by which the store itself expires the table's rows, if there is one.

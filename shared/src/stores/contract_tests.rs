@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use async_trait::async_trait;
-use aws_sdk_dynamodb::types::TransactWriteItem;
+use futures::TryStreamExt;
 use offramp_local::{Options, Stack};
 use serde_json::json;
 
@@ -14,9 +14,10 @@ use crate::aws::Pacer;
 use crate::base::time::Clock;
 use crate::base::value::{Item, Value};
 use crate::base::{Error, Result, Subject};
-use crate::model::{Dataset, Lookup, Place};
+use crate::model::{Dataset, Lookup, Source, SqlName, Table};
 use crate::rules::{Change, Edited, Identity, RowAction, Search};
 use crate::samples;
+use crate::stores::RowWrite;
 
 /// One dataset in each store.
 const DATASETS: &str = r#"
@@ -56,7 +57,7 @@ impl HoldGuard for Record<'_> {
 
 #[async_trait]
 impl WriteRecord for Record<'_> {
-    async fn commit_with(&mut self, writes: Vec<TransactWriteItem>) -> Result<()> {
+    async fn commit_with(&mut self, writes: Vec<RowWrite>) -> Result<()> {
         self.write_ahead().await?;
         let mut transaction = self.app.state.transaction();
         transaction.start_with(writes);
@@ -107,7 +108,8 @@ impl Filled {
     /// Reads the user's rows in pages of two.
     async fn rows_of(&self, id: &str) -> Vec<Item> {
         let identity = Identity::of(&Subject::new("user", id).unwrap());
-        let search = Search::group(identity.lookups(&self.app.policy, &self.dataset, &Item::new()).unwrap()).remove(0);
+        let search =
+            Search::group(identity.lookups_in(&self.app.policy, &self.dataset, &Item::new()).unwrap()).remove(0);
         let reading = Reading { limit: Some(2), ..Reading::default() };
         let mut rows = Vec::new();
         let mut after = None;
@@ -189,10 +191,15 @@ async fn an_edit_makes_no_row_anew(it: Filled) {
 }
 
 async fn describe_fails_for_what_is_not_there(it: Filled) {
-    let (Place::Table(name) | Place::Bucket(name)) = it.dataset.source.place();
-    let key = it.store().describe(&name).await.unwrap().table.map(|table| table.key);
-    assert_eq!(key, it.dataset.source.table().map(|table| table.key.clone()));
-    assert!(it.store().describe(&format!("{name}-missing")).await.is_err());
+    let source = &it.dataset.source;
+    let key = it.store().describe(source).await.unwrap().table.map(|table| table.key);
+    assert_eq!(key, source.table().map(|table| table.key.clone()));
+    let missing = match source.table() {
+        Some(table) if table.is_sql() => Source::of(Table::in_database("", &SqlName::new("main", "missing"), &[])),
+        Some(table) => Source::of(Table { name: "missing".to_owned(), ..Table::clone(table) }),
+        None => Source::Files { bucket: "missing".to_owned() },
+    };
+    assert!(it.store().describe(&missing).await.is_err());
 }
 
 async fn one_stale_row_holds_back_its_whole_batch(it: Filled) {
@@ -205,8 +212,9 @@ async fn one_stale_row_holds_back_its_whole_batch(it: Filled) {
 }
 
 async fn open_gives_the_bytes_or_nothing(it: Filled) {
-    let bytes = it.store().open(&it.dataset.source, "ana/0").await.unwrap().unwrap().collect().await.unwrap();
-    assert_eq!(bytes.to_vec(), b"a");
+    let bytes =
+        it.store().open(&it.dataset.source, "ana/0").await.unwrap().unwrap().try_collect::<Vec<_>>().await.unwrap();
+    assert_eq!(bytes.concat(), b"a");
     assert!(it.store().open(&it.dataset.source, "ana/9").await.unwrap().is_err());
 }
 

@@ -4,17 +4,20 @@ mod catalog;
 mod contract;
 #[cfg(test)]
 mod contract_tests;
-mod dynamodb;
+pub mod dynamodb;
 mod file;
 pub mod postgres;
 mod registry;
 mod s3;
+mod schema;
 
 pub use catalog::{Catalog, first_rows};
 pub use contract::{
-    Applied, Backup, Description, HoldGuard, Obstacle, Older, Reading, RowChange, Slice, Unavailable, Uncommitted,
-    WriteRecord,
+    Applied, Backup, CommitStatus, Description, HoldGuard, Obstacle, Older, Reading, RowChange, RowWrite, Slice,
+    Unavailable, Uncommitted, WriteRecord,
 };
 pub use file::{file_key, file_size};
 pub use registry::Stores;
 pub use s3::Bucket;
+
+pub use schema::{Consequence, Findings, ForeignKey, Listed, TrialStep};

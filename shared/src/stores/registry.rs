@@ -10,7 +10,7 @@ use super::s3::S3;
 use crate::aws::Aws;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::model::{FileStore, Place, Source, SqlName, Table};
+use crate::model::{FileStore, Source, Table, TableStore};
 use crate::rules::{Found, Search};
 
 #[derive(Clone, Copy)]
@@ -21,20 +21,23 @@ pub struct Stores<'a> {
 }
 
 impl<'a> Stores<'a> {
-    pub fn at(self, place: &Place) -> Box<dyn Store + 'a> {
-        match place {
-            Place::Table(name) if SqlName::of(name).is_some() => Box::new(Postgres(self.databases)),
-            Place::Table(_) => Box::new(DynamoDb(self.aws)),
-            Place::Bucket(name) => Box::new(self.s3(name)),
+    pub fn of(self, source: &Source) -> Box<dyn Store + 'a> {
+        match source {
+            Source::Rows { table, .. } => self.of_table(table),
+            Source::Files { bucket } => Box::new(self.s3(bucket)),
         }
     }
 
-    pub fn of(self, source: &Source) -> Box<dyn Store + 'a> {
-        self.at(&source.place())
+    pub fn of_table(self, table: &Table) -> Box<dyn Store + 'a> {
+        match table.store {
+            TableStore::DynamoDb => Box::new(DynamoDb(self.aws)),
+            TableStore::Postgres(_) => Box::new(Postgres(self.databases)),
+        }
     }
 
-    pub fn dynamodb(self) -> Box<dyn Store + 'a> {
-        Box::new(DynamoDb(self.aws))
+    /// Returns every store that holds tables, for a question about a whole schema.
+    pub fn of_tables(self) -> [Box<dyn Store + 'a>; 2] {
+        [Box::new(DynamoDb(self.aws)), Box::new(Postgres(self.databases))]
     }
 
     pub fn postgres(self) -> Postgres<'a> {
@@ -76,18 +79,12 @@ impl<'a> Stores<'a> {
 
     /// Starts a scan of the table.
     pub fn pages(self, table: &Arc<Table>, reading: Reading) -> Pages<'a> {
-        Pages {
-            stores: self,
-            source: Source::Rows { table: table.clone(), index: None },
-            reading,
-            after: None,
-            is_done: false,
-        }
+        Pages { stores: self, source: Source::of(table.clone()), reading, after: None, is_done: false }
     }
 
     /// Reads the rows with these keys, in the order of `keys`. Missing rows and repeated keys are skipped.
     pub async fn get_rows(self, table: &Arc<Table>, keys: &[Item]) -> Result<Vec<Item>> {
-        let source = Source::Rows { table: table.clone(), index: None };
+        let source = Source::of(table.clone());
         self.of(&source).get(&source, keys).await
     }
 }

@@ -22,7 +22,7 @@ use serde::Serialize;
 use crate::app::Offramp;
 use crate::base::Refusal;
 use crate::features::lifecycle::Standing;
-use crate::rules::{Caveat, for_the_user};
+use crate::rules::{Note, for_the_user};
 
 /// Adds the fallbacks, the body limit and the security headers to a function's routes.
 pub fn service(routes: Router<Offramp>, app: Offramp) -> Router {
@@ -42,9 +42,9 @@ pub fn answer(standing: Standing) -> Response {
 }
 
 /// Responds as [`answer`] does, and adds notes on what a restore did not give back.
-pub fn answer_with(standing: Standing, caveats: &[Caveat]) -> Response {
+pub fn answer_with(standing: Standing, notes: &[Note]) -> Response {
     let status = if standing.pending.is_empty() { StatusCode::OK } else { StatusCode::ACCEPTED };
-    (status, Json(Success { success: true, standing, mailed: None, notes: for_the_user(caveats) })).into_response()
+    (status, Json(Success { success: true, standing, mailed: None, notes: for_the_user(notes) })).into_response()
 }
 
 /// Responds with 202, because the rest of the work waits until a link is pressed or an export is made.

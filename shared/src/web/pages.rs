@@ -14,7 +14,7 @@ use crate::base::Result;
 use crate::base::time::readable;
 use crate::features::lifecycle::Standing;
 use crate::features::lifecycle::commands::check_link;
-use crate::rules::{Caveat, Link, Purpose, for_the_user};
+use crate::rules::{Link, Note, Purpose, for_the_user};
 
 /// Returns the route for a mailed link. GET and HEAD show a page with a button. The button sends a POST, which calls
 /// `press`.
@@ -53,8 +53,8 @@ pub fn done(app: &Offramp, link: &Link, standing: &Standing) -> Result<Response>
 }
 
 /// Renders the same page as [`done`], and adds notes on what a restore did not give back.
-pub fn done_with(app: &Offramp, link: &Link, standing: &Standing, caveats: &[Caveat]) -> Result<Response> {
-    let notes = for_the_user(caveats);
+pub fn done_with(app: &Offramp, link: &Link, standing: &Standing, notes: &[Note]) -> Result<Response> {
+    let notes = for_the_user(notes);
     let times = standing.deletion.map(|times| {
         json!({"restore_by": readable(times.restore_by), "purge_at": readable(times.purge_at), "gone_by": readable(times.gone_by)})
     });

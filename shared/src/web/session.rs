@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::cookie::{named_cookie, token_in_cookies};
 use crate::app::Offramp;
 use crate::base::{Error, Refusal, Result};
-use crate::model::SessionKeys;
+use crate::model::{SessionCheck, TokenRules};
 use crate::outside::Reply;
 use crate::rules::Order;
 use crate::rules::session::{check_token, order_in, unauthenticated};
@@ -28,16 +28,20 @@ pub async fn authenticate(app: &Offramp, request: &Parts) -> Result<Order> {
         let cookies = request.headers.get_all(header::COOKIE).iter().map(|it| String::from_utf8_lossy(it.as_bytes()));
         find(&Vec::from_iter(cookies).join(";"), app.policy.auth.cookie.as_deref()?)
     };
-    let rules = &app.policy_file.additions.sessions;
+    let auth = &app.policy.auth;
     let none = || unauthenticated("No session came with the request.");
-    let session = match (&rules.url, &bearer) {
-        (None, _) => {
-            verified_claims(app, &bearer.clone().or_else(|| in_cookie(token_in_cookies)).ok_or_else(none)?).await
+    let session = match (&auth.check, &bearer) {
+        (SessionCheck::Token(rules), _) => {
+            verified_claims(app, rules, &bearer.clone().or_else(|| in_cookie(token_in_cookies)).ok_or_else(none)?).await
         }
-        (Some(url), Some(token)) => ask(app, url, header::AUTHORIZATION, format!("Bearer {token}")).await,
-        (Some(url), None) => ask(app, url, header::COOKIE, in_cookie(named_cookie).ok_or_else(none)?).await,
+        (SessionCheck::AskApp { url }, Some(token)) => {
+            ask(app, url, header::AUTHORIZATION, format!("Bearer {token}")).await
+        }
+        (SessionCheck::AskApp { url }, None) => {
+            ask(app, url, header::COOKIE, in_cookie(named_cookie).ok_or_else(none)?).await
+        }
     };
-    let order = order_in(rules, &session?, app.clock.now())?;
+    let order = order_in(auth, &session?, app.clock.now())?;
     if bearer.is_none() && !request.method.is_safe() {
         refuse_other_sites(app, &request.headers)?;
     }
@@ -73,20 +77,17 @@ async fn ask(app: &Offramp, url: &str, name: HeaderName, value: String) -> Resul
 
 /// Verifies the token and returns its claims. Each algorithm has its own source of keys, so a public key can never be
 /// used as an HS256 secret.
-async fn verified_claims(app: &Offramp, token: &str) -> Result<Value> {
+async fn verified_claims(app: &Offramp, rules: &TokenRules, token: &str) -> Result<Value> {
     if token.len() > LONGEST_TOKEN {
         return Err(unauthenticated("The session token is longer than 16 KiB."));
     }
-    let auth = &app.policy.auth;
-    let rules = &app.policy_file.additions.sessions;
+
     let header =
         jsonwebtoken::decode_header(token).map_err(|_| unauthenticated("The session token is not a signed JWT."))?;
-    let key = match (&auth.keys, &rules.second_secret, header.alg) {
-        (SessionKeys::Secret(secret), _, Algorithm::HS256) | (_, Some(secret), Algorithm::HS256) => {
-            DecodingKey::from_secret(secret.0.as_bytes())
-                .map_err(|_| Error::Config("the secret in [auth] cannot be used for HS256".to_owned()))?
-        }
-        (SessionKeys::Jwks(url), _, Algorithm::RS256 | Algorithm::ES256 | Algorithm::EdDSA) => {
+    let key = match (&rules.jwks_url, &rules.secret, header.alg) {
+        (_, Some(secret), Algorithm::HS256) => DecodingKey::from_secret(secret.0.as_bytes())
+            .map_err(|_| Error::Config("the secret in [auth] cannot be used for HS256".to_owned()))?,
+        (Some(url), _, Algorithm::RS256 | Algorithm::ES256 | Algorithm::EdDSA) => {
             let key = app.session_keys.key(app.clients(), url, header.kid.as_deref(), header.alg).await?;
             key.ok_or_else(|| unauthenticated("The session token was signed with an unknown key."))?
         }
@@ -107,7 +108,7 @@ async fn verified_claims(app: &Offramp, token: &str) -> Result<Value> {
     let claims = decoded.map_err(|_| unauthenticated("The session token's signature is not valid."))?.claims;
     // An RFC 9068 access token always names a client, so its `client_id` does not imply a third party.
     let names_own_client = header.typ.is_some_and(|kind| kind.to_lowercase().ends_with("at+jwt"));
-    check_token(auth, rules, &claims, names_own_client, app.clock.now())?;
+    check_token(rules, &claims, names_own_client, app.clock.now())?;
     Ok(claims)
 }
 

@@ -79,7 +79,7 @@ impl Jobs for Features<'_> {
         let Work::Notify(notice) = work else {
             return 1;
         };
-        let processor = processors::named(&self.app.policy_file, &notice.processor);
+        let processor = processors::named(&self.app.policy, &notice.processor);
         match notice.event {
             _ if !processor.is_some_and(|it| it.adapter.holds_sign_in()) => 1,
             Event::Deleted | Event::Closing | Event::Restored => 0,

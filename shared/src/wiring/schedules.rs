@@ -8,14 +8,15 @@ use serde::Serialize;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::time::Time;
-use crate::base::{Error, Metric, ProofMetric, Result};
+use crate::base::{Error, Metric, Result};
 use crate::features::proof::second_opinion;
 use crate::features::retention;
-use crate::features::retention::review::{self, UNATTENDED};
+use crate::features::retention::unattended;
+use crate::features::work::UNATTENDED;
 use crate::features::work::Work;
 use crate::model::Timing;
 use crate::runner::{Dispatched, JOB_PREFIX, Job, RunOptions};
-use crate::state_table::{DueQueue, Key, Stored, due, limits};
+use crate::state_table::{DueQueue, Key, Stored, limits};
 
 const ERASURE_IS_OVERDUE_AFTER: TimeDelta = TimeDelta::days(1);
 
@@ -43,7 +44,7 @@ pub async fn nightly(app: &Offramp, options: &RunOptions) -> Result<Round> {
 pub async fn purge(app: &Offramp, options: &RunOptions) -> Result<Dispatched> {
     let mut dispatched = app.runner().run_due(&RunOptions { is_eager: true, ..options.clone() }).await?;
     let mut partitions = Vec::from_iter(second_opinion::queue(app).await?);
-    if app.policy_file.has_unattended_deletions() {
+    if app.policy.has_unattended_deletions() {
         let key = Key::new(retention::partition(UNATTENDED), format!("{JOB_PREFIX}look"));
         partitions.push(key.partition.clone());
         let job = Job::new(Work::Unattended { list: random_id()?[..10].to_owned() }, app.clock.now());
@@ -105,15 +106,15 @@ async fn record_gauges(app: &Offramp) -> Result<BTreeMap<String, u64>> {
         (Metric::StuckJobs, DueQueue::Failing, Time::MAX_UTC),
         (Metric::RequestsNearDeadline, DueQueue::OpenRequest, now),
     ] {
-        let count = due(&app.state, queue, Time::MIN_UTC..=until).await?.len() as u64;
+        let count = app.state.due(queue, Time::MIN_UTC..=until).await?.len() as u64;
         app.metrics.record(metric, count);
-        gauges.insert(format!("{metric:?}"), count);
+        gauges.insert(metric.name(), count);
     }
-    if app.policy_file.has_unattended_deletions() {
-        let metric = ProofMetric::DeletionsAwaitingReview;
-        let count = review::waiting_deletions(app).await?;
+    if app.policy.has_unattended_deletions() {
+        let metric = Metric::DeletionsAwaitingReview;
+        let count = unattended::waiting_deletions(app).await?;
         app.metrics.record(metric, count);
-        gauges.insert(format!("{metric:?}"), count);
+        gauges.insert(metric.name(), count);
     }
     Ok(gauges)
 }

@@ -4,10 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use offramp_tests::*;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
 
 use super::{ids, policy, start, table};
+use offramp_tests::sql_relay::{self, Watcher};
 
 fn rule(name: &str, keys: &str) -> String {
     format!("[retention.{name}]\ntable = 'events'\nfrom = 'at'\nthen = 'delete'\n{keys}\n")
@@ -65,26 +64,16 @@ async fn rules_get_past_a_long_run_of_young_rows_without_being_sent_them() {
     assert!((1..100_000).contains(&bytes), "the database sent {bytes} bytes");
 }
 
-/// A URL that leads to the database, and how many bytes that has sent through it.
+struct AnsweredBytes(Arc<AtomicUsize>);
+
+impl Watcher for AnsweredBytes {
+    fn answered(&self, bytes: usize) {
+        self.0.fetch_add(bytes, Ordering::SeqCst);
+    }
+}
+
+/// Returns a URL that leads to the database, and the number of bytes that the database has sent through it.
 async fn count_answers(url: &str) -> (String, Arc<AtomicUsize>) {
-    let (listener, mut url) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), url::Url::parse(url).unwrap());
-    let (port, bytes) = (url.port().unwrap(), Arc::new(AtomicUsize::new(0)));
-    url.set_port(Some(listener.local_addr().unwrap().port())).unwrap();
-    let counted = bytes.clone();
-    tokio::spawn(async move {
-        while let Ok((client, _)) = listener.accept().await {
-            let (mut from_client, mut to_client) = client.into_split();
-            let (mut from_server, mut to_server) = TcpStream::connect(("127.0.0.1", port)).await.unwrap().into_split();
-            let (bytes, mut buffer) = (counted.clone(), [0; 8192]);
-            tokio::spawn(async move { tokio::io::copy(&mut from_client, &mut to_server).await });
-            tokio::spawn(async move {
-                while let Ok(length @ 1..) = from_server.read(&mut buffer).await {
-                    bytes.fetch_add(length, Ordering::SeqCst);
-                    to_client.write_all(&buffer[..length]).await?;
-                }
-                std::io::Result::Ok(())
-            });
-        }
-    });
-    (url.to_string(), bytes)
+    let bytes = Arc::new(AtomicUsize::new(0));
+    (sql_relay::start(url, Arc::new(AnsweredBytes(bytes.clone()))).await.unwrap(), bytes)
 }

@@ -1,7 +1,7 @@
 //! Finds edits in the policy that a column's type or a constraint would refuse.
 
 use offramp::Result;
-use offramp::policy::{Operation, Placeholder};
+use offramp::unstable::model::{Operation, Placeholder};
 use offramp::unstable::sql::{Column, HASHED, Relation, Transaction, Usage};
 use offramp::value::Value;
 

@@ -6,19 +6,19 @@
 use std::collections::BTreeSet;
 
 use offramp::Result;
-use offramp::policy::{Action, Dataset, PolicyFile};
+use offramp::unstable::model::{Action, Dataset, Policy};
 use offramp::unstable::sql::{self, Consequence, ForeignKey, SqlName, Transaction, Usage};
 use offramp::value::Path;
 
 use super::tables::{missing_index, row_security};
 use crate::doctor::finding::{Finding, Verdict};
 
-pub async fn check(transaction: &Transaction<'_>, policy: &PolicyFile, usages: &[&Usage]) -> Result<Vec<Finding>> {
+pub async fn check(transaction: &Transaction<'_>, policy: &Policy, usages: &[&Usage]) -> Result<Vec<Finding>> {
     let keys = transaction.foreign_keys(None).await?;
     let mut findings = Vec::new();
     let mut count = 0;
     for usage in usages.iter().filter(|usage| usage.deletes()) {
-        let accepted = sql::accepted_cascades(policy, &usage.name);
+        let accepted = policy.cascades_of(&usage.name);
         for key in reached(&keys, &usage.name, accepted) {
             count += 1;
             findings.extend(undecided(policy, usages, usage, key));
@@ -58,7 +58,7 @@ fn reached<'a>(keys: &'a [ForeignKey], table: &'a SqlName, accepted: &[SqlName])
 }
 
 /// Returns a finding if the policy does not say what happens to the rows that refer to `parent` through `key`.
-fn undecided(policy: &PolicyFile, usages: &[&Usage], parent: &Usage, key: &ForeignKey) -> Option<Finding> {
+fn undecided(policy: &Policy, usages: &[&Usage], parent: &Usage, key: &ForeignKey) -> Option<Finding> {
     let is_in =
         |dataset: &Dataset, name: &SqlName| dataset.source.table().is_some_and(|it| it.name == name.to_string());
     let columns = Vec::from_iter(key.columns.iter().map(|name| Path::attribute(name)));
@@ -68,9 +68,8 @@ fn undecided(policy: &PolicyFile, usages: &[&Usage], parent: &Usage, key: &Forei
         columns.iter().any(|column| is_edited(column) || (dataset.goes_entirely() && is_found_by(column)))
     };
     let by_datasets = policy.datasets.iter().filter(|it| is_in(it, &key.child)).any(|it| clears(&it));
-    let has_rule =
-        parent.actions.iter().any(|(section, action)| section.starts_with("retention.") && *action == Action::Delete);
-    let is_listed = sql::accepted_cascades(policy, &parent.name).contains(&key.child);
+    let has_rule = policy.rules.iter().any(|rule| rule.table.name == parent.table.name && rule.then == Action::Delete);
+    let is_listed = policy.cascades_of(&parent.name).contains(&key.child);
     let is_deleted_from = usages.iter().any(|usage| usage.name == key.child && usage.deletes());
     if (by_datasets && !has_rule) || (is_listed && (key.on_delete != Consequence::Refuses || is_deleted_from)) {
         return None;

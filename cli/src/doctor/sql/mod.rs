@@ -8,6 +8,7 @@ use offramp::unstable::sql::{self, Access, Transaction, Usage};
 use offramp::{Offramp, Result};
 
 use super::finding::{Checks, Finding, Verdict};
+use offramp::unstable::HasModel;
 
 const SERVER: &str = "SELECT (pg_is_in_recovery() OR current_setting('default_transaction_read_only')::bool)::text, \
     current_setting('server_version_num')";
@@ -17,7 +18,7 @@ const OLDEST_VERSION: u32 = 13;
 pub async fn check(app: &Offramp, checks: &mut Checks) {
     let databases = sql::databases_of(app);
     // An error here is ignored, because the checks below report its cause for the database or table concerned.
-    let usages = sql::usages(app).await.unwrap_or_else(|_| Usage::all(sql::policy_file(app), &[]));
+    let usages = sql::usages(app).await.unwrap_or_else(|_| Usage::all(app.model(), &[]));
     for name in databases.names() {
         let about = &format!("database {name}");
         let transaction = match databases.begin(name, Access::Read).await {
@@ -32,8 +33,8 @@ pub async fn check(app: &Offramp, checks: &mut Checks) {
         for usage in &own {
             table(&transaction, usage, checks).await;
         }
-        let found = foreign_keys::check(&transaction, sql::policy_file(app), &own).await;
-        checks.add(about, "foreign keys", transaction.finish(found).await);
+        let found = foreign_keys::check(&transaction, app.model(), &own).await;
+        checks.add(about, "foreign keys", transaction.finish(found.map_err(Into::into)).await.map_err(Into::into));
     }
     match sql::tables_left_out(app).await {
         Ok(tables) => tables.iter().filter(|it| !it.is_readable).for_each(|it| {
@@ -80,6 +81,6 @@ async fn table(transaction: &Transaction<'_>, usage: &Usage, checks: &mut Checks
             "columns",
             Ok([(Verdict::Problem, "there is no such table; names are case-sensitive".to_owned())]),
         ),
-        Err(error) => checks.add(about, "columns", Err::<Option<Finding>, _>(error)),
+        Err(error) => checks.add(about, "columns", Err::<Option<Finding>, _>(error.into())),
     }
 }

@@ -7,7 +7,8 @@ use crate::doctor::finding::{Finding, Verdict};
 
 pub fn columns(usage: &Usage, relation: &Relation) -> Vec<Finding> {
     let cause = |error| if let Error::Service { cause, .. } = error { cause } else { error.to_string() };
-    let causes = relation.key_of(&usage.table).err().map(cause).into_iter().chain(relation.misfits(usage));
+    let causes =
+        relation.key_of(&usage.table).err().map(Error::from).map(cause).into_iter().chain(relation.misfits(usage));
     let mut findings = Vec::from_iter(causes.map(|cause| (Verdict::Problem, cause)));
     findings.dedup();
     findings.extend(findings.is_empty().then(|| (Verdict::Fine, "the key and the columns are as declared".to_owned())));

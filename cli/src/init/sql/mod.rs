@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use offramp::Refusal;
-use offramp::policy::Secret;
+use offramp::unstable::model::Secret;
 use offramp::unstable::sql::{Database, Databases};
 use schema::{DATABASE, Schema};
 use serde_json::json;

@@ -112,6 +112,7 @@ impl Schema {
             name: String::new(),
             child,
             columns,
+            nullable: Vec::new(),
             parent,
             referred,
             on_delete: refuses,

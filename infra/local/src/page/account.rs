@@ -16,6 +16,7 @@ use serde_json::Value;
 use crate::config::operator_authorization;
 use crate::gateway;
 use crate::parts::Parts;
+use offramp::unstable::HasModel;
 
 /// Lambda's limit on an answer.
 const LARGEST_ANSWER: usize = 6 * 1024 * 1024;
@@ -50,7 +51,8 @@ impl Account {
     pub async fn perform(&self, parts: &Arc<Parts>, action: Action, body: Value) -> Result<Exchange> {
         // A person takes a moment to sign in again, and a stopped clock would not show it.
         let signed_in = parts.clock.now() + TimeDelta::seconds((action == Action::Restore).into());
-        let policy = &parts.functions.policy_file();
+        let app = parts.functions.app();
+        let policy = app.model();
         let session = format!("Bearer {}", parts.sessions.sign_in(policy, &self.id, self.email.as_deref(), signed_in)?);
         let own = |method, name: &str| (method, format!("/api/account/{name}"), session.clone());
         let (method, path, authorization) = match action {

@@ -1,9 +1,8 @@
 //! The values of a policy that would lead off this machine, and what takes their place.
 
-use offramp::policy::{FileStore, PolicyFile, Processor, Secret, Service, SessionKeys};
-use offramp::unstable::outside::{
-    AddedProcessor, AddedService, added_processors, is_loopback_host, is_loopback_smtp, session_rules, smtp_url,
-};
+use offramp::policy::PolicyFile;
+use offramp::unstable::model::{Auth, FileStore, Processor, Secret, Service, SessionCheck};
+use offramp::unstable::outside::{Api, is_loopback_host, is_loopback_smtp};
 use offramp::unstable::sql::{self, Database};
 use toml::de::DeValue;
 use url::{Host, Url};
@@ -12,6 +11,7 @@ use super::document::at;
 use super::made_up::{self, NOWHERE};
 use crate::config::{ACCESS_KEY_ID, SECRET_ACCESS_KEY, Urls};
 use crate::stand_ins;
+use offramp::unstable::HasModel;
 
 #[derive(Default)]
 pub struct Redirects {
@@ -25,23 +25,25 @@ pub struct Redirects {
 }
 
 pub fn needed(policy: &PolicyFile, document: &DeValue, urls: &Urls, allow_outside: bool) -> Redirects {
+    let policy = policy.model();
     let paths = Vec::from_iter(
         policy.app.templates.as_ref().map(|folder| ("app.templates".to_owned(), folder.display().to_string())),
     );
     let mut redirects = Redirects { paths, allow_outside, ..Redirects::default() };
-    redirects.auth(policy, urls);
-    if let Some(url) = smtp_url(policy).filter(|url| !is_loopback_smtp(url)) {
+    redirects.auth(&policy.auth, urls);
+    if let Some(url) = policy.smtp_url.as_ref().filter(|url| !is_loopback_smtp(url)) {
         let note = "mail.smtp_url is not on this machine, so the local mailbox takes its place";
         redirects.notes.extend((!url.0.ends_with(NOWHERE)).then(|| note.to_owned()));
         redirects.changes.push(("mail.smtp_url".to_owned(), String::new()));
     }
-    for processor in added_processors(policy) {
-        redirects.added_processor(processor, document, urls);
-    }
+
     for processor in &policy.processors {
         redirects.processor(processor, urls);
+        if let Service::Http(api) = &processor.service {
+            redirects.calls(&processor.name, api, document, urls);
+        }
     }
-    for database in sql::declared_in(policy) {
+    for database in &policy.databases {
         redirects.database(database, urls);
     }
     let names = at(document, "stores").and_then(|stores| stores.get_ref().as_table());
@@ -72,34 +74,24 @@ impl Redirects {
         Some(text)
     }
 
-    fn auth(&mut self, policy: &PolicyFile, urls: &Urls) {
-        let rules = session_rules(policy);
-        if let Some(secret) = &rules.second_secret {
-            self.secret("auth.secret".to_owned(), secret, false);
-        }
-        let (key, url, route) = match (&rules.url, &policy.auth.keys) {
-            (Some(url), _) => ("auth.session_url", url, "session"),
-            (None, SessionKeys::Jwks(url)) => ("auth.jwks_url", url, "jwks.json"),
-            (None, SessionKeys::Secret(secret)) => return self.secret("auth.secret".to_owned(), secret, false),
+    fn auth(&mut self, auth: &Auth, urls: &Urls) {
+        let (key, url, route) = match &auth.check {
+            SessionCheck::AskApp { url } => ("auth.session_url", url, "session"),
+            SessionCheck::Token(rules) => {
+                if let Some(secret) = &rules.secret {
+                    self.secret("auth.secret".to_owned(), secret, false);
+                }
+                let Some(url) = &rules.jwks_url else { return };
+                ("auth.jwks_url", url, "jwks.json")
+            }
         };
         self.upstream_sessions = self.may_call(key, url).then(|| url.clone());
         self.changes.push((key.to_owned(), format!("{}/_dev/{route}", urls.gateway)));
     }
 
-    fn added_processor(&mut self, processor: &AddedProcessor, document: &DeValue, urls: &Urls) {
-        let name = &processor.name;
-        let key = |key: &str| format!("processors.{}.{key}", processor.name);
-        if let Some(secret) = &processor.secret {
-            self.secret(key("secret"), secret, false);
-        }
-        if processor.url.as_ref().is_some_and(|url| !self.may_call(&key("url"), url)) {
-            self.changes.push((key("url"), made_up::stand_in_url(urls, "clerk", name)));
-        }
-        let AddedService::Http(api) = &processor.service else {
-            return;
-        };
+    fn calls(&mut self, name: &str, api: &Api, document: &DeValue, urls: &Urls) {
         for (place, call) in stand_ins::described::calls_of(api) {
-            let key = key(&format!("{place}.url"));
+            let key = format!("processors.{name}.{place}.url");
             let written = at(document, &key).and_then(|url| url.get_ref().as_str()).unwrap_or_default();
             if !self.may_call(&key, call.url.start()) {
                 // The old URL stays at the end, so that the call still goes by the same values.

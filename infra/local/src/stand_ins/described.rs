@@ -7,11 +7,13 @@ use axum::Router;
 use axum::extract::Path;
 use axum::routing::any;
 use offramp::policy::PolicyFile;
+use offramp::unstable::model::Service;
 use offramp::unstable::outside::json_path::put;
-use offramp::unstable::outside::{AddedService, Api, ApiCall, added_processors};
+use offramp::unstable::outside::{Api, ApiCall};
 use serde_json::{Value, json};
 
 use super::call::Answer;
+use offramp::unstable::HasModel;
 
 /// Each with its key in the processor's section.
 pub fn calls_of(api: &Api) -> Vec<(String, &ApiCall)> {
@@ -25,8 +27,8 @@ pub fn calls_of(api: &Api) -> Vec<(String, &ApiCall)> {
 
 pub fn router(policy: &PolicyFile) -> Router {
     let mut answers = HashMap::new();
-    for processor in added_processors(policy) {
-        let AddedService::Http(api) = &processor.service else { continue };
+    for processor in &policy.model().processors {
+        let Service::Http(api) = &processor.service else { continue };
         for (key, operation) in api.operations() {
             answers.insert((processor.name.clone(), key.to_owned()), operation.call.ok.example());
             let Some(lookup) = &operation.lookup else { continue };

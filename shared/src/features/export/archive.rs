@@ -14,12 +14,13 @@ use super::document::Document;
 use super::sink::Sink;
 use crate::base::time::readable;
 use crate::base::value::{Json, Value};
-use crate::base::{Error, Fault, Result};
+use crate::base::{Error, Result};
 
 use crate::features::work::Format;
 use crate::model::{Dataset, Source};
 use crate::rules::ZipNames;
 use crate::stores::{file_key, file_size};
+use futures::TryStreamExt;
 
 /// A buffer between the synchronous ZIP writer and the asynchronous sink. Each write drains the buffer into the sink.
 #[derive(Clone, Default)]
@@ -88,9 +89,8 @@ impl Archive<'_> {
                     }
                 };
                 self.start(&format!("files/{}/{}", dataset.name, document.contents.scrubber.text(key.to_owned())))?;
-                let broke_off =
-                    |_| Error::service(format!("GetObject on {bucket}"), "the download broke off", Fault::Unavailable);
-                while let Some(chunk) = body.try_next().await.map_err(broke_off)? {
+
+                while let Some(chunk) = body.try_next().await? {
                     self.write(&chunk).await?;
                 }
             }

@@ -69,7 +69,7 @@ impl<'a> Document<'a> {
     async fn replies(&self) -> Result<indexmap::IndexMap<&str, Box<serde_json::value::RawValue>>> {
         let mut replies = indexmap::IndexMap::new();
         let subject = &self.contents.data.identity.subject;
-        for Connected { endpoint, adapter, .. } in processors::serving(&self.app.policy_file, &subject.kind) {
+        for Connected { endpoint, adapter, .. } in processors::serving(&self.app.policy, &subject.kind) {
             let reply = adapter.export(&Connection::hurried(self.app.clients(), endpoint), subject).await?;
             let scrubbed = reply.map(|reply| match self.contents.scrubber.value(Value::text(reply.get())) {
                 Value::S(text) if text != reply.get() => serde_json::value::RawValue::from_string(text),

@@ -2,12 +2,13 @@
 
 use super::archive::write_as;
 use super::document::Document;
-use super::sink::Upload;
+use super::sink::Uploading;
 use super::stored::object_key;
 use crate::base::keys::random_id;
 use crate::base::{Actor, Result};
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::{Format, Job, Letter, Run};
+use crate::outside::exports::Upload;
 use crate::rules::{Ending, Identity, Kind, NoteKind};
 use crate::runner::Step;
 use crate::state_table::limits::Limit;
@@ -24,8 +25,9 @@ pub async fn run(run: &mut Run<'_>, identity: Identity, format: Format, actor: A
         return run.finish(state.transaction).await;
     }
     let file = format!("{}.{}", random_id()?, format.extension());
-    let mut upload = Upload::new(app, object_key(app, &identity.subject, &file), format);
-    if let Err(error) = fill(run, &state, &identity, format, &mut upload).await {
+    let exports = app.exports();
+    let mut upload = exports.write(object_key(app, &identity.subject, &file), format.content_type());
+    if let Err(error) = fill(run, &state, &identity, format, &mut *upload).await {
         upload.take_back().await?;
         return Err(error.into());
     }
@@ -40,10 +42,10 @@ async fn fill(
     state: &SubjectState<'_>,
     identity: &Identity,
     format: Format,
-    upload: &mut Upload<'_>,
+    upload: &mut dyn Upload,
 ) -> Result<()> {
     let document = run.wait_for(Document::read(state, identity, false)).await?;
-    run.wait_for(write_as(format, &document, upload)).await?;
+    run.wait_for(write_as(format, &document, &mut Uploading(upload))).await?;
     // An erasure removes this job. Confirm the lease first, so that no new file appears after the erasure.
     run.confirm_lease().await?;
     upload.complete().await
@@ -59,6 +61,6 @@ async fn announce(run: &Run<'_>, identity: &Identity, file: &str, actor: &Actor)
     state.audit("account_exported", actor, &[])?;
     state.close_requests(&[Kind::Export], Ending::Done)?;
     state.mail(identity, Letter::ExportReady { file: file.to_owned() })?;
-    state.transaction.remove(&run.job)?;
+    state.transaction.remove(&run.job);
     state.commit().await.map(|()| true)
 }

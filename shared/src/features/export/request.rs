@@ -80,8 +80,8 @@ impl ExportOrder<'_> {
         let Some(profile) = profile.filter(|_| state.tombstone.state == State::Active) else {
             return identify(state, self.order).await;
         };
-        let (identity, _) = Identity::as_verified(&self.app.policy, &self.order.subject, Some(&profile))?;
-        identity.refuse_unsafe(&self.app.policy).map(|()| identity)
+        let (identity, _) = Identity::from_verified_profile(&self.app.policy, &self.order.subject, Some(&profile))?;
+        identity.check_safe(&self.app.policy).map(|()| identity)
     }
 
     /// Writes the export to memory, or queues its job if it is too large or too slow. `document` is `None` if the read

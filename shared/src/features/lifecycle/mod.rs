@@ -12,4 +12,4 @@ pub mod commands;
 mod status;
 pub mod steps;
 
-pub use status::{Standing, Status, caveats, notes, status, status_with_caveats, subject_behind};
+pub use status::{Standing, notes, status, subject_behind};

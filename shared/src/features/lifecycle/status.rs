@@ -12,7 +12,7 @@ use crate::features::holds;
 use crate::features::subjects::{SubjectState, current_identity};
 use crate::features::work::{Job, Work};
 use crate::outside::processors::Outcome;
-use crate::rules::{Caveat, Deletion, Hold, Identity, Note, Scope, State, Tombstone};
+use crate::rules::{Deletion, Hold, Identity, Note, Scope, State, Tombstone};
 use crate::runner::JobSummary;
 use crate::stores::Reading;
 
@@ -61,17 +61,10 @@ pub async fn notes(app: &Offramp, subject: &Subject) -> Result<Vec<Note>> {
     Ok(SubjectState::read(app, subject).await?.current_notes())
 }
 
-/// Returns the subject's caveats, which are the kinds of remark that a [`Note`] cannot hold.
-pub async fn caveats(app: &Offramp, subject: &Subject) -> Result<Vec<Caveat>> {
-    Ok(SubjectState::read(app, subject).await?.caveats())
-}
-
 /// The status that support staff see.
-#[derive(Debug, Serialize)]
 pub struct Status {
     pub subject: String,
     pub reference: String,
-    #[serde(flatten)]
     pub standing: Standing,
     pub erasure_requested_at: Option<Time>,
     pub has_profile: bool,
@@ -87,19 +80,8 @@ pub struct Status {
     pub notes: Vec<Note>,
 }
 
-impl Status {
-    /// Returns whether the id has any data or any history. A mistyped id has neither, and its state is active.
-    pub fn is_known(&self) -> bool {
-        self.standing.state != State::Active || self.has_profile || self.datasets.values().any(|count| *count > 0)
-    }
-}
-
-pub async fn status(app: &Offramp, subject: &Subject) -> Result<Status> {
-    Ok(status_with_caveats(app, subject).await?.0)
-}
-
 /// Returns the status and the caveats. Rows that are shared with another account are counted afresh.
-pub async fn status_with_caveats(app: &Offramp, subject: &Subject) -> Result<(Status, Vec<Caveat>)> {
+pub async fn status(app: &Offramp, subject: &Subject) -> Result<Status> {
     let state = SubjectState::read(app, subject).await?;
     let identity = current_identity(app, &state, subject).await?;
     let profile = app.engine().profile(subject).await?;
@@ -114,22 +96,22 @@ pub async fn status_with_caveats(app: &Offramp, subject: &Subject) -> Result<(St
     let mut leftovers = IndexMap::new();
     for dataset in app.policy.datasets_of(&subject.kind) {
         let mut walk = data.walk(dataset)?;
-        walk.reading = Reading::of_keys(&app.policy, &dataset.source);
+        walk.reading = Reading::keys_only(&app.policy, &dataset.source);
         datasets.insert(dataset.name.clone(), walk.count_rest().await?);
         leftovers.insert(dataset.name.clone(), walk.left);
     }
-    let mut notes: Vec<Note> = state.notes.iter().map(|note| note.record.clone()).collect();
+    let mut notes = state.all_notes();
     if state.tombstone.state == State::Active {
         let (_, present) = app.engine().vetted_identity(subject, profile.as_ref()).await?;
         notes.retain(|note| !present.contains(&note.note));
-        notes.extend(present.into_iter().map(|note| Note { note, at: state.now }));
+        notes.extend(present.into_iter().map(|note| Note::of(note, state.now)));
     }
     let mut holds = holds::list(app).await?;
     holds.retain(|hold| !matches!(&hold.scope, Scope::Subject(other) if other != subject));
 
     let held = holds::is_held(app, subject).await?;
     let jobs: Vec<Job> = state.jobs.iter().map(|job| job.record.clone()).collect();
-    let status = Status {
+    Ok(Status {
         subject: subject.to_string(),
         reference: state.reference.clone(),
         standing: Standing::new(&state.tombstone, &jobs, state.now),
@@ -141,9 +123,8 @@ pub async fn status_with_caveats(app: &Offramp, subject: &Subject) -> Result<(St
         holds,
         jobs: jobs.iter().map(Job::summary).collect(),
         processors: state.outcomes.iter().map(|outcome| outcome.record.clone()).collect(),
-        notes,
-    };
-    Ok((status, state.caveats_with(&leftovers)))
+        notes: state.notes_with(notes, &leftovers),
+    })
 }
 
 /// Returns the identity behind a reference, as long as a deletion, an open request or a job still records it.

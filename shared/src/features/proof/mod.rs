@@ -9,7 +9,7 @@ mod traces;
 pub mod trial;
 mod verify;
 
-pub use plan::{DatasetPlan, Plan, ProcessorPlan, plan, plan_with_caveats};
+pub use plan::{DatasetPlan, Plan, ProcessorPlan, plan};
 pub use receipt::{earlier_receipts, public_key, receipt};
 pub use rehearsal::{check_order, rehearse};
 pub use replay::{Replayable, queue_replay, replayable};

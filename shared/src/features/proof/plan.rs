@@ -15,12 +15,11 @@ use crate::features::subjects::{SubjectState, current_identity};
 use crate::model::{Action, Dataset, Place};
 use crate::outside::processors::{self, Connected, Event};
 use crate::rules::{
-    CapturedIdentity, Caveat, Change, Counts, Deletion, DeletionContext, Edited, Effect, Leftovers, NoteKind, Order,
+    CapturedIdentity, Change, Counts, Deletion, DeletionContext, Edited, Effect, Leftovers, Note, NoteKind, Order,
     RowPlanner, State, Times,
 };
 use crate::state_table::journal::{self, Reader};
 
-#[derive(Debug, Serialize)]
 pub struct Plan {
     pub state: State,
     /// The times of the deletion. For an active subject, they are the times that a deletion would get today.
@@ -28,7 +27,7 @@ pub struct Plan {
     pub is_held: bool,
     pub datasets: Vec<DatasetPlan>,
     pub processors: Vec<ProcessorPlan>,
-    pub notes: Vec<NoteKind>,
+    pub notes: Vec<Note>,
 }
 
 #[derive(Debug, Serialize)]
@@ -53,16 +52,11 @@ pub struct ProcessorPlan {
     pub basis: Option<String>,
 }
 
-pub async fn plan(app: &Offramp, subject: &Subject) -> Result<Plan> {
-    Ok(plan_with_caveats(app, subject).await?.0)
-}
-
 /// Returns the plan, with caveats for the rows that would be left. A row is left if it is shared with another account,
 /// or if a path of the policy meets a value of the wrong type.
-pub async fn plan_with_caveats(app: &Offramp, subject: &Subject) -> Result<(Plan, Vec<Caveat>)> {
+pub async fn plan(app: &Offramp, subject: &Subject) -> Result<Plan> {
     let state = SubjectState::read(app, subject).await?;
-    let (plan, leftovers) = plan_in(&state, subject, &Scans::default()).await?;
-    Ok((plan, state.caveats_with(&leftovers)))
+    Ok(plan_in(&state, subject, &Scans::default()).await?.0)
 }
 
 pub async fn plan_in(
@@ -110,7 +104,7 @@ pub async fn plan_in(
     }
 
     let is_held = dry_run.hold_check.covers_subject().await?;
-    let processors = processors::serving(&app.policy_file, &subject.kind).into_iter().map(
+    let processors = processors::serving(&app.policy, &subject.kind).into_iter().map(
         |Connected { endpoint, basis, adapter, .. }| ProcessorPlan {
             name: endpoint.name.to_owned(),
             kind: endpoint.kind,
@@ -121,7 +115,10 @@ pub async fn plan_in(
     );
     let datasets = plans.into_values().collect();
     let processors = processors.collect();
-    Ok((Plan { state: tombstone.state, times, is_held, datasets, processors, notes: Vec::from_iter(notes) }, leftovers))
+    let stored = state.all_notes().into_iter().filter(|it| !it.note.is_plain());
+    let notes =
+        state.notes_with(notes.into_iter().map(|kind| Note::of(kind, state.now)).chain(stored).collect(), &leftovers);
+    Ok((Plan { state: tombstone.state, times, is_held, datasets, processors, notes }, leftovers))
 }
 
 /// The identity and times that a deletion uses. For an active subject, they are what a deletion would capture today.
@@ -144,7 +141,7 @@ impl Outlook {
             }
             captured => {
                 let seed = captured.as_ref().map(|it| it.seed.clone()).unwrap_or_default();
-                let notes = state.notes.iter().map(|note| note.note).collect();
+                let notes = state.all_notes().iter().map(|it| it.note).filter(|kind| kind.is_plain()).collect();
                 (CapturedIdentity::of(current_identity(app, state, subject).await?, seed), notes)
             }
         };

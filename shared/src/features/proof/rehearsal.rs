@@ -5,7 +5,7 @@ use crate::app::Offramp;
 use crate::base::{Result, Subject, concurrent};
 use crate::engine::Scans;
 use crate::features::subjects::{SubjectState, current_identity, members};
-use crate::rules::{Caveat, Purpose, State, refuse_while_restoring};
+use crate::rules::{Purpose, State, refuse_while_restoring};
 
 /// Returns the subject's state, or fails with the refusal that the order would get. If the subject has a profile, it
 /// reads only the profile and the memberships.
@@ -22,12 +22,11 @@ pub async fn check_order(app: &Offramp, subject: &Subject, purpose: Purpose) -> 
 }
 
 /// Returns the plan and the caveats for each subject. The subjects share their table scans.
-pub async fn rehearse(app: &Offramp, subjects: &[&Subject]) -> Result<Vec<(Plan, Vec<Caveat>)>> {
+pub async fn rehearse(app: &Offramp, subjects: &[&Subject]) -> Result<Vec<Plan>> {
     let scans = &Scans::default();
     let one = |subject| async move {
         let state = SubjectState::read(app, subject).await?;
-        let (plan, leftovers) = plan_in(&state, subject, scans).await?;
-        Ok((plan, state.caveats_with(&leftovers)))
+        Ok(plan_in(&state, subject, scans).await?.0)
     };
     concurrent::all(8, subjects.iter().map(|subject| Box::pin(one(subject))).collect()).await
 }

@@ -10,7 +10,7 @@ use crate::features::holds;
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::{Job, Work};
 use crate::rules::{Scope, State};
-use crate::state_table::{DueQueue, due, reference_in};
+use crate::state_table::{DueQueue, reference_in};
 
 const LOST_FLAG: &str = "The profile's flag had stopped this erasure, and a replay found it gone. Lift this hold if the flag was cleared on purpose.";
 
@@ -26,7 +26,7 @@ pub async fn replayable(app: &Offramp) -> Result<Vec<Replayable>> {
     for (queue, state) in
         [(DueQueue::Erased, State::Erased), (DueQueue::Erasing, State::Erasing), (DueQueue::Deleted, State::Deleted)]
     {
-        let entries = due(&app.state, queue, Time::MIN_UTC..=Time::MAX_UTC).await?;
+        let entries = app.state.due(queue, Time::MIN_UTC..=Time::MAX_UTC).await?;
         all.extend(
             entries
                 .iter()

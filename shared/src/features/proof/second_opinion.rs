@@ -7,10 +7,10 @@ use std::collections::HashMap;
 use super::traces::{Trace, TraceSearch};
 use crate::app::Offramp;
 use crate::base::time::Time;
-use crate::base::{Error, ProofMetric, Result, Subject};
+use crate::base::{Error, Metric, Result, Subject};
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::{Job, Run, Work};
-use crate::rules::{Caveat, CaveatKind, Cursor};
+use crate::rules::{Cursor, Note, NoteKind};
 use crate::runner::{JOB_PREFIX, Step};
 use crate::state_table::{Key, Stored, Swept};
 use crate::stores::Reading;
@@ -68,12 +68,11 @@ async fn note(app: &Offramp, subject: &Subject, cycle: u32, started: Time, trace
         if state.tombstone.cycle != cycle {
             return Ok(());
         }
-        let is_ours =
-            |it: &&Caveat| it.note == CaveatKind::TraceFound && it.about.as_deref() == table && it.at == started;
-        let earlier = state.caveats().iter().find(is_ours).and_then(|caveat| caveat.count).unwrap_or_default();
-        state.add_caveat(Caveat::new(CaveatKind::TraceFound, table, Some(earlier + rows), started));
+        let is_ours = |it: &&Note| it.note == NoteKind::TraceFound && it.about.as_deref() == table && it.at == started;
+        let earlier = state.all_notes().iter().find(is_ours).and_then(|caveat| caveat.count).unwrap_or_default();
+        state.add_note(Note::new(NoteKind::TraceFound, table, Some(earlier + rows), started))?;
         tracing::warn!(subject = state.reference, table, rows, "rows still name an erased subject");
-        app.metrics.record(ProofMetric::TracesFound, rows);
+        app.metrics.record(Metric::TracesFound, rows);
         state.commit().await
     })
     .await

@@ -80,7 +80,7 @@ impl<'a> TraceSearch<'a> {
             if named.is_empty() || is_kept_by_rule(row) {
                 continue;
             }
-            let pattern = KeyPattern::of(&table.key, row, &|word| self.everyone.is_id(word)).to_string();
+            let pattern = KeyPattern::of(&table.key_schema(), row, &|word| self.everyone.is_id(word)).to_string();
             for subject in named.into_iter().filter(|_| policy.acceptance(&table.label, &pattern).is_none()) {
                 if !self.details.contains_key(&subject) {
                     self.details.insert(subject.clone(), self.read_details(&subject).await?);

@@ -9,10 +9,8 @@ use crate::app::Offramp;
 use crate::base::{Result, Subject};
 use crate::engine::{Ordered, Scans};
 use crate::features::subjects::SubjectState;
-use crate::model::SqlName;
 use crate::rules::{DeletionContext, RowPlanner, Times};
-use crate::stores::postgres::error::is_still_referred_to;
-use crate::stores::postgres::trial::{Findings, TrialStep};
+use crate::stores::{Findings, TrialStep};
 
 const ROWS_PER_DATASET: usize = 100;
 
@@ -30,7 +28,7 @@ pub struct Trial {
 
 /// Runs the trial. Returns `None` if the erasure would change nothing in PostgreSQL.
 pub async fn try_out(app: &Offramp, subject: &Subject) -> Result<Option<Trial>> {
-    if app.databases.names().next().is_none() {
+    if !app.policy.tables.values().any(|table| app.stores().of_table(table).tries_changes()) {
         return Ok(None);
     }
     let state = SubjectState::read(app, subject).await?;
@@ -44,8 +42,7 @@ pub async fn try_out(app: &Offramp, subject: &Subject) -> Result<Option<Trial>> 
     let mut steps = Vec::new();
     let mut is_whole = true;
     for dataset in unlinking.iter().chain(datasets) {
-        let Some((table, name)) = dataset.source.table().and_then(|table| Some((table, SqlName::of(&table.name)?)))
-        else {
+        let Some(table) = dataset.source.table().filter(|table| app.stores().of_table(table).tries_changes()) else {
             continue;
         };
         let planner =
@@ -63,19 +60,18 @@ pub async fn try_out(app: &Offramp, subject: &Subject) -> Result<Option<Trial>> 
         }
         is_whole &= changes.len() <= ROWS_PER_DATASET;
         changes.truncate(ROWS_PER_DATASET);
-        steps.extend((!changes.is_empty()).then_some(TrialStep { dataset: &dataset.name, table, name, changes }));
+        steps.extend((!changes.is_empty()).then_some(TrialStep { dataset: &dataset.name, table, changes }));
     }
 
     let mut findings = Findings::default();
-    for database in BTreeSet::from_iter(steps.iter().map(|step| &step.name.database)) {
-        let own = Vec::from_iter(steps.iter().filter(|step| step.name.database == *database));
-        app.databases.try_out(database, &own, &mut hold_check, &mut findings).await?;
+    for store in app.stores().of_tables() {
+        store.try_out(&steps, &mut hold_check, &mut findings).await?;
     }
-    let refusals = findings.refusals.iter().filter(|(_, error)| is_whole || !is_still_referred_to(error));
+    let refusals = findings.refusals.iter().filter(|it| is_whole || !it.is_by_foreign_key);
     Ok((!steps.is_empty()).then(|| Trial {
         rows: steps.iter().map(|step| step.changes.len()).sum(),
         is_whole,
-        refusals: refusals.map(|(dataset, error)| format!("{dataset}: {error}")).collect(),
+        refusals: refusals.map(|it| format!("{}: {}", it.dataset, it.error)).collect(),
         written_by_triggers: findings.written_by_triggers,
     }))
 }

@@ -10,7 +10,7 @@ use crate::base::{Result, Subject};
 use crate::engine::Scans;
 use crate::features::export;
 use crate::features::subjects::SubjectState;
-use crate::rules::{CapturedIdentity, Caveat, CaveatKind, Identity, Note, NoteKind, State};
+use crate::rules::{CapturedIdentity, Identity, Note, NoteKind, State};
 use crate::runner::OnProgress;
 use crate::state_table::journal::{self, Reader};
 use crate::stores::Reading;
@@ -33,7 +33,6 @@ impl Verification {
 
 /// A [`Verification`], together with the results of the search for traces.
 #[derive(Debug)]
-#[non_exhaustive]
 pub struct Examination {
     /// What the policy's own lookups find.
     pub by_policy: Verification,
@@ -46,7 +45,6 @@ pub struct Examination {
     /// Whether a path of the policy meets a value of the wrong type in a row that still exists.
     pub meets_wrong_type: bool,
     pub notes: Vec<Note>,
-    pub caveats: Vec<Caveat>,
 }
 
 #[non_exhaustive]
@@ -57,19 +55,13 @@ pub enum Depth {
     Full(Option<OnProgress>),
 }
 
-impl Examination {
-    pub fn is_clean(&self) -> bool {
-        self.by_policy.is_clean() && self.traces.is_empty() && !self.meets_wrong_type
-    }
-}
-
 /// Runs a full [`examine`]. If the policy's lookups find nothing, `left` lists the traces and wrong types instead.
 pub async fn verify(app: &Offramp, subject: &Subject) -> Result<Verification> {
-    let Examination { mut by_policy, traces, caveats, meets_wrong_type, .. } =
+    let Examination { mut by_policy, traces, notes, meets_wrong_type, .. } =
         examine(app, subject, Depth::Full(None)).await?;
     if by_policy.left.is_empty() {
         by_policy.left.extend(traces.into_iter().map(|it| (format!("{} ({})", it.table, it.pattern), it.rows)));
-        let blocked = caveats.into_iter().filter(|it| meets_wrong_type && it.note == CaveatKind::WrongType);
+        let blocked = notes.into_iter().filter(|it| meets_wrong_type && it.note == NoteKind::WrongType);
         by_policy.left.extend(blocked.filter_map(|it| it.about.zip(it.count)));
     }
     Ok(by_policy)
@@ -82,7 +74,7 @@ pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<E
     let (plan, leftovers) = plan_in(&state, subject, &scans).await?;
     let mut left: IndexMap<_, _> = plan.datasets.into_iter().map(|it| (it.name, it.erasure.changed())).collect();
     if state.tombstone.has_exports {
-        left.insert(export::EARLIER_EXPORTS.to_owned(), export::stored(app, subject).await?.1.len() as u64);
+        left.insert(export::EARLIER_EXPORTS.to_owned(), export::stored(app, subject).await?.len() as u64);
     }
     let partition = journal::partition(&state.reference, state.tombstone.cycle);
     let batch = Reader::new(&app.state, &partition, None).next().await?.map(|entry| entry.batch);
@@ -96,8 +88,7 @@ pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<E
         unreadable_tables: Vec::new(),
         traces: Vec::new(),
         meets_wrong_type: leftovers.values().any(|left| left.of_wrong_type > 0),
-        notes: state.current_notes(),
-        caveats: state.caveats_with(&leftovers),
+        notes: state.notes_with(state.current_notes(), &leftovers),
     };
     if let (Depth::Full(on_progress), State::Erased) = (depth, state.tombstone.state) {
         let forgotten = || CapturedIdentity::of(Identity::of(subject), String::new());
@@ -118,7 +109,7 @@ pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<E
         examination.rows_searched = Some(total);
         let note = NoteKind::AddressHasOtherOwner;
         if search.has_passed_over_an_address() && examination.notes.iter().all(|it| it.note != note) {
-            examination.notes.push(Note { note, at: state.now });
+            examination.notes.push(Note::of(note, state.now));
         }
     }
     Ok(examination)

@@ -51,7 +51,12 @@ impl<'a> DueRows<'a> {
     }
 
     pub fn change(&self, row: &Item) -> Option<Change> {
-        if !self.is_due(row) || self.must_wait(row) {
+        if self.must_wait(row) { None } else { self.change_now(row) }
+    }
+
+    /// Does what [`Self::change`] does, for a row that is known not to wait for another rule.
+    fn change_now(&self, row: &Item) -> Option<Change> {
+        if !self.is_due(row) {
             return None;
         }
         let mut change = self.action.change(Some(&self.rule.table), row, &self.rule.filter)?;
@@ -86,9 +91,9 @@ impl<'a> DueRows<'a> {
         let page = scan.page(self.app, after).await?;
         let rows = || page.rows.iter().filter(|row| self.rule.filter.matches(row));
         let unreadable = rows().filter(|row| self.is_unreadable(row)).count() as u64;
-        let kept = rows().filter(|row| self.must_wait(row)).count() as u64;
-        let mut counts = Counts { unreadable, kept, ..Counts::default() };
-        let due = rows().filter(|row| self.change(row).is_some()).cloned().collect();
+        let (waiting, ready): (Vec<_>, Vec<_>) = rows().partition(|row| self.must_wait(row));
+        let mut counts = Counts { unreadable, kept: waiting.len() as u64, ..Counts::default() };
+        let due = ready.into_iter().filter(|row| self.change_now(row).is_some()).cloned().collect();
         Ok((self.unmarked(due, &mut counts).await?, counts, page.more.clone()))
     }
 

@@ -8,6 +8,7 @@ mod scan;
 mod start;
 mod state;
 mod sweep;
+pub mod unattended;
 
 pub use scan::SharedScans;
 pub use start::{start, start_on_schedule};

@@ -10,15 +10,12 @@ use crate::base::time::{Time, rfc3339};
 use crate::base::value::Item;
 use crate::base::{Refusal, Result};
 use crate::features::subjects::retry_on_conflict;
-use crate::features::work::{Job, Part, Review, Run, Task, Work};
-use crate::rules::Counts;
+use crate::features::work::{Job, Listed, Part, Review, Run, Task, Work};
 use crate::runner::{JOB_PREFIX, Step};
-use crate::state_table::{Key, Partition, Record, SavedReferences, Stored, Transaction};
+use crate::state_table::{Partition, Record, SavedReferences, Stored, Transaction};
 
 /// The sort key prefix of past decisions. They are history, so they are not read with the rest of the partition.
 const DECISION: &str = "APPROVAL#";
-/// The name that stands in for a rule's name on lists of deletions that no person ordered. No rule can have this name.
-pub const UNATTENDED: &str = "limits.unattended_deletions";
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Waiting {
@@ -49,62 +46,22 @@ impl Record for Decision {
 
 pub async fn waiting(app: &Offramp) -> Result<Vec<Waiting>> {
     let mut all = Vec::new();
-    let unattended = app.policy_file.has_unattended_deletions().then_some(UNATTENDED);
-    for name in app.policy.rules.iter().map(|rule| rule.name.as_str()).chain(unattended) {
+    let unattended = app.policy.has_unattended_deletions().then_some(Listed::UnattendedDeletions);
+    for listed in app.policy.rules.iter().map(|rule| Listed::RowsOf(&rule.name)).chain(unattended) {
         all.extend(
-            waiting_in(app, &Partition::read(&app.state, &partition(name)).await?, name)?.map(|(_, waiting)| waiting),
+            waiting_in(app, &Partition::read(&app.state, &partition(listed.name())).await?, listed)?
+                .map(|(_, waiting)| waiting),
         );
     }
     Ok(all)
 }
 
-/// Returns the number of unattended deletions that wait for an operator.
-pub(crate) async fn waiting_deletions(app: &Offramp) -> Result<u64> {
-    let state = app.state.get::<RuleState>(&Key::new(partition(UNATTENDED), RuleState::SORT_KEY)).await?;
-    Ok(state.and_then(|state| state.review.as_ref().and(state.deletions)).unwrap_or_default())
-}
-
-/// Returns a transaction that replaces the waiting list of unattended deletions, or `None` if nothing would change.
-/// `list` holds the new list's id and length. If `list` is `None`, the waiting list is only dropped.
-pub(crate) fn offer_deletions<'a>(run: &Run<'a>, list: Option<(&String, u64)>) -> Result<Option<Transaction<'a>>> {
-    let mut state = run.partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?;
-    let now = run.app.clock.now();
-    if state.review.is_none() && list.is_none() {
-        return Ok(None);
-    }
-    let mut transaction = run.app.state.transaction();
-    if let Some(superseded) = state.review.take().filter(|old| Some(&old.id) != list.map(|(id, _)| id)) {
-        queue_drop(run.partition, &mut transaction, &superseded.id, now)?;
-    }
-    let rule = UNATTENDED.to_owned();
-    let table = "subjects".to_owned();
-    let action = "delete".to_owned();
-    state.review = list.map(|(id, _)| Review { id: id.clone(), rule, table, action, listed_at: now });
-    state.deletions = list.map(|(_, count)| count);
-    transaction.save(&mut state).map(|()| Some(transaction))
-}
-
-/// Returns a transaction that records the result of an approved list of deletions, and drops the list.
-pub(crate) fn close_approval<'a>(run: &Run<'a>, list: &str, counts: Counts) -> Result<Transaction<'a>> {
-    let mut transaction = run.app.state.transaction();
-    transaction.put(&run.partition.key(PartResult::OF_APPROVAL), &PartResult { counts, files_deleted: 0 })?;
-    queue_drop(run.partition, &mut transaction, list, run.app.clock.now()).map(|()| transaction)
-}
-
-/// Returns a transaction that records the result of the nightly search for unattended deletions.
-pub(crate) fn close_look<'a>(run: &Run<'a>, counts: Counts) -> Result<Transaction<'a>> {
-    let mut transaction = run.app.state.transaction();
-    transaction
-        .put(&run.partition.key(format!("{}0", PartResult::OF_SEGMENT)), &PartResult { counts, files_deleted: 0 })?;
-    Ok(transaction)
-}
-
 /// Returns the list that waits for a decision. A rule's list waits once all segments are done, if it has any rows.
-fn waiting_in(app: &Offramp, partition: &Partition, name: &str) -> Result<Option<(Stored<RuleState>, Waiting)>> {
+fn waiting_in(app: &Offramp, partition: &Partition, listed: Listed) -> Result<Option<(Stored<RuleState>, Waiting)>> {
     let state = partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?;
-    if name == UNATTENDED {
+    let Listed::RowsOf(name) = listed else {
         return Ok(state.review.clone().zip(state.deletions).map(|(review, rows)| (state, Waiting { review, rows })));
-    }
+    };
     let rule = app.policy.rule(name)?;
     let is_complete = partition.all::<PartResult>(PartResult::OF_SEGMENT)?.len() == SEGMENTS as usize;
     let rows = results(partition, PartResult::OF_SEGMENT)?.counts.listed;
@@ -134,7 +91,7 @@ pub async fn decide(app: &Offramp, review: &Review, verdict: Verdict, operator: 
     retry_on_conflict(|| async {
         let partition = Partition::read(&app.state, &partition(name)).await?;
         let Some((mut state, Waiting { review, rows })) =
-            waiting_in(app, &partition, name)?.filter(|(_, it)| it.review.id == review.id)
+            waiting_in(app, &partition, review.listed())?.filter(|(_, it)| it.review.id == review.id)
         else {
             return Err(Refusal::NotFound.because("That list was already decided on, or a newer one has replaced it."));
         };
@@ -145,16 +102,16 @@ pub async fn decide(app: &Offramp, review: &Review, verdict: Verdict, operator: 
         match verdict {
             Verdict::Rejected => queue_drop(&partition, &mut transaction, &review.id, at)?,
             Verdict::Approved => {
-                let work = match name.as_str() {
-                    UNATTENDED => Work::ApprovedDeletions { list: review.id.clone() },
-                    _ => Work::Retention(Task {
+                let work = match review.listed() {
+                    Listed::UnattendedDeletions => Work::ApprovedDeletions { list: review.id.clone() },
+                    Listed::RowsOf(_) => Work::Retention(Task {
                         rule: name.clone(),
                         key: random_id()?,
                         part: Part::Approved { review: review.clone() },
                     }),
                 };
                 transaction.put(&partition.key(format!("{JOB_PREFIX}approved#{}", review.id)), &Job::new(work, at))?;
-                transaction.discard(&partition.key(PartResult::OF_APPROVAL))?;
+                transaction.discard(&partition.key(PartResult::OF_APPROVAL));
             }
         }
         let key = partition.key(format!("{DECISION}{}#{}", rfc3339(at), review.id));

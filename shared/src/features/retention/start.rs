@@ -55,7 +55,7 @@ async fn start_if(app: &Offramp, rule: &Rule, is_due: &(dyn Fn(Option<Time>) -> 
                 &partition.key(sort),
                 &Job::new(Work::Retention(Task { rule: rule.name.clone(), key: key.clone(), part }), now),
             )?;
-            transaction.discard(&partition.key(format!("{}{segment}", PartResult::OF_SEGMENT)))?;
+            transaction.discard(&partition.key(format!("{}{segment}", PartResult::OF_SEGMENT)));
         }
         transaction.save(&mut state)?;
         transaction.commit().await.map(|()| true)

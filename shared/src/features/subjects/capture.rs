@@ -7,12 +7,12 @@ use super::state::SubjectState;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::value::Path;
-use crate::base::{Actor, ProofMetric, Refusal, Result, Subject, address};
+use crate::base::{Actor, Metric, Refusal, Result, Subject, address};
 use crate::engine::Scans;
 use crate::features::work::Run;
 use crate::model::{Action, Placeholder};
 use crate::outside::processors::{self, Connected, Connection};
-use crate::rules::{CapturedIdentity, Caveat, CaveatKind, Identity, NoteKind, Order};
+use crate::rules::{CapturedIdentity, Identity, Note, NoteKind, Order};
 
 /// What the operator should be told about a capture.
 pub struct Remarks {
@@ -25,8 +25,8 @@ impl SubjectState<'_> {
     pub fn remark(&mut self, Remarks { notes, has_data }: Remarks) -> Result<()> {
         if !has_data {
             tracing::warn!(subject = self.reference, "a deletion found no data");
-            self.app.metrics.record(ProofMetric::EmptyDeletions, 1);
-            self.add_caveat(Caveat::new(CaveatKind::NoDataFound, None, None, self.now));
+            self.app.metrics.record(Metric::EmptyDeletions, 1);
+            self.add_note(Note::new(NoteKind::NoDataFound, None, None, self.now))?;
         }
         self.note(notes)
     }
@@ -38,7 +38,7 @@ impl CapturedIdentity {
         let subject = &order.subject;
         let profile = app.engine().profile(subject).await?;
         let (mut identity, mut notes) = app.engine().vetted_identity(subject, profile.as_ref()).await?;
-        identity.refuse_unsafe(&app.policy)?;
+        identity.check_safe(&app.policy)?;
         let has_data = profile.is_some() || has_data(app, &identity).await?;
         if !has_data && order.actor.is_operator() {
             return Err(Refusal::NotFound.because(format!("There is no {} with this id.", subject.kind)));
@@ -52,7 +52,7 @@ impl CapturedIdentity {
         }
         let owners = members::owners_with_contacts(app, &mut identity).await?;
         let masked = edited_by(&app.policy.profile(&subject.kind)?.on_delete);
-        let mut other_addresses = Identity::as_claimed(&app.policy, subject, profile.as_ref())?.addresses;
+        let mut other_addresses = Identity::from_profile(&app.policy, subject, profile.as_ref())?.addresses;
         other_addresses.extend(signed_in_with);
         other_addresses.retain(|address| !identity.addresses.contains(address));
         let captured = Self {
@@ -70,7 +70,7 @@ impl CapturedIdentity {
         let subject = self.identity.subject.clone();
         if let Some(mut profile) = app.engine().profile(&subject).await? {
             self.masked.iter().for_each(|path| path.put(&mut profile, None));
-            let (now, _) = Identity::as_verified(&app.policy, &subject, Some(&profile))?;
+            let (now, _) = Identity::from_verified_profile(&app.policy, &subject, Some(&profile))?;
             self.identity.profile.extend(now.profile);
             let known = self.identity.addresses.clone();
             self.identity.addresses.extend(now.addresses.into_iter().filter(|address| !known.contains(address)));
@@ -150,7 +150,7 @@ pub async fn current_identity(app: &Offramp, state: &SubjectState<'_>, subject: 
 /// If the call fails, a signed-in user's own order fails too, because the user would get no restore link. Any other
 /// order goes ahead with a note.
 async fn address_at_sign_in(app: &Offramp, order: &Order, notes: &mut BTreeSet<NoteKind>) -> Result<Option<String>> {
-    for Connected { endpoint, adapter, .. } in processors::serving(&app.policy_file, &order.subject.kind) {
+    for Connected { endpoint, adapter, .. } in processors::serving(&app.policy, &order.subject.kind) {
         match adapter.verified_address(&Connection::hurried(app.clients(), endpoint), &order.subject).await {
             Ok(None) => {}
             Err(error) if order.actor != Actor::Session => {

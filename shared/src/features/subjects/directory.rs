@@ -10,7 +10,7 @@ use crate::base::address::normalised;
 use crate::base::time::Time;
 use crate::base::{Refusal, Result, Subject, USER, concurrent};
 use crate::rules::{Identity, State};
-use crate::state_table::{DueQueue, due, reference_in};
+use crate::state_table::{DueQueue, reference_in};
 
 pub struct Directory<'a> {
     app: &'a Offramp,
@@ -26,7 +26,7 @@ impl<'a> Directory<'a> {
     /// Returns the subject that `text` names. The text is taken as an id if it is a known id or is nobody's address.
     pub async fn find(&self, text: &str) -> Result<Subject> {
         let app = self.app;
-        let named = Subject::parse(text, &self.app.policy)?;
+        let named = app.policy.subject(text)?;
         if named.id != text
             || !text.contains('@')
             || app.policy.kind(USER)?.by_email.is_none()
@@ -71,7 +71,7 @@ impl<'a> Directory<'a> {
     async fn read_departed(&self) -> Result<Vec<(Identity, State)>> {
         let mut entries = Vec::new();
         for queue in [DueQueue::Deleted, DueQueue::Erasing, DueQueue::Erased] {
-            entries.extend(due(&self.app.state, queue, Time::MIN_UTC..=Time::MAX_UTC).await?);
+            entries.extend(self.app.state.due(queue, Time::MIN_UTC..=Time::MAX_UTC).await?);
         }
         let references = entries.iter().filter_map(|entry| reference_in(&entry.key.partition));
         let states =

@@ -14,7 +14,7 @@ pub async fn is_still_a_contact(app: &Offramp, subject: &Subject, address: &str)
         Some(captured) => members::contacts_of(app, &captured.owners).await?,
         None => {
             let profile = app.engine().profile(subject).await?;
-            let mut identity = Identity::as_claimed(&app.policy, subject, profile.as_ref())?;
+            let mut identity = Identity::from_profile(&app.policy, subject, profile.as_ref())?;
             members::owners_with_contacts(app, &mut identity).await?;
             identity.contacts
         }
@@ -32,7 +32,7 @@ async fn contacts_of_user(app: &Offramp, user: &Subject, captured: Option<Captur
     };
     let mut identity = match captured.filter(is_masked) {
         Some(captured) => captured.identity,
-        None => Identity::as_verified(&app.policy, user, profile.as_ref())?.0,
+        None => Identity::from_verified_profile(&app.policy, user, profile.as_ref())?.0,
     };
     app.engine().drop_taken_contacts(&mut identity).await?;
     Ok(identity.contacts)

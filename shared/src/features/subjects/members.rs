@@ -52,7 +52,7 @@ async fn roster(app: &Offramp, identity: &Identity) -> Result<Roster> {
 
 async fn roster_of(app: &Offramp, subject: &Subject) -> Result<Roster> {
     let profile = app.engine().profile(subject).await?;
-    roster(app, &Identity::as_claimed(&app.policy, subject, profile.as_ref())?).await
+    roster(app, &Identity::from_profile(&app.policy, subject, profile.as_ref())?).await
 }
 
 async fn any_user(app: &Offramp, ids: &BTreeSet<String>, is_wanted: fn(&Tombstone) -> bool) -> Result<bool> {

@@ -10,11 +10,12 @@ use crate::engine::{Parents, Scans, SubjectData};
 use crate::features::work::{Job, Letter, Outgoing, Run, Work};
 use crate::outside::processors::{self, Event, Notice, Outcome};
 use crate::rules::{
-    CapturedIdentity, Caveat, CaveatKind, Caveats, Deletion, Identity, Leftovers, Note, NoteKind, Request,
-    SignedReceipt, State, Tombstone,
+    CapturedIdentity, Deletion, Identity, Leftovers, Note, NoteKind, Request, SignedReceipt, State, Tombstone,
 };
 use crate::runner::{self, JOB_PREFIX};
-use crate::state_table::{Key, Partition, SavedReferences, Stored, Transaction, partition_of, reference_in};
+use crate::state_table::{
+    Key, Partition, SavedReferences, Stored, StoredNotes, Transaction, partition_of, reference_in,
+};
 
 const MOST_RACES: u32 = 12;
 
@@ -28,12 +29,10 @@ pub struct SubjectState<'a> {
     pub jobs: Vec<Stored<Job>>,
     /// The subject's open requests.
     pub requests: Vec<Stored<Request>>,
-    pub notes: Vec<Stored<Note>>,
+    pub notes: StoredNotes,
     pub outcomes: Vec<Stored<Outcome>>,
     pub receipt: Option<Stored<SignedReceipt>>,
     pub transaction: Transaction<'a>,
-    caveats: Caveats,
-    has_new_caveats: bool,
 }
 
 /// Runs `change`, and runs it again after each conflict, up to [`MOST_RACES`] times in all. `change` must do its own
@@ -73,12 +72,10 @@ impl<'a> SubjectState<'a> {
             captured: partition.one(CapturedIdentity::SORT_KEY)?,
             jobs: partition.all(JOB_PREFIX)?,
             requests: partition.all(Request::OPEN)?,
-            notes: partition.all(Note::PREFIX)?,
+            notes: StoredNotes::read(partition)?,
             outcomes: partition.all(Outcome::PREFIX)?,
             receipt: partition.one(SignedReceipt::SORT_KEY)?,
             transaction: partition.observe(app.state.transaction()),
-            caveats: partition.one_or_new::<Caveats>(Caveats::SORT_KEY)?.record,
-            has_new_caveats: false,
         })
     }
 
@@ -122,39 +119,38 @@ impl<'a> SubjectState<'a> {
 
     /// Returns the notes on the deletion under way, or all of the subject's notes if there is no deletion.
     pub fn current_notes(&self) -> Vec<Note> {
-        let is_current = |note: &Note| self.tombstone.deletion.is_none_or(|deletion| note.at >= deletion.deleted_at);
-        self.notes.iter().map(|note| note.record.clone()).filter(is_current).collect()
+        let is_earlier = |note: &Note| self.tombstone.deletion.is_some_and(|deletion| note.at < deletion.deleted_at);
+        self.all_notes().into_iter().filter(|note| !(note.note.is_plain() && is_earlier(note))).collect()
     }
 
-    pub fn caveats(&self) -> Vec<Caveat> {
-        let is_current =
-            |caveat: &&Caveat| self.caveats.cycle == self.tombstone.cycle || caveat.note == CaveatKind::Stranded;
-        self.caveats.list.iter().filter(is_current).cloned().collect()
+    /// Returns the notes of this cycle, with the plain notes of every earlier cycle too.
+    pub fn all_notes(&self) -> Vec<Note> {
+        self.notes.in_cycle(self.tombstone.cycle).cloned().collect()
     }
 
-    /// Returns the caveats, with the fresh counts in `leftovers` in place of the stored counts. A forgotten subject
-    /// keeps its stored counts of shared rows, because those rows cannot be found again.
-    pub fn caveats_with(&self, leftovers: &IndexMap<String, Leftovers>) -> Vec<Caveat> {
-        let fresh: Vec<Caveat> = leftovers.iter().flat_map(|(name, left)| left.caveats(name, self.now)).collect();
+    /// Returns the `stored` notes with their counts replaced by those of a fresh read, while the subject can still be read.
+    pub fn notes_with(&self, stored: Vec<Note>, leftovers: &IndexMap<String, Leftovers>) -> Vec<Note> {
+        let fresh: Vec<Note> = leftovers.iter().flat_map(|(name, left)| left.notes(name, self.now)).collect();
         let is_forgotten = !self.tombstone.is_live() && self.captured.is_none();
-        let is_outdated = |old: &Caveat| {
-            (old.note == CaveatKind::Shared && !is_forgotten)
+        let is_outdated = |old: &Note| {
+            (old.note == NoteKind::Shared && !is_forgotten)
                 || fresh.iter().any(|it| (it.note, &it.about) == (old.note, &old.about))
         };
-        self.caveats().iter().filter(|old| !is_outdated(old)).chain(&fresh).cloned().collect()
+        stored.iter().filter(|old| !is_outdated(old)).chain(&fresh).cloned().collect()
     }
 
-    pub fn keep_caveats(&mut self, is_kept: impl Fn(&Caveat) -> bool) {
-        let list: Vec<Caveat> = self.caveats().iter().filter(|it| is_kept(it)).cloned().collect();
-        self.has_new_caveats |= list.len() < self.caveats().len();
-        self.caveats = Caveats { cycle: self.tombstone.cycle, list };
+    /// Drops the notes that `is_kept` rejects. Plain notes always stay.
+    pub fn keep_notes(&mut self, is_kept: impl Fn(&Note) -> bool) {
+        self.notes.retain(self.tombstone.cycle, is_kept);
     }
 
-    /// Adds a caveat. It replaces any earlier caveat of the same kind about the same thing.
-    pub fn add_caveat(&mut self, caveat: Caveat) {
-        self.keep_caveats(|old| (old.note, &old.about) != (caveat.note, &caveat.about));
-        self.caveats.list.push(caveat);
-        self.has_new_caveats = true;
+    /// Adds a note, in place of any earlier one of the same kind about the same thing.
+    pub fn add_note(&mut self, note: Note) -> Result<()> {
+        if note.note.is_plain() {
+            return StoredNotes::put_plain(&mut self.transaction, &self.tombstone.key.partition, &note);
+        }
+        self.notes.list(self.tombstone.cycle, note);
+        Ok(())
     }
 
     pub fn audit(&mut self, event: &str, actor: &Actor, details: &[(&str, String)]) -> Result<()> {
@@ -162,10 +158,9 @@ impl<'a> SubjectState<'a> {
         record.audit.append(&self.app.state, &key.partition, &mut self.transaction, (event, self.now, actor), details)
     }
 
-    pub fn note(&mut self, notes: impl IntoIterator<Item = NoteKind>) -> Result<()> {
-        notes
-            .into_iter()
-            .try_for_each(|note| note.leave(&mut self.transaction, &self.tombstone.key.partition, self.now))
+    /// Adds a note of each kind, with no details.
+    pub fn note(&mut self, kinds: impl IntoIterator<Item = NoteKind>) -> Result<()> {
+        kinds.into_iter().try_for_each(|kind| self.add_note(Note::of(kind, self.now)))
     }
 
     pub fn keep(&mut self, captured: &CapturedIdentity) -> Result<()> {
@@ -229,13 +224,13 @@ impl<'a> SubjectState<'a> {
     pub fn mail(&mut self, identity: &Identity, letter: Letter) -> Result<()> {
         for to in &identity.contacts {
             let is_listed = !identity.subject.is_user() || identity.addresses.contains(to);
-            let caveats = self.caveats().iter().filter(|it| it.note.is_for_the_user()).cloned().collect();
+            let notes = self.all_notes().into_iter().filter(|it| it.note.is_for_the_user()).collect();
             let outgoing = Outgoing {
                 to: to.clone(),
                 subject: identity.subject.clone(),
                 letter: letter.clone(),
                 is_listed,
-                caveats,
+                notes,
             };
             self.queue(
                 &format!("{JOB_PREFIX}mail#{:010}#{}", self.tombstone.audit.length, random_id()?),
@@ -247,7 +242,7 @@ impl<'a> SubjectState<'a> {
 
     /// Queues the event for each processor that acts on it, and returns the number of those processors.
     pub fn notify(&mut self, identity: &Identity, event: Event) -> Result<usize> {
-        let mut concerned = processors::serving(&self.app.policy_file, &identity.subject.kind);
+        let mut concerned = processors::serving(&self.app.policy, &identity.subject.kind);
         concerned.retain(|processor| processor.adapter.intent(event).is_some());
         let mut count = 0;
         for processor in concerned {
@@ -271,9 +266,7 @@ impl<'a> SubjectState<'a> {
 
     /// Commits the changes. It fails with a conflict if anyone has changed the tombstone since it was read.
     pub async fn commit(mut self) -> Result<()> {
-        if self.has_new_caveats {
-            self.transaction.put(&self.key(Caveats::SORT_KEY), &self.caveats)?;
-        }
+        self.notes.save(&mut self.transaction, &self.tombstone.key.partition)?;
         self.transaction.save(&mut self.tombstone)?;
         self.transaction.commit().await
     }

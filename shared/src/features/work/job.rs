@@ -9,7 +9,7 @@ use super::letter::Letter;
 use super::task::Task;
 use crate::base::{Actor, Subject};
 use crate::outside::processors::{Event, Notice};
-use crate::rules::{Caveat, Counts, Identity, Tombstone};
+use crate::rules::{Counts, Identity, Note, Tombstone};
 use crate::runner::{self, JobSummary, Reach};
 
 pub type Job = runner::Job<Work>;
@@ -85,7 +85,8 @@ pub struct Outgoing {
     #[serde(default)]
     pub is_listed: bool,
     #[serde(default)]
-    pub caveats: Vec<Caveat>,
+    #[serde(rename = "caveats")]
+    pub notes: Vec<Note>,
 }
 
 impl Job {

@@ -34,7 +34,33 @@ pub struct Review {
     pub listed_at: Time,
 }
 
+/// The name under which lists of deletions that no person ordered are stored. No rule can have this name.
+pub const UNATTENDED: &str = "limits.unattended_deletions";
+
+/// What a list for review has in it.
+#[derive(Clone, Copy)]
+pub enum Listed<'a> {
+    /// The rows that the retention rule of this name finds due.
+    RowsOf(&'a str),
+    /// Subjects whose deletion no person ordered.
+    UnattendedDeletions,
+}
+
+impl<'a> Listed<'a> {
+    /// Returns the name under which the list is stored.
+    pub fn name(self) -> &'a str {
+        match self {
+            Self::RowsOf(rule) => rule,
+            Self::UnattendedDeletions => UNATTENDED,
+        }
+    }
+}
+
 impl Review {
+    pub(crate) fn listed(&self) -> Listed<'_> {
+        if self.rule == UNATTENDED { Listed::UnattendedDeletions } else { Listed::RowsOf(&self.rule) }
+    }
+
     pub(crate) fn of(rule: &Rule, listed_at: Time) -> Result<Self> {
         let table = rule.table.label.clone();
         let action = rule.then.verb().to_owned();

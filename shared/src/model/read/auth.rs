@@ -3,22 +3,22 @@
 use super::keys;
 use super::node::Node;
 use crate::base::host::is_loopback;
-use crate::model::auth::{Claims, SessionRules};
-use crate::model::{Auth, Secret, SessionKeys};
+use crate::model::auth::{Claims, SessionCheck, TokenRules};
+use crate::model::{Auth, Secret};
 
 const FOR_TOKENS: [&str; 6] = ["issuer", "audience", "secret", "jwks_url", "parties", "clients"];
 
-pub fn read(node: &Node) -> Option<(Auth, SessionRules)> {
+pub fn read(node: &Node) -> Option<Auth> {
     node.section(keys::AUTH)?;
     let cookie = node.optional("cookie", Node::text);
-    let (auth, rules) = match node.get("session_url") {
+    let (check, claims) = match node.get("session_url") {
         Some(url) => by_asking(node, &url),
         None => by_token(node),
     }?;
-    Some((Auth { cookie: cookie?, ..auth }, rules))
+    Some(Auth { check, claims, cookie: cookie? })
 }
 
-fn by_asking(node: &Node, url: &Node) -> Option<(Auth, SessionRules)> {
+fn by_asking(node: &Node, url: &Node) -> Option<(SessionCheck, Claims)> {
     for unused in FOR_TOKENS.iter().filter_map(|key| node.get(key)) {
         unused.complain(
             format!("`{}` applies only to tokens, so it cannot be used with `session_url`", unused.key),
@@ -27,14 +27,10 @@ fn by_asking(node: &Node, url: &Node) -> Option<(Auth, SessionRules)> {
     }
     let url = secure_url(url);
     let claims = claims(node, Claims::of_reply());
-    let issuer = String::new();
-    let audience = String::new();
-    let no_url = String::new();
-    let auth = Auth { issuer, audience, keys: SessionKeys::Jwks(no_url), cookie: None };
-    Some((auth, SessionRules { url: Some(url?), claims: claims?, ..SessionRules::default() }))
+    Some((SessionCheck::AskApp { url: url? }, claims?))
 }
 
-fn by_token(node: &Node) -> Option<(Auth, SessionRules)> {
+fn by_token(node: &Node) -> Option<(SessionCheck, Claims)> {
     let issuer = node.need("issuer", "\"https://auth.example.com\"").and_then(|node| node.text());
     let parties = node.optional("parties", |node| {
         let parties = node.list(Node::text)?;
@@ -48,20 +44,18 @@ fn by_token(node: &Node) -> Option<(Auth, SessionRules)> {
     let claims = claims(node, Claims::default());
     let secret = node.optional("secret", secret);
     let url = node.optional("jwks_url", secure_url);
-    let (keys, second_secret) = match (secret?, url?) {
-        (secret, Some(url)) => (SessionKeys::Jwks(url), secret),
-        (Some(secret), None) => (SessionKeys::Secret(secret), None),
-        (None, None) => {
-            return node.error(
-                "[auth] has no way to verify a session",
-                "add `secret` for HS256, `jwks_url` for public keys, or `session_url`",
-            );
-        }
-    };
+    let secret = secret?;
+    let jwks_url = url?;
+    if secret.is_none() && jwks_url.is_none() {
+        return node.error(
+            "[auth] has no way to verify a session",
+            "add `secret` for HS256, `jwks_url` for public keys, or `session_url`",
+        );
+    }
     let parties = parties?.unwrap_or_default();
     let clients = clients?.unwrap_or_default();
-    let auth = Auth { issuer: issuer?, audience: audience?, keys, cookie: None };
-    Some((auth, SessionRules { url: None, claims: claims?, parties, clients, second_secret }))
+    let rules = TokenRules { issuer: issuer?, audience: audience?, secret, jwks_url, parties, clients };
+    Some((SessionCheck::Token(rules), claims?))
 }
 
 fn secret(node: &Node) -> Option<Secret> {

@@ -1,7 +1,5 @@
 //! Reads `[databases.NAME]`, and the keys that only PostgreSQL tables have.
 
-use std::collections::BTreeMap;
-
 use super::keys;
 use super::node::Node;
 use super::sections::{declared, named};
@@ -37,18 +35,10 @@ pub fn read(root: &Node, policy_path: &std::path::Path) -> Vec<Database> {
 pub fn table(root: &Node, label: &str, node: &Node) -> Option<Table> {
     node.section(keys::SQL_TABLE)?;
     let key = node.need("key", "[\"id\"]").and_then(|node| node.list(Node::text));
-    Some(Table::in_database(label, &name(root, label, node)?, &key?))
-}
-
-pub fn cascades(root: &Node) -> BTreeMap<SqlName, Vec<SqlName>> {
-    let tables = root.get("tables").and_then(|tables| tables.entries()).unwrap_or_default();
-    let of_one = |(label, node): (&str, Node)| {
-        let listed = node.get("cascade")?.list(Node::text)?;
-        let parent = name(root, label, &node)?;
-        let children = listed.iter().map(|child| SqlName::new(&parent.database, child)).collect();
-        Some((parent, children))
-    };
-    tables.into_iter().filter_map(of_one).collect()
+    let cascades = node.optional("cascade", |node| node.list(Node::text));
+    let name = name(root, label, node)?;
+    let cascades = cascades.flatten().into_iter().flatten().map(|child| SqlName::new(&name.database, &child));
+    Some(Table::in_database(label, &name, &key?).with_cascades(cascades.collect()))
 }
 
 fn name(root: &Node, label: &str, table: &Node) -> Option<SqlName> {

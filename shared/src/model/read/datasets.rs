@@ -77,7 +77,7 @@ fn rows(node: &Node, source: Option<Source>) -> Option<(Source, Selector)> {
             tested_here = selector.filter;
             selector.find
         }
-        (Some(find), false) => selectors::find(&find, source.as_ref()?.schema()?, SUBJECT)?,
+        (Some(find), false) => selectors::find(&find, &source.as_ref()?.schema()?, SUBJECT)?,
         (Some(find), true) => return find.error("`find` and `scan` cannot be used together", "remove one of them"),
         (None, true) if node.get("index").is_some() => {
             return at(node, &["index"]).error("a scan reads the table, not an index", "remove `index`, or use `find`");

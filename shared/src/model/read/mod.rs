@@ -1,13 +1,13 @@
 //! Turns TOML into a checked [`Policy`], and reports every error in one run.
 
 mod actions;
-mod additions;
 mod advice;
 mod api_calls;
 mod auth;
 mod databases;
 mod datasets;
 mod files;
+mod idle;
 pub mod keys;
 mod node;
 mod overlap;
@@ -29,14 +29,13 @@ use sections::named;
 use toml::de::DeValue;
 
 use super::Policy;
-use super::additions::Additions;
-use crate::base::{Diagnostics, Severity, USER};
+use crate::base::{Diagnostic, Diagnostics, Severity, USER};
 
 const VERSION: i64 = 1;
 /// The most syntax errors to report. After the first error the parser guesses, so its later errors mislead.
 const MOST_SYNTAX_ERRORS: usize = 3;
 
-pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<(Policy, Additions), Diagnostics> {
+pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<Policy, Diagnostics> {
     let (root, syntax_errors) = toml::de::DeTable::parse_recoverable(source);
     let root = DeValue::Table(root.into_inner());
     let file = File::new(source, variables, kinds(&root));
@@ -47,12 +46,12 @@ pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<(Policy
     }
     let node = Node { file: &file, value: &root, span: 0..0, key: String::new() };
     let read = syntax_errors.is_empty().then(|| {
-        let (policy, additions) = sections(&node, path).unzip();
-        let additions = additions::read(&node, path, policy.as_ref(), additions.unwrap_or_default());
-        policy.zip(additions)
+        let policy = sections(&node, path);
+        let idle = named(&node, "idle", |name, node| idle::read(name, node, policy.as_ref()));
+        policy.map(|policy| Policy { idle, ..policy })
     });
     let read = read.flatten().filter(|_| file.errors.get() == 0);
-    read.iter().for_each(|(policy, _)| advice::give(&node, policy));
+    read.iter().for_each(|policy| advice::give(&node, policy));
 
     let mut list = file.diagnostics.take();
     list.sort_by_key(|diagnostic| diagnostic.span.start);
@@ -61,17 +60,23 @@ pub fn policy(source: &str, path: &Path, variables: Variables) -> Result<(Policy
     list.retain(|diagnostic| (diagnostic.severity == Severity::Error) == failed);
     let diagnostics = Diagnostics { path: path.display().to_string(), list, source: source.to_owned() };
     match read {
-        Some((policy, additions)) if !failed => {
-            additions::refuse_all(&node, &additions);
-            let refusals = Diagnostics { list: file.diagnostics.take(), ..diagnostics.clone() };
-            Ok((Policy { warnings: diagnostics, ..policy }, Additions { refusals, ..additions }))
-        }
+        Some(policy) if !failed => Ok(Policy { warnings: diagnostics, ..policy }),
         _ => Err(diagnostics),
     }
 }
 
-/// Reads the sections that `Policy` holds, and the additions that are in `[auth]` and `[processors]`.
-fn sections(root: &Node, path: &Path) -> Option<(Policy, Additions)> {
+pub fn errors_at(source: &str, keys: &[Vec<&str>], message: &dyn Fn(&str) -> String, help: &str) -> Vec<Diagnostic> {
+    let root = DeValue::Table(toml::de::DeTable::parse_recoverable(source).0.into_inner());
+    let file = File::new(source, &|_, _| None, Vec::new());
+    let root = Node { file: &file, value: &root, span: 0..0, key: String::new() };
+    for node in keys.iter().filter_map(|path| path.iter().try_fold(root.clone(), |node, key| node.get(key))) {
+        node.complain(message(&node.key), help);
+    }
+    file.diagnostics.take()
+}
+
+/// Reads every section but `[idle]`, which needs the finished profile.
+fn sections(root: &Node, path: &Path) -> Option<Policy> {
     root.section(keys::ROOT)?;
     if let Some(node) = root.need("version", "1")
         && node.integer().is_some_and(|version| version != VERSION)
@@ -91,10 +96,13 @@ fn sections(root: &Node, path: &Path) -> Option<(Policy, Additions)> {
         .collect();
     let accepted = root.optional("coverage", settings::accepted);
 
+    let unattended_deletions = settings::unattended_deletions(root);
+    let smtp_url = settings::mail(root);
+    let databases = databases::read(root, path);
     let tables = tables::read(root);
     let mut datasets = named(root, "datasets", |name, node| datasets::read(name, node, &tables, &store_urls));
     let subjects = subjects::read(root, &datasets);
-    let (mut processors, mut added) = processors::read_all(root);
+    let mut processors = named(root, "processors", processors::read);
     let year_end = app.as_ref().map(|app| app.fiscal_year_end).unwrap_or_default();
     let rules = named(root, "retention", |name, node| rules::read(name, node, &tables, &store_urls, year_end));
 
@@ -102,19 +110,18 @@ fn sections(root: &Node, path: &Path) -> Option<(Policy, Additions)> {
     if root.file.has_many_errors() {
         return None;
     }
-    references::resolve(root, &mut datasets, &mut processors, &mut added);
+    references::resolve(root, &mut datasets, &mut processors);
     if root.file.has_many_errors() {
         return None;
     }
     overlap::check(root, &datasets);
     subjects::check(root, &subjects, &datasets);
-    processors::check_restore(root, deletion.as_ref(), &processors, &added);
+    processors::check_restore(root, deletion.as_ref(), &processors);
 
-    let (auth, sessions) = auth?;
-    let policy = Policy {
+    Some(Policy {
         hash: hex::encode(digest::digest(&digest::SHA256, root.file.source.as_bytes())),
         app: app?,
-        auth,
+        auth: auth?,
         deletion: deletion?,
         export: export?,
         writes_per_second: writes_per_second?.flatten(),
@@ -124,10 +131,13 @@ fn sections(root: &Node, path: &Path) -> Option<(Policy, Additions)> {
         datasets,
         rules,
         processors,
+        idle: Vec::new(),
+        unattended_deletions: unattended_deletions?,
+        databases,
+        smtp_url: smtp_url?,
         accepted: accepted?.unwrap_or_default(),
         warnings: Diagnostics::default(),
-    };
-    Some((policy, Additions { sessions, processors: added, ..Additions::default() }))
+    })
 }
 
 fn kinds(root: &DeValue) -> Vec<String> {

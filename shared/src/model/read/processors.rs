@@ -1,35 +1,18 @@
 //! Reads `[processors.NAME]`.
 
 use super::node::Node;
-use super::sections::{at, named};
+use super::sections::at;
 use super::selectors::{self, Allowed};
 use super::{api_calls, keys};
 use crate::base::USER;
 use crate::model::literal::Literal;
 use crate::model::placeholder::Placeholder;
-use crate::model::processor::{AddedProcessor, AddedService, Cancel, DayZero, Processor, Service, WebhookEvent};
+use crate::model::processor::{Cancel, DayZero, Processor, Service, WebhookEvent};
 use crate::model::secret::signing_key;
 use crate::model::template::Template;
 use crate::model::{Deletion, RestoreWay, Secret};
 
-enum Read {
-    Released(Processor),
-    Added(AddedProcessor),
-}
-
-pub fn read_all(root: &Node) -> (Vec<Processor>, Vec<AddedProcessor>) {
-    let mut released = Vec::new();
-    let mut added = Vec::new();
-    for processor in named(root, "processors", read) {
-        match processor {
-            Read::Released(processor) => released.push(processor),
-            Read::Added(processor) => added.push(processor),
-        }
-    }
-    (released, added)
-}
-
-fn read(name: &str, node: &Node) -> Option<Read> {
+pub fn read(name: &str, node: &Node) -> Option<Processor> {
     node.entries()?;
     let kinds = [
         ("cognito", keys::COGNITO),
@@ -54,22 +37,12 @@ fn read(name: &str, node: &Node) -> Option<Read> {
     };
     let basis = node.optional("basis", Node::text);
     let url = url.map(|url| url.map(String::from));
-    let service = match kind {
-        "clerk" => day_zero(node).map(|on_delete| AddedService::Clerk { on_delete }),
-        "http" => api_calls::read(node).map(|api| AddedService::Http(Box::new(api))),
-        _ => {
-            let service = released_service(kind, node, secret.as_ref().and_then(Option::as_ref))?;
-            let name = name.to_owned();
-            let kind = (kind != "webhook").then(|| USER.to_owned());
-            return Some(Read::Released(Processor { name, service, kind, url: url?, secret: secret?, basis: basis? }));
-        }
-    }?;
-    let name = name.to_owned();
-    let kind = USER.to_owned();
-    Some(Read::Added(AddedProcessor { name, service, kind, url: url?, secret: secret?, basis: basis? }))
+    let service = service(kind, node, secret.as_ref().and_then(Option::as_ref))?;
+    let kind = (!matches!(service, Service::Webhook { .. })).then(|| USER.to_owned());
+    Some(Processor { name: name.to_owned(), service, kind, url: url?, secret: secret?, basis: basis? })
 }
 
-fn released_service(kind: &str, node: &Node, secret: Option<&Secret>) -> Option<Service> {
+fn service(kind: &str, node: &Node, secret: Option<&Secret>) -> Option<Service> {
     match kind {
         "cognito" => {
             let user_pool = node.need("user_pool", "\"${USER_POOL_ID}\"").and_then(|node| node.text());
@@ -84,6 +57,8 @@ fn released_service(kind: &str, node: &Node, secret: Option<&Secret>) -> Option<
         },
         "stripe" => billing(node).map(|(customer, cancel)| Service::Stripe { customer, cancel }),
         "polar" => billing(node).map(|(customer, cancel)| Service::Polar { customer, cancel }),
+        "clerk" => day_zero(node).map(|on_delete| Service::Clerk { on_delete }),
+        "http" => api_calls::read(node).map(|api| Service::Http(Box::new(api))),
         "loops" => Some(Service::Loops),
         _ => {
             if let Some(secret) = secret.filter(|secret| !secret.is_arn()) {
@@ -131,15 +106,11 @@ fn events(node: &Node) -> Option<Vec<WebhookEvent>> {
 }
 
 /// Checks that a restore does not depend on a sign-in identity that a processor suspends or deletes on day 0.
-pub fn check_restore(root: &Node, deletion: Option<&Deletion>, processors: &[Processor], added: &[AddedProcessor]) {
+pub fn check_restore(root: &Node, deletion: Option<&Deletion>, processors: &[Processor]) {
     let ways = deletion.map_or(&[][..], |deletion| &deletion.restore);
     let node = at(root, &["deletion", "restore"]);
-    let added = added.iter().map(|processor| match processor.service {
-        AddedService::Clerk { on_delete } => (&processor.name, Some(on_delete)),
-        AddedService::Http(_) => (&processor.name, None),
-    });
-    for (name, on_delete) in processors.iter().map(|it| (&it.name, it.service.sign_in())).chain(added) {
-        match on_delete {
+    for Processor { name, service, .. } in processors {
+        match service.sign_in() {
             Some(DayZero::Suspend | DayZero::Delete) if ways.contains(&RestoreWay::SignIn) => node.complain(
                 format!("a user cannot restore by `sign_in` once [processors.{name}] has locked them out"),
                 "restore by \"link\", or set that processor's on_delete to \"sign_out\" or \"keep\"",

@@ -9,7 +9,7 @@ use crate::base::value::Path;
 use crate::model::action::Action;
 use crate::model::dataset::{Dataset, Source};
 use crate::model::placeholder::Placeholder;
-use crate::model::processor::{AddedProcessor, Processor};
+use crate::model::processor::{Processor, Service};
 use crate::model::template::Template;
 
 const DEEPEST: usize = 8;
@@ -18,7 +18,7 @@ const DEEPEST: usize = 8;
 type Profiles = BTreeMap<String, String>;
 type ByName<'a> = BTreeMap<&'a str, &'a Dataset>;
 
-pub fn resolve(root: &Node, datasets: &mut [Dataset], processors: &mut [Processor], added: &mut [AddedProcessor]) {
+pub fn resolve(root: &Node, datasets: &mut [Dataset], processors: &mut [Processor]) {
     let profiles: Profiles = declared(root, "subjects")
         .filter_map(|kind| Some((root.get("subjects")?.get(kind)?.get("profile")?.text()?, kind.to_owned())))
         .collect();
@@ -30,20 +30,17 @@ pub fn resolve(root: &Node, datasets: &mut [Dataset], processors: &mut [Processo
     }
     for processor in processors.iter_mut() {
         let placeholders = processor.service.placeholders();
-        if !placeholders.is_empty() {
-            let node = at(root, &["processors", &processor.name, "customer"]);
+        if !placeholders.is_empty() || !processor.service.selectors().is_empty() {
+            let node = match processor.service {
+                Service::Http(_) => at(root, &["processors", &processor.name]),
+                _ => at(root, &["processors", &processor.name, "customer"]),
+            };
             let known = only_profiles(root, &node, &placeholders, &profiles);
             processor.kind = known.and_then(|()| one_kind(&node, &placeholders, &profiles));
         }
     }
-    for processor in added.iter_mut().filter(|processor| !processor.selectors().is_empty()) {
-        let node = at(root, &["processors", &processor.name]);
-        let placeholders = in_calls(processor);
-        let known = only_profiles(root, &node, &placeholders, &profiles);
-        processor.kind = known.and_then(|()| one_kind(&node, &placeholders, &profiles)).unwrap_or_default();
-    }
-    let in_processors =
-        processors.iter().flat_map(|it| it.service.placeholders()).chain(added.iter().flat_map(in_calls));
+
+    let in_processors = processors.iter().flat_map(|it| it.service.placeholders());
     let in_datasets = read.iter().flat_map(all_placeholders);
     let mut referenced: BTreeMap<&str, BTreeSet<Path>> = BTreeMap::new();
     for placeholder in in_datasets.chain(in_processors) {
@@ -54,10 +51,6 @@ pub fn resolve(root: &Node, datasets: &mut [Dataset], processors: &mut [Processo
     datasets
         .iter_mut()
         .for_each(|dataset| dataset.referenced = referenced.remove(dataset.name.as_str()).unwrap_or_default());
-}
-
-fn in_calls(processor: &AddedProcessor) -> Vec<&Placeholder> {
-    processor.selectors().into_iter().flat_map(|selector| selector.placeholders()).collect()
 }
 
 fn all_placeholders(dataset: &Dataset) -> Vec<&Placeholder> {

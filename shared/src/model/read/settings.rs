@@ -6,7 +6,9 @@ use super::keys;
 use super::node::Node;
 use crate::base::address;
 use crate::base::time::Period;
+use crate::model::smtp::SmtpServer;
 use crate::model::{AcceptedFinding, App, Confirm, Deletion, Export, RestoreWay};
+use crate::model::{Secret, UNATTENDED_DELETIONS};
 
 pub fn app(node: &Node, policy_path: &Path) -> Option<App> {
     node.section(keys::APP)?;
@@ -87,4 +89,29 @@ pub fn accepted(node: &Node) -> Option<Vec<AcceptedFinding>> {
         Some(AcceptedFinding { table: table?, pattern: pattern?, reason: reason? })
     };
     Some(node.section(keys::COVERAGE)?.optional("accept", |node| node.list(finding))?.unwrap_or_default())
+}
+
+/// Reads `[limits] unattended_deletions`, or returns its default.
+pub fn unattended_deletions(root: &Node) -> Option<u64> {
+    let Some(node) = root.get("limits").and_then(|limits| limits.get("unattended_deletions")) else {
+        return Some(UNATTENDED_DELETIONS);
+    };
+    u64::try_from(node.integer()?).ok().or_else(|| node.error("a count cannot be negative", "write 0 or more"))
+}
+
+/// Reads `[mail]`, and returns its `smtp_url`, if it has one.
+pub fn mail(root: &Node) -> Option<Option<Secret>> {
+    Some(root.optional("mail", |mail| mail.section(keys::MAIL)?.optional("smtp_url", smtp_url))?.flatten().flatten())
+}
+
+/// Reads `smtp_url`. An empty string gives `Some(None)`, which means that mail goes through SES.
+fn smtp_url(node: &Node) -> Option<Option<Secret>> {
+    if node.value.as_str() == Some("") {
+        return Some(None);
+    }
+    let url = node.secret()?;
+    if !url.is_arn() {
+        node.check(SmtpServer::parse(&url))?;
+    }
+    Some(Some(url))
 }

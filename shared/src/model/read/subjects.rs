@@ -76,7 +76,7 @@ fn by_email(node: &Node, profile: &Dataset) -> Option<ByEmail> {
     let find = node.need("find", "{ email = \"{email}\" }")?;
     let selector = match source.table()?.is_sql() {
         true => databases::find(&find, ADDRESS)?,
-        false => Selector { find: selectors::find(&find, source.schema()?, ADDRESS)?, filter: Vec::new() },
+        false => Selector { find: selectors::find(&find, &source.schema()?, ADDRESS)?, filter: Vec::new() },
     };
     if selector.placeholders().is_empty() {
         return find.error("this `find` does not use the address", ADDRESS.1);

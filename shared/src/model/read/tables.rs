@@ -8,7 +8,7 @@ use indexmap::{IndexMap, IndexSet};
 use super::node::{Node, all};
 use super::sections::{at, declared, named};
 use super::{databases, keys};
-use crate::model::table::{KeyAttribute, KeySchema, Table};
+use crate::model::table::{KeyAttribute, KeySchema, Table, TableStore};
 
 pub struct Tables<'a> {
     declared: IndexSet<&'a str>,
@@ -53,7 +53,8 @@ fn table(label: &str, node: &Node) -> Option<Table> {
     let table = Table {
         label: label.to_owned(),
         name: name?.unwrap_or_else(|| label.to_owned()),
-        key: key?,
+        store: TableStore::DynamoDb,
+        key: key?.attributes().cloned().collect(),
         indexes: indexes?.unwrap_or_default().into_iter().collect(),
     };
     let retyped = |attribute: &&KeyAttribute| table.key_attribute(&attribute.path()) != Some(attribute);

@@ -49,10 +49,8 @@ pub trait Adapter: Send + Sync {
         false
     }
 
-    /// Returns whether the adapter finds the subject by mail address.
-    ///
-    /// If so, the job first removes from the notice each address that another account has taken.
-    fn uses_addresses(&self) -> bool {
+    /// Returns whether the service deletes the user from `auth.users` in the app's own database, which can cascade.
+    fn deletes_from_auth_users(&self) -> bool {
         false
     }
 

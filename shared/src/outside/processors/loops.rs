@@ -1,5 +1,7 @@
 //! Deletes a subject's contacts in Loops, the marketing mail service.
 
+use std::sync::LazyLock;
+
 use async_trait::async_trait;
 use reqwest::Method;
 use serde_json::json;
@@ -7,6 +9,7 @@ use serde_json::json;
 use super::adapter::{Adapter, Call};
 use super::event::{Event, Outcome};
 use crate::base::Result;
+use crate::model::{Placeholder, Selector};
 
 pub struct Loops;
 
@@ -23,13 +26,16 @@ impl Adapter for Loops {
         true
     }
 
-    fn uses_addresses(&self) -> bool {
-        true
+    fn values(&self, _: Event) -> Option<&Selector> {
+        static BY_ADDRESS: LazyLock<Selector> = LazyLock::new(Selector::by_address);
+        Some(&BY_ADDRESS)
     }
 
     async fn act(&self, call: &Call<'_>, _: &mut Outcome) -> Result<&'static str> {
         let identity = &call.notice.identity;
-        let mut contacts: Vec<_> = identity.addresses.iter().map(|address| json!({"email": address.trim()})).collect();
+        let is_own = |address: &&str| !call.claimed.contains(&(Placeholder::Email, (*address).to_owned()));
+        let addresses = identity.addresses.iter().map(|address| address.trim()).filter(is_own);
+        let mut contacts: Vec<_> = addresses.map(|address| json!({"email": address})).collect();
         contacts.push(json!({"userId": identity.subject.id}));
         for contact in contacts {
             let request = call.request(Method::POST, "https://app.loops.so", "/api/v1", &["contacts", "delete"])?;

@@ -32,8 +32,7 @@ use stripe::Stripe;
 use supabase::Supabase;
 use webhook::Webhook;
 
-use crate::model::processor::{AddedProcessor, AddedService};
-use crate::model::{PolicyFile, Processor, Service};
+use crate::model::{Policy, Processor, Service};
 
 /// A processor of the policy, with the code that talks to it.
 pub struct Connected<'a> {
@@ -44,25 +43,20 @@ pub struct Connected<'a> {
     pub adapter: Box<dyn Adapter + 'a>,
 }
 
-pub fn all(policy: &PolicyFile) -> impl Iterator<Item = Connected<'_>> {
-    policy.processors.iter().map(connect).chain(policy.additions.processors.iter().map(connect_added))
+pub fn all(policy: &Policy) -> impl Iterator<Item = Connected<'_>> {
+    policy.processors.iter().map(connect)
 }
 
 /// Returns the processors that are told about this kind of subject.
-pub fn serving<'a>(policy: &'a PolicyFile, kind: &str) -> Vec<Connected<'a>> {
+pub fn serving<'a>(policy: &'a Policy, kind: &str) -> Vec<Connected<'a>> {
     all(policy).filter(|processor| processor.serves.is_none_or(|served| served == kind)).collect()
 }
 
-pub fn named<'a>(policy: &'a PolicyFile, name: &str) -> Option<Connected<'a>> {
+pub fn named<'a>(policy: &'a Policy, name: &str) -> Option<Connected<'a>> {
     all(policy).find(|processor| processor.endpoint.name == name)
 }
 
-/// Describes what the processor does at the event. Returns `None` if it does nothing.
-pub fn intent(processor: &Processor, event: Event) -> Option<&'static str> {
-    connect(processor).adapter.intent(event)
-}
-
-fn connect(Processor { name, service, kind, url, secret, basis }: &Processor) -> Connected<'_> {
+pub fn connect(Processor { name, service, kind, url, secret, basis }: &Processor) -> Connected<'_> {
     let adapter: Box<dyn Adapter> = match service {
         Service::Cognito { user_pool, on_delete } => {
             Box::new(SignInAdapter { provider: Cognito { user_pool }, on_delete: *on_delete })
@@ -70,20 +64,11 @@ fn connect(Processor { name, service, kind, url, secret, basis }: &Processor) ->
         Service::Supabase { on_delete } => Box::new(SignInAdapter { provider: Supabase, on_delete: *on_delete }),
         Service::Stripe { customer, cancel } => Box::new(BillingAdapter { billing: Stripe, customer, cancel: *cancel }),
         Service::Polar { customer, cancel } => Box::new(BillingAdapter { billing: Polar, customer, cancel: *cancel }),
+        Service::Clerk { on_delete } => Box::new(SignInAdapter { provider: Clerk, on_delete: *on_delete }),
+        Service::Http(api) => Box::new(Http(api)),
         Service::Loops => Box::new(Loops),
         Service::Webhook { events } => Box::new(Webhook { events }),
     };
     let endpoint = Endpoint { name, kind: service.name(), url: url.as_deref(), secret: secret.as_ref() };
     Connected { endpoint, serves: kind.as_deref(), basis: basis.as_deref(), adapter }
-}
-
-fn connect_added(AddedProcessor { name, service, kind: served, url, secret, basis }: &AddedProcessor) -> Connected<'_> {
-    let (kind, adapter): (_, Box<dyn Adapter>) = match service {
-        AddedService::Clerk { on_delete } => {
-            ("clerk", Box::new(SignInAdapter { provider: Clerk, on_delete: *on_delete }))
-        }
-        AddedService::Http(api) => ("http", Box::new(Http(api))),
-    };
-    let endpoint = Endpoint { name, kind, url: url.as_deref(), secret: secret.as_ref() };
-    Connected { endpoint, serves: Some(served), basis: basis.as_deref(), adapter }
 }

@@ -27,6 +27,11 @@ pub enum IdentityChange {
 /// The calls to one sign-in service that [`SignInAdapter`] needs.
 #[async_trait]
 pub trait Provider: Send + Sync {
+    /// Returns what [`Adapter::deletes_from_auth_users`] says of this service.
+    fn deletes_from_auth_users(&self) -> bool {
+        false
+    }
+
     /// Returns whether the user may sign in, or `None` if there is no such user.
     async fn access(&self, call: &Call<'_>) -> Result<Option<SignInAccess>>;
     /// Makes the change, and returns whether the user was found.
@@ -70,6 +75,10 @@ impl<P: Provider> Adapter for SignInAdapter<P> {
 
     fn destroys(&self, event: Event) -> bool {
         SignIn::at(event, self.on_delete) == Some(SignIn::Delete)
+    }
+
+    fn deletes_from_auth_users(&self) -> bool {
+        self.provider.deletes_from_auth_users()
     }
 
     fn holds_sign_in(&self) -> bool {

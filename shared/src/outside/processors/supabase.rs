@@ -46,6 +46,10 @@ fn blocking_key(reply: &Reply) -> String {
 
 #[async_trait]
 impl Provider for Supabase {
+    fn deletes_from_auth_users(&self) -> bool {
+        true
+    }
+
     async fn verified_address(&self, connection: &Connection<'_>, user: &Subject) -> Result<Option<String>> {
         let user = about_user(connection, user_request(connection, user, Method::GET)?).await?;
         let confirmed = user.filter(|user| user.json["email_confirmed_at"].is_string());

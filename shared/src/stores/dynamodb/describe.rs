@@ -9,7 +9,7 @@ use aws_sdk_dynamodb::types::{
 use crate::aws::failed;
 use crate::base::time::Time;
 use crate::base::{Error, Result, retrying};
-use crate::model::{KeyAttribute, KeySchema, KeyType, Table};
+use crate::model::{KeyAttribute, KeySchema, KeyType, Table, TableStore};
 use crate::stores::contract::{Backup, Description, Obstacle};
 
 /// DynamoDB's default period for point-in-time recovery.
@@ -77,7 +77,13 @@ fn declared(name: &str, description: &TableDescription) -> Option<Table> {
         .map(|(name, key)| Some((name?.to_owned(), schema(key)?)));
     let key = schema(description.key_schema())?;
     let indexes = indexes.collect::<Option<_>>()?;
-    Some(Table { label: name.to_owned(), name: name.to_owned(), key, indexes })
+    Some(Table {
+        label: name.to_owned(),
+        name: name.to_owned(),
+        store: TableStore::DynamoDb,
+        key: key.attributes().cloned().collect(),
+        indexes,
+    })
 }
 
 pub async fn ttl_attribute(client: &Client, name: &str) -> Result<Option<String>> {

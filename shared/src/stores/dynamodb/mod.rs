@@ -5,7 +5,12 @@ mod expression;
 mod read;
 mod write;
 
+use std::sync::Arc;
+
 use async_trait::async_trait;
+pub use describe::{table as describe_table, table_names};
+pub use expression::Aliases;
+pub use write::conditional_write;
 
 use super::contract::{Applied, Backup, Description, Obstacle, Reading, RowChange, Rows, Store, WriteRecord};
 use crate::aws::Aws;
@@ -20,7 +25,8 @@ pub struct DynamoDb<'a>(pub &'a Aws);
 #[async_trait]
 impl Store for DynamoDb<'_> {
     async fn find(&self, source: &Source, search: &Search, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
-        read::find(self.0, table_and_index(source)?, &search.find, after, reading).await
+        let (table, index) = table_and_index(source)?;
+        read::find(self.0, (table, index), &search.find, after, reading).await
     }
 
     async fn scan(&self, source: &Source, after: Option<&Item>, reading: &Reading) -> Result<Rows> {
@@ -39,12 +45,13 @@ impl Store for DynamoDb<'_> {
         write::apply(&self.0.dynamodb, table_and_index(source)?.0, changes, record).await
     }
 
-    async fn describe(&self, name: &str) -> Result<Description> {
-        describe::table(&self.0.dynamodb, name).await
+    async fn describe(&self, source: &Source) -> Result<Description> {
+        describe::table(&self.0.dynamodb, source.name()).await
     }
 
-    async fn table_names(&self) -> Result<Vec<String>> {
-        describe::table_names(&self.0.dynamodb).await
+    async fn is_missing(&self, source: &Source) -> bool {
+        let reply = self.0.dynamodb.describe_table().table_name(source.name()).send().await;
+        reply.is_err_and(|error| error.as_service_error().is_some_and(|it| it.is_resource_not_found_exception()))
     }
 
     async fn expiry_attribute(&self, name: &str) -> Result<Option<String>> {
@@ -64,7 +71,7 @@ impl Store for DynamoDb<'_> {
     }
 }
 
-fn table_and_index(source: &Source) -> Result<(&Table, Option<&str>)> {
+fn table_and_index(source: &Source) -> Result<(&Arc<Table>, Option<&str>)> {
     match source {
         Source::Rows { table, index } => Ok((table, index.as_deref())),
         Source::Files { bucket } => Err(Error::Config(format!("{bucket} is a bucket, not a table"))),

@@ -73,7 +73,7 @@ async fn query(
         Some(_) => (LARGEST_INDEX_PAGE, None),
         None => (LARGEST_PAGE, projection(reading, &mut aliases)),
     };
-    let schema = index.and_then(|index| table.indexes.get(index)).unwrap_or(&table.key);
+    let schema = &index.and_then(|index| table.indexes.get(index).cloned()).unwrap_or_else(|| table.key_schema());
     let Some(condition) = key_condition(find, schema, &mut aliases) else {
         return Ok(Rows::default());
     };

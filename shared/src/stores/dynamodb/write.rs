@@ -3,6 +3,7 @@
 //! A large batch of deletions that need no condition and no journal entry or tally is written in bulk instead.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::{Delete, TransactWriteItem, Update};
@@ -10,11 +11,11 @@ use aws_sdk_dynamodb::types::{Delete, TransactWriteItem, Update};
 use super::expression::Aliases;
 use crate::aws::attribute::to_sdk;
 use crate::aws::batch::delete_keys;
-use crate::base::value::{Item, item_size};
+use crate::base::value::item_size;
 use crate::base::{Error, Fault, Result};
 use crate::model::Table;
-use crate::rules::{Change, Edited, Effect};
-use crate::stores::contract::{Applied, RowChange, WriteRecord, cut};
+use crate::rules::{Edited, Effect};
+use crate::stores::contract::{Applied, RowChange, RowWrite, WriteRecord, cut};
 
 /// A transaction has at most 100 actions. This limit leaves the rest for the journal and the checkpoint.
 const ROWS_PER_TRANSACTION: usize = 80;
@@ -29,7 +30,7 @@ pub fn batches(table: &Table, changes: &[RowChange], most: usize) -> Vec<usize> 
 
 pub async fn apply(
     client: &Client,
-    table: &Table,
+    table: &Arc<Table>,
     changes: &[RowChange<'_>],
     record: &mut dyn WriteRecord,
 ) -> Result<Applied> {
@@ -40,7 +41,7 @@ pub async fn apply(
         record.landed();
         return Ok(Applied::Done);
     }
-    let writes = changes.iter().map(|it| conditional_write(it.change, table, it.row)).collect::<Result<_>>()?;
+    let writes = changes.iter().map(|it| row_write(table, it)).collect();
     match record.commit_with(writes).await {
         Ok(()) => Ok(Applied::Done),
         Err(Error::Conflict(lost)) if lost.iter().all(|place| *place < changes.len()) => Ok(Applied::Stale(lost)),
@@ -55,23 +56,23 @@ pub async fn apply(
 /// A bulk deletion takes no conditions, so each row's key alone must show who owns the row.
 fn is_bulk(table: &Table, changes: &[RowChange]) -> bool {
     changes.len() > ROWS_PER_TRANSACTION
-        && changes.iter().all(|it| !it.is_recorded && it.change.is_unconditional(table))
+        && changes.iter().all(|it| !it.is_recorded && it.change.needs_no_condition(table))
 }
 
 /// Builds the write for one change. The write requires the row to exist, so it never recreates a deleted row.
-fn conditional_write(change: &Change, table: &Table, row: &Item) -> Result<TransactWriteItem> {
+pub fn conditional_write(RowWrite { table, key, expected, effect }: &RowWrite) -> Result<TransactWriteItem> {
     let mut aliases = Aliases::default();
-    let mut conditions = vec![format!("attribute_exists({})", aliases.name(&table.key.partition.name))];
-    for path in &BTreeSet::from_iter(change.conditions(table).map(|path| path.writable(row))) {
+    let mut conditions = vec![format!("attribute_exists({})", aliases.name(&table.key_schema().partition.name))];
+    for (path, value) in expected {
         let name = aliases.path(path);
-        conditions.push(match path.get(row) {
+        conditions.push(match value {
             Some(value) => format!("{name} = {}", aliases.value(value)),
             None => format!("attribute_not_exists({name})"),
         });
     }
-    let key = Some(to_sdk(&table.key_of(row)));
+    let key = Some(to_sdk(key));
     let condition = conditions.join(" AND ");
-    let write = match &change.effect {
+    let write = match effect {
         Effect::Delete => {
             let (names, values) = aliases.finish();
             let delete = Delete::builder().table_name(&table.name).set_key(key).condition_expression(condition);
@@ -101,4 +102,18 @@ fn update_expression(edits: &[Edited], aliases: &mut Aliases) -> String {
     }
     let clauses = [("SET", set), ("REMOVE", remove)].into_iter().filter(|(_, parts)| !parts.is_empty());
     clauses.map(|(verb, parts)| format!("{verb} {}", parts.join(", "))).collect::<Vec<_>>().join(" ")
+}
+
+fn row_write(table: &Arc<Table>, RowChange { row, change, .. }: &RowChange) -> RowWrite {
+    let paths = BTreeSet::from_iter(change.conditions(table).map(|path| path.writable(row)));
+    let expected = paths.into_iter().map(|path| {
+        let value = path.get(row).cloned();
+        (path, value)
+    });
+    RowWrite {
+        table: table.clone(),
+        key: table.key_of(row),
+        expected: expected.collect(),
+        effect: change.effect.clone(),
+    }
 }

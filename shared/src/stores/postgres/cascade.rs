@@ -6,16 +6,16 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::catalog::{Consequence, ForeignKey};
 use super::column::Column;
-use super::error::still_referred_to;
+use super::error::{Reason, Result, SqlError, still_referred_to};
 use super::read::{KEYS_PER_STATEMENT, Open};
 use super::statement::{Parameters, row, selection};
+use crate::base::Fault;
 use crate::base::value::Item;
-use crate::base::{Error, Fault, Result};
 use crate::model::{ROW_ADDRESS, SqlName, quoted};
 use crate::rules::Counts;
 use crate::stores::contract::HoldGuard;
+use crate::stores::schema::{Consequence, ForeignKey};
 
 /// The most rows that one change may cascade to. The limit exists because one transaction reads and locks them all.
 const MOST_ROWS: usize = 50_000;
@@ -103,16 +103,19 @@ impl Cascade<'_> {
                         key.child.qualified(),
                         key.name
                     );
-                    return Err(Error::service(open.call("a change"), cause, Fault::Invalid));
+                    return Err(SqlError::service(open.call("a change"), cause, Fault::Invalid));
                 }
                 if !is_accepted || seen.len() > MOST_ROWS {
                     let too_many = format!(
                         "it would cascade to more than {MOST_ROWS} rows; give {} a dataset",
                         key.child.qualified()
                     );
-                    let cause =
-                        if is_accepted { too_many } else { still_referred_to(&key.name, &key.child.qualified(), true) };
-                    return Err(Error::service(open.call("a change"), cause, Fault::Invalid));
+                    let refusal = |cause| SqlError::service(open.call("a change"), cause, Fault::Invalid);
+                    if is_accepted {
+                        return Err(refusal(too_many));
+                    }
+                    let cause = still_referred_to(&key.name, &key.child.qualified(), true);
+                    return Err(SqlError { reason: Reason::StillReferredTo, ..refusal(cause) });
                 }
                 if self.guard.holds_any(&key.child.to_string(), &found).await? {
                     return Ok(Followed::Held);
@@ -123,7 +126,7 @@ impl Cascade<'_> {
                         or keep the parent row too",
                         key.name
                     );
-                    return Err(Error::service(open.call("a change"), cause, Fault::Invalid));
+                    return Err(SqlError::service(open.call("a change"), cause, Fault::Invalid));
                 }
                 let of_child = counts.entry(key.child.qualified()).or_default();
                 *if is_deletion { &mut of_child.deleted } else { &mut of_child.edited } += found.len() as u64;

@@ -2,18 +2,21 @@
 
 use serde::Deserialize;
 
+use super::error::Result;
 use super::pool::Transaction;
-use crate::base::Result;
 use crate::model::SqlName;
+use crate::stores::schema::{Consequence, ForeignKey, Listed};
 
 /// The query for foreign keys. A key on a partition is reported as a key on the partitioned table.
 const FOREIGN_KEYS: &str = "
 SELECT DISTINCT ON (child, parent, columns) json_build_object('name', name, 'child', child, 'parent', parent, 'columns', columns,
-  'referred', referred, 'on_delete', on_delete, 'on_update', on_update)::text
+  'nullable', nullable, 'referred', referred, 'on_delete', on_delete, 'on_update', on_update)::text
 FROM (SELECT k.conname AS name, cn.nspname || '.' || c.relname AS child, pn.nspname || '.' || p.relname AS parent,
     k.confdeltype::text AS on_delete, k.confupdtype::text AS on_update,
     ARRAY(SELECT attname::text FROM unnest(k.conkey) WITH ORDINALITY u(number, place)
       JOIN pg_attribute ON attrelid = k.conrelid AND attnum = number ORDER BY place) AS columns,
+        ARRAY(SELECT attname::text FROM pg_attribute JOIN pg_type t ON t.oid = atttypid
+          WHERE attrelid = k.conrelid AND attnum = ANY (k.conkey) AND NOT attnotnull AND NOT typnotnull) AS nullable,
     ARRAY(SELECT attname::text FROM unnest(k.confkey) WITH ORDINALITY u(number, place)
       JOIN pg_attribute ON attrelid = k.confrelid AND attnum = number ORDER BY place) AS referred
   FROM pg_constraint k
@@ -32,48 +35,6 @@ WHERE c.relkind IN ('r', 'p', 'm') AND c.relispopulated AND NOT c.relispartition
   AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = c.oid AND classid = 'pg_class'::regclass AND deptype = 'e')
 ORDER BY n.nspname, c.relname";
 
-#[derive(Debug, Clone)]
-pub struct ForeignKey {
-    pub name: String,
-    pub child: SqlName,
-    pub columns: Vec<String>,
-    pub parent: SqlName,
-    pub referred: Vec<String>,
-    pub on_delete: Consequence,
-    pub on_update: Consequence,
-}
-
-/// What a foreign key does to the child rows when their parent is deleted or updated.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
-pub enum Consequence {
-    #[serde(rename = "a", alias = "r")]
-    Refuses,
-    #[serde(rename = "c")]
-    Cascades,
-    /// The database sets the child's columns to NULL or to their default.
-    #[serde(rename = "n", alias = "d")]
-    Unlinks,
-}
-
-/// A table or a materialized view in the catalog.
-#[derive(Debug, Clone)]
-pub struct Listed {
-    pub name: SqlName,
-    pub is_materialized_view: bool,
-    pub is_readable: bool,
-    /// Whether the table inherits from another table. A query on that parent also returns this table's rows.
-    pub is_heir: bool,
-}
-
-impl Listed {
-    /// Returns whether the table is in a schema that a database host or a migration tool uses internally.
-    pub fn is_hosts(&self) -> bool {
-        const SCHEMAS: &str = "storage realtime vault extensions supabase_functions supabase_migrations graphql graphql_public \
-        pgsodium net cron pgbouncer drizzle";
-        SCHEMAS.split_whitespace().any(|known| known == self.name.schema)
-    }
-}
-
 impl Transaction<'_> {
     /// Returns the foreign keys that refer to `parent`, or all foreign keys if `parent` is `None`.
     pub async fn foreign_keys(&self, parent: Option<&SqlName>) -> Result<Vec<ForeignKey>> {
@@ -82,6 +43,7 @@ impl Transaction<'_> {
             name: String,
             child: String,
             columns: Vec<String>,
+            nullable: Vec<String>,
             parent: String,
             referred: Vec<String>,
             on_delete: Consequence,
@@ -96,12 +58,13 @@ impl Transaction<'_> {
             )
             .await?;
         let key = |json: String| {
-            let Described { name, child, columns, parent, referred, on_delete, on_update } =
+            let Described { name, child, columns, nullable, parent, referred, on_delete, on_update } =
                 serde_json::from_str(&json)?;
             Ok(ForeignKey {
                 name,
                 child: SqlName::new(database, &child),
                 columns,
+                nullable,
                 parent: SqlName::new(database, &parent),
                 referred,
                 on_delete,

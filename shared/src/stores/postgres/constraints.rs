@@ -1,11 +1,12 @@
 //! Checks whether a table would accept some values, using only its catalog. No row is read.
 
 use super::column::Column;
+use super::error::Result;
 use super::pool::Transaction;
 use super::relation::Relation;
 use super::statement::Parameters;
+use crate::base::Fault;
 use crate::base::value::Value;
-use crate::base::{Fault, Result};
 use crate::model::quoted;
 
 const CHECKS: &str = "

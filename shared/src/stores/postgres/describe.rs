@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 use serde::Deserialize;
 
 use super::column::{Column, ColumnKind};
+use super::error::{Result, SqlError};
 use super::pool::{Access, Databases, Transaction};
 use super::relation::{Index, Relation, Rights};
-use crate::base::{Error, Fault, Result};
+use crate::base::Fault;
 use crate::model::SqlName;
 
 const TRUSTED_FOR: Duration = Duration::from_secs(60);
@@ -127,7 +128,7 @@ impl Transaction<'_> {
 
     pub async fn relation(&self, name: &SqlName) -> Result<Arc<Relation>> {
         let missing = || {
-            Error::service(
+            SqlError::service(
                 format!("describing {name}"),
                 "there is no such table; names are case-sensitive",
                 Fault::Rejected,

@@ -4,7 +4,7 @@
 //! with the transaction's id. After a crash, the next attempt asks the database whether that transaction committed.
 
 mod cascade;
-pub mod catalog;
+mod catalog;
 pub mod column;
 mod constraints;
 mod describe;
@@ -16,8 +16,8 @@ mod read;
 pub mod relation;
 mod statement;
 mod store;
-pub mod trial;
+mod trial;
 pub mod url;
 mod write;
 
-pub use store::{CommitStatus, Postgres};
+pub use store::Postgres;

@@ -5,9 +5,9 @@
 use chrono::{DateTime, TimeDelta};
 
 use super::column::{Column, ColumnKind};
+use super::error::Result;
 use super::read::Open;
 use super::statement::{Parameters, names};
-use crate::base::Result;
 use crate::base::time::{MILLISECONDS_FROM, MILLISECONDS_UNTIL, Time, rfc3339};
 use crate::base::value::{Item, Path, Value};
 use crate::model::{Condition, Term, Test, quoted};

@@ -17,12 +17,12 @@ use tokio_postgres::types::{Format, IsNull, ToSql, Type, to_sql_checked};
 use tokio_postgres::{Client, NoTls};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::error::failed;
+use super::error::{Result, SqlError, failed};
 use super::relation::Relation;
 use super::url;
-use crate::base::{Error, Fault, Result};
+use crate::base::{Error, Fault};
 use crate::model::usage::Usage;
-use crate::model::{Database, PolicyFile, SqlName};
+use crate::model::{Database, Policy, SqlName};
 
 const CONNECTIONS: usize = 4;
 /// Writers leave one connection free. A writer runs the hold check during its transaction, and the check needs a
@@ -89,10 +89,15 @@ impl Databases {
         }
     }
 
-    pub(crate) fn of(policy: &PolicyFile) -> Self {
-        let cascades = policy.additions.cascades.clone();
+    pub(crate) fn of(policy: &Policy) -> Self {
+        let cascades = policy
+            .tables
+            .values()
+            .filter_map(|table| table.sql())
+            .map(|it| (it.name.clone(), it.cascades.clone()))
+            .collect();
         let usages = Usage::all(policy, &[]);
-        Self { cascades, usages, ..Self::new(policy.additions.databases.clone()) }
+        Self { cascades, usages, ..Self::new(policy.databases.clone()) }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
@@ -187,7 +192,7 @@ impl Transaction<'_> {
 
 async fn within<T>(time: Duration, call: &str, work: impl Future<Output = Result<T>>) -> Result<T> {
     let late =
-        |_| Error::service(call, format!("no answer came within {} seconds", time.as_secs()), Fault::Unavailable);
+        |_| SqlError::service(call, format!("no answer came within {} seconds", time.as_secs()), Fault::Unavailable);
     timeout(time, Box::pin(work)).await.map_err(late)?
 }
 
@@ -214,10 +219,11 @@ fn tls(database: &Database) -> Result<MakeRustlsConnect> {
     };
     let mut roots = rustls::RootCertStore::empty();
     if roots.add_parsable_certificates(certificates).0 == 0 {
+        let name = &database.name;
         return Err(Error::Config(format!(
-            "there is no root certificate by which to verify `{}`; name a PEM file as `ca`",
-            database.name
-        )));
+            "there is no root certificate by which to verify `{name}`; name a PEM file as `ca`"
+        ))
+        .into());
     }
     let builder = rustls::ClientConfig::builder_with_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()));
     let builder = builder.with_safe_default_protocol_versions().map_err(|error| Error::Config(error.to_string()))?;

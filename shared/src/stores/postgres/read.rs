@@ -4,12 +4,13 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::column::{Column, ColumnKind};
-use super::error::is_unfit_value;
+use super::error::{Reason, Result, SqlError};
 use super::pool::Transaction;
 use super::relation::Relation;
 use super::statement::{Parameters, names, row, selection};
+use crate::base::Error;
+use crate::base::Fault;
 use crate::base::value::{Item, Value};
-use crate::base::{Error, Fault, Result};
 use crate::model::{Condition, SqlName, Table, Term, Test, quoted};
 use crate::stores::contract::{Reading, Rows};
 
@@ -32,11 +33,12 @@ pub struct Open<'a> {
 }
 
 impl<'a> Open<'a> {
-    pub async fn table(transaction: &'a Transaction<'a>, name: &SqlName, table: &Table) -> Result<Self> {
+    pub async fn table(transaction: &'a Transaction<'a>, table: &Table) -> Result<Self> {
+        let name = name_of(table)?;
         let relation = transaction.relation(name).await?;
         let usage = transaction.databases.usages.iter().find(|usage| usage.name == *name);
         if let Some(cause) = usage.and_then(|usage| relation.misfits(usage).into_iter().next()) {
-            return Err(Error::service(format!("reading {name}"), cause, Fault::Rejected));
+            return Err(SqlError::service(format!("reading {name}"), cause, Fault::Rejected));
         }
         Ok(Self { transaction, key: relation.key_of(table)?, relation })
     }
@@ -63,7 +65,9 @@ impl<'a> Open<'a> {
         }
         match self.page_where(&conditions, parameters, after, reading).await {
             // A value that does not fit its column matches no row. An id that is not a UUID is an example.
-            Err(error) if is_unfit_value(&error) && !find.is_empty() && after.is_none() => Ok(Rows::default()),
+            Err(error) if error.reason == Reason::UnfitValue && !find.is_empty() && after.is_none() => {
+                Ok(Rows::default())
+            }
             page => page,
         }
     }
@@ -147,4 +151,8 @@ fn condition(column: &Column, test: &Test<Term>, parameters: &mut Parameters) ->
         }
         Test::BeginsWith(_) | Test::Exists(_) | Test::Not(_) => None,
     }
+}
+
+pub fn name_of(table: &Table) -> Result<&SqlName> {
+    table.sql_name().ok_or_else(|| Error::Config(format!("{} is not a table in PostgreSQL", table.name)).into())
 }

@@ -3,7 +3,8 @@
 use serde::Deserialize;
 
 use super::column::Column;
-use crate::base::{Error, Fault, Result};
+use super::error::{Result, SqlError};
+use crate::base::Fault;
 use crate::model::{ROW_ADDRESS, SqlName, Table};
 
 #[derive(Debug)]
@@ -46,7 +47,7 @@ impl Relation {
         let address = ROW_ADDRESS.contains(&name).then(|| Column::of_address(name));
         let found = self.columns.iter().find(|column| column.name == name).cloned().or(address);
         found.ok_or_else(|| {
-            Error::service(format!("reading {}", self.name), format!("it has no column `{name}`"), Fault::Rejected)
+            SqlError::service(format!("reading {}", self.name), format!("it has no column `{name}`"), Fault::Rejected)
         })
     }
 
@@ -66,7 +67,7 @@ impl Relation {
         }
         let across = if self.has_heirs { " across the tables that inherit from it" } else { "" };
         let cause = format!("its `key` is not both unique and NOT NULL{across}; write key = {:?}", self.natural_key());
-        Err(Error::service(format!("reading {}", self.name), cause, Fault::Rejected))
+        Err(SqlError::service(format!("reading {}", self.name), cause, Fault::Rejected))
     }
 
     fn tells_apart(&self, names: &[String]) -> bool {

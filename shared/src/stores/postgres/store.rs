@@ -6,17 +6,21 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::cascade::{Cascade, Doing, Followed};
-use super::error::{is_too_slow, is_unfit_value};
+use super::error::{self as sql, Reason};
 use super::pool::{Access, Databases, Transaction};
-use super::read::{KEYS_PER_STATEMENT, Open, keys_per_statement};
+use super::read::{KEYS_PER_STATEMENT, Open, keys_per_statement, name_of};
 use super::write::{self, WriteResult};
 use crate::base::value::{Item, Value, item_size};
 use crate::base::{Error, Fault, Result, retrying};
 use crate::model::{Condition, Lookup, Source, SqlName, Table, Term, Test};
 use crate::rules::{Effect, Search};
 use crate::stores::contract::{
-    Applied, Description, HoldGuard, Older, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord, cut,
+    Applied, CommitStatus, Description, HoldGuard, Older, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord,
+    cut,
 };
+use crate::stores::schema::{Findings, ForeignKey, Listed, TrialStep};
+use futures::future::BoxFuture;
+use futures::{FutureExt, TryFutureExt};
 
 /// The largest size of a batch's rows. Their old values must fit in one transaction on the state table.
 const BYTES_PER_BATCH: usize = 500_000;
@@ -24,22 +28,27 @@ const BYTES_PER_BATCH: usize = 500_000;
 #[derive(Clone, Copy)]
 pub struct Postgres<'a>(pub &'a Databases);
 
-/// The status of an earlier transaction.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum CommitStatus {
-    Committed,
-    /// The transaction was rolled back, or the database does not know it, as after a restore from a backup. The caller
-    /// must read the rows to find out what took effect.
-    NotCommitted,
-    StillOpen,
-}
-
-fn table_in(source: &Source) -> Result<(&Arc<Table>, SqlName)> {
-    let table = source.table().and_then(|table| Some((table, SqlName::of(&table.name)?)));
-    table.ok_or_else(|| Error::Config("the source is not a table in PostgreSQL".to_owned()))
+fn table_in(source: &Source) -> Result<(&Arc<Table>, &SqlName)> {
+    let table = source.table().ok_or_else(|| Error::Config(format!("{} is a bucket, not a table", source.name())))?;
+    Ok((table, name_of(table)?))
 }
 
 impl Postgres<'_> {
+    /// Opens the table in a transaction of its own and reads from it. A passing failure is retried.
+    async fn read<'r, T>(
+        self,
+        source: &Source,
+        read: impl for<'o> Fn(&'o Open<'o>, &'o &'r ()) -> BoxFuture<'o, sql::Result<T>>,
+    ) -> Result<T> {
+        let (table, name) = table_in(source)?;
+        retrying(|| async {
+            let transaction = self.0.begin(&name.database, Access::Read).await?;
+            let result = async { read(&Open::table(&transaction, table).await?, &&()).await }.await;
+            finish(transaction, name, result).await
+        })
+        .await
+    }
+
     async fn page(
         self,
         source: &Source,
@@ -47,13 +56,7 @@ impl Postgres<'_> {
         after: Option<&Item>,
         reading: &Reading,
     ) -> Result<Rows> {
-        let (table, name) = &table_in(source)?;
-        retrying(|| async {
-            let transaction = self.0.begin(&name.database, Access::Read).await?;
-            let page = async { Open::table(&transaction, name, table).await?.page(find, after, reading).await }.await;
-            finish(transaction, name, page).await
-        })
-        .await
+        self.read(source, |open, _| open.page(find, after, reading).boxed()).await
     }
 
     /// Asks the database whether the transaction with this id committed.
@@ -68,7 +71,7 @@ impl Postgres<'_> {
             .await
         {
             // The database has not reached this id yet, as can happen after a restore from a backup.
-            Err(error) if is_unfit_value(&error) => Ok(None),
+            Err(error) if error.reason == Reason::UnfitValue => Ok(None),
             rows => rows.map(|rows| rows.into_iter().flatten().flatten().next()),
         };
         Ok(match transaction.finish(status).await?.as_deref() {
@@ -90,7 +93,7 @@ impl Postgres<'_> {
                 if transaction.find_relation(name).await?.is_none() {
                     return Ok(false);
                 }
-                let open = Open::table(&transaction, name, &Table::in_database("", name, &["id".to_owned()])).await?;
+                let open = Open::table(&transaction, &Table::in_database("", name, &["id".to_owned()])).await?;
                 let is_user = Condition {
                     path: crate::base::value::Path::attribute("id"),
                     test: Test::AnyOf(vec![Term::Exact(Value::text(id))]),
@@ -124,11 +127,11 @@ fn is_first_segment(reading: &Reading) -> bool {
     reading.segment.is_none_or(|(segment, _)| segment == 0)
 }
 
-async fn finish<T>(transaction: Transaction<'_>, name: &SqlName, result: Result<T>) -> Result<T> {
+async fn finish<T>(transaction: Transaction<'_>, name: &SqlName, result: sql::Result<T>) -> Result<T> {
     if result.is_err() {
         transaction.forget(name);
     }
-    transaction.finish(result).await
+    Ok(transaction.finish(result).await?)
 }
 
 #[async_trait]
@@ -151,31 +154,17 @@ impl Store for Postgres<'_> {
         if !is_first_segment(reading) {
             return Ok(Rows::default());
         }
-        let (table, name) = &table_in(source)?;
-        retrying(|| async {
-            let transaction = self.0.begin(&name.database, Access::Read).await?;
-            let page =
-                async { Open::table(&transaction, name, table).await?.older(wanted, after, reading).await }.await;
-            finish(transaction, name, page).await
-        })
-        .await
+        self.read(source, |open, _| open.older(wanted, after, reading).boxed()).await
     }
 
     async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>> {
-        let (table, name) = &table_in(source)?;
         if keys.is_empty() {
             return Ok(Vec::new());
         }
-        let mut found = retrying(|| async {
-            let transaction = self.0.begin(&name.database, Access::Read).await?;
-            let found = async {
-                let open = Open::table(&transaction, name, table).await?;
-                open.by_key(&Vec::from_iter(keys), &open.columns(None)?, "").await
-            }
-            .await;
-            finish(transaction, name, found).await
-        })
-        .await?;
+        let wanted = &Vec::from_iter(keys);
+        let mut found = self
+            .read(source, |open, _| async move { open.by_key(wanted, &open.columns(None)?, "").await }.boxed())
+            .await?;
         Ok(keys.iter().filter_map(|key| found.remove(key)).collect())
     }
 
@@ -189,17 +178,19 @@ impl Store for Postgres<'_> {
     }
 
     async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
-        let (table, name) = &table_in(source)?;
-        let transaction = retrying(|| self.0.begin(&name.database, Access::Write)).await?;
+        let (table, name) = table_in(source)?;
+        let transaction = retrying(|| self.0.begin(&name.database, Access::Write).err_into()).await?;
         let tried =
-            async { write::change(&Open::table(&transaction, name, table).await?, table, changes, record).await }.await;
+            async { write::change(&Open::table(&transaction, table).await?, table, changes, record).await }.await;
         let changed = match tried {
             Ok(WriteResult::Changed(changed)) => changed,
-            Ok(WriteResult::Not(applied)) => return transaction.finish(Ok(applied)).await,
+            Ok(WriteResult::Not(applied)) => return finish(transaction, name, Ok(applied)).await,
             Err(error) if error.fault() == Some(Fault::Invalid) => {
-                return transaction.finish(Ok(Applied::Refused(error))).await;
+                return finish(transaction, name, Ok(Applied::Refused(error.into()))).await;
             }
-            Err(error) if is_too_slow(&error) => return transaction.finish(Ok(Applied::Throttled(error))).await,
+            Err(error) if error.reason == Reason::TooSlow => {
+                return finish(transaction, name, Ok(Applied::Throttled(error.into()))).await;
+            }
             Err(error) => return finish(transaction, name, Err(error)).await,
         };
         let ids = transaction.query(&format!("a change on {name}"), "SELECT pg_current_xact_id()::text", &[]).await?;
@@ -224,8 +215,8 @@ impl Store for Postgres<'_> {
 
     /// Finds the other spellings in a `citext` column, which matches an address without regard to case.
     async fn respellings(&self, source: &Source, lookup: &Lookup) -> Result<Vec<Lookup>> {
-        let (_, name) = &table_in(source)?;
-        let relation = retrying(|| self.0.relation(name)).await?;
+        let (_, name) = table_in(source)?;
+        let relation = retrying(|| self.0.relation(name).err_into()).await?;
         let ignores_case = |it: &Condition<Term>| {
             it.names_owner && relation.column(it.path.root()).is_ok_and(|column| column.ignores_case())
         };
@@ -252,10 +243,56 @@ impl Store for Postgres<'_> {
         Ok(respelt.filter(|other| other != lookup).collect())
     }
 
-    async fn describe(&self, table_name: &str) -> Result<Description> {
-        let name = SqlName::of(table_name)
-            .ok_or_else(|| Error::Config(format!("{table_name} is not a table in PostgreSQL")))?;
-        let table = Table::in_database(&name.qualified(), &name, self.0.relation(&name).await?.natural_key());
+    async fn describe(&self, source: &Source) -> Result<Description> {
+        let (_, name) = table_in(source)?;
+        let table = Table::in_database(&name.qualified(), name, self.0.relation(name).await?.natural_key());
         Ok(Description { table: Some(table), ..Description::default() })
+    }
+
+    async fn foreign_keys(&self, tables: &[&Table]) -> Result<Vec<ForeignKey>> {
+        let names = BTreeSet::from_iter(tables.iter().filter_map(|table| table.sql_name()));
+        let mut keys = Vec::new();
+        for database in BTreeSet::from_iter(names.iter().map(|name| &name.database)) {
+            let transaction = self.0.begin(database, Access::Read).await?;
+            let all = transaction.foreign_keys(None).await;
+            keys.extend(transaction.finish(all).await?);
+        }
+        keys.retain(|key| names.contains(&key.child) && names.contains(&key.parent));
+        Ok(keys)
+    }
+
+    /// Tables that belong to the host or its tools, such as Supabase's own tables, are not the app's.
+    async fn undeclared_tables(&self, declared: &[&Table]) -> Result<Vec<Listed>> {
+        let declared = BTreeSet::from_iter(declared.iter().filter_map(|table| table.sql_name()));
+        let mut undeclared = Vec::new();
+        for database in self.0.names() {
+            let transaction = self.0.begin(database, Access::Read).await?;
+            let tables = transaction.tables().await;
+            let tables = transaction.finish(tables).await?;
+            let has_supabase = tables.iter().any(|it| it.name == SqlName::new(database, "auth.refresh_tokens"));
+            let is_supabases = |name: &SqlName| name.schema == "auth" && (name.table == "users" || has_supabase);
+            undeclared.extend(
+                tables
+                    .into_iter()
+                    .filter(|it| !declared.contains(&it.name) && !it.is_hosts() && !is_supabases(&it.name)),
+            );
+        }
+        Ok(undeclared)
+    }
+
+    fn tries_changes(&self) -> bool {
+        true
+    }
+
+    async fn try_out(&self, steps: &[TrialStep<'_>], guard: &mut dyn HoldGuard, findings: &mut Findings) -> Result<()> {
+        for database in self.0.names() {
+            let own = Vec::from_iter(
+                steps.iter().filter(|step| step.table.sql_name().is_some_and(|it| it.database == database)),
+            );
+            if !own.is_empty() {
+                self.0.try_out(database, &own, guard, findings).await?;
+            }
+        }
+        Ok(())
     }
 }

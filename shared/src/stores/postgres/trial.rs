@@ -2,14 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::error::{Reason, Result};
 use super::pool::{Access, Databases, Transaction};
 use super::read::Open;
 use super::write::{self, WriteResult};
-use crate::base::value::Item;
-use crate::base::{Error, Fault, Result};
-use crate::model::{SqlName, Table};
-use crate::rules::Change;
+use crate::base::Fault;
 use crate::stores::contract::{Applied, HoldGuard, RowChange};
+use crate::stores::schema::{Findings, TrialRefusal, TrialStep};
 
 /// The query that counts the writes to each table. The counts may include earlier transactions, so only the difference
 /// between two readings is meaningful.
@@ -17,22 +16,6 @@ const WRITES: &str = "
 SELECT n.nspname || '.' || c.relname, sum(n_tup_ins + n_tup_upd + n_tup_del)::text FROM pg_stat_xact_user_tables s
   JOIN pg_class c ON c.oid = coalesce(pg_partition_root(s.relid), s.relid) JOIN pg_namespace n ON n.oid = c.relnamespace
 GROUP BY 1";
-
-/// Some changes to one dataset's rows.
-pub struct TrialStep<'a> {
-    pub dataset: &'a str,
-    pub table: &'a Table,
-    pub name: SqlName,
-    pub changes: Vec<(Item, Change)>,
-}
-
-#[derive(Default)]
-pub struct Findings {
-    /// The errors with which steps were refused, each with its dataset's name.
-    pub refusals: Vec<(String, Error)>,
-    /// The tables that changed during a step, other than the step's own table and its accepted cascades.
-    pub written_by_triggers: BTreeSet<String>,
-}
 
 impl Databases {
     /// Tries the steps in order, adds the results to `findings`, and rolls back. Every step must be in `database`.
@@ -57,7 +40,11 @@ impl Databases {
                             .extend(writes(&transaction).await?.into_iter().filter(is_new).map(|(table, _)| table));
                     }
                     Err(error) if error.fault() == Some(Fault::Unavailable) => return Err(error),
-                    Err(error) => findings.refusals.push((step.dataset.to_owned(), error)),
+                    Err(error) => findings.refusals.push(TrialRefusal {
+                        dataset: step.dataset.to_owned(),
+                        is_by_foreign_key: error.reason == Reason::StillReferredTo,
+                        error: error.error,
+                    }),
                 }
             }
             Ok(())
@@ -75,7 +62,7 @@ async fn take_step(
     step: &TrialStep<'_>,
     guard: &mut dyn HoldGuard,
 ) -> Result<BTreeSet<String>> {
-    let open = Open::table(transaction, &step.name, step.table).await?;
+    let open = Open::table(transaction, step.table).await?;
     let mut changes =
         Vec::from_iter(step.changes.iter().map(|(row, change)| RowChange { row, change, is_recorded: false }));
     while !changes.is_empty() {

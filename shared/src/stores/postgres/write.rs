@@ -8,10 +8,11 @@ use indexmap::IndexMap;
 
 use super::cascade::{Cascade, Doing, Followed};
 use super::column::Column;
+use super::error::{Reason, Result, SqlError};
 use super::read::Open;
 use super::statement::{Parameters, row, selection};
 use crate::base::value::Item;
-use crate::base::{Error, Fault, Result};
+use crate::base::{Error, Fault};
 use crate::model::{Table, quoted};
 use crate::rules::{Counts, Edited, Effect};
 use crate::stores::contract::{Applied, HoldGuard, RowChange};
@@ -153,16 +154,16 @@ async fn update(open: &Open<'_>, assignments: &Assignments, rows: &[&Item]) -> R
 
 async fn execute(open: &Open<'_>, verb: &str, statement: &str, parameters: &Parameters) -> Result<()> {
     match open.transaction.query(&open.call(verb), statement, &parameters.0).await {
-        Err(Error::Service { call, cause, fault }) if cause.starts_with("a trigger") => {
-            Err(Error::service(call, format!("{cause}: {}", triggers(open)), fault))
+        Err(SqlError { reason: Reason::Trigger, error: Error::Service { call, cause, fault } }) => {
+            Err(SqlError::service(call, format!("{cause}: {}", triggers(open)), fault))
         }
         done => done.map(drop),
     }
 }
 
-fn undone(open: &Open<'_>, verb: &str) -> Error {
+fn undone(open: &Open<'_>, verb: &str) -> SqlError {
     open.transaction.forget(&open.relation.name);
-    Error::service(open.call(verb), format!("a trigger or a rule undoes it: {}", triggers(open)), Fault::Invalid)
+    SqlError::service(open.call(verb), format!("a trigger or a rule undoes it: {}", triggers(open)), Fault::Invalid)
 }
 
 fn triggers(open: &Open<'_>) -> String {

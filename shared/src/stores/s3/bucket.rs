@@ -3,15 +3,20 @@
 use std::collections::BTreeMap;
 
 use aws_sdk_s3::Client;
+use aws_sdk_s3::error::SdkError;
+use aws_sdk_s3::operation::list_object_versions::ListObjectVersionsError;
 use aws_sdk_s3::primitives::ByteStream;
 use aws_sdk_s3::types::{Delete, ObjectIdentifier};
 
-use crate::aws::failed;
+use crate::aws::{code_of, failed};
 use crate::base::value::{Item, Value};
 use crate::base::{Error, Fault, Result, concurrent, retrying};
 use crate::model::FILE_KEY;
+use crate::stores::contract::Unavailable;
 use crate::stores::file::{FILE_SIZE, file_key};
 
+/// S3's error code for a file in cold storage.
+const ARCHIVED: &str = "InvalidObjectState";
 const VERSIONS: &str = "versions";
 const KEYS_PER_DELETE: usize = 1000;
 const LONGEST_KEY: usize = 1024;
@@ -39,10 +44,9 @@ impl<'a> Bucket<'a> {
             return Ok(Default::default());
         }
         let after = after.map(file_key);
-        let (files, has_more) = match self.versions(prefix, after).await {
-            Ok((files, _)) if files.is_empty() && self.is_compatible_store => self.objects(prefix, after).await?,
-            Err(error) if self.knows_no_versions(&error) => self.objects(prefix, after).await?,
-            listing => listing?,
+        let (files, has_more) = match self.versions(prefix, after).await? {
+            Some((files, has_more)) if !files.is_empty() || !self.is_compatible_store => (files, has_more),
+            _ => self.objects(prefix, after).await?,
         };
         let last = files.keys().next_back().filter(|_| has_more);
         let more = last.map(|key| Item::from([(FILE_KEY.to_owned(), Value::text(key))]));
@@ -59,28 +63,39 @@ impl<'a> Bucket<'a> {
     /// Returns whether the error means that the store cannot list versions.
     ///
     /// A denied permission does not count. Falling back to a plain listing would then leave old versions undeleted.
-    fn knows_no_versions(&self, error: &Error) -> bool {
-        let is_unsupported = |cause: &str| {
-            ["NotSupported", "MethodNotAllowed", "InvalidRequest"].iter().any(|code| cause.contains(code))
+    fn knows_no_versions(&self, error: &SdkError<ListObjectVersionsError>) -> bool {
+        let is_unsupported = match code_of(error) {
+            Some(code) => {
+                ["NotSupported", "MethodNotAllowed", "InvalidRequest"].iter().any(|known| code.contains(known))
+            }
+            // Some stores answer with a listing of another form, which the SDK cannot read.
+            None => matches!(error, SdkError::ServiceError(reply) if reply.raw().status().as_u16() == 200),
         };
-        match error {
-            Error::Service { fault: Fault::Invalid, .. } => true,
-            Error::Service { cause, .. } => self.is_compatible_store && (is_unsupported(cause) || cause == "HTTP 200"),
-            _ => false,
-        }
+        self.is_compatible_store && is_unsupported
     }
 
     /// Lists a page of files with their versions.
     ///
     /// A file is included only if all of its versions were listed, so the next page can start after the last key.
-    async fn versions(&self, prefix: &str, after: Option<&str>) -> Result<Listing> {
+    ///
+    /// Returns `None` if the store cannot list versions.
+    async fn versions(&self, prefix: &str, after: Option<&str>) -> Result<Option<Listing>> {
         let call = format!("ListObjectVersions on {}", self.name);
         let request = self.client.list_object_versions().bucket(self.name).prefix(prefix);
         let mut request = request.set_key_marker(after.map(str::to_owned));
         let mut files: BTreeMap<String, Versions> = BTreeMap::new();
         loop {
-            let reply =
-                retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await?;
+            let reply = retrying(|| async {
+                match request.clone().send().await {
+                    Err(error) if self.knows_no_versions(&error) => Ok(None),
+                    reply => reply.map(Some).map_err(|error| failed(&call, error)),
+                }
+            });
+            let reply = match reply.await {
+                Ok(Some(reply)) => reply,
+                Err(error) if error.fault() != Some(Fault::Invalid) => return Err(error),
+                _ => return Ok(None),
+            };
             let versions = reply
                 .versions()
                 .iter()
@@ -92,11 +107,11 @@ impl<'a> Bucket<'a> {
                 file.current_size = file.current_size.or(size);
             }
             if reply.is_truncated != Some(true) {
-                return Ok((files, false));
+                return Ok(Some((files, false)));
             }
             if files.len() > 1 {
                 files.pop_last();
-                return Ok((files, true));
+                return Ok(Some((files, true)));
             }
             request = request.set_key_marker(reply.next_key_marker).set_version_id_marker(reply.next_version_id_marker);
         }
@@ -123,10 +138,23 @@ impl<'a> Bucket<'a> {
 
     /// Opens the file for reading. Returns `None` if the file does not exist.
     pub async fn open(&self, key: &str) -> Result<Option<ByteStream>> {
+        match self.download(key).await? {
+            Err(Unavailable::Archived) => {
+                Err(Error::service(format!("GetObject on {}", self.name), ARCHIVED, Fault::Rejected))
+            }
+            body => Ok(body.ok()),
+        }
+    }
+
+    /// Opens a file for reading. The inner error says that the file is missing or archived.
+    pub(super) async fn download(&self, key: &str) -> Result<Result<ByteStream, Unavailable>> {
         retrying(|| async {
             match self.client.get_object().bucket(self.name).key(key).send().await {
-                Ok(reply) => Ok(Some(reply.body)),
-                Err(error) if error.as_service_error().is_some_and(|error| error.is_no_such_key()) => Ok(None),
+                Ok(reply) => Ok(Ok(reply.body)),
+                Err(error) if error.as_service_error().is_some_and(|it| it.is_no_such_key()) => {
+                    Ok(Err(Unavailable::Missing))
+                }
+                Err(error) if code_of(&error) == Some(ARCHIVED) => Ok(Err(Unavailable::Archived)),
                 Err(error) => Err(failed(&format!("GetObject on {}", self.name), error)),
             }
         })
@@ -134,7 +162,7 @@ impl<'a> Bucket<'a> {
     }
 
     /// Deletes files that [`Self::list`] returned, with every listed version and delete marker.
-    pub(super) async fn delete(&self, files: &[&Item]) -> Result<()> {
+    pub(crate) async fn delete(&self, files: &[&Item]) -> Result<()> {
         let mut objects = Vec::new();
         for file in files {
             let object = ObjectIdentifier::builder().key(file_key(file));

@@ -7,11 +7,14 @@ use aws_sdk_s3::Client;
 use aws_sdk_s3::primitives::ByteStream;
 use aws_sdk_s3::types::ReplicationRuleStatus;
 pub use bucket::Bucket;
+use futures::{StreamExt, stream};
 use indexmap::IndexSet;
 
-use super::contract::{Applied, Description, Obstacle, Reading, RowChange, Rows, Store, Unavailable, WriteRecord};
+use super::contract::{
+    Applied, Description, FileBody, Obstacle, Reading, RowChange, Rows, Store, Unavailable, WriteRecord,
+};
 use super::file::file_key;
-use crate::aws::failed;
+use crate::aws::{code_of, failed};
 use crate::base::value::{Item, Value};
 use crate::base::{Error, Fault, Result, retrying};
 use crate::model::{FILE_KEY, Source};
@@ -63,24 +66,32 @@ impl Store for S3 {
         Ok(files)
     }
 
-    async fn open(&self, source: &Source, key: &str) -> Result<Result<ByteStream, Unavailable>> {
-        match self.bucket_of(source)?.open(key).await {
-            Err(Error::Service { cause, .. }) if cause == "InvalidObjectState" => Ok(Err(Unavailable::Archived)),
-            opened => Ok(opened?.ok_or(Unavailable::Missing)),
-        }
+    async fn open(&self, source: &Source, key: &str) -> Result<Result<FileBody, Unavailable>> {
+        let call = format!("GetObject on {}", source.name());
+        let pieces = |body| {
+            stream::try_unfold((body, call), |(mut body, call): (ByteStream, String)| async {
+                let broke_off = |_| Error::service(&call, "the download broke off", Fault::Unavailable);
+                Ok(body.try_next().await.map_err(broke_off)?.map(|piece| (piece, (body, call))))
+            })
+        };
+        Ok(self.bucket_of(source)?.download(key).await?.map(|body| pieces(body).boxed()))
+    }
+
+    async fn is_missing(&self, source: &Source) -> bool {
+        let reply = self.client.list_objects_v2().bucket(source.name()).max_keys(1).send().await;
+        reply.is_err_and(|error| code_of(&error) == Some("NoSuchBucket"))
     }
 
     async fn obstacles(&self, name: &str) -> Result<Vec<Obstacle>> {
         let call = format!("GetBucketReplication on {name}");
         let request = self.client.get_bucket_replication().bucket(name);
-        let reply =
-            match retrying(|| async { request.clone().send().await.map_err(|error| failed(&call, error)) }).await {
-                Err(Error::Service { cause, .. }) if cause == "ReplicationConfigurationNotFoundError" => {
-                    return Ok(Vec::new());
-                }
-                reply => reply?,
-            };
-        let rules = reply.replication_configuration.into_iter().flat_map(|configuration| configuration.rules);
+        let configuration = retrying(|| async {
+            match request.clone().send().await {
+                Err(error) if code_of(&error) == Some("ReplicationConfigurationNotFoundError") => Ok(None),
+                reply => Ok(reply.map_err(|error| failed(&call, error))?.replication_configuration),
+            }
+        });
+        let rules = configuration.await?.into_iter().flat_map(|configuration| configuration.rules);
         let active = rules.filter(|rule| rule.status != ReplicationRuleStatus::Disabled);
         Ok(active.filter_map(|rule| Some(Obstacle::ReplicatedTo(rule.destination?.bucket))).collect())
     }
@@ -102,7 +113,7 @@ impl Store for S3 {
     }
 
     /// Checks the bucket with the same listing call that erasure uses.
-    async fn describe(&self, name: &str) -> Result<Description> {
-        self.bucket(name).list("offramp-doctor/", None).await.map(|_| Description::default())
+    async fn describe(&self, source: &Source) -> Result<Description> {
+        self.bucket_of(source)?.list("offramp-doctor/", None).await.map(|_| Description::default())
     }
 }

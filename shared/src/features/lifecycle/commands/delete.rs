@@ -14,11 +14,7 @@ use crate::rules::{
 };
 
 /// Starts the grace period. It changes nothing if the subject is already deleted or being erased.
-pub async fn delete(app: &Offramp, order: &Order) -> Result<()> {
-    delete_for(app, order, &DeletionCause::Ordered).await
-}
-
-pub async fn delete_for(app: &Offramp, order: &Order, cause: &DeletionCause) -> Result<()> {
+pub async fn delete(app: &Offramp, order: &Order, cause: &DeletionCause) -> Result<()> {
     retry_on_conflict(|| async {
         let Some(mut state) = state_to_act_on(app, order, Purpose::Delete).await? else {
             return Ok(());
@@ -30,21 +26,6 @@ pub async fn delete_for(app: &Offramp, order: &Order, cause: &DeletionCause) -> 
             _ => return Ok(()),
         }
 
-        /// Marks a deletion that is under way as final, so that only an operator can restore the subject.
-        async fn make_final(mut state: SubjectState<'_>, actor: &Actor) -> Result<()> {
-            let (mut captured, _) = state.deletion()?;
-            if captured.is_final() {
-                return Ok(());
-            }
-            captured.set_cause(DeletionCause::Final);
-            state.keep(&captured)?;
-            // Restart day 0, because a running job could overwrite this change with its own copy of the identity.
-            if let Some(work @ Work::DayZero { .. }) = state.job(Job::DATA).map(|job| job.work.clone()) {
-                state.start_over(work)?;
-            }
-            state.audit("deletion_made_final", actor, &[])?;
-            state.commit().await
-        }
         let (mut captured, remarks) = CapturedIdentity::capture(app, order).await?;
         captured.set_cause(cause.clone());
         members::refuse_sole_owner(app, &captured.identity).await?;
@@ -57,6 +38,22 @@ pub async fn delete_for(app: &Offramp, order: &Order, cause: &DeletionCause) -> 
         state.commit().await
     })
     .await
+}
+
+/// Marks a deletion that is under way as final, so that only an operator can restore the subject.
+async fn make_final(mut state: SubjectState<'_>, actor: &Actor) -> Result<()> {
+    let (mut captured, _) = state.deletion()?;
+    if captured.is_final() {
+        return Ok(());
+    }
+    captured.set_cause(DeletionCause::Final);
+    state.keep(&captured)?;
+    // Restart day 0, because a running job could overwrite this change with its own copy of the identity.
+    if let Some(work @ Work::DayZero { .. }) = state.job(Job::DATA).map(|job| job.work.clone()) {
+        state.start_over(work)?;
+    }
+    state.audit("deletion_made_final", actor, &[])?;
+    state.commit().await
 }
 
 pub(crate) fn start_grace(

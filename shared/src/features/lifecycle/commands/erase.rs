@@ -15,11 +15,7 @@ use crate::rules::{
 
 /// Starts an erasure with no grace period. Under a legal hold, day 0 runs first, and held data stays until the hold is
 /// lifted.
-pub async fn erase(app: &Offramp, order: &Order) -> Result<()> {
-    erase_for(app, order, &DeletionCause::Ordered).await
-}
-
-pub async fn erase_for(app: &Offramp, order: &Order, cause: &DeletionCause) -> Result<()> {
+pub async fn erase(app: &Offramp, order: &Order, cause: &DeletionCause) -> Result<()> {
     retry_on_conflict(|| async {
         let Some(mut state) = state_to_act_on(app, order, Purpose::Erase).await? else {
             return Ok(());
@@ -66,7 +62,7 @@ pub async fn identity_for_erasure(state: &SubjectState<'_>, order: &Order) -> Re
         let (mut captured, _) = state.deletion()?;
         let note = captured.refresh(app).await?;
         // Refuse unsafe values here, because the profile can still be corrected before the erasure starts.
-        captured.identity.refuse_unsafe(&app.policy)?;
+        captured.identity.check_safe(&app.policy)?;
         (
             CapturedIdentity { is_stopped_by_flag: false, ..captured },
             Remarks { notes: note.into_iter().collect(), has_data: true },
@@ -90,7 +86,7 @@ pub fn start_erasure(state: &mut SubjectState, captured: &CapturedIdentity, acto
     state.audit("erasure_started", actor, &[])?;
     state.keep(captured)?;
     if state.tombstone.has_exports {
-        state.transaction.discard(&state.key(Job::EXPORT))?;
+        state.transaction.discard(&state.key(Job::EXPORT));
     }
     if was_active {
         state.notify(&captured.identity, Event::Closing)?;

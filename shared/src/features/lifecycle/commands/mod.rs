@@ -10,7 +10,6 @@ mod skip;
 mod undelete;
 
 pub use confirm::{ask_by_address, ask_to_confirm};
-pub use delete::delete_for;
 pub use delete::{check_link, delete};
 pub use reopen::reopen;
 pub use restore::restore;

@@ -5,7 +5,7 @@ use crate::base::keys::random_id;
 use crate::base::{Refusal, Result};
 use crate::features::subjects::{LateRows, SubjectState, late_rows, retry_on_conflict};
 use crate::features::work::{Job, Work};
-use crate::rules::{CapturedIdentity, CaveatKind, Identity, Kind, Order, Purpose, State, refuse_dead_link};
+use crate::rules::{CapturedIdentity, Identity, Kind, NoteKind, Order, Purpose, State, refuse_dead_link};
 
 /// Makes an erased id active again, for a user who has come back. The old erasure is then neither swept nor replayed.
 pub async fn reopen(app: &Offramp, order: &Order) -> Result<()> {
@@ -53,11 +53,11 @@ pub async fn state_to_act_on<'a>(
 
 async fn commit_reopening(mut state: SubjectState<'_>, order: &Order) -> Result<()> {
     let ended = [CapturedIdentity::SORT_KEY, Job::DATA].map(|sort| state.key(sort));
-    let outdated = state.notes.iter().map(|it| &it.key).chain(state.outcomes.iter().map(|it| &it.key));
-    ended.iter().chain(outdated).try_for_each(|key| state.transaction.discard(key))?;
+    let outdated = state.outcomes.iter().map(|it| &it.key);
+    ended.iter().chain(outdated).for_each(|key| state.transaction.discard(key));
     let cycle = state.tombstone.cycle;
     state.tombstone.reopen();
-    state.keep_caveats(|_| false);
+    state.notes.clear(&mut state.transaction, &state.tombstone.key.partition, state.tombstone.cycle);
     state.audit("account_reopened", &order.actor, &[])?;
     state.discard_cycle(&order.subject, cycle)?;
     state.commit().await
@@ -68,7 +68,7 @@ fn erase_again(state: &mut SubjectState, order: &Order) -> Result<()> {
         state.keep(&CapturedIdentity::of(Identity::of(&order.subject), random_id()?))?;
     }
     state.tombstone.erase_again(state.now);
-    state.keep_caveats(|caveat| !matches!(caveat.note, CaveatKind::NoDataFound | CaveatKind::TraceFound));
+    state.keep_notes(|caveat| !matches!(caveat.note, NoteKind::NoDataFound | NoteKind::TraceFound));
     state.audit("erasure_started", &order.actor, &[("again", true.to_string())])?;
     state.open_request(Kind::Erasure, order)?;
     state.start_over(Work::Erase { hash_key: random_id()? })

@@ -5,7 +5,7 @@ use crate::base::{Refusal, Result};
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::Work;
 use crate::outside::processors;
-use crate::rules::{Caveat, CaveatKind, Order};
+use crate::rules::{Note, NoteKind, Order};
 
 const LONGEST_REASON: usize = 500;
 
@@ -14,8 +14,7 @@ pub async fn skip(app: &Offramp, order: &Order, processor: &str, reason: &str) -
     if reason.trim().is_empty() || reason.len() > LONGEST_REASON {
         return Err(Refusal::BadRequest.because(format!("Skipping needs a reason, of at most {LONGEST_REASON} bytes.")));
     }
-    let known =
-        Vec::from_iter(processors::serving(&app.policy_file, &order.subject.kind).iter().map(|it| it.endpoint.name));
+    let known = Vec::from_iter(processors::serving(&app.policy, &order.subject.kind).iter().map(|it| it.endpoint.name));
     if !known.contains(&processor) {
         let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
         return Err(Refusal::BadRequest
@@ -28,7 +27,7 @@ pub async fn skip(app: &Offramp, order: &Order, processor: &str, reason: &str) -
                 Refusal::NotFound.because(format!("Nothing of this {} waits for `{processor}`.", order.subject.noun()))
             );
         }
-        state.add_caveat(Caveat::new(CaveatKind::ProcessorSkipped, Some(processor), None, state.now));
+        state.add_note(Note::new(NoteKind::ProcessorSkipped, Some(processor), None, state.now))?;
         state.audit(
             "processor_skipped",
             &order.actor,

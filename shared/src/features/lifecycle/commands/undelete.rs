@@ -1,7 +1,6 @@
 //! Brings back one row that the app itself marked as deleted.
 
 use async_trait::async_trait;
-use aws_sdk_dynamodb::types::TransactWriteItem;
 
 use crate::app::Offramp;
 use crate::aws::Pacer;
@@ -11,6 +10,7 @@ use crate::engine::Scans;
 use crate::features::subjects::{SubjectState, current_identity, retry_on_conflict};
 use crate::model::{Dataset, Table};
 use crate::rules::{Change, Edited, Found, State};
+use crate::stores::RowWrite;
 use crate::stores::{Applied, HoldGuard, RowChange, WriteRecord};
 
 /// Returns the keys of the subject's rows that carry the dataset's `deleted_marker`.
@@ -90,7 +90,7 @@ impl HoldGuard for AuditRecord<'_> {
 
 #[async_trait]
 impl WriteRecord for AuditRecord<'_> {
-    async fn commit_with(&mut self, writes: Vec<TransactWriteItem>) -> Result<()> {
+    async fn commit_with(&mut self, writes: Vec<RowWrite>) -> Result<()> {
         let mut state = self.state.take().ok_or(Error::Conflict(Vec::new()))?;
         state.transaction.start_with(writes);
         state.commit().await

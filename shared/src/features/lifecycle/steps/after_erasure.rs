@@ -86,8 +86,8 @@ pub async fn forget(run: &mut Run<'_>) -> Step {
     run.clear(&state.saved_references().partition).await?;
     let now = state.now;
     state.tombstone.erasure.get_or_insert_default().forgotten_at = Some(now);
-    state.transaction.discard(&state.key(CapturedIdentity::SORT_KEY))?;
-    state.transaction.remove(&run.job)?;
+    state.transaction.discard(&state.key(CapturedIdentity::SORT_KEY));
+    state.transaction.remove(&run.job);
     Ok(state.commit().await?)
 }
 

@@ -149,7 +149,7 @@ impl DatasetStep<'_> {
         let Phase::DayZero { claim, .. } = self.phase else {
             return Ok(());
         };
-        let claimed = claims_of_day_zero(&run.app.policy_file, self.planner.dataset, found);
+        let claimed = claims_of_day_zero(&run.app.policy, self.planner.dataset, found);
         let writes = claim.writes(&run.app.state, &claimed)?;
         run.record_all(writes).await
     }
@@ -164,7 +164,7 @@ impl DatasetStep<'_> {
         let dataset = self.planner.dataset;
         let mut walk = walk_saved(self.data, dataset, self.references_of, cursor)?;
         if self.is_erasure() && self.planner.action.deletes() {
-            walk.reading = Reading::of_keys(&app.policy, &dataset.source);
+            walk.reading = Reading::keys_only(&app.policy, &dataset.source);
         }
         walk.reading.limit = app.engine().page_size();
         Ok(walk)
@@ -216,7 +216,7 @@ impl DatasetStep<'_> {
     /// step fails until someone corrects the row.
     fn leads_safely_to_children(&self, row: &Item, run: &mut Run<'_>) -> bool {
         self.children(run.app).all(|child| {
-            let lookups = self.data.identity.lookups(&run.app.policy, child, &self.planner.dataset.references(row));
+            let lookups = self.data.identity.lookups_in(&run.app.policy, child, &self.planner.dataset.references(row));
             let trouble = |error| {
                 let name = &child.name;
                 Error::Incomplete(format!("a row stays, since its children in `{name}` cannot be found: {error}"))

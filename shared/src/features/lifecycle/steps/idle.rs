@@ -21,7 +21,7 @@ pub enum Next<'a> {
 }
 
 pub async fn next_for<'a>(app: &'a Offramp, user: &Subject, profile: &Item) -> Result<Next<'a>> {
-    let rules = &app.policy_file.additions.idle;
+    let rules = &app.policy.idle;
     let now = app.clock.now();
     // Most accounts are in use, so check the profile before reading the state table.
     if rules.iter().all(|idle| idleness(idle, profile, None, None, now) == Idleness::NotYet) {
@@ -74,7 +74,7 @@ pub async fn warn(app: &Offramp, user: &Subject, rule: &str, warning: Warning) -
 /// Returns whether the account is still idle under the current policy and profile. For the attributes that day 0
 /// masked, it uses the earlier values in `seen`.
 pub async fn is_still_idle(app: &Offramp, captured: &CapturedIdentity, rule: &str, seen: &Item) -> Result<bool> {
-    let Some(idle) = app.policy_file.additions.idle.iter().find(|idle| idle.rule.name == rule) else {
+    let Some(idle) = app.policy.idle.iter().find(|idle| idle.rule.name == rule) else {
         return Ok(false);
     };
     let mut profile = app.engine().profile(&captured.identity.subject).await?.unwrap_or_else(|| seen.clone());

@@ -109,7 +109,7 @@ pub async fn erase(
         }
         if done > 0 {
             run.job.progress.has_changed_nothing = false;
-            run.record(removal(app, &entries[..done])?).await?;
+            run.record(removal(app, &entries[..done])).await?;
         }
         run.advance(Cursor { chunk: last.position(), ..Cursor::default() }).await?;
     }
@@ -146,7 +146,7 @@ pub async fn discard(run: &mut Run<'_>, subject: Subject, cycle: u32) -> Step {
         if is_held(app, &mut run.hold_check(&subject).through(&entry.batch.dataset), &entry.batch).await? {
             return Err(Stop::Held);
         }
-        removal(app, &[entry])?.commit().await?;
+        removal(app, &[entry]).commit().await?;
         run.advance(Cursor::default()).await?;
     }
     run.clear(&SavedReferences::lasting(reference, cycle).partition).await?;
@@ -173,8 +173,8 @@ async fn is_held(app: &Offramp, hold_check: &mut HoldCheck<'_>, batch: &Batch) -
 }
 
 /// Returns one transaction that removes the entries, so that a reader never finds half of a batch.
-fn removal<'a>(app: &'a Offramp, entries: &[Entry]) -> Result<Transaction<'a>> {
+fn removal<'a>(app: &'a Offramp, entries: &[Entry]) -> Transaction<'a> {
     let mut transaction = app.state.transaction();
-    entries.iter().flat_map(|entry| &entry.keys).try_for_each(|key| transaction.discard(key))?;
-    Ok(transaction)
+    entries.iter().flat_map(|entry| &entry.keys).for_each(|key| transaction.discard(key));
+    transaction
 }

@@ -8,7 +8,7 @@ use crate::features::export::EARLIER_EXPORTS;
 use crate::features::subjects::SubjectState;
 use crate::model::Action;
 use crate::outside::processors::{self, Connected, Event};
-use crate::rules::{CaveatKind, Counts, DatasetLine, Leftovers, NoteKind, ProcessorLine, Receipt, SignedReceipt};
+use crate::rules::{Counts, DatasetLine, Leftovers, NoteKind, ProcessorLine, Receipt, SignedReceipt};
 
 /// Builds and signs the receipt. It also stores the receipt's notes and caveats, for `status` and `verify` to show.
 pub fn sign_receipt(
@@ -20,7 +20,7 @@ pub fn sign_receipt(
 ) -> Result<SignedReceipt> {
     let mut receipt = receipt_for(state, kind, counts)?;
     let is_empty = receipt.datasets.iter().all(|line| line.deleted + line.anonymised + line.kept == 0);
-    state.keep_caveats(|it| it.note != CaveatKind::Shared && (is_empty || it.note != CaveatKind::NoDataFound));
+    state.keep_notes(|it| it.note != NoteKind::Shared && (is_empty || it.note != NoteKind::NoDataFound));
 
     let mut notes = BTreeSet::from_iter(taken);
     for line in &mut receipt.datasets {
@@ -28,12 +28,13 @@ pub fn sign_receipt(
         left.with_address = left.with_address.min(line.anonymised);
         line.anonymised -= left.with_address;
         line.kept += left.with_address;
-        left.caveats(&line.name, state.now).for_each(|caveat| state.add_caveat(caveat));
-        notes.extend(left.notes());
+        left.notes(&line.name, state.now).try_for_each(|note| state.add_note(note))?;
+        notes.extend(left.reasons());
     }
     state.note(notes.clone())?;
     receipt.notes = Vec::from_iter(notes.into_iter().chain(receipt.notes).collect::<BTreeSet<_>>());
-    receipt.sign(&state.caveats(), &state.app.keys)
+    let detailed = Vec::from_iter(state.all_notes().into_iter().filter(|it| !it.note.is_plain()));
+    receipt.sign(&detailed, &state.app.keys)
 }
 
 fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Counts>) -> Result<Receipt> {
@@ -62,7 +63,7 @@ fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Count
     datasets.extend(counts.contains_key(EARLIER_EXPORTS).then(|| line(EARLIER_EXPORTS, "file", false, None)));
 
     let processors =
-        processors::serving(&state.app.policy_file, kind).into_iter().map(|Connected { endpoint, basis, .. }| {
+        processors::serving(&state.app.policy, kind).into_iter().map(|Connected { endpoint, basis, .. }| {
             let outcome = state.outcomes.iter().find(|it| it.processor == endpoint.name && it.event == Event::Erased);
             ProcessorLine {
                 name: endpoint.name.to_owned(),
@@ -82,12 +83,7 @@ fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Count
         gone_by: tombstone.erasure.and_then(|erasure| erasure.gone_by).unwrap_or(deletion.gone_by),
         datasets,
         processors: processors.collect(),
-        notes: state
-            .notes
-            .iter()
-            .filter(|it| it.at >= deletion.deleted_at && it.note.may_leave_rows())
-            .map(|it| it.note)
-            .collect(),
+        notes: state.current_notes().iter().filter(|it| it.note.may_leave_rows()).map(|it| it.note).collect(),
         policy_sha256: policy.hash.clone(),
         audit_events: tombstone.audit.length,
         audit_head: tombstone.audit.head.clone(),

@@ -41,7 +41,7 @@ async fn capture_one(
     cursor: Cursor,
 ) -> Step {
     let mut walk = walk_saved(data, dataset, references_of, cursor)?;
-    walk.reading = Reading::of_keys(&run.app.policy, &dataset.source);
+    walk.reading = Reading::keys_only(&run.app.policy, &dataset.source);
     while let Some(page) = run.wait_for(walk.next_page()).await? {
         save_references(run, dataset, references_of, &page.found).await?;
         run.advance(page.next).await?;

@@ -11,9 +11,7 @@ use crate::features::subjects::SubjectState;
 use crate::features::work::{Letter, Run};
 use crate::model::{Action, Dataset, Source};
 use crate::outside::processors::Event;
-use crate::rules::{
-    CapturedIdentity, Caveat, CaveatKind, Change, Cursor, DeletionContext, Edited, Leftovers, RowPlanner,
-};
+use crate::rules::{CapturedIdentity, Change, Cursor, DeletionContext, Edited, Leftovers, Note, NoteKind, RowPlanner};
 use crate::runner::Step;
 use crate::state_table::SavedReferences;
 use crate::state_table::journal::{self, Batch, Reader};
@@ -50,18 +48,18 @@ pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
     settle(run)?;
 
     for attribute in taken.missing_from(run.app).await? {
-        state.add_caveat(Caveat::new(CaveatKind::NotGivenBack, Some(&attribute), None, state.now));
+        state.add_note(Note::new(NoteKind::NotGivenBack, Some(&attribute), None, state.now))?;
     }
     for (dataset, count) in run.wait_for(taken.stranded(data)).await? {
-        state.add_caveat(Caveat::new(CaveatKind::Stranded, Some(&dataset), Some(count), state.now));
+        state.add_note(Note::new(NoteKind::Stranded, Some(&dataset), Some(count), state.now))?;
     }
     for (dataset, left) in &run.job.progress.leftovers {
-        left.caveats(dataset, state.now).for_each(|caveat| state.add_caveat(caveat));
+        left.notes(dataset, state.now).try_for_each(|note| state.add_note(note))?;
     }
     state.tombstone.finish_restore();
     state.audit("account_restored", &actor, &[])?;
-    state.transaction.discard(&state.key(CapturedIdentity::SORT_KEY))?;
-    state.transaction.remove(&run.job)?;
+    state.transaction.discard(&state.key(CapturedIdentity::SORT_KEY));
+    state.transaction.remove(&run.job);
     state.discard_cycle(&identity.subject, cycle)?;
     state.notify(identity, Event::Restored)?;
     state.mail(identity, Letter::Restored)?;
@@ -95,7 +93,7 @@ async fn undo_batch(run: &mut Run<'_>, taken: &TakenValues<'_>, partition: &str,
     let unsure_elements = unsure_elements(Some(table), batch, &targets);
     add_leftovers(run, &batch.dataset, Leftovers { unsure_elements, ..Leftovers::default() });
 
-    let source = &Source::Rows { table: table.clone(), index: None };
+    let source = &Source::of(table.clone());
     let writer = Writer {
         engine: run.app.engine(),
         name: &batch.dataset,

@@ -9,10 +9,11 @@ use crate::app::Offramp;
 use crate::base::value::{Item, Value};
 use crate::base::{Actor, Error, Metric, Result, Subject, USER, concurrent};
 use crate::features::holds;
-use crate::features::lifecycle::commands::delete_for;
-use crate::features::retention::review::{self, UNATTENDED};
+use crate::features::lifecycle::commands::delete;
+use crate::features::retention::unattended;
 use crate::features::subjects::{SubjectState, members};
 use crate::features::work::Run;
+use crate::features::work::UNATTENDED;
 use crate::rules::{CapturedIdentity, Counts, Cursor, DeletionCause, Identity, Order, State};
 use crate::runner::Step;
 use crate::state_table::{SavedReferences, audit, partition_of};
@@ -23,7 +24,7 @@ use crate::stores::Reading;
 pub async fn look(run: &mut Run<'_>, list: String) -> Step {
     let app = run.app;
     let saved = SavedReferences::of_review(&list);
-    let has_idle_rules = !app.policy_file.additions.idle.is_empty();
+    let has_idle_rules = !app.policy.idle.is_empty();
     for kind in
         app.policy.subjects.values().filter(|kind| kind.members.is_some() || (has_idle_rules && kind.name == USER))
     {
@@ -33,11 +34,11 @@ pub async fn look(run: &mut Run<'_>, list: String) -> Step {
         }
     }
     let listed = BTreeSet::from_iter(saved.all(&app.state, UNATTENDED).await?);
-    let needs_review = listed.len() as u64 > app.policy_file.additions.most_unattended_deletions();
+    let needs_review = listed.len() as u64 > app.policy.unattended_deletions;
     if !needs_review {
         start_all(run, &listed).await?;
     }
-    if let Some(transaction) = review::offer_deletions(run, needs_review.then_some((&list, listed.len() as u64)))? {
+    if let Some(transaction) = unattended::offer_deletions(run, needs_review.then_some((&list, listed.len() as u64)))? {
         run.record(transaction).await?;
     }
     run.settle()?;
@@ -52,7 +53,7 @@ pub async fn look(run: &mut Run<'_>, list: String) -> Step {
         );
         app.metrics.record(Metric::UnreadableTimes, counts.unreadable);
     }
-    run.finish(review::close_look(
+    run.finish(unattended::close_look(
         run,
         Counts { listed: if needs_review { listed.len() as u64 } else { 0 }, ..counts },
     )?)
@@ -64,7 +65,7 @@ pub async fn start_approved(run: &mut Run<'_>, list: String) -> Step {
     start_all(run, &BTreeSet::from_iter(listed)).await?;
     run.settle()?;
     let started = run.job.progress.counts.get(UNATTENDED).copied().unwrap_or_default();
-    run.finish(review::close_approval(run, &list, started)?).await
+    run.finish(unattended::close_approval(run, &list, started)?).await
 }
 
 /// Returns whether the deletion should still go ahead. A deletion that a person ordered always should.
@@ -123,7 +124,7 @@ async fn list_subjects(run: &mut Run<'_>, saved: &SavedReferences, kind: &str, c
 }
 
 async fn next_step<'a>(app: &'a Offramp, subject: &Subject, profile: &Item) -> Result<Next<'a>> {
-    let identity = Identity::as_claimed(&app.policy, subject, Some(profile))?;
+    let identity = Identity::from_profile(&app.policy, subject, Some(profile))?;
     let none = Counts::default();
     let next = if subject.is_user() {
         idle::next_for(app, subject, profile).await?
@@ -138,9 +139,7 @@ async fn next_step<'a>(app: &'a Offramp, subject: &Subject, profile: &Item) -> R
         Next::Leave(_) => next,
         _ if holds::is_held(app, subject).await? => Next::Leave(Counts { held: 1, ..none }),
         // Leave these subjects out, because their deletion would be refused every night.
-        _ if identity.refuse_unsafe(&app.policy).is_err()
-            || !members::solely_owned(app, &identity).await?.is_empty() =>
-        {
+        _ if identity.check_safe(&app.policy).is_err() || !members::solely_owned(app, &identity).await?.is_empty() => {
             Next::Leave(Counts { kept: 1, ..none })
         }
         next => next,
@@ -172,7 +171,7 @@ async fn start(app: &Offramp, subject: Subject) -> Result<Counts> {
     let mut counts = Counts::default();
     match next_step(app, &subject, &profile).await? {
         Next::Delete(cause) => {
-            delete_for(app, &Order::new(subject.clone(), Actor::Schedule), &cause).await?;
+            delete(app, &Order::new(subject.clone(), Actor::Schedule), &cause).await?;
             counts.deleted = 1;
         }
         Next::Warn { rule, warning } => {

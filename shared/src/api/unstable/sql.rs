@@ -3,29 +3,19 @@
 use crate::app::Offramp;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::model::usage::Usage;
-use crate::model::{Database, PolicyFile, SqlName, Table};
+pub use crate::features::proof::trial::{Trial, try_out};
+use crate::model::Table;
+pub use crate::model::usage::Usage;
+pub use crate::model::{Database, HASHED, ROW_ADDRESS, SqlName, quoted};
 use crate::stores::first_rows;
-use crate::stores::postgres::catalog::Listed;
-use crate::stores::postgres::pool::Databases;
-use crate::stores::postgres::relation::Relation;
+pub use crate::stores::postgres::column::{Column, ColumnKind};
+pub use crate::stores::postgres::pool::{Access, Databases, Transaction};
+pub use crate::stores::postgres::relation::Relation;
 use crate::stores::postgres::{Postgres, url};
-
-pub fn declared_in(policy: &PolicyFile) -> &[Database] {
-    &policy.additions.databases
-}
-
-pub fn policy_file(app: &Offramp) -> &PolicyFile {
-    &app.policy_file
-}
+pub use crate::stores::{Consequence, ForeignKey, Listed};
 
 pub fn databases_of(app: &Offramp) -> &Databases {
     &app.databases
-}
-
-/// Returns the tables that the policy lets the database change when a row of `table` is deleted.
-pub fn accepted_cascades<'a>(policy: &'a PolicyFile, table: &SqlName) -> &'a [SqlName] {
-    policy.additions.cascades.get(table).map_or(&[], Vec::as_slice)
 }
 
 /// Returns whether the database is on a loopback address. The error says why its URL cannot be used.
@@ -43,7 +33,7 @@ pub async fn usages(app: &Offramp) -> Result<Vec<Usage>> {
     for kind in app.policy.subjects.keys() {
         unlinking.extend(app.engine().in_order(kind).await?.unlinking);
     }
-    Ok(Usage::all(&app.policy_file, &unlinking))
+    Ok(Usage::all(&app.policy, &unlinking))
 }
 
 /// Returns the table as a policy would declare it, up to `size` of its rows, and whether those are all of its rows.

@@ -2,12 +2,12 @@
 
 use crate::app::Offramp;
 use crate::base::Result;
-use crate::model::auth::SessionRules;
-use crate::model::processor::AddedProcessor;
+pub use crate::base::json_path;
+pub use crate::model::api_call::{Api, ApiCall};
 use crate::model::smtp::SmtpServer;
-use crate::model::{Place, PolicyFile, Secret};
+use crate::model::{Policy, Secret};
 use crate::outside::processors::{self, Event};
-use crate::stores::{Catalog, Obstacle};
+pub use crate::stores::Obstacle;
 
 /// A description of a processor of any kind, with what it does on day 0 and at erasure.
 pub struct Described<'a> {
@@ -18,25 +18,13 @@ pub struct Described<'a> {
     pub erasure: Vec<&'static str>,
 }
 
-pub fn described_processors(policy: &PolicyFile) -> Vec<Described<'_>> {
+pub fn described_processors(policy: &Policy) -> Vec<Described<'_>> {
     let described = processors::all(policy).map(|it| {
         let day_zero = it.adapter.intents_on_day_zero();
         let erasure = Vec::from_iter(it.adapter.intent(Event::Erased));
         Described { name: it.endpoint.name, kind: it.endpoint.kind, basis: it.basis, day_zero, erasure }
     });
     described.collect()
-}
-
-pub fn added_processors(policy: &PolicyFile) -> &[AddedProcessor] {
-    &policy.additions.processors
-}
-
-pub fn session_rules(policy: &PolicyFile) -> &SessionRules {
-    &policy.additions.sessions
-}
-
-pub fn smtp_url(policy: &PolicyFile) -> Option<&Secret> {
-    policy.additions.smtp_url.as_ref()
 }
 
 pub fn is_loopback_host(host: &str) -> bool {
@@ -50,9 +38,4 @@ pub fn is_loopback_smtp(url: &Secret) -> bool {
 /// Connects to the SMTP server and logs in, without sending mail. Returns `None` if the policy uses SES.
 pub async fn try_smtp(app: &Offramp) -> Option<Result<()>> {
     app.mailer().try_smtp().await
-}
-
-pub async fn obstacles(catalog: Catalog<'_>, place: &Place) -> Result<Vec<Obstacle>> {
-    let (Place::Table(name) | Place::Bucket(name)) = place;
-    catalog.0.at(place).obstacles(name).await
 }

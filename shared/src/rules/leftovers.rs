@@ -1,0 +1,66 @@
+//! Counts the rows that a job could not handle as the policy intends.
+
+use serde::{Deserialize, Serialize};
+
+use super::note::{Note, NoteKind};
+use crate::base::time::Time;
+
+/// Counts what a job could not handle as the policy intends, in one dataset.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Leftovers {
+    /// Rows that were found by an address that someone else claims.
+    pub shared_by_address: u64,
+    /// Rows that were found by another value, such as a handle, that someone else also has.
+    pub shared_by_value: u64,
+    /// Rows that still hold the subject's address after their edit.
+    pub with_address: u64,
+    /// Rows in which a path of the policy meets a value that it cannot go into.
+    pub of_wrong_type: u64,
+    /// Stored URLs that point outside the dataset's bucket.
+    #[serde(default)]
+    pub foreign_urls: u64,
+    /// Masked elements that the app has changed so much that they could be someone else's.
+    #[serde(default)]
+    pub unsure_elements: u64,
+}
+
+impl Leftovers {
+    pub fn shared(self) -> u64 {
+        self.shared_by_address + self.shared_by_value
+    }
+
+    /// Returns the plain notes that give the reasons why rows were shared.
+    pub fn reasons(self) -> impl Iterator<Item = NoteKind> {
+        let notes = [
+            (self.shared_by_address, NoteKind::AddressHasOtherOwner),
+            (self.shared_by_value, NoteKind::ValueHasOtherOwner),
+        ];
+        notes.into_iter().filter(|(count, _)| *count > 0).map(|(_, note)| note)
+    }
+
+    /// Returns a note for each count that is not zero.
+    pub fn notes(self, dataset: &str, at: Time) -> impl Iterator<Item = Note> {
+        let counts = [
+            (NoteKind::Shared, self.shared()),
+            (NoteKind::AddressRemains, self.with_address),
+            (NoteKind::WrongType, self.of_wrong_type),
+            (NoteKind::ForeignUrl, self.foreign_urls),
+            (NoteKind::UnsureElement, self.unsure_elements),
+        ];
+        counts
+            .into_iter()
+            .filter(|(_, count)| *count > 0)
+            .map(move |(note, count)| Note::new(note, Some(dataset), Some(count), at))
+    }
+}
+
+impl std::ops::AddAssign for Leftovers {
+    fn add_assign(&mut self, other: Self) {
+        self.shared_by_address += other.shared_by_address;
+        self.shared_by_value += other.shared_by_value;
+        self.with_address += other.with_address;
+        self.of_wrong_type += other.of_wrong_type;
+        self.foreign_urls += other.foreign_urls;
+        self.unsure_elements += other.unsure_elements;
+    }
+}

@@ -4,8 +4,8 @@
 //! Ben's erasure must leave the files under that handle. Day 0 therefore records a claim before it changes a row.
 //! Claims are stored by value, so a check costs the same however many deletions are open.
 //!
-//! A restore or an erasure need not remove a claim. The claim names its subject and cycle, and the subject's tombstone
-//! says whether it still counts:
+//! A restore or an erasure need not remove a claim. The claim names its subject and which of that subject's deletions
+//! made it, and the subject's tombstone says whether it still counts:
 //!
 //! ```text
 //! deleted, or being restored   the claim counts

@@ -13,12 +13,12 @@
 //!   ▼
 //! For each dataset in the same table or bucket:
 //!   ├─ Is the dataset held, and could the row be in it?
-//!   ├─ Does a held subject's journal list the row?           (if day 0 hides whose a row is)
+//!   ├─ Does a held subject's journal list the row?           (if day 0 overwrites the row's owner)
 //!   ├─ Is the owner whom the row names held?                 (if rows show their owner)
 //!   └─ Does a held subject's lookup match the row?           (if they do not)
 //!   │ no
 //!   ▼
-//! Is it a file that a retention rule ties to a row in a held table or dataset?
+//! Is it a file that a retention rule would delete along with a row of a held table or dataset?
 //!   │ no
 //!   ▼
 //! not held

@@ -1,8 +1,8 @@
 //! Decides whether a value leads to a subject's own data, or to data that someone else may own.
 //!
 //! A subject's id belongs to that subject alone. Any other value by which rows or files are found is *borrowed*: an
-//! address, a handle, a file's name. Two subjects can have the same borrowed value, so such a value reaches nothing
-//! while someone else *claims* it. The attribute that a borrowed value is read from is its *origin*.
+//! address, a handle, a file's name. Two subjects can have the same borrowed value, so Offramp leaves the data that
+//! such a value finds while someone else *claims* it. The attribute that a borrowed value is read from is its *origin*.
 //!
 //! For example, the profiles of Ana and Ben both name the picture `team.png`. When Ana is erased, Ben claims that name,
 //! so the file stays and her receipt counts it as shared. When Ben is erased later, nobody else claims the name, so the
@@ -11,16 +11,17 @@
 //! ```text
 //! a value that has found rows or files
 //!   │
-//!   ├─ 1. Does a claimant's row hold it at the origin now? ───── yes ──▶ claimed: leave what it found
-//!   ├─ 2. Did another subject hold it before a day 0 that
-//!   │     still counts? ──────────────────────────────────────── yes ──▶ claimed: leave what it found
+//!   ├─ 1. Does someone else's row have it in its origin now? ────── yes ──▶ claimed: leave what it found
+//!   ├─ 2. Did another subject have it before a deletion that
+//!   │     can be undone or is held? ────────────────────────────── yes ──▶ claimed: leave what it found
 //!   ▼
 //! not claimed: act on what it found
 //! ```
 //!
-//! For question 1, `holders.rs` reads the rows that hold the value, and a [`Claimants`] judges them. For a subject's
-//! data that judge is [`OtherSubjects`]. Question 2 is needed because day 0 may mask or delete the value in Ben's row
-//! while he can still restore his account. Day 0 therefore records a claim first, and `claims.rs` reads those claims.
+//! For question 1, `holders.rs` reads the rows that hold the value, and a [`Claimants`] decides which of those rows
+//! count as claims. For a subject's data that judge is [`OtherSubjects`]. Question 2 is needed because day 0 may mask
+//! or delete the value in Ben's row while he can still restore his account. Day 0 therefore records a claim first, and
+//! `claims.rs` reads those claims.
 //!
 //! The order of the reads matters in two places:
 //!
@@ -29,7 +30,7 @@
 //! - Question 1 comes before question 2. If Ben's day 0 has already masked the value when question 1 is asked, then it
 //!   has also recorded the claim that question 2 finds.
 //!
-//! The check can miss a value that was taken while a scan was cached, or before an index showed it.
+//! The check can miss a claim that is newer than the cached scan, or that an index does not show yet.
 //! `docs/ownership.md` lists all of its limits.
 
 use std::collections::{BTreeSet, HashMap, HashSet};

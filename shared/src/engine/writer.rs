@@ -1,9 +1,9 @@
 //! Changes and deletes the app's rows and files. No job does so in any other way.
 //!
 //! The writer decides each row's change, takes out the rows that a hold protects, and gives the rest to the store in
-//! batches. Each batch has a *record* in the state table: the job's checkpoint, and any journal entry and tallies.
-//! Saving the record fails if the worker has lost its lease. A store uses one of four protocols to make sure that a
-//! change lands only with or after its record:
+//! batches. Each batch has a *record* in the state table: the job's checkpoint, and any journal entry and tallies (the
+//! totals that are kept of removed rows). Saving the record fails if the worker has lost its lease. A store uses one of
+//! four protocols to make sure that a change lands only with or after its record:
 //!
 //! ```text
 //! DynamoDB        [ changes + journal + tallies + checkpoint ]
@@ -18,7 +18,7 @@
 //! is conditional on the attributes that it was decided from.
 //!
 //! **Bulk deletion** costs half as much, but takes no conditions and joins no transaction. It is used only for more
-//! rows than fit one transaction, when the key alone shows whose each row is and nothing is journalled or tallied.
+//! rows than fit one transaction, and only if each row's key shows who owns it, and nothing is journalled or tallied.
 //! **S3** works the same way, because a file can only be deleted. In both, the lease is confirmed just before the
 //! deletion, so a worker that loses it at that moment still finishes one batch. A crash before the next checkpoint
 //! loses the batch's count. Whatever was not deleted is found again by the next attempt.
@@ -33,7 +33,7 @@
 //! | `Stale`: the app has changed some rows | Reads those rows again, and repeats the decision and the hold check |
 //! | `Refused`: a change can never be made | Halves the batch until that row is alone, and sets the row aside |
 //! | `Held`: a cascade would reach a held row | Halves the batch until that row is alone, and counts it as held |
-//! | `Throttled` | Halves the size of batches for this attempt. It fails at one row, or when time is up. |
+//! | `Throttled` | Halves the size of batches, and fails if a batch of one row is throttled or time runs out |
 
 use std::collections::{HashSet, VecDeque};
 

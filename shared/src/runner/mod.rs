@@ -31,7 +31,8 @@
 //!
 //! The time in `due_at` only tells other workers when to step in. Safety comes from the revision: a job saves itself
 //! with or just before each change to the app's data, so a worker that has lost the job gets a conflict and stops.
-//! Such a job is called fenced. A mail or a call to a processor cannot be fenced, and may be sent twice.
+//! A job that is protected in this way is called *fenced*. A mail or a call to a processor cannot be fenced, and may be
+//! sent twice.
 //!
 //! For example, Ana restores her account while a worker is still running its day 0. The restore overwrites the day 0
 //! job, which changes the revision. The worker's next save fails, and so does the batch of changes that depends on it.
@@ -52,13 +53,14 @@
 //!
 //! A failed job waits 30 seconds. The wait doubles with each attempt, up to an hour. A service that asks for a longer
 //! pause gets it, up to a day. The runner never gives a job up. Running out of time does not count as an attempt, and
-//! a job that loses a race is retried at once, until its eighth attempt.
+//! a job whose save conflicts with another write is retried at once. From its eighth attempt, it waits as a failed job
+//! does.
 //!
 //! # Waves and hand-over
 //!
-//! The runner reads a partition, runs the ready jobs of the lowest wave concurrently, and reads the partition again,
-//! until no job is ready. If time runs out, or a ready job is beyond the caller's [`Reach`], the runner puts the
-//! partition on the queue.
+//! Each kind of job has a *wave*, a number that says which jobs run first. The runner reads a partition, runs the ready
+//! jobs of the lowest wave concurrently, and reads the partition again, until no job is ready. If time runs out, or a
+//! ready job is one that this caller may not run (see [`Reach`]), the runner puts the partition on the queue.
 //!
 //! A job ends by removing itself or by handing over. To hand over, it writes its successor under its own key, in the
 //! transaction that records its result. A crash therefore leaves exactly one of the two jobs. For example, a purge

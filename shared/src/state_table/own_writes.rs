@@ -1,6 +1,6 @@
 //! Remembers what one worker has committed to a partition, so that the runner need not read the partition again.
 //!
-//! # What is saved
+//! # Which read and write are skipped
 //!
 //! The runner normally reads a partition again after each wave of jobs, to learn what is ready next. When one job ran
 //! alone, that read would almost always return the old items plus the job's own writes. So the runner applies those
@@ -40,17 +40,17 @@
 //! that is not fenced, or that has another key than the finished job, always takes its lease before it starts.
 //!
 //! **A new job could be overlooked.** The copy lacks any job that a command has added since the read. But that command
-//! runs the job itself, or puts the partition on the queue. It would leave the job to this worker only if the job had
+//! runs the job itself, or puts the partition on the queue. The one exception would be a new job that had
 //! to wait for the one that ran here, and condition 3 rules that out. If the command dies first, the worker's timer
 //! finds the job in the index of due work.
 //!
-//! What remains is that the list of jobs which the runner returns may lack a change that a command has just made.
+//! One harmless effect remains: the runner may return a list of jobs that lacks a command's latest change.
 //!
 //! # Example
 //!
 //! A worker finishes Ana's purge, which hands over to her erasure. The worker starts the erasure from its copy. Just
 //! then Ben, an operator, restores her account, which replaces the erasure job. The worker's first checkpoint names a
-//! revision that is gone, so it fails before any row changes. Had the checkpoint of the erasure's first change landed
+//! revision that is gone, so it fails before any row changes. If the erasure had saved its first change's checkpoint
 //! first, Ben's write would have failed instead, and he would have been told that the erasure has started.
 
 use super::contract::Write;

@@ -1,7 +1,8 @@
 //! Reads the rows and files that a subject may see in an export.
 //!
-//! A value that is withheld from one row may also appear in any other row, so all rows are read before the first is
-//! written. A small export keeps its rows in memory meanwhile. A large export reads them a second time.
+//! A value that is withheld from one row must also be withheld from every other row that has it, so all rows are read
+//! before the first is written. A small export keeps its rows in memory meanwhile. A large export reads them a second
+//! time.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 

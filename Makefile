@@ -53,6 +53,9 @@ lint:
 	$(CARGO) clippy --workspace --test interop --test release --locked -- -D warnings
 	bench/baselines/install.sh
 	cd bench/baselines && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy script.py sql_script.py
+	cd bench/baselines && .venv/bin/ruff check --config pyproject.toml ../../tests/compat
+	cd bench/baselines && .venv/bin/ruff format --check --config pyproject.toml ../../tests/compat
+	cd bench/baselines && .venv/bin/mypy ../../tests/compat/signatures.py
 	cd bench/baselines && npx eslint *.mjs && npx tsc
 	bench/baselines/node_modules/.bin/eslint --config bench/baselines/eslint.config.mjs tests/interop/apps/*.mjs
 

@@ -118,7 +118,7 @@ fn start<'a>(run: &'a mut Run<'_>, work: Work, rule_scans: &'a SharedScans) -> B
         Work::Sweep { hash_key } => steps::after_erasure::sweep(run, hash_key).boxed(),
         Work::Replay { hash_key } => steps::after_erasure::replay(run, hash_key).boxed(),
         Work::Forget => steps::after_erasure::forget(run).boxed(),
-        Work::Discard { subject, cycle } => steps::journal::discard(run, subject, cycle).boxed(),
+        Work::Discard { subject, cycle } => steps::discard::discard(run, subject, cycle).boxed(),
         Work::Abandoned { .. } => run.finish(run.app.state.transaction()).boxed(),
         Work::Unattended { list } => steps::unattended::look(run, list).boxed(),
         Work::ApprovedDeletions { list } => steps::unattended::start_approved(run, list).boxed(),

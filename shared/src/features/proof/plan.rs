@@ -10,7 +10,7 @@ use crate::base::time::Time;
 use crate::base::value::Item;
 use crate::base::{Actor, Result, Subject};
 use crate::engine::{HoldCheck, Scans, SubjectData};
-use crate::features::lifecycle::steps::journal::Hidden;
+use crate::features::lifecycle::steps::hidden::Hidden;
 use crate::features::subjects::{SubjectState, current_identity};
 use crate::model::{Action, Dataset, Place};
 use crate::outside::processors::{self, Connected, Event};

@@ -6,6 +6,7 @@
 mod cascade;
 mod catalog;
 pub mod column;
+mod conditions;
 mod constraints;
 mod describe;
 pub mod error;
@@ -17,6 +18,7 @@ pub mod relation;
 mod statement;
 mod store;
 mod trial;
+mod triggers;
 pub mod url;
 mod write;
 

@@ -3,15 +3,16 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::column::{Column, ColumnKind};
+use super::column::Column;
+use super::conditions::condition;
 use super::error::{Reason, Result, SqlError};
 use super::pool::Transaction;
 use super::relation::Relation;
 use super::statement::{Parameters, names, row, selection};
 use crate::base::Error;
 use crate::base::Fault;
-use crate::base::value::{Item, Value};
-use crate::model::{Condition, SqlName, Table, Term, Test, quoted};
+use crate::base::value::Item;
+use crate::model::{Condition, SqlName, Table, Term};
 use crate::stores::contract::{Reading, Rows};
 
 const LARGEST_PAGE: usize = 1000;
@@ -126,30 +127,6 @@ impl<'a> Open<'a> {
 
     pub fn key_of(&self, row: &Item) -> Item {
         self.key.iter().filter_map(|key| Some((key.name.clone(), row.get(&key.name)?.clone()))).collect()
-    }
-}
-
-/// Returns SQL for the test, or `None` if the test is left to the caller.
-///
-/// The SQL may match too many rows, because the caller tests each row again.
-fn condition(column: &Column, test: &Test<Term>, parameters: &mut Parameters) -> Option<String> {
-    let name = format!("t.{}", quoted(&column.name));
-    let text = |term: &Term| match term {
-        Term::Text(text) => column.text(&Value::text(text)),
-        Term::Exact(value) => column.text(value),
-        Term::Absent => None,
-    };
-    match test {
-        _ if column.is_array || matches!(column.kind, ColumnKind::Json | ColumnKind::Jsonb) => None,
-        Test::AnyOf(terms) => Some(format!(
-            "{name} IN ({})",
-            Vec::from_iter(terms.iter().map(|term| parameters.add(text(term)))).join(", ")
-        )),
-        Test::BeginsWith(term) if column.kind == ColumnKind::Text => {
-            let pattern = text(term)?.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_") + "%";
-            Some(format!("{name} LIKE {}", parameters.add(Some(pattern))))
-        }
-        Test::BeginsWith(_) | Test::Exists(_) | Test::Not(_) => None,
     }
 }
 

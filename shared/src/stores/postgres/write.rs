@@ -8,11 +8,11 @@ use indexmap::IndexMap;
 
 use super::cascade::{Cascade, Doing, Followed};
 use super::column::Column;
-use super::error::{Reason, Result, SqlError};
+use super::error::Result;
 use super::read::Open;
 use super::statement::{Parameters, row, selection};
+use super::triggers::{execute, undone};
 use crate::base::value::Item;
-use crate::base::{Error, Fault};
 use crate::model::{Table, quoted};
 use crate::rules::{Counts, Edited, Effect};
 use crate::stores::contract::{Applied, HoldGuard, RowChange};
@@ -150,26 +150,4 @@ async fn update(open: &Open<'_>, assignments: &Assignments, rows: &[&Item]) -> R
     let is_as_meant =
         found.len() == rows.len() && found.iter().all(|texts| texts[..columns.len()] == texts[columns.len()..]);
     found.pop().filter(|_| is_as_meant).map(|texts| row(&columns, texts)).ok_or_else(|| undone(open, "UPDATE"))
-}
-
-async fn execute(open: &Open<'_>, verb: &str, statement: &str, parameters: &Parameters) -> Result<()> {
-    match open.transaction.query(&open.call(verb), statement, &parameters.0).await {
-        Err(SqlError { reason: Reason::Trigger, error: Error::Service { call, cause, fault } }) => {
-            Err(SqlError::service(call, format!("{cause}: {}", triggers(open)), fault))
-        }
-        done => done.map(drop),
-    }
-}
-
-fn undone(open: &Open<'_>, verb: &str) -> SqlError {
-    open.transaction.forget(&open.relation.name);
-    SqlError::service(open.call(verb), format!("a trigger or a rule undoes it: {}", triggers(open)), Fault::Invalid)
-}
-
-fn triggers(open: &Open<'_>) -> String {
-    if open.relation.triggers.is_empty() {
-        "look at its partitions and its children".to_owned()
-    } else {
-        open.relation.triggers.join(", ")
-    }
 }

@@ -3,7 +3,9 @@
 pub mod after_erasure;
 mod dataset;
 pub mod day_zero;
+pub mod discard;
 pub mod erase;
+pub mod hidden;
 mod idle;
 pub mod journal;
 mod leftovers;

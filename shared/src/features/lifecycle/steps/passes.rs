@@ -3,7 +3,8 @@
 use futures::FutureExt;
 
 use super::dataset::{DatasetStep, Phase};
-use super::journal::{self, Hidden};
+use super::hidden::Hidden;
+use super::journal;
 use super::references::capture;
 use crate::base::{Error, Result, concurrent};
 use crate::engine::Ordered;

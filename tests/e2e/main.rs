@@ -1,5 +1,6 @@
 //! Every end-to-end test, in one binary so that linking stays quick. A module is a topic.
 
+mod backups;
 mod budgets;
 mod check;
 mod cli;
@@ -23,6 +24,7 @@ mod lambda;
 mod local_stack;
 mod mail;
 mod many_subjects;
+mod migrations;
 mod new_owners;
 mod odd_input;
 mod openapi;
@@ -41,6 +43,7 @@ mod report;
 mod requests;
 mod retention;
 mod sessions;
+mod silent_results;
 mod smtp;
 mod story;
 mod support;
@@ -48,5 +51,6 @@ mod suppression;
 mod template;
 mod tutorial;
 mod untidy;
+mod wide_rows;
 mod workspaces;
 mod write_limit;

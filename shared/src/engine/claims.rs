@@ -25,7 +25,7 @@ use crate::base::{Result, Subject, concurrent};
 use crate::model::{Dataset, Origin, Policy, Rule, Table};
 use crate::rules::{CapturedIdentity, Edited, Found, Identity, State, Tombstone};
 use crate::state_table::claims::{self, Claim};
-use crate::state_table::journal::{self, Reader};
+use crate::state_table::journal::{self};
 use crate::state_table::{DueQueue, Partition, SavedReferences, Transaction, partition_of, reference_in};
 
 /// Pairs of an origin's name and a value in its comparable form.
@@ -193,7 +193,7 @@ impl Engine<'_> {
         let marked =
             Vec::from_iter(self.policy.datasets.iter().filter_map(|dataset| marked_table(self.policy, dataset)));
         let journal = journal::partition(reference, tombstone.cycle);
-        let mut reader = Reader::new(self.state, &journal, None);
+        let mut reader = self.journal(&journal, None);
         while let Some(entry) = reader.next().await? {
             for origin in origins.iter().filter(|origin| origin.table.label == entry.batch.table) {
                 for (key, edits) in &entry.batch.edited {

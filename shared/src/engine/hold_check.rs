@@ -46,7 +46,7 @@ use crate::base::value::Item;
 use crate::base::{Error, Refusal, Result, Subject, concurrent};
 use crate::model::{Action, Dataset, Place, Sharing};
 use crate::rules::{CapturedIdentity, Hold, Identity, Lookups, Scope, State, Tombstone};
-use crate::state_table::journal::{self, Entry, Reader};
+use crate::state_table::journal::{self, Entry};
 use crate::state_table::{Key, Partition, partition_of, reference_in};
 use crate::stores::HoldGuard;
 
@@ -271,7 +271,7 @@ impl<'a> HoldCheck<'a> {
         for tombstone in tombstones.iter().filter(|it| it.state != State::Active) {
             let reference = reference_in(&tombstone.key.partition).unwrap_or_default();
             let partition = journal::partition(reference, tombstone.open_cycle().unwrap_or(tombstone.cycle));
-            let mut reader = Reader::new(self.engine.state, &partition, None);
+            let mut reader = self.engine.journal(&partition, None);
             while let Some(Entry { batch, .. }) = reader.next().await? {
                 if dataset.source.table().is_some_and(|table| table.label == batch.table) {
                     keys.extend(batch.edited.into_iter().map(|(key, _)| key));

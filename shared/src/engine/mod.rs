@@ -12,6 +12,7 @@ mod hold_check;
 mod holders;
 mod identity;
 mod intent;
+mod journal;
 mod ownership;
 mod parents;
 mod record;

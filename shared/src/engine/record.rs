@@ -141,11 +141,11 @@ impl<'r> BatchRecord<'r, '_, '_> {
     /// `landed` has each row's new values as the database spells them. If it is empty, the planned values are saved.
     fn journalled(&self, landed: &[Item]) -> Result<Transaction<'r>> {
         let job = &self.attempt.job;
-        let mut transaction = self.engine.state.transaction();
-        if let Some((partition, entry)) = self.journal_entry(landed) {
-            journal::write(&mut transaction, partition, (job.ordinal, job.progress.batches), &entry)?;
-        }
-        Ok(transaction)
+        let state = self.engine.state;
+        let Some((partition, entry)) = self.journal_entry(landed) else { return Ok(state.transaction()) };
+        Ok(journal::writes(state, partition, (job.ordinal, job.progress.batches), &entry)?
+            .pop()
+            .unwrap_or_else(|| state.transaction()))
     }
 
     fn journal_entry(&self, landed: &[Item]) -> Option<(&str, journal::Batch)> {

@@ -120,7 +120,7 @@ impl Writer<'_> {
     /// Reads again the rows that changed since they were read, and decides again on those that still exist.
     async fn plan_again<'t>(&self, attempt: &mut Attempt<'_>, stale: PlannedBatch<'t>) -> Result<PlannedBatch<'t>> {
         let keys: Vec<Item> = stale.iter().map(|planned| self.source.key_of(&planned.target.row)).collect();
-        let rows = self.engine.stores.of(self.source).get(self.source, &keys).await?;
+        let rows = self.engine.stores.of(self.source).get(self.source, &keys, None).await?;
         let mut fresh = Vec::new();
         for (Planned { target, races, .. }, key) in stale.into_iter().zip(keys) {
             match rows.iter().find(|row| self.source.key_of(row) == key) {

@@ -45,6 +45,10 @@ pub enum NoteKind {
     MailSuppressed,
     MailGivenUp,
     ExportGivenUp,
+    /// The database would refuse a change to this dataset, so the erasure has not started.
+    ErasureRefused,
+    /// A placeholder in an edit had no value, so NULL was written in its place.
+    NoValue,
 }
 
 impl Note {
@@ -98,6 +102,12 @@ impl Note {
                 counted(count, "masked element")
             ),
             NoteKind::Shared => format!("{about}: {count} left, as shared with another account."),
+            NoteKind::ErasureRefused => format!(
+                "Nothing has been erased yet, because the database would refuse a change to {about}. Support has been alerted, and the erasure will be tried again."
+            ),
+            NoteKind::NoValue => {
+                format!("{about}: in {rows}, a placeholder had no value, so the attribute was left empty.")
+            }
             plain => plain.plain_words().unwrap_or_default().to_owned(),
         }
     }
@@ -115,7 +125,10 @@ impl NoteKind {
 
     /// Returns whether mails and pages show this kind to the user.
     pub(crate) fn is_for_the_user(self) -> bool {
-        matches!(self, Self::NoDataFound | Self::NotGivenBack | Self::Stranded | Self::UnsureElement)
+        matches!(
+            self,
+            Self::NoDataFound | Self::NotGivenBack | Self::Stranded | Self::UnsureElement | Self::ErasureRefused
+        )
     }
 
     /// Returns the fixed sentence of a plain note, or `None` for any other kind.

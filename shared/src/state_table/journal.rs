@@ -57,7 +57,15 @@ pub fn partition(reference: &str, cycle: u32) -> String {
 }
 
 /// Adds the batch to `transaction`. `place` orders the batches: the job's ordinal, then the batch's number in the job.
-pub fn write(transaction: &mut Transaction, partition: &str, place: (u64, u64), batch: &Batch) -> Result<()> {
+///
+/// The transactions must be committed in order, and the entry exists only once the last one is.
+pub fn writes<'a>(
+    table: &'a StateTable,
+    partition: &str,
+    place: (u64, u64),
+    batch: &Batch,
+) -> Result<Vec<Transaction<'a>>> {
+    let mut transaction = table.transaction();
     let json = serde_json::to_string(batch)?;
     let mut rest = json.as_str();
     let mut number = 0;
@@ -68,7 +76,7 @@ pub fn write(transaction: &mut Transaction, partition: &str, place: (u64, u64), 
         rest = after;
         number += 1;
     }
-    Ok(())
+    Ok(vec![transaction])
 }
 
 /// Reads a journal from its newest batch to its oldest.

@@ -255,7 +255,9 @@ pub trait Store: Send + Sync {
     }
 
     /// Reads the current rows with these keys, in the order of `keys`. Missing rows and repeated keys are skipped.
-    async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>>;
+    ///
+    /// `only` names the attributes that the caller needs, beside the key. A store may return more.
+    async fn get(&self, source: &Source, keys: &[Item], only: Option<&BTreeSet<String>>) -> Result<Vec<Item>>;
 
     /// Opens a file for reading. The inner error says that the file is missing or archived.
     async fn open(&self, _source: &Source, _key: &str) -> Result<Result<FileBody, Unavailable>> {

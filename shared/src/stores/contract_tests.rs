@@ -166,7 +166,7 @@ async fn get_keeps_the_order_and_skips_repeats_and_what_has_gone(it: Filled) {
     let rows = it.rows_of("ana").await;
     it.apply(&rows[..1], &deletion(), true).await.0.unwrap();
     let keys = [3, 0, 1, 3].map(|place| it.dataset.source.key_of(&rows[place]));
-    assert_eq!(it.store().get(&it.dataset.source, &keys).await.unwrap(), [rows[3].clone(), rows[1].clone()]);
+    assert_eq!(it.store().get(&it.dataset.source, &keys, None).await.unwrap(), [rows[3].clone(), rows[1].clone()]);
 }
 
 async fn a_deletion_takes_its_rows_and_saves_its_record(it: Filled) {

@@ -12,6 +12,7 @@ use crate::base::Result;
 use crate::base::value::Item;
 use crate::model::{FileStore, Source, Table, TableStore};
 use crate::rules::{Found, Search};
+use std::collections::BTreeSet;
 
 #[derive(Clone, Copy)]
 pub struct Stores<'a> {
@@ -85,7 +86,13 @@ impl<'a> Stores<'a> {
     /// Reads the rows with these keys, in the order of `keys`. Missing rows and repeated keys are skipped.
     pub async fn get_rows(self, table: &Arc<Table>, keys: &[Item]) -> Result<Vec<Item>> {
         let source = Source::of(table.clone());
-        self.of(&source).get(&source, keys).await
+        self.of(&source).get(&source, keys, None).await
+    }
+
+    /// Does what [`Self::get_rows`] does, but needs only the key and these attributes of each row.
+    pub async fn get_attributes(self, table: &Arc<Table>, keys: &[Item], only: &BTreeSet<String>) -> Result<Vec<Item>> {
+        let source = Source::of(table.clone());
+        self.of(&source).get(&source, keys, Some(only)).await
     }
 }
 

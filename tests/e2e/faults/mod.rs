@@ -11,5 +11,6 @@ mod policy_changes;
 mod races;
 mod rig;
 mod saboteur;
+mod schemas;
 mod simulation;
 mod sql_proxy;

@@ -3,11 +3,15 @@
 mod batches;
 mod columns;
 mod connections;
+mod deadlines;
 mod doctor;
 mod drafts;
 mod foreign_keys;
+mod graphs;
+mod hosts;
 mod misfits;
 mod operation;
+mod refusals;
 mod rules;
 mod triggers;
 

@@ -18,7 +18,7 @@ use crate::rules::{
     CapturedIdentity, Change, Counts, Deletion, DeletionContext, Edited, Effect, Leftovers, Note, NoteKind, Order,
     RowPlanner, State, Times,
 };
-use crate::state_table::journal::{self, Reader};
+use crate::state_table::journal::{self};
 
 pub struct Plan {
     pub state: State,
@@ -92,7 +92,7 @@ pub async fn plan_in(
         leftovers.insert(dataset.name.clone(), dry_run.dataset(dataset, &mut plans[dataset.name.as_str()]).await?);
     }
     let partition = journal::partition(&state.reference, tombstone.cycle);
-    let mut reader = Reader::new(&app.state, &partition, None);
+    let mut reader = app.engine().journal(&partition, None);
     let mut hidden = Hidden::new(data, &context);
     while let Some(entry) = reader.next().await? {
         for (dataset, targets) in hidden.rows(&entry.batch).await? {

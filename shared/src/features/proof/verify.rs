@@ -12,7 +12,7 @@ use crate::features::export;
 use crate::features::subjects::SubjectState;
 use crate::rules::{CapturedIdentity, Identity, Note, NoteKind, State};
 use crate::runner::OnProgress;
-use crate::state_table::journal::{self, Reader};
+use crate::state_table::journal::{self};
 use crate::stores::Reading;
 
 #[derive(Debug, Serialize)]
@@ -77,7 +77,7 @@ pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<E
         left.insert(export::EARLIER_EXPORTS.to_owned(), export::stored(app, subject).await?.len() as u64);
     }
     let partition = journal::partition(&state.reference, state.tombstone.cycle);
-    let batch = Reader::new(&app.state, &partition, None).next().await?.map(|entry| entry.batch);
+    let batch = app.engine().journal(&partition, None).next().await?.map(|entry| entry.batch);
     left.insert("undo journal".to_owned(), batch.map_or(0, |batch| (batch.edited.len() + batch.deleted.len()) as u64));
     left.retain(|_, count| *count > 0);
 

@@ -19,6 +19,7 @@ use crate::base::value::Item;
 use crate::base::{Error, Result};
 use crate::model::{Source, Table};
 use crate::rules::Search;
+use std::collections::BTreeSet;
 
 pub struct DynamoDb<'a>(pub &'a Aws);
 
@@ -33,7 +34,7 @@ impl Store for DynamoDb<'_> {
         read::scan(&self.0.dynamodb, table_and_index(source)?.0, after, reading).await
     }
 
-    async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>> {
+    async fn get(&self, source: &Source, keys: &[Item], _: Option<&BTreeSet<String>>) -> Result<Vec<Item>> {
         get_rows(&self.0.dynamodb, table_and_index(source)?.0, keys).await
     }
 

@@ -157,13 +157,13 @@ impl Store for Postgres<'_> {
         self.read(source, |open, _| open.older(wanted, after, reading).boxed()).await
     }
 
-    async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>> {
+    async fn get(&self, source: &Source, keys: &[Item], only: Option<&BTreeSet<String>>) -> Result<Vec<Item>> {
         if keys.is_empty() {
             return Ok(Vec::new());
         }
         let wanted = &Vec::from_iter(keys);
         let mut found = self
-            .read(source, |open, _| async move { open.by_key(wanted, &open.columns(None)?, "").await }.boxed())
+            .read(source, |open, _| async move { open.by_key(wanted, &open.columns(only)?, "").await }.boxed())
             .await?;
         Ok(keys.iter().filter_map(|key| found.remove(key)).collect())
     }

@@ -19,6 +19,7 @@ use crate::base::value::{Item, Value};
 use crate::base::{Error, Fault, Result, retrying};
 use crate::model::{FILE_KEY, Source};
 use crate::rules::{Effect, Search};
+use std::collections::BTreeSet;
 
 pub struct S3 {
     pub client: Client,
@@ -45,7 +46,7 @@ impl Store for S3 {
             return self.bucket_of(source)?.list(prefix, after).await;
         }
         let keys = search.file_keys().into_iter().map(|key| Item::from([(FILE_KEY.to_owned(), Value::text(key))]));
-        Ok((self.get(source, &Vec::from_iter(keys)).await?, None))
+        Ok((self.get(source, &Vec::from_iter(keys), None).await?, None))
     }
 
     /// Lists every file in segment 0 and none in the other segments, because S3 cannot split a listing.
@@ -56,7 +57,7 @@ impl Store for S3 {
         }
     }
 
-    async fn get(&self, source: &Source, keys: &[Item]) -> Result<Vec<Item>> {
+    async fn get(&self, source: &Source, keys: &[Item], _: Option<&BTreeSet<String>>) -> Result<Vec<Item>> {
         let bucket = self.bucket_of(source)?;
         let mut files = Vec::new();
         for key in keys.iter().map(file_key).collect::<IndexSet<_>>() {

@@ -5,7 +5,7 @@ use crate::base::Subject;
 use crate::features::work::Run;
 use crate::rules::Cursor;
 use crate::runner::{Step, Stop};
-use crate::state_table::journal::{self, Reader};
+use crate::state_table::journal::{self};
 use crate::state_table::{SavedReferences, reference_in};
 
 /// Deletes a cycle's journal and references after a restore or a reopening. Held entries stay until the hold is lifted.
@@ -13,7 +13,7 @@ pub async fn discard(run: &mut Run<'_>, subject: Subject, cycle: u32) -> Step {
     let app = run.app;
     let reference = reference_in(&run.partition.name).unwrap_or_default();
     let partition = journal::partition(reference, cycle);
-    let mut reader = Reader::new(&app.state, &partition, None);
+    let mut reader = app.engine().journal(&partition, None);
     while let Some(entry) = reader.next().await? {
         if is_held(app, &mut run.hold_check(&subject).through(&entry.batch.dataset), &entry.batch).await? {
             return Err(Stop::Held);

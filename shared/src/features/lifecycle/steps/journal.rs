@@ -12,7 +12,7 @@ use crate::model::{Dataset, Place};
 use crate::rules::{Cursor, Edited, Leftovers, Matcher};
 use crate::runner::{Step, Stop};
 use crate::state_table::Transaction;
-use crate::state_table::journal::{self, Batch, Entry, Reader};
+use crate::state_table::journal::{self, Batch, Entry};
 
 const ROWS_PER_PAGE: usize = 500;
 
@@ -27,7 +27,7 @@ pub async fn erase(
     let app = run.app;
     let subject = &hidden.data.identity.subject;
     let partition = journal::partition(&state.reference, state.tombstone.cycle);
-    let mut reader = Reader::new(&app.state, &partition, cursor.chunk);
+    let mut reader = app.engine().journal(&partition, cursor.chunk);
     loop {
         let entries = reader.next_page(app.engine().page_size().unwrap_or(ROWS_PER_PAGE)).await?;
         let Some(last) = entries.last() else {

@@ -14,7 +14,7 @@ use crate::outside::processors::Event;
 use crate::rules::{CapturedIdentity, Change, Cursor, DeletionContext, Edited, Leftovers, Note, NoteKind, RowPlanner};
 use crate::runner::Step;
 use crate::state_table::SavedReferences;
-use crate::state_table::journal::{self, Batch, Reader};
+use crate::state_table::journal::{self, Batch};
 
 pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
     let policy = &run.app.policy;
@@ -67,7 +67,7 @@ pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
 }
 
 async fn undo(run: &mut Run<'_>, taken: &TakenValues<'_>, partition: &str, cursor: Cursor) -> Step {
-    let mut reader = Reader::new(&run.app.state, partition, cursor.chunk);
+    let mut reader = run.app.engine().journal(partition, cursor.chunk);
     while let Some(entry) = reader.next().await? {
         if entry.batch.undo {
             undo_batch(run, taken, partition, &entry.batch).await?;

@@ -18,7 +18,9 @@ use serde::Deserialize;
 use super::pages::{self, Named};
 use super::state::{Console, Notice, Shared};
 use super::view::{Problem, subject_page};
+use offramp::Deadline;
 use offramp::unstable::HasModel;
+use offramp::unstable::refuse_unfinishable;
 
 /// How long a form waits for its work. After that, the page is shown and the work continues in the background.
 const LONGEST_WAIT: Duration = Duration::from_secs(15);
@@ -74,6 +76,7 @@ pub async fn erase(State(console): Shared, Form(Erasure { id, confirm }): Form<E
         return Err(Refusal::Unconfirmed.because("The id that you typed does not match. Nothing was erased.").into());
     }
     let order = console.order(&id)?;
+    Box::pin(refuse_unfinishable(&console.app, &order.subject, Deadline::never())).await?;
     Box::pin(lifecycle::erase(&console.app, &order)).await?;
     console.run_partition("The erasure", partition_of(&console.app.reference(&order.subject))).await;
     Ok(Redirect::to(&subject_page(&id)))

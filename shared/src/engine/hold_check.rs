@@ -314,6 +314,12 @@ fn mark(verdicts: &mut [bool], rows: &[&Item], is_held: impl Fn(&Item) -> bool) 
 
 #[async_trait]
 impl HoldGuard for HoldCheck<'_> {
+    fn attributes_read(&self, table_name: &str) -> BTreeSet<String> {
+        let policy = self.engine.policy;
+        let declared = policy.tables.values().find(|table| table.name == table_name);
+        declared.map(|table| policy.identifying_attributes(table)).unwrap_or_default()
+    }
+
     async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool> {
         // A cascade reached these rows. They have passed no ownership check, so they need a check without `through`.
         let mut check = self.engine.hold_check(self.subject, &self.scans);

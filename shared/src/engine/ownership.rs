@@ -151,6 +151,8 @@ pub struct OtherSubjects<'a> {
     own_keys: Option<&'a HashSet<Item>>,
     /// The cached results of `is_there`, by the id of the other subject.
     verdicts: HashMap<String, bool>,
+    /// Whether the value is in a column that rows of other types, such as a shop's attachments, use in the same way.
+    is_shared_column: bool,
 }
 
 impl<'a> OtherSubjects<'a> {
@@ -160,12 +162,22 @@ impl<'a> OtherSubjects<'a> {
         subject: &'a Subject,
         own_keys: Option<&'a HashSet<Item>>,
     ) -> Self {
-        Self { engine, dataset: origin.dataset, subject, own_keys, verdicts: HashMap::new() }
+        let is_key = origin.table.key.len() == 1 && origin.paths == [origin.table.key[0].path()];
+        let is_shared_column = origin.table.is_sql() && !is_key && !origin.is_id() && !origin.is_address();
+        Self { engine, dataset: origin.dataset, subject, own_keys, verdicts: HashMap::new(), is_shared_column }
     }
 
     /// Returns whether the row is another subject's. A row whose owner is unknown claims the value, unless day 0 or an
     /// erasure has surely masked its owner.
     async fn claims(&mut self, dataset: &Dataset, row: &Item) -> Result<bool> {
+        if self.is_shared_column && is_of_another_type(dataset, row) {
+            let is_own = |other: &&Dataset| {
+                other.source.place() == dataset.source.place()
+                    && other.selector.could_match(row)
+                    && other.selector.is_of(row, &self.subject.id)
+            };
+            return Ok(!self.engine.policy.datasets_of(&self.subject.kind).iter().any(is_own));
+        }
         if !dataset.selector.could_match(row) || self.is_own(row) || dataset.selector.is_of(row, &self.subject.id) {
             return Ok(false);
         }
@@ -267,4 +279,10 @@ fn mask_in(dataset: &Dataset, row: &Item) -> Mask {
         .flat_map(|owner| [&dataset.on_delete, &dataset.on_erase].map(|action| judge(action, owner)))
         .max()
         .unwrap_or(Mask::No)
+}
+
+/// Returns whether the row fails a condition that says what type of row the dataset has, and that Offramp never edits.
+fn is_of_another_type(dataset: &Dataset, row: &Item) -> bool {
+    let is_edited = |path| dataset.on_delete.edits(path) || dataset.on_erase.edits(path);
+    dataset.selector.conditions().any(|it| !it.names_owner && !is_edited(&it.path) && !it.could_match(row))
 }

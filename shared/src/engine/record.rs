@@ -2,9 +2,10 @@
 //!
 //! `writer.rs` explains when each store calls which method.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use async_trait::async_trait;
+use indexmap::IndexMap;
 
 use super::context::Engine;
 use super::hold_check::HoldCheck;
@@ -12,7 +13,7 @@ use super::target::Planned;
 use crate::aws::Pacer;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::model::{Rule, Source};
+use crate::model::Rule;
 use crate::rules::{Counts, Edited, Effect};
 use crate::runner::Attempt;
 use crate::state_table::intent::Intent;
@@ -65,9 +66,7 @@ pub struct BatchRecord<'r, 'a, 'h> {
     /// The intent of a PostgreSQL transaction, from `announce` until `confirm`.
     pub intent: Option<Intent>,
     pub attempt: &'r mut Attempt<'a>,
-    /// The name of the dataset or rule under which the changes are counted.
-    pub name: &'r str,
-    pub source: &'r Source,
+
     pub journal: Journal<'r>,
     pub tally: Option<&'r Rule>,
     pub batch: &'r [Planned<'r>],
@@ -76,7 +75,7 @@ pub struct BatchRecord<'r, 'a, 'h> {
 #[async_trait]
 impl WriteRecord for BatchRecord<'_, '_, '_> {
     async fn commit_with(&mut self, writes: Vec<RowWrite>) -> Result<()> {
-        let mut transaction = self.journalled(&[])?;
+        let mut transaction = self.journalled(&[]).await?;
         transaction.start_with(writes);
         if let Some(rule) = self.tally {
             tally::count(
@@ -87,7 +86,7 @@ impl WriteRecord for BatchRecord<'_, '_, '_> {
                 self.batch.iter().map(|it| &it.target.row),
             )?;
         }
-        self.attempt.commit(transaction, &[(self.name.to_owned(), self.counts())].into()).await
+        self.attempt.commit(transaction, &self.counts()).await
     }
 
     async fn write_ahead(&mut self) -> Result<()> {
@@ -95,7 +94,7 @@ impl WriteRecord for BatchRecord<'_, '_, '_> {
     }
 
     fn landed(&mut self) {
-        self.attempt.count(self.name, self.counts());
+        self.counts().iter().for_each(|(name, counts)| self.attempt.count(name, *counts));
     }
 
     async fn announce(&mut self, Uncommitted { database, id, rows, cascaded }: Uncommitted<'_>) -> Result<()> {
@@ -104,12 +103,12 @@ impl WriteRecord for BatchRecord<'_, '_, '_> {
             database: database.to_owned(),
             transaction: id,
             ordinal: self.attempt.job.ordinal,
-            counts: cascaded.chain([(self.name.to_owned(), self.counts())]).collect(),
+            counts: cascaded.chain(self.counts()).collect(),
             tally: self
                 .tally
                 .map(|rule| (rule.name.clone(), self.batch.iter().map(|it| it.target.row.clone()).collect())),
         };
-        let mut transaction = self.journalled(rows)?;
+        let mut transaction = self.journalled(rows).await?;
         transaction.put(&Intent::key(&self.attempt.job.key), &intent)?;
         self.intent = Some(intent);
         self.attempt.commit(transaction, &BTreeMap::new()).await
@@ -127,6 +126,10 @@ impl WriteRecord for BatchRecord<'_, '_, '_> {
 
 #[async_trait]
 impl HoldGuard for BatchRecord<'_, '_, '_> {
+    fn attributes_read(&self, table_name: &str) -> BTreeSet<String> {
+        self.hold_check.attributes_read(table_name)
+    }
+
     async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool> {
         self.hold_check.holds_any(table_name, rows).await
     }
@@ -137,41 +140,60 @@ impl HoldGuard for BatchRecord<'_, '_, '_> {
 }
 
 impl<'r> BatchRecord<'r, '_, '_> {
-    /// Returns a transaction that holds the batch's journal entry, if the batch needs one.
+    /// Writes the batch's journal entries, but for the last transaction, which it returns to be committed with the record.
     /// `landed` has each row's new values as the database spells them. If it is empty, the planned values are saved.
-    fn journalled(&self, landed: &[Item]) -> Result<Transaction<'r>> {
-        let job = &self.attempt.job;
+    async fn journalled(&mut self, landed: &[Item]) -> Result<Transaction<'r>> {
         let state = self.engine.state;
-        let Some((partition, entry)) = self.journal_entry(landed) else { return Ok(state.transaction()) };
-        Ok(journal::writes(state, partition, (job.ordinal, job.progress.batches), &entry)?
-            .pop()
-            .unwrap_or_else(|| state.transaction()))
+        let Some((partition, undo)) = self.journal.place() else { return Ok(state.transaction()) };
+        let mut last = None;
+        for entry in self.journal_entries(landed, undo) {
+            // A commit moves the job on to the next number, so each entry gets a place of its own.
+            if let Some(earlier) = last.take() {
+                self.attempt.commit(earlier, &BTreeMap::new()).await?;
+            }
+            let job = &self.attempt.job;
+            let mut writes = journal::writes(state, partition, (job.ordinal, job.progress.batches), &entry)?;
+            last = writes.pop();
+            self.attempt.record_all(writes).await?;
+        }
+        Ok(last.unwrap_or_else(|| state.transaction()))
     }
 
-    fn journal_entry(&self, landed: &[Item]) -> Option<(&str, journal::Batch)> {
-        let ((partition, undo), table) = self.journal.place().zip(self.source.table())?;
-        let mut edited = Vec::new();
-        let mut deleted = Vec::new();
-        for (at, Planned { target, change, .. }) in
+    /// Returns one entry for each dataset that has old values to keep.
+    fn journal_entries(&self, landed: &[Item], undo: bool) -> Vec<journal::Batch> {
+        let mut entries = IndexMap::new();
+        for (at, Planned { name, source, target, change, .. }) in
             self.batch.iter().enumerate().filter(|(_, planned)| self.journal.keeps(planned))
         {
+            let Some(table) = source.table() else { continue };
+            let entry = entries.entry(name).or_insert_with(|| journal::Batch {
+                dataset: (*name).to_owned(),
+                table: table.label.clone(),
+                undo,
+                edited: Vec::new(),
+                deleted: Vec::new(),
+            });
             let as_landed = |edit: &Edited| Edited {
-                new: landed.get(at).map_or(edit.new.clone(), |row| edit.path.get(row).cloned()),
+                new: landed.get(at).map_or_else(|| edit.new.clone(), |row| edit.path.get(row).cloned()),
                 ..edit.clone()
             };
             match &change.effect {
-                Effect::Edit(edits) => edited.push((table.key_of(&target.row), edits.iter().map(as_landed).collect())),
-                Effect::Delete => deleted.push(target.row.clone()),
+                Effect::Edit(edits) => {
+                    entry.edited.push((table.key_of(&target.row), edits.iter().map(as_landed).collect()))
+                }
+                Effect::Delete => entry.deleted.push(target.row.clone()),
             }
         }
-        let is_needed = !(edited.is_empty() && deleted.is_empty());
-        let dataset = self.name.to_owned();
-        let table = table.label.clone();
-        is_needed.then_some((partition, journal::Batch { dataset, table, undo, edited, deleted }))
+        entries.into_values().collect()
     }
 
-    fn counts(&self) -> Counts {
-        let deleted = self.batch.iter().filter(|planned| planned.change.effect == Effect::Delete).count() as u64;
-        Counts { deleted, edited: self.batch.len() as u64 - deleted, ..Counts::default() }
+    /// Returns the batch's counts, by dataset or rule.
+    fn counts(&self) -> BTreeMap<String, Counts> {
+        let mut counts = BTreeMap::<&str, Counts>::new();
+        for Planned { name, change, .. } in self.batch {
+            let own = counts.entry(name).or_default();
+            *if change.effect == Effect::Delete { &mut own.deleted } else { &mut own.edited } += 1;
+        }
+        counts.into_iter().map(|(name, counts)| (name.to_owned(), counts)).collect()
     }
 }

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::context::Engine;
 use super::flags::FlaggedSubjects;
+use super::order::Orders;
 use crate::base::value::{Item, Value};
 use crate::base::{Result, Subject};
 use crate::model::{Dataset, Origin, Table};
@@ -19,6 +20,7 @@ const SCAN_LASTS: Duration = Duration::from_secs(60);
 #[derive(Default, Clone)]
 pub struct Scans {
     pub flagged: FlaggedSubjects,
+    pub orders: Orders,
     /// The index of values for each scanned table, by the table's name.
     indexes: Arc<tokio::sync::Mutex<HashMap<String, ValueIndex>>>,
     reaches: Arc<tokio::sync::Mutex<Vec<HeldLookups>>>,

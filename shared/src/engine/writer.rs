@@ -26,6 +26,9 @@
 //! **PostgreSQL** cannot share a transaction with the state table, so the record is written ahead of the commit.
 //! `intent.rs` explains how the next attempt settles it after a crash.
 //!
+//! Rows that refer to each other in a cycle cannot be halved. [`Writer::delete_together`] gives them to the store as one
+//! batch, which may span tables, and which lands whole or not at all.
+//!
 //! # When a batch does not land
 //!
 //! | The store answers | The writer |
@@ -33,18 +36,19 @@
 //! | `Stale`: the app has changed some rows | Reads those rows again, and repeats the decision and the hold check |
 //! | `Refused`: a change can never be made | Halves the batch until that row is alone, and sets the row aside |
 //! | `Held`: a cascade would reach a held row | Halves the batch until that row is alone, and counts it as held |
+//! | `Locked`: the app has locked a row | Does the same, and gives up after three such rows or when time is up |
 //! | `Throttled` | Halves the size of batches, and fails if a batch of one row is throttled or time runs out |
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{BTreeSet, VecDeque};
 
 use super::context::Engine;
 use super::hold_check::HoldCheck;
 use super::record::{BatchRecord, Journal};
-use super::target::{Planned, Target};
+use super::target::{Planned, Target, distinct};
 use crate::base::value::Item;
 use crate::base::{Error, Result};
-use crate::model::{Rule, Source};
-use crate::runner::{Attempt, Step};
+use crate::model::{Rule, Source, Table};
+use crate::runner::{Attempt, Step, Stop};
 use crate::state_table::wait_for_allowance;
 use crate::stores::{Applied, RowChange};
 
@@ -53,6 +57,10 @@ const MOST_TALLIED_ROWS: usize = 49;
 /// How often the writer decides again on a row that keeps changing, before it sets the row aside.
 const MOST_RACES: u32 = 8;
 
+/// Each locked row costs a wait, and an app that has locked this many has probably locked many more.
+const MOST_LOCKED_ROWS: u32 = 3;
+
+#[derive(Clone, Copy)]
 pub struct Writer<'a> {
     pub engine: Engine<'a>,
     /// The dataset or rule under which the changes are counted.
@@ -61,6 +69,13 @@ pub struct Writer<'a> {
     pub journal: Journal<'a>,
     /// The retention rule whose tallies count the changed rows, if any.
     pub tally: Option<&'a Rule>,
+}
+
+/// One dataset's share of the rows that must be deleted together.
+pub struct CyclePart<'a> {
+    pub writer: Writer<'a>,
+    pub hold_check: HoldCheck<'a>,
+    pub targets: Vec<Target<'a>>,
 }
 
 type PlannedBatch<'t> = Vec<Planned<'t>>;
@@ -75,7 +90,8 @@ impl Writer<'_> {
         hold_check: &mut HoldCheck<'_>,
         targets: Vec<Target<'_>>,
     ) -> Step<u64> {
-        let mut planned = self.plan(targets);
+        let mut planned = distinct(Planned::all(self.name, self.source, targets));
+        let mut locked_rows = 0;
         let mut held = self.spare_held(hold_check, &mut planned).await?;
         let mut batches = self.batches(attempt, planned);
         while let Some(mut batch) = batches.pop_front() {
@@ -98,9 +114,17 @@ impl Writer<'_> {
                     attempt.largest_batch = Some(batch.len() / 2);
                     batches = self.batches(attempt, batch.into_iter().chain(batches.into_iter().flatten()).collect());
                 }
+                Applied::Locked(_) if attempt.deadline().has_passed() => return Err(Stop::OutOfTime),
+                Applied::Locked(error) if batch.len() == 1 => {
+                    locked_rows += 1;
+                    if locked_rows == MOST_LOCKED_ROWS {
+                        return Err(error.into());
+                    }
+                    attempt.set_aside(error.into());
+                }
                 Applied::Held if batch.len() == 1 => held += 1,
                 // Halving finds the row that is at fault.
-                Applied::Refused(_) | Applied::Held => {
+                Applied::Refused(_) | Applied::Locked(_) | Applied::Held => {
                     batches.push_front(batch.split_off(batch.len() / 2));
                     batches.push_front(batch);
                 }
@@ -109,29 +133,59 @@ impl Writer<'_> {
         Ok(held)
     }
 
-    /// Decides each row's change. A row that appears twice is planned only once.
-    fn plan<'t>(&self, targets: Vec<Target<'t>>) -> PlannedBatch<'t> {
-        let mut keys = HashSet::with_capacity(targets.len());
-        let are_new = Vec::from_iter(targets.iter().map(|target| keys.insert(self.source.key_values(&target.row))));
-        let distinct = targets.into_iter().zip(are_new).filter(|(_, is_new)| *is_new);
-        distinct.filter_map(|(target, _)| target.plan(0)).collect()
+    /// Deletes the rows of all parts in one batch. If a hold protects any of them, none is deleted.
+    pub async fn delete_together(attempt: &mut Attempt<'_>, parts: Vec<CyclePart<'_>>) -> Step {
+        let mut planned = Vec::new();
+        let mut last = None;
+        for CyclePart { writer, mut hold_check, targets } in parts {
+            let mut own = Vec::from_iter(Planned::all(writer.name, writer.source, targets));
+            if writer.spare_held(&mut hold_check, &mut own).await? > 0 {
+                return Err(Stop::Held);
+            }
+            planned.extend(own);
+            last = Some((writer, hold_check));
+        }
+        let mut batch = distinct(planned.into_iter());
+        while let Some((writer, hold_check)) = last.as_mut().filter(|_| !batch.is_empty()) {
+            match writer.apply(attempt, hold_check, &batch).await? {
+                Applied::Done => break,
+                // A row that the app has changed is left for the next pass, which reads it again.
+                Applied::Stale(places) => {
+                    attempt.job.progress.pass_is_dirty = true;
+                    places.iter().rev().for_each(|place| drop(batch.remove(*place)));
+                }
+                Applied::Held => return Err(Stop::Held),
+                Applied::Refused(error) | Applied::Throttled(error) | Applied::Locked(error) => {
+                    return Err(error.into());
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Reads again the rows that changed since they were read, and decides again on those that still exist.
     async fn plan_again<'t>(&self, attempt: &mut Attempt<'_>, stale: PlannedBatch<'t>) -> Result<PlannedBatch<'t>> {
         let keys: Vec<Item> = stale.iter().map(|planned| self.source.key_of(&planned.target.row)).collect();
-        let rows = self.engine.stores.of(self.source).get(self.source, &keys, None).await?;
+        let only = self.source.table().map(|table| self.attributes_read(table, &stale));
+        let rows = self.engine.stores.of(self.source).get(self.source, &keys, only.as_ref()).await?;
         let mut fresh = Vec::new();
-        for (Planned { target, races, .. }, key) in stale.into_iter().zip(keys) {
+        for (planned, key) in stale.into_iter().zip(keys) {
             match rows.iter().find(|row| self.source.key_of(row) == key) {
-                Some(_) if races >= MOST_RACES => {
+                Some(_) if planned.races >= MOST_RACES => {
                     attempt.set_aside(Error::Incomplete(format!("a row of `{}` keeps changing", self.name)).into());
                 }
-                Some(row) => fresh.extend(Target { row: row.clone(), ..target }.plan(races + 1)),
+                Some(row) => fresh.extend(planned.again(row.clone())),
                 None => {}
             }
         }
         Ok(fresh)
+    }
+
+    /// Returns the attributes that a new decision on these rows could read.
+    fn attributes_read(&self, table: &Table, planned: &[Planned]) -> BTreeSet<String> {
+        let mut attributes = self.engine.policy.identifying_attributes(table);
+        attributes.extend(planned.iter().flat_map(Planned::attributes).map(str::to_owned));
+        attributes
     }
 
     /// Marks the held rows, removes those whose old values the journal would not keep, and returns how many it removed.
@@ -152,7 +206,7 @@ impl Writer<'_> {
     fn batches<'t>(&self, attempt: &Attempt, planned: PlannedBatch<'t>) -> VecDeque<PlannedBatch<'t>> {
         let limits = [self.tally.map(|_| MOST_TALLIED_ROWS), self.engine.page_size(), attempt.largest_batch];
         let most = limits.into_iter().flatten().min().unwrap_or(usize::MAX);
-        let lengths = self.engine.stores.of(self.source).batches(self.source, &self.changes(&planned), most);
+        let lengths = self.engine.stores.of(self.source).batches(&self.changes(&planned), most);
         let mut rest = planned.into_iter();
         lengths.into_iter().map(|length| rest.by_ref().take(length).collect()).collect()
     }
@@ -163,19 +217,16 @@ impl Writer<'_> {
         hold_check: &mut HoldCheck<'_>,
         batch: &[Planned<'_>],
     ) -> Result<Applied> {
-        let Self { engine, name, source, journal, tally } = *self;
+        let Self { engine, source, journal, tally, .. } = *self;
         if let Some(rate) = engine.policy.writes_per_second.filter(|_| source.table().is_some()) {
             attempt.wait_for(wait_for_allowance(engine.state, rate, batch.len())).await?;
         }
-        let mut record = BatchRecord { engine, hold_check, intent: None, attempt, name, source, journal, tally, batch };
-        engine.stores.of(source).apply(source, &self.changes(batch), &mut record).await
+        let mut record = BatchRecord { engine, hold_check, intent: None, attempt, journal, tally, batch };
+        engine.stores.of(source).apply(&self.changes(batch), &mut record).await
     }
 
     fn changes<'p>(&self, planned: &'p [Planned]) -> Vec<RowChange<'p>> {
         let is_recorded = |planned| self.tally.is_some() || self.journal.keeps(planned);
-        planned
-            .iter()
-            .map(|it| RowChange { row: &it.target.row, change: &it.change, is_recorded: is_recorded(it) })
-            .collect()
+        planned.iter().map(|it| it.row_change(is_recorded(it))).collect()
     }
 }

@@ -11,6 +11,7 @@ use crate::outside::processors::{self, Call, Connected, Connection, HoldWatch, N
 use crate::rules::{Note, NoteKind};
 use crate::runner::{Step, Stop};
 use crate::state_table::StoredNotes;
+use crate::stores::Applied;
 
 struct SubjectHold<'a>(Engine<'a>, &'a Subject);
 
@@ -38,10 +39,7 @@ pub async fn run(run: &mut Run<'_>, notice: Notice) -> Step {
             return Err(Stop::Held);
         }
         if adapter.destroys(notice.event) && adapter.deletes_from_auth_users() {
-            let subject = &notice.identity.subject;
-            if app.stores().postgres().check_sign_in_cascade(&subject.id, &mut run.hold_check(subject)).await? {
-                return Err(Stop::Held);
-            }
+            check_cascade(run, &notice.identity.subject).await?;
         }
 
         let mut claimed = BTreeSet::new();
@@ -63,4 +61,18 @@ pub async fn run(run: &mut Run<'_>, notice: Notice) -> Step {
     let mut transaction = app.state.transaction();
     transaction.put(outcome_key, &outcome)?;
     run.finish(transaction).await
+}
+
+/// Stops the job unless the policy accepts all that a deletion from `auth.users` would change, and none of it is held.
+async fn check_cascade(run: &Run<'_>, subject: &Subject) -> Step {
+    for database in &run.app.policy.databases {
+        let mut trial = run.app.stores().begin_trial(&database.name).await?;
+        let applied = trial.delete_from_auth_users(&subject.id, &mut run.hold_check(subject)).await;
+        match trial.finish(applied).await? {
+            Applied::Held => return Err(Stop::Held),
+            Applied::Refused(error) | Applied::Locked(error) | Applied::Throttled(error) => return Err(error.into()),
+            Applied::Done | Applied::Stale(_) => {}
+        }
+    }
+    Ok(())
 }

@@ -1,54 +1,148 @@
-//! Sorts a subject's datasets into an order in which their foreign keys allow them to be deleted.
+//! Works out the order in which a subject's datasets can be changed, in about linear time.
+//!
+//! The datasets are the nodes of a graph. An edge from one dataset to another says that the first must, or should, go
+//! first. Where the edges form a cycle, the weakest kind of edge in that cycle is dropped, then the next kind, and so
+//! on. The datasets of a cycle that is left at the end become one group, whose rows must go in one statement.
+//!
+//! For example, Ana's letter points at her scan, and the policy finds the scan through the letter. A child usually goes
+//! before the dataset that it is found through, but the foreign key is stronger, so the letter goes first.
 
-use crate::model::Dataset;
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap};
 
-/// Returns `Some` if rows of the first dataset may refer to rows of the second. The flag says whether that reference
-/// can be cleared before the deletion.
-pub type Refers<'a> = &'a dyn Fn(&Dataset, &Dataset) -> Option<bool>;
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::{DiGraph, NodeIndex};
 
-/// Sorts the datasets, keeping the given order as far as possible. A dataset always comes before the datasets through
-/// which it is found, and the profile stays last.
-pub fn deletion_order<'d>(mut left: Vec<&'d Dataset>, refers: Refers) -> Vec<&'d Dataset> {
+/// Why one dataset goes before another, from the weakest reason to the strongest.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Strength {
+    /// The first is found through the second, and a foreign key of the second may call for the opposite order.
+    Doubtful,
+    /// The order is safer, but the database does not need it.
+    Preferred,
+    /// A foreign key needs the order, unless it is first set to NULL.
+    Releasable,
+    /// A foreign key needs the order.
+    Required,
+}
+
+/// An edge between two datasets, each of which is given by its position.
+#[derive(Debug, Clone, Copy)]
+pub struct Edge {
+    pub first: usize,
+    pub then: usize,
+    pub strength: Strength,
+}
+
+/// Datasets that are changed in one step.
+#[derive(Debug, PartialEq)]
+pub struct Group {
+    pub members: Vec<usize>,
+    /// Whether the rows may refer to each other, so that they must go together. A lone dataset can be a cycle too.
+    pub is_cycle: bool,
+    /// The datasets that have an edge into this group.
+    pub after: BTreeSet<usize>,
+}
+
+/// Returns the groups in order, and the positions in `edges` of the foreign keys that must first be set to NULL.
+///
+/// Where the edges leave a choice, the datasets keep the order of their positions.
+pub fn deletion_order(count: usize, edges: &[Edge]) -> (Vec<Group>, Vec<usize>) {
+    let mut kept = Vec::from_iter(edges.iter().copied().enumerate());
+    let mut released = Vec::new();
+    for weakest in [Strength::Doubtful, Strength::Preferred, Strength::Releasable] {
+        let component = components(count, &kept);
+        let is_dropped =
+            |(_, it): &mut (usize, Edge)| it.strength == weakest && component[it.first] == component[it.then];
+        let dropped = kept.extract_if(.., is_dropped).map(|(place, _)| place).collect();
+        if weakest == Strength::Releasable {
+            released = dropped;
+        }
+    }
+    (groups_in_order(&components(count, &kept), &kept), released)
+}
+
+/// Returns, for each dataset, the lowest position in its strongly connected component.
+fn components(count: usize, edges: &[(usize, Edge)]) -> Vec<usize> {
+    let mut graph = DiGraph::<(), ()>::new();
+    let nodes = Vec::from_iter((0..count).map(|_| graph.add_node(())));
+    graph.extend_with_edges(edges.iter().map(|(_, edge)| (nodes[edge.first], nodes[edge.then])));
+    let mut component = vec![0; count];
+    for members in kosaraju_scc(&graph) {
+        let lowest = members.iter().copied().map(NodeIndex::index).min().unwrap_or_default();
+        members.iter().for_each(|member| component[member.index()] = lowest);
+    }
+    component
+}
+
+/// Sorts the components topologically, always taking the ready one with the lowest position.
+fn groups_in_order(component: &[usize], edges: &[(usize, Edge)]) -> Vec<Group> {
+    let empty = || Group { members: Vec::new(), is_cycle: false, after: BTreeSet::new() };
+    let mut groups = Vec::from_iter(component.iter().map(|_| empty()));
+    component.iter().enumerate().for_each(|(member, group)| groups[*group].members.push(member));
+    let mut followers = vec![Vec::new(); component.len()];
+    let mut waiting = vec![0; component.len()];
+    for (_, Edge { first, then, .. }) in edges {
+        let group = component[*then];
+        if component[*first] == group {
+            groups[group].is_cycle = true;
+        } else {
+            groups[group].after.insert(*first);
+            followers[component[*first]].push(group);
+            waiting[group] += 1;
+        }
+    }
+    let is_ready = |group: &usize| component[*group] == *group && waiting[*group] == 0;
+    let mut ready = BinaryHeap::from_iter((0..component.len()).filter(is_ready).map(Reverse));
     let mut ordered = Vec::new();
-    while !left.is_empty() {
-        // The dataset with the lowest obstacle goes next:
-        // 0: No remaining dataset in another table refers to it.
-        // 1: Every reference to it can be cleared.
-        // 2: A reference to it cannot be cleared.
-        // 3: It is the profile, or a remaining dataset is found through it.
-        let obstacle = |dataset: &Dataset| {
-            let others = left.iter().filter(|other| other.name != dataset.name);
-            let of_one = |other: &&Dataset| match refers(other, dataset) {
-                _ if dataset.is_profile || other.ancestors.contains(&dataset.name) => 3,
-                _ if other.source.place() == dataset.source.place() => 0,
-                None => 0,
-                Some(can_be_cut) => 2 - u8::from(can_be_cut),
-            };
-            others.map(of_one).max()
-        };
-        let next = (0..left.len()).min_by_key(|at| obstacle(left[*at])).unwrap_or_default();
-        ordered.push(left.remove(next));
+    while let Some(Reverse(group)) = ready.pop() {
+        ordered.push(std::mem::replace(&mut groups[group], empty()));
+        for follower in &followers[group] {
+            waiting[*follower] -= 1;
+            ready.extend((waiting[*follower] == 0).then_some(Reverse(*follower)));
+        }
     }
     ordered
 }
 
 #[cfg(test)]
 mod tests {
+    use super::Strength::*;
     use super::*;
-    use crate::samples::policy;
+
+    /// Writes each group as its members, with a star for a cycle.
+    fn order(count: usize, edges: &[(usize, usize, Strength)]) -> (String, Vec<usize>) {
+        let edges = Vec::from_iter(edges.iter().map(|&(first, then, strength)| Edge { first, then, strength }));
+        let (groups, released) = deletion_order(count, &edges);
+        let text = |group: &Group| {
+            String::from_iter(group.members.iter().map(usize::to_string)) + ["", "*"][usize::from(group.is_cycle)]
+        };
+        (Vec::from_iter(groups.iter().map(text)).join(" "), released)
+    }
 
     #[test]
-    fn children_go_first_and_a_cycle_is_entered_at_the_link_that_can_be_cut() {
-        let sections = ["teams", "docs", "pages"].map(|name| {
-            format!("tables.{name}.key = ['id']\ndatasets.{name} = {{ table = '{name}', find.id = '{{user.id}}', on_erase = 'delete' }}\n")
-        });
-        let policy = policy(&sections.concat());
-        let refers = |child: &Dataset, parent: &Dataset| match (child.name.as_str(), parent.name.as_str()) {
-            ("pages", "docs") | ("docs", "teams") => Some(false),
-            ("teams", "pages") => Some(true),
-            _ => None,
-        };
-        let ordered = deletion_order(policy.children_first("user"), &refers);
-        assert_eq!(Vec::from_iter(ordered.iter().map(|it| &it.name)), ["pages", "docs", "teams", "profile"]);
+    fn the_given_order_stays_as_far_as_the_edges_allow() {
+        assert_eq!(order(4, &[]), ("0 1 2 3".to_owned(), vec![]));
+        assert_eq!(order(4, &[(2, 0, Releasable), (0, 1, Preferred)]), ("2 0 1 3".to_owned(), vec![]));
+    }
+
+    #[test]
+    fn a_row_that_is_pointed_at_goes_after_its_parent_and_its_own_children() {
+        let edges = [(0, 1, Preferred), (0, 2, Doubtful), (1, 2, Doubtful), (2, 1, Releasable), (2, 0, Preferred)];
+        assert_eq!(order(3, &edges), ("2 0 1".to_owned(), vec![]));
+    }
+
+    #[test]
+    fn a_cycle_is_released_where_it_can_be_and_is_one_group_where_it_cannot() {
+        assert_eq!(order(2, &[(0, 1, Releasable), (1, 0, Required)]), ("1 0".to_owned(), vec![0]));
+        assert_eq!(order(3, &[(1, 2, Required), (2, 1, Required), (2, 0, Required)]), ("12* 0".to_owned(), vec![]));
+        assert_eq!(order(2, &[(0, 0, Required), (1, 1, Releasable)]), ("0* 1".to_owned(), vec![1]));
+    }
+
+    #[test]
+    fn a_very_long_chain_of_datasets_is_ordered() {
+        let edges = Vec::from_iter((1..20_000).map(|first| Edge { first, then: first - 1, strength: Required }));
+        let (groups, _) = deletion_order(20_000, &edges);
+        assert!(groups.iter().map(|group| group.members[0]).eq((0..20_000).rev()));
     }
 }

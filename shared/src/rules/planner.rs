@@ -1,5 +1,7 @@
 //! Decides what the policy's actions do to each row during one deletion.
 
+use std::collections::BTreeSet;
+
 use super::action::{FixedValues, RowAction, Times};
 use super::captured::CapturedIdentity;
 use super::change::Change;
@@ -9,7 +11,7 @@ use super::tombstone::Deletion;
 use crate::base::Result;
 use crate::base::time::Time;
 use crate::base::value::Item;
-use crate::model::{Action, Dataset, Lookup, Policy};
+use crate::model::{Action, Dataset, Lookup, Placeholder, Policy, Rule};
 
 pub struct DeletionContext<'a> {
     pub captured: &'a CapturedIdentity,
@@ -72,4 +74,21 @@ impl<'a> RowPlanner<'a> {
         let change = self.action.change(self.dataset.source.table().map(AsRef::as_ref), row, lookup)?;
         Some(change.resting_on(lookup.paths()))
     }
+}
+
+/// Returns the attributes that a decision on one of the dataset's rows can read, or `None` if it needs the whole row.
+///
+/// Only a table in PostgreSQL is read in part, since a read from DynamoDB costs the same either way.
+pub fn attributes_read(policy: &Policy, dataset: &Dataset) -> Option<BTreeSet<String>> {
+    let table = dataset.source.table().filter(|table| table.is_sql() && !dataset.is_profile)?;
+    let actions = [&dataset.on_delete, &dataset.on_restore, &dataset.on_erase];
+    let edited = actions.into_iter().flat_map(Action::operations).map(|(path, _)| path);
+    let copied = actions.into_iter().flat_map(Action::placeholders).filter_map(Placeholder::row_path);
+    // Day 0 records claims on the values that rules and memberships go by.
+    let of_rules = policy.rules.iter().filter(|rule| rule.table.name == table.name).flat_map(Rule::deciding_paths);
+    let members = policy.subjects.values().filter_map(|kind| Some(&kind.members.as_ref()?.of_user));
+    let of_members = members.filter(|(name, _)| *name == dataset.name).map(|(_, path)| path);
+    let mut attributes = policy.identifying_attributes(table);
+    attributes.extend(edited.chain(copied).chain(of_rules).chain(of_members).map(|path| path.root().to_owned()));
+    Some(attributes)
 }

@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
 
-use super::schema::{Findings, ForeignKey, Listed, TrialStep};
+use super::schema::{ForeignKey, Listed};
 use crate::aws::Pacer;
 use crate::base::time::Time;
 use crate::base::value::{Item, Path, Value};
@@ -55,6 +55,7 @@ pub type Rows = (Vec<Item>, Option<Item>);
 /// A change, with the row as it was when the change was decided on.
 #[derive(Clone, Copy)]
 pub struct RowChange<'a> {
+    pub source: &'a Source,
     pub row: &'a Item,
     pub change: &'a Change,
     /// Whether the record holds the row's old values or counts it in a tally. If so, the change and the record must
@@ -85,6 +86,8 @@ pub enum Applied {
     Refused(Error),
     /// The store was too busy for the batch, and may accept a smaller one.
     Throttled(Error),
+    /// The app has locked at least one of the rows, or the table.
+    Locked(Error),
     /// One of the changes would cascade to a row that is under a legal hold.
     Held,
 }
@@ -92,7 +95,7 @@ pub enum Applied {
 /// An open database transaction that has made a batch's changes. It cannot include writes to the state table.
 pub struct Uncommitted<'a> {
     pub database: &'a str,
-    /// The transaction's id, by which a later attempt can ask the database whether it committed.
+    /// A text by which a later attempt can ask the database whether it committed.
     pub id: String,
     /// The edited attributes of each change, in the form in which the database stores them.
     pub rows: &'a [Item],
@@ -113,6 +116,11 @@ pub enum CommitStatus {
 /// The checks that a store must make before it lets a change cascade to other rows.
 #[async_trait]
 pub trait HoldGuard: Send {
+    /// Returns the attributes of this table's rows that the other methods read.
+    fn attributes_read(&self, _table_name: &str) -> BTreeSet<String> {
+        BTreeSet::new()
+    }
+
     /// Returns whether any of these rows is under a legal hold.
     async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool>;
 
@@ -264,12 +272,15 @@ pub trait Store: Send + Sync {
         Ok(Err(Unavailable::Missing))
     }
 
-    /// Splits the changes into consecutive batches that [`Self::apply`] accepts, and returns the length of each batch.
+    /// Splits changes to one table or bucket into consecutive batches that [`Self::apply`] accepts, and returns the length of each batch.
     ///
     /// A batch that is applied in a transaction must have at most `most` changes. A bulk deletion may have more.
-    fn batches(&self, source: &Source, changes: &[RowChange], most: usize) -> Vec<usize>;
+    fn batches(&self, changes: &[RowChange], most: usize) -> Vec<usize>;
 
     /// Applies one batch from [`Self::batches`]. The caller ensures that no two changes are to the same row.
+    ///
+    /// A store that has foreign keys also takes a batch of any size that spans the tables of one database. It then
+    /// deletes all of the rows at once, so that they may refer to each other in any way.
     ///
     /// The store must guarantee the following:
     ///
@@ -279,7 +290,7 @@ pub trait Store: Send + Sync {
     /// - A change never creates a row. An edit to a row that has been deleted must not bring the row back.
     ///
     /// After an `Err`, the caller must assume that any of the changes may have taken effect.
-    async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied>;
+    async fn apply(&self, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied>;
 
     /// Describes a table or a bucket. Fails if it does not exist.
     async fn describe(&self, source: &Source) -> Result<Description>;
@@ -296,9 +307,15 @@ pub trait Store: Send + Sync {
         Ok(Vec::new())
     }
 
-    /// Returns the foreign keys whose two ends are both among `tables`. Tables of other stores are passed over.
-    async fn foreign_keys(&self, _tables: &[&Table]) -> Result<Vec<ForeignKey>> {
+    /// Returns every foreign key that refers to one of `tables`. Tables of other stores are passed over.
+    async fn foreign_keys_into(&self, _tables: &[&Table]) -> Result<Vec<ForeignKey>> {
         Ok(Vec::new())
+    }
+
+    /// Returns whether nothing but a foreign key could refuse a deletion in these tables: no trigger, rule or missing
+    /// right. Tables of other stores are passed over.
+    async fn deletes_freely(&self, _tables: &[&Table]) -> Result<bool> {
+        Ok(true)
     }
 
     /// Returns the app's tables that are not among `declared`, if the store can tell the app's tables from all others.
@@ -306,16 +323,9 @@ pub trait Store: Send + Sync {
         Ok(Vec::new())
     }
 
-    /// Returns whether [`Self::try_out`] does anything.
-    fn tries_changes(&self) -> bool {
-        false
-    }
-
-    /// Makes the steps' changes in order, notes what goes wrong in `findings`, and takes all of the changes back.
-    ///
-    /// Steps on tables of other stores are passed over.
-    async fn try_out(&self, _: &[TrialStep<'_>], _: &mut dyn HoldGuard, _findings: &mut Findings) -> Result<()> {
-        Ok(())
+    /// Returns the name of the database in which changes to this table can be tried, or `None` if they cannot be.
+    fn trial_scope<'t>(&self, _: &'t Table) -> Option<&'t str> {
+        None
     }
 
     /// Returns the attribute by which the store itself expires the table's rows, if there is one.

@@ -8,7 +8,7 @@ use offramp_local::{Options, Stack};
 use serde_json::json;
 
 use super::HoldGuard;
-use super::contract::{Applied, Reading, RowChange, Store, WriteRecord};
+use super::contract::{Applied, CommitStatus, Reading, RowChange, Store, Uncommitted, WriteRecord};
 use crate::app::Offramp;
 use crate::aws::Pacer;
 use crate::base::time::Clock;
@@ -46,6 +46,8 @@ struct Record<'a> {
     has_lease: bool,
     saves: u32,
     pacer: Pacer,
+    /// The name of the transaction that was announced, if one was.
+    announced: Option<String>,
 }
 
 #[async_trait]
@@ -70,6 +72,11 @@ impl WriteRecord for Record<'_> {
     }
 
     fn landed(&mut self) {}
+
+    async fn announce(&mut self, transaction: Uncommitted<'_>) -> Result<()> {
+        self.announced = Some(transaction.id);
+        self.write_ahead().await
+    }
 
     fn pacer(&self) -> &Pacer {
         &self.pacer
@@ -127,10 +134,15 @@ impl Filled {
 
     /// Applies the change to each row. Returns the result and the number of times that the record was saved.
     async fn apply(&self, rows: &[Item], change: &Change, has_lease: bool) -> (Result<Applied>, u32) {
-        let changes = Vec::from_iter(rows.iter().map(|row| RowChange { row, change, is_recorded: false }));
-        assert_eq!(self.store().batches(&self.dataset.source, &changes, usize::MAX), [rows.len()]);
-        let mut record = Record { app: &self.app, has_lease, saves: 0, pacer: Pacer::default() };
-        (self.store().apply(&self.dataset.source, &changes, &mut record).await, record.saves)
+        let changes = Vec::from_iter(rows.iter().map(|row| RowChange {
+            source: &self.dataset.source,
+            row,
+            change,
+            is_recorded: false,
+        }));
+        assert_eq!(self.store().batches(&changes, usize::MAX), [rows.len()]);
+        let mut record = Record { app: &self.app, has_lease, saves: 0, pacer: Pacer::default(), announced: None };
+        (self.store().apply(&changes, &mut record).await, record.saves)
     }
 }
 
@@ -211,6 +223,24 @@ async fn one_stale_row_holds_back_its_whole_batch(it: Filled) {
     assert_eq!(it.rows_of("ana").await, now);
 }
 
+/// After a crash, PostgreSQL may give the id of a lost transaction to one that commits.
+async fn a_transaction_id_that_is_used_again_does_not_count_as_a_commit(it: Filled) {
+    let rows = it.rows_of("ana").await;
+    let mut names = Vec::new();
+    for (row, has_lease) in rows.iter().zip([false, true]) {
+        let change = RowChange { source: &it.dataset.source, row, change: &deletion(), is_recorded: false };
+        let mut record = Record { app: &it.app, has_lease, saves: 0, pacer: Pacer::default(), announced: None };
+        assert_eq!(it.store().apply(&[change], &mut record).await.is_ok(), has_lease);
+        names.push(record.announced.unwrap());
+    }
+    let (committed_id, _) = names[1].split_once(' ').unwrap();
+    let (_, lost_witness) = names[0].split_once(' ').unwrap();
+    let status = async |name: &str| it.app.stores().postgres().commit_status("main", name).await.unwrap();
+    assert_eq!(status(&names[1]).await, CommitStatus::Committed);
+    assert_eq!(status(committed_id).await, CommitStatus::Committed);
+    assert_eq!(status(&format!("{committed_id} {lost_witness}")).await, CommitStatus::NotCommitted);
+}
+
 async fn open_gives_the_bytes_or_nothing(it: Filled) {
     let bytes =
         it.store().open(&it.dataset.source, "ana/0").await.unwrap().unwrap().try_collect::<Vec<_>>().await.unwrap();
@@ -243,5 +273,5 @@ macro_rules! suite {
 }
 
 suite!(dynamodb: one_stale_row_holds_back_its_whole_batch);
-suite!(postgres: one_stale_row_holds_back_its_whole_batch);
+suite!(postgres: one_stale_row_holds_back_its_whole_batch, a_transaction_id_that_is_used_again_does_not_count_as_a_commit);
 suite!(s3: open_gives_the_bytes_or_nothing);

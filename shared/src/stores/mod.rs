@@ -20,4 +20,5 @@ pub use file::{file_key, file_size};
 pub use registry::Stores;
 pub use s3::Bucket;
 
-pub use schema::{Consequence, Findings, ForeignKey, Listed, TrialStep};
+pub use postgres::Trial;
+pub use schema::{Consequence, ForeignKey, Listed};

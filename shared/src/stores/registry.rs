@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::contract::{Reading, Slice, Store};
 use super::dynamodb::DynamoDb;
-use super::postgres::Postgres;
 use super::postgres::pool::Databases;
+use super::postgres::{Postgres, Trial};
 use super::s3::S3;
 use crate::aws::Aws;
 use crate::base::Result;
@@ -39,6 +39,11 @@ impl<'a> Stores<'a> {
     /// Returns every store that holds tables, for a question about a whole schema.
     pub fn of_tables(self) -> [Box<dyn Store + 'a>; 2] {
         [Box::new(DynamoDb(self.aws)), Box::new(Postgres(self.databases))]
+    }
+
+    /// Begins a trial in the database that [`Store::trial_scope`] has named.
+    pub async fn begin_trial(self, scope: &str) -> Result<Trial<'a>> {
+        Trial::begin(self.databases, scope).await
     }
 
     pub fn postgres(self) -> Postgres<'a> {

@@ -1,21 +1,18 @@
-//! Defines what a store can tell about its schema, and about changes that it tries and takes back.
-
-use std::collections::BTreeSet;
+//! Defines what a store can tell about its schema.
 
 use serde::Deserialize;
 
-use crate::base::Error;
-use crate::base::value::Item;
-use crate::model::{SqlName, Table};
-use crate::rules::Change;
+use crate::model::SqlName;
 
 #[derive(Debug, Clone)]
 pub struct ForeignKey {
     pub name: String,
     pub child: SqlName,
     pub columns: Vec<String>,
-    /// Those of `columns` that may be NULL.
-    pub nullable: Vec<String>,
+    /// Those of `columns` that can be set to NULL. They are nullable, and no CHECK or other foreign key depends on them.
+    pub releasable: Vec<String>,
+    /// Whether the columns must be NULL all together or not at all.
+    pub is_match_full: bool,
     pub parent: SqlName,
     pub referred: Vec<String>,
     pub on_delete: Consequence,
@@ -51,25 +48,4 @@ impl Listed {
         pgsodium net cron pgbouncer drizzle";
         SCHEMAS.split_whitespace().any(|known| known == self.name.schema)
     }
-}
-
-/// Some changes to one dataset's rows.
-pub struct TrialStep<'a> {
-    pub dataset: &'a str,
-    pub table: &'a Table,
-    pub changes: Vec<(Item, Change)>,
-}
-
-#[derive(Default)]
-pub struct Findings {
-    pub refusals: Vec<TrialRefusal>,
-    /// The tables that changed during a step, other than the step's own table and its accepted cascades.
-    pub written_by_triggers: BTreeSet<String>,
-}
-
-pub struct TrialRefusal {
-    pub dataset: String,
-    pub error: Error,
-    /// Whether the only obstacle is that other rows refer to these rows.
-    pub is_by_foreign_key: bool,
 }

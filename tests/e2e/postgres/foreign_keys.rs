@@ -35,7 +35,7 @@ async fn children_go_first_through_self_references_and_cycles() {
 }
 
 #[tokio::test]
-async fn a_cascade_that_is_not_listed_at_any_depth_keeps_the_parent_and_names_its_key() {
+async fn a_cascade_that_is_not_listed_at_any_depth_stops_the_erasure_and_names_its_key() {
     for (listed, key) in [
         ("[]", "comments_post_fkey"),
         ("['comments', 'pins']", "likes_comment_fkey"),
@@ -46,7 +46,7 @@ async fn a_cascade_that_is_not_listed_at_any_depth_keeps_the_parent_and_names_it
         let said = says(&app, "erase ida", 1).await;
         assert_has(&said, key);
         assert_has(&said, "list that table in `cascade`");
-        assert_eq!(before.changed_in(&app.snapshot().await), ["posts 3"]);
+        assert_eq!(app.snapshot().await, before);
     }
 }
 
@@ -98,7 +98,7 @@ async fn a_child_that_is_committed_while_its_parent_waits_is_seen() {
     futures::join!(says(&app, "erase ida", 1), commit);
     assert_eq!(
         (ids(&app, "comments").await, ids(&app, "posts").await),
-        (vec!["9".to_owned()], vec!["1".to_owned(), "2".to_owned()])
+        (vec!["9".to_owned()], ["1", "2", "3"].map(str::to_owned).to_vec())
     );
 }
 
@@ -125,6 +125,6 @@ async fn supabase_is_not_asked_to_delete_a_user_while_that_would_cascade_unasked
     assert!(app.at(Vendor::Supabase, ANA).is_object());
 
     app.sql("DELETE FROM bookings").await;
-    app.wait("1h").await;
+    says(&app, &format!("erase {ANA}"), 0).await;
     assert!(app.at(Vendor::Supabase, ANA).is_null());
 }

@@ -1,1 +1,82 @@
-//! Tests.
+//! An erasure that the database would refuse changes nothing, can still be restored, and says why.
+
+use offramp_tests::*;
+
+use super::*;
+use crate::untidy::{changes, notes, says};
+
+/// Ida's seat could go, but Max has replied to the last of her many posts.
+const FORUM: &str = "
+CREATE TABLE seats (id int PRIMARY KEY, owner text REFERENCES users, note text);
+CREATE TABLE posts (id int PRIMARY KEY, owner text REFERENCES users);
+CREATE TABLE replies (id int PRIMARY KEY, post int REFERENCES posts, owner text);
+INSERT INTO seats VALUES (1, 'ida', 'by the window'), (2, 'max', NULL);
+INSERT INTO posts SELECT generate_series(1, 2500), 'ida'; INSERT INTO replies VALUES (1, 2500, 'max')";
+
+async fn forum() -> TestApp {
+    let seats = owned("seats", &format!("on_delete.null = ['note']\n{DELETE}"));
+    start(&policy(&[&seats, &owned("posts", DELETE), &owned("replies", DELETE)]), FORUM).await
+}
+
+#[tokio::test]
+async fn an_operator_is_told_why_before_being_asked_and_over_http_alike() {
+    let app = forum().await;
+    let before = app.snapshot().await;
+    let unconfirmed = app.cli(&["erase", "ida"]).await.expect(1).text();
+    let over_http = app.admin("ida", "erase").await.refused(409, "busy");
+    for text in [unconfirmed, over_http, says(&app, "plan ida", 1).await] {
+        assert_has(&text, "replies_post_fkey");
+        assert_lacks(&text, "posts_owner_fkey");
+    }
+    assert_eq!((app.snapshot().await, app.state_of("ida").await.as_str()), (before, "active"));
+    assert!(app.mail().is_empty());
+}
+
+#[tokio::test]
+async fn a_purge_that_would_be_refused_raises_the_alarm_and_can_be_restored() {
+    let app = forum().await;
+    let original = app.snapshot().await;
+    assert_eq!(changes(&app, "delete ida").await, ["seats 1"]);
+    let masked = app.snapshot().await;
+    app.wait("31d").await;
+    assert_eq!((app.snapshot().await, app.state_of("ida").await.as_str()), (masked, "erasing"));
+    assert_has(&says(&app, "status ida", 0).await, "replies_post_fkey");
+    assert_has(&json!(app.wait("5m").await).to_string(), r#""StuckJobs":1"#);
+
+    app.operate(&["restore", "ida"]).await;
+    assert_eq!(app.snapshot().await, original);
+    assert_eq!(notes(&app, "ida").await, [""; 0]);
+}
+
+#[tokio::test]
+async fn a_users_own_erasure_is_kept_says_that_nothing_is_erased_yet_and_is_tried_again() {
+    let app = forum().await;
+    let before = app.snapshot().await;
+    app.user("ida").await.erase().await.expect(202);
+    let page = app.press(&app.link("ida@example.org", "erase")).await;
+    assert_has(&page.text, "Nothing has been erased yet");
+    assert_eq!(app.snapshot().await, before);
+
+    app.sql("UPDATE replies SET post = NULL").await;
+    app.wait("1h").await;
+    assert_eq!(app.snapshot().await.keys(), ["replies 1", "seats 2", "users max"]);
+    assert_lacks(&says(&app, "receipt show ida", 0).await, "Nothing has been erased");
+}
+
+#[tokio::test]
+async fn a_key_into_auth_users_that_the_policy_does_not_know_stops_the_erasure_before_it_starts() {
+    const ANA: &str = "11111111-1111-4111-8111-111111111111";
+    let supabase = "[processors.sign_in]\nkind = 'supabase'\nurl = '${SUPABASE_URL}'\nsecret = '${SUPABASE_KEY}'";
+    for consequence in ["CASCADE", "NO ACTION"] {
+        let sql = format!(
+            "
+        CREATE SCHEMA auth; CREATE TABLE auth.users (id uuid PRIMARY KEY); INSERT INTO auth.users VALUES ('{ANA}');
+        CREATE TABLE notes (id int PRIMARY KEY, owner uuid REFERENCES auth.users ON DELETE {consequence});
+        INSERT INTO users VALUES ('{ANA}'); INSERT INTO notes VALUES (1, '{ANA}')"
+        );
+        let app = start(&policy(&[supabase]), &sql).await;
+        assert_has(&says(&app, "doctor", 1).await, "notes_owner_fkey");
+        assert_has(&says(&app, &format!("erase {ANA}"), 1).await, "notes_owner_fkey");
+        assert_eq!((ids(&app, "users").await.len(), ids(&app, "notes").await.len()), (3, 1));
+    }
+}

@@ -36,7 +36,7 @@ async fn a_change_that_is_undone_or_refused_fails_by_name_and_quotes_no_row() {
             assert_lacks(text, "diary");
         }
         assert_lacks(&json!(app.state().await).to_string(), "diary");
-        assert_eq!((app.snapshot().await, app.state_of("ida").await.as_str()), (before, "erasing"));
+        assert_eq!((app.snapshot().await, app.state_of("ida").await.as_str()), (before, "active"));
     }
 }
 

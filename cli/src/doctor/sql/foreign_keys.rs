@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use offramp::Result;
-use offramp::unstable::model::{Action, Dataset, Policy};
+use offramp::unstable::model::{Action, Dataset, Placeholder, Policy, Service};
 use offramp::unstable::sql::{self, Consequence, ForeignKey, SqlName, Transaction, Usage};
 use offramp::value::Path;
 
@@ -31,6 +31,7 @@ pub async fn check(transaction: &Transaction<'_>, policy: &Policy, usages: &[&Us
             ));
         }
     }
+    findings.extend(into_auth_users(&keys, policy));
     let mut findings = Vec::from_iter(findings.into_iter().collect::<BTreeSet<_>>().into_iter().rev());
     findings.extend(findings.is_empty().then(|| {
         (
@@ -59,15 +60,7 @@ fn reached<'a>(keys: &'a [ForeignKey], table: &'a SqlName, accepted: &[SqlName])
 
 /// Returns a finding if the policy does not say what happens to the rows that refer to `parent` through `key`.
 fn undecided(policy: &Policy, usages: &[&Usage], parent: &Usage, key: &ForeignKey) -> Option<Finding> {
-    let is_in =
-        |dataset: &Dataset, name: &SqlName| dataset.source.table().is_some_and(|it| it.name == name.to_string());
-    let columns = Vec::from_iter(key.columns.iter().map(|name| Path::attribute(name)));
-    let clears = |dataset: &&Dataset| {
-        let is_found_by = |column: &Path| dataset.selector.paths().any(|path| path == column);
-        let is_edited = |column: &Path| dataset.on_erase.edits(column) || dataset.on_delete.edits(column);
-        columns.iter().any(|column| is_edited(column) || (dataset.goes_entirely() && is_found_by(column)))
-    };
-    let by_datasets = policy.datasets.iter().filter(|it| is_in(it, &key.child)).any(|it| clears(&it));
+    let by_datasets = is_cleared(policy, key) || is_pointer(policy, key);
     let has_rule = policy.rules.iter().any(|rule| rule.table.name == parent.table.name && rule.then == Action::Delete);
     let is_listed = policy.cascades_of(&parent.name).contains(&key.child);
     let is_deleted_from = usages.iter().any(|usage| usage.name == key.child && usage.deletes());
@@ -125,4 +118,51 @@ async fn obstacles(transaction: &Transaction<'_>, key: &ForeignKey, is_accepted:
     let problems =
         grant.into_iter().chain(row_security(&child).filter(|_| is_read)).map(|detail| (Verdict::Problem, detail));
     Ok(problems.chain(missing_index(&child, &key.columns)).collect())
+}
+
+/// Returns a problem for each of the app's foreign keys into `auth.users` that has no decision. Supabase deletes the
+/// user from that table, whether or not the policy declares it.
+fn into_auth_users(keys: &[ForeignKey], policy: &Policy) -> Vec<Finding> {
+    if !policy.processors.iter().any(|it| matches!(it.service, Service::Supabase { .. })) {
+        return Vec::new();
+    }
+    let is_undecided = |key: &&ForeignKey| {
+        let is_listed = key.on_delete != Consequence::Refuses && policy.cascades_of(&key.parent).contains(&key.child);
+        key.parent.qualified() == "auth.users" && key.child.schema != "auth" && !is_listed && !is_cleared(policy, key)
+    };
+    let in_words = |key: &ForeignKey| {
+        format!(
+            "`{}` leads from {} ({}) to auth.users, from which Supabase deletes the user, and has no decision in the policy; give those rows a dataset, or declare auth.users and list {1} in its `cascade`",
+            key.name,
+            key.child.qualified(),
+            key.columns.join(", ")
+        )
+    };
+    keys.iter().filter(is_undecided).map(|key| (Verdict::Problem, in_words(key))).collect()
+}
+
+/// Returns whether a dataset deletes or unlinks rows by the key's columns.
+fn is_cleared(policy: &Policy, key: &ForeignKey) -> bool {
+    let columns = Vec::from_iter(key.columns.iter().map(|name| Path::attribute(name)));
+    let clears = |dataset: &Dataset| {
+        let is_found_by = |column: &Path| dataset.selector.paths().any(|path| path == column);
+        let is_edited = |column: &Path| dataset.on_erase.edits(column) || dataset.on_delete.edits(column);
+        columns.iter().any(|column| is_edited(column) || (dataset.goes_entirely() && is_found_by(column)))
+    };
+    policy.datasets.iter().any(|dataset| is_in(dataset, &key.child) && clears(dataset))
+}
+
+/// Returns whether the key's rows point at rows that the policy finds through them. Offramp deletes the pointing rows
+/// first, and leaves a row that someone else still points at.
+fn is_pointer(policy: &Policy, key: &ForeignKey) -> bool {
+    let points = |placeholder: &Placeholder| {
+        let Placeholder::Reference { dataset, path } = placeholder else { return false };
+        policy.dataset(dataset).is_ok_and(|it| is_in(it, &key.child) && it.goes_entirely())
+            && key.columns.iter().any(|name| name == path.root())
+    };
+    policy.datasets.iter().any(|it| is_in(it, &key.parent) && it.selector.placeholders().into_iter().any(points))
+}
+
+fn is_in(dataset: &Dataset, name: &SqlName) -> bool {
+    dataset.source.table().is_some_and(|table| table.sql_name() == Some(name))
 }

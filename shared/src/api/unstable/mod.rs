@@ -15,6 +15,7 @@ pub use crate::base::words::words_in;
 use crate::base::{Result, Subject};
 pub use crate::features::lifecycle::commands::{delete, erase::erase};
 pub use crate::features::proof::check_order;
+pub use crate::features::proof::trial::refuse_unfinishable;
 pub use crate::features::retention::{preview, start};
 pub use crate::features::subjects::Directory;
 use crate::model::{Dataset, Lookup, Placeholder, Policy, Source, Table};

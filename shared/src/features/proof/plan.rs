@@ -16,7 +16,7 @@ use crate::model::{Action, Dataset, Place};
 use crate::outside::processors::{self, Connected, Event};
 use crate::rules::{
     CapturedIdentity, Change, Counts, Deletion, DeletionContext, Edited, Effect, Leftovers, Note, NoteKind, Order,
-    RowPlanner, State, Times,
+    RowPlanner, State, Times, attributes_read,
 };
 use crate::state_table::journal::{self};
 
@@ -95,7 +95,7 @@ pub async fn plan_in(
     let mut reader = app.engine().journal(&partition, None);
     let mut hidden = Hidden::new(data, &context);
     while let Some(entry) = reader.next().await? {
-        for (dataset, targets) in hidden.rows(&entry.batch).await? {
+        for (dataset, targets) in hidden.rows(&entry.batch, None).await? {
             for change in targets.iter().filter_map(|target| (target.decide)(&target.row)) {
                 plans[dataset.name.as_str()].found += 1;
                 tally(&mut plans[dataset.name.as_str()].erasure, &change);
@@ -185,6 +185,7 @@ impl<'a> DryRun<'a> {
             app.policy.datasets_of(&dataset.kind).iter().filter(|other| other.source.place() == place).count() > 1;
 
         let mut walk = self.data.walk(dataset)?;
+        walk.reading.only = attributes_read(&app.policy, dataset);
         while let Some(page) = walk.next_page().await? {
             plan.found += page.found.len() as u64;
             walk.left.of_wrong_type +=

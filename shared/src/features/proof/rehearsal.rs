@@ -1,7 +1,9 @@
 //! Checks many deletions or erasures before any of them is ordered.
 
 use super::plan::{Outlook, Plan, plan_in};
+use super::trial::refuse_unfinishable;
 use crate::app::Offramp;
+use crate::base::Deadline;
 use crate::base::{Result, Subject, concurrent};
 use crate::engine::Scans;
 use crate::features::subjects::{SubjectState, current_identity, members};
@@ -17,6 +19,9 @@ pub async fn check_order(app: &Offramp, subject: &Subject, purpose: Purpose) -> 
     }
     if purpose == Purpose::Delete && state.tombstone.state == State::Active {
         members::refuse_sole_owner(app, &current_identity(app, &state, subject).await?).await?;
+    }
+    if purpose == Purpose::Erase {
+        refuse_unfinishable(app, subject, Deadline::never()).await?;
     }
     Ok(state.tombstone.state)
 }

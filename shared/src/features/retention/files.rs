@@ -75,7 +75,11 @@ pub async fn remove(
         });
         let writer =
             Writer { engine: app.engine(), name, source: &source(reference), journal: Journal::None, tally: None };
-        writer.write(run, hold_check, targets.collect()).await?;
+        // A hold that came after the check above has kept some files, so their rows must stay too.
+        if writer.write(run, hold_check, targets.collect()).await? > 0 {
+            counts.held += cleared.len() as u64;
+            return Ok(Vec::new());
+        }
     }
     Ok(cleared)
 }

@@ -9,7 +9,7 @@ use super::{files, review};
 use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Metric, Result, concurrent};
-use crate::engine::{Journal, Scans, Target, Writer};
+use crate::engine::{HoldCheck, Journal, Rejection, Scans, Target, Writer};
 use crate::features::work::{Part, Review, Run, Task};
 use crate::model::{Action, Rule};
 use crate::rules::{Counts, Cursor};
@@ -150,6 +150,33 @@ impl DueRows<'_> {
         Ok(())
     }
 
+    /// Returns the rows whose change the database would accept. A deleted file cannot be brought back, so a row's files
+    /// must stay if the row will.
+    async fn accepted(
+        &self,
+        run: &mut Run<'_>,
+        hold_check: &mut HoldCheck<'_>,
+        mut rows: Vec<Item>,
+        counts: &mut Counts,
+    ) -> Result<Vec<Item>> {
+        let source = &self.rule.source();
+        let Some(scope) = self.app.engine().trial_scope(source).filter(|_| !rows.is_empty()) else { return Ok(rows) };
+        let mut writer = self.app.engine().begin_trial(scope).await?;
+        let rejections = writer.write(source, self.targets(rows.clone()), hold_check, usize::MAX).await;
+        for Rejection { key, error } in writer.trial.finish(rejections).await? {
+            rows.retain(|row| source.key_of(row) != key);
+            match error {
+                Some(error) => run.set_aside(error.into()),
+                None => counts.held += 1,
+            }
+        }
+        Ok(rows)
+    }
+
+    fn targets(&self, rows: Vec<Item>) -> Vec<Target<'_>> {
+        rows.into_iter().map(|row| Target { row, decide: Box::new(|row| self.change(row)) }).collect()
+    }
+
     /// Applies the rule's action to the rows. A hold on the whole table stops the job until the hold is lifted.
     async fn act(&self, run: &mut Run<'_>, rows: Vec<Item>, counts: &mut Counts) -> Step {
         let rule = self.rule;
@@ -175,11 +202,10 @@ impl DueRows<'_> {
                 rows = self.app.stores().get_rows(&rule.table, &keys).await?;
                 rows.retain(|row| self.change(row).is_some());
                 rows = self.unheld(&mut hold_check, rows, counts).await?;
+                rows = self.accepted(run, &mut hold_check, rows, counts).await?;
                 rows = files::remove(run, &mut hold_check, self, rows, counts).await?;
             }
-            let targets =
-                rows.into_iter().map(|row| Target { row, decide: Box::new(|row| self.change(row)) }).collect();
-            counts.held += writer.write(run, &mut hold_check, targets).await?;
+            counts.held += writer.write(run, &mut hold_check, self.targets(rows)).await?;
         }
         Ok(())
     }

@@ -38,12 +38,12 @@ impl Store for DynamoDb<'_> {
         get_rows(&self.0.dynamodb, table_and_index(source)?.0, keys).await
     }
 
-    fn batches(&self, source: &Source, changes: &[RowChange], most: usize) -> Vec<usize> {
-        source.table().map_or(vec![changes.len()], |table| write::batches(table, changes, most))
+    fn batches(&self, changes: &[RowChange], most: usize) -> Vec<usize> {
+        write::batches(changes, most)
     }
 
-    async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
-        write::apply(&self.0.dynamodb, table_and_index(source)?.0, changes, record).await
+    async fn apply(&self, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
+        write::apply(&self.0.dynamodb, changes, record).await
     }
 
     async fn describe(&self, source: &Source) -> Result<Description> {

@@ -3,7 +3,6 @@
 //! A large batch of deletions that need no condition and no journal entry or tally is written in bulk instead.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::{Delete, TransactWriteItem, Update};
@@ -21,27 +20,22 @@ use crate::stores::contract::{Applied, RowChange, RowWrite, WriteRecord, cut};
 const ROWS_PER_TRANSACTION: usize = 80;
 const BYTES_PER_TRANSACTION: usize = 250_000;
 
-pub fn batches(table: &Table, changes: &[RowChange], most: usize) -> Vec<usize> {
-    if is_bulk(table, changes) {
+pub fn batches(changes: &[RowChange], most: usize) -> Vec<usize> {
+    if bulk_table(changes).is_some() {
         return vec![changes.len()];
     }
     cut(changes.iter().map(|it| item_size(it.row)), most.min(ROWS_PER_TRANSACTION), BYTES_PER_TRANSACTION)
 }
 
-pub async fn apply(
-    client: &Client,
-    table: &Arc<Table>,
-    changes: &[RowChange<'_>],
-    record: &mut dyn WriteRecord,
-) -> Result<Applied> {
-    if is_bulk(table, changes) {
+pub async fn apply(client: &Client, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
+    if let Some(table) = bulk_table(changes) {
         record.write_ahead().await?;
         let keys = changes.iter().map(|it| to_sdk(&table.key_of(it.row))).collect();
         delete_keys(client, &table.name, keys, record.pacer()).await?;
         record.landed();
         return Ok(Applied::Done);
     }
-    let writes = changes.iter().map(|it| row_write(table, it)).collect();
+    let writes = changes.iter().map(row_write).collect::<Result<_>>()?;
     match record.commit_with(writes).await {
         Ok(()) => Ok(Applied::Done),
         Err(Error::Conflict(lost)) if lost.iter().all(|place| *place < changes.len()) => Ok(Applied::Stale(lost)),
@@ -51,12 +45,13 @@ pub async fn apply(
     }
 }
 
-/// Returns whether the changes can be made as a bulk deletion, which costs half as much as a transaction.
-///
-/// A bulk deletion takes no conditions, so each row's key alone must show who owns the row.
-fn is_bulk(table: &Table, changes: &[RowChange]) -> bool {
-    changes.len() > ROWS_PER_TRANSACTION
-        && changes.iter().all(|it| !it.is_recorded && it.change.needs_no_condition(table))
+/// Returns the table if the changes can go in bulk. Bulk deletion costs half as much as a transaction but takes no
+/// condition, so the key alone must show whose each row is.
+fn bulk_table<'a>(changes: &[RowChange<'a>]) -> Option<&'a Table> {
+    let table = changes.first()?.source.table()?;
+    let is_plain =
+        |it: &RowChange| it.source.name() == table.name && !it.is_recorded && it.change.needs_no_condition(table);
+    (changes.len() > ROWS_PER_TRANSACTION && changes.iter().all(is_plain)).then_some(table)
 }
 
 /// Builds the write for one change. The write requires the row to exist, so it never recreates a deleted row.
@@ -104,16 +99,17 @@ fn update_expression(edits: &[Edited], aliases: &mut Aliases) -> String {
     clauses.map(|(verb, parts)| format!("{verb} {}", parts.join(", "))).collect::<Vec<_>>().join(" ")
 }
 
-fn row_write(table: &Arc<Table>, RowChange { row, change, .. }: &RowChange) -> RowWrite {
+fn row_write(RowChange { source, row, change, .. }: &RowChange) -> Result<RowWrite> {
+    let table = source.table().ok_or_else(|| Error::Config(format!("{} is a bucket, not a table", source.name())))?;
     let paths = BTreeSet::from_iter(change.conditions(table).map(|path| path.writable(row)));
     let expected = paths.into_iter().map(|path| {
         let value = path.get(row).cloned();
         (path, value)
     });
-    RowWrite {
+    Ok(RowWrite {
         table: table.clone(),
         key: table.key_of(row),
         expected: expected.collect(),
         effect: change.effect.clone(),
-    }
+    })
 }

@@ -1,10 +1,13 @@
-//! Finds the rows that foreign keys would cascade a change to, before the change is made.
+//! Follows a change through the foreign keys that would carry it to other rows, at every depth.
 //!
-//! Suppose that deleting Ana's project would cascade to Ben's comments. The deletion goes ahead only if the policy
-//! lists the comments table in `cascade` and none of those comments is held. The parent rows are locked first, so no
-//! new row can refer to them in the meantime.
+//! PostgreSQL carries out a cascade whatever the role's rights are, and says nothing of it. So with the parent rows
+//! locked, [`Cascade::follow`] first finds each row that the database would delete or update. The change is refused
+//! unless the policy lists each of those tables, and it waits if any of those rows is held.
+//!
+//! After the change, [`Followed::confirm`] reads those rows back, because a foreign key may cover only some partitions,
+//! or may not be enforced.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use super::column::Column;
 use super::error::{Reason, Result, SqlError, still_referred_to};
@@ -17,173 +20,241 @@ use crate::rules::Counts;
 use crate::stores::contract::HoldGuard;
 use crate::stores::schema::{Consequence, ForeignKey};
 
-/// The most rows that one change may cascade to. The limit exists because one transaction reads and locks them all.
+/// The most rows that one change may cascade to. They are all read and locked in one transaction.
 const MOST_ROWS: usize = 50_000;
 
-pub enum Followed {
-    /// The number of rows that the cascade would change, by table name.
-    Counts(BTreeMap<String, Counts>),
-    /// The cascade would reach a row that is under a legal hold.
-    Held,
-}
-
-/// The change that is about to be made to the parent rows.
-pub enum Doing<'a> {
+/// What is about to happen to some rows.
+#[derive(Clone)]
+pub enum Doing {
     Deleting,
-    /// An update. It has each column with its new text, and whether a restore must be able to undo the edit.
-    Updating(&'a [(String, Option<String>)], bool),
+    Updating {
+        columns: Vec<String>,
+        /// Those of the columns that become NULL.
+        nulled: Vec<String>,
+    },
 }
 
-impl Doing<'_> {
-    /// Returns the values that the change writes into the columns that the foreign key refers to.
-    fn values_in(&self, key: &ForeignKey) -> Vec<Option<&str>> {
-        let Self::Updating(assignments, _) = self else {
-            return Vec::new();
-        };
-        assignments.iter().filter(|(name, _)| key.referred.contains(name)).map(|(_, text)| text.as_deref()).collect()
-    }
-
-    /// Returns whether an edit that must be undoable would unlink the child rows permanently.
-    ///
-    /// If a new value cascades to the children, restoring the old value cascades too. Children that were set to NULL
-    /// or to their default have lost the link, so a restore cannot reach them.
-    fn unlinks_for_good(&self, key: &ForeignKey) -> bool {
-        matches!(self, Self::Updating(_, true))
-            && (key.on_update == Consequence::Unlinks || self.values_in(key).contains(&None))
-    }
-}
-
-pub struct Cascade<'a> {
-    /// The tables that the policy lists in `cascade`.
-    pub accepted: &'a [SqlName],
-    /// A schema that is not checked, because the service that deletes the rows owns it. Supabase owns `auth`.
+/// The rules for one change, and the rows that it has been found to reach so far.
+pub struct Cascade<'a, 'g> {
+    guard: &'g mut dyn HoldGuard,
+    /// The addresses of the rows that the change itself deletes. They may refer to each other freely.
+    pub deleted_directly: HashSet<Item>,
+    /// Whether a restore must be able to take the change back.
+    pub is_undone: bool,
+    /// A schema whose tables belong to whoever deletes the rows, and need no listing.
     pub own_schema: Option<&'a str>,
-    pub guard: &'a mut dyn HoldGuard,
+    /// Whether the caller will not run the change, so that the database itself cannot refuse it.
+    pub is_foreseen_only: bool,
+    followed: Followed<'a>,
 }
 
-impl Cascade<'_> {
-    pub async fn follow(self, open: &Open<'_>, rows: &[&Item], doing: Doing<'_>) -> Result<Followed> {
-        let address = ROW_ADDRESS.map(Column::of_address);
-        let mut counts = BTreeMap::<String, Counts>::new();
-        let mut seen = HashSet::new();
-        let first = Open { transaction: open.transaction, relation: open.relation.clone(), key: open.key.clone() };
+/// The rows that a change will reach through foreign keys.
+#[derive(Default)]
+pub struct Followed<'a> {
+    /// For each row's address, its table and whether it is deleted.
+    rows: HashMap<Item, (String, bool)>,
+    /// Each key that was followed, with its child table and the values by which the reached rows refer.
+    references: Vec<(ForeignKey, Open<'a>, BTreeSet<Item>)>,
+}
+
+impl Doing {
+    /// Returns what the database does to the rows that refer through `key`, or `None` if the key is not concerned.
+    fn through(&self, key: &ForeignKey) -> Option<(Consequence, Self)> {
+        let unlinking = Self::Updating { columns: key.columns.clone(), nulled: key.columns.clone() };
+        let Self::Updating { columns, nulled } = self else {
+            return Some((
+                key.on_delete,
+                if key.on_delete == Consequence::Unlinks { unlinking } else { Self::Deleting },
+            ));
+        };
+        let in_child = |changed: &[String]| {
+            let pairs = key.referred.iter().zip(&key.columns);
+            Vec::from_iter(pairs.filter(|(referred, _)| changed.contains(referred)).map(|(_, own)| own.clone()))
+        };
+        let carried = Self::Updating { columns: in_child(columns), nulled: in_child(nulled) };
+        let is_concerned = key.referred.iter().any(|name| columns.contains(name));
+        is_concerned.then(|| (key.on_update, if key.on_update == Consequence::Unlinks { unlinking } else { carried }))
+    }
+}
+
+impl<'a, 'g> Cascade<'a, 'g> {
+    pub fn new(guard: &'g mut dyn HoldGuard) -> Self {
+        Self {
+            guard,
+            deleted_directly: HashSet::new(),
+            is_undone: false,
+            own_schema: None,
+            is_foreseen_only: false,
+            followed: Followed::default(),
+        }
+    }
+
+    /// Finds the rows that a change to these rows would reach. Returns whether any of them is held.
+    pub async fn follow(&mut self, open: &Open<'a>, rows: &[&Item], doing: Doing) -> Result<bool> {
+        let transaction = open.transaction;
+        let accepted = transaction.databases.cascades.get(&open.relation.name).map_or(&[][..], Vec::as_slice);
+        let first = Open { transaction, relation: open.relation.clone(), key: open.key.clone() };
         let mut pending = vec![(first, Vec::from_iter(rows.iter().map(|row| open.key_of(row))), doing)];
-        while let Some((parent, keys, doing)) = pending.pop() {
-            for key in open.transaction.foreign_keys(Some(&parent.relation.root)).await? {
-                let is_deletion = match (&doing, key.on_delete) {
-                    (Doing::Deleting, Consequence::Refuses) => continue,
-                    (Doing::Deleting, consequence) => consequence == Consequence::Cascades,
-                    (Doing::Updating(..), _)
-                        if key.on_update == Consequence::Refuses || doing.values_in(&key).is_empty() =>
-                    {
-                        continue;
-                    }
-                    (Doing::Updating(..), _) => false,
-                };
-                if self.own_schema == Some(&key.child.schema) {
+        let mut keys_into = HashMap::new();
+        let mut seen = HashSet::new();
+        while let Some((parent, parents, doing)) = pending.pop() {
+            let root = &parent.relation.root;
+            if !keys_into.contains_key(root) {
+                keys_into.insert(root.clone(), transaction.foreign_keys(Some(root)).await?);
+            }
+            for key in keys_into.get(root).into_iter().flatten() {
+                let Some((consequence, next)) = doing.through(key) else { continue };
+                let is_refusing = consequence == Consequence::Refuses;
+                if (is_refusing && !self.is_foreseen_only) || self.own_schema == Some(&key.child.schema) {
                     continue;
                 }
-                let child = Open {
-                    transaction: open.transaction,
-                    relation: open.transaction.relation(&key.child).await?,
-                    key: address.to_vec(),
-                };
-                let is_accepted = self.accepted.contains(&key.child);
-                let mut found = referring(&parent, &child, &key, &keys, is_accepted).await?;
-                // Skip children that are in this batch themselves, since the same statement changes them.
-                let ours: HashSet<Item> =
-                    rows.iter().filter(|_| key.child == open.relation.root).map(|row| open.key_of(row)).collect();
-                found.retain(|row| !ours.contains(&open.key_of(row)) && seen.insert((child.key_of(row), is_deletion)));
+                let child = by_address(open, &key.child).await?;
+                let is_accepted = accepted.contains(&key.child) && !is_refusing;
+                let mut found = self.referring((&parent, &parents), &child, key, is_accepted).await?;
+                let is_deletion = matches!(next, Doing::Deleting);
+                found.retain(|row| seen.insert((child.key_of(row), key.name.clone(), is_deletion)));
                 if found.is_empty() {
                     continue;
                 }
-                if doing.unlinks_for_good(&key) {
-                    let cause = format!(
-                        "it would unlink rows of {} through `{}`, which no restore could take back; make this edit at erasure",
-                        key.child.qualified(),
-                        key.name
-                    );
-                    return Err(SqlError::service(open.call("a change"), cause, Fault::Invalid));
+                if self.is_held(open, key, (&next, &found), is_accepted).await? {
+                    return Ok(true);
                 }
-                if !is_accepted || seen.len() > MOST_ROWS {
-                    let too_many = format!(
-                        "it would cascade to more than {MOST_ROWS} rows; give {} a dataset",
-                        key.child.qualified()
-                    );
-                    let refusal = |cause| SqlError::service(open.call("a change"), cause, Fault::Invalid);
-                    if is_accepted {
-                        return Err(refusal(too_many));
-                    }
-                    let cause = still_referred_to(&key.name, &key.child.qualified(), true);
-                    return Err(SqlError { reason: Reason::StillReferredTo, ..refusal(cause) });
-                }
-                if self.guard.holds_any(&key.child.to_string(), &found).await? {
-                    return Ok(Followed::Held);
-                }
-                if is_deletion && let Some(dataset) = self.guard.keeper_of(&key.child.to_string(), &found).await? {
-                    let cause = format!(
-                        "the foreign key `{}` would delete rows that `{dataset}` keeps; remove its ON DELETE CASCADE, \
-                        or keep the parent row too",
-                        key.name
-                    );
-                    return Err(SqlError::service(open.call("a change"), cause, Fault::Invalid));
-                }
-                let of_child = counts.entry(key.child.qualified()).or_default();
-                *if is_deletion { &mut of_child.deleted } else { &mut of_child.edited } += found.len() as u64;
-                if is_deletion {
-                    let keys = found.iter().map(|row| child.key_of(row)).collect();
-                    pending.push((child, keys, Doing::Deleting));
-                }
+                pending.push((
+                    by_address(open, &key.child).await?,
+                    found.iter().map(|row| child.key_of(row)).collect(),
+                    next,
+                ));
+                self.followed.add(key, child, &found, is_deletion);
             }
         }
-        Ok(Followed::Counts(counts))
+        Ok(false)
+    }
+
+    pub fn finish(self) -> Followed<'a> {
+        self.followed
+    }
+
+    /// Fails if the cascade to these rows is not allowed, and otherwise returns whether any of them is held.
+    async fn is_held(
+        &mut self,
+        open: &Open<'_>,
+        key: &ForeignKey,
+        (next, found): (&Doing, &[Item]),
+        is_accepted: bool,
+    ) -> Result<bool> {
+        let refusal = |cause: String| SqlError::service(open.call("a change"), cause, Fault::Invalid);
+        let name = &key.name;
+        let child = key.child.qualified();
+        // A new value cascades back when a restore takes it back. A NULL does not.
+        if self.is_undone && matches!(next, Doing::Updating { nulled, .. } if !nulled.is_empty()) {
+            return Err(refusal(format!(
+                "it would unlink rows of {child} through `{name}`, which no restore could take back; make this edit at erasure"
+            )));
+        }
+        if !is_accepted {
+            let would_cascade = key.on_delete != Consequence::Refuses || !self.is_foreseen_only;
+            let cause = still_referred_to(name, &child, would_cascade);
+            return Err(SqlError { reason: Reason::StillReferredTo, ..refusal(cause) });
+        }
+        if self.followed.rows.len() + found.len() > MOST_ROWS {
+            return Err(refusal(format!("it would cascade to more than {MOST_ROWS} rows; give {child} a dataset")));
+        }
+        if self.guard.holds_any(&key.child.to_string(), found).await? {
+            return Ok(true);
+        }
+        if matches!(next, Doing::Deleting)
+            && let Some(dataset) = self.guard.keeper_of(&key.child.to_string(), found).await?
+        {
+            return Err(refusal(format!(
+                "`{name}` would delete rows that `{dataset}` keeps; drop that cascade, or keep the row that they refer to"
+            )));
+        }
+        Ok(false)
+    }
+
+    /// Reads the rows that refer to the parents through `key`, but for those that the change itself deletes.
+    ///
+    /// The rows of an accepted cascade are locked, so that none gains a child of its own meanwhile.
+    async fn referring(
+        &mut self,
+        (parent, parents): (&Open<'_>, &[Item]),
+        child: &Open<'_>,
+        key: &ForeignKey,
+        is_accepted: bool,
+    ) -> Result<Vec<Item>> {
+        let mut needed = self.guard.attributes_read(&key.child.to_string());
+        needed.extend(key.columns.iter().cloned());
+        let columns = child.columns(Some(&needed))?;
+        let pairs = key.columns.iter().zip(&key.referred);
+        let join = Vec::from_iter(pairs.map(|(own, referred)| format!("c.{} = t.{}", quoted(own), quoted(referred))));
+        let tables =
+            format!("{} c JOIN {} t ON {}", key.child.quoted(), parent.relation.name.quoted(), join.join(" AND "));
+        // One row beyond the change's own is enough to refuse a cascade that is not accepted.
+        let most = self.deleted_directly.len() + if is_accepted { MOST_ROWS } else { 0 };
+        let lock = if is_accepted { "FOR UPDATE OF c" } else { "" };
+        let mut found = Vec::new();
+        for parents in parents.chunks(KEYS_PER_STATEMENT) {
+            let mut parameters = Parameters::default();
+            let has_key = parameters.has_key(&parent.key, parents);
+            let statement =
+                format!("SELECT {} FROM {tables} WHERE {has_key} LIMIT {} {lock}", selection("c", &columns), most + 1);
+            let texts = child.transaction.query(&child.call("SELECT"), &statement, &parameters.0).await?;
+            let rows = texts.into_iter().map(|texts| row(&columns, texts));
+            found.extend(rows.filter(|row| !self.deleted_directly.contains(&child.key_of(row))));
+            if found.len() > MOST_ROWS {
+                break;
+            }
+        }
+        Ok(found)
     }
 }
 
-/// Reads the child rows that refer to the parents with these keys.
-///
-/// If the policy accepts the cascade, the children are locked so that none gains a child of its own in the meantime.
-/// Otherwise a few are enough, because a single child makes the change fail.
-async fn referring(
-    parent: &Open<'_>,
-    child: &Open<'_>,
-    key: &ForeignKey,
-    keys: &[Item],
-    is_accepted: bool,
-) -> Result<Vec<Item>> {
-    let columns = child.columns(None)?;
-    let joins = key
-        .columns
-        .iter()
-        .zip(&key.referred)
-        .map(|(ours, theirs)| format!("c.{} = t.{}", quoted(ours), quoted(theirs)));
-    let tables = format!(
-        "{} c JOIN {} t ON {}",
-        key.child.quoted(),
-        parent.relation.name.quoted(),
-        Vec::from_iter(joins).join(" AND ")
-    );
-    let ending = if is_accepted {
-        format!("LIMIT {} FOR UPDATE OF c", MOST_ROWS + 1)
-    } else {
-        format!("LIMIT {}", KEYS_PER_STATEMENT + 1)
-    };
-    let mut found = Vec::new();
-    for keys in keys.chunks(KEYS_PER_STATEMENT) {
-        let mut parameters = Parameters::default();
-        let statement = format!(
-            "SELECT {} FROM {tables} WHERE {} {ending}",
-            selection("c", &columns),
-            parameters.has_key(&parent.key, keys)
-        );
-        found.extend(
-            child
-                .transaction
-                .query(&child.call("SELECT"), &statement, &parameters.0)
-                .await?
-                .into_iter()
-                .map(|texts| row(&columns, texts)),
-        );
+impl<'a> Followed<'a> {
+    fn add(&mut self, key: &ForeignKey, child: Open<'a>, found: &[Item], is_deletion: bool) {
+        for row in found {
+            self.rows.entry(child.key_of(row)).or_insert_with(|| (key.child.qualified(), false)).1 |= is_deletion;
+        }
+        let values = found.iter().map(|row| row.iter().filter(|(name, _)| key.columns.contains(name)));
+        let values = values.map(|values| Item::from_iter(values.map(|(name, value)| (name.clone(), value.clone()))));
+        match self.references.iter_mut().find(|(known, ..)| known.name == key.name && known.child == key.child) {
+            Some((.., known)) => known.extend(values),
+            None => self.references.push((key.clone(), child, values.collect())),
+        }
     }
-    Ok(found)
+
+    /// Checks, after the change, that none of the rows still refers as it did. Returns their counts by table.
+    pub async fn confirm(self) -> Result<BTreeMap<String, Counts>> {
+        for (key, child, values) in &self.references {
+            let columns = key.columns.iter().map(|name| child.relation.column(name)).collect::<Result<Vec<_>>>()?;
+            for values in Vec::from_iter(values).chunks(KEYS_PER_STATEMENT) {
+                let mut parameters = Parameters::default();
+                let refers = parameters.has_key(&columns, values.iter().copied());
+                let statement = format!("SELECT '' FROM {} t WHERE {refers} LIMIT 1", key.child.quoted());
+                if !child.transaction.query(&child.call("SELECT"), &statement, &parameters.0).await?.is_empty() {
+                    let cause = format!(
+                        "`{}` leaves rows of {} as they were, because it covers only some partitions, is not enforced, or is undone by a trigger; give those rows a dataset",
+                        key.name,
+                        key.child.qualified()
+                    );
+                    return Err(SqlError::service(child.call("a cascade"), cause, Fault::Invalid));
+                }
+            }
+        }
+        let mut counts = BTreeMap::<String, Counts>::new();
+        for (table, is_deleted) in self.rows.into_values() {
+            *counts.entry(table).or_default() +=
+                Counts { deleted: is_deleted.into(), edited: (!is_deleted).into(), ..Counts::default() };
+        }
+        Ok(counts)
+    }
+}
+
+/// Opens another table in the same transaction, with each row's address as its key.
+async fn by_address<'a>(open: &Open<'a>, name: &SqlName) -> Result<Open<'a>> {
+    let transaction = open.transaction;
+    Ok(Open {
+        transaction,
+        relation: transaction.relation(name).await?,
+        key: ROW_ADDRESS.map(Column::of_address).to_vec(),
+    })
 }

@@ -10,13 +10,17 @@ use crate::stores::schema::{Consequence, ForeignKey, Listed};
 /// The query for foreign keys. A key on a partition is reported as a key on the partitioned table.
 const FOREIGN_KEYS: &str = "
 SELECT DISTINCT ON (child, parent, columns) json_build_object('name', name, 'child', child, 'parent', parent, 'columns', columns,
-  'nullable', nullable, 'referred', referred, 'on_delete', on_delete, 'on_update', on_update)::text
+  'releasable', releasable, 'is_match_full', is_match_full, 'referred', referred, 'on_delete', on_delete, 'on_update', on_update)::text
 FROM (SELECT k.conname AS name, cn.nspname || '.' || c.relname AS child, pn.nspname || '.' || p.relname AS parent,
     k.confdeltype::text AS on_delete, k.confupdtype::text AS on_update,
     ARRAY(SELECT attname::text FROM unnest(k.conkey) WITH ORDINALITY u(number, place)
       JOIN pg_attribute ON attrelid = k.conrelid AND attnum = number ORDER BY place) AS columns,
         ARRAY(SELECT attname::text FROM pg_attribute JOIN pg_type t ON t.oid = atttypid
-          WHERE attrelid = k.conrelid AND attnum = ANY (k.conkey) AND NOT attnotnull AND NOT typnotnull) AS nullable,
+          WHERE attrelid = k.conrelid AND attnum = ANY (k.conkey) AND NOT attnotnull AND NOT typnotnull AND attgenerated = ''
+            AND NOT EXISTS (SELECT FROM pg_constraint o WHERE o.conrelid = attrelid AND o.contype = 'c' AND attnum = ANY (o.conkey))
+            AND NOT EXISTS (SELECT FROM pg_depend d JOIN pg_constraint o ON o.oid = d.objid AND o.confrelid = attrelid
+              WHERE d.refclassid = 'pg_class'::regclass AND d.refobjid = attrelid AND d.refobjsubid = attnum AND attnum = ANY (o.confkey))
+          ORDER BY array_position(k.conkey, attnum)) AS releasable, k.confmatchtype = 'f' AS is_match_full,
     ARRAY(SELECT attname::text FROM unnest(k.confkey) WITH ORDINALITY u(number, place)
       JOIN pg_attribute ON attrelid = k.confrelid AND attnum = number ORDER BY place) AS referred
   FROM pg_constraint k
@@ -35,7 +39,27 @@ WHERE c.relkind IN ('r', 'p', 'm') AND c.relispopulated AND NOT c.relispartition
   AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = c.oid AND classid = 'pg_class'::regclass AND deptype = 'e')
 ORDER BY n.nspname, c.relname";
 
+/// Finds a reason, other than a foreign key, why a deletion in one of the named tables or their partitions could fail.
+const OBSTACLES: &str = "
+WITH RECURSIVE named AS (SELECT to_regclass(name) AS oid FROM json_array_elements_text($1::json) AS name),
+  family AS (SELECT oid::oid FROM named UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = family.oid)
+SELECT c.relname::text FROM family JOIN pg_class c USING (oid)
+WHERE c.relkind NOT IN ('r', 'p') OR c.relhasrules
+  OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal AND tgenabled <> 'D' AND tgtype & 8 <> 0)
+  OR (c.relreplident <> 'f' AND NOT EXISTS (SELECT FROM pg_index WHERE indrelid = c.oid AND indisprimary))
+LIMIT 1";
+
 impl Transaction<'_> {
+    /// Returns whether any of the tables has a trigger or a rule on deletion, or may lack the identity that logical
+    /// replication needs before it allows one.
+    pub(super) async fn has_obstacles(&self, tables: &[&SqlName]) -> Result<bool> {
+        let names = serde_json::to_string(&Vec::from_iter(tables.iter().map(|name| name.quoted())))?;
+        Ok(!self
+            .query(&format!("listing the triggers of `{}`", self.database.name), OBSTACLES, &[Some(names)])
+            .await?
+            .is_empty())
+    }
+
     /// Returns the foreign keys that refer to `parent`, or all foreign keys if `parent` is `None`.
     pub async fn foreign_keys(&self, parent: Option<&SqlName>) -> Result<Vec<ForeignKey>> {
         #[derive(Deserialize)]
@@ -43,7 +67,8 @@ impl Transaction<'_> {
             name: String,
             child: String,
             columns: Vec<String>,
-            nullable: Vec<String>,
+            releasable: Vec<String>,
+            is_match_full: bool,
             parent: String,
             referred: Vec<String>,
             on_delete: Consequence,
@@ -58,13 +83,14 @@ impl Transaction<'_> {
             )
             .await?;
         let key = |json: String| {
-            let Described { name, child, columns, nullable, parent, referred, on_delete, on_update } =
+            let Described { name, child, columns, releasable, is_match_full, parent, referred, on_delete, on_update } =
                 serde_json::from_str(&json)?;
             Ok(ForeignKey {
                 name,
                 child: SqlName::new(database, &child),
                 columns,
-                nullable,
+                releasable,
+                is_match_full,
                 parent: SqlName::new(database, &parent),
                 referred,
                 on_delete,

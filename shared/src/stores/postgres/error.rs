@@ -27,6 +27,8 @@ pub enum Reason {
     StillReferredTo,
     /// A trigger or a function raised an error.
     Trigger,
+    /// The app has locked a row or the table.
+    Locked,
     Other,
 }
 
@@ -70,6 +72,7 @@ pub fn failed(call: &str, error: &tokio_postgres::Error) -> SqlError {
     let mut reason = match code {
         "23503" => Reason::StillReferredTo,
         "57014" => Reason::TooSlow,
+        "55P03" | "40P01" => Reason::Locked,
         _ if code.starts_with("22") => Reason::UnfitValue,
         _ => Reason::Other,
     };

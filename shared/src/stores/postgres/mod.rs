@@ -17,9 +17,11 @@ mod read;
 pub mod relation;
 mod statement;
 mod store;
+mod transaction_id;
 mod trial;
 mod triggers;
 pub mod url;
 mod write;
 
 pub use store::Postgres;
+pub use trial::Trial;

@@ -5,20 +5,18 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::cascade::{Cascade, Doing, Followed};
-use super::error::{self as sql, Reason};
+use super::error::{self as sql};
 use super::pool::{Access, Databases, Transaction};
 use super::read::{KEYS_PER_STATEMENT, Open, keys_per_statement, name_of};
 use super::write::{self, WriteResult};
-use crate::base::value::{Item, Value, item_size};
+use crate::base::value::{Item, item_size};
 use crate::base::{Error, Fault, Result, retrying};
 use crate::model::{Condition, Lookup, Source, SqlName, Table, Term, Test};
 use crate::rules::{Effect, Search};
 use crate::stores::contract::{
-    Applied, CommitStatus, Description, HoldGuard, Older, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord,
-    cut,
+    Applied, CommitStatus, Description, Older, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord, cut,
 };
-use crate::stores::schema::{Findings, ForeignKey, Listed, TrialStep};
+use crate::stores::schema::{ForeignKey, Listed};
 use futures::future::BoxFuture;
 use futures::{FutureExt, TryFutureExt};
 
@@ -29,7 +27,7 @@ const BYTES_PER_BATCH: usize = 500_000;
 pub struct Postgres<'a>(pub &'a Databases);
 
 fn table_in(source: &Source) -> Result<(&Arc<Table>, &SqlName)> {
-    let table = source.table().ok_or_else(|| Error::Config(format!("{} is a bucket, not a table", source.name())))?;
+    let table = write::table_in(source)?;
     Ok((table, name_of(table)?))
 }
 
@@ -59,63 +57,11 @@ impl Postgres<'_> {
         self.read(source, |open, _| open.page(find, after, reading).boxed()).await
     }
 
-    /// Asks the database whether the transaction with this id committed.
+    /// Finds out what became of the transaction that [`Uncommitted::id`] names.
     pub async fn commit_status(self, database: &str, id: &str) -> Result<CommitStatus> {
         let transaction = self.0.begin(database, Access::Read).await?;
-        let status = match transaction
-            .query(
-                &format!("asking `{database}` about a transaction"),
-                "SELECT pg_xact_status($1::xid8)",
-                &[Some(id.to_owned())],
-            )
-            .await
-        {
-            // The database has not reached this id yet, as can happen after a restore from a backup.
-            Err(error) if error.reason == Reason::UnfitValue => Ok(None),
-            rows => rows.map(|rows| rows.into_iter().flatten().flatten().next()),
-        };
-        Ok(match transaction.finish(status).await?.as_deref() {
-            Some("committed") => CommitStatus::Committed,
-            Some("in progress") => CommitStatus::StillOpen,
-            _ => CommitStatus::NotCommitted,
-        })
-    }
-
-    /// Checks the cascade that Supabase starts when it deletes this user from `auth.users`.
-    ///
-    /// Returns whether the cascade would reach a held row. Fails if it would change a table outside `auth` that the
-    /// policy does not list in `cascade`.
-    pub async fn check_sign_in_cascade(self, id: &str, guard: &mut dyn HoldGuard) -> Result<bool> {
-        for database in self.0.names() {
-            let name = &SqlName::new(database, "auth.users");
-            let transaction = self.0.begin(database, Access::Write).await?;
-            let is_held = async {
-                if transaction.find_relation(name).await?.is_none() {
-                    return Ok(false);
-                }
-                let open = Open::table(&transaction, &Table::in_database("", name, &["id".to_owned()])).await?;
-                let is_user = Condition {
-                    path: crate::base::value::Path::attribute("id"),
-                    test: Test::AnyOf(vec![Term::Exact(Value::text(id))]),
-                    names_owner: true,
-                };
-                let (users, _) = open
-                    .page(&[is_user], None, &Reading { only: Some(Default::default()), ..Reading::default() })
-                    .await?;
-                let cascade = Cascade {
-                    accepted: self.0.cascades.get(name).map_or(&[], Vec::as_slice),
-                    own_schema: Some("auth"),
-                    guard,
-                };
-                Ok(!users.is_empty()
-                    && matches!(cascade.follow(&open, &Vec::from_iter(&users), Doing::Deleting).await?, Followed::Held))
-            }
-            .await;
-            if finish(transaction, name, is_held).await? {
-                return Ok(true);
-            }
-        }
-        Ok(false)
+        let status = transaction.status_of(id).await;
+        Ok(transaction.finish(status).await?)
     }
 }
 
@@ -168,46 +114,38 @@ impl Store for Postgres<'_> {
         Ok(keys.iter().filter_map(|key| found.remove(key)).collect())
     }
 
-    fn batches(&self, source: &Source, changes: &[RowChange], most: usize) -> Vec<usize> {
+    fn batches(&self, changes: &[RowChange], most: usize) -> Vec<usize> {
         let is_plain = changes.iter().all(|it| !it.is_recorded && it.change.effect == Effect::Delete);
-        let keys = source
-            .table()
+        let keys = changes
+            .first()
+            .and_then(|it| it.source.table())
             .filter(|_| is_plain)
             .map_or(KEYS_PER_STATEMENT, |table| keys_per_statement(table.primary_key().count()));
         cut(changes.iter().map(|it| item_size(it.row)), most.min(keys), BYTES_PER_BATCH)
     }
 
-    async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
-        let (table, name) = table_in(source)?;
+    async fn apply(&self, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
+        let Some(first) = changes.first() else { return Ok(Applied::Done) };
+        let (_, name) = table_in(first.source)?;
         let transaction = retrying(|| self.0.begin(&name.database, Access::Write).err_into()).await?;
-        let tried =
-            async { write::change(&Open::table(&transaction, table).await?, table, changes, record).await }.await;
-        let changed = match tried {
+        let changed = match write::change(&transaction, changes, record).await {
             Ok(WriteResult::Changed(changed)) => changed,
             Ok(WriteResult::Not(applied)) => return finish(transaction, name, Ok(applied)).await,
-            Err(error) if error.fault() == Some(Fault::Invalid) => {
-                return finish(transaction, name, Ok(Applied::Refused(error.into()))).await;
-            }
-            Err(error) if error.reason == Reason::TooSlow => {
-                return finish(transaction, name, Ok(Applied::Throttled(error.into()))).await;
-            }
-            Err(error) => return finish(transaction, name, Err(error)).await,
+            Err(error) => return finish(transaction, name, write::judged(error)).await,
         };
-        let ids = transaction.query(&format!("a change on {name}"), "SELECT pg_current_xact_id()::text", &[]).await?;
-        let id = ids.into_iter().flatten().flatten().next().unwrap_or_default();
+        let id = transaction.name(&changed.witness).await?;
         record
             .announce(Uncommitted { database: &name.database, id, rows: &changed.rows, cascaded: changed.cascaded })
             .await?;
-        match async {
+        let committed = async {
             transaction.commit().await?;
             record.confirm().await
-        }
-        .await
-        {
+        };
+        match committed.await {
             Ok(()) => Ok(Applied::Done),
-            // The job must stop here, so that its next attempt first finds out whether the transaction committed.
+            // The job must stop here, so that its next attempt first finds out what has landed.
             Err(error) => {
-                tracing::warn!(%error, "a commit could not be confirmed; the job's next attempt checks its result");
+                tracing::warn!(%error, "it is not known whether a transaction was committed");
                 Err(Error::Conflict(Vec::new()))
             }
         }
@@ -249,7 +187,7 @@ impl Store for Postgres<'_> {
         Ok(Description { table: Some(table), ..Description::default() })
     }
 
-    async fn foreign_keys(&self, tables: &[&Table]) -> Result<Vec<ForeignKey>> {
+    async fn foreign_keys_into(&self, tables: &[&Table]) -> Result<Vec<ForeignKey>> {
         let names = BTreeSet::from_iter(tables.iter().filter_map(|table| table.sql_name()));
         let mut keys = Vec::new();
         for database in BTreeSet::from_iter(names.iter().map(|name| &name.database)) {
@@ -257,7 +195,7 @@ impl Store for Postgres<'_> {
             let all = transaction.foreign_keys(None).await;
             keys.extend(transaction.finish(all).await?);
         }
-        keys.retain(|key| names.contains(&key.child) && names.contains(&key.parent));
+        keys.retain(|key| names.contains(&key.parent));
         Ok(keys)
     }
 
@@ -280,19 +218,40 @@ impl Store for Postgres<'_> {
         Ok(undeclared)
     }
 
-    fn tries_changes(&self) -> bool {
-        true
-    }
-
-    async fn try_out(&self, steps: &[TrialStep<'_>], guard: &mut dyn HoldGuard, findings: &mut Findings) -> Result<()> {
+    async fn deletes_freely(&self, tables: &[&Table]) -> Result<bool> {
         for database in self.0.names() {
             let own = Vec::from_iter(
-                steps.iter().filter(|step| step.table.sql_name().is_some_and(|it| it.database == database)),
+                tables
+                    .iter()
+                    .filter_map(|table| Some((*table, table.sql_name().filter(|it| it.database == database)?))),
             );
-            if !own.is_empty() {
-                self.0.try_out(database, &own, guard, findings).await?;
+            if own.is_empty() {
+                continue;
+            }
+            let transaction = self.0.begin(database, Access::Read).await?;
+            let is_free = async {
+                for (table, _) in &own {
+                    let relation = match Open::table(&transaction, table).await {
+                        Err(error) if error.fault() == Some(Fault::Rejected) => return Ok(false),
+                        open => open?.relation,
+                    };
+                    // Locking a row needs the right to update one of its columns.
+                    let rights = &relation.rights;
+                    if relation.hides_rows || !rights.may_select || !rights.may_delete || rights.may_update.is_empty() {
+                        return Ok(false);
+                    }
+                }
+                Ok(!transaction.has_obstacles(&Vec::from_iter(own.iter().map(|(_, name)| *name))).await?)
+            }
+            .await;
+            if !transaction.finish(is_free).await? {
+                return Ok(false);
             }
         }
-        Ok(())
+        Ok(true)
+    }
+
+    fn trial_scope<'t>(&self, table: &'t Table) -> Option<&'t str> {
+        table.sql_name().map(|name| name.database.as_str())
     }
 }

@@ -3,17 +3,21 @@
 //! Row counts are not trusted, because a trigger or a rule can silently undo a change.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::cascade::{Cascade, Doing, Followed};
+use super::cascade::{Cascade, Doing};
 use super::column::Column;
-use super::error::Result;
-use super::read::Open;
+use super::error::{Reason, Result, SqlError};
+use super::pool::Transaction;
+use super::read::{Open, keys_per_statement};
 use super::statement::{Parameters, row, selection};
+use super::transaction_id::{version_columns, witness};
 use super::triggers::{execute, undone};
-use crate::base::value::Item;
-use crate::model::{Table, quoted};
+use crate::base::value::{Item, Value};
+use crate::base::{Error, Fault};
+use crate::model::{ROW_ADDRESS, Source, Table, quoted};
 use crate::rules::{Counts, Edited, Effect};
 use crate::stores::contract::{Applied, HoldGuard, RowChange};
 
@@ -23,6 +27,8 @@ pub struct Changed {
     /// The edited columns of each change, as the database stores them.
     pub rows: Vec<Item>,
     pub cascaded: BTreeMap<String, Counts>,
+    /// The witness for the name of the transaction. `transaction_id.rs` explains it.
+    pub witness: String,
 }
 
 pub enum WriteResult {
@@ -33,73 +39,122 @@ pub enum WriteResult {
 /// The columns that an update sets, each with its new text. `None` is NULL.
 type Assignments = Vec<(String, Option<String>)>;
 
-pub async fn change(
-    open: &Open<'_>,
-    table: &Table,
+/// The rows of one table in a batch, as they are under their locks.
+struct Locked<'a> {
+    open: Open<'a>,
+    /// Each row, with the position of its change in the batch.
+    rows: Vec<(usize, Item)>,
+}
+
+/// Makes the changes, which may span tables. The edits come first, and then all of the deletions at once.
+pub async fn change<'a>(
+    transaction: &'a Transaction<'a>,
     changes: &[RowChange<'_>],
     guard: &mut dyn HoldGuard,
 ) -> Result<WriteResult> {
-    let locked = match lock(open, table, changes).await? {
-        Ok(locked) => locked,
-        Err(stale) => return Ok(WriteResult::Not(Applied::Stale(stale))),
-    };
-    let mut groups: IndexMap<Option<Assignments>, Vec<usize>> = IndexMap::new();
-    for (at, (change, row)) in changes.iter().zip(&locked).enumerate() {
-        let edits =
-            if let Effect::Edit(edits) = &change.change.effect { Some(assignments(open, edits, row)?) } else { None };
-        groups.entry(edits).or_default().push(at);
+    let mut by_table: IndexMap<&str, Vec<usize>> = IndexMap::new();
+    changes.iter().enumerate().for_each(|(place, it)| by_table.entry(it.source.name()).or_default().push(place));
+    let mut tables = Vec::new();
+    let mut stale = Vec::new();
+    for places in by_table.into_values() {
+        let (locked, changed_meanwhile) = lock(transaction, changes, &places).await?;
+        tables.push(locked);
+        stale.extend(changed_meanwhile);
     }
-    let accepted = open.transaction.databases.cascades.get(&open.relation.name).map_or(&[][..], Vec::as_slice);
-    let mut changed = Changed { rows: vec![Item::new(); changes.len()], ..Changed::default() };
-    for (assignments, places) in groups {
-        let rows = Vec::from_iter(places.iter().map(|at| &locked[*at]));
-        let columns = Vec::from_iter(assignments.iter().flatten().map(|(name, _)| name.clone()));
-        // A foreign key can refer only to columns with a unique index, so edits to other columns cannot cascade.
-        let is_unique =
-            |name: &String| open.relation.indexes.iter().any(|index| index.is_unique && index.columns.contains(name));
-        if assignments.is_none() || columns.iter().any(is_unique) {
-            let is_undone = places.iter().any(|at| changes[*at].is_recorded);
-            let doing = assignments.as_ref().map_or(Doing::Deleting, |it| Doing::Updating(it, is_undone));
-            match (Cascade { accepted, own_schema: None, guard }).follow(open, &rows, doing).await? {
-                Followed::Held => return Ok(WriteResult::Not(Applied::Held)),
-                Followed::Counts(counts) => {
-                    counts.into_iter().for_each(|(name, counts)| *changed.cascaded.entry(name).or_default() += counts)
-                }
+    if !stale.is_empty() {
+        stale.sort_unstable();
+        return Ok(WriteResult::Not(Applied::Stale(stale)));
+    }
+
+    let first = tables.first().and_then(|table| Some(witness(&table.open.relation.name, &table.rows.first()?.1)));
+    let mut changed =
+        Changed { rows: vec![Item::new(); changes.len()], witness: first.unwrap_or_default(), ..Changed::default() };
+    let mut deletions = Vec::new();
+    for Locked { open, rows } in &tables {
+        let mut edits: IndexMap<Assignments, Vec<&(usize, Item)>> = IndexMap::new();
+        let mut deleted = Vec::new();
+        for locked @ (place, row) in rows {
+            match &changes[*place].change.effect {
+                Effect::Edit(edited) => edits.entry(assignments(open, edited, row)?).or_default().push(locked),
+                Effect::Delete => deleted.push(row),
             }
         }
-        match assignments {
-            None => delete(open, &rows).await?,
-            Some(assignments) => {
-                let written = update(open, &assignments, &rows).await?;
-                places.into_iter().for_each(|at| changed.rows[at].clone_from(&written));
+        for (assignments, group) in edits {
+            let rows = Vec::from_iter(group.iter().map(|(_, row)| row));
+            let mut cascade = Cascade::new(guard);
+            cascade.is_undone = group.iter().any(|(place, _)| changes[*place].is_recorded);
+            if let Some(doing) = referable_update(open, &assignments)
+                && cascade.follow(open, &rows, doing).await?
+            {
+                return Ok(WriteResult::Not(Applied::Held));
             }
+            let written = update(open, &assignments, &rows).await?;
+            changed.count(cascade.finish().confirm().await?);
+            group.iter().for_each(|(place, _)| changed.rows[*place].clone_from(&written));
+        }
+        deletions.extend((!deleted.is_empty()).then_some((open, deleted)));
+    }
+
+    let mut cascade = Cascade::new(guard);
+    cascade.deleted_directly = deletions.iter().flat_map(|(_, rows)| rows).map(|row| address_of(row)).collect();
+    for (open, rows) in &deletions {
+        if cascade.follow(open, rows, Doing::Deleting).await? {
+            return Ok(WriteResult::Not(Applied::Held));
         }
     }
+    delete(&deletions).await?;
+    changed.count(cascade.finish().confirm().await?);
     Ok(WriteResult::Changed(changed))
 }
 
-/// Locks the rows and returns their current values.
-///
-/// The inner error lists the positions of the rows that have changed or been deleted since they were read.
-async fn lock(open: &Open<'_>, table: &Table, changes: &[RowChange<'_>]) -> Result<Result<Vec<Item>, Vec<usize>>> {
-    let mut needed = BTreeSet::new();
-    for path in changes.iter().flat_map(|it| it.change.conditions(table)) {
-        if !needed.contains(path.root()) {
-            needed.insert(path.root().to_owned());
+impl Changed {
+    fn count(&mut self, cascaded: BTreeMap<String, Counts>) {
+        cascaded.into_iter().for_each(|(table, counts)| *self.cascaded.entry(table).or_default() += counts);
+    }
+}
+
+/// Describes the update if a foreign key could refer to what it changes, which needs a unique index.
+fn referable_update(open: &Open<'_>, assignments: &Assignments) -> Option<Doing> {
+    let columns = Vec::from_iter(assignments.iter().map(|(name, _)| name.clone()));
+    let nulled = assignments.iter().filter(|(_, text)| text.is_none()).map(|(name, _)| name.clone()).collect();
+    let mut unique = open.relation.indexes.iter().filter(|index| index.is_unique).flat_map(|index| &index.columns);
+    unique.any(|name| columns.contains(name)).then_some(Doing::Updating { columns, nulled })
+}
+
+fn address_of(row: &Item) -> Item {
+    ROW_ADDRESS.iter().filter_map(|name| Some(((*name).to_owned(), row.get(*name)?.clone()))).collect()
+}
+
+/// Locks the rows of the changes at `places`, which are all in one table. Also returns the places of the rows that have
+/// changed or gone since they were read.
+async fn lock<'a>(
+    transaction: &'a Transaction<'a>,
+    changes: &[RowChange<'_>],
+    places: &[usize],
+) -> Result<(Locked<'a>, Vec<usize>)> {
+    let own = || places.iter().map(|place| &changes[*place]);
+    let table = table_in(changes[places[0]].source)?;
+    let open = Open::table(transaction, table).await?;
+    let needed = BTreeSet::from_iter(own().flat_map(|it| it.change.conditions(table)).map(|path| path.root()));
+    let mut columns = open.columns(Some(&needed.into_iter().map(str::to_owned).collect()))?;
+    columns.extend(version_columns());
+    // The writer halves a batch until a row that the app has locked is alone, and only that row waits for its lock.
+    let lock = if changes.len() > 1 { "FOR UPDATE NOWAIT" } else { "FOR UPDATE" };
+    let mut now = open.by_key(&Vec::from_iter(own().map(|it| it.row)), &columns, lock).await?;
+    let mut rows = Vec::new();
+    let mut stale = Vec::new();
+    for (place, it) in places.iter().copied().zip(own()) {
+        let mut paths = it.change.conditions(table).map(|path| path.writable(it.row));
+        match now.remove(&open.key_of(it.row)).filter(|now| paths.all(|path| path.get(now) == path.get(it.row))) {
+            Some(row) => rows.push((place, row)),
+            None => stale.push(place),
         }
     }
-    // A batch does not wait for a row that the app has locked. The writer halves the batch until that row is alone,
-    // and only then waits for the lock.
-    let lock = if changes.len() > 1 { "FOR UPDATE NOWAIT" } else { "FOR UPDATE" };
-    let mut now =
-        open.by_key(&Vec::from_iter(changes.iter().map(|it| it.row)), &open.columns(Some(&needed))?, lock).await?;
-    let unchanged = |it: &RowChange| {
-        let mut paths = it.change.conditions(table).map(|path| path.writable(it.row));
-        now.remove(&open.key_of(it.row)).filter(|now| paths.all(|path| path.get(now) == path.get(it.row)))
-    };
-    let rows = Vec::from_iter(changes.iter().map(unchanged));
-    let stale = Vec::from_iter((0..rows.len()).filter(|at| rows[*at].is_none()));
-    Ok(rows.into_iter().collect::<Option<_>>().ok_or(stale))
+    Ok((Locked { open, rows }, stale))
+}
+
+pub fn table_in(source: &Source) -> Result<&Arc<Table>> {
+    source.table().ok_or_else(|| Error::Config(format!("{} is a bucket, not a table", source.name())).into())
 }
 
 fn assignments(open: &Open<'_>, edits: &[Edited], row: &Item) -> Result<Assignments> {
@@ -112,15 +167,39 @@ fn assignments(open: &Open<'_>, edits: &[Edited], row: &Item) -> Result<Assignme
     names.into_iter().map(assignment).collect()
 }
 
-async fn delete(open: &Open<'_>, rows: &[&Item]) -> Result<()> {
+/// Deletes the rows of every table in one statement. PostgreSQL checks a foreign key at the end of the statement, so
+/// the rows may refer to each other in chains and cycles, whether or not their keys are deferrable.
+async fn delete(tables: &[(&Open<'_>, Vec<&Item>)]) -> Result<()> {
     let mut parameters = Parameters::default();
-    let statement = format!(
-        "DELETE FROM {} t WHERE {}",
-        open.relation.name.quoted(),
-        parameters.has_key(&open.key, rows.iter().copied())
-    );
-    execute(open, "DELETE", &statement, &parameters).await?;
-    if open.by_key(rows, &open.key, "").await?.is_empty() { Ok(()) } else { Err(undone(open, "DELETE")) }
+    let mut statements = Vec::from_iter(tables.iter().map(|(open, rows)| {
+        let is_short = rows.len() <= keys_per_statement(open.key.len());
+        let which = if is_short {
+            parameters.has_key(&open.key, rows.iter().copied())
+        } else {
+            has_address(&mut parameters, rows)
+        };
+        format!("DELETE FROM {} t WHERE {which}", open.relation.name.quoted())
+    }));
+    let Some(((last, _), statement)) = tables.last().zip(statements.pop()) else { return Ok(()) };
+    let others = Vec::from_iter(statements.iter().zip(1..).map(|(other, number)| format!("d{number} AS ({other})")));
+    let with = if others.is_empty() { String::new() } else { format!("WITH {} ", others.join(", ")) };
+    execute(last, "DELETE", &(with + &statement), &parameters).await?;
+    for (open, rows) in tables {
+        if !open.by_key(rows, &open.key, "").await?.is_empty() {
+            return Err(undone(open, "DELETE"));
+        }
+    }
+    Ok(())
+}
+
+/// Returns the condition that the table `t` has one of these locked rows. Its length does not grow with their number.
+fn has_address(parameters: &mut Parameters, rows: &[&Item]) -> String {
+    let [tables, places] = ROW_ADDRESS.map(|name| {
+        let values =
+            rows.iter().map(|row| format!("\"{}\"", row.get(name).and_then(Value::as_text).unwrap_or_default()));
+        parameters.add(Some(format!("{{{}}}", Vec::from_iter(values).join(","))))
+    });
+    format!("(t.tableoid, t.ctid) IN (SELECT * FROM unnest({tables}::oid[], {places}::tid[]))")
 }
 
 /// Updates the rows and checks the result. Returns the edited columns as the database stores them.
@@ -150,4 +229,17 @@ async fn update(open: &Open<'_>, assignments: &Assignments, rows: &[&Item]) -> R
     let is_as_meant =
         found.len() == rows.len() && found.iter().all(|texts| texts[..columns.len()] == texts[columns.len()..]);
     found.pop().filter(|_| is_as_meant).map(|texts| row(&columns, texts)).ok_or_else(|| undone(open, "UPDATE"))
+}
+
+/// Says what a failed change means for its batch. An error that says nothing about the batch is passed on.
+pub fn judged(error: SqlError) -> Result<Applied> {
+    match error.reason {
+        Reason::Locked => Ok(Applied::Locked(match error.error {
+            Error::Service { call, cause, .. } => Error::service(call, cause, Fault::Contended),
+            other => other,
+        })),
+        Reason::TooSlow => Ok(Applied::Throttled(error.into())),
+        _ if error.fault() == Some(Fault::Invalid) => Ok(Applied::Refused(error.into())),
+        _ => Err(error),
+    }
 }

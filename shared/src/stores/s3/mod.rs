@@ -97,13 +97,17 @@ impl Store for S3 {
         Ok(active.filter_map(|rule| Some(Obstacle::ReplicatedTo(rule.destination?.bucket))).collect())
     }
 
-    fn batches(&self, _: &Source, changes: &[RowChange], _: usize) -> Vec<usize> {
+    fn batches(&self, changes: &[RowChange], _: usize) -> Vec<usize> {
         Vec::from_iter((!changes.is_empty()).then_some(changes.len()))
     }
 
-    async fn apply(&self, source: &Source, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
-        let bucket = self.bucket_of(source)?;
-        if changes.iter().any(|it| it.is_recorded || it.change.effect != Effect::Delete) {
+    async fn apply(&self, changes: &[RowChange<'_>], record: &mut dyn WriteRecord) -> Result<Applied> {
+        let Some(first) = changes.first() else { return Ok(Applied::Done) };
+        let bucket = self.bucket_of(first.source)?;
+        if changes
+            .iter()
+            .any(|it| it.source.name() != bucket.name || it.is_recorded || it.change.effect != Effect::Delete)
+        {
             let cause = "a file can only be deleted, and nothing of it can be kept";
             return Ok(Applied::Refused(Error::service(format!("a change in {}", bucket.name), cause, Fault::Invalid)));
         }

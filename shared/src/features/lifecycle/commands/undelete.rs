@@ -31,13 +31,14 @@ pub async fn undelete(app: &Offramp, subject: &Subject, dataset: &str, key: &Ite
         let old = marker.get(row).cloned();
         let new = matches!(old, Some(Value::Bool(_))).then_some(Value::Bool(false));
         let change = Change::edit(vec![Edited { path: marker.clone(), old, new }]).ok_or_else(missing)?;
-        let changes = [RowChange { row, change: &change.resting_on(lookup.paths()), is_recorded: true }];
+        let changes =
+            [RowChange { source: &dataset.source, row, change: &change.resting_on(lookup.paths()), is_recorded: true }];
         state.audit("row_undeleted", actor, &[("dataset", dataset.name.clone())])?;
         let mut record = AuditRecord { state: Some(state), pacer: Pacer::default() };
-        match app.stores().of(&dataset.source).apply(&dataset.source, &changes, &mut record).await? {
+        match app.stores().of(&dataset.source).apply(&changes, &mut record).await? {
             Applied::Done => Ok(()),
             Applied::Stale(places) => Err(Error::Conflict(places)),
-            Applied::Refused(error) | Applied::Throttled(error) => Err(error),
+            Applied::Refused(error) | Applied::Throttled(error) | Applied::Locked(error) => Err(error),
             Applied::Held => Err(Refusal::Busy.because("Clearing this marker would change other rows too.")),
         }
     })

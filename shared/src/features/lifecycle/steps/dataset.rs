@@ -10,7 +10,7 @@ use crate::base::{Error, Result};
 use crate::engine::{Journal, SubjectData, Target, Walk, Writer, claims_of_day_zero};
 use crate::features::work::Run;
 use crate::model::{Action, Dataset};
-use crate::rules::{Counts, Cursor, Found, Leftovers, Matcher, RowPlanner};
+use crate::rules::{Counts, Cursor, Found, Leftovers, Matcher, RowPlanner, attributes_read};
 use crate::runner::{Step, Stop};
 use crate::state_table::claims::Claim;
 use crate::stores::Reading;
@@ -42,16 +42,17 @@ pub struct DatasetStep<'a> {
 
 impl DatasetStep<'_> {
     pub async fn run(&self, run: &mut Run<'_>) -> Step {
-        self.run_unless(run, Ok(false)).await
+        self.run_unless(run, Ok(false), false).await
     }
 
     /// Runs the step, but reads no rows if `is_empty` is true. `is_empty` is this pass's result of [`Self::is_empty`].
-    pub async fn run_unless(&self, run: &mut Run<'_>, is_empty: Result<bool>) -> Step {
+    /// With `must_wait`, the step is put off, because an earlier step has left rows that it depends on.
+    pub async fn run_unless(&self, run: &mut Run<'_>, is_empty: Result<bool>, must_wait: bool) -> Step {
         let Some(cursor) = run.begin(&self.planner.dataset.name) else {
             return Ok(());
         };
         let result = match is_empty {
-            _ if self.must_wait(run) => Err(Stop::WaitingForChildren),
+            _ if must_wait => Err(Stop::WaitingForChildren),
             Ok(true) => {
                 self.recount_if_at_start(run, &Cursor::default());
                 Ok(())
@@ -71,24 +72,13 @@ impl DatasetStep<'_> {
         self.walk(app, Cursor::default())?.ends_empty().await
     }
 
-    /// Returns whether an erasure must put off this dataset. A parent waits while one of its children is held or has
-    /// failed. The profile waits while any step has left work.
-    fn must_wait(&self, run: &Run) -> bool {
-        let dataset = self.planner.dataset;
-        let blocks = |child: &Dataset| child.ancestors.contains(&dataset.name) && run.step_left_work(&child.name);
-        self.is_erasure()
-            && ((dataset.is_profile && run.any_step_left_work()) || run.app.policy.datasets.iter().any(blocks))
-    }
-
     /// Applies the action page by page. It reads the next page while it writes the current page.
     async fn pages(&self, run: &mut Run<'_>, cursor: Cursor) -> Step {
         self.recount_if_at_start(run, &cursor);
         let mut walk = self.walk(run.app, cursor)?;
         let mut next = run.wait_for(walk.next_page()).await?;
         while let Some(mut page) = next {
-            self.secure_children(run, &mut page.found).await?;
-            self.record_claims(run, &page.found).await?;
-            self.count_leftovers(run, &page.found, std::mem::take(&mut walk.left));
+            self.prepare(run, &mut page.found, std::mem::take(&mut walk.left)).await?;
             let kept = if self.counts_kept_rows() { page.found.len() as u64 } else { 0 };
             let (is_reading, has_read) = tokio::sync::oneshot::channel::<()>();
             let writing = async {
@@ -107,6 +97,33 @@ impl DatasetStep<'_> {
         // An unsafe reference fails day 0 and a restore here. An erasure fails at the parent row instead, for as long
         // as that row exists.
         walk.unsafe_reference.filter(|_| !self.is_erasure()).map_or(Ok(()), |refusal| Err(refusal.into()))
+    }
+
+    /// Reads all of the dataset's rows for a deletion together with other datasets. Returns `None` if there are more than `most`.
+    pub async fn all_targets(&self, run: &mut Run<'_>, most: usize) -> Step<Option<Vec<Target<'_>>>> {
+        self.recount_if_at_start(run, &Cursor::default());
+        let mut walk = self.walk(run.app, Cursor::default())?;
+        let mut targets = Vec::new();
+        while targets.len() <= most
+            && let Some(mut page) = run.wait_for(walk.next_page()).await?
+        {
+            self.prepare(run, &mut page.found, std::mem::take(&mut walk.left)).await?;
+            targets.extend(self.planner.targets(page.found));
+        }
+        Ok(Some(targets).filter(|targets| targets.len() <= most))
+    }
+
+    pub fn writer<'w>(&'w self, app: &'w Offramp) -> Writer<'w> {
+        let Dataset { name, source, .. } = self.planner.dataset;
+        Writer { engine: app.engine(), name, source, journal: self.journal(), tally: None }
+    }
+
+    /// Saves and counts whatever must be on record before these rows change.
+    async fn prepare(&self, run: &mut Run<'_>, found: &mut Vec<Found>, shared: Leftovers) -> Result<()> {
+        self.secure_children(run, found).await?;
+        self.record_claims(run, found).await?;
+        self.count_leftovers(run, found, shared);
+        Ok(())
     }
 
     fn is_erasure(&self) -> bool {
@@ -165,6 +182,9 @@ impl DatasetStep<'_> {
         let mut walk = walk_saved(self.data, dataset, self.references_of, cursor)?;
         if self.is_erasure() && self.planner.action.deletes() {
             walk.reading = Reading::keys_only(&app.policy, &dataset.source);
+        } else if !self.is_erasure() && !self.planner.action.deletes() {
+            // An erasure looks for the address in the whole of an edited row, and day 0 journals the whole of a held row that it deletes.
+            walk.reading.only = attributes_read(&app.policy, dataset);
         }
         walk.reading.limit = app.engine().page_size();
         Ok(walk)
@@ -186,10 +206,8 @@ impl DatasetStep<'_> {
     /// Writes one page. A hold on the whole table ends the step. A hold on some rows leaves only those rows for later.
     async fn write(&self, run: &mut Run<'_>, found: Vec<Found>) -> Step {
         let Dataset { name, source, .. } = self.planner.dataset;
-        let writer = Writer { engine: run.app.engine(), name, source, journal: self.journal(), tally: None };
-        let target =
-            |Found { row, lookup }| Target { row, decide: Box::new(move |row| self.planner.change(&lookup, row)) };
-        let targets = found.into_iter().map(target).collect();
+        let writer = self.writer(run.app);
+        let targets = self.planner.targets(found);
         let mut hold_check = run.hold_check(&self.data.identity.subject).through(name);
         if writer.write(run, &mut hold_check, targets).await? > 0 {
             if hold_check.covers_place(&source.place()).await? {

@@ -1,8 +1,10 @@
 //! Runs day 0, which hides and masks the subject's rows and saves their old values in the journal.
 
+use super::cycle;
 use super::dataset::{DatasetStep, Phase};
 use super::references::{capture, settle};
 use super::taken;
+use crate::engine::{OrderedStep, Stage};
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Run, Work};
 use crate::model::{Action, Dataset};
@@ -49,13 +51,13 @@ async fn apply_to_datasets(run: &mut Run<'_>, hash_key: &str, is_replay: bool) -
     let job = (run.job.ordinal, run.job.progress.pass);
     let data = &state.data(identity, &run.scans);
     let claim = &Claim { reference: reference.clone(), cycle, until: deletion.gone_by };
-    let datasets = run.app.engine().in_order(&identity.subject.kind).await?.datasets;
+    let ordered = run.scans.orders.get(run.app.engine(), &identity.subject.kind, Stage::DayZero).await?;
 
     let references_of = |dataset: &Dataset| match dataset.day_zero_loses_references() {
         true => state.saved_references(),
         false => SavedReferences::passing(reference, cycle, job),
     };
-    let mut wanted = datasets.clone();
+    let mut wanted = Vec::from_iter(ordered.datasets());
     wanted.retain(|dataset| {
         let is_cut_off = |parent| policy.dataset(parent).is_ok_and(Dataset::day_zero_loses_references);
         dataset.on_delete != Action::Keep || dataset.parent().is_some_and(is_cut_off)
@@ -65,18 +67,22 @@ async fn apply_to_datasets(run: &mut Run<'_>, hash_key: &str, is_replay: bool) -
     let context = DeletionContext { captured: &captured, deletion, now: deletion.deleted_at, hash_key };
     let times = if is_replay { Times::Accept } else { Times::Overwrite };
     let partition = &journal::partition(reference, cycle);
-    for dataset in datasets {
-        if dataset.on_delete != Action::Keep {
+    for OrderedStep { datasets, is_cycle, .. } in &ordered.steps {
+        let mut steps = Vec::new();
+        for dataset in datasets.iter().filter(|dataset| dataset.on_delete != Action::Keep) {
             let planner = RowPlanner::new(policy, identity, dataset, context.day_zero(dataset, times))?;
-
-            DatasetStep {
+            steps.push(DatasetStep {
                 data,
                 planner,
                 references_of: &references_of,
                 phase: Phase::DayZero { journal: partition, claim },
-            }
-            .run(run)
-            .await?;
+            });
+        }
+        if *is_cycle {
+            cycle::delete(run, &Vec::from_iter(&steps), None).await?;
+        }
+        for step in &steps {
+            step.run(run).await?;
         }
     }
     settle(run)

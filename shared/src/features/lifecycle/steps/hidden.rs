@@ -2,17 +2,20 @@
 
 use crate::base::Result;
 use crate::base::value::Item;
+use crate::engine::Engine;
 use crate::engine::{SubjectData, Target};
 use crate::model::{Dataset, Place};
+use crate::rules::attributes_read;
 use crate::rules::{Change, DeletionContext, Edited, Found, Lookups, RowAction, Times};
 use crate::state_table::journal::Batch;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
 /// A finder for hidden rows. A row is hidden when day 0 has changed an attribute by which its dataset finds it.
 pub struct Hidden<'a> {
     pub data: &'a SubjectData<'a>,
     context: &'a DeletionContext<'a>,
-    reach: HashMap<&'a str, (Lookups, RowAction<'a>)>,
+    reach: HashMap<&'a str, Arc<(Lookups, RowAction<'a>)>>,
 }
 
 impl<'a> Hidden<'a> {
@@ -21,13 +24,16 @@ impl<'a> Hidden<'a> {
     }
 
     /// Returns the batch's rows as targets, for each dataset that would have found them before day 0.
-    pub async fn rows<'t>(&'t mut self, batch: &'t Batch) -> Result<Vec<(&'a Dataset, Vec<Target<'t>>)>> {
+    ///
+    /// With `only`, the other datasets are passed over. A row has just the attributes that its decision reads.
+    pub async fn rows(&mut self, batch: &Batch, only: Option<&Dataset>) -> Result<Vec<(&'a Dataset, Vec<Target<'a>>)>> {
         let SubjectData { engine, identity, .. } = *self.data;
         let table = engine.policy.table(&batch.table)?;
         let mut datasets = engine.policy.children_first(&identity.subject.kind);
         datasets.retain(|dataset| {
             let mut edits = batch.edited.iter().flat_map(|(_, edits)| edits);
-            dataset.source.place() == Place::Table(table.name.clone())
+            only.is_none_or(|only| only.name == dataset.name)
+                && dataset.source.place() == Place::Table(table.name.clone())
                 && edits.any(|edit| dataset.selector.paths().any(|path| edit.path.overlaps(path)))
         });
         if datasets.is_empty() {
@@ -37,22 +43,23 @@ impl<'a> Hidden<'a> {
             if !self.reach.contains_key(dataset.name.as_str()) {
                 let mut lookups = Lookups::default();
                 self.data.add_lookups(dataset, &mut lookups).await?;
-                self.reach.insert(&dataset.name, (lookups, self.context.erasure(dataset, Times::Overwrite)));
+                self.reach.insert(&dataset.name, Arc::new((lookups, self.context.erasure(dataset, Times::Overwrite))));
             }
         }
 
-        let keys: Vec<Item> = batch.edited.iter().map(|(key, _)| key.clone()).collect();
-        let rows = engine.stores.get_rows(table, &keys).await?;
+        let needed = datasets.iter().map(|dataset| attributes_read(engine.policy, dataset)).collect::<Option<Vec<_>>>();
+        let rows = rows_of(engine, batch, needed.map(|needed| needed.into_iter().flatten().collect())).await?;
         let mut found = Vec::new();
-        for (dataset, (lookups, action)) in
-            datasets.into_iter().filter_map(|it| Some((it, self.reach.get(it.name.as_str())?)))
-        {
+        for (dataset, reach) in datasets.into_iter().filter_map(|it| Some((it, self.reach.get(it.name.as_str())?))) {
             let mut targets = Vec::new();
             for (row, edits) in rows.iter().filter_map(|row| Some((row, batch.edits_of(&table.key_of(row))?))) {
+                let reach = reach.clone();
+                let edits = edits.to_vec();
                 let decide = move |row: &Item| -> Option<Change> {
+                    let (lookups, action) = &*reach;
                     // Undo only the attributes that still hold what day 0 wrote. A row that the app has since given to
                     // someone else then matches no lookup.
-                    let before = Edited::apply(&Edited::undo(edits, row), row);
+                    let before = Edited::apply(&Edited::undo(&edits, row), row);
                     let Found { row: before, lookup } = Found::merged(lookups.found(before)).pop()?;
                     // Only the row as it was before day 0 shows which elements are the subject's.
                     let basis = if action.edits_elements() {
@@ -68,4 +75,25 @@ impl<'a> Hidden<'a> {
         }
         Ok(found)
     }
+
+    /// Returns every hidden row of one dataset, from the whole journal.
+    pub async fn all_in(&mut self, partition: &str, dataset: &Dataset) -> Result<Vec<Target<'a>>> {
+        let mut targets = Vec::new();
+        let mut reader = self.data.engine.journal(partition, None);
+        while dataset.hides_rows(&dataset.on_delete)
+            && let Some(entry) = reader.next().await?
+        {
+            targets.extend(self.rows(&entry.batch, Some(dataset)).await?.into_iter().flat_map(|(_, targets)| targets));
+        }
+        Ok(targets)
+    }
+}
+
+/// Reads the rows that the batch edited, as they are now. With `needed`, it reads only those attributes and the edited ones.
+pub async fn rows_of(engine: Engine<'_>, batch: &Batch, needed: Option<BTreeSet<String>>) -> Result<Vec<Item>> {
+    let table = engine.policy.table(&batch.table)?;
+    let keys = Vec::from_iter(batch.edited.iter().map(|(key, _)| key.clone()));
+    let Some(mut needed) = needed else { return engine.stores.get_rows(table, &keys).await };
+    needed.extend(batch.edited.iter().flat_map(|(_, edits)| edits).map(|edit| edit.path.root().to_owned()));
+    engine.stores.get_attributes(table, &keys, &needed).await
 }

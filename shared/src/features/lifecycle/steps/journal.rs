@@ -1,6 +1,7 @@
 //! Erases the rows that only the journal can still find, and deletes the journal.
 
 use super::hidden::Hidden;
+use super::hidden::rows_of;
 use super::leftovers::{add_leftovers, keeps_address, unsure_elements};
 use crate::app::Offramp;
 use crate::base::Result;
@@ -8,6 +9,7 @@ use crate::base::value::Item;
 use crate::engine::{HoldCheck, Journal, Target, Writer};
 use crate::features::subjects::SubjectState;
 use crate::features::work::Run;
+use crate::model::Action;
 use crate::model::{Dataset, Place};
 use crate::rules::{Cursor, Edited, Leftovers, Matcher};
 use crate::runner::{Step, Stop};
@@ -15,6 +17,7 @@ use crate::state_table::Transaction;
 use crate::state_table::journal::{self, Batch, Entry};
 
 const ROWS_PER_PAGE: usize = 500;
+const WHOLE_ROWS_AT_ONCE: usize = 25;
 
 /// Erases the hidden rows, as one step of an erasure. A batch is removed from the journal only after its rows are done.
 pub async fn erase(
@@ -38,7 +41,7 @@ pub async fn erase(
         for Entry { batch, .. } in &entries {
             hold_check = hold_check.through(&batch.dataset);
             if is_held(app, &mut hold_check, batch).await?
-                || erase_hidden(run, &mut hidden, &mut hold_check, addresses, batch).await? > 0
+                || erase_hidden(run, &mut hidden, &mut hold_check, addresses, (batch, None)).await? > 0
             {
                 run.set_aside(Stop::Held);
             }
@@ -52,20 +55,45 @@ pub async fn erase(
     }
 }
 
+/// Erases the hidden rows of one dataset at that dataset's place in the order, since foreign keys may need that. The
+/// entries stay in the journal for [`erase`].
+pub async fn erase_in_order(
+    run: &mut Run<'_>,
+    partition: &str,
+    mut hidden: Hidden<'_>,
+    (dataset, addresses): (&Dataset, &Matcher),
+    cursor: Cursor,
+) -> Step {
+    let subject = &hidden.data.identity.subject;
+    let mut reader = run.app.engine().journal(partition, cursor.chunk);
+    while let Some(entry) = reader.next().await? {
+        let mut hold_check = run.hold_check(subject).through(&entry.batch.dataset);
+        if dataset.source.table().is_some_and(|table| table.label == entry.batch.table)
+            && (is_held(run.app, &mut hold_check, &entry.batch).await?
+                || erase_hidden(run, &mut hidden, &mut hold_check, addresses, (&entry.batch, Some(dataset))).await? > 0)
+        {
+            run.set_aside(Stop::Held);
+        }
+        run.advance(Cursor { chunk: entry.position(), ..Cursor::default() }).await?;
+    }
+    Ok(())
+}
+
 /// Erases the hidden rows of one batch, and returns the number of rows that are held.
 async fn erase_hidden(
     run: &mut Run<'_>,
     hidden: &mut Hidden<'_>,
     hold_check: &mut HoldCheck<'_>,
     addresses: &Matcher,
-    batch: &Batch,
+    (batch, only): (&Batch, Option<&Dataset>),
 ) -> Step<u64> {
     let mut held = 0;
-    for (dataset, targets) in hidden.rows(batch).await? {
+    for (dataset, targets) in hidden.rows(batch, only).await? {
         let Dataset { name, source, .. } = dataset;
-        let keeps = |it: &&Target| keeps_address(dataset, addresses, &it.row, || (it.decide)(&it.row));
-        let with_address = targets.iter().filter(keeps).count() as u64;
-        let unsure_elements = unsure_elements(source.table().map(AsRef::as_ref), batch, &targets);
+        let with_address = count_with_address(run.app, dataset, addresses, &targets).await?;
+        // The last reading of the journal sees every entry, so it alone counts these.
+        let unsure_elements =
+            unsure_elements(source.table().filter(|_| only.is_none()).map(AsRef::as_ref), batch, &targets);
         add_leftovers(run, name, Leftovers { with_address, unsure_elements, ..Leftovers::default() });
         let writer = Writer { engine: run.app.engine(), name, source, journal: Journal::None, tally: None };
         held += writer.write(run, hold_check, targets).await?;
@@ -73,8 +101,32 @@ async fn erase_hidden(
     Ok(held)
 }
 
-/// Returns whether a hold covers the batch. It judges each whole row as it was before day 0, because any attribute may
-/// name another owner.
+/// Counts the rows that would still have the subject's address after their edit. The address may be in any attribute,
+/// so rows that were read in part are read again whole, a few at a time.
+async fn count_with_address(
+    app: &Offramp,
+    dataset: &Dataset,
+    addresses: &Matcher,
+    targets: &[Target<'_>],
+) -> Result<u64> {
+    let Some(table) = dataset.source.table().filter(|_| !dataset.goes_entirely() && dataset.on_erase != Action::Keep)
+    else {
+        return Ok(0);
+    };
+    let mut count = 0;
+    for targets in targets.chunks(WHOLE_ROWS_AT_ONCE) {
+        let keys = Vec::from_iter(targets.iter().map(|target| table.key_of(&target.row)));
+        let whole = if table.is_sql() { app.stores().get_rows(table, &keys).await? } else { Vec::new() };
+        for (target, key) in targets.iter().zip(keys) {
+            let row = whole.iter().find(|row| table.key_of(row) == key).unwrap_or(&target.row);
+            count += u64::from(keeps_address(dataset, addresses, row, || (target.decide)(row)));
+        }
+    }
+    Ok(count)
+}
+
+/// Returns whether a hold covers the batch. It judges each row as it was before day 0, which may have changed an
+/// attribute that names another owner.
 pub async fn is_held(app: &Offramp, hold_check: &mut HoldCheck<'_>, batch: &Batch) -> Result<bool> {
     if hold_check.covers_named(&batch.dataset, &batch.table).await? {
         return Ok(true);
@@ -83,7 +135,7 @@ pub async fn is_held(app: &Offramp, hold_check: &mut HoldCheck<'_>, batch: &Batc
         return Ok(false);
     }
     let table = app.policy.table(&batch.table)?;
-    let now = app.stores().get_rows(table, &Vec::from_iter(batch.edited.iter().map(|(key, _)| key.clone()))).await?;
+    let now = rows_of(app.engine(), batch, Some(app.policy.identifying_attributes(table))).await?;
     let mut before = Vec::new();
     for (key, edits) in &batch.edited {
         before.push(Edited::revert(edits, now.iter().find(|row| table.key_of(row) == *key).unwrap_or(key)));

@@ -1,6 +1,7 @@
 //! Holds the jobs that the commands queue, and the steps that make up those jobs.
 
 pub mod after_erasure;
+mod cycle;
 mod dataset;
 pub mod day_zero;
 pub mod discard;
@@ -15,4 +16,5 @@ mod receipt;
 mod references;
 pub mod restore;
 mod taken;
+pub mod trial;
 pub mod unattended;

@@ -5,6 +5,7 @@ WITH_RELEASE_TOOLS := PATH="$(CURDIR)/.tools/release/bin:$$PATH"
 # Empty if no server is installed. CI sets it, so that nothing is skipped there.
 POSTGRES ?= $(firstword $(shell command -v initdb) $(wildcard /usr/lib/postgresql/*/bin/initdb /opt/homebrew/opt/*/bin/initdb /usr/local/opt/*/bin/initdb))
 SOAK_STEPS ?= 100000
+SOAK_SCHEMAS ?= 500
 
 .PHONY: build demo dev test test-interop test-release test-compat lint fuzz soak bench package deploy
 
@@ -64,11 +65,12 @@ fuzz: build
 	@export FUZZ_SEED=$$(date +%s) FUZZ_CASES=$${FUZZ_CASES:-20000}; echo "FUZZ_SEED=$$FUZZ_SEED"; \
 	$(CARGO) test --workspace --locked --test e2e parsers::
 
-# The two model tests, for much longer. A step with crashes takes far more calls. MODEL_SEED says where to start.
+# The three model tests, for much longer. A step with crashes takes far more calls. MODEL_SEED says where to start.
 soak: build
 	MODEL_STEPS=$(SOAK_STEPS) $(CARGO) test --workspace --locked --test e2e faults::generated:: -- --nocapture --skip postgres
 	MODEL_STEPS=$$(($(SOAK_STEPS) / 10)) $(CARGO) test --workspace --locked --test e2e generated_policies_keep_every_promise_on_postgres -- --nocapture
 	MODEL_STEPS=$$(($(SOAK_STEPS) / 10)) $(CARGO) test --workspace --locked --test e2e faults::simulation:: -- --nocapture
+	MODEL_SCHEMAS=$(SOAK_SCHEMAS) $(CARGO) test --workspace --locked --test e2e faults::schemas:: -- --nocapture
 
 # Measures the binaries that `make package` ships, so on x86-64 Linux, with PostgreSQL. For example: make bench CASES="start erase"
 bench: .tools/release/installed

@@ -73,6 +73,15 @@ impl<V> Test<V> {
             Self::BeginsWith(_) | Self::Exists(_) => &[],
         }
     }
+
+    /// Returns whether the test is `begins_with`, with or without `not`.
+    pub(super) fn is_on_prefix(&self) -> bool {
+        match self {
+            Self::BeginsWith(_) => true,
+            Self::Not(test) => test.is_on_prefix(),
+            Self::AnyOf(_) | Self::Exists(_) => false,
+        }
+    }
 }
 
 impl Lookup {
@@ -147,6 +156,16 @@ impl Selector {
         self.conditions().flat_map(|condition| condition.test.placeholders()).collect()
     }
 
+    /// Returns the placeholders whose values lead to rows.
+    pub(crate) fn sought(&self) -> BTreeSet<&Placeholder> {
+        self.conditions().filter(|it| it.test.excluded().is_none()).flat_map(|it| it.test.placeholders()).collect()
+    }
+
+    /// Returns the placeholders under `not`, whose values keep rows out.
+    pub(crate) fn excluded(&self) -> BTreeSet<&Placeholder> {
+        self.conditions().filter_map(|it| it.test.excluded()).flat_map(Test::placeholders).collect()
+    }
+
     pub fn sharing(&self) -> Sharing {
         self.templates().next().map(|template| template.borrowing.sharing).unwrap_or_default()
     }
@@ -215,6 +234,17 @@ impl Test {
             Self::BeginsWith(literal) => literal.placeholders(),
             Self::Exists(_) => Vec::new(),
             Self::Not(test) => test.placeholders(),
+        }
+    }
+
+    /// Returns the test under `not`, if that test has a placeholder. Two `not`s cancel each other.
+    pub(super) fn excluded(&self) -> Option<&Self> {
+        let Self::Not(test) = self else {
+            return None;
+        };
+        match &**test {
+            Self::Not(test) => test.excluded(),
+            test => (!test.placeholders().is_empty()).then_some(test),
         }
     }
 

@@ -9,7 +9,8 @@ use super::dataset::{Dataset, ExportRule, Source};
 use super::placeholder::Placeholder;
 use super::policy::Policy;
 use super::rule::Rule;
-use super::selector::{Condition, Selector, Term};
+use super::selector::{Condition, Lookup, Selector, Term};
+use super::subject::Members;
 use super::table::Table;
 use crate::base::value::{Path, Value};
 
@@ -28,6 +29,12 @@ pub struct Usage {
     pub(crate) constants: BTreeSet<(String, Value)>,
     /// The columns in which datasets look for a subject's id.
     pub(crate) id_columns: BTreeSet<String>,
+    /// Every path that goes into a column.
+    pub(crate) inner_paths: BTreeSet<Path>,
+    /// The columns that a condition compares, as a whole, with text that has a placeholder.
+    pub(crate) compared: BTreeSet<String>,
+    /// The columns that a condition tests, as a whole, with `begins_with`.
+    pub(crate) prefixed: BTreeSet<String>,
 }
 
 impl Usage {
@@ -53,6 +60,9 @@ impl Usage {
             written: BTreeSet::new(),
             constants: BTreeSet::new(),
             id_columns: BTreeSet::new(),
+            inner_paths: BTreeSet::new(),
+            compared: BTreeSet::new(),
+            prefixed: BTreeSet::new(),
         };
         for dataset in policy.datasets.iter().chain(unlinking).filter(|dataset| is_here(&dataset.source)) {
             usage.add_dataset(dataset);
@@ -68,7 +78,18 @@ impl Usage {
             policy.subjects.values().filter_map(|kind| kind.by_email.as_ref()).filter(|it| is_here(&it.source))
         {
             usage.reads(by_email.selector.paths().chain([&by_email.id]));
+            usage.compares(&by_email.selector);
             usage.searches.insert(by_email.selector.find.iter().map(|it| it.path.root().to_owned()).collect());
+        }
+        let has_dataset = |name: &str| policy.datasets.iter().any(|it| it.name == name && is_here(&it.source));
+        for Members { dataset, user, owner, of_user } in policy.subjects.values().filter_map(|it| it.members.as_ref()) {
+            if has_dataset(dataset) {
+                usage.reads([user].into_iter());
+                usage.add_filter(owner);
+            }
+            if has_dataset(&of_user.0) {
+                usage.reads([&of_user.1].into_iter());
+            }
         }
         usage.searches.remove(&Vec::new());
         usage
@@ -100,12 +121,18 @@ impl Usage {
 
     fn add_rule(&mut self, rule: &Rule) {
         self.reads(rule.deciding_paths().chain(rule.tally.iter().flatten()));
-        self.add_constants(&rule.filter, |term| if let Term::Exact(value) = term { Some(value.clone()) } else { None });
+        self.add_filter(&rule.filter);
+    }
+
+    fn add_filter(&mut self, filter: &Lookup) {
+        self.reads(filter.paths());
+        self.add_constants(filter, |term| if let Term::Exact(value) = term { Some(value.clone()) } else { None });
     }
 
     fn compares(&mut self, selector: &Selector) {
         self.add_constants(selector, |literal| literal.placeholders().is_empty().then(|| literal.evaluate(&|_| None)));
         for Condition { path, test, .. } in on_columns(selector) {
+            self.compared.extend((!test.placeholders().is_empty()).then(|| path.root().to_owned()));
             if test.placeholders().into_iter().any(|it| matches!(it, Placeholder::Id(_))) {
                 self.id_columns.insert(path.root().to_owned());
             }
@@ -115,17 +142,21 @@ impl Usage {
     /// Notes the constants that the selector compares whole columns with. `constant` gives an operand's value, if it is fixed.
     fn add_constants<V>(&mut self, selector: &Selector<V>, constant: impl Fn(&V) -> Option<Value>) {
         for Condition { path, test, .. } in on_columns(selector) {
+            self.prefixed.extend(test.is_on_prefix().then(|| path.root().to_owned()));
             self.constants.extend(test.operands().iter().filter_map(&constant).map(|it| (path.root().to_owned(), it)));
         }
     }
 
     fn reads<'a>(&mut self, paths: impl Iterator<Item = &'a Path>) {
-        self.columns.extend(paths.map(|path| path.root().to_owned()));
+        for path in paths {
+            self.columns.insert(path.root().to_owned());
+            self.inner_paths.extend((path.segments().len() > 1).then(|| path.clone()));
+        }
     }
 
     fn does(&mut self, section: String, action: &Action) {
         let paths = || action.operations().iter().map(|(path, _): &(Path, Operation)| path);
-        self.reads(paths());
+        self.reads(paths().chain(action.placeholders().into_iter().filter_map(Placeholder::row_path)));
         self.written.extend(paths().map(|path| path.root().to_owned()));
         self.actions.extend((*action != Action::Keep).then(|| (section, action.clone())));
     }

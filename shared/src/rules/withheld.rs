@@ -13,6 +13,8 @@ const MARK: &str = "[withheld]";
 /// by chance. A short credential is therefore replaced only in its own row, as a whole value or a whole part of a key.
 const DISTINCTIVE: usize = 8;
 const SHORTEST: usize = 4;
+/// The length from which a value is searched for by itself. The automaton takes about 50 bytes for each byte of a value.
+const LONG: usize = 4096;
 const KEY_DELIMITERS: [char; 4] = ['#', ':', '/', '|'];
 
 /// What an export leaves out of one row.
@@ -29,6 +31,8 @@ pub struct Withheld {
 #[derive(Default)]
 pub struct Scrubber {
     anywhere: Option<AhoCorasick>,
+    /// The spellings that are too long for the automaton, longest first.
+    long: Vec<String>,
     as_a_whole: BTreeSet<String>,
 }
 
@@ -61,6 +65,8 @@ impl Scrubber {
             let in_url = url::form_urlencoded::byte_serialize(value.as_bytes()).collect();
             spellings.extend([value.clone(), encoded, in_url, quoted[1..quoted.len() - 1].to_owned()]);
         }
+        let (mut long, spellings): (Vec<_>, Vec<_>) = spellings.into_iter().partition(|it| it.len() >= LONG);
+        long.sort_by_key(|spelling| std::cmp::Reverse(spelling.len()));
         let build = || {
             AhoCorasick::builder()
                 .match_kind(MatchKind::LeftmostLongest)
@@ -71,11 +77,11 @@ impl Scrubber {
         let anywhere = anywhere.map_err(|_| {
             Error::Incomplete("the export failed because it has too many withheld values to search for".to_owned())
         })?;
-        Ok(Self { anywhere, as_a_whole: BTreeSet::new() })
+        Ok(Self { anywhere, long, as_a_whole: BTreeSet::new() })
     }
 
     pub fn row(&self, row: Item) -> Item {
-        if self.anywhere.is_none() && self.as_a_whole.is_empty() {
+        if self.anywhere.is_none() && self.long.is_empty() && self.as_a_whole.is_empty() {
             return row;
         }
         row.into_iter().map(|(name, value)| (self.anywhere_in(name), self.value(value))).collect()
@@ -90,7 +96,17 @@ impl Scrubber {
         if self.as_a_whole.is_empty() { text } else { text.split_inclusive(KEY_DELIMITERS).map(part).collect() }
     }
 
-    fn anywhere_in(&self, text: String) -> String {
+    fn is_in(&self, bytes: &[u8]) -> bool {
+        self.anywhere.as_ref().is_some_and(|anywhere| anywhere.is_match(bytes))
+            || self.long.iter().any(|long| long.len() <= bytes.len() && String::from_utf8_lossy(bytes).contains(long))
+    }
+
+    fn anywhere_in(&self, mut text: String) -> String {
+        for long in &self.long {
+            if long.len() <= text.len() {
+                text = text.replace(long, MARK);
+            }
+        }
         let Some(anywhere) = self.anywhere.as_ref().filter(|anywhere| anywhere.is_match(&text)) else {
             return text;
         };
@@ -109,9 +125,7 @@ impl Scrubber {
                 _ => Value::S(self.text(text)),
             },
             Value::N(digits) if self.anywhere_in(digits.clone()) == MARK => Value::text(MARK),
-            Value::B(bytes) if self.anywhere.as_ref().is_some_and(|anywhere| anywhere.is_match(&bytes.0)) => {
-                Value::text(MARK)
-            }
+            Value::B(bytes) if self.is_in(&bytes.0) => Value::text(MARK),
             Value::L(list) => Value::L(list.into_iter().map(|element| self.value(element)).collect()),
             Value::M(map) => Value::M(self.row(map)),
             Value::Ss(set) => Value::Ss(set.into_iter().map(|text| self.text(text)).collect()),

@@ -7,12 +7,15 @@ use super::dynamodb;
 use super::postgres::pool::Databases;
 use super::registry::Stores;
 use crate::aws::Aws;
-use crate::base::value::Item;
+use crate::base::value::{Item, item_size};
 use crate::base::{Result, concurrent};
 use crate::model::{Source, Table};
 
 /// The number of scan segments that a sample is drawn from, so that one large partition does not fill it.
 const SEGMENTS: usize = 4;
+/// A sample stays in memory, so it ends early once it has this many bytes for each row that was asked for.
+const BYTES_PER_ROW: usize = 2048;
+const FEWEST_BYTES: usize = 1_000_000;
 
 /// A read-only view of the stores' tables and buckets, whether or not the policy's datasets name them.
 #[derive(Clone, Copy)]
@@ -70,7 +73,7 @@ impl<'a> Catalog<'a> {
         self.0.of_table(table).backups(&table.name).await
     }
 
-    /// Returns about `size` rows, and whether they are all of the table's rows.
+    /// Returns about `size` rows, or fewer if they are very large, and whether they are all of the table's rows.
     pub async fn sample(&self, table: &Table, size: usize) -> Result<(Vec<Item>, bool)> {
         let store = self.0.of_table(table);
         // In PostgreSQL the first segment has every row.
@@ -79,11 +82,12 @@ impl<'a> Catalog<'a> {
             .map(|number| first_rows(&*store, table, Some((number as u32, SEGMENTS as u32)), share))
             .collect();
         let (rows, ends): (Vec<_>, Vec<_>) = concurrent::all(SEGMENTS, reads).await?.into_iter().unzip();
-        Ok((rows.concat(), !ends.contains(&false)))
+        Ok((rows.into_iter().flatten().collect(), !ends.contains(&false)))
     }
 }
 
-/// Returns up to `size` rows of a table or of one segment, and whether the scan reached the end.
+/// Returns up to `size` rows of a table or of one segment, and whether the scan reached the end. It returns fewer rows
+/// if they are very large.
 pub async fn first_rows(
     store: &dyn Store,
     table: &Table,
@@ -93,9 +97,11 @@ pub async fn first_rows(
     let source = Source::Rows { table: Arc::new(table.clone()), index: None };
     let mut rows = Vec::new();
     let mut after = None;
-    while rows.len() < size {
+    let mut bytes = 0;
+    while rows.len() < size && bytes < size.saturating_mul(BYTES_PER_ROW).max(FEWEST_BYTES) {
         let reading = Reading { limit: Some(size - rows.len()), segment, only: None };
         let (page, more) = store.scan(&source, after.as_ref(), &reading).await?;
+        bytes += page.iter().map(item_size).sum::<usize>();
         rows.extend(page);
         if more.is_none() {
             return Ok((rows, true));

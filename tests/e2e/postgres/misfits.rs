@@ -110,3 +110,46 @@ async fn day_zero_unlinks_no_row_that_a_restore_could_not_link_again() {
     }
     assert_eq!(dump(&app, "follows").await, ["(1,ida@example.org)"]);
 }
+
+#[tokio::test]
+async fn a_path_or_a_condition_that_can_never_match_stops_the_table() {
+    let sql =
+        format!("CREATE EXTENSION hstore; {BILLS} ALTER TABLE bills ADD prefs hstore, ADD tags text[], ADD ids int[]");
+    let app = start(&policy(&[]), &sql).await;
+    for (keys, cause) in [
+        ("export.omit = ['prefs.token']", "`prefs` is hstore, so the path `prefs.token` can never match"),
+        ("on_delete.null = ['due.cents']", "a path can go only into JSON, text or an array"),
+        ("on_delete.remove = ['tags.name']", "write `[]` after the column's name"),
+        ("on_delete.remove = ['ids[].name']", "end the path at `[]`"),
+        ("where.tags = { not = 'kept' }", "to test its elements"),
+        ("where.tags = { not = '{user.id}' }", "to test its elements"),
+        ("where.due = { not = { begins_with = '1' } }", "`begins_with` can never match"),
+        ("on_delete.set.owner = '{row.onwer}'", "it has no column `onwer`"),
+    ] {
+        std::fs::write(app.var("OFFRAMP_POLICY"), policy(&[&owned("bills", &format!("{DELETE}\n{keys}"))])).unwrap();
+        assert_refused(&app, "export ida", cause).await;
+    }
+}
+
+#[tokio::test]
+async fn the_columns_of_members_must_fit_too() {
+    let members =
+        "members = { dataset = 'staff', user = 'owner', owner = { is_paid = true }, of_user = '{bills.shop}' }";
+    let shops = format!(
+        "{}[subjects.shop]\nprofile = 'shop'\n{members}
+        [datasets.shop]\ntable = 'shops'\nfind = {{ id = '{{shop.id}}' }}\n{DELETE}
+        [datasets.staff]\ntable = 'bills'\nfind = {{ shop = '{{shop.id}}' }}\n{DELETE}",
+        table("shops")
+    );
+    let fitting = policy(&[&owned("bills", DELETE), &shops]);
+    let app = start(&fitting, &format!("{BILLS} CREATE TABLE shops (id uuid PRIMARY KEY)")).await;
+    for (passage, slip, cause) in [
+        ("user = 'owner'", "user = 'member'", "it has no column `member`"),
+        ("is_paid = true", "role = 'owner'", "it has no column `role`"),
+        ("is_paid = true", "is_paid = 'yes'", "needs true or false"),
+        ("{bills.shop}", "{bills.store}", "it has no column `store`"),
+    ] {
+        std::fs::write(app.var("OFFRAMP_POLICY"), with(&fitting, passage, slip)).unwrap();
+        assert_refused(&app, "export ida", cause).await;
+    }
+}

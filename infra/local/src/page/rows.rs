@@ -16,8 +16,15 @@ use crate::Storage;
 const MOST_ROWS: usize = 300;
 const LONGEST_VALUE: usize = 48;
 
-/// Rows by key, for each table (by its name in the policy) and bucket.
-pub type Contents = BTreeMap<String, BTreeMap<String, Item>>;
+/// The rows by key, for each table (by its name in the policy) and bucket.
+pub type Contents = BTreeMap<String, Listing>;
+
+#[derive(Clone, PartialEq)]
+pub struct Listing {
+    rows: BTreeMap<String, Item>,
+    /// Whether these are all of the rows or files. A table of very large rows is cut off before [`MOST_ROWS`].
+    is_whole: bool,
+}
 
 #[derive(Default)]
 pub struct History {
@@ -58,16 +65,21 @@ pub async fn read(storage: &Storage, app: &Offramp) -> Result<Contents> {
             let values = table.primary_key().filter_map(|attribute| row.get(&attribute.name));
             values.map(spelled).collect::<Vec<_>>().join(" · ")
         };
-        let rows = match SqlName::of(&table.name) {
-            Some(_) => app.catalog().sample(table, MOST_ROWS).await?.0,
-            None => storage.rows(&table.name, MOST_ROWS).await?,
+        let (rows, is_whole) = match SqlName::of(&table.name) {
+            Some(_) => app.catalog().sample(table, MOST_ROWS).await?,
+            None => {
+                let rows = storage.rows(&table.name, MOST_ROWS).await?;
+                let is_whole = rows.len() < MOST_ROWS;
+                (rows, is_whole)
+            }
         };
-        contents.insert(table.label.clone(), rows.into_iter().map(|row| (key(&row), row)).collect());
+        let rows = rows.into_iter().map(|row| (key(&row), row)).collect();
+        contents.insert(table.label.clone(), Listing { rows, is_whole });
     }
     for bucket in policy.buckets() {
         let file = |(key, size): (String, i64)| (key, Item::from([("bytes".to_owned(), Value::N(size.to_string()))]));
-        let files = storage.listing(bucket).await?.into_iter().take(MOST_ROWS).map(file);
-        contents.insert(format!("s3://{bucket}"), files.collect());
+        let rows = BTreeMap::from_iter(storage.listing(bucket).await?.into_iter().take(MOST_ROWS).map(file));
+        contents.insert(format!("s3://{bucket}"), Listing { is_whole: rows.len() < MOST_ROWS, rows });
     }
     Ok(contents)
 }
@@ -75,7 +87,7 @@ pub async fn read(storage: &Storage, app: &Offramp) -> Result<Contents> {
 impl History {
     pub fn observe(&mut self, fresh: Contents, policy: &Policy) {
         if let (Ok(kind), Ok(profile)) = (policy.kind(USER), policy.profile(USER))
-            && let Some(rows) = profile.source.table().and_then(|table| fresh.get(&table.label))
+            && let Some(Listing { rows, .. }) = profile.source.table().and_then(|table| fresh.get(&table.label))
         {
             for row in rows.values() {
                 if let Some(id) = profile.selector.owner_of(row) {
@@ -96,15 +108,15 @@ impl History {
     /// In each place, the rows that changed come first.
     pub fn changes(&self, policy: &Policy) -> Vec<Place> {
         let none = BTreeMap::new();
-        let place = |(name, now): (&String, &BTreeMap<String, Item>)| {
-            let before = self.before.get(name).unwrap_or(&none);
+        let place = |(name, Listing { rows: now, is_whole }): (&String, &Listing)| {
+            let before = self.before.get(name).map_or(&none, |listing| &listing.rows);
             let table = policy.tables.get(name);
             let in_key = |name: &String| table.is_some_and(|table| table.primary_key().any(|key| key.name == *name));
             let mut keys: Vec<&String> = before.keys().chain(now.keys()).collect::<BTreeSet<_>>().into_iter().collect();
             keys.sort_by_key(|key| before.get(*key) == now.get(*key));
             let rows = keys.into_iter().map(|key| compare(key, before.get(key), now.get(key), &in_key)).collect();
             let count = offramp::text::counted(now.len() as u64, if table.is_some() { "row" } else { "file" });
-            let count = if now.len() < MOST_ROWS { count } else { format!("the first {count}") };
+            let count = if *is_whole { count } else { format!("the first {count}") };
             Place { name: name.clone(), count, rows }
         };
         self.now.iter().flatten().map(place).collect()

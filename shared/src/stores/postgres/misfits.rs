@@ -4,8 +4,10 @@
 
 use super::column::{Column, ColumnKind};
 use super::relation::Relation;
-use crate::base::value::Value;
+use crate::base::value::{Path, Value};
 use crate::model::usage::Usage;
+
+const ELEMENTS: &str = "`[]` after the name, to test its elements";
 
 impl Relation {
     /// Returns a message for each way in which the table does not fit the policy's use of it.
@@ -27,6 +29,23 @@ impl Relation {
                 misfits.push(format!("`{name}` is {}, so a condition on it needs {form}", column.type_name));
             }
         }
+        for path in &usage.inner_paths {
+            if let Ok(column) = self.column(path.root())
+                && let Some(remedy) = column.remedy_for(path)
+            {
+                let Column { name, type_name, .. } = &column;
+                misfits.push(format!("`{name}` is {type_name}, so the path `{path}` can never match; {remedy}"));
+            }
+        }
+        for column in self.columns.iter() {
+            let Column { name, type_name, .. } = column;
+            let is_prefixed = usage.prefixed.contains(name);
+            if column.is_array && (is_prefixed || usage.compared.contains(name)) {
+                misfits.push(format!("`{name}` is {type_name}, so a condition on it needs {ELEMENTS}"));
+            } else if is_prefixed && matches!(column.kind, ColumnKind::Bool | ColumnKind::Number) {
+                misfits.push(format!("`{name}` is {type_name}, so `begins_with` can never match; list the values"));
+            }
+        }
         let ignores_case = |name: &&String| self.column(name).is_ok_and(|it| it.ignores_case());
         misfits.extend(usage.id_columns.iter().filter(ignores_case).map(|name| {
             format!("`{name}` is citext, so the database ignores the case of an id but Offramp does not; make it text")
@@ -41,12 +60,27 @@ impl Column {
         self.type_name.ends_with("citext")
     }
 
+    /// Returns what to write instead, if no value of this column has anything at the path. Text may hold JSON, so a path
+    /// can go into any text.
+    fn remedy_for(&self, path: &Path) -> Option<&'static str> {
+        let can_hold_json = matches!(self.kind, ColumnKind::Text | ColumnKind::Json | ColumnKind::Jsonb);
+        match path.segments() {
+            [_, step, ..] if self.is_array && step != "[]" => Some("write `[]` after the column's name"),
+            [_, _] if self.is_array => None,
+            _ if can_hold_json => None,
+            _ if self.is_array => Some("end the path at `[]`"),
+            _ => Some("name the whole column, since a path can go only into JSON, text or an array"),
+        }
+    }
+
     /// Returns the form that the constant must have, if no value of this column could equal it as it is written.
     fn form_lacked_by(&self, constant: &Value) -> Option<&'static str> {
         let is_uuid =
             |text: &str| text.len() == 36 && text.bytes().all(|it| matches!(it, b'0'..=b'9' | b'a'..=b'f' | b'-'));
         match (self.kind, constant) {
-            _ if self.is_array => None,
+            // An array that a list could not give back is read as text, which starts with a brace or with its bounds.
+            (_, Value::S(text)) if self.is_array && text.starts_with(['{', '[']) => None,
+            (_, constant) if self.is_array => (!matches!(constant, Value::L(_))).then_some(ELEMENTS),
             (ColumnKind::Bool, Value::Bool(_))
             | (ColumnKind::Number, Value::N(_))
             | (ColumnKind::Json | ColumnKind::Jsonb | ColumnKind::Bytes, _) => None,

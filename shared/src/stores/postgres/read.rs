@@ -8,16 +8,20 @@ use super::conditions::condition;
 use super::error::{Reason, Result, SqlError};
 use super::pool::Transaction;
 use super::relation::Relation;
-use super::statement::{Parameters, names, row, selection};
+use super::statement::{Parameters, names, row, selection, within_bytes};
 use crate::base::Error;
 use crate::base::Fault;
 use crate::base::value::Item;
-use crate::model::{Condition, SqlName, Table, Term};
+use crate::model::{Condition, SqlName, Table, Term, Test};
 use crate::stores::contract::{Reading, Rows};
 
 const LARGEST_PAGE: usize = 1000;
 /// The page size when only some columns are read.
 const LARGEST_NARROW_PAGE: usize = 2000;
+/// A page may have this many bytes of text for each row of its limit. Pages of ordinary rows therefore end at the limit.
+const BYTES_PER_ROW: usize = 2048;
+const FEWEST_BYTES: usize = 256 * 1024;
+const MOST_BYTES: usize = 2 * 1024 * 1024;
 pub const KEYS_PER_STATEMENT: usize = 500;
 
 /// Returns how many keys one statement may list. The limit is lower for a key of several columns, because each such
@@ -61,10 +65,13 @@ impl<'a> Open<'a> {
     pub async fn page(&self, find: &[Condition<Term>], after: Option<&Item>, reading: &Reading) -> Result<Rows> {
         let mut parameters = Parameters::default();
         let mut conditions = Vec::new();
+        let mut given = Vec::new();
         for Condition { path, test, .. } in find {
-            conditions.extend(condition(&self.relation.column(path.root())?, test, &mut parameters));
+            let sql = condition(&self.relation.column(path.root())?, test, &mut parameters);
+            given.extend((sql.is_some() && matches!(test, Test::AnyOf(_))).then_some(path.root()));
+            conditions.extend(sql);
         }
-        match self.page_where(&conditions, parameters, after, reading).await {
+        match self.page_given(&given, &conditions, parameters, after, reading).await {
             // A value that does not fit its column matches no row. An id that is not a UUID is an example.
             Err(error) if error.reason == Reason::UnfitValue && !find.is_empty() && after.is_none() => {
                 Ok(Rows::default())
@@ -80,11 +87,35 @@ impl<'a> Open<'a> {
         after: Option<&Item>,
         reading: &Reading,
     ) -> Result<Rows> {
+        self.page_given(&[], conditions, parameters, after, reading).await
+    }
+
+    /// Reads one page, which ends at its limit of rows or at its budget of bytes. It has at least one row if any is left.
+    /// `given` names the columns whose values the conditions give.
+    async fn page_given(
+        &self,
+        given: &[&str],
+        conditions: &[String],
+        mut parameters: Parameters,
+        after: Option<&Item>,
+        reading: &Reading,
+    ) -> Result<Rows> {
         let largest = if reading.only.is_some() { LARGEST_NARROW_PAGE } else { LARGEST_PAGE };
         let columns = self.columns(reading.only.as_ref())?;
         let limit = reading.limit.unwrap_or(largest).min(largest);
-        let rows = self.select(&columns, conditions, parameters, after, &format!("LIMIT {limit}")).await?;
-        let more = rows.last().filter(|_| rows.len() == limit).map(|last| self.key_of(last));
+        let ending = format!("LIMIT {limit}");
+        // Measuring takes the server some time. Key columns need none, because the key's index limits their size.
+        let needs_measuring = |column: &Column| column.can_be_large() && !given.contains(&column.name.as_str());
+        let (rows, is_cut) = if columns.iter().skip(self.key.len()).any(needs_measuring) {
+            let raw = self.selecting(&names(&columns), conditions, &mut parameters, after, &ending);
+            let statement = within_bytes(&raw, &columns, (limit * BYTES_PER_ROW).clamp(FEWEST_BYTES, MOST_BYTES));
+            let mut texts = self.transaction.query(&self.call("SELECT"), &statement, &parameters.0).await?;
+            let is_cut = texts.last_mut().and_then(Vec::pop).flatten().is_some();
+            (texts.into_iter().map(|texts| row(&columns, texts)).collect(), is_cut)
+        } else {
+            (self.select(&columns, conditions, parameters, after, &ending).await?, false)
+        };
+        let more = rows.last().filter(|_| is_cut || rows.len() == limit).map(|last| self.key_of(last));
         Ok((rows, more))
     }
 
@@ -97,15 +128,25 @@ impl<'a> Open<'a> {
         after: Option<&Item>,
         ending: &str,
     ) -> Result<Vec<Item>> {
+        let statement = self.selecting(&selection("t", columns), conditions, &mut parameters, after, ending);
+        let texts = self.transaction.query(&self.call("SELECT"), &statement, &parameters.0).await?;
+        Ok(texts.into_iter().map(|texts| row(columns, texts)).collect())
+    }
+
+    fn selecting(
+        &self,
+        list: &str,
+        conditions: &[String],
+        parameters: &mut Parameters,
+        after: Option<&Item>,
+        ending: &str,
+    ) -> String {
         let key = names(&self.key);
         let table = self.relation.name.quoted();
         let start =
             after.map_or("true".to_owned(), |after| format!("({key}) > {}", parameters.tuple(&self.key, after)));
         let conditions = [conditions, &[start]].concat().join(" AND ");
-        let statement =
-            format!("SELECT {} FROM {table} t WHERE {conditions} ORDER BY {key} {ending}", selection("t", columns));
-        let texts = self.transaction.query(&self.call("SELECT"), &statement, &parameters.0).await?;
-        Ok(texts.into_iter().map(|texts| row(columns, texts)).collect())
+        format!("SELECT {list} FROM {table} t WHERE {conditions} ORDER BY {key} {ending}")
     }
 
     /// Reads these rows again and returns those that still exist, by key. `lock` is a locking clause, or empty.

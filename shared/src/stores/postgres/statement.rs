@@ -47,6 +47,37 @@ pub fn selection(alias: &str, columns: &[Column]) -> String {
     Vec::from_iter(columns.iter().map(|column| column.read(&format!("{alias}.{}", quoted(&column.name))))).join(", ")
 }
 
+/// Returns a statement for the first rows of the query `raw` whose text forms fit in `bytes`, and for at least one row.
+/// After the `columns` comes one more, which is NULL unless rows were cut off.
+///
+/// The stored size of a value says little, because PostgreSQL compresses it. The text form is therefore measured, and
+/// the statement is laid out so that the server makes the text of hardly any row that it does not send:
+///
+/// - `raw` selects the columns as they are stored, so its sort does not unpack them. Each later step keeps its order.
+/// - `OFFSET 0` stops the planner from making each text twice, once to measure it and once to send it.
+/// - PostgreSQL computes `page` only as far as it is read, and `cut` stops reading at the first row over the budget.
+pub fn within_bytes(raw: &str, columns: &[Column], bytes: usize) -> String {
+    let aliases = Vec::from_iter((0..columns.len()).map(|at| format!("c{at}")));
+    let sizes = aliases.iter().map(|alias| format!("coalesce(octet_length({alias}), 0)"));
+    let size = Vec::from_iter(sizes).join(" + ");
+    let aliases = aliases.join(", ");
+    let texts = selection("t", columns);
+    format!(
+        "WITH page AS MATERIALIZED (SELECT {aliases}, count(*) OVER so_far AS place, sum({size}) OVER so_far AS bytes \
+           FROM (SELECT {texts} FROM ({raw}) t OFFSET 0) AS texts ({aliases}) WINDOW so_far AS (ROWS UNBOUNDED PRECEDING)), \
+         cut AS MATERIALIZED (SELECT place - 1 AS length FROM page WHERE bytes > {bytes} AND place > 1 LIMIT 1) \
+         SELECT {aliases}, (SELECT length::text FROM cut) FROM page LIMIT (SELECT length FROM cut)"
+    )
+}
+
+impl Column {
+    /// Returns whether the column's type allows a value of more than a few dozen bytes. A number is taken to be short.
+    pub(super) fn can_be_large(&self) -> bool {
+        use ColumnKind::{Bytes, Json, Jsonb, Other, Text};
+        self.is_array || matches!(self.kind, Text | Bytes | Json | Jsonb | Other)
+    }
+}
+
 /// Builds a row from its columns' text forms. A NULL column is left out of the row.
 pub fn row(columns: &[Column], texts: Texts) -> Item {
     columns.iter().zip(texts).filter_map(|(column, text)| Some((column.name.clone(), column.value(text?)))).collect()

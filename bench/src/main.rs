@@ -18,7 +18,7 @@ use report::Table;
 
 type Case = fn() -> LocalBoxFuture<'static, Result<Table>>;
 
-const CASES: [(&str, Case); 18] = [
+const CASES: [(&str, Case); 20] = [
     ("start", || cases::start::run().boxed_local()),
     ("size", || cases::start::beside_first_release().boxed_local()),
     ("erase", || cases::jobs::erase().boxed_local()),
@@ -35,6 +35,8 @@ const CASES: [(&str, Case); 18] = [
     ("sql-sweep", || cases::postgres::sweep().boxed_local()),
     ("scale", || cases::scale::run(Rows::InDynamoDb).boxed_local()),
     ("sql-scale", || cases::scale::run(Rows::InPostgres).boxed_local()),
+    ("wide-rows", || cases::bounds::wide_rows().boxed_local()),
+    ("wide-schema", || cases::bounds::wide_schema().boxed_local()),
     ("throttled", || cases::throttled::run().boxed_local()),
     ("cost", || cases::cost::run().boxed_local()),
 ];

@@ -16,7 +16,7 @@ pub struct Sample {
     pub counted: Counters,
     /// The most that any of its processes had resident.
     pub megabytes: f64,
-    /// Seconds of processor time in the functions. None is counted for a script.
+    /// Seconds of processor time in the functions or in the `offramp` command. None is counted for a script.
     pub function_cpu: f64,
     /// Likewise in this process: the engine, the delay in front of it, and the rest of the local stack.
     pub engine_cpu: f64,

@@ -160,7 +160,9 @@ impl Site {
 
     /// The `offramp` command, which must succeed.
     pub async fn measure_command(&self, arguments: &str) -> Result<Sample> {
-        let (mut command, mut megabytes) = (self.command(binary("offramp")?), 0.0);
+        let mut command = self.command(binary("offramp")?);
+        let mut megabytes = 0.0;
+        let mut function_cpu = 0.0;
         // Like the functions, it reads the real clock.
         command.env_remove("OFFRAMP_DEV_CLOCK_URL");
         command
@@ -173,7 +175,8 @@ impl Site {
             let child = command.spawn()?;
             let (id, mut ending) = (child.id().context("it has ended")?, Box::pin(child.wait_with_output()));
             let output = loop {
-                // Its figure goes when it ends, so the last one stands.
+                // A process's figures go when it ends, so the last reading stands.
+                function_cpu = process::cpu_seconds(id).unwrap_or(function_cpu);
                 megabytes = process::megabytes(id).unwrap_or(megabytes);
                 if let Ok(output) = tokio::time::timeout(Duration::from_millis(20), &mut ending).await {
                     break output?;
@@ -183,7 +186,7 @@ impl Site {
             Ok(())
         };
         let sample = self.measure(&[], run).await?;
-        Ok(Sample { megabytes, ..sample })
+        Ok(Sample { megabytes, function_cpu, ..sample })
     }
 
     /// The script for the policy's store, by its own clock.

@@ -1,5 +1,6 @@
 //! What is measured. `docs/performance.md` has the results.
 
+pub mod bounds;
 pub mod cost;
 pub mod counts;
 pub mod jobs;

@@ -14,8 +14,8 @@ use super::side_by_side;
 use crate::report::{Sample, Table, median_run};
 use crate::site::{Site, users};
 
-const POLICY: &str = include_str!("../../postgres.toml");
-const SCHEMA: &str = include_str!("../../postgres.sql");
+pub const POLICY: &str = include_str!("../../postgres.toml");
+pub const SCHEMA: &str = include_str!("../../postgres.sql");
 const USER: &str = "ana";
 /// For the state table too.
 const DELAY: Duration = Duration::from_millis(2);
@@ -23,7 +23,7 @@ const DELAY: Duration = Duration::from_millis(2);
 /// The work of a script, or `None` for Offramp.
 type Runner = Option<&'static str>;
 
-async fn site(policy: &str, schema: &str, now: Time) -> Result<Site> {
+pub async fn site(policy: &str, schema: &str, now: Time) -> Result<Site> {
     let mut site = Site::of(TestApp::builder().policy(policy).sql(schema), now).await?;
     site.delay = Duration::ZERO;
     Ok(site)

@@ -72,7 +72,7 @@ async fn run(site: &Site, seed: u64, allowed: &[Kind]) -> Vec<String> {
         let Some(step) = Step::choose(&mut world) else { break };
         outcomes.push(world.take(step).await);
     }
-    for step in Step::closing(&world) {
+    while let Some(step) = Step::closing(&world) {
         outcomes.push(world.take(step).await);
     }
     println!("schema {seed}: {} steps, with {}", outcomes.len(), kinds::names(&world.kinds));

@@ -120,7 +120,7 @@ impl Shaper<'_> {
         }
         if self.has(Kind::NullableCycles) {
             let (child, parent) = self.ends_of_a_cycle();
-            self.add_link(child, parent, true).may_cross = may_cross;
+            self.add_link_with(child, parent, true, false).may_cross = may_cross;
         }
         if self.has(Kind::CompositeCycles) {
             let (child, parent) = self.ends_of_a_composite_cycle();

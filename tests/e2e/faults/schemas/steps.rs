@@ -40,7 +40,9 @@ impl Step {
                     offer(Self::Erase(user), 1);
                 }
                 State::Deleted => {
-                    offer(Self::Restore(user), 4);
+                    // A copy that has the masks matters most once the user has come back.
+                    let is_masked_in_copy = world.copy.as_ref().is_some_and(|it| it.states[&user] == State::Deleted);
+                    offer(Self::Restore(user), if is_masked_in_copy { 20 } else { 4 });
                     offer(Self::Erase(user), 1);
                     offer(Self::Purge, 3);
                 }
@@ -64,22 +66,27 @@ impl Step {
         }
         match &world.copy {
             None if world.kinds.contains(&Kind::OlderCopies) => offer(Self::TakeCopy, if is_in_grace { 16 } else { 3 }),
-            Some(copy) if copy.states != world.states && can_replay(world, copy) => offer(Self::PutCopyBack, 20),
+            Some(copy) if can_replay(world, copy) => offer(Self::PutCopyBack, 10),
             _ => {}
         }
         world.rng.choice(choices)
     }
 
-    /// Returns the last steps, which show that every unfinished restore can finish and every refused erasure can be
-    /// taken back.
-    pub fn closing(world: &World) -> Vec<Self> {
-        let adds_lines = world.kinds.contains(&Kind::MigrationLines) && world.lacks_lines();
-        let open = world.states.iter().filter(|(_, state)| matches!(state, State::Deleted | State::Erasing));
-        open.map(|(user, _)| Self::Restore(*user)).chain(adds_lines.then_some(Self::AddLines)).collect()
+    /// Returns the next of the last steps. They show that every refused erasure can be taken back, that every unfinished
+    /// restore can finish, and that a replay repeats those restores.
+    pub fn closing(world: &World) -> Option<Self> {
+        let open = world.states.iter().find(|(_, state)| matches!(state, State::Deleted | State::Erasing));
+        if let Some((user, _)) = open {
+            Some(Self::Restore(*user))
+        } else if world.kinds.contains(&Kind::MigrationLines) && world.lacks_lines() {
+            Some(Self::AddLines)
+        } else {
+            world.copy.as_ref().filter(|copy| can_replay(world, copy)).map(|_| Self::PutCopyBack)
+        }
     }
 }
 
-/// Returns whether a replay on this copy must reach the present state again.
+/// Returns whether a replay on this copy has work to do, and must reach the present state again.
 fn can_replay(world: &World, copy: &OlderCopy) -> bool {
     let schema = &world.schema;
     let hides_rows = schema.tables.iter().any(|table| match table.found {
@@ -95,5 +102,5 @@ fn can_replay(world: &World, copy: &OlderCopy) -> bool {
     while let Some(at) = to_erase.iter().position(|it| truth.outlook_of_erasure(schema, *it) == Outlook::MustFinish) {
         truth.erase(schema, &[to_erase.remove(at)], &copy.truth.rows);
     }
-    to_erase.is_empty() && truth.cut_off.is_empty() && world.truth.cut_off.is_empty()
+    copy.states != world.states && to_erase.is_empty() && truth.cut_off.is_empty() && world.truth.cut_off.is_empty()
 }

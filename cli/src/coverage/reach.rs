@@ -2,7 +2,7 @@
 //!
 //! The parent tables are scanned once for each level of nesting, which avoids a query for each subject and dataset.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use offramp::data::Lookups;
 use offramp::unstable::model::{Dataset, Lookup, Policy, Table};
@@ -22,6 +22,9 @@ pub struct Mapping<'a> {
     /// The lookups for each dataset and departed subject. Day 0 and erasure remove parent rows, so their children are
     /// found through the values that were captured from those rows.
     captured: HashMap<(&'a str, &'a Subject), Lookups>,
+    /// The referenced values of each subject's parent rows, for each dataset that has such values under `not`. Its
+    /// lookups can be made only once all of the parent rows have been read.
+    parents: HashMap<(&'a str, &'a Subject), BTreeSet<Item>>,
 }
 
 /// One dataset's lookups for all subjects, with the owners of each lookup.
@@ -34,16 +37,21 @@ struct Filed<'a> {
 impl<'a> Mapping<'a> {
     pub async fn of(data: Data<'a>, people: &'a People) -> Result<Self> {
         let policy = data.policy();
-        let mut reach = Self { policy, people, filed: HashMap::new(), captured: HashMap::new() };
+        let mut reach =
+            Self { policy, people, filed: HashMap::new(), captured: HashMap::new(), parents: HashMap::new() };
         let mut datasets: Vec<&Dataset> = policy.datasets.iter().collect();
         datasets.sort_by_key(|dataset| dataset.ancestors.len());
 
         for dataset in datasets.iter().filter(|dataset| dataset.parent().is_none() && !shows_owner(dataset)) {
             for identity in people.identities.values().flatten().filter(|it| it.subject.kind == dataset.kind) {
-                reach.file(dataset, identity, &Item::new());
+                reach.file(dataset, identity, reach.lookups(dataset, identity, &Item::new()));
             }
         }
         for level in datasets.chunk_by(|one, next| one.ancestors.len() == next.ancestors.len()) {
+            level
+                .iter()
+                .filter(|dataset| dataset.excludes_by_parent())
+                .for_each(|dataset| reach.file_excluding(dataset));
             for table in policy.tables.values() {
                 let is_here = |dataset: &&Dataset| is_in(dataset, table) && children(policy, dataset).next().is_some();
                 let parents: Vec<&Dataset> = level.iter().copied().filter(is_here).collect();
@@ -108,12 +116,34 @@ impl<'a> Mapping<'a> {
     /// Records the lookups that a parent row gives to each child dataset, for each owner of the row.
     fn follow(&mut self, parent: &'a Dataset, row: &Item) {
         for identity in self.owners(parent, row) {
-            children(self.policy, parent).for_each(|child| self.file(child, identity, &parent.references(row)));
+            for child in children(self.policy, parent) {
+                let references = parent.references(row);
+                if child.excludes_by_parent() {
+                    self.parents.entry((&child.name, &identity.subject)).or_default().insert(references);
+                } else {
+                    self.file(child, identity, self.lookups(child, identity, &references));
+                }
+            }
         }
     }
 
-    fn file(&mut self, dataset: &'a Dataset, identity: &'a Identity, parent: &Item) {
-        let lookups = self.lookups(dataset, identity, parent);
+    /// Records every subject's lookups in a dataset that has its parent's values under `not`.
+    fn file_excluding(&mut self, dataset: &'a Dataset) {
+        let people = self.people;
+        for (subject, identities) in people.identities.iter().filter(|(subject, _)| subject.kind == dataset.kind) {
+            let parents = Vec::from_iter(self.parents.remove(&(dataset.name.as_str(), subject)).unwrap_or_default());
+            for identity in identities {
+                // As in `lookups`, an unsafe identifier gives no lookups, so its rows become findings.
+                self.file(
+                    dataset,
+                    identity,
+                    dataset.lookups_among(self.policy, identity, &parents).unwrap_or_default(),
+                );
+            }
+        }
+    }
+
+    fn file(&mut self, dataset: &'a Dataset, identity: &'a Identity, lookups: Vec<Lookup>) {
         let filed = self.filed.entry(&dataset.name).or_default();
         for lookup in lookups {
             let owners = filed.owners.entry(lookup.clone()).or_default();

@@ -1,4 +1,7 @@
 //! Turns a selector into lookups by filling in its placeholders.
+//!
+//! A placeholder that leads to rows gives one lookup for each of its values. A placeholder under `not` is different: a
+//! row must have none of its values, so every lookup gets all of them. Those conditions are called *exclusions*.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,6 +11,7 @@ use super::selector::{Condition, Lookup, Selector, Term, Test};
 use super::template::Template;
 use crate::base::value::Value;
 use crate::base::{Refusal, Result};
+use indexmap::IndexSet;
 
 /// The most lookups that one row may produce. Two lists in one `find` give a lookup for each pair of elements, and a
 /// policy that exceeds this limit is almost certainly wrong.
@@ -27,28 +31,47 @@ pub enum Prefixes {
 }
 
 impl Selector {
-    /// Returns one lookup for each combination of values. A placeholder that has no value finds nothing.
+    /// Returns one lookup for each combination of values. A placeholder that has no value finds nothing, and under
+    /// `not` it excludes nothing.
     pub fn bind(&self, values_of: &dyn Fn(&Placeholder) -> Vec<Value>) -> Result<Vec<Lookup>> {
-        let bindings = self.bindings(values_of)?;
-        bindings.iter().filter_map(|binding| self.bind_one(binding, Prefixes::RefuseUnsafe).transpose()).collect()
+        let exclusions = self.exclusions(&[()], &|(), placeholder| values_of(placeholder))?;
+        let bind = |binding| self.bind_excluding(binding, Prefixes::RefuseUnsafe, Some(&exclusions)).transpose();
+        self.bindings(values_of)?.iter().filter_map(bind).collect()
     }
 
+    /// Returns each combination of the values that lead to rows.
     pub(crate) fn bindings(&self, values_of: &dyn Fn(&Placeholder) -> Vec<Value>) -> Result<Vec<Binding<'_>>> {
-        let mut bindings = vec![Binding::new()];
-        for placeholder in self.placeholders() {
-            let values: BTreeSet<Value> = values_of(placeholder).iter().flat_map(Value::identifiers).collect();
-            if bindings.len() * values.len() > MOST_COMBINATIONS {
-                let cause = format!("{placeholder} makes more than {MOST_COMBINATIONS} lookups from one row.");
-                return Err(Refusal::TooLarge.because(cause));
+        combinations(self.sought(), values_of)
+    }
+
+    /// Returns the conditions that keep out every value under `not`. `values_of` gives a placeholder's values in one of
+    /// the `rows`, so that text with two placeholders is filled from one row at a time.
+    pub(crate) fn exclusions<R>(
+        &self,
+        rows: &[R],
+        values_of: &dyn Fn(&R, &Placeholder) -> Vec<Value>,
+    ) -> Result<Vec<Condition<Term>>> {
+        let mut exclusions = Vec::new();
+        for (condition, test) in self.conditions().filter_map(|it| Some((it, it.test.excluded()?))) {
+            let mut values = IndexSet::new();
+            let mut prefixes = IndexSet::new();
+            for row in rows {
+                for binding in combinations(BTreeSet::from_iter(test.placeholders()), &|it| values_of(row, it))? {
+                    // A prefix that reaches too far is harmless here, because it only keeps more rows out.
+                    match bind_test(test, &binding, Prefixes::AllowUnsafe)? {
+                        Some(Test::AnyOf(terms)) => values.extend(terms),
+                        Some(Test::BeginsWith(prefix)) => prefixes.extend([prefix]),
+                        Some(Test::Exists(_) | Test::Not(_)) | None => {}
+                    }
+                }
             }
-            if !values.is_empty() {
-                let pairs = bindings.iter().flat_map(|binding| values.iter().map(move |value| (binding, value)));
-                bindings = pairs
-                    .map(|(binding, value)| binding.clone().into_iter().chain([(placeholder, value.clone())]).collect())
-                    .collect();
+            let any_value = (!values.is_empty()).then(|| Test::AnyOf(Vec::from_iter(values)));
+            for test in any_value.into_iter().chain(prefixes.into_iter().map(Test::BeginsWith)) {
+                let test = Test::Not(Box::new(test));
+                exclusions.push(Condition { path: condition.path.clone(), test, names_owner: false });
             }
         }
-        Ok(bindings)
+        Ok(exclusions)
     }
 
     /// Returns the values that should name a file but are URLs of another host or bucket.
@@ -68,6 +91,17 @@ impl Selector {
 
     /// Returns the lookup for one combination of values, or `None` if no row can match.
     pub(crate) fn bind_one(&self, binding: &Binding, prefixes: Prefixes) -> Result<Option<Lookup>> {
+        self.bind_excluding(binding, prefixes, None)
+    }
+
+    /// Like [`Self::bind_one`], with the result of [`Self::exclusions`]. `None` means that the values under `not` are
+    /// unknown. A selector that has such values then finds nothing, because any row could be one that it must leave.
+    pub(crate) fn bind_excluding(
+        &self,
+        binding: &Binding,
+        prefixes: Prefixes,
+        exclusions: Option<&[Condition<Term>]>,
+    ) -> Result<Option<Lookup>> {
         // A placeholder that is a map key in a path also has a condition of its own. That condition holds the template
         // from which the key is rendered.
         let key = |written: &str| {
@@ -83,10 +117,39 @@ impl Selector {
                 let test = bind_test(test, binding, prefixes)?;
                 Ok(test.map(|test| Condition { path: path.filled(&key), test, names_owner: *names_owner }))
             };
-            conditions.iter().map(bind).collect()
+            conditions.iter().filter(|it| it.test.excluded().is_none()).map(bind).collect()
         };
-        Ok(bind_all(&self.find)?.zip(bind_all(&self.filter)?).map(|(find, filter)| Lookup { find, filter }))
+        let Some((find, mut filter)) = bind_all(&self.find)?.zip(bind_all(&self.filter)?) else {
+            return Ok(None);
+        };
+        if exclusions.is_none() && self.conditions().any(|it| it.test.excluded().is_some()) {
+            return Ok(None);
+        }
+        filter
+            .extend(exclusions.into_iter().flatten().map(|it| Condition { path: it.path.filled(&key), ..it.clone() }));
+        Ok(Some(Lookup { find, filter }))
     }
+}
+
+fn combinations<'a>(
+    placeholders: BTreeSet<&'a Placeholder>,
+    values_of: &dyn Fn(&Placeholder) -> Vec<Value>,
+) -> Result<Vec<Binding<'a>>> {
+    let mut bindings = vec![Binding::new()];
+    for placeholder in placeholders {
+        let values: BTreeSet<Value> = values_of(placeholder).iter().flat_map(Value::identifiers).collect();
+        if bindings.len() * values.len() > MOST_COMBINATIONS {
+            let cause = format!("{placeholder} makes more than {MOST_COMBINATIONS} lookups from one row.");
+            return Err(Refusal::TooLarge.because(cause));
+        }
+        if !values.is_empty() {
+            let pairs = bindings.iter().flat_map(|binding| values.iter().map(move |value| (binding, value)));
+            bindings = pairs
+                .map(|(binding, value)| binding.clone().into_iter().chain([(placeholder, value.clone())]).collect())
+                .collect();
+        }
+    }
+    Ok(bindings)
 }
 
 fn bind_test(test: &Test, binding: &Binding, prefixes: Prefixes) -> Result<Option<Test<Term>>> {
@@ -107,8 +170,6 @@ fn bind_test(test: &Test, binding: &Binding, prefixes: Prefixes) -> Result<Optio
         }
         Test::BeginsWith(_) => None,
         Test::Exists(exists) => Some(Test::Exists(*exists)),
-        // If a placeholder under `not` has no value, find nothing. Skipping its value would match more rows.
-        Test::Not(test) if test.placeholders().iter().any(|placeholder| !binding.contains_key(placeholder)) => None,
         Test::Not(test) => bind_test(test, binding, prefixes)?.map(|test| Test::Not(Box::new(test))),
     })
 }

@@ -140,6 +140,21 @@ impl Dataset {
         self.ancestors.first().map(String::as_str)
     }
 
+    /// Returns whether the parent's values lead to this dataset's rows. If they appear only under `not`, the dataset
+    /// finds rows even for a subject who has no parent row.
+    pub fn is_found_through_parent(&self) -> bool {
+        self.selector.sought().into_iter().any(|placeholder| self.is_of_parent(placeholder))
+    }
+
+    /// Returns whether the parent's values appear under `not`.
+    pub fn excludes_by_parent(&self) -> bool {
+        self.selector.excluded().into_iter().any(|placeholder| self.is_of_parent(placeholder))
+    }
+
+    pub(crate) fn is_of_parent(&self, placeholder: &Placeholder) -> bool {
+        matches!(placeholder, Placeholder::Reference { dataset, .. } if Some(dataset.as_str()) == self.parent())
+    }
+
     /// Returns whether this is a dataset of files that are found by `object` and not by `prefix`.
     pub fn names_single_files(&self) -> bool {
         self.source.table().is_none() && self.selector.find.iter().all(|it| matches!(it.test, Test::AnyOf(_)))

@@ -23,24 +23,34 @@ impl Literal {
         }
     }
 
+    /// Returns whether [`Self::evaluate`] puts NULL anywhere in place of text whose placeholder has no value.
+    pub(crate) fn lacks_value(&self, value_of: &dyn Fn(&Placeholder) -> Option<Value>) -> bool {
+        match self {
+            Self::Text(template) => filled(template, value_of).is_none(),
+            Self::Plain(_) => false,
+            Self::List(list) => list.iter().any(|literal| literal.lacks_value(value_of)),
+            Self::Map(map) => map.iter().any(|(_, literal)| literal.lacks_value(value_of)),
+        }
+    }
+
     /// Returns the value to write, with its placeholders filled.
     ///
-    /// A placeholder that has no value gives NULL if it stands alone, and an empty string inside other text. A missing
-    /// value therefore never stops an edit from masking a row.
+    /// Text with a placeholder that has no value gives NULL, so a missing value never leaves the old value in a row.
     pub fn evaluate(&self, value_of: &dyn Fn(&Placeholder) -> Option<Value>) -> Value {
         match self {
-            Self::Text(template) => match template.sole() {
-                Some(placeholder) => value_of(placeholder),
-                None => template
-                    .render(&|hole| Some(value_of(hole).as_ref().and_then(Value::as_text).unwrap_or("").to_owned()))
-                    .map(Value::S),
-            }
-            .unwrap_or(Value::Null),
+            Self::Text(template) => filled(template, value_of).unwrap_or(Value::Null),
             Self::Plain(value) => value.clone(),
             Self::List(list) => Value::L(list.iter().map(|literal| literal.evaluate(value_of)).collect()),
             Self::Map(map) => {
                 Value::M(map.iter().map(|(name, literal)| (name.clone(), literal.evaluate(value_of))).collect::<Item>())
             }
         }
+    }
+}
+
+fn filled(template: &Template, value_of: &dyn Fn(&Placeholder) -> Option<Value>) -> Option<Value> {
+    match template.sole() {
+        Some(placeholder) => value_of(placeholder),
+        None => template.render(&|placeholder| value_of(placeholder)?.as_text().map(str::to_owned)).map(Value::S),
     }
 }

@@ -140,6 +140,14 @@ impl Template {
         (!value.is_empty()).then_some(value)
     }
 
+    /// Returns whether the template has one placeholder, which is a digest, and `text` has such a digest in its place.
+    pub(crate) fn has_digest_in(&self, text: &str) -> bool {
+        let digest = self.holes.first().and_then(Hole::digest).zip(self.capture(text, false));
+        digest.is_some_and(|(filter, digits)| {
+            digits.len() == filter.apply(text).len() && digits.bytes().all(|digit| digit.is_ascii_hexdigit())
+        })
+    }
+
     /// Returns whether some values would make the template equal to `text` or, with `is_prefix`, to the start of
     /// `text`.
     pub fn could_give(&self, text: &str, is_prefix: bool) -> bool {
@@ -159,8 +167,16 @@ impl Hole {
         Ok(Self { placeholder, filters: parts.map(Filter::parse).collect::<Result<_, _>>()?, after: String::new() })
     }
 
+    /// Returns the filtered value. Blank text counts as no value under a digest, because a digest of nothing would be
+    /// the same for everyone.
     fn text(&self, value_of: &dyn Fn(&Placeholder) -> Option<String>) -> Option<String> {
-        Some(self.filters.iter().fold(value_of(&self.placeholder)?, |text, filter| filter.apply(&text)))
+        let value = value_of(&self.placeholder).filter(|text| !(self.digest().is_some() && text.trim().is_empty()))?;
+        Some(self.filters.iter().fold(value, |text, filter| filter.apply(&text)))
+    }
+
+    /// Returns the last filter that makes a digest.
+    fn digest(&self) -> Option<Filter> {
+        self.filters.iter().copied().rfind(|filter| !filter.changes_case())
     }
 
     fn delimiter(&self) -> Option<char> {

@@ -76,6 +76,21 @@ impl<'a> RowAction<'a> {
         !self.deletes && self.operations.iter().any(|(path, ..)| path.is_plural())
     }
 
+    /// Returns whether the edit leaves NULL in the row because a placeholder has no value. `table` is `None` for a file.
+    ///
+    /// Once the subject's values are forgotten, every one of them is missing, and that is not worth a report.
+    pub fn lacks_value(&self, table: Option<&Table>, row: &Item) -> bool {
+        let Some(table) = table.filter(|_| !self.deletes) else {
+            return false;
+        };
+        self.operations.iter().any(|(path, operation, fixed)| {
+            matches!(operation, Operation::Set(literal)
+                if !fixed.seed.is_empty()
+                    && literal.lacks_value(&|placeholder| self.value_of(placeholder, table, row, fixed))
+                    && !is_earlier_digest(literal, path.get(row)))
+        })
+    }
+
     /// Returns the change to make, or `None` if the row is already as it should be. `table` is `None` for a file.
     pub fn change(&self, table: Option<&Table>, row: &Item, lookup: &Lookup) -> Option<Change> {
         self.change_as_if(table, row, row, lookup)
@@ -147,17 +162,31 @@ impl<'a> RowAction<'a> {
             Operation::Remove => None,
             Operation::Null => old.map(|_| Value::Null),
             Operation::Hash => old.map(|old| hashed(old, fixed.hash_key)),
-            Operation::Set(literal) => Some(literal.evaluate(&|placeholder| match placeholder {
-                Placeholder::Now => Some(Value::S(rfc3339(fixed.now))),
-                Placeholder::NowSeconds => Some(Value::N(fixed.now.timestamp().to_string())),
-                Placeholder::NowMillis => Some(Value::N(fixed.now.timestamp_millis().to_string())),
-                Placeholder::RestoreBy => fixed.restore_by.map(|time| Value::S(rfc3339(time))),
-                Placeholder::Uuid => Some(Value::S(uuid(fixed.seed, table, row))),
-                Placeholder::Row(path) => path.read_present(row),
-                own => self.identity?.values(own).into_iter().next(),
-            })),
+            Operation::Set(literal) => {
+                let new = literal.evaluate(&|placeholder| self.value_of(placeholder, table, row, fixed));
+                if new == Value::Null && is_earlier_digest(literal, old) { old.cloned() } else { Some(new) }
+            }
         }
     }
+
+    fn value_of(&self, placeholder: &Placeholder, table: &Table, row: &Item, fixed: &FixedValues) -> Option<Value> {
+        match placeholder {
+            Placeholder::Now => Some(Value::S(rfc3339(fixed.now))),
+            Placeholder::NowSeconds => Some(Value::N(fixed.now.timestamp().to_string())),
+            Placeholder::NowMillis => Some(Value::N(fixed.now.timestamp_millis().to_string())),
+            Placeholder::RestoreBy => fixed.restore_by.map(|time| Value::S(rfc3339(time))),
+            Placeholder::Uuid => Some(Value::S(uuid(fixed.seed, table, row))),
+            Placeholder::Row(path) => path.read_present(row),
+            own => self.identity?.values(own).into_iter().next(),
+        }
+    }
+}
+
+/// Returns whether `old` is a digest of one of the subject's values, as `literal` writes it. Such a digest must stay once
+/// the value itself is forgotten, or a later erasure would lift a ban that the digest keeps in force.
+fn is_earlier_digest(literal: &Literal, old: Option<&Value>) -> bool {
+    matches!((literal, old), (Literal::Text(template), Some(Value::S(text)))
+        if template.has_digest_in(text) && template.placeholders().all(|it| it.row_path().is_none()))
 }
 
 /// Returns an edit for each path that is not inside another, because one write cannot name both a map and a part of it.
@@ -277,6 +306,19 @@ mod tests {
         let expected = r#"{"z":1.10,"list":[{"b":1e3,"a":null}],"big":12345678901234567890123}"#;
         assert_eq!(edited("{ remove = ['log.to'], null = ['log.list[].a'] }", &before), row(json!({"log": expected})));
         assert_eq!(edits("{ remove = ['log.absent'] }", &before, Times::Overwrite), []);
+    }
+
+    #[test]
+    fn text_with_a_placeholder_that_has_no_value_becomes_null() {
+        let edit = "{ set = { a = 'was {row.absent}', b = '{row.blank|sha256}', c = '{user.email|md5}', d = '<{row.blank}>' } }";
+        let after = edited(edit, &row(json!({"blank": "", "a": "Ana", "b": "Ana", "c": "Ana"})));
+        assert_eq!(after, row(json!({"blank": "", "a": null, "b": null, "c": null, "d": "<>"})));
+    }
+
+    #[test]
+    fn a_digest_outlasts_the_address_that_it_was_made_from() {
+        let banned = row(json!({"digest": "900150983cd24fb0d6963f7d28e17f72"}));
+        assert_eq!(edits("{ set = { digest = '{user.email|lower|md5}' } }", &banned, Times::Overwrite), []);
     }
 
     #[test]

@@ -22,6 +22,16 @@ pub struct Leftovers {
     /// Masked elements that the app has changed so much that they could be someone else's.
     #[serde(default)]
     pub unsure_elements: u64,
+    /// Rows in which an edit writes NULL, because one of its placeholders has no value.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub without_value: u64,
+    /// Whether the dataset was not searched, because the values that it has under `not` are unknown.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_unsearched: bool,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 impl Leftovers {
@@ -46,11 +56,14 @@ impl Leftovers {
             (NoteKind::WrongType, self.of_wrong_type),
             (NoteKind::ForeignUrl, self.foreign_urls),
             (NoteKind::UnsureElement, self.unsure_elements),
+            (NoteKind::NoValue, self.without_value),
         ];
+        let unsearched = self.is_unsearched.then(|| Note::new(NoteKind::NotSearched, Some(dataset), None, at));
         counts
             .into_iter()
             .filter(|(_, count)| *count > 0)
             .map(move |(note, count)| Note::new(note, Some(dataset), Some(count), at))
+            .chain(unsearched)
     }
 }
 
@@ -62,5 +75,7 @@ impl std::ops::AddAssign for Leftovers {
         self.of_wrong_type += other.of_wrong_type;
         self.foreign_urls += other.foreign_urls;
         self.unsure_elements += other.unsure_elements;
+        self.without_value += other.without_value;
+        self.is_unsearched |= other.is_unsearched;
     }
 }

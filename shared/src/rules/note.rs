@@ -49,6 +49,8 @@ pub enum NoteKind {
     ErasureRefused,
     /// A placeholder in an edit had no value, so NULL was written in its place.
     NoValue,
+    /// A dataset was passed over, because the values that it has under `not` were masked or are forgotten.
+    NotSearched,
 }
 
 impl Note {
@@ -108,6 +110,9 @@ impl Note {
             NoteKind::NoValue => {
                 format!("{about}: in {rows}, a placeholder had no value, so the attribute was left empty.")
             }
+            NoteKind::NotSearched => format!(
+                "{about} was not searched and may still hold data, because the values that its `not` must leave alone are no longer known."
+            ),
             plain => plain.plain_words().unwrap_or_default().to_owned(),
         }
     }

@@ -129,6 +129,10 @@ impl<'a> Contents<'a> {
                     }
                     next = walk.next_page().await?;
                 }
+                // A dataset that could not be searched is listed as withheld, so that it is not taken to be empty.
+                if walk.left.is_unsearched && dataset.export != ExportRule::Nothing {
+                    gathered.names.insert(dataset.name.clone());
+                }
             }
         }
         let Gathered { names, credentials, omitted, .. } = gathered;

@@ -192,6 +192,7 @@ impl<'a> DryRun<'a> {
                 page.found.iter().filter(|found| dataset.meets_wrong_type(&found.row)).count() as u64;
             let mut to_destroy = Vec::new();
             for found in &page.found {
+                walk.left.without_value += u64::from(erasure.action.lacks_value(table, &found.row));
                 let key = (place.clone(), dataset.source.key_of(&found.row));
                 let gone = self.deleted.get(&key).copied();
                 let first = day_zero.change(&found.lookup, &found.row).filter(|_| gone != Some(true));

@@ -93,7 +93,14 @@ impl<'a> DueRows<'a> {
         let unreadable = rows().filter(|row| self.is_unreadable(row)).count() as u64;
         let (waiting, ready): (Vec<_>, Vec<_>) = rows().partition(|row| self.must_wait(row));
         let mut counts = Counts { unreadable, kept: waiting.len() as u64, ..Counts::default() };
-        let due = ready.into_iter().filter(|row| self.change_now(row).is_some()).cloned().collect();
+        let due: Vec<Item> = ready.into_iter().filter(|row| self.change_now(row).is_some()).cloned().collect();
+        if let rows @ 1.. = due.iter().filter(|row| self.action.lacks_value(Some(&self.rule.table), row)).count() {
+            tracing::warn!(
+                rule = self.rule.name,
+                rows,
+                "a placeholder has no value in these rows, so the rule writes NULL"
+            );
+        }
         Ok((self.unmarked(due, &mut counts).await?, counts, page.more.clone()))
     }
 

@@ -71,7 +71,8 @@ impl CapturedIdentity {
         if let Some(mut profile) = app.engine().profile(&subject).await? {
             self.masked.iter().for_each(|path| path.put(&mut profile, None));
             let (now, _) = Identity::from_verified_profile(&app.policy, &subject, Some(&profile))?;
-            self.identity.profile.extend(now.profile);
+            // The marks of `now` are left out, because a masked profile cannot show that a value was never there.
+            self.identity.profile.extend(app.policy.profile(&subject.kind)?.references(&profile));
             let known = self.identity.addresses.clone();
             self.identity.addresses.extend(now.addresses.into_iter().filter(|address| !known.contains(address)));
         }
@@ -103,10 +104,39 @@ impl CapturedIdentity {
                 self.masked.push(path);
             }
         }
+        self.mark_intact_values(run).await?;
         if known == (self.identity.profile.len(), self.masked.len()) {
             return Ok(());
         }
         self.save(run).await
+    }
+
+    /// Marks the placeholders under `not` that the capture did not know of, if their values cannot have been lost.
+    async fn mark_intact_values(&mut self, run: &Run<'_>) -> Result<()> {
+        let policy = &run.app.policy;
+        let subject = self.identity.subject.clone();
+        if policy.datasets_of(&subject.kind).iter().all(|it| self.identity.unknown_in(policy, it).is_empty()) {
+            return Ok(());
+        }
+        let Some(row) = run.app.engine().profile(&subject).await? else {
+            return Ok(());
+        };
+        let is_erasure_ahead = SubjectState::of(run)?.tombstone.is_live();
+        let addresses = &policy.kind(&subject.kind)?.email;
+        let changed = [self.masked.clone(), edited_by(&policy.profile(&subject.kind)?.on_erase)].concat();
+        let is_unchanged = |path: &Path| changed.iter().all(|it| !it.overlaps(path));
+        let listed = Identity::from_profile(policy, &subject, Some(&row))?.addresses;
+        let is_same_policy = self.policy == policy.hash;
+        self.identity.mark(policy, &listed, &|dataset, placeholder| match placeholder {
+            // Under the policy of the capture, the parent's values are saved before any of them is lost.
+            _ if dataset.is_of_parent(placeholder) => {
+                is_same_policy
+                    || (is_erasure_ahead && policy.ancestors_of(dataset).all(|it| !it.day_zero_loses_references()))
+            }
+            Placeholder::Reference { path, .. } => is_unchanged(path),
+            _ => addresses.iter().all(is_unchanged),
+        });
+        Ok(())
     }
 
     /// Records that a job has run under a different policy from the capture's. That policy may save references under

@@ -107,7 +107,8 @@ fn warn_of_orphans(node: &Node, policy: &Policy, rule: &Rule, parent: &Dataset) 
         Source::Files { bucket } => rule.files.iter().any(|files| files.bucket == *bucket),
         Source::Rows { .. } => policy.rules.iter().any(|other| may_reach(other, child)),
     };
-    let children = policy.datasets.iter().filter(|child| child.parent() == Some(&parent.name));
+    let children =
+        policy.datasets.iter().filter(|child| child.parent() == Some(&parent.name) && child.is_found_through_parent());
     if parent.is_profile {
         let message =
             format!("this rule deletes rows of `{}`, but leaves the rest of each {}'s data", parent.name, parent.kind);

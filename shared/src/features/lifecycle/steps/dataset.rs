@@ -140,6 +140,7 @@ impl DatasetStep<'_> {
             (left.shared_by_address, left.shared_by_value, left.foreign_urls) = (0, 0, 0);
             if matches!(self.phase, Phase::Erasure { is_first: true, .. }) {
                 left.of_wrong_type = 0;
+                left.without_value = 0;
             }
         }
     }
@@ -157,6 +158,8 @@ impl DatasetStep<'_> {
         };
         for Found { row, lookup } in found {
             left.of_wrong_type += u64::from(is_first && dataset.meets_wrong_type(row));
+            left.without_value +=
+                u64::from(is_first && self.planner.action.lacks_value(dataset.source.table().map(AsRef::as_ref), row));
             left.with_address += u64::from(keeps_address(dataset, addresses, row, || self.planner.change(lookup, row)));
         }
         add_leftovers(run, &dataset.name, left);

@@ -1,17 +1,20 @@
 //! Reads one subject's rows in one dataset page by page, with a cursor from which a later attempt can resume.
 
-use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
+mod claimed;
+mod exclusions;
+
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::hash::{BuildHasher, RandomState};
-use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
+use self::exclusions::Exclusions;
 use super::context::Engine;
-use super::ownership::OtherSubjects;
 use super::parents::{Chunks, Parents};
 use super::scans::Scans;
-use crate::base::value::{Item, Value};
+use crate::base::value::{Item, Value, item_size};
 use crate::base::{Error, Result, concurrent};
 use crate::model::{Binding, Dataset, Lookup, Origin, Placeholder, Prefixes, Source};
 use crate::rules::{Cursor, Found, Identity, Leftovers, Lookups, Search};
@@ -20,6 +23,10 @@ use crate::stores::{Reading, Slice};
 const SEARCHES_AT_ONCE: usize = 16;
 /// The size of each search's first page when several searches run at once. It is small, to bound memory.
 const FIRST_PAGE: usize = 100;
+/// How many searches run at once on PostgreSQL, which has no more connections than this.
+const STATEMENTS_AT_ONCE: usize = 4;
+/// No further search starts while the rows that were read ahead have this many bytes.
+const BYTES_AHEAD: usize = 2_000_000;
 
 /// One subject's current data, from which walks are started.
 #[derive(Clone)]
@@ -60,8 +67,9 @@ pub struct Walk<'a> {
     /// A live row can be corrected but a saved reference cannot, so the reference must not stop the walk.
     pub(crate) unsafe_reference: Option<Error>,
     foreign_urls: HashSet<Value>,
+    exclusions: Exclusions<'a>,
     resume: Cursor,
-    /// Whether the dataset has no parent and its single group of searches is still to come.
+    /// Whether no parent leads to the dataset, and its single group of searches is still to come.
     is_fresh: bool,
     live_parents: Option<Box<Walk<'a>>>,
     saved: Option<Chunks<'a>>,
@@ -104,6 +112,8 @@ impl<'a> SubjectData<'a> {
             Parents::Captured(saved) => (false, Some(saved)),
             Parents::Both(saved) => (true, Some(saved)),
         };
+        let exclusions = Exclusions::new(parent.zip(saved).map(|(parent, saved)| Chunks::new(saved, parent, None)));
+        let parent = parent.filter(|_| dataset.is_found_through_parent());
         Ok(Walk {
             data: self.clone(),
             dataset,
@@ -114,8 +124,9 @@ impl<'a> SubjectData<'a> {
             own_parents: None,
             unsafe_reference: None,
             foreign_urls: HashSet::new(),
+            exclusions,
             is_fresh: parent.is_none(),
-            live_parents: parent.filter(|_| is_live).map(|parent| self.walk(parent).map(Box::new)).transpose()?,
+            live_parents: parent.filter(|_| is_live).map(|parent| self.walk_keys(parent).map(Box::new)).transpose()?,
             saved: parent.zip(saved).map(|(parent, saved)| Chunks::new(saved, parent, resume.chunk.clone())),
             seen: is_live.then(Seen::default),
             resume,
@@ -123,6 +134,11 @@ impl<'a> SubjectData<'a> {
             queue: VecDeque::new(),
             finished: 0,
         })
+    }
+
+    /// Starts a walk that reads only the attributes that identify a row, name its owner or lead to other rows.
+    fn walk_keys(&self, dataset: &'a Dataset) -> Result<Walk<'a>> {
+        Ok(Walk { reading: Reading::keys_only(self.engine.policy, &dataset.source), ..self.walk(dataset)? })
     }
 
     /// Adds every lookup that a walk of the dataset would make. It reads the parents, but not the dataset itself.
@@ -178,9 +194,13 @@ impl<'a> Walk<'a> {
             return Ok(None);
         };
         let prefixes = if self.data.scans.is_some() { Prefixes::RefuseUnsafe } else { Prefixes::AllowUnsafe };
+        self.exclusions.read(&self.data, self.dataset).await?;
+        let exclusions = self.exclusions.known();
+        self.left.is_unsearched |= exclusions.is_none();
         let mut bound = Vec::new();
         for parent in &references {
-            match self.data.identity.bound(self.data.engine.policy, self.dataset, parent, prefixes) {
+            self.exclusions.check_size(self.dataset, bound.len())?;
+            match self.data.identity.bound(self.data.engine.policy, self.dataset, parent, prefixes, exclusions) {
                 Err(refusal @ Error::Refused(..)) if self.chunk.is_some() => self.unsafe_reference = Some(refusal),
                 found => bound.extend(found?),
             }
@@ -200,7 +220,7 @@ impl<'a> Walk<'a> {
     async fn add_respellings(&self, bound: &mut Vec<(Lookup, Binding<'a>)>) -> Result<()> {
         let source = &self.dataset.source;
         let selector = &self.dataset.selector;
-        if Vec::from_iter(selector.placeholders()) != [&Placeholder::Email] {
+        if Vec::from_iter(selector.sought()) != [&Placeholder::Email] {
             return Ok(());
         }
         for (lookup, binding) in bound.clone() {
@@ -260,84 +280,25 @@ impl<'a> Walk<'a> {
         let usual = &self.reading;
         let small = Reading { limit: Some(usual.limit.unwrap_or(FIRST_PAGE).min(FIRST_PAGE)), ..usual.clone() };
         let is_alone = self.queue.len() == 1;
+        let bytes = &AtomicUsize::new(
+            self.queue.iter().take(SEARCHES_AT_ONCE).filter_map(|it| it.slice.as_ref()).map(size).sum(),
+        );
         let mut reads = Vec::new();
-        for pending in self.queue.iter_mut().take(SEARCHES_AT_ONCE).filter(|pending| pending.slice.is_none()) {
+        for (at, pending) in
+            self.queue.iter_mut().take(SEARCHES_AT_ONCE).enumerate().filter(|(_, it)| it.slice.is_none())
+        {
             let reading = if is_alone || pending.after.is_some() { usual } else { &small };
             reads.push(async move {
-                pending.slice =
-                    Some(engine.stores.read(&pending.search, source, pending.after.as_ref(), reading).await?);
+                if at == 0 || bytes.load(Ordering::Relaxed) < BYTES_AHEAD {
+                    let slice = engine.stores.read(&pending.search, source, pending.after.as_ref(), reading).await?;
+                    bytes.fetch_add(if is_alone { 0 } else { size(&slice) }, Ordering::Relaxed);
+                    pending.slice = Some(slice);
+                }
                 Ok(())
             });
         }
-        concurrent::all(SEARCHES_AT_ONCE, reads).await.map(drop)
-    }
-
-    /// Removes the rows that were found only through a value that someone else claims.
-    ///
-    /// The check runs after the read, and only for values that found something. If Ben takes a value and then writes a
-    /// row under it, a read that finds his row is therefore followed by a check that finds his claim.
-    async fn without_claimed(&mut self, found: Vec<Found>) -> Result<Vec<Found>> {
-        let claimed = self.claimed_values(&found).await?;
-        if claimed.iter().all(BTreeSet::is_empty) {
-            return Ok(found);
-        }
-        let mut own = Vec::new();
-        for Found { row, lookup } in found {
-            let mut binding = self.bindings.get(&*lookup).cloned().unwrap_or_default();
-            let mut is_by_address = false;
-            for ((placeholder, origin), claimed) in self.checked.iter().zip(&claimed) {
-                if binding.get(placeholder).is_some_and(|value| claimed.contains(&Origin::text_of(value))) {
-                    binding.remove(placeholder);
-                    is_by_address |= origin.is_address();
-                }
-            }
-            // The row is still the subject's if it also matches an unclaimed value, such as the subject's id.
-            match self.dataset.selector.bind_one(&binding, Prefixes::RefuseUnsafe)?.filter(|rest| rest.matches(&row)) {
-                Some(rest) => own.push(Found { row, lookup: Arc::new(rest) }),
-                None if is_by_address => self.left.shared_by_address += 1,
-                None => self.left.shared_by_value += 1,
-            }
-        }
-        Ok(own)
-    }
-
-    /// Returns, for each checked placeholder, the values that found these rows and that someone else claims.
-    async fn claimed_values(&mut self, found: &[Found]) -> Result<Vec<BTreeSet<String>>> {
-        let engine = self.data.engine;
-        let identity = self.data.identity;
-        let mut claimed = Vec::new();
-        let Some(scans) = self.data.scans.clone().filter(|_| !found.is_empty()) else {
-            return Ok(claimed);
-        };
-        for (placeholder, origin) in &self.checked {
-            let values = found.iter().filter_map(|found| self.bindings.get(&*found.lookup)?.get(placeholder));
-            let values = values.map(Origin::text_of).collect();
-            let hides_owner = origin.dataset.filter(|dataset| !dataset.is_profile && !dataset.selector.shows_owner());
-            if let Some(parent) = hides_owner.filter(|_| self.own_parents.is_none()) {
-                self.own_parents = Some(self.data.walk(parent)?.keys().await?);
-            }
-            let own_keys = hides_owner.and(self.own_parents.as_ref());
-            claimed.push(
-                engine
-                    .claimed(
-                        &scans,
-                        origin,
-                        &values,
-                        &mut OtherSubjects::new(engine, origin, &identity.subject, own_keys),
-                    )
-                    .await?,
-            );
-        }
-        Ok(claimed)
-    }
-
-    async fn keys(mut self) -> Result<HashSet<Item>> {
-        self.reading = Reading::keys_only(self.data.engine.policy, &self.dataset.source);
-        let mut keys = HashSet::new();
-        while let Some(page) = self.next_page().await? {
-            keys.extend(page.found.iter().map(|found| self.dataset.source.key_of(&found.row)));
-        }
-        Ok(keys)
+        let is_sql = source.table().is_some_and(|table| table.is_sql());
+        concurrent::all(if is_sql { STATEMENTS_AT_ONCE } else { SEARCHES_AT_ONCE }, reads).await.map(drop)
     }
 
     /// Joins the results that were read ahead into one page. It stops after the first search that has more to read,
@@ -363,4 +324,8 @@ impl<'a> Walk<'a> {
         let after = self.queue.front().and_then(|first| first.after.clone());
         Page { found, missing, next: Cursor { chunk: self.chunk.clone(), search: self.finished, after } }
     }
+}
+
+fn size(slice: &Slice) -> usize {
+    slice.found.iter().map(|found| item_size(&found.row)).sum()
 }

@@ -624,6 +624,69 @@ Resources:
       Target: !Sub "integrations/${ToGdprErase}"
       AuthorizationType: AWS_IAM
 
+  # ── Waking. Lambda suspends a function in a VPC after 14 idle days, and its next call then fails. ──
+  # Each schedule asks for a route that does not exist, so the function answers 404 and reads nothing.
+
+  WakerRole:
+    Type: AWS::IAM::Role
+    Condition: HasSubnets
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: "sts:AssumeRole"
+            Principal: { Service: scheduler.amazonaws.com }
+            Condition: { StringEquals: { "aws:SourceAccount": !Ref "AWS::AccountId" } }
+      Policies:
+        - PolicyName: MayWake
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["lambda:InvokeFunction"]
+                Resource: [!GetAtt DeleteAccount.Arn, !GetAtt Restore.Arn, !GetAtt Export.Arn, !GetAtt GdprErase.Arn]
+  WakeDeleteAccount:
+    Type: AWS::Scheduler::Schedule
+    Condition: HasSubnets
+    Properties:
+      ScheduleExpression: rate(1 day)
+      FlexibleTimeWindow: { Mode: "OFF" }
+      Target:
+        Arn: !GetAtt DeleteAccount.Arn
+        RoleArn: !GetAtt WakerRole.Arn
+        Input: '{"version":"2.0","rawPath":"/wake","headers":{},"requestContext":{"timeEpoch":0,"http":{"method":"GET"}}}'
+  WakeRestore:
+    Type: AWS::Scheduler::Schedule
+    Condition: HasSubnets
+    Properties:
+      ScheduleExpression: rate(1 day)
+      FlexibleTimeWindow: { Mode: "OFF" }
+      Target:
+        Arn: !GetAtt Restore.Arn
+        RoleArn: !GetAtt WakerRole.Arn
+        Input: '{"version":"2.0","rawPath":"/wake","headers":{},"requestContext":{"timeEpoch":0,"http":{"method":"GET"}}}'
+  WakeExport:
+    Type: AWS::Scheduler::Schedule
+    Condition: HasSubnets
+    Properties:
+      ScheduleExpression: rate(1 day)
+      FlexibleTimeWindow: { Mode: "OFF" }
+      Target:
+        Arn: !GetAtt Export.Arn
+        RoleArn: !GetAtt WakerRole.Arn
+        Input: '{"version":"2.0","rawPath":"/wake","headers":{},"requestContext":{"timeEpoch":0,"http":{"method":"GET"}}}'
+  WakeGdprErase:
+    Type: AWS::Scheduler::Schedule
+    Condition: HasSubnets
+    Properties:
+      ScheduleExpression: rate(1 day)
+      FlexibleTimeWindow: { Mode: "OFF" }
+      Target:
+        Arn: !GetAtt GdprErase.Arn
+        RoleArn: !GetAtt WakerRole.Arn
+        Input: '{"version":"2.0","rawPath":"/wake","headers":{},"requestContext":{"timeEpoch":0,"http":{"method":"GET"}}}'
+
   # ── What is kept ──
 
   # Without this table and this secret, no tombstone and no legal hold could be found again.

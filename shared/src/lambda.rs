@@ -17,7 +17,7 @@ use tracing_subscriber::prelude::*;
 
 use crate::app::Offramp;
 use crate::base::time::Clock;
-use crate::base::{Deadline, Environment, Result};
+use crate::base::{Deadline, Environment, Result, waits};
 use crate::web::{self, Caller};
 
 const NOT_IN_ROUTES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
@@ -34,7 +34,8 @@ pub fn serve(routes: Router<Offramp>) -> ExitCode {
 pub fn handle<F: Future<Output = Result<Value>>>(handler: fn(Offramp, Value, Deadline) -> F) -> ExitCode {
     start(|app| async move {
         lambda_runtime::run(service_fn(|event: LambdaEvent<Value>| {
-            let handled = handler(app.clone(), event.payload, deadline(&event.context));
+            let deadline = deadline(&event.context);
+            let handled = waits::limit(deadline, handler(app.clone(), event.payload, deadline));
             async {
                 handled.await.map_err(|error| {
                     tracing::error!(%error, "the invocation failed");

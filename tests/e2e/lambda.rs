@@ -188,3 +188,22 @@ async fn a_function_with_a_bad_policy_or_secret_does_not_start_and_says_why() {
         assert_has(&String::from_utf8([output.stdout, output.stderr].concat()).unwrap(), complaint);
     }
 }
+
+#[tokio::test]
+async fn in_a_vpc_each_http_function_is_woken_by_a_call_that_reads_nothing() {
+    let app = app().await;
+    assert!(app.template().all("AWS::Scheduler::Schedule").is_empty());
+    let parameters = json!({"Variables": "{}", "Subnets": "subnet-1", "SecurityGroups": "sg-1"});
+    let template = template::Template::with_parameters(&app.stack.policy(), app.stack.env(), parameters);
+    let schedules = template.all("AWS::Scheduler::Schedule");
+    let allowed = &template.properties("WakerRole")["Policies"][0]["PolicyDocument"]["Statement"][0]["Resource"];
+    let dynamodb = Proxy::start(app.var(DYNAMODB), async |_| Verdict::Pass).await;
+    for name in ["delete-account", "restore", "export", "gdpr-erase"] {
+        let arn = format!("{}.Arn", template.functions()[name]);
+        assert!(template::list(allowed).contains(&arn.as_str()));
+        let (_, schedule) = schedules.iter().find(|(_, it)| it["Target"]["Arn"] == arn).unwrap();
+        let event = serde_json::from_str(template::text(&schedule["Target"]["Input"])).unwrap();
+        Lambda::start(&app, name, &[(DYNAMODB, &dynamodb.url)]).await.http(event, 404).await;
+    }
+    assert!(dynamodb.calls().iter().all(|call| !call.writes()));
+}

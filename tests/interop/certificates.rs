@@ -12,3 +12,13 @@ pub fn certificates() -> [String; 3] {
     let server = CertificateParams::new(["localhost".to_owned()]).unwrap().signed_by(&key, &root).unwrap();
     [root.pem(), server.pem(), key.serialize_pem()]
 }
+
+/// A certificate with its key, as `openssl req -x509` makes it: an authority, with the host only as its common name.
+pub fn self_signed(last_year: i32) -> [String; 2] {
+    let mut server = CertificateParams::new([]).unwrap();
+    server.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    server.distinguished_name.push(rcgen::DnType::CommonName, "localhost");
+    server.not_after = rcgen::date_time_ymd(last_year, 1, 1);
+    let key = KeyPair::generate().unwrap();
+    [server.self_signed(&key).unwrap().pem(), key.serialize_pem()]
+}

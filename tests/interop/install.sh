@@ -10,6 +10,7 @@ for tool in python3 npm java javac chromedriver pgbouncer; do
   PATH=$PATH:/usr/sbin command -v "$tool" >/dev/null || { echo "The interop checks need $tool on the PATH." >&2; exit 1; }
 done
 mkdir -p .tools
+tests/interop/install-postgres.sh
 
 if ! cmp -s tests/interop/requirements.txt .tools/venv/installed; then
   python3 -m venv .tools/venv

@@ -8,6 +8,7 @@ mod layouts;
 mod lifecycle;
 mod pages;
 mod postgres;
+mod postgres_18;
 mod servers;
 mod sign_in;
 mod smtp;

@@ -4,7 +4,7 @@ use std::os::unix::fs::PermissionsExt;
 
 use offramp_tests::*;
 
-use crate::certificates::certificates;
+use crate::certificates::{certificates, self_signed};
 use crate::servers::Server;
 
 /// The workspace example, whose policy has `more` in its database's section.
@@ -56,9 +56,8 @@ async fn through_a_transaction_pooler_nothing_fails_and_no_setting_leaks() {
     );
 }
 
-#[tokio::test]
-async fn over_tls_only_the_named_root_and_the_right_host_will_do() {
-    let (app, [root, certificate, key]) = (Store::Postgres.example("workspace").start().await, certificates());
+/// Makes the server insist on TLS and a password, and returns its URL.
+async fn secured(app: &TestApp, certificate: String, key: String) -> String {
     let folder = std::path::PathBuf::from(app.sql("SHOW data_directory").await.remove(0));
     let owner = std::os::unix::fs::MetadataExt::uid(&folder.metadata().unwrap());
     let access =
@@ -78,10 +77,16 @@ async fn over_tls_only_the_named_root_and_the_right_host_will_do() {
     }
     eventually("TLS is on", async || app.sql("SHOW ssl").await == ["on"]).await;
 
-    let url = format!(
+    format!(
         "postgresql://offramp:secret@localhost:{}/postgres?sslmode=require&channel_binding=require",
         port(app.var(DATABASE_URL))
-    );
+    )
+}
+
+#[tokio::test]
+async fn over_tls_only_the_named_root_and_the_right_host_will_do() {
+    let (app, [root, certificate, key]) = (Store::Postgres.example("workspace").start().await, certificates());
+    let url = secured(&app, certificate, key).await;
     let (root, other_root) = (app.write("root.pem", root), app.write("other.pem", &certificates()[0]));
     for (url, root, cause) in [
         (url.clone(), &other_root, "certificate"),
@@ -90,4 +95,20 @@ async fn over_tls_only_the_named_root_and_the_right_host_will_do() {
         assert_has(&offramp(&["init", "--database", &url, "--ca", root]).await.expect(1).stderr, cause);
     }
     life_cycle(&app, &url, "ca = 'root.pem'").await;
+}
+
+#[tokio::test]
+async fn a_self_signed_certificate_will_do_if_it_is_named_and_in_date() {
+    for (last_year, complaint) in [(2999, None), (2020, Some("expired"))] {
+        let app = Store::Postgres.example("workspace").start().await;
+        let [certificate, key] = self_signed(last_year);
+        let named = app.write("server.pem", &certificate);
+        let url = secured(&app, certificate, key).await;
+        let init = async |ca: &str| offramp(&["init", "--database", &url, "--ca", ca]).await;
+        assert_has(&init(&app.write("other.pem", &self_signed(2999)[0])).await.expect(1).stderr, "certificate");
+        match complaint {
+            None => assert_has(&init(&named).await.expect(0).stdout, "[datasets.profile]"),
+            Some(complaint) => assert_has(&init(&named).await.expect(1).stderr, complaint),
+        }
+    }
 }

@@ -10,20 +10,27 @@ use tokio::process::Command;
 
 use crate::TestApp;
 
+/// Returns a command for Cargo that builds nothing again.
+pub fn cargo() -> std::process::Command {
+    let mut cargo = std::process::Command::new(std::env::var_os("CARGO").unwrap_or(env!("CARGO").into()));
+    cargo.current_dir(env!("CARGO_MANIFEST_DIR"));
+    // Build scripts watch what Cargo sets for a test, and would run again.
+    for (name, _) in std::env::vars_os() {
+        if name.to_str().is_some_and(|name| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_")) {
+            cargo.env_remove(name);
+        }
+    }
+    cargo
+}
+
 /// Cargo builds only a package's own binaries for its tests, so the first to need one builds them all.
 pub fn binary(name: &str) -> PathBuf {
     static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
         let test = std::env::current_exe().expect("this test's path");
         let folder = test.ancestors().nth(2).expect("target/PROFILE/deps/TEST");
-        let mut build = std::process::Command::new(std::env::var_os("CARGO").unwrap_or(env!("CARGO").into()));
-        build.args(["build", "--workspace", "--bins", "--quiet"]).current_dir(env!("CARGO_MANIFEST_DIR"));
+        let mut build = cargo();
+        build.args(["build", "--workspace", "--bins", "--quiet"]);
         build.args(folder.ends_with("release").then_some("--release"));
-        // Build scripts watch what Cargo sets for a test, and would run again.
-        for (name, _) in std::env::vars_os() {
-            if name.to_str().is_some_and(|name| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_")) {
-                build.env_remove(name);
-            }
-        }
         assert!(build.status().expect("cargo runs").success(), "the binaries do not build");
         folder.to_owned()
     });

@@ -25,8 +25,13 @@ impl Lambda {
     }
 
     pub async fn invoke(&self, event: Value) -> Value {
-        let id =
-            self.runtime.enqueue(InvocationBuilder::new().payload(event).timeout_ms(60_000).build().unwrap()).await;
+        self.invoke_within(Duration::from_secs(60), event).await
+    }
+
+    /// Tells the function that it has this much time.
+    pub async fn invoke_within(&self, time: Duration, event: Value) -> Value {
+        let invocation = InvocationBuilder::new().payload(event).timeout_ms(time.as_millis() as u64);
+        let id = self.runtime.enqueue(invocation.build().unwrap()).await;
         let done = self.runtime.wait_for_invocation_complete(&id, PATIENCE).await.unwrap();
         done.response.unwrap_or_else(|| panic!("the function failed: {:?}", done.error)).payload
     }

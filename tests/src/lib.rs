@@ -21,7 +21,7 @@ pub mod template;
 
 pub use app::{Builder, START, TestApp};
 pub use bad_replies::bad_replies;
-pub use binaries::{Output, binary, command, offramp, run};
+pub use binaries::{Output, binary, cargo, command, offramp, run};
 pub use console::Console;
 pub use examples::{NOTHING, column, example, example_file, example_with, unzip};
 pub use http::{Reply, Session, client, send, serve};

@@ -2,20 +2,20 @@
 
 use std::collections::BTreeSet;
 
-use offramp::unstable::model::Policy;
+use offramp::unstable::model::{Policy, Service};
 use offramp::unstable::sql::{self, SqlName, Usage, quoted};
 
 const ROLE: &str = "offramp";
 
-/// Returns the `GRANT` statements for one database. They follow from the policy alone, and `doctor` reports any further
-/// privilege that only the catalog reveals.
-pub fn statements(policy: &Policy, database: &str) -> Vec<String> {
+/// Returns what to tell an operator about the role in one database. It follows from the policy alone, and `doctor`
+/// reports any further privilege that only the catalog reveals.
+pub fn advice(policy: &Policy, database: &str) -> String {
     let usages = Vec::from_iter(Usage::all(policy, &[]).into_iter().filter(|usage| usage.name.database == database));
     let cascaded: BTreeSet<&SqlName> = usages.iter().flat_map(|usage| policy.cascades_of(&usage.name)).collect();
-    let schemas: BTreeSet<&String> =
-        usages.iter().map(|usage| &usage.name).chain(cascaded.iter().copied()).map(|it| &it.schema).collect();
+    let schemas: BTreeSet<&str> =
+        usages.iter().map(|usage| &usage.name).chain(cascaded.iter().copied()).map(|it| it.schema.as_str()).collect();
 
-    let mut grants = Vec::from_iter(schemas.into_iter().map(|schema| format!("USAGE ON SCHEMA {}", quoted(schema))));
+    let mut grants = Vec::from_iter(schemas.iter().map(|schema| format!("USAGE ON SCHEMA {}", quoted(schema))));
     grants.extend(
         usages
             .iter()
@@ -23,7 +23,18 @@ pub fn statements(policy: &Policy, database: &str) -> Vec<String> {
     );
     let undeclared = cascaded.iter().filter(|name| usages.iter().all(|usage| usage.name != ***name));
     grants.extend(undeclared.map(|name| format!("SELECT, UPDATE ON {}", name.quoted())));
-    grants.into_iter().map(|grant| format!("GRANT {grant} TO {ROLE};")).collect()
+    let grants = String::from_iter(grants.iter().map(|grant| format!("\n  GRANT {grant} TO {ROLE};")));
+
+    // Before it asks Supabase to delete a user, an erasure reads `auth.users`, whether or not the policy declares it.
+    let has_supabase = policy.processors.iter().any(|it| matches!(it.service, Service::Supabase { .. }));
+    let place = match has_supabase || schemas.contains("auth") {
+        true => format!(
+            "If the database `{database}` is on Supabase, connect as the role `postgres`, and grant nothing. \
+            An erasure needs rights in the schema `auth` that this role cannot pass on.\nOn any other host"
+        ),
+        false => format!("In the database `{database}`"),
+    };
+    format!("{place}, Offramp's role needs these grants, and BYPASSRLS if a table has row security:{grants}")
 }
 
 /// Returns the privileges that one table needs. Locking a row requires `UPDATE` on at least one column, so a table

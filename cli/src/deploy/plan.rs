@@ -142,12 +142,7 @@ impl fmt::Display for Plan<'_> {
         let way = if self.policy.smtp_url.is_some() { " over SMTP, with no right to SES" } else { "" };
         write!(f, "  send mail from {}{way}", needs.mail_from)?;
         for database in &self.policy.databases {
-            write!(
-                f,
-                "\nIn the database `{}`, Offramp's role needs these grants, and BYPASSRLS if a table has row security:",
-                database.name
-            )?;
-            grants::statements(&self.policy, &database.name).iter().try_for_each(|grant| write!(f, "\n  {grant}"))?;
+            write!(f, "\n{}", grants::advice(&self.policy, &database.name))?;
         }
         if !self.secrets_to_store.is_empty() {
             write!(

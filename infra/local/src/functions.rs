@@ -9,6 +9,7 @@ use axum::Router;
 use futures::future::BoxFuture;
 use offramp::policy::Policy;
 use offramp::time::Clock;
+use offramp::unstable::limit_waits;
 use offramp::{Deadline, Offramp};
 use serde_json::Value;
 
@@ -122,10 +123,16 @@ impl Functions {
         let deadline = self.deadline(EVENT_TIME);
         // In a task of its own, so that a panic fails this invocation and nothing else.
         let invocation = match function {
-            Function::RateLimitPrune => tokio::spawn(offramp_rate_limit_prune::handle(app, event, deadline)),
-            Function::NightlyPurge => tokio::spawn(offramp_nightly_purge::handle(app, event, deadline)),
-            Function::Worker => tokio::spawn(offramp_worker::handle(app, event, deadline)),
-            Function::MailEvents => tokio::spawn(offramp_mail_events::handle(app, event, deadline)),
+            Function::RateLimitPrune => {
+                tokio::spawn(limit_waits(deadline, offramp_rate_limit_prune::handle(app, event, deadline)))
+            }
+            Function::NightlyPurge => {
+                tokio::spawn(limit_waits(deadline, offramp_nightly_purge::handle(app, event, deadline)))
+            }
+            Function::Worker => tokio::spawn(limit_waits(deadline, offramp_worker::handle(app, event, deadline))),
+            Function::MailEvents => {
+                tokio::spawn(limit_waits(deadline, offramp_mail_events::handle(app, event, deadline)))
+            }
         };
         Ok(invocation.await.with_context(|| format!("{} crashed", function.name()))??)
     }

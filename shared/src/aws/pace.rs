@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::base::{Fault, Result};
+use crate::base::{Fault, Result, waits};
 
 /// The write units that one DynamoDB partition accepts in a second.
 const PARTITION_RATE: f64 = 1000.0;
@@ -47,7 +47,7 @@ impl Pacer {
             turn
         });
         if let Some(turn) = turn {
-            tokio::time::sleep_until(turn.into()).await;
+            waits::in_time("waiting for DynamoDB to stop throttling", tokio::time::sleep_until(turn.into())).await?;
         }
         self.units_sent.fetch_add(units, Ordering::Relaxed);
         let result = call.await;

@@ -16,6 +16,7 @@ mod subject;
 pub mod text;
 pub mod time;
 pub mod value;
+pub mod waits;
 pub mod words;
 
 pub use coalesce::Coalescer;

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::error::{Error, Fault, Result};
+use super::waits;
 
 const THROTTLED_TRIES: u32 = 10;
 const UNAVAILABLE_TRIES: u32 = 3;
@@ -26,7 +27,7 @@ pub struct Backoff {
 }
 
 impl Backoff {
-    /// Waits before the next try. Returns the error instead if it is not temporary, or if no tries are left.
+    /// Waits before the next try. Returns the error instead if it is not temporary, or if tries or time have run out.
     pub async fn wait(&mut self, error: Error) -> Result<()> {
         self.tries += 1;
         self.unanswered += u32::from(error.fault() == Some(Fault::Unavailable));
@@ -35,7 +36,12 @@ impl Backoff {
             return Err(error);
         }
         let longest = (10 << self.tries).min(1000);
-        tokio::time::sleep(Duration::from_millis(fastrand::u64(longest / 2..=longest))).await;
+        let pause = Duration::from_millis(fastrand::u64(longest / 2..=longest));
+        // The next try needs some time too. Without it, its error would hide the cause of this failure.
+        if waits::left() < 2 * pause {
+            return Err(error);
+        }
+        tokio::time::sleep(pause).await;
         Ok(())
     }
 }

@@ -14,8 +14,8 @@ pub struct Database {
     pub url: Secret,
     /// The path to a private root certificate.
     pub ca: Option<PathBuf>,
-    /// The time zone of `timestamp` columns, which store no zone themselves.
-    pub time_zone: String,
+    /// The time zone of `timestamp` columns, which store no zone themselves. With none, they are read as UTC.
+    pub time_zone: Option<String>,
 }
 
 /// The full name of a PostgreSQL table, written like `main: shop.Orders`. No DynamoDB table can have such a name.
@@ -35,6 +35,13 @@ impl SqlName {
 
     pub fn qualified(&self) -> String {
         format!("{}.{}", self.schema, self.table)
+    }
+
+    /// Returns whether the table is in a schema that a database host or a migration tool uses internally.
+    pub fn is_hosts(&self) -> bool {
+        const SCHEMAS: &str = "storage realtime vault extensions supabase_functions supabase_migrations graphql graphql_public \
+        pgsodium net cron pgbouncer drizzle";
+        SCHEMAS.split_whitespace().any(|known| known == self.schema)
     }
 
     pub fn quoted(&self) -> String {

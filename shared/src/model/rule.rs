@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use chrono::TimeDelta;
+
 use super::action::Action;
 use super::dataset::Source;
 use super::placeholder::Placeholder;
@@ -64,11 +66,12 @@ impl Rule {
         self.filter.paths().chain([&self.from]).chain(of_files)
     }
 
-    pub fn age(&self, row: &Item, now: Time) -> Age {
+    /// Judges the row. `lateness` is how much later than it reads the row's time may be, if its zone is not known.
+    pub fn age(&self, row: &Item, now: Time, lateness: TimeDelta) -> Age {
         let Some(stored) = self.from.read_present(row).filter(|_| self.filter.matches(row)) else {
             return Age::NotDue;
         };
-        let Some(from) = time::parse_stored(&stored) else {
+        let Some(from) = time::parse_stored(&stored).map(|from| from + lateness) else {
             return Age::Unreadable;
         };
         let kept_until = match self.count_from {

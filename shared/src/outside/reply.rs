@@ -6,7 +6,7 @@ use reqwest::RequestBuilder;
 use reqwest::header::{CONTENT_TYPE, HeaderMap, RETRY_AFTER};
 use serde_json::Value;
 
-use crate::base::{Error, Fault, Result};
+use crate::base::{Error, Fault, Result, waits};
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
@@ -22,6 +22,10 @@ pub struct Reply {
 impl Reply {
     /// Sends the request once and reads the reply. `call` names the request in errors.
     pub async fn to(call: &str, request: RequestBuilder, most_mebibytes: usize) -> Result<Self> {
+        waits::in_time(call, Self::read(call, request, most_mebibytes)).await?
+    }
+
+    async fn read(call: &str, request: RequestBuilder, most_mebibytes: usize) -> Result<Self> {
         let unanswered = |error: reqwest::Error| {
             let (cause, fault) = match error {
                 _ if error.is_builder() => ("a secret or a header has a character that cannot be sent", Fault::Invalid),

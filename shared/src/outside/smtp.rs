@@ -12,7 +12,7 @@ use lettre::{Address, AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executo
 
 use super::message::{Mail, MailResult};
 use crate::base::keys::random_id;
-use crate::base::{Error, Fault, Result, address};
+use crate::base::{Error, Fault, Result, address, waits};
 use crate::model::smtp::{Encryption, SmtpServer};
 use crate::model::{App, Secret};
 
@@ -96,7 +96,7 @@ impl<'a> Smtp<'a> {
 
     async fn in_time<T>(&self, exchange: impl Future<Output = T>) -> Result<T> {
         let timed_out = |_| Error::service(CALL, "it timed out", Fault::Unavailable);
-        tokio::time::timeout(self.timeout, Box::pin(exchange)).await.map_err(timed_out)
+        waits::in_time(CALL, tokio::time::timeout(self.timeout, Box::pin(exchange))).await?.map_err(timed_out)
     }
 }
 

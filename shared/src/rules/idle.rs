@@ -39,12 +39,13 @@ impl Warning {
 pub fn idleness(
     idle: &IdleRule,
     profile: &Item,
+    lateness: TimeDelta,
     came_back: Option<Time>,
     warning: Option<Warning>,
     now: Time,
 ) -> Idleness {
     let after_warning = idle.warn.map_or(now, |warn| warn.after(now));
-    let from = match idle.rule.age(profile, after_warning) {
+    let from = match idle.rule.age(profile, after_warning, lateness) {
         Age::Due { from } => came_back.map_or(from, |came_back| came_back.max(from)),
         Age::NotDue => return Idleness::NotYet,
         Age::Unreadable => return Idleness::Unreadable,
@@ -68,7 +69,14 @@ mod tests {
 
     fn judged(warn: &str, came_back: Option<&str>, warning: Option<Warning>, now: &str) -> Idleness {
         let policy = policy(&format!("[idle.unused]\nfrom = 'seen'\nafter = '1y'\n{warn}"));
-        idleness(&policy.idle[0], &row(json!({"seen": "2025-03-01"})), came_back.map(time), warning, time(now))
+        idleness(
+            &policy.idle[0],
+            &row(json!({"seen": "2025-03-01"})),
+            TimeDelta::zero(),
+            came_back.map(time),
+            warning,
+            time(now),
+        )
     }
 
     #[test]

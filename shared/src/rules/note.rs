@@ -29,6 +29,8 @@ pub enum NoteKind {
     WrongType,
     ProcessorSkipped,
     TraceFound,
+    /// The search after the second sweep passed over these tables, because the database's role cannot read them.
+    TablesUnreadable,
     NotGivenBack,
     /// A restore left rows under an address or handle that another account had taken. This note outlasts its cycle,
     /// because every later erasure misses those rows too.
@@ -88,6 +90,11 @@ impl Note {
             NoteKind::ProcessorSkipped => format!("{about} was skipped by an operator, and may still hold data."),
             NoteKind::TraceFound => {
                 format!("{about}: the id or an address was still in {rows} after the second sweep.")
+            }
+            NoteKind::TablesUnreadable => {
+                format!(
+                    "The second sweep did not search {about}, because Offramp's role lacks the right to read there."
+                )
             }
             NoteKind::NotGivenBack => {
                 format!("The earlier {about} was not given back, since another account has it now.")

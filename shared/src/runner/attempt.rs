@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::job::{CurrentStep, Job, LEASE, Trouble};
 use super::options::RunOptions;
 use crate::aws::Pacer;
-use crate::base::{Deadline, Error, Result};
+use crate::base::{Deadline, Error, Result, waits};
 use crate::rules::{Counts, Cursor};
 use crate::state_table::{Partition, StateTable, Stored, Transaction};
 
@@ -98,6 +98,8 @@ impl<'a> Attempt<'a> {
     pub fn end(&mut self, result: Step) -> Step {
         match result {
             Err(stop) if stop.is_interruption() => return Err(stop),
+            // The step may only have lacked time, and the other steps would have none at all.
+            Err(stop @ Stop::Failed(_)) if waits::have_ended_for_jobs() => return Err(stop),
             Err(stop) => self.set_aside(stop),
             Ok(()) => {}
         }

@@ -8,7 +8,7 @@ use super::attempt::{Attempt, Stop};
 use super::contract::{Jobs, Runner};
 use super::job::{Job, LEASE, LOOK_AT_HELD_EVERY, Progress, Status};
 use super::options::RunOptions;
-use crate::base::{Error, Metric, Result};
+use crate::base::{Error, Metric, Result, waits};
 use crate::state_table::{Partition, Record, Stored};
 
 /// The number of attempts after which a lost race counts as a failure, so that the job backs off.
@@ -56,7 +56,7 @@ impl<J: Jobs> Runner<'_, J> {
         let work = record.work.clone();
         let attempt =
             Attempt::new(self.state, options, partition, Stored { key, revision, record: record.with_work(json) });
-        let (attempt, Err(stop)) = self.jobs.perform(attempt, work).await else {
+        let (attempt, Err(stop)) = waits::limit_job(self.jobs.perform(attempt, work)).await else {
             return Ok(Tried::Done);
         };
         let asked_for = TimeDelta::seconds(attempt.least_backoff.as_secs().min(LONGEST_PAUSE_SECONDS) as i64);
@@ -75,6 +75,12 @@ impl<J: Jobs> Runner<'_, J> {
                 job.last_error = None;
             }
             Stop::Failed(Error::Conflict(_)) if job.attempts < QUICK_RETRIES => {
+                job.status = Status::Waiting;
+                job.due_at = now;
+            }
+            // The worker has far more time than a request, so it takes over at once. If it fails too, that is recorded.
+            Stop::Failed(error) if waits::have_ended_for_jobs() && job.attempts == 1 => {
+                tracing::warn!(partition = partition.name, job = name, %error, "a job ran out of time while it waited");
                 job.status = Status::Waiting;
                 job.due_at = now;
             }

@@ -8,7 +8,7 @@ use super::job::{JOB_PREFIX, Job, Status};
 use super::lease::Tried;
 use super::options::RunOptions;
 use crate::base::time::Time;
-use crate::base::{Error, Result, concurrent};
+use crate::base::{Error, Result, concurrent, waits};
 use crate::state_table::{Partition, Stored};
 
 /// How long a running job may go without a checkpoint before an attended caller takes it over.
@@ -71,7 +71,8 @@ impl<J: Jobs> Runner<'_, J> {
             ready.retain(|job| is_due(job, cancelled.contains(&job.key), options, now));
             ready.retain(|job| !jobs.iter().any(|other| self.jobs.waits_for(job, other)));
             let has_work = !ready.is_empty();
-            let has_time = std::mem::take(&mut is_first) || !options.deadline.has_passed();
+            let may_start = std::mem::take(&mut is_first) || !options.deadline.has_passed();
+            let has_time = may_start && !waits::have_ended_for_jobs();
             ready.retain(|job| has_time && self.jobs.reach(&job.work) <= options.reach);
             let Some(first) = ready.iter().map(|job| self.jobs.wave(&job.work)).min() else {
                 if has_work {

@@ -44,8 +44,6 @@ pub struct Listed {
 impl Listed {
     /// Returns whether the table is in a schema that a database host or a migration tool uses internally.
     pub fn is_hosts(&self) -> bool {
-        const SCHEMAS: &str = "storage realtime vault extensions supabase_functions supabase_migrations graphql graphql_public \
-        pgsodium net cron pgbouncer drizzle";
-        SCHEMAS.split_whitespace().any(|known| known == self.name.schema)
+        self.name.is_hosts()
     }
 }

@@ -20,11 +20,11 @@ pub use extract::{Asked, Operator, Visit};
 use serde::Serialize;
 
 use crate::app::Offramp;
-use crate::base::Refusal;
+use crate::base::{Error, Refusal, Result, waits};
 use crate::features::lifecycle::Standing;
 use crate::rules::{Note, for_the_user};
 
-/// Adds the fallbacks, the body limit and the security headers to a function's routes.
+/// Adds the fallbacks, the body limit, the deadline and the security headers to a function's routes.
 pub fn service(routes: Router<Offramp>, app: Offramp) -> Router {
     routes
         .fallback(async || Refusal::NotFound.because("There is no such route."))
@@ -32,6 +32,7 @@ pub fn service(routes: Router<Offramp>, app: Offramp) -> Router {
             Refusal::MethodNotAllowed.because("This route does not take that method.")
         })
         .layer(middleware::from_fn(body::limit))
+        .layer(middleware::from_fn(answer_in_time))
         .layer(middleware::from_fn(protect))
         .with_state(app)
 }
@@ -63,6 +64,14 @@ struct Success {
     mailed: Option<&'static str>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     notes: Vec<String>,
+}
+
+/// Fixes the request's deadline as it arrives, and makes every wait fit that deadline.
+async fn answer_in_time(mut request: Request, next: Next) -> Result<Response> {
+    let caller = request.extensions_mut().get_or_insert_default::<Caller>();
+    caller.deadline = caller.time_left();
+    let late = || Error::Incomplete("the request was still running at its deadline".to_owned());
+    waits::limit_strictly(caller.deadline, next.run(request)).await.ok_or_else(late)
 }
 
 /// Adds security headers. Responses must not be cached, because they hold personal data. Pages must send no referrer,

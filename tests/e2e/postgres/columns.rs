@@ -194,3 +194,26 @@ async fn a_key_that_two_rows_could_share_stops_the_job() {
     assert_has(&says(&app, "erase ida", 1).await, "not both unique and NOT NULL");
     assert_eq!(dump(&app, "things").await, ["(1,ida)", "(1,max)"]);
 }
+
+#[tokio::test]
+async fn no_statement_has_a_value_that_its_column_cannot_hold() {
+    let types =
+        [("uuid", "0a6f1c52-7d3e-4b19-9a41-5c2e8f70d001"), ("smallint", "8"), ("inet", "10.0.0.1"), ("who", "8")];
+    let mut sql = "CREATE TABLE users (id int PRIMARY KEY, email text); CREATE TYPE who AS ENUM ('8', '70000');
+        INSERT INTO users VALUES (70000, 'ida@example.org'), (8, 'max@example.org');"
+        .to_owned();
+    let mut datasets = String::new();
+    for (at, (kind, value)) in types.iter().enumerate() {
+        sql +=
+            &format!("CREATE TABLE t{at} (id int PRIMARY KEY, owner {kind}); INSERT INTO t{at} VALUES (1, '{value}');");
+        datasets += &owned(&format!("t{at}"), DELETE);
+    }
+    let app = TestApp::builder().policy(&policy(&[&datasets])).sql(&sql).sql("INSERT INTO t3 VALUES (2, '70000')");
+    let app = app.start().await;
+    assert_eq!(changes(&app, "erase ida@example.org").await, ["t3 2", "users 70000"]);
+    says(&app, "plan nobody@example.org", 1).await;
+    let log = std::path::Path::new(&app.sql("SHOW data_directory").await[0]).with_file_name("log");
+    let log = std::fs::read_to_string(log).unwrap();
+    assert_has(&log, "ready to accept connections");
+    assert_lacks(&log, "ERROR");
+}

@@ -89,3 +89,19 @@ async fn the_grants_that_a_plan_prints_are_enough_and_each_is_missed() {
     app.sql("REVOKE DELETE ON chats FROM least").await;
     assert_has(&through(&app, &least, "doctor").await.expect(1).text(), r#"GRANT DELETE ON "public"."chats""#);
 }
+
+#[tokio::test]
+async fn a_constant_in_part_of_a_unique_key_gets_a_warning() {
+    let sql = "CREATE TABLE votes (id int PRIMARY KEY, poll int, owner text, choice text, UNIQUE (owner, poll), UNIQUE (choice, id))";
+    let app = start(&policy(&[]), sql).await;
+    for (edit, is_warned_of) in [
+        ("set = { owner = 'ghost' }", true),
+        ("set = { owner = '{uuid}' }", false),
+        ("set = { owner = 'ghost' }, null = ['poll']", false),
+        ("set = { choice = 'none' }", false),
+    ] {
+        let file = app.write("ghost.toml", policy(&[&owned("votes", &format!("on_erase = {{ {edit} }}"))]));
+        let said = run(app.command("offramp").env("OFFRAMP_POLICY", &file).arg("doctor")).await.text();
+        assert_eq!(said.contains("[datasets.votes] writes a constant into"), is_warned_of, "{edit}\n{said}");
+    }
+}

@@ -110,3 +110,22 @@ async fn on_supabase_the_user_is_the_row_in_auth() {
         (before.mentioning(BEN), vec![BEN.to_owned()])
     );
 }
+
+#[tokio::test]
+async fn on_supabase_day_zero_ends_the_sessions_too() {
+    use crate::policies::{ANA, BEN};
+    let (text, app) = drafted(&format!("
+        CREATE SCHEMA auth; CREATE TABLE auth.users (id uuid PRIMARY KEY, email varchar(255), email_confirmed_at timestamptz);
+        CREATE TABLE auth.sessions (id uuid PRIMARY KEY, user_id uuid NOT NULL REFERENCES auth.users ON DELETE CASCADE, ip inet);
+        CREATE TABLE auth.mfa_amr_claims (id serial PRIMARY KEY, session_id uuid NOT NULL REFERENCES auth.sessions ON DELETE CASCADE);
+        CREATE TABLE auth.refresh_tokens (id serial PRIMARY KEY, user_id varchar(255), session_id uuid REFERENCES auth.sessions ON DELETE CASCADE);
+        INSERT INTO auth.users VALUES ('{ANA}', 'ana@example.org', now()), ('{BEN}', 'ben@example.org', now());
+        INSERT INTO auth.sessions SELECT id, id FROM auth.users; INSERT INTO auth.mfa_amr_claims (session_id) SELECT id FROM auth.sessions;
+        INSERT INTO auth.refresh_tokens (user_id, session_id) SELECT user_id, id FROM auth.sessions")).await;
+    assert_lacks(section(&text, "datasets.auth_sessions"), "DECIDE");
+    let signed_in = "SELECT user_id FROM auth.sessions; SELECT session_id FROM auth.mfa_amr_claims; SELECT user_id FROM auth.refresh_tokens";
+    assert_eq!(app.sql(signed_in).await.len(), 6);
+    changes(&app, &format!("delete {ANA}")).await;
+    assert_eq!(app.sql(signed_in).await, [BEN; 3]);
+    assert_lacks(&app.cli(&["doctor"]).await.text(), "CREATE INDEX");
+}

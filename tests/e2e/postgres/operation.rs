@@ -112,5 +112,7 @@ async fn a_deployment_carries_its_root_certificate_and_can_run_in_a_vpc() {
     let parameters = json!({"Variables": "{}", "Subnets": "subnet-1", "SecurityGroups": "sg-1"});
     let inside = template::Template::with_parameters(&app.stack.policy(), app.stack.env(), parameters);
     assert_eq!(inside.globals["VpcConfig"], json!({"SubnetIds": ["subnet-1"], "SecurityGroupIds": ["sg-1"]}));
-    assert!(inside.all("AWS::IAM::Role").iter().all(|(_, role)| role["ManagedPolicyArns"] == json!(["MayJoinVpc"])));
+    for function in inside.functions().into_values() {
+        assert_eq!(inside.properties(&format!("{function}Role"))["ManagedPolicyArns"], json!(["MayJoinVpc"]));
+    }
 }

@@ -77,3 +77,24 @@ async fn count_answers(url: &str) -> (String, Arc<AtomicUsize>) {
     let bytes = Arc::new(AtomicUsize::new(0));
     (sql_relay::start(url, Arc::new(AnsweredBytes(bytes.clone()))).await.unwrap(), bytes)
 }
+
+#[tokio::test]
+async fn with_no_time_zone_the_later_of_utc_and_the_servers_zone_counts() {
+    // The clock stands at 14:22 UTC, which is 07:22 in Phoenix and 23:22 in Tokyo.
+    for (zone, key, due, young) in [
+        ("America/Phoenix", "", "06:21", "06:23"),
+        ("Asia/Tokyo", "", "13:21", "13:23"),
+        ("America/Phoenix", "databases.main.time_zone = 'UTC'\n", "13:21", "13:23"),
+    ] {
+        let sql = format!(
+            "ALTER DATABASE postgres SET TimeZone = '{zone}'; CREATE TABLE events (id text PRIMARY KEY, at timestamp);
+            INSERT INTO events VALUES ('due', '2026-06-01 {due}'), ('young', '2026-06-01 {young}')"
+        );
+        let text = policy(&[&table("events"), &rule("old", "keep_for = '1h'")]);
+        let app = start(&with(&text, "databases.main.url", &format!("{key}databases.main.url")), &sql).await;
+        assert_eq!(app.cli(&["doctor"]).await.text().contains("the `time_zone` in which"), key.is_empty());
+        assert_eq!(ids(&app, "events").await, ["due", "young"]);
+        app.operate(&["retention", "run", "old"]).await;
+        assert_eq!(ids(&app, "events").await, ["young"], "{zone} {key}");
+    }
+}

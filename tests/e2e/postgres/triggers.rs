@@ -100,3 +100,72 @@ async fn a_row_that_row_security_hides_is_an_error_and_never_a_receipt() {
     assert_has(&through(&app, &weak, "doctor").await.expect(1).text(), "BYPASSRLS");
     assert_eq!(app.snapshot().await, before);
 }
+
+#[tokio::test]
+async fn only_the_trigger_that_failed_is_named() {
+    let others = "CREATE FUNCTION idle() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RETURN NULL; END $$;
+        CREATE TRIGGER bystander AFTER DELETE ON things EXECUTE FUNCTION idle();
+        CREATE TRIGGER bystander_on_update AFTER UPDATE ON things EXECUTE FUNCTION f();";
+    for body in ["RAISE 'not %', OLD.note", "RAISE restrict_violation", "PERFORM OLD.note::int"] {
+        let app = start(&policy(&[&owned("things", DELETE)]), &(trigger("BEFORE DELETE", body) + others)).await;
+        let said = says(&app, "plan ida", 1).await;
+        assert_has(&said, "the trigger is `guard` on public.things");
+        for wrong in ["bystander", "diary", "still refer"] {
+            assert_lacks(&said, wrong);
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_trigger_on_a_cascaded_table_is_named_with_the_right_that_it_lacks() {
+    let sql = trigger("AFTER DELETE", "UPDATE totals SET n = n - 1; RETURN OLD")
+        + "ALTER TABLE things ADD FOREIGN KEY (owner) REFERENCES users ON DELETE CASCADE; CREATE TABLE totals AS SELECT 2 AS n;
+        CREATE ROLE weak LOGIN; GRANT ALL ON users, things TO weak;";
+    let app = start(&cascading(&policy(&[]), "users", "['things']"), &sql).await;
+    let weak = app.var(DATABASE_URL).replace("offramp@", "weak@");
+    let said = through(&app, &weak, "plan ida").await.expect(1).text();
+    assert_has(&said, "lacks a right: permission denied for table totals");
+    assert_has(&said, "the trigger is `guard` on public.things");
+    app.sql("GRANT ALL ON totals TO weak").await;
+    through(&app, &weak, "plan ida").await.expect(0);
+}
+
+#[tokio::test]
+async fn a_table_that_row_security_hides_is_named_and_the_others_are_searched() {
+    let sql = "CREATE TABLE guarded (id int PRIMARY KEY); ALTER TABLE guarded ENABLE ROW LEVEL SECURITY;
+        CREATE TABLE mail_log AS SELECT email FROM users;
+        CREATE ROLE weak LOGIN; GRANT ALL ON users TO weak; GRANT SELECT ON guarded, mail_log TO weak";
+    let app = start(&policy(&[]), sql).await;
+    let weak = app.var(DATABASE_URL).replace("offramp@", "weak@");
+    app.stack.redeploy([(DATABASE_URL, weak.as_str())]).await.unwrap();
+    assert_has(&through(&app, &weak, "doctor").await.text(), "does not search it; row security would hide");
+    changes(&app, "erase ida").await;
+    let said = through(&app, &weak, "verify ida").await.expect(1).stdout;
+    assert_has(&said, "public.mail_log");
+    assert_has(&said, "this role cannot read them\n  public.guarded");
+
+    app.wait("2d").await;
+    let status = says(&app, "status ida", 0).await;
+    assert_has(&status, "public.mail_log: the id or an address was still in 1 row after the second sweep");
+    assert_has(&status, "The second sweep did not search public.guarded");
+}
+
+#[tokio::test]
+async fn a_table_that_refuses_the_second_opinion_is_searched_later_and_delays_no_other() {
+    let sql = "CREATE TABLE copies AS SELECT email FROM users; CREATE TABLE mail_log AS TABLE copies";
+    let app = start(&policy(&[]), sql).await;
+    changes(&app, "erase ida").await;
+    let other = app.sql_connection().await;
+    execute(&other, "BEGIN; LOCK copies").await;
+    app.travel("2026-06-02T14:25:00Z").await;
+    let status = says(&app, "status ida", 0).await;
+    assert_has(&status, "public.mail_log: the id or an address");
+    assert_lacks(&status, "public.copies");
+
+    execute(&other, "COMMIT").await;
+    app.wait("1h").await;
+    let status = says(&app, "status ida", 0).await;
+    for table in ["copies", "mail_log"] {
+        assert_has(&status, &format!("public.{table}: the id or an address was still in 1 row"));
+    }
+}

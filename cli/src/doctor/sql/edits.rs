@@ -19,6 +19,9 @@ pub async fn check(transaction: &Transaction<'_>, usage: &Usage, relation: &Rela
         let mut objections =
             if values.is_empty() { Vec::new() } else { transaction.objections(relation, &values).await? };
         objections.extend(repeated_value(relation, &edits));
+        if objections.is_empty() {
+            findings.extend(collisions(relation, &edits).map(|it| (Verdict::Warning, format!("[{section}] {it}"))));
+        }
         findings
             .extend(objections.into_iter().map(|it| (Verdict::Problem, format!("[{section}] would be refused: {it}"))));
     }
@@ -48,14 +51,40 @@ fn example_of(operation: &Operation) -> Option<Option<Value>> {
 /// Reports an edit that sets every column of a unique index to a constant. The first row would accept that edit, and
 /// the second would violate the index.
 fn repeated_value(relation: &Relation, edits: &[(Column, &Operation)]) -> Option<String> {
-    let is_constant = |name: &String| {
-        edits.iter().any(|(column, operation)| {
-            column.name == *name && matches!(operation, Operation::Set(it) if it.placeholders().is_empty())
-        })
-    };
+    let is_constant = |name: &String| operation_on(edits, name).is_some_and(is_constant);
     let index = relation.indexes.iter().find(|index| index.is_unique && index.columns.iter().all(is_constant))?;
     Some(format!(
         "`{}` is unique, and every row would get the same value; put {{uuid}} in it",
         index.columns.join("`, `")
     ))
+}
+
+/// Reports each unique index in which the edit sets some columns to constants, and leaves the others as they are.
+///
+/// Suppose that votes are unique by poll and user, and that an erasure hands them to the user 0. Ana's erasure works.
+/// Ben's is then refused, if he voted in one of her polls.
+fn collisions(relation: &Relation, edits: &[(Column, &Operation)]) -> impl Iterator<Item = String> {
+    let unique = || relation.indexes.iter().filter(|index| index.is_unique);
+    unique().filter_map(move |index| {
+        let (written, kept): (Vec<_>, Vec<_>) = index.columns.iter().partition(|it| operation_on(edits, it).is_some());
+        let are_constant = written.iter().filter_map(|name| operation_on(edits, name)).all(is_constant);
+        let is_rest_unique = unique().any(|other| other.columns.iter().all(|name| kept.contains(&name)));
+        let list = |names: &[&String]| Vec::from_iter(names.iter().map(|name| format!("`{name}`"))).join(", ");
+        (!written.is_empty() && are_constant && !is_rest_unique).then(|| {
+            format!(
+                "writes a constant into {}, which is unique together with {}, so it is refused for the second of two \
+                rows that agree there; write NULL or {{uuid}}, delete the rows, or leave the constant out of the index",
+                list(&written),
+                list(&kept)
+            )
+        })
+    })
+}
+
+fn operation_on<'a>(edits: &[(Column, &'a Operation)], name: &str) -> Option<&'a Operation> {
+    edits.iter().find(|(column, _)| column.name == name).map(|(_, operation)| *operation)
+}
+
+fn is_constant(operation: &Operation) -> bool {
+    matches!(operation, Operation::Set(it) if it.placeholders().is_empty())
 }

@@ -4,7 +4,8 @@ mod edits;
 mod foreign_keys;
 mod tables;
 
-use offramp::unstable::sql::{self, Access, Transaction, Usage};
+use offramp::unstable::model::{Policy, Service};
+use offramp::unstable::sql::{self, Access, Listed, Relation, SqlName, Transaction, Usage};
 use offramp::{Offramp, Result};
 
 use super::finding::{Checks, Finding, Verdict};
@@ -31,19 +32,19 @@ pub async fn check(app: &Offramp, checks: &mut Checks) {
         checks.add(about, "connection", server(&transaction).await.map(Some));
         let own = Vec::from_iter(usages.iter().filter(|usage| usage.name.database == name));
         for usage in &own {
-            table(&transaction, usage, checks).await;
+            table(&transaction, app.model(), usage, checks).await;
         }
+        checks.add(about, "sign-in", sign_in(&transaction, app.model()).await);
         let found = foreign_keys::check(&transaction, app.model(), &own).await;
         checks.add(about, "foreign keys", transaction.finish(found.map_err(Into::into)).await.map_err(Into::into));
     }
     match sql::tables_left_out(app).await {
-        Ok(tables) => tables.iter().filter(|it| !it.is_readable).for_each(|it| {
-            let detail = format!(
-                "this role cannot read it, so `verify` does not search it; GRANT SELECT ON {}",
-                it.name.quoted()
-            );
-            checks.add(&format!("table {}", it.name), "rights", Ok([(Verdict::Warning, detail)]));
-        }),
+        Ok(tables) => {
+            for Listed { name, .. } in tables.iter().filter(|it| !it.is_readable) {
+                let relation = databases.relation(name).await.map_err(Into::into);
+                checks.add(&format!("table {name}"), "rights", relation.map(|it| [unsearched(&it)]));
+            }
+        }
         Err(error) => checks.add("other tables", "rights", Err::<Option<Finding>, _>(error)),
     }
 }
@@ -62,7 +63,31 @@ async fn server(transaction: &Transaction<'_>) -> Result<Finding> {
     })
 }
 
-async fn table(transaction: &Transaction<'_>, usage: &Usage, checks: &mut Checks) {
+/// Says what keeps `verify` from reading a table that the policy leaves out.
+fn unsearched(relation: &Relation) -> Finding {
+    let Relation { name, rights, .. } = relation;
+    let schema = (!rights.may_use_schema).then(|| format!("GRANT USAGE ON SCHEMA {}", sql::quoted(&name.schema)));
+    let table = (!rights.may_select).then(|| format!("GRANT SELECT ON {}", name.quoted()));
+    let remedies = Vec::from_iter(schema.into_iter().chain(table).chain(tables::row_security(relation)));
+    (Verdict::Warning, format!("this role cannot read it, so `verify` does not search it; {}", remedies.join("; ")))
+}
+
+/// Tries the read of `auth.users` that an erasure makes before it asks Supabase to delete a user. That read comes after
+/// the rows have gone, and the policy need not declare the table.
+async fn sign_in(transaction: &Transaction<'_>, policy: &Policy) -> Result<Option<Finding>> {
+    let name = SqlName::new(&transaction.database.name, "auth.users");
+    let has_supabase = policy.processors.iter().any(|it| matches!(it.service, Service::Supabase { .. }));
+    if !has_supabase || transaction.find_relation(&name).await?.is_none() {
+        return Ok(None);
+    }
+    let detail = "an erasure reads auth.users before it asks Supabase to delete the user";
+    Ok(Some(match transaction.may_read(&name, "id").await? {
+        true => (Verdict::Fine, format!("{detail}, and this role may do so")),
+        false => (Verdict::Problem, format!("{detail}, and this role may not; {}", tables::SUPABASE_ROLE)),
+    }))
+}
+
+async fn table(transaction: &Transaction<'_>, policy: &Policy, usage: &Usage, checks: &mut Checks) {
     let about = &format!("table {}", usage.name);
     match transaction.find_relation(&usage.name).await {
         Ok(Some(relation)) => {
@@ -74,6 +99,7 @@ async fn table(transaction: &Transaction<'_>, usage: &Usage, checks: &mut Checks
                 Ok(usage.searches.iter().filter_map(|columns| tables::missing_index(&relation, columns))),
             );
             checks.add(about, "triggers", Ok(tables::triggers(usage, &relation)));
+            checks.add(about, "time zone", Ok(tables::time_zone(policy, transaction.database, &relation)));
             checks.add(about, "edits", edits::check(transaction, usage, &relation).await);
         }
         Ok(None) => checks.add(

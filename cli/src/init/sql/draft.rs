@@ -103,7 +103,8 @@ fn dataset(map: &Map, Guess { name, table, find, edit, doubt, is_own, parent }: 
     lines.push(format!("[datasets.{name}]\ntable = {}\nfind = {}", quoted(&table.label), inline_table(find)));
     lines.extend(parent.map(|_| "shared = \"never\"   # it is the key of one row".to_owned()));
     let is_sign_in = is_credential(table) && *is_own && parent.is_none() && name != "profile";
-    let signs_in = table.columns().any(|it| has_word(&it.name, "token secret hash expires expiry expire"));
+    let signs_in =
+        is_supabases || table.columns().any(|it| has_word(&it.name, "token secret hash expires expiry expire"));
     let unsure =
         if signs_in { "" } else { "   # DECIDE: only if these sign a user in; a restore does not bring them back" };
     lines.extend(is_sign_in.then(|| format!("on_delete = \"delete\"{unsure}")));

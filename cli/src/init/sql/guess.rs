@@ -173,6 +173,8 @@ impl<'a> Map<'a> {
             Consequence::Refuses if can_unlink => true,
             Consequence::Unlinks => return None,
             Consequence::Cascades if is_reached => return None,
+            // Day 0 deletes sessions, so their tokens and claims must be free to go with them.
+            Consequence::Cascades if self.schema.is_supabase && key.child.schema == "auth" => return None,
             _ if is_circle || ancestors.len() > DEEPEST_PARENT => return None,
             _ => false,
         };

@@ -19,8 +19,7 @@ use users::Users;
 use super::drafted::Drafted;
 
 pub async fn draft(url: String, ca: Option<PathBuf>, only: &[String], size: usize) -> Result<Drafted> {
-    let database =
-        Database { name: DATABASE.to_owned(), url: Secret(url), ca: ca.clone(), time_zone: "UTC".to_owned() };
+    let database = Database { name: DATABASE.to_owned(), url: Secret(url), ca: ca.clone(), time_zone: None };
     let schema = Schema::read(&Databases::new(vec![database]), only, size).await?;
     let none = || {
         Refusal::NotFound

@@ -12,8 +12,9 @@ use crate::survey::Sample;
 use crate::words::words_in;
 
 pub const DATABASE: &str = "main";
-/// The tables of Supabase Auth that need datasets. Supabase's own cascades empty the others.
-const SUPABASE_TABLES: [&str; 4] = ["users", "refresh_tokens", "flow_state", "audit_log_entries"];
+/// The tables of Supabase Auth that need datasets. Supabase's own cascades empty the others. Newer refresh
+/// tokens have no row of their own, and stop working only when their row in `sessions` goes.
+const SUPABASE_TABLES: [&str; 5] = ["users", "sessions", "refresh_tokens", "flow_state", "audit_log_entries"];
 
 pub struct Schema {
     pub tables: Vec<Table>,

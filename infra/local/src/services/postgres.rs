@@ -84,7 +84,7 @@ impl Server {
 
     /// Through `psql`, which also takes what `pg_dump` writes.
     fn load(&self, file: &Path) -> Result<()> {
-        let text = offramp::text::read_file(file, LARGEST_FILE)?;
+        let text = without_newer_settings(offramp::text::read_file(file, LARGEST_FILE)?);
         let mut psql = Command::new(self.programs.join("psql"));
         psql.args(["--no-psqlrc", "--quiet", "--set", "ON_ERROR_STOP=1", "--file", "-", &url(self.port)])
             .env("PGCLIENTENCODING", "UTF8");
@@ -137,6 +137,20 @@ impl Drop for Server {
     fn drop(&mut self) {
         self.stop();
     }
+}
+
+/// Takes out of a dump's opening lines a setting that `pg_dump` writes from version 17 on, and older servers refuse.
+///
+/// The line stays, empty, so that errors keep their line numbers. Later lines may be data, so they are left alone.
+fn without_newer_settings(mut dump: String) -> String {
+    const SETTING: &str = "SET transaction_timeout = 0;";
+    let is_opening = |line: &&str| line.trim().is_empty() || ["--", "SET ", "\\"].iter().any(|it| line.starts_with(it));
+    let before = dump.split_inclusive('\n').take_while(is_opening).take_while(|line| line.trim_end() != SETTING);
+    let start = before.map(str::len).sum();
+    if dump[start..].starts_with(SETTING) {
+        dump.replace_range(start..start + SETTING.len(), "");
+    }
+    dump
 }
 
 /// Root's own folders are closed to the user that runs the server, so its data is then among the temporary files.

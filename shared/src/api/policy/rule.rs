@@ -32,7 +32,7 @@ impl Rule {
     }
 
     pub fn age(&self, row: &Item, now: Time) -> Age {
-        model::Rule::from(self).age(row, now)
+        model::Rule::from(self).age(row, now, chrono::TimeDelta::zero())
     }
 }
 

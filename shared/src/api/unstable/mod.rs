@@ -11,6 +11,7 @@ use super::proof::{Plan, released_plan};
 use crate::app::Offramp;
 use crate::aws::deployment::{Account, Parameters};
 use crate::base::value::{Item, Value};
+pub use crate::base::waits::limit as limit_waits;
 pub use crate::base::words::words_in;
 use crate::base::{Result, Subject};
 pub use crate::features::lifecycle::commands::{delete, erase::erase};

@@ -37,7 +37,11 @@ impl<'a> DueRows<'a> {
     }
 
     fn is_due_by(&self, rule: &Rule, row: &Item) -> bool {
-        matches!(rule.age(row, self.app.clock.now()), Age::Due { .. })
+        matches!(self.age(rule, row), Age::Due { .. })
+    }
+
+    fn age(&self, rule: &Rule, row: &Item) -> Age {
+        rule.age(row, self.app.clock.now(), self.app.databases.lateness(rule))
     }
 
     /// Returns whether the row is due but another rule must first delete its files.
@@ -107,7 +111,7 @@ impl<'a> DueRows<'a> {
     /// Returns whether the row's time cannot be parsed, or a path of the rule meets a value of the wrong type.
     fn is_unreadable(&self, row: &Item) -> bool {
         let is_edit_blocked = || self.rule.then.operations().iter().any(|(path, _)| path.is_blocked(row));
-        self.rule.age(row, self.app.clock.now()) == Age::Unreadable
+        self.age(self.rule, row) == Age::Unreadable
             || self.rule.from.is_blocked(row)
             || (self.is_due(row) && is_edit_blocked())
     }

@@ -23,12 +23,7 @@ pub fn read(root: &Node, policy_path: &std::path::Path) -> Vec<Database> {
                 .filter(is_name)
                 .or_else(|| node.error("this is not the name of a time zone", "write a name such as \"Europe/Lisbon\""))
         });
-        Some(Database {
-            name: name.to_owned(),
-            url: url?,
-            ca: ca?,
-            time_zone: time_zone?.unwrap_or_else(|| "UTC".to_owned()),
-        })
+        Some(Database { name: name.to_owned(), url: url?, ca: ca?, time_zone: time_zone? })
     })
 }
 

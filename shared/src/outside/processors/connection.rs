@@ -8,7 +8,7 @@ use async_trait::async_trait;
 use reqwest::{Method, RequestBuilder};
 use url::Url;
 
-use crate::base::{Backoff, Deadline, Error, Fault, Refusal, Result};
+use crate::base::{Backoff, Deadline, Error, Fault, Refusal, Result, waits};
 use crate::model::secret::Secret;
 use crate::outside::clients::{Clients, timeout_within};
 use crate::outside::reply::Reply;
@@ -103,7 +103,7 @@ impl<'a> Connection<'a> {
             let reply = Reply::to(call, copy, MOST_MEBIBYTES).await?;
             let should_retry = reply.headers.get("stripe-should-retry").map(|value| value == "true");
             let pause = reply.retry_after().filter(|_| reply.status >= 400);
-            let is_short = pause.is_none_or(|pause| pause <= self.timeout / MOST_RETRIES);
+            let is_short = pause.is_none_or(|pause| pause <= self.timeout.min(waits::left()) / MOST_RETRIES);
             if !(should_retry.unwrap_or(reply.status == 429) && is_short && retries < MOST_RETRIES) {
                 if let Some(pause) = pause {
                     self.pause.get_or_init(|| pause);

@@ -32,7 +32,7 @@ ORDER BY child, parent, columns, on_delete IN ('a', 'r'), name";
 
 const TABLES: &str = "
 SELECT n.nspname || '.' || c.relname, (c.relkind = 'm')::text,
-  (has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT'))::text,
+  (has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT') AND NOT row_security_active(c.oid))::text,
   EXISTS (SELECT FROM pg_inherits WHERE inhrelid = c.oid)::text
 FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
 WHERE c.relkind IN ('r', 'p', 'm') AND c.relispopulated AND NOT c.relispartition AND n.nspname !~ '^(pg_|information_schema$)'

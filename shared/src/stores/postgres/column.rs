@@ -11,6 +11,10 @@ pub struct Column {
     pub name: String,
     /// The type as SQL writes it, such as `character varying(40)`.
     pub type_name: String,
+    /// The catalog's name for the type under any domain or array, such as `int4`.
+    pub(super) base_type: String,
+    /// That type as SQL writes it, if it is an enum.
+    pub(super) enum_type: Option<String>,
     /// The kind of the column's values. For an array, it is the kind of the elements.
     pub kind: ColumnKind,
     pub is_array: bool,
@@ -103,6 +107,8 @@ impl Column {
         Self {
             name: name.to_owned(),
             type_name: String::new(),
+            base_type: String::new(),
+            enum_type: None,
             kind: ColumnKind::Other,
             is_array: false,
             is_nullable: false,

@@ -1,4 +1,4 @@
-//! Checks whether a table would accept some values, using only its catalog. No row is read.
+//! Checks whether a table would accept some values or a read. No row is read.
 
 use super::column::Column;
 use super::error::Result;
@@ -7,12 +7,13 @@ use super::relation::Relation;
 use super::statement::Parameters;
 use crate::base::Fault;
 use crate::base::value::Value;
-use crate::model::quoted;
+use crate::model::{SqlName, quoted};
 
 const CHECKS: &str = "
 SELECT conname::text, pg_get_expr(conbin, conrelid),
   (SELECT json_agg(attname) FROM pg_attribute WHERE attrelid = conrelid AND attnum = ANY (conkey))::text
-FROM pg_constraint WHERE contype = 'c' AND conrelid = $1::regclass AND conkey IS NOT NULL";
+FROM pg_constraint JOIN pg_class c ON c.oid = conrelid JOIN pg_namespace n ON n.oid = c.relnamespace
+WHERE contype = 'c' AND n.nspname = $1 AND c.relname = $2 AND conkey IS NOT NULL";
 
 impl Transaction<'_> {
     /// Returns the reasons why the table would refuse these values. A value of `None` is NULL.
@@ -40,9 +41,8 @@ impl Transaction<'_> {
         if !objections.is_empty() {
             return Ok(objections);
         }
-        for check in
-            self.query(&format!("describing {}", relation.name), CHECKS, &[Some(relation.name.quoted())]).await?
-        {
+        let table = [Some(relation.name.schema.clone()), Some(relation.name.table.clone())];
+        for check in self.query(&format!("describing {}", relation.name), CHECKS, &table).await? {
             let [Some(name), Some(test), Some(columns)] = check.as_slice() else { continue };
             let is_written = |name: &String| values.iter().any(|(column, _)| column.name == *name);
             if serde_json::from_str::<Vec<String>>(columns)?.iter().all(is_written) && !self.holds(test, &texts).await?
@@ -51,6 +51,16 @@ impl Transaction<'_> {
             }
         }
         Ok(objections)
+    }
+
+    /// Returns whether the role may read this column of every row. The server decides, since it also knows of the
+    /// rights on the schema and of row security.
+    pub async fn may_read(&self, table: &SqlName, column: &str) -> Result<bool> {
+        let statement = format!("SELECT {}::text FROM {} WHERE false", quoted(column), table.quoted());
+        match self.undoing_failure(self.query(&format!("SELECT on {table}"), &statement, &[])).await {
+            Err(error) if error.fault() == Some(Fault::Rejected) => Ok(false),
+            rows => rows.map(|_| true),
+        }
     }
 
     /// Returns whether the values can be cast to their columns' types and the SQL expression `test` is not false.

@@ -1,19 +1,21 @@
 //! Reads one table's description from the PostgreSQL catalog, and caches it for a minute.
 
-use std::collections::HashMap;
 use std::sync::{Arc, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use chrono::TimeDelta;
 use serde::Deserialize;
 
 use super::column::{Column, ColumnKind};
 use super::error::{Result, SqlError};
-use super::pool::{Access, Databases, Transaction};
-use super::relation::{Index, Relation, Rights};
+use super::pool::{Access, Databases, Descriptions, Transaction};
+use super::relation::{Index, Relation, Rights, Trigger};
 use crate::base::Fault;
-use crate::model::SqlName;
+use crate::model::{Rule, SqlName};
 
 const TRUSTED_FOR: Duration = Duration::from_secs(60);
+/// No time zone is further behind UTC than this.
+const FURTHEST_BEHIND_UTC: TimeDelta = TimeDelta::hours(12);
 
 const DESCRIBE: &str = "
 SELECT json_build_object(
@@ -23,7 +25,8 @@ SELECT json_build_object(
   'has_heirs', c.relkind <> 'p' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
   'columns', (SELECT coalesce(json_agg(json_build_array(
         a.attname, format_type(a.atttypid, a.atttypmod), e.typname, t.typcategory = 'A', NOT (a.attnotnull OR d.typnotnull),
-        a.attgenerated <> '', CASE WHEN e.typname IN ('varchar', 'bpchar') THEN nullif(greatest(a.atttypmod, d.typtypmod), -1) - 4 END)
+        a.attgenerated <> '', CASE WHEN e.typname IN ('varchar', 'bpchar') THEN nullif(greatest(a.atttypmod, d.typtypmod), -1) - 4 END,
+        CASE WHEN e.typtype = 'e' THEN format_type(e.oid, NULL) END)
       ORDER BY a.attnum), '[]')
     FROM pg_attribute a JOIN pg_type d ON d.oid = a.atttypid
       JOIN pg_type t ON t.oid = CASE WHEN d.typtype = 'd' THEN d.typbasetype ELSE d.oid END
@@ -35,9 +38,20 @@ SELECT json_build_object(
           LEFT JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum = k.number WHERE k.place <= i.indnkeyatts))
       ORDER BY NOT i.indisprimary, i.indnkeyatts, i.indexrelid), '[]')
     FROM pg_index i WHERE i.indrelid = c.oid AND i.indisvalid),
-  'triggers', (SELECT coalesce(json_agg(name ORDER BY name), '[]') FROM (
-      SELECT tgname FROM pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal AND tgenabled <> 'D' AND tgtype & 24 <> 0
-      UNION SELECT rulename FROM pg_rewrite WHERE ev_class = c.oid AND ev_type IN ('2', '4')) AS named(name)),
+  'unproven', ARRAY(SELECT attname FROM pg_constraint JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
+    WHERE conrelid = c.oid AND contype = 'n' AND NOT convalidated),
+  'triggers', (SELECT coalesce(json_agg(named ORDER BY name), '[]') FROM (
+      SELECT tgname, tgtype & 8 <> 0, tgtype & 16 <> 0 FROM pg_trigger
+        WHERE tgrelid = c.oid AND NOT tgisinternal AND tgenabled <> 'D' AND tgtype & 24 <> 0
+      UNION SELECT rulename, ev_type = '4', ev_type = '2' FROM pg_rewrite WHERE ev_class = c.oid AND ev_type IN ('2', '4')
+    ) AS named(name, on_delete, on_update)),
+  'is_supabase_auth', n.nspname = 'auth' AND EXISTS (SELECT FROM pg_class WHERE relnamespace = n.oid AND relname = 'refresh_tokens'),
+  'seconds_behind_utc', CASE WHEN $3::bool THEN (
+    SELECT greatest(0, max(extract(epoch FROM (day AT TIME ZONE reset_val) - (day AT TIME ZONE 'UTC'))))::int
+    FROM pg_settings, (VALUES (localtimestamp), (localtimestamp - interval '4 months'), (localtimestamp - interval '8 months')) AS days(day)
+    WHERE name = 'TimeZone' AND EXISTS (SELECT FROM pg_attribute JOIN pg_type t ON t.oid = atttypid
+      WHERE attrelid = c.oid AND 'timestamp'::regtype IN (t.oid, t.typbasetype))) ELSE 0 END,
+  'may_use_schema', has_schema_privilege(n.oid, 'USAGE'),
   'hides_rows', c.relrowsecurity AND NOT (SELECT rolsuper OR rolbypassrls FROM pg_roles WHERE rolname = current_user)
     AND (c.relforcerowsecurity OR NOT pg_has_role(c.relowner, 'USAGE')),
   'may_select', has_table_privilege(c.oid, 'SELECT'), 'may_delete', has_table_privilege(c.oid, 'DELETE'),
@@ -54,13 +68,41 @@ struct Described {
     has_heirs: bool,
     columns: Vec<DescribedColumn>,
     indexes: Vec<Index>,
-    triggers: Vec<String>,
+    unproven: Vec<String>,
+    triggers: Vec<Trigger>,
+    is_supabase_auth: bool,
+    seconds_behind_utc: i64,
     hides_rows: bool,
     #[serde(flatten)]
     rights: Rights,
 }
 
-type DescribedColumn = (String, String, String, bool, bool, bool, Option<usize>);
+type DescribedColumn = (String, String, String, bool, bool, bool, Option<usize>, Option<String>);
+
+impl Described {
+    fn into_relation(self, name: &SqlName) -> Relation {
+        let column =
+            |(name, type_name, base_type, is_array, is_nullable, is_generated, length, enum_type): DescribedColumn| {
+                let kind = ColumnKind::named(&base_type);
+                Column { name, type_name, base_type, enum_type, kind, is_array, is_nullable, is_generated, length }
+            };
+        Relation {
+            name: name.clone(),
+            root: SqlName::new(&name.database, &self.root),
+            parent: self.parent,
+            is_view: self.is_view,
+            has_heirs: self.has_heirs,
+            is_supabase_auth: self.is_supabase_auth,
+            columns: self.columns.into_iter().map(column).collect(),
+            unproven: self.unproven,
+            behind_utc: TimeDelta::seconds(self.seconds_behind_utc),
+            indexes: self.indexes,
+            triggers: self.triggers,
+            hides_rows: self.hides_rows,
+            rights: self.rights,
+        }
+    }
+}
 
 impl Databases {
     /// Returns the table's description. It opens a transaction only if the description is not cached.
@@ -73,14 +115,30 @@ impl Databases {
         transaction.finish(relation).await
     }
 
+    /// Returns how much later than they read the times in the rule's `from` column may be.
+    ///
+    /// With no `time_zone` in the policy, a `timestamp` column is read as UTC. The app may have written it in the
+    /// server's own zone, though. In Los Angeles, a row from five minutes ago would then look eight hours old.
+    ///
+    /// The rule's rows have been read before they are judged, so their table has been described.
+    pub(crate) fn lateness(&self, rule: &Rule) -> TimeDelta {
+        let Some(name) = rule.table.sql_name() else {
+            return TimeDelta::zero();
+        };
+        self.known_relations().get(name).map_or(FURTHEST_BEHIND_UTC, |(_, relation)| {
+            let is_local = |it: &Column| it.kind == ColumnKind::LocalTime && it.name == rule.from.root();
+            if relation.columns.iter().any(is_local) { relation.behind_utc } else { TimeDelta::zero() }
+        })
+    }
+
     fn known_relation(&self, name: &SqlName) -> Option<Arc<Relation>> {
         self.known_relations()
             .get(name)
-            .filter(|(at, _)| at.elapsed() < TRUSTED_FOR)
+            .filter(|(at, _)| at.is_some_and(|at| at.elapsed() < TRUSTED_FOR))
             .map(|(_, relation)| relation.clone())
     }
 
-    fn known_relations(&self) -> MutexGuard<'_, HashMap<SqlName, (Instant, Arc<Relation>)>> {
+    fn known_relations(&self) -> MutexGuard<'_, Descriptions> {
         self.relations.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -91,38 +149,14 @@ impl Transaction<'_> {
         if let Some(relation) = self.databases.known_relation(name) {
             return Ok(Some(relation));
         }
-        let rows = self
-            .query(&format!("describing {name}"), DESCRIBE, &[Some(name.schema.clone()), Some(name.table.clone())])
-            .await?;
+        let has_no_zone = self.database.time_zone.is_none();
+        let parameters = [name.schema.clone(), name.table.clone(), has_no_zone.to_string()].map(Some);
+        let rows = self.query(&format!("describing {name}"), DESCRIBE, &parameters).await?;
         let Some(json) = rows.into_iter().flatten().flatten().next() else {
             return Ok(None);
         };
-        let Described { root, parent, is_view, has_heirs, columns, indexes, triggers, hides_rows, rights } =
-            serde_json::from_str(&json)?;
-        let column = |(name, type_name, kind, is_array, is_nullable, is_generated, length): DescribedColumn| Column {
-            name,
-            type_name,
-            kind: ColumnKind::named(&kind),
-            is_array,
-            is_nullable,
-            is_generated,
-            length,
-        };
-        let root = SqlName::new(&name.database, &root);
-        let columns = columns.into_iter().map(column).collect();
-        let relation = Arc::new(Relation {
-            name: name.clone(),
-            root,
-            parent,
-            is_view,
-            has_heirs,
-            columns,
-            indexes,
-            triggers,
-            hides_rows,
-            rights,
-        });
-        self.databases.known_relations().insert(name.clone(), (Instant::now(), relation.clone()));
+        let relation = Arc::new(serde_json::from_str::<Described>(&json)?.into_relation(name));
+        self.databases.known_relations().insert(name.clone(), (Some(Instant::now()), relation.clone()));
         Ok(Some(relation))
     }
 
@@ -137,8 +171,10 @@ impl Transaction<'_> {
         self.find_relation(name).await?.ok_or_else(missing)
     }
 
-    /// Drops the table's cached description. Call it after a failure, which may mean that the table has changed.
+    /// Marks the table's description as out of date. Call it after a failure, which may mean that the table has changed.
     pub(super) fn forget(&self, name: &SqlName) {
-        self.databases.known_relations().remove(name);
+        if let Some((read_at, _)) = self.databases.known_relations().get_mut(name) {
+            *read_at = None;
+        }
     }
 }

@@ -5,7 +5,11 @@
 
 use std::error::Error as _;
 
+use tokio_postgres::error::DbError;
+
 use crate::base::{Error, Fault};
+
+const REFUSED_BY_FUNCTION: &str = "a trigger or a function refuses it";
 
 pub type Result<T, E = SqlError> = std::result::Result<T, E>;
 
@@ -25,10 +29,10 @@ pub enum Reason {
     TooSlow,
     /// Other rows still refer to a row that was to be deleted or changed.
     StillReferredTo,
+    /// The app has locked a row or the table: the wait for the lock timed out, or ended in a deadlock.
+    Locked,
     /// A trigger or a function raised an error.
     Trigger,
-    /// The app has locked a row or the table.
-    Locked,
     Other,
 }
 
@@ -60,51 +64,77 @@ impl From<SqlError> for Error {
     }
 }
 
+/// Converts an error that came while connecting.
+///
+/// No row has been read yet, so the message is safe to pass on. Supabase's and Neon's poolers use the code `XX000` for
+/// an unknown project, too many clients and a failed wake-up, and only their message tells these apart.
+pub fn not_connected(call: &str, error: &tokio_postgres::Error) -> SqlError {
+    let failure = failed(call, error);
+    match error.as_db_error().filter(|_| failure.fault() != Some(Fault::Rejected)) {
+        Some(reported) => {
+            let code = reported.code().code();
+            // A value that the server refuses here is a setting, such as `time_zone`, so trying again cannot help.
+            let fault = if failure.reason == Reason::UnfitValue { Fault::Rejected } else { Fault::Unavailable };
+            SqlError::service(call, format!("{} ({code})", reported.message()), fault)
+        }
+        None => failure,
+    }
+}
+
 pub fn failed(call: &str, error: &tokio_postgres::Error) -> SqlError {
     let Some(reported) = error.as_db_error() else {
         let cause = error.source().map_or_else(|| error.to_string(), |source| format!("{error}: {source}"));
         let hint = if cause.contains("UnknownIssuer") { "; name the host's root certificate as `ca`" } else { "" };
         return SqlError::service(call, cause + hint, Fault::Unavailable);
     };
+    let (reason, cause, fault) = classify(reported);
+    SqlError { reason, error: Error::service(call, format!("{cause} ({})", reported.code().code()), fault) }
+}
+
+fn classify(reported: &DbError) -> (Reason, String, Fault) {
     let code = reported.code().code();
-    let message = reported.message().to_owned();
+    let message = reported.message();
     let constraint = reported.constraint().unwrap_or("a constraint");
-    let mut reason = match code {
-        "23503" => Reason::StillReferredTo,
-        "57014" => Reason::TooSlow,
-        "55P03" | "40P01" => Reason::Locked,
-        _ if code.starts_with("22") => Reason::UnfitValue,
-        _ => Reason::Other,
-    };
-    let (cause, fault) = match (code, code.get(..2).unwrap_or_default()) {
-        ("23503", _) => (
-            still_referred_to(
-                constraint,
-                &[reported.schema(), reported.table()].map(Option::unwrap_or_default).join("."),
-                false,
-            ),
-            Fault::Invalid,
-        ),
-        ("23502", _) => (format!("`{}` cannot be NULL", reported.column().unwrap_or("a column")), Fault::Invalid),
-        ("23505", _) => (
-            format!("`{constraint}` refuses it because another row has the same value; change one of the two rows"),
-            Fault::Invalid,
-        ),
-        (_, "23") => (format!("`{constraint}` refuses it"), Fault::Invalid),
-        (_, "22") => ("a value does not fit its column".to_owned(), Fault::Invalid),
-        ("55P03" | "40P01", _) => ("a row or the table is locked by the app".to_owned(), Fault::Invalid),
-        ("25006", _) => ("the database is read-only; is this a replica?".to_owned(), Fault::Rejected),
-        (_, "28") => ("the role or its password was refused".to_owned(), Fault::Rejected),
-        // An error raised inside a function has a `where` field. Its message could quote anything, so it is withheld.
-        (_, "42" | "3D" | "3F" | "0A" | "55") if reported.where_().is_none() => (message, Fault::Rejected),
-        (_, "08" | "25" | "40" | "53" | "57" | "58") if reported.where_().is_none() => (message, Fault::Unavailable),
-        ("57014", _) => ("the statement took too long".to_owned(), Fault::Unavailable),
-        _ => {
-            reason = Reason::Trigger;
-            ("a trigger or a function refuses it".to_owned(), Fault::Invalid)
+    // An error from inside a function has a `where` field. Its message could quote anything, so it is withheld.
+    let is_in_function = reported.where_().is_some();
+    let refusal = |reason, cause: &str| (reason, cause.to_owned(), Fault::Invalid);
+    let passed_on = |fault| (Reason::Other, message.to_owned(), fault);
+    match (code, code.get(..2).unwrap_or_default()) {
+        // A function may `RAISE` any code, so the code then says nothing about the cause.
+        _ if reported.routine() == Some("exec_stmt_raise") => refusal(Reason::Trigger, REFUSED_BY_FUNCTION),
+        // `ON DELETE RESTRICT` gives 23001 from PostgreSQL 18 on, and 23503 before.
+        ("23503" | "23001", _) => {
+            let child = [reported.schema(), reported.table()].map(Option::unwrap_or_default).join(".");
+            refusal(Reason::StillReferredTo, &still_referred_to(constraint, &child, false))
         }
-    };
-    SqlError { reason, error: Error::service(call, format!("{cause} ({code})"), fault) }
+        ("23502", _) => {
+            refusal(Reason::Other, &format!("`{}` cannot be NULL", reported.column().unwrap_or("a column")))
+        }
+        ("23505", _) => refusal(
+            Reason::Other,
+            &format!("`{constraint}` refuses it because another row has the same value; change one of the two rows"),
+        ),
+        (_, "23") => refusal(Reason::Other, &format!("`{constraint}` refuses it")),
+        (_, "22") => refusal(Reason::UnfitValue, "a value does not fit its column"),
+        ("55P03" | "40P01", _) => refusal(Reason::Locked, "a row or the table is locked by the app"),
+        ("57014", _) => (Reason::TooSlow, "the statement took too long".to_owned(), Fault::Unavailable),
+        ("25006", _) => (Reason::Other, "the database is read-only; is this a replica?".to_owned(), Fault::Rejected),
+        (_, "28") => (Reason::Other, "the role or its password was refused".to_owned(), Fault::Rejected),
+        (_, "42" | "3D" | "3F" | "0A" | "55") if !is_in_function => passed_on(Fault::Rejected),
+        (_, "08" | "25" | "40" | "53" | "57" | "58") if !is_in_function => passed_on(Fault::Unavailable),
+        (_, "XX") if !is_in_function => {
+            (Reason::Other, "the server or its pooler had an internal error".to_owned(), Fault::Unavailable)
+        }
+        // These routines of the server check privileges and row security. Their messages name only a table or the like.
+        ("42501", _) if matches!(reported.routine(), Some("aclcheck_error" | "check_enable_rls")) => refusal(
+            Reason::Trigger,
+            &format!(
+                "a trigger or a function lacks a right: {message}; \
+                give this role that right, or make the function SECURITY DEFINER"
+            ),
+        ),
+        _ => refusal(Reason::Trigger, REFUSED_BY_FUNCTION),
+    }
 }
 
 /// Describes a foreign key that blocks a change.

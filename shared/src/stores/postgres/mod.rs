@@ -17,6 +17,7 @@ mod read;
 pub mod relation;
 mod statement;
 mod store;
+mod tls;
 mod transaction_id;
 mod trial;
 mod triggers;

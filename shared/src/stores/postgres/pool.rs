@@ -1,25 +1,22 @@
 //! Pools connections to PostgreSQL and runs transactions on them.
 //!
 //! Statements are unnamed, settings are local to a transaction, and nothing is pipelined. The connections therefore
-//! work through a pooler such as PgBouncer.
+//! work through a pooler such as PgBouncer. Every wait ends at the invocation's deadline, as `base/waits.rs` explains.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
 use bytes::BytesMut;
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
 use tokio::sync::{Semaphore, SemaphorePermit};
-use tokio::time::timeout;
 use tokio_postgres::config::SslMode;
 use tokio_postgres::types::{Format, IsNull, ToSql, Type, to_sql_checked};
 use tokio_postgres::{Client, NoTls};
-use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::error::{Result, SqlError, failed};
+use super::error::{Result, failed, not_connected};
 use super::relation::Relation;
-use super::url;
+use super::{tls, url};
+use crate::base::waits::{self, in_time, within};
 use crate::base::{Error, Fault};
 use crate::model::usage::Usage;
 use crate::model::{Database, Policy, SqlName};
@@ -33,23 +30,28 @@ const CONNECT_TIME: Duration = Duration::from_secs(15);
 /// The timeout for reusing an idle connection. One that died while Lambda froze the function may never answer.
 const REUSE_TIME: Duration = Duration::from_secs(3);
 const LONGEST_IDLE: Duration = Duration::from_secs(30);
+const STATEMENT_TIME: Duration = Duration::from_secs(20);
+const LOCK_TIME: Duration = Duration::from_secs(2);
 /// The timeout for a statement when the server does not answer at all. It is longer than `statement_timeout`.
 const ANSWER_TIME: Duration = Duration::from_secs(25);
-/// The settings of every transaction. The timeouts end a transaction well before its job's lease expires. With
+/// The settings of every transaction. The timeout ends a transaction well before its job's lease expires. With
 /// `row_security` off, a query fails if row security applies to it, so no row is silently hidden.
-const SETTINGS: &str = "SET LOCAL statement_timeout = '20s'; SET LOCAL lock_timeout = '2s'; \
-    SET LOCAL idle_in_transaction_session_timeout = '30s'; SET LOCAL row_security = off; SET LOCAL DateStyle = 'ISO, YMD'; \
-    SET LOCAL IntervalStyle = postgres; SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = hex; SET CONSTRAINTS ALL IMMEDIATE";
+const SETTINGS: &str = "SET LOCAL idle_in_transaction_session_timeout = '30s'; SET LOCAL row_security = off; \
+    SET LOCAL DateStyle = 'ISO, YMD'; SET LOCAL IntervalStyle = postgres; SET LOCAL extra_float_digits = 3; \
+    SET LOCAL bytea_output = hex; SET CONSTRAINTS ALL IMMEDIATE";
 
 /// A list of values in their text form. `None` is NULL.
 pub type Texts = Vec<Option<String>>;
+
+/// Each table's description, with the time at which it was read. A description with no time is out of date.
+pub(super) type Descriptions = HashMap<SqlName, (Option<Instant>, Arc<Relation>)>;
 
 /// The policy's databases, with a shared connection pool and a cache of table descriptions.
 pub struct Databases {
     known: Vec<Database>,
     pub(super) cascades: BTreeMap<SqlName, Vec<SqlName>>,
     pub(super) usages: Vec<Usage>,
-    pub(super) relations: Mutex<HashMap<SqlName, (Instant, Arc<Relation>)>>,
+    pub(super) relations: Mutex<Descriptions>,
     idle: Mutex<Vec<Idle>>,
     connections: Semaphore,
     writers: Semaphore,
@@ -107,24 +109,20 @@ impl Databases {
     pub async fn begin(&self, name: &str, access: Access) -> Result<Transaction<'_>> {
         let database = self.known.iter().find(|it| it.name == name);
         let database = database.ok_or_else(|| Error::Config(format!("the policy has no database named `{name}`")))?;
+        let call = format!("connecting to `{name}`");
         let mut permits = Vec::new();
         for semaphore in (access == Access::Write).then_some(&self.writers).into_iter().chain([&self.connections]) {
-            permits.extend(semaphore.acquire().await);
+            permits.extend(in_time(&call, semaphore.acquire()).await?);
         }
-        let mode = if access == Access::Read { " READ ONLY" } else { "" };
-        let start = format!(
-            "BEGIN ISOLATION LEVEL READ COMMITTED{mode}; {SETTINGS}; SET LOCAL TimeZone = '{}'",
-            database.time_zone
-        );
         if let Some(client) = self.take_idle(name)
-            && let Ok(Ok(())) = timeout(REUSE_TIME, client.batch_execute(&start)).await
+            && let Ok(Ok(())) = within(REUSE_TIME, &call, client.batch_execute(&start(database, access))).await
         {
             return Ok(Transaction { databases: self, database, client, _permits: permits });
         }
-        let call = format!("connecting to `{name}`");
-        let client = within(CONNECT_TIME, &call, connect(database, &call)).await?;
-        within(ANSWER_TIME, &call, async { client.batch_execute(&start).await.map_err(|error| failed(&call, &error)) })
-            .await?;
+        let client = within(CONNECT_TIME, &call, connect(database, &call)).await??;
+        // A pooler may connect to the server only now, so an error here is still an error of connecting.
+        let started = within(ANSWER_TIME, &call, client.batch_execute(&start(database, access))).await?;
+        started.map_err(|error| not_connected(&call, &error))?;
         Ok(Transaction { databases: self, database, client, _permits: permits })
     }
 
@@ -142,13 +140,23 @@ impl Databases {
 impl Transaction<'_> {
     /// Runs a statement and returns its rows. Every column of the result must be `text`. `call` names it in errors.
     pub async fn query(&self, call: &str, statement: &str, parameters: &[Option<String>]) -> Result<Vec<Texts>> {
+        self.exchange(call, statement, parameters).await?.map_err(|error| failed(call, &error))
+    }
+
+    /// Does what [`Self::query`] does, but leaves the driver's error as it is. That error may quote a row.
+    pub(super) async fn exchange(
+        &self,
+        call: &str,
+        statement: &str,
+        parameters: &[Option<String>],
+    ) -> Result<Result<Vec<Texts>, tokio_postgres::Error>> {
         let untyped = Vec::from_iter(parameters.iter().map(|text| Untyped(text.as_deref())));
         let typed = Vec::from_iter(untyped.iter().map(|it| (it as &(dyn ToSql + Sync), Type::UNKNOWN)));
         let texts = |row: tokio_postgres::Row| (0..row.len()).map(|at| row.try_get(at)).collect::<Result<Texts, _>>();
         let answer = async {
             self.client.query_typed(statement, &typed).await?.into_iter().map(texts).collect::<Result<Vec<_>, _>>()
         };
-        within(ANSWER_TIME, call, async { answer.await.map_err(|error| failed(call, &error)) }).await
+        Ok(within(ANSWER_TIME, call, answer).await?)
     }
 
     /// Runs `work` in a savepoint. If `work` fails, its changes are rolled back and the transaction can continue.
@@ -180,20 +188,25 @@ impl Transaction<'_> {
 
     async fn end(self, statement: &str) -> Result<()> {
         let call = format!("{statement} on `{}`", self.database.name);
-        within(ANSWER_TIME, &call, async {
-            self.client.batch_execute(statement).await.map_err(|error| failed(&call, &error))
-        })
-        .await?;
+        let ended = within(ANSWER_TIME, &call, self.client.batch_execute(statement)).await?;
+        ended.map_err(|error| failed(&call, &error))?;
         let idle = Idle { database: self.database.name.clone(), client: self.client, since: SystemTime::now() };
         self.databases.idle.lock().unwrap_or_else(PoisonError::into_inner).push(idle);
         Ok(())
     }
 }
 
-async fn within<T>(time: Duration, call: &str, work: impl Future<Output = Result<T>>) -> Result<T> {
-    let late =
-        |_| SqlError::service(call, format!("no answer came within {} seconds", time.as_secs()), Fault::Unavailable);
-    timeout(time, Box::pin(work)).await.map_err(late)?
+/// Returns the statements that start a transaction. Its timeouts are shorter when the invocation has little time left.
+fn start(database: &Database, access: Access) -> String {
+    let mode = if access == Access::Read { " READ ONLY" } else { "" };
+    // A timeout of zero would mean none. A lock gets half of the time, so that the server can still say what happened.
+    let statement_time = STATEMENT_TIME.min(waits::left()).as_millis().max(1);
+    let lock_time = LOCK_TIME.min(waits::left() / 2).as_millis().max(1);
+    let zone = database.time_zone.as_deref().unwrap_or("UTC");
+    format!(
+        "BEGIN ISOLATION LEVEL READ COMMITTED{mode}; SET LOCAL statement_timeout = {statement_time}; \
+        SET LOCAL lock_timeout = {lock_time}; {SETTINGS}; SET LOCAL TimeZone = '{zone}'"
+    )
 }
 
 async fn connect(database: &Database, call: &str) -> Result<Client> {
@@ -201,33 +214,14 @@ async fn connect(database: &Database, call: &str) -> Result<Client> {
     let config = url::parse(&database.url.0, database.ca.is_some()).map_err(unusable)?.config;
     // The spawned task's result can be ignored: if the connection fails, each query on it fails with the cause.
     if config.get_ssl_mode() == SslMode::Disable {
-        let (client, connection) = config.connect(NoTls).await.map_err(|error| failed(call, &error))?;
+        let (client, connection) = config.connect(NoTls).await.map_err(|error| not_connected(call, &error))?;
         tokio::spawn(connection);
         return Ok(client);
     }
-    let (client, connection) = config.connect(tls(database)?).await.map_err(|error| failed(call, &error))?;
+    let (client, connection) =
+        config.connect(tls::connector(database)?).await.map_err(|error| not_connected(call, &error))?;
     tokio::spawn(connection);
     Ok(client)
-}
-
-fn tls(database: &Database) -> Result<MakeRustlsConnect> {
-    let certificates = match &database.ca {
-        Some(path) => CertificateDer::pem_file_iter(path)
-            .and_then(Iterator::collect::<Result<Vec<_>, _>>)
-            .map_err(|error| Error::Config(format!("cannot read the certificates in {}: {error}", path.display())))?,
-        None => rustls_native_certs::load_native_certs().certs,
-    };
-    let mut roots = rustls::RootCertStore::empty();
-    if roots.add_parsable_certificates(certificates).0 == 0 {
-        let name = &database.name;
-        return Err(Error::Config(format!(
-            "there is no root certificate by which to verify `{name}`; name a PEM file as `ca`"
-        ))
-        .into());
-    }
-    let builder = rustls::ClientConfig::builder_with_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()));
-    let builder = builder.with_safe_default_protocol_versions().map_err(|error| Error::Config(error.to_string()))?;
-    Ok(MakeRustlsConnect::new(builder.with_root_certificates(roots).with_no_client_auth()))
 }
 
 /// A parameter sent as untyped text, so that the server parses it as the type of the column that it is used with.

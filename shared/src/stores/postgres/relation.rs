@@ -1,5 +1,6 @@
 //! Describes one PostgreSQL table: its columns, indexes, triggers and privileges.
 
+use chrono::TimeDelta;
 use serde::Deserialize;
 
 use super::column::Column;
@@ -17,11 +18,18 @@ pub struct Relation {
     pub(super) is_view: bool,
     /// Whether other tables inherit from this table. Its unique indexes do not cover their rows.
     pub(super) has_heirs: bool,
+    /// Whether the table belongs to Supabase Auth. Only Supabase can index it, or let a role change it.
+    pub is_supabase_auth: bool,
     pub columns: Vec<Column>,
+    /// The columns that are `NOT NULL … NOT VALID`. They take no new NULL, but old rows may still have one.
+    pub(super) unproven: Vec<String>,
+    /// How far the server's own zone is behind UTC in winter. It is zero if the policy gives a `time_zone`, or if the
+    /// table has no `timestamp` column.
+    pub(super) behind_utc: TimeDelta,
     /// The valid indexes, with the primary key first.
     pub indexes: Vec<Index>,
-    /// The names of the triggers and rules that fire on an update or a deletion.
-    pub triggers: Vec<String>,
+    /// The triggers and rules that fire on an update or a deletion.
+    pub triggers: Vec<Trigger>,
     /// Whether row security applies to the connected role.
     pub hides_rows: bool,
     pub rights: Rights,
@@ -33,9 +41,18 @@ pub struct Index {
     pub columns: Vec<String>,
 }
 
+#[derive(Debug, Deserialize)]
+pub struct Trigger {
+    pub name: String,
+    pub(super) on_delete: bool,
+    pub(super) on_update: bool,
+}
+
 /// The connected role's privileges on a table.
 #[derive(Debug, Deserialize)]
 pub struct Rights {
+    /// Whether the role has `USAGE` on the table's schema. Without it, the other privileges are of no use.
+    pub may_use_schema: bool,
     pub may_select: bool,
     pub may_delete: bool,
     /// The columns that the role may update.
@@ -66,12 +83,18 @@ impl Relation {
             return Ok(key);
         }
         let across = if self.has_heirs { " across the tables that inherit from it" } else { "" };
-        let cause = format!("its `key` is not both unique and NOT NULL{across}; write key = {:?}", self.natural_key());
+        let advice = match names.iter().find(|name| self.unproven.contains(name)) {
+            Some(name) => format!("validate the NOT NULL constraint of `{name}`, or write"),
+            None => "write".to_owned(),
+        };
+        let cause =
+            format!("its `key` is not both unique and NOT NULL{across}; {advice} key = {:?}", self.natural_key());
         Err(SqlError::service(format!("reading {}", self.name), cause, Fault::Rejected))
     }
 
     fn tells_apart(&self, names: &[String]) -> bool {
         !self.has_heirs
+            && names.iter().all(|name| !self.unproven.contains(name))
             && names.iter().all(|name| self.columns.iter().any(|column| column.name == *name && !column.is_nullable))
             && self.indexes.iter().any(|index| index.is_unique && index.columns.iter().all(|name| names.contains(name)))
     }

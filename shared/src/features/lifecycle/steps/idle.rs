@@ -23,8 +23,9 @@ pub enum Next<'a> {
 pub async fn next_for<'a>(app: &'a Offramp, user: &Subject, profile: &Item) -> Result<Next<'a>> {
     let rules = &app.policy.idle;
     let now = app.clock.now();
+    let lateness = |idle: &IdleRule| app.databases.lateness(&idle.rule);
     // Most accounts are in use, so check the profile before reading the state table.
-    if rules.iter().all(|idle| idleness(idle, profile, None, None, now) == Idleness::NotYet) {
+    if rules.iter().all(|idle| idleness(idle, profile, lateness(idle), None, None, now) == Idleness::NotYet) {
         return Ok(Next::Leave(Counts::default()));
     }
     let state = SubjectState::read(app, user).await?;
@@ -40,7 +41,7 @@ pub async fn next_for<'a>(app: &'a Offramp, user: &Subject, profile: &Item) -> R
     for idle in rules {
         let rule = &idle.rule.name;
         let warning = app.state.get::<Warning>(&state.key(format!("{}{rule}", Warning::PREFIX))).await?;
-        match (idleness(idle, profile, came_back, warning.map(|it| it.record), now), &next) {
+        match (idleness(idle, profile, lateness(idle), came_back, warning.map(|it| it.record), now), &next) {
             (Idleness::ToDelete, _) => {
                 return Ok(Next::Delete(DeletionCause::Idle { rule: rule.clone(), seen: read_by(idle, profile) }));
             }
@@ -79,7 +80,7 @@ pub async fn is_still_idle(app: &Offramp, captured: &CapturedIdentity, rule: &st
     };
     let mut profile = app.engine().profile(&captured.identity.subject).await?.unwrap_or_else(|| seen.clone());
     captured.masked.iter().for_each(|path| path.put(&mut profile, path.read_present(seen)));
-    Ok(matches!(idle.rule.age(&profile, app.clock.now()), Age::Due { .. }))
+    Ok(matches!(idle.rule.age(&profile, app.clock.now(), app.databases.lateness(&idle.rule)), Age::Due { .. }))
 }
 
 fn read_by(IdleRule { rule, .. }: &IdleRule, profile: &Item) -> Item {

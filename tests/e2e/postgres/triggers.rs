@@ -118,9 +118,10 @@ async fn only_the_trigger_that_failed_is_named() {
 
 #[tokio::test]
 async fn a_trigger_on_a_cascaded_table_is_named_with_the_right_that_it_lacks() {
+    // From PostgreSQL 18 on, a trigger that a cascade fires runs as the owner of its table.
     let sql = trigger("AFTER DELETE", "UPDATE totals SET n = n - 1; RETURN OLD")
         + "ALTER TABLE things ADD FOREIGN KEY (owner) REFERENCES users ON DELETE CASCADE; CREATE TABLE totals AS SELECT 2 AS n;
-        CREATE ROLE weak LOGIN; GRANT ALL ON users, things TO weak;";
+        CREATE ROLE weak LOGIN; GRANT ALL ON users TO weak; ALTER TABLE things OWNER TO weak;";
     let app = start(&cascading(&policy(&[]), "users", "['things']"), &sql).await;
     let weak = app.var(DATABASE_URL).replace("offramp@", "weak@");
     let said = through(&app, &weak, "plan ida").await.expect(1).text();

@@ -1,5 +1,7 @@
 //! `offramp purge`, `retention` and `replay` let an operator run background work by hand.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use offramp::jobs::{self, Dispatched};
 use offramp::retention::review::UNATTENDED;
@@ -78,17 +80,25 @@ pub async fn replay(context: &Context, DryRun { dry_run }: DryRun) -> Result<Exi
     let subjects = proof::replayable(app).await?;
     let deleted = subjects.iter().filter(|it| it.state == offramp::state::State::Deleted).count() as u64;
     let erased = subjects.len() as u64 - deleted;
-    let what = format!("To apply again: {} and {}.", counted(erased, "erasure"), counted(deleted, "soft deletion"));
+    let restored = offramp::unstable::recently_restored(app).await?;
+    let restores = restored.len() as u64;
+    let what = format!(
+        "To apply again: {} and {}. To repeat where the backup has undone them: {}.",
+        counted(erased, "erasure"),
+        counted(deleted, "soft deletion"),
+        counted(restores, "restore")
+    );
     if dry_run {
-        return context.show(&json!({"erasures": erased, "deletions": deleted}), || what).map(|()| Exit::Fine);
+        let counts = json!({"erasures": erased, "deletions": deleted, "restores": restores});
+        return context.show(&counts, || what).map(|()| Exit::Fine);
     }
+    let subjects = BTreeSet::from_iter(subjects.into_iter().map(|it| it.reference).chain(restored));
     if !subjects.is_empty() {
         context.confirm(&what, "Replay them?")?;
     }
     let actor = context.actor();
     let holds_before = holds::list(app).await?;
-    offramp::concurrent::all(16, subjects.iter().map(|it| proof::queue_replay(app, &it.reference, &actor)).collect())
-        .await?;
+    offramp::concurrent::all(16, subjects.iter().map(|it| proof::queue_replay(app, it, &actor)).collect()).await?;
     let mut placed = holds::list(app).await?;
     placed.retain(|hold| holds_before.iter().all(|earlier| earlier.scope != hold.scope));
     if !placed.is_empty() {
@@ -98,7 +108,7 @@ pub async fn replay(context: &Context, DryRun { dry_run }: DryRun) -> Result<Exi
             terminal::harmless(&crate::holds::in_words(&placed))
         );
     }
-    let partitions: Vec<String> = subjects.iter().map(|it| partition_of(&it.reference)).collect();
+    let partitions: Vec<String> = subjects.iter().map(|it| partition_of(it)).collect();
     let dispatched = jobs::run_all(app, &partitions, &terminal::run_options()).await;
     report(context, app, dispatched).await
 }

@@ -6,8 +6,10 @@ use std::path::{Path, PathBuf};
 use offramp::value::Item;
 use offramp_tests::*;
 
+use crate::migrations::under;
+
 /// Raise it with the version of any item, link or receipt. The test then records a new fixture.
-const NEWEST: u32 = 4;
+const NEWEST: u32 = 5;
 
 const RULES: &str = r#"
 [idle.unused]
@@ -44,6 +46,9 @@ from = "posted_at"
 keep_for = "1y"
 then = "delete"
 review = true
+
+[migrations]
+dropped = ["app.fax"]
 "#;
 
 fn folder(version: u32) -> PathBuf {
@@ -54,10 +59,22 @@ fn handle_of(id: &str) -> Value {
     json!({"pk": format!("USER#{id}"), "sk": "HANDLE", "name": "twins"})
 }
 
+/// Leaves `gil` restored past a dropped attribute, and `hal` deleted again with a restore that waits to be repeated.
+async fn record_restores(app: &TestApp, policy: &str) {
+    let profile = |id: &str| json!({"pk": format!("USER#{id}"), "sk": "PROFILE", "active": true, "fax": "1"});
+    app.put_all("app", ["gil", "hal"].map(profile)).await;
+    let earlier = with(&with(policy, "dropped = [\"app.fax\"]", ""), "active = false,", "active = false, fax = '-',");
+    under(app, &earlier, "delete gil").await;
+    for command in ["restore gil", "delete hal", "restore hal", "delete hal", "replay"] {
+        under(app, policy, command).await;
+    }
+}
+
 /// Leaves one of each kind of item in the state table: ana erased, ben deleted, cho's mail unsent, dee held.
 async fn record(folder: &Path) {
     let policy = format!("{DEMO_POLICY}{RULES}");
     let app = TestApp::start(&policy, DEMO_DATA).await;
+    record_restores(&app, &policy).await;
     app.put("logins", json!({"id": "old", "method": "passkey", "at": "2026-01-05"})).await;
     app.put("comments", json!({"id": "old", "posted_at": "2024-01-05"})).await;
     app.put_all("app", [handle_of("ana"), handle_of("ben"), json!({"pk": "INBOX#twins", "sk": "1"})]).await;
@@ -114,6 +131,10 @@ async fn open(version: u32) {
     assert_eq!(app.var("OFFRAMP_SECRET"), fact("secret"), "the local stack's secret has changed");
     for line in read("items.jsonl").lines() {
         let (table, item): (String, Item) = serde_json::from_str(line).unwrap();
+        // Before format 5 a claim expired, even if its deletion was still open. It must then be recorded again.
+        if version == 4 && table == "state" && item["pk"].as_text().unwrap().starts_with("CLAIMS#") {
+            continue;
+        }
         let table = if table == "state" { app.var("OFFRAMP_TABLE") } else { &table };
         app.stack.storage().put_rows(table, &[item]).await.unwrap();
     }
@@ -127,7 +148,8 @@ async fn open(version: u32) {
     assert_eq!(app.operate(&["verify", "ana"]).await["is_by_id_only"], false);
     assert_eq!(app.operate(&["audit", "ana"]).await["events"][1]["event"], "account_erased");
     assert_eq!(app.operate(&["hold", "list"]).await[0]["reasons"][0]["reason"], "Subpoena");
-    assert_eq!(app.operate(&["request", "list", "--all"]).await.as_array().unwrap().len(), version.max(2) as usize + 1);
+    let requests = [3, 3, 4, 5, 8][version as usize - 1];
+    assert_eq!(app.operate(&["request", "list", "--all"]).await.as_array().unwrap().len(), requests);
     assert_eq!(
         app.operate(&["retention", "tally", "old_logins"]).await,
         json!([{"day": "2026-01-05", "by": {"method": "passkey"}, "rows": 1}])
@@ -141,6 +163,13 @@ async fn open(version: u32) {
         // Only ben's claim from before day 0 is left to say that the handle is shared.
         app.put("app", handle_of("cho")).await;
         assert_eq!(app.operate(&["status", "cho"]).await["shared"], json!({"inbox": 1}));
+    }
+
+    if version >= 5 {
+        assert_has(&app.operate(&["status", "gil"]).await["notes"].to_string(), "passed_over");
+        assert_eq!(app.operate(&["replay", "--dry-run"]).await["restores"], 1);
+        app.operate(&["restore", "hal"]).await;
+        assert_eq!(app.snapshot().await.row("app USER#hal PROFILE")["active"], true);
     }
 
     assert_eq!(app.snapshot().await.row("comments c2")["author_name"], "Former member");

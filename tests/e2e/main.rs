@@ -20,6 +20,7 @@ mod holds;
 mod idle;
 mod init;
 mod interruptions;
+mod journals;
 mod lambda;
 mod local_stack;
 mod mail;

@@ -61,6 +61,7 @@ async fn the_schema_has_exactly_the_readers_keys() {
         ("http_reply", keys::HTTP_REPLY),
         ("coverage", keys::COVERAGE),
         ("accept", keys::ACCEPT),
+        ("migrations", keys::MIGRATIONS),
     ]);
     let declared = include_str!("../../shared/src/model/read/keys.rs").matches("pub const ").count();
     assert_eq!(sections.len(), declared, "the reader has a section that this test does not list");

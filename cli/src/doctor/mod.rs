@@ -3,6 +3,7 @@
 mod backups;
 mod expiry;
 mod finding;
+mod journals;
 mod mail;
 mod obstacles;
 mod sql;
@@ -43,6 +44,7 @@ pub async fn run(context: &Context, Arguments { strict }: Arguments) -> Result<E
         checks.add(about, "recovery", backups::continuous(app, table).await.map(Some));
         checks.add(about, "backups", backups::on_demand(app, table).await.map(Some));
     }
+    checks.add("open deletions", "journals", Box::pin(journals::check(app)).await);
     let unseen = "Offramp does not list its recovery points; check that none is kept longer than backup_window";
     checks.add("AWS Backup", "backups", Ok([(Verdict::NotChecked, unseen.to_owned())]));
     for name in app.model().buckets().into_iter().chain([app.settings.bucket.as_str()]) {

@@ -10,8 +10,11 @@
 //! ```text
 //! deleted, or being restored   the claim counts
 //! being erased                 the claim counts only while the subject is held
-//! erased, or active again      the claim does not count, and TTL removes it in time
+//! erased, or active again      the claim does not count
 //! ```
+//!
+//! A claim has no time limit, because a hold can keep a deletion open for any length of time. It is deleted with the
+//! cycle's references, once the deletion has ended.
 //!
 //! The same records also *mark* each row in which day 0 writes an attribute that a retention rule depends on. The rule
 //! leaves a marked row alone until the deletion is undone or the erasure has finished.
@@ -19,14 +22,14 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::context::Engine;
-use crate::base::time::Time;
+use super::parents::Chunks;
 use crate::base::value::{Item, Value};
 use crate::base::{Result, Subject, concurrent};
 use crate::model::{Dataset, Origin, Policy, Rule, Table};
 use crate::rules::{CapturedIdentity, Edited, Found, Identity, State, Tombstone};
 use crate::state_table::claims::{self, Claim};
 use crate::state_table::journal::{self};
-use crate::state_table::{DueQueue, Partition, SavedReferences, Transaction, partition_of, reference_in};
+use crate::state_table::{DueQueue, Partition, SavedReferences, Transaction, partition_of};
 
 /// Pairs of an origin's name and a value in its comparable form.
 type Claimed = BTreeSet<(String, String)>;
@@ -42,10 +45,25 @@ enum Whose<'a> {
     },
 }
 
-/// Returns the names of all origins under which day 0 records claims.
+/// The entry among the recorded origins which says that no open deletion relies on a claim that expires.
+const WITHOUT_EXPIRY: &str = "without expiry";
+
+/// Returns the names of all origins under which day 0 records claims, and of all else that the claims depend on.
+/// When the set gains a name, the claims of every open deletion are recorded again.
 pub fn claimed_origins(policy: &Policy) -> BTreeSet<String> {
-    let marked = policy.datasets.iter().filter_map(|dataset| marked_table(policy, dataset)).map(marks_in);
-    lost_origins(policy).iter().map(Origin::name).chain(marked).collect()
+    let mut names = BTreeSet::from_iter(lost_origins(policy).iter().map(Origin::name));
+    for table in policy.datasets.iter().filter_map(|dataset| marked_table(policy, dataset)) {
+        names.insert(marks_in(table));
+        names.insert(format!(
+            "{} by {}",
+            marks_in(table),
+            Vec::from_iter(table.key.iter().map(ToString::to_string)).join(" ")
+        ));
+    }
+    if !names.is_empty() {
+        names.extend(policy.migrations.ids().into_iter().chain([WITHOUT_EXPIRY.to_owned()]));
+    }
+    names
 }
 
 /// Returns the claims that must be on record before day 0 changes these rows.
@@ -163,8 +181,10 @@ impl Engine<'_> {
             *recorded = self.state.read_recorded_origins().await?;
         }
         if !needed.is_subset(&recorded) {
-            let open = self.state.due(DueQueue::Deleted, Time::MIN_UTC..=Time::MAX_UTC).await?;
-            concurrent::all(16, open.iter().map(|it| self.record_claims_in(&it.key.partition)).collect()).await?;
+            // A restore that is under way is in no queue of tombstones. If it lasts, its job is failing or held.
+            let queues = [DueQueue::Deleted, DueQueue::Erasing, DueQueue::Failing, DueQueue::Held];
+            let open = self.state.subjects_in(&queues, |_| true).await?;
+            concurrent::all(16, open.iter().map(|reference| self.record_claims_of(reference)).collect()).await?;
         }
         if *recorded != needed {
             self.state.save_recorded_origins(&needed).await?;
@@ -173,27 +193,27 @@ impl Engine<'_> {
         Ok(())
     }
 
-    async fn record_claims_in(self, partition: &str) -> Result<()> {
-        let reference = reference_in(partition).unwrap_or_default();
-        let partition = Partition::read(self.state, partition).await?;
+    async fn record_claims_of(self, reference: &str) -> Result<()> {
+        let partition = Partition::read(self.state, &partition_of(reference)).await?;
         let tombstone = partition.one_or_new::<Tombstone>(Tombstone::SORT_KEY)?;
-        let Some((captured, deletion)) =
-            partition.one::<CapturedIdentity>(CapturedIdentity::SORT_KEY)?.zip(tombstone.deletion)
+        let captured = partition.one::<CapturedIdentity>(CapturedIdentity::SORT_KEY)?;
+        let (Some(mut captured), Some(deletion), Some(cycle)) = (captured, tombstone.deletion, tombstone.open_cycle())
         else {
             return Ok(());
         };
+        captured.follow_migrations(self.policy)?;
+        let saved = SavedReferences::lasting(reference, cycle).renamed_if(captured.policy != self.policy.hash);
         let mut claimed = Claimed::new();
         let origins = lost_origins(self.policy);
         for origin in &origins {
-            let values = self
-                .saved_values(origin, &captured.identity, SavedReferences::lasting(reference, tombstone.cycle))
-                .await?;
+            let values = self.saved_values(origin, &captured.identity, &saved).await?;
             claimed.extend(values.iter().flat_map(|value| origin.claims_by(value)).map(|value| (origin.name(), value)));
         }
         let marked =
             Vec::from_iter(self.policy.datasets.iter().filter_map(|dataset| marked_table(self.policy, dataset)));
-        let journal = journal::partition(reference, tombstone.cycle);
-        let mut reader = self.journal(&journal, None);
+        let journal = journal::partition(reference, cycle);
+        let tables = origins.iter().map(|origin| &**origin.table).chain(marked.iter().copied());
+        let mut reader = self.journal(&journal, None).only_in(tables.map(|table| table.label.as_str()).collect());
         while let Some(entry) = reader.next().await? {
             for origin in origins.iter().filter(|origin| origin.table.label == entry.batch.table) {
                 for (key, edits) in &entry.batch.edited {
@@ -206,7 +226,7 @@ impl Engine<'_> {
                 claimed.extend(entry.batch.edited.iter().map(|(key, _)| (marks_in(table), key_text(table, key))));
             }
         }
-        let claim = Claim { reference: reference.to_owned(), cycle: tombstone.cycle, until: deletion.gone_by };
+        let claim = Claim { reference: reference.to_owned(), cycle, until: deletion.gone_by };
         concurrent::all(1, claim.writes(self.state, &claimed)?.into_iter().map(Transaction::commit).collect())
             .await
             .map(drop)
@@ -216,7 +236,7 @@ impl Engine<'_> {
         self,
         origin: &Origin<'_>,
         identity: &Identity,
-        saved: SavedReferences,
+        saved: &SavedReferences,
     ) -> Result<Vec<Value>> {
         let path = origin.paths[0].to_string();
         Ok(match origin.dataset.filter(|dataset| dataset.kind == identity.subject.kind) {
@@ -224,12 +244,14 @@ impl Engine<'_> {
             Some(_) if origin.is_id() => vec![Value::text(&identity.subject.id)],
             Some(_) if origin.is_address() => identity.addresses.iter().map(Value::text).collect(),
             Some(dataset) if dataset.is_profile => Vec::from_iter(identity.profile.get(&path).cloned()),
-            Some(dataset) => saved
-                .all(self.state, &dataset.name)
-                .await?
-                .into_iter()
-                .filter_map(|mut entry| entry.remove(&path))
-                .collect(),
+            Some(dataset) => {
+                let mut values = Vec::new();
+                let mut chunks = Chunks::new(saved, dataset, None);
+                while let Some((_, entries)) = chunks.next(self).await? {
+                    values.extend(entries.into_iter().filter_map(|mut entry| entry.remove(&path)));
+                }
+                values
+            }
         })
     }
 }

@@ -84,7 +84,11 @@ impl<'a> Engine<'a> {
     pub async fn add_lookups(self, subject: &Subject, dataset: &Dataset, lookups: &mut Lookups) -> Result<()> {
         let reference = self.state.reference(subject);
         let partition = Partition::read(self.state, &partition_of(&reference)).await?;
-        let captured = partition.one::<CapturedIdentity>(CapturedIdentity::SORT_KEY)?;
+        let mut captured = partition.one::<CapturedIdentity>(CapturedIdentity::SORT_KEY)?;
+        if let Some(captured) = &mut captured {
+            captured.follow_migrations(self.policy)?;
+            self.check_captured(captured).await?;
+        }
         let may_be_renamed = captured.as_ref().is_some_and(|captured| captured.policy != self.policy.hash);
         let parents =
             Parents::of(&reference, &partition.one_or_new::<Tombstone>(Tombstone::SORT_KEY)?.record, may_be_renamed);

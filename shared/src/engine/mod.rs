@@ -2,7 +2,7 @@
 //!
 //! A job reads pages of rows with a [`Walk`], which leaves out what the ownership check says is someone else's. It
 //! passes each page to a [`Writer`], which asks a [`HoldCheck`] before it changes anything. The mechanisms are
-//! explained in `ownership.rs`, `hold_check.rs`, `writer.rs` and `intent.rs`.
+//! explained in `ownership.rs`, `hold_check.rs`, `writer.rs`, `intent.rs` and `migration.rs`.
 
 mod claims;
 mod context;
@@ -13,10 +13,12 @@ mod holders;
 mod identity;
 mod intent;
 mod journal;
+mod migration;
 mod order;
 mod ownership;
 mod parents;
 mod record;
+mod rekey;
 mod scans;
 mod schema;
 mod target;
@@ -28,6 +30,8 @@ pub use claims::{claimed_origins, claims_of_day_zero};
 pub use context::Engine;
 pub use flags::FlaggedSubjects;
 pub use hold_check::HoldCheck;
+pub use journal::JournalReader;
+pub use migration::Followed;
 pub use order::{Ordered, OrderedStep, Stage};
 pub use ownership::{Claimants, OtherSubjects};
 pub use parents::Parents;

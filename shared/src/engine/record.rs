@@ -152,7 +152,7 @@ impl<'r> BatchRecord<'r, '_, '_> {
                 self.attempt.commit(earlier, &BTreeMap::new()).await?;
             }
             let job = &self.attempt.job;
-            let mut writes = journal::writes(state, partition, (job.ordinal, job.progress.batches), &entry)?;
+            let mut writes = self.engine.journal_writes(partition, (job.ordinal, job.progress.batches), &entry).await?;
             last = writes.pop();
             self.attempt.record_all(writes).await?;
         }

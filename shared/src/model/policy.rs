@@ -8,6 +8,7 @@ use super::auth::{Auth, SessionCheck};
 use super::database::{Database, SqlName};
 use super::dataset::{Dataset, Source};
 use super::idle::IdleRule;
+use super::migrations::Migrations;
 use super::processor::Processor;
 use super::rule::Rule;
 use super::secret::Secret;
@@ -42,6 +43,7 @@ pub struct Policy {
     /// The URL of the SMTP service. Without it, mail goes through SES.
     pub smtp_url: Option<Secret>,
     pub accepted: Vec<AcceptedFinding>,
+    pub migrations: Migrations,
     pub warnings: Diagnostics,
 }
 
@@ -95,6 +97,20 @@ impl Policy {
             self.datasets.iter().filter(|dataset| dataset.source.table().is_some_and(|it| it.name == table.name));
         let paths = datasets.flat_map(|dataset| dataset.selector.paths().chain(&dataset.referenced));
         paths.map(|path| path.root().to_owned()).chain(table.primary_key().map(|key| key.name.clone())).collect()
+    }
+
+    /// Returns the attributes of the table that a deletion reads or writes by name.
+    pub(crate) fn named_attributes(&self, table: &Table) -> std::collections::BTreeSet<String> {
+        let mut names = self.identifying_attributes(table);
+        names.extend(table.key_attributes().map(|key| key.name.clone()));
+        for dataset in self.datasets.iter().filter(|it| it.source.table().is_some_and(|it| it.name == table.name)) {
+            let actions = [&dataset.on_delete, &dataset.on_restore, &dataset.on_erase];
+            let edited = actions.into_iter().flat_map(|action| action.operations()).map(|(path, _)| path);
+            let addresses = self.subjects.get(&dataset.kind).into_iter().flat_map(|kind| &kind.email);
+            let of_profile = addresses.chain(self.idle.iter().flat_map(|idle| idle.rule.deciding_paths()));
+            names.extend(edited.chain(of_profile.filter(|_| dataset.is_profile)).map(|path| path.root().to_owned()));
+        }
+        names
     }
 
     /// Returns every bucket that a dataset or a rule names.

@@ -32,6 +32,9 @@ pub struct CapturedIdentity {
     /// Whether the hold flag in the profile has stopped the erasure.
     #[serde(default)]
     pub is_stopped_by_flag: bool,
+    /// The ids of the entries of `[migrations]` that the names in this record already take account of.
+    #[serde(default)]
+    pub migrations: Vec<String>,
 }
 
 /// Why a subject was deleted.
@@ -63,6 +66,7 @@ impl CapturedIdentity {
             other_addresses: Vec::new(),
             shared_before: None,
             is_stopped_by_flag: false,
+            migrations: Vec::new(),
         }
     }
 

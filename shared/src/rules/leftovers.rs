@@ -22,6 +22,9 @@ pub struct Leftovers {
     /// Masked elements that the app has changed so much that they could be someone else's.
     #[serde(default)]
     pub unsure_elements: u64,
+    /// Whether this is not a dataset, but a dropped table or column of which the journal had old values.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_passed_over: bool,
     /// Rows in which an edit writes NULL, because one of its placeholders has no value.
     #[serde(default, skip_serializing_if = "is_default")]
     pub without_value: u64,
@@ -77,5 +80,6 @@ impl std::ops::AddAssign for Leftovers {
         self.unsure_elements += other.unsure_elements;
         self.without_value += other.without_value;
         self.is_unsearched |= other.is_unsearched;
+        self.is_passed_over |= other.is_passed_over;
     }
 }

@@ -53,6 +53,8 @@ pub enum NoteKind {
     NoValue,
     /// A dataset was passed over, because the values that it has under `not` were masked or are forgotten.
     NotSearched,
+    /// The journal had old values of a table or a column that `[migrations]` lists as dropped.
+    PassedOver,
 }
 
 impl Note {
@@ -120,6 +122,9 @@ impl Note {
             NoteKind::NotSearched => format!(
                 "{about} was not searched and may still hold data, because the values that its `not` must leave alone are no longer known."
             ),
+            NoteKind::PassedOver => {
+                format!("{about} was dropped after the deletion began, so its earlier values were passed over.")
+            }
             plain => plain.plain_words().unwrap_or_default().to_owned(),
         }
     }

@@ -139,7 +139,7 @@ impl<W> Job<W> {
 
 impl<W: Serialize + DeserializeOwned> Record for Job<W> {
     const SEALED: bool = true;
-    const FORMAT: u32 = 3;
+    const FORMAT: u32 = 5;
 
     fn due(&self) -> Option<(DueQueue, Time)> {
         let queue = match self.status {

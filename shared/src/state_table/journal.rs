@@ -1,6 +1,19 @@
 //! Stores the undo journal, which holds the values that rows had before day 0.
 //!
-//! An entry is committed with its change on DynamoDB, and just before its change on PostgreSQL.
+//! An entry is committed with its change on DynamoDB, and just before its change on PostgreSQL. Its JSON is cut into
+//! parts, and the item with the sort key `PLACE#000` is its *head*. The entry exists for as long as its head does.
+//!
+//! ```text
+//! a small entry   [ PLACE#000, PLACE#001, ... ]
+//! a large entry   [ !DIGEST#000000, ... ] ─▶ [ !DIGEST#000008, ... ] ─▶ [ PLACE#000, which names DIGEST ]
+//!
+//! [ ... ] is one transaction.
+//! ```
+//!
+//! The parts of a large entry sort before every head, and a reader fetches them only through a head. Parts that a crash
+//! has left without a head are therefore harmless. They are named after the entry's content, so the next attempt writes
+//! only those that are missing. That matters because PostgreSQL may end the waiting transaction before all are written.
+//! Two heads may then share parts, so the parts are deleted only with the whole journal.
 
 use serde::{Deserialize, Serialize};
 
@@ -11,10 +24,14 @@ use super::transaction::Transaction;
 use crate::base::value::Item;
 use crate::base::{Error, Result};
 use crate::rules::Edited;
+use crate::stores::postgres::relation::Numbering;
 
 /// The size of a part, chosen so that it still fits one item after it is escaped and encrypted.
 const PART_BYTES: usize = 150_000;
-const PARTS_PER_PAGE: usize = 8;
+/// The number of parts that fit a transaction's 4 MB beside the rows, even if escaping doubles their size.
+const PARTS_PER_TRANSACTION: usize = 8;
+/// What the sort key of a large entry's part starts with.
+const DETACHED: char = '!';
 
 /// The old values of the rows that one transaction changed. All the rows are in one dataset.
 #[derive(Debug, Serialize, Deserialize)]
@@ -36,104 +53,179 @@ impl Batch {
     }
 }
 
+/// What the names in a batch meant when the batch was written. An entry from before format 5 has none of this.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Naming {
+    /// The ids of the entries that `[migrations]` had.
+    pub migrations: Vec<String>,
+    pub numbering: Option<Numbering>,
+}
+
 /// A piece of a batch's JSON. A batch may be too large for one item.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct Fragment {
     text: String,
+    /// Only a head has a naming.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    naming: Option<Naming>,
+    /// The head of a large entry has the prefix of its parts' sort keys, and their number.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    detached: Option<(String, usize)>,
 }
 
 impl Record for Fragment {
     const SEALED: bool = true;
+    const FORMAT: u32 = 5;
 }
 
-/// A batch that was read from the journal, with the keys of the items that hold its parts.
+/// A batch that was read from the journal.
 pub struct Entry {
     pub batch: Batch,
+    pub naming: Naming,
+    /// The keys of the items that must be deleted together to remove the entry. The head's key is the first.
     pub keys: Vec<Key>,
+    /// The number of parts that the batch was read from.
+    pub parts: usize,
 }
 
 pub fn partition(reference: &str, cycle: u32) -> String {
     format!("JOURNAL#{reference}#{cycle}")
 }
 
-/// Adds the batch to `transaction`. `place` orders the batches: the job's ordinal, then the batch's number in the job.
+/// Returns the transactions that add the batch. `place` orders the batches: the job's ordinal, then the batch's number
+/// in the job.
 ///
 /// The transactions must be committed in order, and the entry exists only once the last one is.
-pub fn writes<'a>(
+pub async fn writes<'a>(
     table: &'a StateTable,
     partition: &str,
     place: (u64, u64),
     batch: &Batch,
+    naming: Naming,
 ) -> Result<Vec<Transaction<'a>>> {
-    let mut transaction = table.transaction();
     let json = serde_json::to_string(batch)?;
-    let mut rest = json.as_str();
-    let mut number = 0;
+    let texts = cut(&json);
+    let part = |text: &str| Fragment { text: text.to_owned(), ..Fragment::default() };
+    let key = |number: usize| Key::new(partition, format!("{:010}#{:010}#{number:03}", place.0, place.1));
+    let mut head = Fragment { naming: Some(naming), ..Fragment::default() };
+    let mut transactions = Vec::new();
+    let mut last = table.transaction();
+    if texts.len() <= PARTS_PER_TRANSACTION {
+        head.text = texts.first().copied().unwrap_or_default().to_owned();
+        texts.iter().enumerate().skip(1).try_for_each(|(number, text)| last.put(&key(number), &part(text)))?;
+    } else {
+        let prefix = format!("{DETACHED}{:.32}#", table.keys.digest("journal", &[&json]));
+        let range = Range { from: &prefix, to: &format!("{prefix}~"), backwards: true, ..Range::all(partition) };
+        let newest = table.next::<Fragment>(range, None).await?.map(|it| it.key.sort);
+        let numbered = texts.iter().enumerate().map(|(number, text)| (format!("{prefix}{number:06}"), text));
+        let missing = Vec::from_iter(numbered.filter(|(sort, _)| Some(sort) > newest.as_ref()));
+        for parts in missing.chunks(PARTS_PER_TRANSACTION) {
+            let mut transaction = table.transaction();
+            parts.iter().try_for_each(|(sort, text)| transaction.put(&Key::new(partition, sort), &part(text)))?;
+            transactions.push(transaction);
+        }
+        head.detached = Some((prefix, texts.len()));
+    }
+    last.put(&key(0), &head)?;
+    transactions.push(last);
+    Ok(transactions)
+}
+
+fn cut(mut rest: &str) -> Vec<&str> {
+    let mut texts = Vec::new();
     while !rest.is_empty() {
         let (text, after) = rest.split_at(rest.floor_char_boundary(PART_BYTES));
-        let key = Key::new(partition, format!("{:010}#{:010}#{number:03}", place.0, place.1));
-        transaction.put(&key, &Fragment { text: text.to_owned() })?;
+        texts.push(text);
         rest = after;
-        number += 1;
     }
-    Ok(vec![transaction])
+    texts
 }
 
-/// Reads a journal from its newest batch to its oldest.
-pub struct Reader<'a> {
+/// Reads a journal from its newest batch to its oldest, with the names that were stored.
+///
+/// Whatever acts on a batch must read it through `Engine::journal`, which brings those names up to date.
+pub struct StoredEntries<'a> {
     table: &'a StateTable,
-    partition: &'a str,
-    /// The parts that have been read but not yet returned, oldest first.
-    parts: Vec<(Key, String)>,
+    pub partition: &'a str,
+    /// The items that have been read but not yet returned, oldest first.
+    unread: Vec<(Key, Fragment)>,
     after: Option<String>,
     is_exhausted: bool,
+    /// Whether the journal has parts of large entries. This is known once the last entry has been returned.
+    pub has_detached_parts: bool,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> StoredEntries<'a> {
     /// `after` is the [position](Entry::position) of the last entry that was dealt with.
     pub fn new(table: &'a StateTable, partition: &'a str, after: Option<String>) -> Self {
-        Self { table, partition, parts: Vec::new(), after, is_exhausted: false }
-    }
-
-    /// Reads entries until they hold at least `rows` rows, or as many parts as one transaction can safely delete.
-    pub async fn next_page(&mut self, mut rows: usize) -> Result<Vec<Entry>> {
-        let mut entries = Vec::new();
-        let mut parts = 0;
-        while rows > 0
-            && parts < PARTS_PER_PAGE
-            && let Some(entry) = self.next().await?
-        {
-            rows = rows.saturating_sub(entry.batch.edited.len() + entry.batch.deleted.len());
-            parts += entry.keys.len();
-            entries.push(entry);
-        }
-        Ok(entries)
+        Self { table, partition, unread: Vec::new(), after, is_exhausted: false, has_detached_parts: false }
     }
 
     pub async fn next(&mut self) -> Result<Option<Entry>> {
         loop {
-            if let Some(first) = self.parts.iter().rposition(|(key, _)| key.sort.ends_with("#000")) {
-                let (keys, texts): (Vec<Key>, Vec<String>) = self.parts.drain(first..).unzip();
-                return Ok(Some(Entry { batch: serde_json::from_str(&texts.concat())?, keys }));
+            if let Some(head) = self.unread.iter().rposition(|(key, _)| key.sort.ends_with("#000")) {
+                let items = self.unread.split_off(head);
+                return self.entry(items).await.map(Some);
             }
             if self.is_exhausted {
-                let torn = Error::Unreadable(format!("a batch in {} has lost its first part", self.partition));
-                return if self.parts.is_empty() { Ok(None) } else { Err(torn) };
+                return if self.unread.is_empty() { Ok(None) } else { Err(self.torn()) };
             }
             let range = Range { backwards: true, ..Range::all(self.partition) };
             let (items, more) = self.table.page(range, self.after.as_deref()).await?;
             for item in &items {
+                if item.key.sort.starts_with(DETACHED) {
+                    self.has_detached_parts = true;
+                    break;
+                }
                 let part = self.table.decode::<Fragment>(item)?;
-                self.parts.insert(0, (part.key, part.record.text));
+                self.unread.insert(0, (part.key, part.record));
             }
-            self.is_exhausted = more.is_none();
+            self.is_exhausted = more.is_none() || self.has_detached_parts;
             self.after = more;
         }
+    }
+
+    async fn entry(&self, items: Vec<(Key, Fragment)>) -> Result<Entry> {
+        let (keys, fragments): (Vec<Key>, Vec<Fragment>) = items.into_iter().unzip();
+        let mut fragments = fragments.into_iter();
+        let Fragment { mut text, naming, detached } = fragments.next().unwrap_or_default();
+        text.extend(fragments.map(|fragment| fragment.text));
+        if let Some((prefix, count)) = &detached {
+            text = self.detached_text(prefix, *count).await?;
+        }
+        let parts = detached.map_or(keys.len(), |(_, count)| count);
+        Ok(Entry { batch: serde_json::from_str(&text)?, naming: naming.unwrap_or_default(), keys, parts })
+    }
+
+    async fn detached_text(&self, prefix: &str, count: usize) -> Result<String> {
+        let range = Range { from: prefix, to: &format!("{prefix}~"), ..Range::all(self.partition) };
+        let mut text = String::with_capacity(count * PART_BYTES);
+        let mut found = 0;
+        let mut after = None;
+        loop {
+            let (items, more) = self.table.page(range, after.as_deref()).await?;
+            for item in &items {
+                text += &self.table.decode::<Fragment>(item)?.text;
+            }
+            found += items.len();
+            after = more;
+            if after.is_none() {
+                return if found == count { Ok(text) } else { Err(self.torn()) };
+            }
+        }
+    }
+
+    fn torn(&self) -> Error {
+        Error::Unreadable(format!("a batch in {} has lost a part", self.partition))
     }
 }
 
 impl Entry {
     pub fn position(&self) -> Option<String> {
         self.keys.first().map(|key| key.sort.clone())
+    }
+
+    pub fn rows(&self) -> usize {
+        self.batch.edited.len() + self.batch.deleted.len()
     }
 }

@@ -6,7 +6,7 @@
 //! |---|---|
 //! | `SUBJECT#<hmac>` | the tombstone, audit events, jobs, notes, requests and the receipt |
 //! | `JOURNAL#<hmac>#<cycle>` | old values of the rows that day 0 changed |
-//! | `REFERENCES#<hmac>#<cycle>` | the values by which child datasets are found |
+//! | `REFERENCES#<hmac>#<cycle>` | the values by which child datasets are found, and the keys of the cycle's claims |
 //! | `RULE#<name>`, `TALLY#<name>`, `REVIEW#<id>` | a retention rule's runs, counts and lists |
 //! | `CLAIMS#<hmac>` | which subjects held a value or a row before day 0 changed it |
 //! | `SWEPT` | erased subjects that the second opinion has yet to look for |

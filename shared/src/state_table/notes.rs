@@ -33,7 +33,7 @@ impl Record for Note {
 
 impl Record for List {
     const SEALED: bool = false;
-    const FORMAT: u32 = 3;
+    const FORMAT: u32 = 5;
 }
 
 impl StoredNotes {

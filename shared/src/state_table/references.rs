@@ -11,6 +11,7 @@ use super::transaction::Transaction;
 use crate::base::Result;
 use crate::base::value::{Item, Path, Value, item_size};
 use crate::model::{Dataset, Policy};
+use crate::rules::Follower;
 
 const CHUNK_ENTRIES: usize = 500;
 const CHUNK_BYTES: usize = 50_000;
@@ -24,7 +25,9 @@ pub struct SavedReferences {
     pub partition: String,
     scope: String,
     /// Whether the policy has changed since some references were saved, so that a dataset may have a new name.
-    may_be_renamed: bool,
+    pub may_be_renamed: bool,
+    /// The ids of the entries of `[migrations]`, which are saved with each new chunk.
+    migrations: Vec<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -33,11 +36,14 @@ struct Chunk {
     /// The table and the fingerprint of the entries' dataset. They identify the dataset if it is renamed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     from: Option<(String, String)>,
+    /// The ids of the entries that `[migrations]` had when the chunk was saved.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    migrations: Vec<String>,
 }
 
 impl Record for Chunk {
     const SEALED: bool = true;
-    const FORMAT: u32 = 2;
+    const FORMAT: u32 = 5;
 }
 
 fn partition(reference: &str, cycle: u32) -> String {
@@ -47,7 +53,16 @@ fn partition(reference: &str, cycle: u32) -> String {
 impl SavedReferences {
     /// Returns the references that last for the whole deletion. Erasure, `verify` and `replay` use them.
     pub fn lasting(reference: &str, cycle: u32) -> Self {
-        Self { partition: partition(reference, cycle), scope: "lasting".to_owned(), may_be_renamed: false }
+        Self::new(partition(reference, cycle), "lasting".to_owned())
+    }
+
+    fn new(partition: String, scope: String) -> Self {
+        Self { partition, scope, may_be_renamed: false, migrations: Vec::new() }
+    }
+
+    /// Says under which policy new references are saved.
+    pub fn under(self, policy: &Policy) -> Self {
+        Self { migrations: policy.migrations.ids(), ..self }
     }
 
     pub fn renamed_if(self, may_be_renamed: bool) -> Self {
@@ -58,12 +73,12 @@ impl SavedReferences {
     /// The erasure must not use these, because a parent row may have a new owner by the time of the purge.
     pub fn passing(reference: &str, cycle: u32, (job, pass): (u64, u32)) -> Self {
         let scope = if pass == 0 { job.to_string() } else { format!("{job}.{pass}") };
-        Self { partition: partition(reference, cycle), scope, may_be_renamed: false }
+        Self::new(partition(reference, cycle), scope)
     }
 
     /// Returns the place for the keys of the rows that wait for one review. They are stored as references are.
     pub fn of_review(id: &str) -> Self {
-        Self { partition: format!("REVIEW#{id}"), scope: "listed".to_owned(), may_be_renamed: false }
+        Self::new(format!("REVIEW#{id}"), "listed".to_owned())
     }
 
     /// Returns the transactions that save `entries`.
@@ -77,7 +92,7 @@ impl SavedReferences {
     ) -> Result<Vec<Transaction<'a>>> {
         let from = of.and_then(|of| Some((of.source.table()?.label.clone(), of.fingerprint())));
         let mut transactions = Vec::new();
-        for chunks in chunks(entries, from).chunks(CHUNKS_PER_TRANSACTION) {
+        for chunks in chunks(entries, from, &self.migrations).chunks(CHUNKS_PER_TRANSACTION) {
             let mut transaction = table.transaction();
             for chunk in chunks {
                 let name = table.keys.digest("references", &[&serde_json::to_string(chunk)?]);
@@ -95,11 +110,36 @@ impl SavedReferences {
         dataset: &str,
         from: &str,
     ) -> Result<Option<(String, Vec<Item>)>> {
+        Ok(self.stored_chunk(table, dataset, from).await?.map(|(name, chunk)| (name, chunk.entries)))
+    }
+
+    /// Does what [`Self::chunk_from`] does for the references of `parent`, and gives their columns their current names.
+    /// It adds the ids of the entries of `[migrations]` that this needed to `used`.
+    pub async fn followed_chunk(
+        &self,
+        table: &StateTable,
+        (policy, parent): (&Policy, &Dataset),
+        (saved_as, from): (&str, &str),
+        used: &mut BTreeSet<String>,
+    ) -> Result<Option<(String, Vec<Item>)>> {
+        let Some((name, chunk)) = self.stored_chunk(table, saved_as, from).await? else {
+            return Ok(None);
+        };
+        let mut follower = Follower::new(policy, &chunk.migrations);
+        let entries = match parent.source.table().filter(|_| self.may_be_renamed) {
+            Some(table) => follower.values(table, chunk.entries)?,
+            None => chunk.entries,
+        };
+        used.extend(follower.used);
+        Ok(Some((name, entries)))
+    }
+
+    async fn stored_chunk(&self, table: &StateTable, dataset: &str, from: &str) -> Result<Option<(String, Chunk)>> {
         let prefix = self.prefix(dataset);
         let range =
             Range { from: &format!("{prefix}{from}"), to: &format!("{prefix}~"), ..Range::all(&self.partition) };
         let chunk = table.next::<Chunk>(range, None).await?;
-        Ok(chunk.map(|chunk| (chunk.key.sort[prefix.len()..].to_owned(), chunk.record.entries)))
+        Ok(chunk.map(|chunk| (chunk.key.sort[prefix.len()..].to_owned(), chunk.record)))
     }
 
     pub async fn all(&self, table: &StateTable, dataset: &str) -> Result<Vec<Item>> {
@@ -108,7 +148,14 @@ impl SavedReferences {
     }
 
     /// Returns the other names under which the parent's references were saved before the policy changed.
-    pub async fn former_names(&self, table: &StateTable, policy: &Policy, parent: &Dataset) -> Result<Vec<String>> {
+    /// It adds the ids of the entries of `[migrations]` that this needed to `used`.
+    pub async fn former_names(
+        &self,
+        table: &StateTable,
+        policy: &Policy,
+        parent: &Dataset,
+        used: &mut BTreeSet<String>,
+    ) -> Result<Vec<String>> {
         let scope = format!("{}#", self.scope);
         let mut names = Vec::new();
         let mut from = scope.clone();
@@ -118,7 +165,11 @@ impl SavedReferences {
                 .await?
         {
             let name = chunk.key.sort[scope.len()..].split('#').next().unwrap_or_default();
-            names.extend((name != parent.name && chunk.is_of(name, policy, parent)).then(|| name.to_owned()));
+            if name != parent.name
+                && let Some(chunk) = chunk.record.followed(name, policy, used)?
+            {
+                names.extend(chunk.is_of(name, policy, parent).then(|| name.to_owned()));
+            }
             from = format!("{}~", self.prefix(name));
         }
         Ok(names)
@@ -130,6 +181,27 @@ impl SavedReferences {
 }
 
 impl Chunk {
+    /// Returns the chunk with the current names of its table and columns, or `None` if its table was dropped.
+    fn followed(self, saved_as: &str, policy: &Policy, used: &mut BTreeSet<String>) -> Result<Option<Self>> {
+        let Some((label, fingerprint)) = self.from.clone() else {
+            return Ok(Some(self));
+        };
+        let mut follower = Follower::new(policy, &self.migrations);
+        let followed = match follower.table(&label) {
+            // The dataset that has kept its name still finds these references, whatever its table is called.
+            Err(_) if policy.dataset(saved_as).is_ok() => None,
+            table => match table? {
+                Some(table) => {
+                    let entries = follower.values(table, self.entries)?;
+                    Some(Self { entries, from: Some((table.label.clone(), fingerprint)), ..self })
+                }
+                None => None,
+            },
+        };
+        used.extend(follower.used);
+        Ok(followed)
+    }
+
     /// Returns whether this chunk, which was saved under the name `saved_as`, belongs to `parent`.
     ///
     /// It does if `parent` has the same table and conditions. If the policy has no dataset with that name or those
@@ -155,7 +227,7 @@ impl Chunk {
     }
 }
 
-fn chunks(entries: Vec<Item>, from: Option<(String, String)>) -> Vec<Chunk> {
+fn chunks(entries: Vec<Item>, from: Option<(String, String)>, migrations: &[String]) -> Vec<Chunk> {
     let entries: BTreeSet<Item> = entries.into_iter().filter(|entry| !entry.is_empty()).flat_map(split).collect();
     let mut chunks = Vec::<Chunk>::new();
     let mut bytes = 0;
@@ -165,7 +237,7 @@ fn chunks(entries: Vec<Item>, from: Option<(String, String)>) -> Vec<Chunk> {
             Some(chunk) => chunk.entries.push(entry),
             None => {
                 bytes = item_size(&entry);
-                chunks.push(Chunk { entries: vec![entry], from: from.clone() });
+                chunks.push(Chunk { entries: vec![entry], from: from.clone(), migrations: migrations.to_vec() });
             }
         }
     }

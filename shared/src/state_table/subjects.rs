@@ -1,13 +1,15 @@
 //! Says how tombstones, requests, receipts and the other records in a subject's partition are stored.
 
+use std::collections::BTreeSet;
+
 use super::contract::Key;
 use super::queue::DueQueue;
 use super::record::Record;
-use super::schema::partition_of;
+use super::schema::{partition_of, reference_in};
 use super::table::StateTable;
 use crate::base::time::Time;
 use crate::base::{Result, Subject};
-use crate::rules::{CapturedIdentity, Request, SignedReceipt, State, Tombstone, Warning};
+use crate::rules::{CapturedIdentity, Replays, Request, SignedReceipt, State, Tombstone, Warning};
 
 impl Record for Tombstone {
     const SEALED: bool = false;
@@ -24,7 +26,12 @@ impl Record for Tombstone {
 
 impl Record for CapturedIdentity {
     const SEALED: bool = true;
-    const FORMAT: u32 = 3;
+    const FORMAT: u32 = 5;
+}
+
+impl Record for Replays {
+    const SEALED: bool = false;
+    const FORMAT: u32 = 5;
 }
 
 impl Record for Warning {
@@ -56,6 +63,17 @@ impl StateTable {
     /// Returns the HMAC that stands for the subject in the state table, in receipts and in logs.
     pub fn reference(&self, subject: &Subject) -> String {
         self.keys.digest("subject", &[&subject.kind, &subject.id])
+    }
+
+    /// Returns the references of the subjects that have an item in one of the queues whose sort key `is_wanted`.
+    pub async fn subjects_in(&self, queues: &[DueQueue], is_wanted: fn(&str) -> bool) -> Result<BTreeSet<String>> {
+        let mut references = BTreeSet::new();
+        for queue in queues {
+            let entries = self.due(*queue, Time::MIN_UTC..=Time::MAX_UTC).await?;
+            let wanted = entries.iter().filter(|entry| is_wanted(&entry.key.sort));
+            references.extend(wanted.filter_map(|entry| reference_in(&entry.key.partition)).map(str::to_owned));
+        }
+        Ok(references)
     }
 
     /// Reads the subject's tombstone. A subject that has none is active.

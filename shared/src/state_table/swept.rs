@@ -22,7 +22,7 @@ pub struct Swept {
 
 impl Record for Swept {
     const SEALED: bool = true;
-    const FORMAT: u32 = 2;
+    const FORMAT: u32 = 5;
 }
 
 impl Swept {

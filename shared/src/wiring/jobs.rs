@@ -65,11 +65,11 @@ impl Jobs for Features<'_> {
         Ok(jobs.iter().filter(|job| job.is_cancelled(&tombstone)).map(|job| job.key.clone()).collect())
     }
 
-    /// Each processor gets its events in order. The receipt waits for every processor, and for old journals to go.
+    /// Each processor gets its events in order. The receipt waits for every processor.
     fn waits_for(&self, job: &Stored<Job>, other: &Stored<Job>) -> bool {
         match (&job.work, &other.work) {
             (Work::Notify(ours), Work::Notify(theirs)) => ours.processor == theirs.processor && other.key < job.key,
-            (Work::Close { .. }, Work::Notify(_) | Work::Discard { .. }) => true,
+            (Work::Close { .. }, Work::Notify(_)) => true,
             _ => false,
         }
     }
@@ -96,10 +96,11 @@ impl Jobs for Features<'_> {
         matches!(work, Work::Purge | Work::Erase { .. } | Work::Mail(_))
     }
 
-    fn perform<'a>(&'a self, attempt: Attempt<'a>, work: Work) -> BoxFuture<'a, (Attempt<'a>, Step)> {
+    fn perform<'a>(&'a self, attempt: Attempt<'a>, mut work: Work) -> BoxFuture<'a, (Attempt<'a>, Step)> {
         let mut run = Run { app: self.app, scans: self.scans.clone(), attempt };
         Box::pin(async move {
-            let result = match self.app.engine().settle_intent(&mut run.attempt).await {
+            let settled = self.app.engine().settle_intent(&mut run.attempt).await;
+            let result = match settled.and_then(|()| work.follow_migrations(&self.app.policy)) {
                 Ok(()) => start(&mut run, work, &self.rule_scans).await,
                 Err(error) => Err(error.into()),
             };
@@ -112,13 +113,14 @@ fn start<'a>(run: &'a mut Run<'_>, work: Work, rule_scans: &'a SharedScans) -> B
     match work {
         Work::DayZero { hash_key, is_replay } => steps::day_zero::run(run, hash_key, is_replay).boxed(),
         Work::Restore { actor } => steps::restore::run(run, actor).boxed(),
+        Work::RepeatRestore => steps::restore::repeat(run).boxed(),
         Work::Purge => steps::purge::run(run).boxed(),
         Work::Erase { hash_key } => steps::erase::run(run, hash_key).boxed(),
         Work::Close { counts } => steps::after_erasure::close_after_waiting(run, counts).boxed(),
         Work::Sweep { hash_key } => steps::after_erasure::sweep(run, hash_key).boxed(),
         Work::Replay { hash_key } => steps::after_erasure::replay(run, hash_key).boxed(),
         Work::Forget => steps::after_erasure::forget(run).boxed(),
-        Work::Discard { subject, cycle } => steps::discard::discard(run, subject, cycle).boxed(),
+        Work::Discard { subject, cycle, restored } => steps::discard::discard(run, subject, cycle, restored).boxed(),
         Work::Abandoned { .. } => run.finish(run.app.state.transaction()).boxed(),
         Work::Unattended { list } => steps::unattended::look(run, list).boxed(),
         Work::ApprovedDeletions { list } => steps::unattended::start_approved(run, list).boxed(),

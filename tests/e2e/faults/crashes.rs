@@ -73,7 +73,8 @@ async fn a_restore_that_crashes_at_any_call_ends_as_a_clean_one(store: Store) {
     let (clean, _) = crash_everywhere(&Rig::on(store, POLICY).await, Act::Restore).await;
     assert_eq!(clean.data, Data::fresh().restored());
     assert_eq!(clean.audit, ["account_soft_deleted", "restore_started", "account_restored"]);
-    assert!(!clean.records.contains("JOURNAL") && !clean.records.contains("CASE"), "{:?}", clean.records);
+    // The journal is kept for the backup window.
+    assert!(clean.records.contains("JOURNAL") && !clean.records.contains("CASE"), "{:?}", clean.records);
 }
 
 async fn an_export_that_crashes_at_any_call_changes_nothing_and_can_be_asked_for_again(store: Store) {

@@ -22,11 +22,11 @@ async fn after_a_backup_brings_people_back_replay_erases_and_deletes_them_again(
     app.cli(&["verify", "ana"]).await.expect(1);
 
     let restored = app.snapshot().await;
-    assert_eq!(app.operate(&["replay", "--dry-run"]).await, json!({"erasures": 1, "deletions": 1}));
+    assert_eq!(app.operate(&["replay", "--dry-run"]).await, json!({"erasures": 1, "deletions": 1, "restores": 1}));
     app.cli(&["replay"]).await.expect(1);
     assert_eq!(app.snapshot().await, restored);
 
-    assert_eq!(app.operate(&["replay"]).await["done"], 2);
+    assert_eq!(app.operate(&["replay"]).await["done"], 3);
     let replayed = app.snapshot().await;
     // The first hash's key was thrown away.
     assert_eq!(wanted.changed_in(&replayed), ["logins l1"]);
@@ -53,7 +53,7 @@ async fn replay_waits_for_a_hold_and_does_not_put_off_the_purge_or_the_forgettin
 
     app.travel("2026-06-09T03:17:00Z").await;
     assert_eq!(app.operate(&["verify", "ana"]).await["is_by_id_only"], true);
-    assert_eq!(app.operate(&["replay", "--dry-run"]).await, json!({"erasures": 0, "deletions": 1}));
+    assert_eq!(app.operate(&["replay", "--dry-run"]).await, json!({"erasures": 0, "deletions": 1, "restores": 0}));
     app.travel("2026-08-31T03:17:00Z").await;
     assert_eq!(app.state_of("ben").await, "erased");
 }

@@ -18,6 +18,7 @@ const LATER_KEYS: &[&[&str]] = &[
     &["auth", "clients"],
     &["idle"],
     &["databases"],
+    &["migrations"],
 ];
 
 /// All that a policy file says. It dereferences to the part that a [`Policy`] can hold.

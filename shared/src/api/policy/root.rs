@@ -139,6 +139,7 @@ impl From<&Policy> for model::Policy {
             unattended_deletions: model::UNATTENDED_DELETIONS,
             idle: Vec::new(),
             databases: Vec::new(),
+            migrations: model::Migrations::default(),
             smtp_url: None
         })
     }

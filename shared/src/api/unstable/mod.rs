@@ -18,7 +18,7 @@ pub use crate::features::lifecycle::commands::{delete, erase::erase};
 pub use crate::features::proof::check_order;
 pub use crate::features::proof::trial::refuse_unfinishable;
 pub use crate::features::retention::{preview, start};
-pub use crate::features::subjects::Directory;
+pub use crate::features::subjects::{Directory, JournalCheck, check_journals, recently_restored};
 use crate::model::{Dataset, Lookup, Placeholder, Policy, Source, Table};
 use crate::rules::Identity;
 use crate::rules::Lookups;

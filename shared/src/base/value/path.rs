@@ -77,6 +77,12 @@ impl Path {
         self.segments.first().map_or("", String::as_str)
     }
 
+    /// Returns the same path in the top-level attribute `root`.
+    pub(crate) fn with_root(&self, root: &str) -> Self {
+        let segments = [root.to_owned()].into_iter().chain(self.segments.iter().skip(1).cloned());
+        Self { segments: segments.take(self.steps.len()).collect(), steps: self.steps.clone() }
+    }
+
     pub(crate) fn rest(&self) -> Rest<'_> {
         Rest { segments: &self.segments, steps: &self.steps }
     }

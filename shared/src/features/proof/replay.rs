@@ -1,11 +1,11 @@
-//! Applies deletions and erasures again, after the app's tables were restored from a backup.
+//! Applies deletions, restores and erasures again, after the app's tables were restored from a backup.
 
 use serde::Serialize;
 
 use crate::app::Offramp;
 use crate::base::keys::random_id;
 use crate::base::time::Time;
-use crate::base::{Actor, Result};
+use crate::base::{Actor, Error, Result};
 use crate::features::holds;
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::{Job, Work};
@@ -52,7 +52,9 @@ async fn hold_if_flag_is_lost(state: &SubjectState<'_>, actor: &Actor) -> Result
     holds::place(state.app, Scope::Subject(subject.clone()), LOST_FLAG, &operator, false).await.map(|_| true)
 }
 
-/// Starts the subject's data job over. Returns `false` if the subject has since been restored or forgotten.
+/// Starts the subject's data job over. Returns `false` if nothing is kept from which to replay the subject.
+///
+/// It also asks for the subject's restores to be repeated, as far as their journals are still kept.
 pub async fn queue_replay(app: &Offramp, reference: &str, actor: &Actor) -> Result<bool> {
     retry_on_conflict(|| async {
         let mut state = SubjectState::read_by_reference(app, reference).await?;
@@ -60,6 +62,8 @@ pub async fn queue_replay(app: &Offramp, reference: &str, actor: &Actor) -> Resu
             state = SubjectState::read_by_reference(app, reference).await?;
         }
         let hash_key = random_id()?;
+        let restores = state.repeatable_restores();
+        let data_work = state.job(Job::DATA).map(|job| job.work.clone());
         let (work, event) = match state.tombstone.state {
             State::Deleted => {
                 // An unfinished day 0 is not marked as a replay, because it must still send its event to processors.
@@ -67,10 +71,16 @@ pub async fn queue_replay(app: &Offramp, reference: &str, actor: &Actor) -> Resu
                     state.job(Job::DATA).is_some_and(|job| matches!(job.work, Work::DayZero { is_replay: false, .. }));
                 (Work::DayZero { hash_key, is_replay: !is_unfinished }, "deletion_replayed")
             }
+            State::Active if !restores.is_empty() => (Work::RepeatRestore, "restore_replayed"),
+            State::Restoring => (data_work.ok_or(Error::Conflict(Vec::new()))?, "restore_replayed"),
             State::Erasing => (Work::Erase { hash_key }, "erasure_replayed"),
             State::Erased if state.captured.is_some() => (Work::Replay { hash_key }, "erasure_replayed"),
             _ => return Ok(false),
         };
+        if !restores.is_empty() {
+            state.replays.asked.extend(restores.iter().map(|(cycle, _)| *cycle));
+            state.transaction.put(&state.replays.key, &state.replays.record)?;
+        }
         state.audit(event, actor, &[])?;
         state.start_over(work)?;
         state.commit().await.map(|()| true)

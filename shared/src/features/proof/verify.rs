@@ -12,7 +12,7 @@ use crate::features::export;
 use crate::features::subjects::SubjectState;
 use crate::rules::{CapturedIdentity, Identity, Note, NoteKind, State};
 use crate::runner::OnProgress;
-use crate::state_table::journal::{self};
+use crate::state_table::journal::{self, StoredEntries};
 use crate::stores::Reading;
 
 #[derive(Debug, Serialize)]
@@ -76,9 +76,7 @@ pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<E
     if state.tombstone.has_exports {
         left.insert(export::EARLIER_EXPORTS.to_owned(), export::stored(app, subject).await?.len() as u64);
     }
-    let partition = journal::partition(&state.reference, state.tombstone.cycle);
-    let batch = app.engine().journal(&partition, None).next().await?.map(|entry| entry.batch);
-    left.insert("undo journal".to_owned(), batch.map_or(0, |batch| (batch.edited.len() + batch.deleted.len()) as u64));
+    left.insert("undo journal".to_owned(), journalled_rows(&state).await?);
     left.retain(|_, count| *count > 0);
 
     let is_by_id_only = !state.tombstone.is_live() && state.captured.is_none();
@@ -113,4 +111,17 @@ pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<E
         }
     }
     Ok(examination)
+}
+
+/// Counts the rows in the newest entry of each of the subject's journals, including those of earlier cycles.
+/// A journal that has only parts of an entry counts as one row.
+async fn journalled_rows(state: &SubjectState<'_>) -> Result<u64> {
+    let mut rows = 0;
+    for cycle in 1..=state.tombstone.cycle {
+        let partition = journal::partition(&state.reference, cycle);
+        let mut entries = StoredEntries::new(&state.app.state, &partition, None);
+        let newest = entries.next().await?;
+        rows += newest.map_or(u64::from(entries.has_detached_parts), |entry| entry.rows() as u64);
+    }
+    Ok(rows)
 }

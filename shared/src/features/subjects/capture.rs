@@ -60,6 +60,7 @@ impl CapturedIdentity {
             masked,
             other_addresses,
             policy: app.policy.hash.clone(),
+            migrations: app.policy.migrations.ids(),
             ..Self::of(identity, random_id()?)
         };
         Ok((captured, Remarks { notes, has_data }))
@@ -67,6 +68,7 @@ impl CapturedIdentity {
 
     /// Updates the identity with the profile's newer values, and drops the contacts that another account has taken.
     pub async fn refresh(&mut self, app: &Offramp) -> Result<Option<NoteKind>> {
+        app.engine().check_captured(self).await?;
         let subject = self.identity.subject.clone();
         if let Some(mut profile) = app.engine().profile(&subject).await? {
             self.masked.iter().for_each(|path| path.put(&mut profile, None));
@@ -141,7 +143,9 @@ impl CapturedIdentity {
 
     /// Records that a job has run under a different policy from the capture's. That policy may save references under
     /// other dataset names, and they must still be found if the first policy is deployed again.
+    /// It fails if that policy may have renamed a column that the identity names.
     pub(crate) async fn note_other_policy(&mut self, run: &mut Run<'_>) -> Result<()> {
+        run.app.engine().check_captured(self).await?;
         if self.policy.is_empty() || self.policy == run.app.policy.hash {
             return Ok(());
         }

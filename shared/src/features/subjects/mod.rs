@@ -2,6 +2,7 @@
 
 mod capture;
 mod directory;
+mod journals;
 mod late_rows;
 mod mailbox;
 pub mod members;
@@ -10,6 +11,7 @@ mod state;
 pub use capture::Remarks;
 pub use capture::{current_identity, require_contact};
 pub use directory::Directory;
+pub use journals::{JournalCheck, check_journals, recently_restored};
 pub use late_rows::{LateRows, late_rows};
 pub use mailbox::is_still_a_contact;
 pub use state::{SubjectState, retry_on_conflict};

@@ -10,9 +10,10 @@ use crate::engine::{Parents, Scans, SubjectData};
 use crate::features::work::{Job, Letter, Outgoing, Run, Work};
 use crate::outside::processors::{self, Event, Notice, Outcome};
 use crate::rules::{
-    CapturedIdentity, Deletion, Identity, Leftovers, Note, NoteKind, Request, SignedReceipt, State, Tombstone,
+    CapturedIdentity, Deletion, Identity, Leftovers, Note, NoteKind, Replays, Request, Restored, SignedReceipt, State,
+    Tombstone,
 };
-use crate::runner::{self, JOB_PREFIX};
+use crate::runner::{self, JOB_PREFIX, Status};
 use crate::state_table::{
     Key, Partition, SavedReferences, Stored, StoredNotes, Transaction, partition_of, reference_in,
 };
@@ -27,6 +28,8 @@ pub struct SubjectState<'a> {
     /// The identity that the deletion captured. It exists until the subject is restored, reopened or forgotten.
     pub captured: Option<Stored<CapturedIdentity>>,
     pub jobs: Vec<Stored<Job>>,
+    /// The restores that a replay has yet to repeat.
+    pub replays: Stored<Replays>,
     /// The subject's open requests.
     pub requests: Vec<Stored<Request>>,
     pub notes: StoredNotes,
@@ -64,12 +67,17 @@ impl<'a> SubjectState<'a> {
     }
 
     fn from_partition(app: &'a Offramp, partition: &Partition) -> Result<Self> {
+        let mut captured = partition.one::<CapturedIdentity>(CapturedIdentity::SORT_KEY)?;
+        if let Some(captured) = &mut captured {
+            captured.follow_migrations(&app.policy)?;
+        }
         Ok(Self {
             app,
             reference: reference_in(&partition.name).unwrap_or_default().to_owned(),
             now: app.clock.now(),
             tombstone: partition.one_or_new(Tombstone::SORT_KEY)?,
-            captured: partition.one(CapturedIdentity::SORT_KEY)?,
+            captured,
+            replays: partition.one_or_new(Replays::SORT_KEY)?,
             jobs: partition.all(JOB_PREFIX)?,
             requests: partition.all(Request::OPEN)?,
             notes: StoredNotes::read(partition)?,
@@ -98,7 +106,9 @@ impl<'a> SubjectState<'a> {
     }
 
     pub fn saved_references(&self) -> SavedReferences {
-        SavedReferences::lasting(&self.reference, self.tombstone.cycle).renamed_if(self.has_policy_changed())
+        SavedReferences::lasting(&self.reference, self.tombstone.cycle)
+            .under(&self.app.policy)
+            .renamed_if(self.has_policy_changed())
     }
 
     fn has_policy_changed(&self) -> bool {
@@ -200,14 +210,35 @@ impl<'a> SubjectState<'a> {
         self.transaction.save(&mut successor)
     }
 
-    /// Queues the deletion of a cycle's journal and references.
-    pub fn discard_cycle(&mut self, subject: &Subject, cycle: u32) -> Result<()> {
-        self.queue(&format!("{JOB_PREFIX}discard#{cycle}"), Work::Discard { subject: subject.clone(), cycle })
+    /// Queues the deletion of a cycle's journal and references. After a restore they are kept for `backup_window`, so
+    /// that a replay can repeat the restore.
+    pub fn discard_cycle(&mut self, subject: &Subject, cycle: u32, restored: Option<Restored>) -> Result<()> {
+        let due_at = if restored.is_some() { self.app.policy.deletion.backup_window.after(self.now) } else { self.now };
+        let work = Work::Discard { subject: subject.clone(), cycle, restored: restored.map(Box::new) };
+        self.transaction.put(&self.key(format!("{}{cycle}", Job::DISCARD)), &self.new_job(work, due_at))
     }
 
-    /// Returns whether a restore has failed. An erasure does not wait for a failed restore.
+    /// Returns the restores that a replay can still repeat, newest first, each with the cycle that it ended.
+    pub fn repeatable_restores(&self) -> Vec<(u32, Restored)> {
+        let mut restores = Vec::from_iter(self.jobs.iter().filter_map(|job| match &job.work {
+            Work::Discard { cycle, restored: Some(restored), .. } => Some((*cycle, Restored::clone(restored))),
+            _ => None,
+        }));
+        restores.sort_by_key(|(cycle, _)| std::cmp::Reverse(*cycle));
+        restores
+    }
+
+    /// Drops the record of the restores that a replay has yet to repeat.
+    pub fn end_replays(&mut self) {
+        if self.replays.revision.is_some() {
+            self.transaction.discard(&self.replays.key);
+        }
+    }
+
+    /// Returns whether a restore has failed or waits for a hold. An erasure does not wait for such a restore.
     pub fn is_restore_stuck(&self) -> bool {
-        self.tombstone.state == State::Restoring && self.job(Job::DATA).is_some_and(|job| job.last_error.is_some())
+        let is_stuck = |job: &Stored<Job>| job.last_error.is_some() || job.status == Status::Held;
+        self.tombstone.state == State::Restoring && self.job(Job::DATA).is_some_and(is_stuck)
     }
 
     fn new_job(&self, work: Work, due_at: Time) -> Job {

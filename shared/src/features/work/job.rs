@@ -7,9 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::format::Format;
 use super::letter::Letter;
 use super::task::Task;
-use crate::base::{Actor, Subject};
+use crate::base::{Actor, Result, Subject};
+use crate::model::Policy;
 use crate::outside::processors::{Event, Notice};
-use crate::rules::{Counts, Identity, Note, Tombstone};
+use crate::rules::{Counts, Identity, Note, Restored, Tombstone};
 use crate::runner::{self, JobSummary, Reach};
 
 pub type Job = runner::Job<Work>;
@@ -17,7 +18,7 @@ pub type Job = runner::Job<Work>;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Work {
-    // The first eight variants are data jobs. A subject has one data job at a time, and each hands over to the next.
+    // The first nine variants are data jobs. A subject has one data job at a time, and each hands over to the next.
     DayZero {
         hash_key: String,
         is_replay: bool,
@@ -25,6 +26,8 @@ pub enum Work {
     Restore {
         actor: Actor,
     },
+    /// Repeats the restores of an active subject, after a backup may have masked its rows again.
+    RepeatRestore,
     Purge,
     Erase {
         hash_key: String,
@@ -45,6 +48,9 @@ pub enum Work {
     Discard {
         subject: Subject,
         cycle: u32,
+        /// The restore that ended the cycle, for as long as a replay can repeat it.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        restored: Option<Box<Restored>>,
     },
     Notify(Notice),
     Mail(Outgoing),
@@ -93,6 +99,8 @@ impl Job {
     /// The sort key of the one job that may touch a subject's data.
     pub const DATA: &str = "JOB#data";
     pub const EXPORT: &str = "JOB#export";
+    /// What the sort key of a job that discards a cycle starts with.
+    pub(crate) const DISCARD: &str = "JOB#discard#";
 
     /// Returns whether a later change of the subject's state has made the job obsolete, so that it must not run.
     pub fn is_cancelled(&self, tombstone: &Tombstone) -> bool {
@@ -113,6 +121,7 @@ impl Work {
         match self {
             Self::DayZero { .. } => "day_zero".to_owned(),
             Self::Restore { .. } => "restore".to_owned(),
+            Self::RepeatRestore => "repeat_restore".to_owned(),
             Self::Purge => "purge".to_owned(),
             Self::Erase { .. } => "erase".to_owned(),
             Self::Close { .. } => "receipt".to_owned(),
@@ -131,10 +140,22 @@ impl Work {
         }
     }
 
+    /// Gives the columns in the work's copy of an identity their current names.
+    pub fn follow_migrations(&mut self, policy: &Policy) -> Result<()> {
+        match self {
+            Self::Notify(Notice { identity, .. }) | Self::Export { identity, .. } => identity.follow_migrations(policy),
+            _ => Ok(()),
+        }
+    }
+
     pub fn reach(&self) -> Reach {
         match self {
             Self::Export { .. } => Reach::Everything,
-            Self::DayZero { .. } | Self::Restore { .. } | Self::Discard { .. } | Self::Mail(_) => Reach::Grace,
+            Self::DayZero { .. }
+            | Self::Restore { .. }
+            | Self::RepeatRestore
+            | Self::Discard { .. }
+            | Self::Mail(_) => Reach::Grace,
             Self::Notify(notice) if notice.event != Event::Erased => Reach::Grace,
             _ => Reach::Erasure,
         }

@@ -17,6 +17,7 @@ pub const ROOT: &[&str] = &[
     "idle",
     "processors",
     "coverage",
+    "migrations",
 ];
 pub const APP: &[&str] = &["name", "support_email", "mail_from", "origins", "fiscal_year_end", "templates"];
 pub const AUTH: &[&str] =
@@ -74,3 +75,4 @@ pub const HTTP_LOOKUP: &[&str] = &["method", "url", "body", "ok", "gone", "ids",
 pub const HTTP_REPLY: &[&str] = &["status", "body"];
 pub const COVERAGE: &[&str] = &["accept"];
 pub const ACCEPT: &[&str] = &["table", "pattern", "reason"];
+pub const MIGRATIONS: &[&str] = &["renamed", "dropped"];

@@ -9,6 +9,7 @@ mod datasets;
 mod files;
 mod idle;
 pub mod keys;
+mod migrations;
 mod node;
 mod overlap;
 mod processors;
@@ -96,6 +97,7 @@ fn sections(root: &Node, path: &Path) -> Option<Policy> {
         .collect();
     let accepted = root.optional("coverage", settings::accepted);
 
+    let migrations = migrations::read(root);
     let unattended_deletions = settings::unattended_deletions(root);
     let smtp_url = settings::mail(root);
     let databases = databases::read(root, path);
@@ -136,6 +138,7 @@ fn sections(root: &Node, path: &Path) -> Option<Policy> {
         databases,
         smtp_url: smtp_url?,
         accepted: accepted?.unwrap_or_default(),
+        migrations: migrations?,
         warnings: Diagnostics::default(),
     })
 }

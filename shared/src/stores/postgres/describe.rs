@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::column::{Column, ColumnKind};
 use super::error::{Result, SqlError};
 use super::pool::{Access, Databases, Descriptions, Transaction};
-use super::relation::{Index, Relation, Rights, Trigger};
+use super::relation::{Index, Numbering, Relation, Rights, Trigger};
 use crate::base::Fault;
 use crate::model::{Rule, SqlName};
 
@@ -22,6 +22,8 @@ SELECT json_build_object(
   'root', (SELECT n.nspname || '.' || r.relname FROM pg_class r JOIN pg_namespace n ON n.oid = r.relnamespace
            WHERE r.oid = coalesce(pg_partition_root(c.oid), c.oid)),
   'parent', (SELECT min(inhparent::regclass::text) FROM pg_inherits WHERE inhrelid = c.oid), 'is_view', c.relkind = 'v',
+  'numbering', json_build_object('table', c.oid::int8, 'columns', (SELECT coalesce(json_object_agg(attname, attnum), '{}')
+    FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped)),
   'has_heirs', c.relkind <> 'p' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
   'columns', (SELECT coalesce(json_agg(json_build_array(
         a.attname, format_type(a.atttypid, a.atttypmod), e.typname, t.typcategory = 'A', NOT (a.attnotnull OR d.typnotnull),
@@ -66,6 +68,7 @@ struct Described {
     parent: Option<String>,
     is_view: bool,
     has_heirs: bool,
+    numbering: Numbering,
     columns: Vec<DescribedColumn>,
     indexes: Vec<Index>,
     unproven: Vec<String>,
@@ -93,6 +96,7 @@ impl Described {
             is_view: self.is_view,
             has_heirs: self.has_heirs,
             is_supabase_auth: self.is_supabase_auth,
+            numbering: self.numbering,
             columns: self.columns.into_iter().map(column).collect(),
             unproven: self.unproven,
             behind_utc: TimeDelta::seconds(self.seconds_behind_utc),
@@ -129,6 +133,11 @@ impl Databases {
             let is_local = |it: &Column| it.kind == ColumnKind::LocalTime && it.name == rule.from.root();
             if relation.columns.iter().any(is_local) { relation.behind_utc } else { TimeDelta::zero() }
         })
+    }
+
+    /// Marks every cached description as out of date, so that a migration of the last minute is seen.
+    pub(crate) fn forget_relations(&self) {
+        self.known_relations().values_mut().for_each(|(read_at, _)| *read_at = None);
     }
 
     fn known_relation(&self, name: &SqlName) -> Option<Arc<Relation>> {

@@ -59,7 +59,7 @@ async fn commit_reopening(mut state: SubjectState<'_>, order: &Order) -> Result<
     state.tombstone.reopen();
     state.notes.clear(&mut state.transaction, &state.tombstone.key.partition, state.tombstone.cycle);
     state.audit("account_reopened", &order.actor, &[])?;
-    state.discard_cycle(&order.subject, cycle)?;
+    state.discard_cycle(&order.subject, cycle, None)?;
     state.commit().await
 }
 

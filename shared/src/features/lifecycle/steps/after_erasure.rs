@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 
 use chrono::TimeDelta;
 
+use super::discard::{clear_references, discard_earlier_cycles};
 use super::passes::erase_until_clean;
 use super::receipt::sign_receipt;
+use super::removal::note_passed_over;
 use crate::base::Actor;
 use crate::base::keys::random_id;
 use crate::base::time::rfc3339;
@@ -18,11 +20,13 @@ use crate::state_table::Swept;
 /// The delay before the second sweep. It is one worker tick short of a day, so that the sweep runs within the day.
 const SWEEP_AFTER: TimeDelta = TimeDelta::minutes(24 * 60 - 5);
 
-/// Erases once more, and then signs the receipt. The app may have written rows during the wait for the processors.
+/// Deletes the journals of earlier cycles, erases once more, and then signs the receipt.
+/// The app may have written rows during the wait for the processors.
 pub async fn close_after_waiting(run: &mut Run<'_>, mut counts: BTreeMap<String, Counts>) -> Step {
     let state = SubjectState::of(run)?;
     let (mut captured, _) = state.deletion()?;
     captured.catch_up(run).await?;
+    discard_earlier_cycles(run, &state).await?;
     erase_until_clean(run, &state, &captured, &random_id()?).await?;
     for (name, Counts { deleted, edited, .. }) in run.job.progress.counts.clone() {
         *counts.entry(name).or_default() += Counts { deleted, edited, ..Counts::default() };
@@ -38,6 +42,9 @@ pub async fn close(run: &mut Run<'_>, mut captured: CapturedIdentity, counts: BT
     state.audit("account_erased", &Actor::Schedule, &[("gone_by", rfc3339(gone_by))])?;
     state.close_requests(&[Kind::Deletion, Kind::Erasure], Ending::Done)?;
     state.close_requests(&[Kind::Export], Ending::Withdrawn)?;
+
+    state.end_replays();
+    note_passed_over(run, &mut state)?;
 
     // Do not mail the receipt to an address that another account has taken.
     let taken = run.app.engine().drop_taken_contacts(&mut captured.identity).await?;
@@ -83,7 +90,7 @@ pub async fn forget(run: &mut Run<'_>) -> Step {
     if run.hold_check(&captured.identity.subject).covers_subject().await? {
         return Err(Stop::Held);
     }
-    run.clear(&state.saved_references().partition).await?;
+    clear_references(run, state.tombstone.cycle).await?;
     let now = state.now;
     state.tombstone.erasure.get_or_insert_default().forgotten_at = Some(now);
     state.transaction.discard(&state.key(CapturedIdentity::SORT_KEY));

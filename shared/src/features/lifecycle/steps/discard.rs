@@ -1,26 +1,82 @@
-//! Deletes the journal and the saved references of a cycle that ended without an erasure.
+//! Deletes the journal, the saved references and the claims of a cycle that ended without an erasure.
+//!
+//! After a restore this waits for `backup_window`, because a backup from the grace period would mask the rows again and
+//! only the journal can unmask them. An erasure does not wait: it deletes every earlier cycle before it signs a receipt.
 
-use super::journal::{is_held, removal};
+use chrono::TimeDelta;
+
+use super::journal::is_held;
+use super::removal::remove;
 use crate::base::Subject;
-use crate::features::work::Run;
-use crate::rules::Cursor;
+use crate::engine::Followed;
+use crate::features::subjects::SubjectState;
+use crate::features::work::{Run, Work};
+use crate::rules::{Cursor, Restored};
 use crate::runner::{Step, Stop};
-use crate::state_table::journal::{self};
-use crate::state_table::{SavedReferences, reference_in};
+use crate::state_table::journal::{self, StoredEntries};
+use crate::state_table::{SavedReferences, claims, reference_in};
 
-/// Deletes a cycle's journal and references after a restore or a reopening. Held entries stay until the hold is lifted.
-pub async fn discard(run: &mut Run<'_>, subject: Subject, cycle: u32) -> Step {
+/// How long a journal that a replay still needs is kept before this job looks again.
+const WAIT_FOR_REPLAY: TimeDelta = TimeDelta::days(1);
+
+pub async fn discard(run: &mut Run<'_>, subject: Subject, cycle: u32, restored: Option<Box<Restored>>) -> Step {
+    if restored.is_none() {
+        clear_cycle(run, &subject, cycle).await?;
+        return run.finish(run.app.state.transaction()).await;
+    }
+    // A replay changes the tombstone too, so it either keeps the whole journal or finds that it is too late.
+    let mut state = SubjectState::of(run)?;
+    let restored = restored.filter(|_| state.replays.has(cycle));
+    let due_at = if restored.is_some() { state.now + WAIT_FOR_REPLAY } else { state.now };
+    state.hand_over(run, Work::Discard { subject, cycle, restored }, due_at)?;
+    Ok(state.commit().await?)
+}
+
+/// Does the work of all the subject's discarding jobs at once, whenever they are due, and removes those jobs.
+pub async fn discard_earlier_cycles(run: &mut Run<'_>, state: &SubjectState<'_>) -> Step {
+    for job in &state.jobs {
+        if let Work::Discard { subject, cycle, .. } = &job.work {
+            clear_cycle(run, subject, *cycle).await?;
+            let mut transaction = run.app.state.transaction();
+            transaction.discard(&job.key);
+            run.record(transaction).await?;
+        }
+    }
+    Ok(())
+}
+
+/// Deletes all that a cycle has stored. Held entries of the journal stay until the hold is lifted.
+async fn clear_cycle(run: &mut Run<'_>, subject: &Subject, cycle: u32) -> Step {
     let app = run.app;
-    let reference = reference_in(&run.partition.name).unwrap_or_default();
-    let partition = journal::partition(reference, cycle);
-    let mut reader = app.engine().journal(&partition, None);
-    while let Some(entry) = reader.next().await? {
-        if is_held(app, &mut run.hold_check(&subject).through(&entry.batch.dataset), &entry.batch).await? {
+    let partition = journal::partition(&app.reference(subject), cycle);
+    let mut entries = StoredEntries::new(&app.state, &partition, None);
+    while let Some(mut entry) = entries.next().await? {
+        let dataset = entry.batch.dataset.clone();
+        let mut hold_check = run.hold_check(subject).through(&dataset);
+        if hold_check.covers_named(&dataset, &entry.batch.table).await? {
             return Err(Stop::Held);
         }
-        removal(app, &[entry]).commit().await?;
+        // The entry has been applied, so it must fit its table only if a hold could cover its rows.
+        if hold_check.may_cover_others().await?
+            && app.engine().migrate(&mut entry, &mut Followed::default()).await?
+            && is_held(app, &mut hold_check, &entry.batch).await?
+        {
+            return Err(Stop::Held);
+        }
+        remove(run, &Followed::default(), &[entry]).await?;
         run.advance(Cursor::default()).await?;
     }
-    run.clear(&SavedReferences::lasting(reference, cycle).partition).await?;
-    run.finish(app.state.transaction()).await
+    if entries.has_detached_parts {
+        run.clear(&partition).await?;
+    }
+    clear_references(run, cycle).await
+}
+
+/// Deletes the claims and the saved references of a cycle that has ended.
+pub async fn clear_references(run: &mut Run<'_>, cycle: u32) -> Step {
+    let reference = reference_in(&run.partition.name).unwrap_or_default();
+    while claims::release_some(&run.app.state, reference, cycle).await? {
+        run.advance(Cursor::default()).await?;
+    }
+    run.clear(&SavedReferences::lasting(reference, cycle).partition).await
 }

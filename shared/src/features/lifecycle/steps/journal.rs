@@ -3,6 +3,7 @@
 use super::hidden::Hidden;
 use super::hidden::rows_of;
 use super::leftovers::{add_leftovers, keeps_address, unsure_elements};
+use super::removal;
 use crate::app::Offramp;
 use crate::base::Result;
 use crate::base::value::Item;
@@ -13,7 +14,6 @@ use crate::model::Action;
 use crate::model::{Dataset, Place};
 use crate::rules::{Cursor, Edited, Leftovers, Matcher};
 use crate::runner::{Step, Stop};
-use crate::state_table::Transaction;
 use crate::state_table::journal::{self, Batch, Entry};
 
 const ROWS_PER_PAGE: usize = 500;
@@ -34,7 +34,7 @@ pub async fn erase(
     loop {
         let entries = reader.next_page(app.engine().page_size().unwrap_or(ROWS_PER_PAGE)).await?;
         let Some(last) = entries.last() else {
-            return Ok(());
+            return removal::remove_rest(run, subject, &reader).await;
         };
         let mut hold_check = run.hold_check(subject);
         let mut done = 0;
@@ -49,7 +49,7 @@ pub async fn erase(
         }
         if done > 0 {
             run.job.progress.has_changed_nothing = false;
-            run.record(removal(app, &entries[..done])).await?;
+            removal::remove(run, &reader.followed, &entries[..done]).await?;
         }
         run.advance(Cursor { chunk: last.position(), ..Cursor::default() }).await?;
     }
@@ -142,11 +142,4 @@ pub async fn is_held(app: &Offramp, hold_check: &mut HoldCheck<'_>, batch: &Batc
     }
     let rows: Vec<&Item> = before.iter().chain(&batch.deleted).collect();
     Ok(hold_check.covers(&Place::Table(table.name.clone()), &rows).await?.contains(&true))
-}
-
-/// Returns one transaction that removes the entries, so that a reader never finds half of a batch.
-pub fn removal<'a>(app: &'a Offramp, entries: &[Entry]) -> Transaction<'a> {
-    let mut transaction = app.state.transaction();
-    entries.iter().flat_map(|entry| &entry.keys).for_each(|key| transaction.discard(key));
-    transaction
 }

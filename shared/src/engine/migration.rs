@@ -1,0 +1,245 @@
+//! Holds the names that a deletion has stored against the tables as they are now.
+//!
+//! A journal names tables and columns as they were on day 0. Suppose that `posts.author` becomes `posts.author_name`
+//! during Ana's grace period. Her restore would find no mask in `author`, and would conclude that nothing is left to
+//! undo. Each entry is therefore followed through `[migrations]` and then checked, before anything acts on it:
+//!
+//! | Store | An entry does not fit if |
+//! |---|---|
+//! | Either | The policy does not have its table, or its keys do not each lead to one row (`rekey.rs`). |
+//! | PostgreSQL | A column is missing, or the column's number shows that another column has taken its name. |
+//! | DynamoDB | The policy no longer names an attribute, no row has it, and the rows suggest that it has moved. |
+//!
+//! Saved references and the captured identity name columns too. They are checked when the policy wants a value that
+//! they lack, and they have a value under a name that is gone.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::context::Engine;
+use crate::base::value::{Item, Value, canonical_number};
+use crate::base::{Error, Result, retrying};
+use crate::model::Table;
+use crate::rules::{CapturedIdentity, Columns, Edited, Follower, ask_about_column, columns_in};
+use crate::state_table::journal::{Batch, Entry};
+use crate::stores::postgres::column::ColumnKind;
+use crate::stores::postgres::relation::{Numbering, Relation};
+
+/// What following some stored records has shown.
+#[derive(Default)]
+pub struct Followed {
+    /// The ids of the entries of `[migrations]` that the records needed.
+    pub used: BTreeSet<String>,
+    /// The dropped tables and columns of which a journal has old values.
+    pub passed_over: BTreeSet<String>,
+}
+
+impl Engine<'_> {
+    /// Returns the table's description in the catalog, if the table is in PostgreSQL.
+    pub(super) async fn relation_of(self, table: &Table) -> Result<Option<Arc<Relation>>> {
+        let Some(name) = table.sql_name() else {
+            return Ok(None);
+        };
+        retrying(|| async { Ok(Some(self.stores.databases.relation(name).await?)) }).await
+    }
+
+    /// Gives the entry the names and keys that its table has now. Returns `false` if the table was dropped.
+    /// An entry that does not fit gives an [`Error::Config`], and must not be used afterwards.
+    pub async fn migrate(self, Entry { batch, naming, .. }: &mut Entry, followed: &mut Followed) -> Result<bool> {
+        let mut follower = Follower::new(self.policy, &naming.migrations);
+        let table = follower.table(&batch.table)?;
+        followed.used.append(&mut follower.used);
+        let Some(table) = table else {
+            followed.passed_over.insert(batch.table.clone());
+            return Ok(false);
+        };
+        let relation = self.relation_of(table).await?;
+        let relation = relation.as_deref();
+        let named = self.policy.named_attributes(table);
+        let exists = |column: &str| relation.map_or(named.contains(column), |it| it.column(column).is_ok());
+
+        let of_keys = BTreeSet::from_iter(batch.edited.iter().flat_map(|(key, _)| key.keys().cloned()));
+        let mut columns = follower.columns(table, &(&of_keys | &edited_columns(batch)), &exists)?;
+        // Deleted rows are only evidence, so a column of theirs that is gone does no harm.
+        let of_deleted = batch.deleted.iter().flat_map(|row| row.keys().cloned()).collect();
+        let of_deleted = follower.columns(table, &of_deleted, &exists)?;
+        followed.used.append(&mut follower.used);
+        let mut requests = match naming.numbering.as_ref().zip(relation) {
+            Some((then, relation)) => self.check_numbers(table, (then, &relation.numbering), &mut columns),
+            None => Vec::new(),
+        };
+        let dropped = columns.iter().filter(|(_, current)| current.is_none());
+        followed.passed_over.extend(dropped.map(|(name, _)| format!("{}.{name}", table.label)));
+
+        batch.table.clone_from(&table.label);
+        batch.deleted = batch.deleted.drain(..).map(|row| renamed(row, &of_deleted, relation)).collect();
+        let rows = batch.edited.drain(..).map(|(key, edits)| {
+            let edits = edits.into_iter().filter_map(|edit| moved(edit, &columns, relation));
+            (renamed(key, &columns, relation), edits.collect())
+        });
+        batch.edited = rows.collect();
+
+        let key = BTreeSet::from_iter(of_keys.iter().filter_map(|name| columns.get(name)?.clone()));
+        let new_in_key = &table.primary_key().map(|it| it.name.clone()).collect() - &key;
+        requests.extend(key.iter().filter(|it| !exists(it)).map(|it| ask_about_column(table, it, &new_in_key)));
+        let edited = edited_columns(batch);
+        let unknown = BTreeSet::from_iter(edited.iter().filter(|it| !exists(it)).cloned());
+        let mut candidates = &self.masked_columns(batch) - &edited;
+        candidates.retain(|name| !columns.contains_key(name));
+        if relation.is_some() {
+            requests.extend(unknown.iter().map(|it| ask_about_column(table, it, &candidates)));
+        }
+        misfit(requests)?;
+        batch.edited =
+            self.rekeyed(table, relation, std::mem::take(&mut batch.edited), key.len() < of_keys.len()).await?;
+        if relation.is_none() {
+            self.check_attributes(table, batch, unknown, &candidates).await?;
+        }
+        Ok(true)
+    }
+
+    /// Returns the columns of the batch's table that its dataset edits on day 0 under the current policy.
+    fn masked_columns(self, batch: &Batch) -> BTreeSet<String> {
+        let is_renamed = self.policy.dataset(&batch.dataset).is_err();
+        let datasets = self.policy.datasets.iter().filter(|it| {
+            (is_renamed || it.name == batch.dataset) && it.source.table().is_some_and(|it| it.label == batch.table)
+        });
+        datasets.flat_map(|it| it.on_delete.operations()).map(|(path, _)| path.root().to_owned()).collect()
+    }
+
+    /// Compares what `[migrations]` says of each column with what the column's number shows, and returns a request for
+    /// each rename that is missing.
+    fn check_numbers(self, table: &Table, (then, now): (&Numbering, &Numbering), columns: &mut Columns) -> Vec<String> {
+        let mut requests = Vec::new();
+        for (stored, current) in columns.iter_mut() {
+            let Some(actual) = then.name_in(now, stored) else {
+                continue;
+            };
+            if actual == stored {
+                // Values are copied only into a newer column. An entry that drops this column, or that leads to an older
+                // one, is therefore about an earlier owner of the name.
+                let is_older =
+                    |name: &String| now.columns.get(name).is_some_and(|it| Some(it) < now.columns.get(actual));
+                if current.as_ref().is_none_or(is_older) {
+                    *current = Some(stored.clone());
+                }
+            } else if current.as_ref().is_some_and(|it| it != actual)
+                && !self.policy.migrations.confirms(&table.label, stored)
+            {
+                requests.push(format!(
+                    "an open deletion names `{0}.{stored}`, and that column is now called `{actual}`. Add \
+                     `renamed = {{ \"{0}.{stored}\" = \"{0}.{actual}\" }}` to [migrations]",
+                    table.label
+                ));
+                *current = Some(actual.to_owned());
+            }
+        }
+        requests
+    }
+
+    /// Checks the edited attributes that the policy does not name. DynamoDB has no catalog, so only the rows can tell
+    /// whether such an attribute has moved or the policy has merely stopped masking it.
+    async fn check_attributes(
+        self,
+        table: &Arc<Table>,
+        batch: &Batch,
+        mut unknown: BTreeSet<String>,
+        candidates: &BTreeSet<String>,
+    ) -> Result<()> {
+        unknown.retain(|name| !self.policy.migrations.confirms(&table.label, name));
+        if unknown.is_empty() {
+            return Ok(());
+        }
+        let keys = Vec::from_iter(batch.edited.iter().map(|(key, _)| key.clone()));
+        let rows = self.stores.get_attributes(table, &keys, &(&unknown | candidates)).await?;
+        let has_moved = |name: &String, row: &Item| {
+            let edits = batch.edits_of(&table.key_of(row)).unwrap_or_default();
+            edits.iter().filter(|edit| edit.path.root() == name).any(|edit| {
+                let has_mask = |other: &String| edit.path.with_root(other).get(row) == edit.new.as_ref();
+                (edit.old.is_some() && edit.new.is_some()) || candidates.iter().any(has_mask)
+            })
+        };
+        unknown.retain(|name| {
+            rows.iter().all(|row| !row.contains_key(name)) && rows.iter().any(|row| has_moved(name, row))
+        });
+        refuse(table, &unknown, candidates)
+    }
+
+    /// Fails if the policy wants values from the columns `lacking`, and one of the `stored` columns is gone.
+    /// The stored values may then be the wanted ones under an old name.
+    pub(super) async fn check_values(
+        self,
+        table: &Table,
+        stored: &BTreeSet<String>,
+        lacking: &BTreeSet<String>,
+    ) -> Result<()> {
+        let mut unknown = stored - &self.policy.named_attributes(table);
+        unknown.retain(|name| !self.policy.migrations.confirms(&table.label, name));
+        if lacking.is_empty() || unknown.is_empty() {
+            return Ok(());
+        }
+        if let Some(relation) = self.relation_of(table).await? {
+            unknown.retain(|name| relation.column(name).is_err());
+        }
+        refuse(table, &unknown, lacking)
+    }
+
+    /// Fails if the captured identity names a column of the profile that may have been renamed.
+    ///
+    /// Going on would miss the rows that the value finds, or would take a mask for one of the subject's own values.
+    pub async fn check_captured(self, captured: &CapturedIdentity) -> Result<()> {
+        let profile = self.policy.profile(&captured.identity.subject.kind)?;
+        let Some(table) = profile.source.table().filter(|_| captured.policy != self.policy.hash) else {
+            return Ok(());
+        };
+        let stored = columns_in([&captured.identity.profile]);
+        let masked = BTreeSet::from_iter(captured.masked.iter().map(|path| path.root().to_owned()));
+        let referenced = profile.referenced.iter().map(|path| path.root().to_owned());
+        self.check_values(table, &stored, &(&referenced.collect() - &stored)).await?;
+
+        let addresses = &self.policy.kind(&profile.kind)?.email;
+        let read = profile.referenced.iter().chain(addresses).filter(|path| profile.on_delete.edits(path));
+        let unmarked = &read.map(|path| path.root().to_owned()).collect() - &masked;
+        self.check_values(table, &masked, &(&unmarked - &stored)).await
+    }
+}
+
+fn edited_columns(batch: &Batch) -> BTreeSet<String> {
+    batch.edited.iter().flat_map(|(_, edits)| edits).map(|edit| edit.path.root().to_owned()).collect()
+}
+
+fn renamed(row: Item, columns: &Columns, relation: Option<&Relation>) -> Item {
+    let rename = |(name, value): (String, Value)| {
+        let current = columns.get(&name)?.as_ref()?;
+        Some((current.clone(), retyped(value, current, relation)))
+    };
+    row.into_iter().filter_map(rename).collect()
+}
+
+/// Returns the edit in its column's current name and type, or `None` if the column was dropped.
+fn moved(Edited { path, old, new }: Edited, columns: &Columns, relation: Option<&Relation>) -> Option<Edited> {
+    let current = columns.get(path.root())?.as_ref()?;
+    let relation = relation.filter(|_| path.segments().len() == 1);
+    let [old, new] = [old, new].map(|value| value.map(|value| retyped(value, current, relation)));
+    Some(Edited { path: path.with_root(current), old, new })
+}
+
+/// Returns the value as the column would give it now, if a migration has changed the column between numbers and text.
+fn retyped(value: Value, column: &str, relation: Option<&Relation>) -> Value {
+    let column = relation.and_then(|it| it.columns.iter().find(|it| it.name == column && !it.is_array));
+    match (column.map(|it| it.kind), value) {
+        (Some(ColumnKind::Number), Value::S(text)) => canonical_number(&text).map_or(Value::S(text), Value::N),
+        (Some(ColumnKind::Text | ColumnKind::Other), Value::N(digits)) => Value::S(digits),
+        (Some(ColumnKind::Uuid), Value::S(text)) => Value::S(uuid::Uuid::try_parse(&text).map_or(text, String::from)),
+        (_, value) => value,
+    }
+}
+
+/// Fails if any column is `lost`, and asks for an entry about each.
+fn refuse(table: &Table, lost: &BTreeSet<String>, candidates: &BTreeSet<String>) -> Result<()> {
+    misfit(lost.iter().map(|column| ask_about_column(table, column, candidates)).collect())
+}
+
+fn misfit(requests: Vec<String>) -> Result<()> {
+    if requests.is_empty() { Ok(()) } else { Err(Error::Config(requests.join("; "))) }
+}

@@ -1,0 +1,149 @@
+use offramp_tests::*;
+
+use super::{failure, has_journal, migrated, under};
+use crate::postgres::{dump, ids, owned, policy, start, table};
+
+const POSTS: &str = "
+CREATE TABLE posts (id int PRIMARY KEY, owner text, author text, mood text);
+INSERT INTO posts VALUES (1, 'ida', 'Ida', 'calm'), (2, 'max', 'Max', 'glad');";
+const AS_BEFORE: [&str; 2] = ["(1,ida,Ida,calm)", "(2,max,Max,glad)"];
+
+fn masking(columns: &str) -> String {
+    policy(&[&owned("posts", &format!("on_delete.null = [{columns}]\non_erase = 'delete'"))])
+}
+
+/// Deletes `ida` under the policy, and then runs the migration.
+async fn after(policy: &str, migration: &str) -> TestApp {
+    let app = start(policy, POSTS).await;
+    app.operate(&["delete", "ida"]).await;
+    assert_ne!(dump(&app, "posts").await, AS_BEFORE);
+    app.sql(migration).await;
+    app
+}
+
+#[tokio::test]
+async fn a_restore_keeps_its_journal_until_the_policy_says_what_became_of_each_column() {
+    let app =
+        after(&masking("'author', 'mood'"), "ALTER TABLE posts RENAME author TO byline; ALTER TABLE posts DROP mood")
+            .await;
+    let new = masking("'byline'");
+    for command in ["doctor", "restore ida"] {
+        let said = failure(&app, &new, command).await;
+        assert_has(&said, r#"renamed = { "posts.author" = "posts.byline" }"#);
+        assert_has(&said, r#"dropped = ["posts.mood"]"#);
+    }
+    assert_eq!((app.state_of("ida").await.as_str(), has_journal(&app).await), ("restoring", true));
+    assert_has(&failure(&app, &new, "doctor").await, "posts.byline");
+
+    app.sql("ALTER TABLE posts RENAME byline TO signed").await;
+    let entries =
+        "renamed = { 'posts.author' = 'posts.byline', 'posts.byline' = 'posts.signed' }\ndropped = ['posts.mood']";
+    let new = migrated(&masking("'signed'"), entries);
+    under(&app, &new, "restore ida").await;
+    assert_eq!(dump(&app, "posts").await, ["(1,ida,Ida)", "(2,max,Max)"]);
+    assert_has(&under(&app, &new, "status ida").await, "posts.mood was dropped");
+
+    assert_has(&under(&app, &new, "doctor").await, "needs `renamed posts.byline` for 1 subject");
+    app.change_policy(&new).await;
+    app.wait("8d").await;
+    assert_has(&under(&app, &new, "doctor").await, "no longer needs `renamed posts.byline`");
+}
+
+#[tokio::test]
+async fn an_erasure_finds_the_rows_that_day_zero_hid_under_an_old_name() {
+    let old = masking("'owner'");
+    let app = after(&old, "ALTER TABLE posts RENAME owner TO writer").await;
+    let new = old.replace("owner", "writer");
+    assert_has(&failure(&app, &new, "erase ida").await, r#""posts.owner" = "posts.writer""#);
+    assert_eq!(ids(&app, "posts").await, ["1", "2"]);
+    under(&app, &migrated(&new, "renamed = { 'posts.owner' = 'posts.writer' }"), "erase ida").await;
+    assert_eq!((dump(&app, "posts").await, has_journal(&app).await), (vec![AS_BEFORE[1].to_owned()], false));
+}
+
+#[tokio::test]
+async fn a_renamed_table_is_followed_and_a_dropped_one_is_passed_over_with_a_note() {
+    let app = after(&masking("'author'"), "ALTER TABLE posts RENAME TO essays").await;
+    let new = masking("'author'").replace("posts", "essays");
+    assert_has(&failure(&app, &new, "restore ida").await, r#"renamed = { "posts" = "NEW_NAME" }"#);
+    let new = migrated(&new, "renamed = { posts = 'essays' }");
+    under(&app, &new, "restore ida").await;
+    assert_eq!(dump(&app, "essays").await, AS_BEFORE);
+
+    under(&app, &new, "delete ida").await;
+    app.sql("DROP TABLE essays").await;
+    let new = migrated(&policy(&[]), "renamed = { posts = 'essays' }\ndropped = ['essays']");
+    under(&app, &new, "erase ida").await;
+    assert_has(&under(&app, &new, "receipt show ida").await, "essays was dropped");
+    assert_eq!((ids(&app, "users").await, has_journal(&app).await), (vec!["max".to_owned()], false));
+}
+
+#[tokio::test]
+async fn a_new_column_with_an_old_name_gets_only_its_own_values() {
+    let migration = "ALTER TABLE posts RENAME author TO byline; ALTER TABLE posts ADD author text;
+        UPDATE posts SET author = 'New' WHERE id = 2";
+    let app = after(&masking("'author'"), migration).await;
+    let new = masking("'author'");
+    under(&app, &new, "delete max").await;
+    assert_has(&failure(&app, &new, "restore ida").await, r#""posts.author" = "posts.byline""#);
+
+    let new = migrated(&new, "renamed = { 'posts.author' = 'posts.byline' }");
+    for command in ["restore ida", "restore max", "delete max", "restore max"] {
+        under(&app, &new, command).await;
+    }
+    assert_eq!(dump(&app, "posts").await, ["(1,ida,Ida,calm,)", "(2,max,Max,glad,New)"]);
+}
+
+#[tokio::test]
+async fn a_key_of_another_type_is_matched_by_its_text() {
+    let old = masking("'author'");
+    let app = after(&old, "ALTER TABLE posts ALTER id TYPE text").await;
+    under(&app, &old, "restore ida").await;
+    assert_eq!(dump(&app, "posts").await, AS_BEFORE);
+
+    under(&app, &old, "delete ida").await;
+    app.sql("ALTER TABLE posts ALTER id TYPE uuid USING gen_random_uuid()").await;
+    assert_has(&failure(&app, &old, "restore ida").await, "cannot hold the old keys");
+}
+
+#[tokio::test]
+async fn a_key_that_gained_a_column_is_followed_only_while_the_old_key_names_one_row() {
+    let migration =
+        "ALTER TABLE posts ADD site int NOT NULL DEFAULT 1, DROP CONSTRAINT posts_pkey, ADD PRIMARY KEY (site, id);
+        INSERT INTO posts VALUES (1, 'max', NULL, NULL, 2)";
+    let app = after(&masking("'author'"), migration).await;
+    let new = with(&masking("'author'"), &table("posts"), &with(&table("posts"), "['id']", "['site', 'id']"));
+    assert_has(&failure(&app, &new, "restore ida").await, "several rows now share");
+    app.sql("UPDATE posts SET id = 3 WHERE site = 2").await;
+    under(&app, &new, "restore ida").await;
+    assert_eq!(dump(&app, "posts").await, ["(1,ida,Ida,calm,1)", "(2,max,Max,glad,1)", "(3,max,,,2)"]);
+}
+
+#[tokio::test]
+async fn saved_references_and_the_captured_identity_follow_a_rename() {
+    let child = |name: &str, by: &str| with(&owned(name, "on_erase = 'delete'"), "{user.id}", by);
+    let old = policy(&[
+        "on_delete.null = ['name']",
+        &owned("posts", "on_delete = 'delete'\non_erase = 'delete'"),
+        &child("likes", "{posts.mood}"),
+        &child("mail", "{profile.name}"),
+    ]);
+    let more = "CREATE TABLE likes (id int PRIMARY KEY, owner text); INSERT INTO likes VALUES (1, 'calm'), (2, 'glad');
+        CREATE TABLE mail (id int PRIMARY KEY, owner text); INSERT INTO mail VALUES (1, 'Ida'), (2, 'Max');
+        ALTER TABLE posts RENAME mood TO tone; ALTER TABLE users RENAME name TO nick";
+    let (tables, renames) = more.split_at(more.find("ALTER").unwrap());
+    let app = start(&old, &format!("{POSTS}{tables}")).await;
+    app.operate(&["delete", "ida"]).await;
+    app.sql(renames).await;
+
+    let new =
+        old.replace("posts.mood", "posts.tone").replace("profile.name", "profile.nick").replace("['name']", "['nick']");
+    assert_has(&failure(&app, &new, "plan ida").await, r#""users.name" = "users.nick""#);
+    let half = migrated(&new, "renamed = { 'users.name' = 'users.nick' }");
+    assert_has(&failure(&app, &half, "doctor").await, r#""posts.mood" = "posts.tone""#);
+    assert_has(&failure(&app, &half, "plan ida").await, r#""posts.mood" = "posts.tone""#);
+    assert_eq!([ids(&app, "likes").await, ids(&app, "mail").await], [["1", "2"]; 2]);
+
+    let whole = migrated(&new, "renamed = { 'users.name' = 'users.nick', 'posts.mood' = 'posts.tone' }");
+    under(&app, &whole, "erase ida").await;
+    assert_eq!([dump(&app, "likes").await, dump(&app, "mail").await], [["(2,glad)"], ["(2,Max)"]]);
+}

@@ -26,7 +26,7 @@ pub struct Intent {
 
 impl Record for Intent {
     const SEALED: bool = true;
-    const FORMAT: u32 = 3;
+    const FORMAT: u32 = 5;
 }
 
 impl Intent {

@@ -1,6 +1,6 @@
 //! Scans a table for retention rules. Rules that a schedule starts together on one table share one scan.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -56,12 +56,16 @@ pub struct Scan {
     share: Option<Share>,
 }
 
+/// Returns the only attributes that the rule needs of a row, so that a large value elsewhere in the row is not read.
+pub fn attributes_read(app: &Offramp, rule: &Rule) -> BTreeSet<String> {
+    let mut only = app.policy.identifying_attributes(&rule.table);
+    only.extend(paths_read(&app.policy, rule).into_iter().chain(edited_by(rule)).map(|path| path.root().to_owned()));
+    only
+}
+
 impl Segment {
     fn new(app: &Offramp, rule: &Rule, number: u32) -> Self {
-        let mut only = app.policy.identifying_attributes(&rule.table);
-        only.extend(
-            paths_read(&app.policy, rule).into_iter().chain(edited_by(rule)).map(|path| path.root().to_owned()),
-        );
+        let only = attributes_read(app, rule);
         let than = app.clock.now() - TimeDelta::seconds(rule.keep_for.least_seconds());
         Self {
             source: rule.source(),

@@ -3,7 +3,7 @@
 use futures::future::OptionFuture;
 
 use super::due_rows::{DueRows, uuid_seed};
-use super::scan::{Scan, SharedScans};
+use super::scan::{Scan, SharedScans, attributes_read};
 use super::state::{PartResult, SEGMENTS};
 use super::{files, review};
 use crate::app::Offramp;
@@ -139,8 +139,7 @@ impl DueRows<'_> {
         while let Some((name, keys)) = list.chunk_from(&self.app.state, &self.rule.name, &from).await? {
             let mut counts = Counts::default();
             for keys in keys.chunks(100) {
-                let rows =
-                    self.unmarked(self.app.stores().get_rows(&self.rule.table, keys).await?, &mut counts).await?;
+                let rows = self.unmarked(self.read_again(keys).await?, &mut counts).await?;
                 self.act(run, rows, &mut counts).await?;
             }
             run.count(&self.rule.name, counts);
@@ -173,6 +172,10 @@ impl DueRows<'_> {
         Ok(rows)
     }
 
+    async fn read_again(&self, keys: &[Item]) -> Result<Vec<Item>> {
+        self.app.stores().get_attributes(&self.rule.table, keys, &attributes_read(self.app, self.rule)).await
+    }
+
     fn targets(&self, rows: Vec<Item>) -> Vec<Target<'_>> {
         rows.into_iter().map(|row| Target { row, decide: Box::new(|row| self.change(row)) }).collect()
     }
@@ -199,7 +202,7 @@ impl DueRows<'_> {
             let mut rows = rows.to_vec();
             if !rule.files.is_empty() {
                 let keys: Vec<Item> = rows.iter().map(|row| rule.table.key_of(row)).collect();
-                rows = self.app.stores().get_rows(&rule.table, &keys).await?;
+                rows = self.read_again(&keys).await?;
                 rows.retain(|row| self.change(row).is_some());
                 rows = self.unheld(&mut hold_check, rows, counts).await?;
                 rows = self.accepted(run, &mut hold_check, rows, counts).await?;

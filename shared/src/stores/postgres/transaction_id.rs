@@ -5,7 +5,7 @@
 //! transaction replaced. While that version is still visible, the transaction has not committed.
 
 use super::column::Column;
-use super::error::{Reason, Result};
+use super::error::{Reason, Result, SqlError};
 use super::pool::Transaction;
 use crate::base::Fault;
 use crate::base::value::{Item, Value};
@@ -28,7 +28,9 @@ impl Transaction<'_> {
     pub(super) async fn name(&self, witness: &str) -> Result<String> {
         let call = format!("a change in `{}`", self.database.name);
         let ids = self.query(&call, "SELECT pg_current_xact_id()::text", &[]).await?;
-        Ok(format!("{} {witness}", ids.into_iter().flatten().flatten().next().unwrap_or_default()))
+        let id = ids.into_iter().flatten().flatten().next();
+        let id = id.ok_or_else(|| SqlError::service(call, "the server gave no transaction id", Fault::Unavailable))?;
+        Ok(format!("{id} {witness}"))
     }
 
     /// Finds out what became of the transaction with this name. A name from an earlier release has no witness.

@@ -83,7 +83,8 @@ impl Erasure<'_> {
         let ordered = self.scans.orders.get(engine, &identity.subject.kind, Stage::Erasure).await?;
         let mut sign_ins = processors::serving(&app.policy, &identity.subject.kind);
         sign_ins.retain(|it| it.adapter.deletes_from_auth_users() && it.adapter.destroys(Event::Erased));
-        if ordered.is_certain && sign_ins.is_empty() && depth == Depth::Refusals {
+        // Under a changed policy, the saved references may no longer fit, and only reading them shows that.
+        if ordered.is_certain && !self.has_policy_changed() && sign_ins.is_empty() && depth == Depth::Refusals {
             return Ok(found);
         }
         let data = &self.state.data(identity, self.scans);
@@ -105,10 +106,14 @@ impl Erasure<'_> {
         Ok(found)
     }
 
-    /// Reads the whole journal if the policy has changed since day 0, because a migration may have left it unreadable.
+    fn has_policy_changed(&self) -> bool {
+        self.state.captured.as_ref().is_some_and(|captured| captured.policy != self.state.app.policy.hash)
+    }
+
+    /// Reads the whole journal if a migration may have left it unreadable. On DynamoDB, only a changed policy can.
     async fn check_journal(&self, found: &mut Trial) -> Result<()> {
         let app = self.state.app;
-        if self.state.captured.as_ref().is_none_or(|captured| captured.policy == app.policy.hash) {
+        if self.state.captured.is_none() || (app.policy.databases.is_empty() && !self.has_policy_changed()) {
             return Ok(());
         }
         let partition = self.journal();

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use super::SubjectData;
+use super::{Exclusions, SubjectData};
 use crate::base::value::Item;
 use crate::base::{Refusal, Result};
 use crate::engine::parents::{Chunks, Parents};
@@ -13,13 +13,6 @@ use crate::model::{Action, Condition, Dataset, Placeholder, Term};
 
 /// The most excluded values in one group of lookups. Each lookup has a copy of them all, so this bounds memory.
 const MOST_VALUES: usize = 500_000;
-
-pub(super) struct Exclusions<'a> {
-    /// The parent's saved references, from their first chunk.
-    saved: Option<Chunks<'a>>,
-    is_read: bool,
-    conditions: Option<Vec<Condition<Term>>>,
-}
 
 impl<'a> Exclusions<'a> {
     pub(super) fn new(saved: Option<Chunks<'a>>) -> Self {

@@ -10,13 +10,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
-use self::exclusions::Exclusions;
 use super::context::Engine;
 use super::parents::{Chunks, Parents};
 use super::scans::Scans;
 use crate::base::value::{Item, Value, item_size};
 use crate::base::{Error, Result, concurrent};
-use crate::model::{Binding, Dataset, Lookup, Origin, Placeholder, Prefixes, Source};
+use crate::model::{Binding, Condition, Dataset, Lookup, Origin, Placeholder, Prefixes, Source, Term};
 use crate::rules::{Cursor, Found, Identity, Leftovers, Lookups, Search};
 use crate::stores::{Reading, Slice};
 
@@ -80,6 +79,14 @@ pub struct Walk<'a> {
     queue: VecDeque<Pending>,
     /// The number of searches in the current group that have been read to their end.
     finished: usize,
+}
+
+/// The conditions that keep out the values under the dataset's `not`. They are read once for the whole walk.
+struct Exclusions<'a> {
+    /// The parent's saved references, from their first chunk.
+    saved: Option<Chunks<'a>>,
+    is_read: bool,
+    conditions: Option<Vec<Condition<Term>>>,
 }
 
 struct Pending {

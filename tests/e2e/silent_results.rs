@@ -12,6 +12,7 @@ on_both_stores!(
     a_hold_covers_what_not_finds,
     a_placeholder_with_no_value_writes_null_and_is_noted,
     a_digest_is_written_and_outlasts_the_address,
+    an_address_that_another_dataset_removes_is_not_reported_as_left,
 );
 
 const HEAD: &str = r#"
@@ -191,6 +192,18 @@ async fn a_digest_is_written_and_outlasts_the_address(store: Store) {
     app.put("books", json!({"owner": "ida", "id": "late"})).await;
     app.operate(&["erase", "ida"]).await;
     assert_eq!((books(&app).await, digest("ida").await), ("ja".into(), json!("ec61271ab38dc9de55b6113a3a7fdc4c")));
+}
+
+async fn an_address_that_another_dataset_removes_is_not_reported_as_left(store: Store) {
+    let ban = "[datasets.ban]\ntable = 'users'\nfind = { id = '{user.id}' }\nwhere = { verified = true }\n\
+        on_erase = { set = { digest = '{user.email|md5}' } }\nbasis = 'A ban'";
+    for (removed, is_left) in [("email", false), ("loved", true)] {
+        let profile = format!("on_erase = {{ remove = ['{removed}'] }}\nbasis = 'An empty row'\n{ban}");
+        let app = start(store, &policy(&profile, KEEP, DELETE)).await;
+        app.operate(&["erase", "ida"]).await;
+        assert_eq!(app.snapshot().await.row("users ida")["email"].is_string(), is_left);
+        assert_eq!(says(&app, "receipt show ida", 0).await.contains("the address is still"), is_left);
+    }
 }
 
 async fn check(policy: &str, code: i32) -> String {

@@ -26,7 +26,10 @@ pub async fn check(app: &Offramp) -> Result<Vec<Finding>> {
 fn need_for(check: &JournalCheck, entry: &Migration) -> Option<Finding> {
     let id = &entry.id;
     match check.needed.get(id) {
-        Some(count) => Some((Verdict::Fine, format!("[migrations] needs `{id}` for {}", counted(*count, "subject")))),
+        Some(count) => Some((
+            Verdict::Fine,
+            format!("keep the entry `{id}` in [migrations], since it is in use for {}", counted(*count, "subject")),
+        )),
         None if check.misfits.is_empty() => {
             Some((Verdict::Warning, format!("[migrations] no longer needs `{id}`, so you can remove that entry")))
         }

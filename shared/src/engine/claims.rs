@@ -22,14 +22,15 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::context::Engine;
+use super::flags::is_flagged;
 use super::parents::Chunks;
 use crate::base::value::{Item, Value};
 use crate::base::{Result, Subject, concurrent};
 use crate::model::{Dataset, Origin, Policy, Rule, Table};
-use crate::rules::{CapturedIdentity, Edited, Found, Identity, State, Tombstone};
+use crate::rules::{CapturedIdentity, Edited, Found, Hold, Identity, NoteKind, Scope, State, Tombstone};
 use crate::state_table::claims::{self, Claim};
 use crate::state_table::journal::{self};
-use crate::state_table::{DueQueue, Partition, SavedReferences, Transaction, partition_of};
+use crate::state_table::{DueQueue, Partition, SavedReferences, StoredNotes, Transaction, partition_of};
 
 /// Pairs of an origin's name and a value in its comparable form.
 type Claimed = BTreeSet<(String, String)>;
@@ -38,7 +39,7 @@ type Claimed = BTreeSet<(String, String)>;
 #[derive(Clone, Copy)]
 enum Whose<'a> {
     Anyone,
-    /// Deletions that can still be undone, and erasures that a hold has stopped.
+    /// Deletions that can still be undone, and erasures that are held or refused.
     /// The subject whose reference is `except` is left out.
     NotYetErasing {
         except: Option<&'a str>,
@@ -154,6 +155,17 @@ impl Engine<'_> {
         Ok(verdicts)
     }
 
+    /// Returns whether a hold has stopped the subject's erasure, or the database would refuse that erasure.
+    pub(super) async fn is_erasure_stopped(self, subject: &Subject) -> Result<bool> {
+        let names_it = |hold: &Hold| matches!(&hold.scope, Scope::Subject(held) if held == subject);
+        if is_flagged(self, subject).await? || self.state.holds().await?.iter().any(names_it) {
+            return Ok(true);
+        }
+        let partition = Partition::read(self.state, &partition_of(&self.state.reference(subject))).await?;
+        let cycle = partition.one_or_new::<Tombstone>(Tombstone::SORT_KEY)?.cycle;
+        Ok(StoredNotes::read(&partition)?.in_cycle(cycle).any(|note| note.note == NoteKind::ErasureRefused))
+    }
+
     /// Returns the cycle of the subject's open deletion, if the claims of that deletion count.
     async fn claiming_cycle(self, reference: &str, whose: Whose<'_>) -> Result<Option<u32>> {
         let tombstone = self.state.tombstone_by_reference(reference).await?;
@@ -163,7 +175,7 @@ impl Engine<'_> {
             Whose::NotYetErasing { .. } if tombstone.state == State::Erasing => {
                 let partition = Partition::read(self.state, &partition_of(reference)).await?;
                 match partition.one::<CapturedIdentity>(CapturedIdentity::SORT_KEY)? {
-                    Some(captured) => self.is_held(&captured.identity.subject).await?,
+                    Some(captured) => self.is_erasure_stopped(&captured.identity.subject).await?,
                     None => false,
                 }
             }

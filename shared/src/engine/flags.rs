@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::context::Engine;
 use crate::base::{Result, Subject};
 use crate::model::SubjectKind;
-use crate::rules::{Hold, Scope, has_flag};
+use crate::rules::has_flag;
 use crate::stores::Reading;
 
 /// How long a scan for flags is cached, if the table of profiles is too large to scan again for each page.
@@ -22,14 +22,6 @@ type FlagScan = (Instant, Vec<Subject>);
 pub async fn is_flagged(engine: Engine<'_>, subject: &Subject) -> Result<bool> {
     let kind = engine.policy.kind(&subject.kind)?;
     Ok(kind.hold_flag.is_some() && engine.profile(subject).await?.is_some_and(|profile| has_flag(kind, &profile)))
-}
-
-impl Engine<'_> {
-    /// Returns whether a hold names the subject, or the subject's profile has the hold flag.
-    pub(super) async fn is_held(self, subject: &Subject) -> Result<bool> {
-        let names_it = |hold: &Hold| matches!(&hold.scope, Scope::Subject(held) if held == subject);
-        Ok(is_flagged(self, subject).await? || self.state.holds().await?.iter().any(names_it))
-    }
 }
 
 impl FlaggedSubjects {

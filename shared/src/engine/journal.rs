@@ -45,9 +45,31 @@ impl<'a> Engine<'a> {
         batch: &Batch,
     ) -> Result<Vec<Transaction<'a>>> {
         let relation = self.relation_of(self.policy.table(&batch.table)?).await?;
-        let numbering = relation.map(|relation| relation.numbering.clone());
-        let naming = Naming { migrations: self.policy.migrations.ids(), numbering };
+        let layout = relation.map(|relation| relation.layout.clone());
+        let naming = Naming { migrations: self.policy.migrations.ids(), layout };
         journal::writes(self.state, partition, place, batch, naming).await
+    }
+}
+
+impl Engine<'_> {
+    /// Takes the rows that no longer exist out of the journal, and returns their number.
+    ///
+    /// Putting a backup back removes the rows that were written after it, and also winds back the counters that gave
+    /// them their keys. Other people's new rows then get those keys, and the journal must not lead to them.
+    pub async fn forget_missing_rows(self, partition: &str) -> Result<usize> {
+        let mut forgotten = 0;
+        let mut reader = self.journal(partition, None);
+        while let Some(entry) = reader.next().await? {
+            let table = self.policy.table(&entry.batch.table)?;
+            let keys = Vec::from_iter(entry.batch.edited.iter().map(|(key, _)| key.clone()));
+            let rows = self.stores.get_attributes(table, &keys, &BTreeSet::new()).await?;
+            let present = BTreeSet::from_iter(rows.iter().map(|row| table.key_of(row)));
+            let missing = keys.iter().zip(&entry.places).filter(|(key, _)| !present.contains(key));
+            let missing = Vec::from_iter(missing.map(|(_, place)| *place));
+            forgotten += missing.len();
+            journal::forget(self.state, &entry, missing).await?;
+        }
+        Ok(forgotten)
     }
 }
 

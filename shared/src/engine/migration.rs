@@ -7,7 +7,7 @@
 //! | Store | An entry does not fit if |
 //! |---|---|
 //! | Either | The policy does not have its table, or its keys do not each lead to one row (`rekey.rs`). |
-//! | PostgreSQL | A column is missing, or the column's number shows that another column has taken its name. |
+//! | PostgreSQL | A column is missing, another table or column has taken a name, or a value cannot be converted (`retype.rs`). |
 //! | DynamoDB | The policy no longer names an attribute, no row has it, and the rows suggest that it has moved. |
 //!
 //! Saved references and the captured identity name columns too. They are checked when the policy wants a value that
@@ -17,13 +17,13 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::context::Engine;
-use crate::base::value::{Item, Value, canonical_number};
+use crate::base::value::Item;
 use crate::base::{Error, Result, retrying};
 use crate::model::Table;
 use crate::rules::{CapturedIdentity, Columns, Edited, Follower, ask_about_column, columns_in};
 use crate::state_table::journal::{Batch, Entry};
-use crate::stores::postgres::column::ColumnKind;
-use crate::stores::postgres::relation::{Numbering, Relation};
+use crate::stores::postgres::layout::Layout;
+use crate::stores::postgres::relation::Relation;
 
 /// What following some stored records has shown.
 #[derive(Default)]
@@ -32,6 +32,8 @@ pub struct Followed {
     pub used: BTreeSet<String>,
     /// The dropped tables and columns of which a journal has old values.
     pub passed_over: BTreeSet<String>,
+    /// The label and the column of all values that were converted to another type.
+    pub retyped: BTreeSet<(String, String)>,
 }
 
 impl Engine<'_> {
@@ -45,7 +47,8 @@ impl Engine<'_> {
 
     /// Gives the entry the names and keys that its table has now. Returns `false` if the table was dropped.
     /// An entry that does not fit gives an [`Error::Config`], and must not be used afterwards.
-    pub async fn migrate(self, Entry { batch, naming, .. }: &mut Entry, followed: &mut Followed) -> Result<bool> {
+    pub async fn migrate(self, entry: &mut Entry, followed: &mut Followed) -> Result<bool> {
+        let Entry { batch, naming, places, .. } = entry;
         let mut follower = Follower::new(self.policy, &naming.migrations);
         let table = follower.table(&batch.table)?;
         followed.used.append(&mut follower.used);
@@ -64,18 +67,21 @@ impl Engine<'_> {
         let of_deleted = batch.deleted.iter().flat_map(|row| row.keys().cloned()).collect();
         let of_deleted = follower.columns(table, &of_deleted, &exists)?;
         followed.used.append(&mut follower.used);
-        let mut requests = match naming.numbering.as_ref().zip(relation) {
-            Some((then, relation)) => self.check_numbers(table, (then, &relation.numbering), &mut columns),
+        let mut requests = match naming.layout.as_ref().zip(relation) {
+            Some((then, relation)) => {
+                self.check_table(&batch.table, (then, relation), &columns).await?;
+                self.check_numbers(table, (then, &relation.layout), &mut columns)
+            }
             None => Vec::new(),
         };
         let dropped = columns.iter().filter(|(_, current)| current.is_none());
         followed.passed_over.extend(dropped.map(|(name, _)| format!("{}.{name}", table.label)));
 
         batch.table.clone_from(&table.label);
-        batch.deleted = batch.deleted.drain(..).map(|row| renamed(row, &of_deleted, relation)).collect();
+        batch.deleted = batch.deleted.drain(..).map(|row| renamed(row, &of_deleted)).collect();
         let rows = batch.edited.drain(..).map(|(key, edits)| {
-            let edits = edits.into_iter().filter_map(|edit| moved(edit, &columns, relation));
-            (renamed(key, &columns, relation), edits.collect())
+            let edits = edits.into_iter().filter_map(|edit| moved(edit, &columns));
+            (renamed(key, &columns), edits.collect())
         });
         batch.edited = rows.collect();
 
@@ -90,8 +96,18 @@ impl Engine<'_> {
             requests.extend(unknown.iter().map(|it| ask_about_column(table, it, &candidates)));
         }
         misfit(requests)?;
-        batch.edited =
-            self.rekeyed(table, relation, std::mem::take(&mut batch.edited), key.len() < of_keys.len()).await?;
+        for (stored, current) in &columns {
+            let Some((relation, column)) = relation.and_then(|it| Some((it, it.column(current.as_ref()?).ok()?)))
+            else {
+                continue;
+            };
+            let old = naming.layout.as_ref().and_then(|then| then.types.get(stored));
+            if self.retype((table, relation), batch, (old, &column)).await? {
+                followed.retyped.insert((table.label.clone(), column.name));
+            }
+        }
+        let rows = (std::mem::take(&mut batch.edited), places);
+        batch.edited = self.rekeyed(table, relation, rows, key.len() < of_keys.len()).await?;
         if relation.is_none() {
             self.check_attributes(table, batch, unknown, &candidates).await?;
         }
@@ -107,9 +123,27 @@ impl Engine<'_> {
         datasets.flat_map(|it| it.on_delete.operations()).map(|(path, _)| path.root().to_owned()).collect()
     }
 
+    /// Fails if the entry's table was renamed, and the policy leads to another table that has taken the name.
+    async fn check_table(self, label: &str, (then, now): (&Layout, &Relation), columns: &Columns) -> Result<()> {
+        if then.table == now.layout.table || self.policy.migrations.confirms_table(label) {
+            return Ok(());
+        }
+        let databases = &self.stores.databases;
+        let renamed =
+            retrying(|| async { Ok(databases.renamed_table(&now.name.database, then, columns.keys()).await?) });
+        misfit(Vec::from_iter(renamed.await?.map(|actual| {
+            format!(
+                "an open deletion has rows in `{label}`, and that table is now called {actual}. If you copied its rows \
+                 into {} with their keys, add `renamed = {{ \"{label}\" = \"{label}\" }}` to [migrations]. If not, \
+                 declare {actual} in the policy, and add `renamed = {{ \"{label}\" = \"NEW_NAME\" }}`",
+                now.layout.name
+            )
+        })))
+    }
+
     /// Compares what `[migrations]` says of each column with what the column's number shows, and returns a request for
     /// each rename that is missing.
-    fn check_numbers(self, table: &Table, (then, now): (&Numbering, &Numbering), columns: &mut Columns) -> Vec<String> {
+    fn check_numbers(self, table: &Table, (then, now): (&Layout, &Layout), columns: &mut Columns) -> Vec<String> {
         let mut requests = Vec::new();
         for (stored, current) in columns.iter_mut() {
             let Some(actual) = then.name_in(now, stored) else {
@@ -126,10 +160,12 @@ impl Engine<'_> {
             } else if current.as_ref().is_some_and(|it| it != actual)
                 && !self.policy.migrations.confirms(&table.label, stored)
             {
+                let is_swap = then.name_in(now, actual) == Some(stored);
                 requests.push(format!(
                     "an open deletion names `{0}.{stored}`, and that column is now called `{actual}`. Add \
-                     `renamed = {{ \"{0}.{stored}\" = \"{0}.{actual}\" }}` to [migrations]",
-                    table.label
+                     `renamed = {{ \"{0}.{stored}\" = \"{0}.{actual}\" }}` to [migrations]{1}",
+                    table.label,
+                    if is_swap { ", by way of a third name, since the two names were swapped" } else { "" }
                 ));
                 *current = Some(actual.to_owned());
             }
@@ -208,31 +244,13 @@ fn edited_columns(batch: &Batch) -> BTreeSet<String> {
     batch.edited.iter().flat_map(|(_, edits)| edits).map(|edit| edit.path.root().to_owned()).collect()
 }
 
-fn renamed(row: Item, columns: &Columns, relation: Option<&Relation>) -> Item {
-    let rename = |(name, value): (String, Value)| {
-        let current = columns.get(&name)?.as_ref()?;
-        Some((current.clone(), retyped(value, current, relation)))
-    };
-    row.into_iter().filter_map(rename).collect()
+fn renamed(row: Item, columns: &Columns) -> Item {
+    row.into_iter().filter_map(|(name, value)| Some((columns.get(&name)?.clone()?, value))).collect()
 }
 
-/// Returns the edit in its column's current name and type, or `None` if the column was dropped.
-fn moved(Edited { path, old, new }: Edited, columns: &Columns, relation: Option<&Relation>) -> Option<Edited> {
-    let current = columns.get(path.root())?.as_ref()?;
-    let relation = relation.filter(|_| path.segments().len() == 1);
-    let [old, new] = [old, new].map(|value| value.map(|value| retyped(value, current, relation)));
-    Some(Edited { path: path.with_root(current), old, new })
-}
-
-/// Returns the value as the column would give it now, if a migration has changed the column between numbers and text.
-fn retyped(value: Value, column: &str, relation: Option<&Relation>) -> Value {
-    let column = relation.and_then(|it| it.columns.iter().find(|it| it.name == column && !it.is_array));
-    match (column.map(|it| it.kind), value) {
-        (Some(ColumnKind::Number), Value::S(text)) => canonical_number(&text).map_or(Value::S(text), Value::N),
-        (Some(ColumnKind::Text | ColumnKind::Other), Value::N(digits)) => Value::S(digits),
-        (Some(ColumnKind::Uuid), Value::S(text)) => Value::S(uuid::Uuid::try_parse(&text).map_or(text, String::from)),
-        (_, value) => value,
-    }
+/// Returns the edit under its column's current name, or `None` if the column was dropped.
+fn moved(edit: Edited, columns: &Columns) -> Option<Edited> {
+    Some(Edited { path: edit.path.with_root(columns.get(edit.path.root())?.as_ref()?), ..edit })
 }
 
 /// Fails if any column is `lost`, and asks for an entry about each.

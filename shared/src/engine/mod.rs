@@ -19,6 +19,7 @@ mod ownership;
 mod parents;
 mod record;
 mod rekey;
+mod retype;
 mod scans;
 mod schema;
 mod target;

@@ -210,7 +210,7 @@ impl<'a> OtherSubjects<'a> {
     }
 
     /// Returns whether the subject with this id still claims values. Once their erasure has begun, they do so only
-    /// while they are held. An id that may be a mask counts only if a profile has that id.
+    /// while it is held or refused. An id that may be a mask counts only if a profile has that id.
     async fn is_there(&mut self, dataset: &Dataset, id: String, mask: Mask) -> Result<bool> {
         if let Some(verdict) = self.verdicts.get(&id) {
             return Ok(*verdict);
@@ -219,7 +219,7 @@ impl<'a> OtherSubjects<'a> {
         let owner = Subject { kind: dataset.kind.clone(), id: id.clone() };
         let verdict = match engine.state.tombstone(&owner).await?.state {
             State::Erased => false,
-            State::Erasing => engine.is_held(&owner).await?,
+            State::Erasing => engine.is_erasure_stopped(&owner).await?,
             _ => mask == Mask::No || engine.profile(&owner).await?.is_some(),
         };
         Ok(*self.verdicts.entry(id).or_insert(verdict))

@@ -18,17 +18,16 @@ type Rows = Vec<(Item, Vec<Edited>)>;
 
 impl Engine<'_> {
     /// Returns the rows under their current keys. If the key has other columns now, each row is looked up by its old
-    /// key, and a row that no longer exists is left out. `is_partial` says that a column of the old key was dropped.
+    /// key, and a row that no longer exists is left out, with its entry in `places`. `is_partial` says that a column of the old key was dropped.
     pub(super) async fn rekeyed(
         self,
         table: &Arc<Table>,
         relation: Option<&Relation>,
-        mut rows: Rows,
+        (mut rows, places): (Rows, &mut Vec<usize>),
         is_partial: bool,
     ) -> Result<Rows> {
         for (name, value) in rows.iter_mut().flat_map(|(key, _)| key) {
-            *value = in_key_type(table, relation, name, value)
-                .ok_or_else(|| unfollowable(table, &format!("`{name}` has a type that cannot hold the old keys")))?;
+            *value = in_key_type(table, relation, name, value).ok_or_else(|| unfit_key(table, name))?;
         }
         let Some(old) = rows.first().map(|(key, _)| BTreeSet::from_iter(key.keys().cloned())) else {
             return Ok(rows);
@@ -45,6 +44,7 @@ impl Engine<'_> {
         }
         let keys = rows.iter().map(|(key, _)| self.current_key(table, key)).collect();
         let keys = concurrent::all(LOOKUPS_AT_ONCE, keys).await?;
+        *places = places.iter().zip(&keys).filter(|(_, key)| key.is_some()).map(|(place, _)| *place).collect();
         Ok(keys.into_iter().zip(rows).filter_map(|(key, (_, edits))| Some((key?, edits))).collect())
     }
 
@@ -94,6 +94,10 @@ fn in_key_type(table: &Table, relation: Option<&Relation>, name: &str, value: &V
         _ => true,
     };
     fits.then(|| value.clone())
+}
+
+pub(super) fn unfit_key(table: &Table, column: &str) -> Error {
+    unfollowable(table, &format!("`{column}` has a type that cannot hold the old keys"))
 }
 
 fn unfollowable(table: &Table, reason: &str) -> Error {

@@ -114,7 +114,10 @@ impl Writer<'_> {
                     attempt.largest_batch = Some(batch.len() / 2);
                     batches = self.batches(attempt, batch.into_iter().chain(batches.into_iter().flatten()).collect());
                 }
-                Applied::Locked(_) if attempt.deadline().has_passed() => return Err(Stop::OutOfTime),
+                Applied::Locked(error) if attempt.deadline().has_passed() => {
+                    tracing::info!(%error, "a batch is left for the worker, because the time to wait for a lock has run out");
+                    return Err(Stop::OutOfTime);
+                }
                 Applied::Locked(error) if batch.len() == 1 => {
                     locked_rows += 1;
                     if locked_rows == MOST_LOCKED_ROWS {

@@ -58,6 +58,11 @@ impl Migrations {
         (dropped.is_none().then(|| name.to_owned()), used)
     }
 
+    /// Returns whether the table is renamed to itself, which says that its rows were copied into a new table of that name.
+    pub(crate) fn confirms_table(&self, table: &str) -> bool {
+        self.0.iter().any(|entry| entry.table.is_none() && entry.from == table && entry.to.as_deref() == Some(table))
+    }
+
     /// Returns whether the column is renamed to itself, which says that its stored values still belong in it.
     pub(crate) fn confirms(&self, table: &str, column: &str) -> bool {
         let is_about = |entry: &&Migration| entry.table.as_deref() == Some(table) && entry.from == column;

@@ -95,7 +95,7 @@ impl Note {
             }
             NoteKind::TablesUnreadable => {
                 format!(
-                    "The second sweep did not search {about}, because Offramp's role lacks the right to read there."
+                    "The second sweep did not search {about}, because a missing grant or row security hides those rows from Offramp's role."
                 )
             }
             NoteKind::NotGivenBack => {
@@ -114,7 +114,7 @@ impl Note {
             ),
             NoteKind::Shared => format!("{about}: {count} left, as shared with another account."),
             NoteKind::ErasureRefused => format!(
-                "Nothing has been erased yet, because the database would refuse a change to {about}. Support has been alerted, and the erasure will be tried again."
+                "Nothing has been erased yet, because a check beforehand found a problem with {about}. Support has been alerted, and the erasure will be tried again."
             ),
             NoteKind::NoValue => {
                 format!("{about}: in {rows}, a placeholder had no value, so the attribute was left empty.")
@@ -123,7 +123,9 @@ impl Note {
                 "{about} was not searched and may still hold data, because the values that its `not` must leave alone are no longer known."
             ),
             NoteKind::PassedOver => {
-                format!("{about} was dropped after the deletion began, so its earlier values were passed over.")
+                format!(
+                    "The table or column {about} was dropped after the deletion began, so its earlier values were passed over."
+                )
             }
             plain => plain.plain_words().unwrap_or_default().to_owned(),
         }

@@ -15,6 +15,8 @@
 //! only those that are missing. That matters because PostgreSQL may end the waiting transaction before all are written.
 //! Two heads may then share parts, so the parts are deleted only with the whole journal.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::contract::{Key, Range};
@@ -24,7 +26,7 @@ use super::transaction::Transaction;
 use crate::base::value::Item;
 use crate::base::{Error, Result};
 use crate::rules::Edited;
-use crate::stores::postgres::relation::Numbering;
+use crate::stores::postgres::layout::Layout;
 
 /// The size of a part, chosen so that it still fits one item after it is escaped and encrypted.
 const PART_BYTES: usize = 150_000;
@@ -58,7 +60,7 @@ impl Batch {
 pub struct Naming {
     /// The ids of the entries that `[migrations]` had.
     pub migrations: Vec<String>,
-    pub numbering: Option<Numbering>,
+    pub layout: Option<Layout>,
 }
 
 /// A piece of a batch's JSON. A batch may be too large for one item.
@@ -71,6 +73,9 @@ struct Fragment {
     /// The head of a large entry has the prefix of its parts' sort keys, and their number.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     detached: Option<(String, usize)>,
+    /// A head has the places of the edited rows that no longer count.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    forgotten: BTreeSet<usize>,
 }
 
 impl Record for Fragment {
@@ -86,6 +91,8 @@ pub struct Entry {
     pub keys: Vec<Key>,
     /// The number of parts that the batch was read from.
     pub parts: usize,
+    /// The place of each edited row in the batch as it was stored.
+    pub places: Vec<usize>,
 }
 
 pub fn partition(reference: &str, cycle: u32) -> String {
@@ -129,6 +136,15 @@ pub async fn writes<'a>(
     last.put(&key(0), &head)?;
     transactions.push(last);
     Ok(transactions)
+}
+
+/// Records that the entry's edited rows at these [places](Entry::places) no longer count. No reader returns them again.
+pub async fn forget(table: &StateTable, entry: &Entry, places: Vec<usize>) -> Result<()> {
+    let Some(key) = entry.keys.first().filter(|_| !places.is_empty()) else { return Ok(()) };
+    // An erasure may have removed the entry since it was read.
+    let Some(mut head) = table.get::<Fragment>(key).await? else { return Ok(()) };
+    head.record.forgotten.extend(places);
+    table.save(&mut head).await
 }
 
 fn cut(mut rest: &str) -> Vec<&str> {
@@ -188,13 +204,16 @@ impl<'a> StoredEntries<'a> {
     async fn entry(&self, items: Vec<(Key, Fragment)>) -> Result<Entry> {
         let (keys, fragments): (Vec<Key>, Vec<Fragment>) = items.into_iter().unzip();
         let mut fragments = fragments.into_iter();
-        let Fragment { mut text, naming, detached } = fragments.next().unwrap_or_default();
+        let Fragment { mut text, naming, detached, forgotten } = fragments.next().unwrap_or_default();
         text.extend(fragments.map(|fragment| fragment.text));
         if let Some((prefix, count)) = &detached {
             text = self.detached_text(prefix, *count).await?;
         }
         let parts = detached.map_or(keys.len(), |(_, count)| count);
-        Ok(Entry { batch: serde_json::from_str(&text)?, naming: naming.unwrap_or_default(), keys, parts })
+        let mut batch: Batch = serde_json::from_str(&text)?;
+        let places;
+        (places, batch.edited) = batch.edited.into_iter().enumerate().filter(|(at, _)| !forgotten.contains(at)).unzip();
+        Ok(Entry { batch, naming: naming.unwrap_or_default(), keys, parts, places })
     }
 
     async fn detached_text(&self, prefix: &str, count: usize) -> Result<String> {

@@ -43,7 +43,7 @@ async fn a_restore_keeps_its_journal_until_the_policy_says_what_became_of_each_c
     assert_eq!(dump(&app, "posts").await, ["(1,ida,Ida)", "(2,max,Max)"]);
     assert_has(&under(&app, &new, "status ida").await, "posts.mood was dropped");
 
-    assert_has(&under(&app, &new, "doctor").await, "needs `renamed posts.byline` for 1 subject");
+    assert_has(&under(&app, &new, "doctor").await, "keep the entry `renamed posts.byline`");
     app.change_policy(&new).await;
     app.wait("8d").await;
     assert_has(&under(&app, &new, "doctor").await, "no longer needs `renamed posts.byline`");
@@ -146,4 +146,69 @@ async fn saved_references_and_the_captured_identity_follow_a_rename() {
     let whole = migrated(&new, "renamed = { 'users.name' = 'users.nick', 'posts.mood' = 'posts.tone' }");
     under(&app, &whole, "erase ida").await;
     assert_eq!([dump(&app, "likes").await, dump(&app, "mail").await], [["(2,glad)"], ["(2,Max)"]]);
+}
+
+#[tokio::test]
+async fn values_are_converted_as_their_columns_were() {
+    let edit = "on_delete = { null = ['owner', 'prefs'], set = { price = 0, public = 0, seen = '{now}' } }";
+    let policy = policy(&[&owned("things", &format!("{edit}\non_erase = 'delete'"))]);
+    let things = r#"CREATE TABLE things (id int PRIMARY KEY, owner text, prefs json, price numeric(8,2), public int, seen timestamptz);
+        INSERT INTO things VALUES (1, 'ida', '{"a":1}', 9.99, 1, '2020-02-03 12:00Z'), (2, 'max', NULL, 1, 1, NULL),
+        (3, NULL, NULL, 0, 0, NULL)"#;
+    let app = start(&policy, things).await;
+    app.operate(&["delete", "ida", "max"]).await;
+    app.sql(
+        "ALTER TABLE things ALTER id TYPE numeric(12,2), ALTER prefs TYPE jsonb, ALTER price TYPE numeric(12,4),
+        ALTER public TYPE bool USING public <> 0, ALTER seen TYPE date",
+    )
+    .await;
+    app.operate(&["restore", "ida"]).await;
+    app.operate(&["erase", "max"]).await;
+    assert_eq!(dump(&app, "things").await, [r#"(1.00,ida,"{""a"": 1}",9.9900,t,2020-02-03)"#, "(3.00,,,0.0000,f,)"]);
+}
+
+#[tokio::test]
+async fn a_conversion_that_cannot_be_followed_stops_the_restore() {
+    let old = policy(&[&owned("posts", "on_delete.set.mood = '1'\non_erase = 'delete'")]);
+    let app = after(&old, "ALTER TABLE posts ALTER mood TYPE int USING length(mood)").await;
+    assert_has(&failure(&app, &old, "restore ida").await, "cannot convert from text to integer");
+    app.sql("ALTER TABLE posts ALTER mood TYPE varchar(9) USING 'level ' || mood").await;
+    assert_has(&failure(&app, &old, "restore ida").await, "no row has the mask");
+    assert_eq!((app.state_of("ida").await.as_str(), has_journal(&app).await), ("restoring", true));
+}
+
+#[tokio::test]
+async fn two_names_that_were_swapped_need_an_entry() {
+    let old = masking("'author', 'mood'");
+    let swap = "ALTER TABLE posts RENAME author TO x; ALTER TABLE posts RENAME mood TO author; ALTER TABLE posts RENAME x TO mood";
+    let app = after(&old, swap).await;
+    assert_has(&failure(&app, &old, "restore ida").await, "swapped");
+    let entries = "renamed = { 'posts.author' = 'posts.x', 'posts.mood' = 'posts.author', 'posts.x' = 'posts.mood' }";
+    under(&app, &migrated(&old, entries), "restore ida").await;
+    assert_eq!(dump(&app, "posts").await, AS_BEFORE);
+}
+
+#[tokio::test]
+async fn a_new_table_with_an_old_name_is_left_alone_unless_the_rows_were_copied_into_it() {
+    let old = masking("'owner'");
+    let migration = "ALTER TABLE posts RENAME TO drafts; CREATE TABLE posts (LIKE drafts INCLUDING ALL);
+        INSERT INTO posts VALUES (1, NULL, 'A guest', NULL)";
+    let app = after(&old, migration).await;
+    assert_has(&failure(&app, &old, "erase ida").await, "now called public.drafts");
+    assert_eq!(dump(&app, "posts").await, [r#"(1,,"A guest",)"#]);
+
+    app.sql("DELETE FROM posts; INSERT INTO posts TABLE drafts").await;
+    under(&app, &migrated(&old, "renamed = { posts = 'posts' }"), "restore ida").await;
+    assert_eq!(dump(&app, "posts").await, AS_BEFORE);
+}
+
+#[tokio::test]
+async fn a_key_that_a_backup_has_freed_does_not_lead_to_its_next_owners_row() {
+    let app = after(&masking("'owner'"), "DELETE FROM posts WHERE id = 1").await;
+    app.operate(&["replay"]).await;
+    app.sql("INSERT INTO posts VALUES (1, NULL, 'A guest', NULL)").await;
+    let before = dump(&app, "posts").await;
+    app.operate(&["erase", "ida"]).await;
+    assert_eq!(dump(&app, "posts").await, before);
+    assert_has(&app.operate(&["audit", "ida"]).await.to_string(), r#""missing_rows":"1""#);
 }

@@ -49,6 +49,21 @@ async fn a_purge_that_would_be_refused_raises_the_alarm_and_can_be_restored() {
 }
 
 #[tokio::test]
+async fn a_subject_whose_erasure_is_refused_keeps_the_files_that_they_share() {
+    let picture = "[datasets.picture]\nbucket = 'pictures'\nobject = '{profile.name}'\non_erase = 'delete'";
+    let sql = format!("{FORUM}; UPDATE users SET name = 'team.png'");
+    let data = json!({"files": {"pictures": {"team.png": "1"}}});
+    let app =
+        builder(&policy(&[picture, &owned("seats", DELETE), &owned("posts", DELETE)]), &sql).data(data).start().await;
+    says(&app, "delete ida", 0).await;
+    app.wait("31d").await;
+    assert_eq!(notes(&app, "ida").await, ["erasure_refused"]);
+
+    says(&app, "erase max", 0).await;
+    assert_eq!(Vec::from_iter(app.files("pictures").await.into_keys()), ["team.png"]);
+}
+
+#[tokio::test]
 async fn a_users_own_erasure_is_kept_says_that_nothing_is_erased_yet_and_is_tried_again() {
     let app = forum().await;
     let before = app.snapshot().await;

@@ -72,8 +72,8 @@ fn collisions(relation: &Relation, edits: &[(Column, &Operation)]) -> impl Itera
         let list = |names: &[&String]| Vec::from_iter(names.iter().map(|name| format!("`{name}`"))).join(", ");
         (!written.is_empty() && are_constant && !is_rest_unique).then(|| {
             format!(
-                "writes a constant into {}, which is unique together with {}, so it is refused for the second of two \
-                rows that agree there; write NULL or {{uuid}}, delete the rows, or leave the constant out of the index",
+                "writes a constant into {}, which is unique together with {}, so two edited rows could collide; \
+                write NULL or {{uuid}}, delete the rows, or make the index skip rows that have the constant",
                 list(&written),
                 list(&kept)
             )

@@ -81,7 +81,7 @@ pub fn time_zone(policy: &Policy, database: &Database, relation: &Relation) -> V
     };
     let warning = |rule: &Rule| {
         let detail = format!(
-            "`{}` counts from `{}`, which stores no time zone, so the later of UTC and the server's zone counts; \
+            "`{}` counts from `{}`, which stores no time zone, so Offramp takes the later of UTC and the server's zone; \
             give [databases.{}] the `time_zone` in which the app writes",
             rule.name,
             rule.from.root(),

@@ -1,5 +1,7 @@
 //! Applies deletions, restores and erasures again, after the app's tables were restored from a backup.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 
 use crate::app::Offramp;
@@ -10,7 +12,7 @@ use crate::features::holds;
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::{Job, Work};
 use crate::rules::{Scope, State};
-use crate::state_table::{DueQueue, reference_in};
+use crate::state_table::{DueQueue, journal, reference_in};
 
 const LOST_FLAG: &str = "The profile's flag had stopped this erasure, and a replay found it gone. Lift this hold if the flag was cleared on purpose.";
 
@@ -52,6 +54,21 @@ async fn hold_if_flag_is_lost(state: &SubjectState<'_>, actor: &Actor) -> Result
     holds::place(state.app, Scope::Subject(subject.clone()), LOST_FLAG, &operator, false).await.map(|_| true)
 }
 
+/// Takes the rows that the backup lacks out of the journals of these cycles, and returns their number.
+async fn forget_missing_rows(state: &SubjectState<'_>, cycles: BTreeSet<u32>) -> Result<usize> {
+    let mut missing = 0;
+    for cycle in cycles {
+        match state.app.engine().forget_missing_rows(&journal::partition(&state.reference, cycle)).await {
+            // The subject's rows must be masked again all the same.
+            Err(Error::Config(misfit)) => {
+                tracing::warn!(misfit, "run `replay` again once this journal fits the tables")
+            }
+            count => missing += count?,
+        }
+    }
+    Ok(missing)
+}
+
 /// Starts the subject's data job over. Returns `false` if nothing is kept from which to replay the subject.
 ///
 /// It also asks for the subject's restores to be repeated, as far as their journals are still kept.
@@ -81,7 +98,9 @@ pub async fn queue_replay(app: &Offramp, reference: &str, actor: &Actor) -> Resu
             state.replays.asked.extend(restores.iter().map(|(cycle, _)| *cycle));
             state.transaction.put(&state.replays.key, &state.replays.record)?;
         }
-        state.audit(event, actor, &[])?;
+        let cycles = state.tombstone.open_cycle().into_iter().chain(restores.iter().map(|(cycle, _)| *cycle));
+        let missing = forget_missing_rows(&state, cycles.collect()).await?;
+        state.audit(event, actor, &Vec::from_iter((missing > 0).then(|| ("missing_rows", missing.to_string()))))?;
         state.start_over(work)?;
         state.commit().await.map(|()| true)
     })

@@ -84,7 +84,7 @@ fn check_row_outside_profile(root: &Node, dataset: &Dataset, profile: &Dataset) 
     let Dataset { name, kind, .. } = dataset;
     let cause =
         format!("a {kind} whose row is in `{name}` has no profile, because `{}` leaves that row out", profile.name);
-    let help = format!("remove `where` from `{}`, so that it finds every {kind}'s row", profile.name);
+    let help = format!("remove `where` from `{}`, and have it edit the row if some rows must stay", profile.name);
     let edits = [&dataset.on_delete, &dataset.on_restore, &dataset.on_erase].map(Action::placeholders).concat();
     match edits.into_iter().find(|it| matches!(it, Placeholder::Email | Placeholder::Reference { .. })) {
         Some(placeholder) => {

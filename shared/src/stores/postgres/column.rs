@@ -117,6 +117,13 @@ impl Column {
         }
     }
 
+    /// Describes a column of which only the type is known, well enough to turn its values back into text.
+    pub(super) fn of_type(type_name: &str) -> Self {
+        let element = type_name.strip_suffix("[]");
+        let kind = ColumnKind::named(element.unwrap_or(type_name));
+        Self { type_name: type_name.to_owned(), kind, is_array: element.is_some(), ..Self::of_address("") }
+    }
+
     /// Returns SQL for the text form of the expression `value`, which has this column's type.
     pub(super) fn read(&self, value: &str) -> String {
         match self.kind {

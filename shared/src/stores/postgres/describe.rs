@@ -8,8 +8,9 @@ use serde::Deserialize;
 
 use super::column::{Column, ColumnKind};
 use super::error::{Result, SqlError};
+use super::layout::Layout;
 use super::pool::{Access, Databases, Descriptions, Transaction};
-use super::relation::{Index, Numbering, Relation, Rights, Trigger};
+use super::relation::{Index, Relation, Rights, Trigger};
 use crate::base::Fault;
 use crate::model::{Rule, SqlName};
 
@@ -22,8 +23,10 @@ SELECT json_build_object(
   'root', (SELECT n.nspname || '.' || r.relname FROM pg_class r JOIN pg_namespace n ON n.oid = r.relnamespace
            WHERE r.oid = coalesce(pg_partition_root(c.oid), c.oid)),
   'parent', (SELECT min(inhparent::regclass::text) FROM pg_inherits WHERE inhrelid = c.oid), 'is_view', c.relkind = 'v',
-  'numbering', json_build_object('table', c.oid::int8, 'columns', (SELECT coalesce(json_object_agg(attname, attnum), '{}')
-    FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped)),
+  'layout', (SELECT json_build_object('name', n.nspname || '.' || c.relname, 'table', c.oid::int8,
+      'columns', coalesce(json_object_agg(attname, attnum), '{}'),
+      'types', coalesce(json_object_agg(attname, format_type(atttypid, atttypmod)), '{}'))
+    FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped),
   'has_heirs', c.relkind <> 'p' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
   'columns', (SELECT coalesce(json_agg(json_build_array(
         a.attname, format_type(a.atttypid, a.atttypmod), e.typname, t.typcategory = 'A', NOT (a.attnotnull OR d.typnotnull),
@@ -68,7 +71,7 @@ struct Described {
     parent: Option<String>,
     is_view: bool,
     has_heirs: bool,
-    numbering: Numbering,
+    layout: Layout,
     columns: Vec<DescribedColumn>,
     indexes: Vec<Index>,
     unproven: Vec<String>,
@@ -96,7 +99,7 @@ impl Described {
             is_view: self.is_view,
             has_heirs: self.has_heirs,
             is_supabase_auth: self.is_supabase_auth,
-            numbering: self.numbering,
+            layout: self.layout,
             columns: self.columns.into_iter().map(column).collect(),
             unproven: self.unproven,
             behind_utc: TimeDelta::seconds(self.seconds_behind_utc),

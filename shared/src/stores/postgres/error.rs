@@ -112,7 +112,9 @@ fn classify(reported: &DbError) -> (Reason, String, Fault) {
         }
         ("23505", _) => refusal(
             Reason::Other,
-            &format!("`{constraint}` refuses it because another row has the same value; change one of the two rows"),
+            &format!(
+                "`{constraint}` refuses it because another row has the same value; change one of the two rows, or the value that the policy writes"
+            ),
         ),
         (_, "23") => refusal(Reason::Other, &format!("`{constraint}` refuses it")),
         (_, "22") => refusal(Reason::UnfitValue, "a value does not fit its column"),
@@ -145,6 +147,6 @@ pub fn still_referred_to(constraint: &str, child: &str, would_cascade: bool) -> 
         "make the foreign key cascade and list that table in `cascade`"
     };
     format!(
-        "rows of {child} still refer to it through `{constraint}`; give them a dataset that deletes or unlinks them, or {other_way}"
+        "rows of {child} still refer to the row through `{constraint}`; give them a dataset that deletes or unlinks them, or {other_way}"
     )
 }

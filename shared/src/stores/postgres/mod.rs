@@ -10,6 +10,7 @@ mod conditions;
 mod constraints;
 mod describe;
 pub mod error;
+pub mod layout;
 mod misfits;
 mod older;
 pub mod pool;

@@ -1,12 +1,11 @@
 //! Describes one PostgreSQL table: its columns, indexes, triggers and privileges.
 
-use std::collections::BTreeMap;
-
 use chrono::TimeDelta;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::column::Column;
 use super::error::{Result, SqlError};
+use super::layout::Layout;
 use crate::base::Fault;
 use crate::model::{ROW_ADDRESS, SqlName, Table};
 
@@ -22,7 +21,7 @@ pub struct Relation {
     pub(super) has_heirs: bool,
     /// Whether the table belongs to Supabase Auth. Only Supabase can index it, or let a role change it.
     pub is_supabase_auth: bool,
-    pub(crate) numbering: Numbering,
+    pub(crate) layout: Layout,
     pub columns: Vec<Column>,
     /// The columns that are `NOT NULL … NOT VALID`. They take no new NULL, but old rows may still have one.
     pub(super) unproven: Vec<String>,
@@ -49,23 +48,6 @@ pub struct Trigger {
     pub name: String,
     pub(super) on_delete: bool,
     pub(super) on_update: bool,
-}
-
-/// The numbers by which PostgreSQL knows a table and its columns. A rename leaves them as they are.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Numbering {
-    pub table: u32,
-    pub columns: BTreeMap<String, i16>,
-}
-
-impl Numbering {
-    /// Returns the name that a column of this numbering has `now`, or `None` if the numbers do not tell.
-    pub fn name_in<'n>(&self, now: &'n Self, column: &str) -> Option<&'n str> {
-        let number = self.columns.get(column).filter(|_| self.table == now.table)?;
-        let (name, _) = now.columns.iter().find(|(_, it)| *it == number)?;
-        // Loading a dump closes the gaps that dropped columns left, which gives one column the number of another.
-        (name == column || !self.columns.contains_key(name)).then_some(name)
-    }
 }
 
 /// The connected role's privileges on a table.

@@ -64,8 +64,11 @@ pub fn undone(open: &Open<'_>, verb: &str) -> SqlError {
     let suspects =
         open.relation.triggers.iter().filter(|it| if verb == "DELETE" { it.on_delete } else { it.on_update });
     let names = Vec::from_iter(suspects.map(|it| it.name.as_str())).join(", ");
-    let names = if names.is_empty() { "look at its partitions and its children" } else { &names };
-    SqlError::service(open.call(verb), format!("a trigger or a rule undoes it: {names}"), Fault::Invalid)
+    let advice = match names.is_empty() {
+        true => "look at its partitions and its children".to_owned(),
+        false => format!("look at {names}"),
+    };
+    SqlError::service(open.call(verb), format!("a trigger or a rule undoes it; {advice}"), Fault::Invalid)
 }
 
 /// Reads the triggers that the statement fires. The failed transaction takes no more statements, so this uses the

@@ -2,7 +2,7 @@
 
 use futures::FutureExt;
 
-use super::leftovers::{add_leftovers, keeps_address};
+use super::leftovers::{add_leftovers, count_with_address, left_with_address};
 use super::references::{ReferencesOf, save_references, walk_saved};
 use crate::app::Offramp;
 use crate::base::value::Item;
@@ -93,7 +93,7 @@ impl DatasetStep<'_> {
                 run.advance(page.next).await?;
             }
         }
-        self.count_leftovers(run, &[], walk.left);
+        self.count_leftovers(run, &[], walk.left).await?;
         // An unsafe reference fails day 0 and a restore here. An erasure fails at the parent row instead, for as long
         // as that row exists.
         walk.unsafe_reference.filter(|_| !self.is_erasure()).map_or(Ok(()), |refusal| Err(refusal.into()))
@@ -122,8 +122,7 @@ impl DatasetStep<'_> {
     async fn prepare(&self, run: &mut Run<'_>, found: &mut Vec<Found>, shared: Leftovers) -> Result<()> {
         self.secure_children(run, found).await?;
         self.record_claims(run, found).await?;
-        self.count_leftovers(run, found, shared);
-        Ok(())
+        self.count_leftovers(run, found, shared).await
     }
 
     fn is_erasure(&self) -> bool {
@@ -147,22 +146,25 @@ impl DatasetStep<'_> {
 
     /// Counts the rows that the erasure cannot treat as the policy intends. This runs before the write, so that a crash
     /// can only make the receipt claim less than was done.
-    fn count_leftovers(&self, run: &mut Run, found: &[Found], shared: Leftovers) {
+    async fn count_leftovers(&self, run: &mut Run<'_>, found: &[Found], shared: Leftovers) -> Result<()> {
         let (dataset, Phase::Erasure { addresses, is_first }) = (self.planner.dataset, self.phase) else {
-            return;
+            return Ok(());
         };
         let mut left = if dataset.on_erase == Action::Keep && dataset.on_delete == Action::Keep {
             Leftovers::default()
         } else {
             shared
         };
+        let mut with_address = Vec::new();
         for Found { row, lookup } in found {
             left.of_wrong_type += u64::from(is_first && dataset.meets_wrong_type(row));
             left.without_value +=
                 u64::from(is_first && self.planner.action.lacks_value(dataset.source.table().map(AsRef::as_ref), row));
-            left.with_address += u64::from(keeps_address(dataset, addresses, row, || self.planner.change(lookup, row)));
+            with_address.extend(left_with_address(dataset, addresses, row, || self.planner.change(lookup, row)));
         }
+        left.with_address += count_with_address(self.data, dataset, addresses, with_address).await?;
         add_leftovers(run, &dataset.name, left);
+        Ok(())
     }
 
     async fn record_claims(&self, run: &mut Run<'_>, found: &[Found]) -> Result<()> {

@@ -2,12 +2,12 @@
 
 use super::hidden::Hidden;
 use super::hidden::rows_of;
-use super::leftovers::{add_leftovers, keeps_address, unsure_elements};
+use super::leftovers::{add_leftovers, count_with_address, left_with_address, unsure_elements};
 use super::removal;
 use crate::app::Offramp;
 use crate::base::Result;
 use crate::base::value::Item;
-use crate::engine::{HoldCheck, Journal, Target, Writer};
+use crate::engine::{HoldCheck, Journal, SubjectData, Target, Writer};
 use crate::features::subjects::SubjectState;
 use crate::features::work::Run;
 use crate::model::Action;
@@ -90,7 +90,7 @@ async fn erase_hidden(
     let mut held = 0;
     for (dataset, targets) in hidden.rows(batch, only).await? {
         let Dataset { name, source, .. } = dataset;
-        let with_address = count_with_address(run.app, dataset, addresses, &targets).await?;
+        let with_address = count_hidden_with_address(hidden.data, dataset, addresses, &targets).await?;
         // The last reading of the journal sees every entry, so it alone counts these.
         let unsure_elements =
             unsure_elements(source.table().filter(|_| only.is_none()).map(AsRef::as_ref), batch, &targets);
@@ -103,8 +103,8 @@ async fn erase_hidden(
 
 /// Counts the rows that would still have the subject's address after their edit. The address may be in any attribute,
 /// so rows that were read in part are read again whole, a few at a time.
-async fn count_with_address(
-    app: &Offramp,
+async fn count_hidden_with_address(
+    data: &SubjectData<'_>,
     dataset: &Dataset,
     addresses: &Matcher,
     targets: &[Target<'_>],
@@ -116,11 +116,13 @@ async fn count_with_address(
     let mut count = 0;
     for targets in targets.chunks(WHOLE_ROWS_AT_ONCE) {
         let keys = Vec::from_iter(targets.iter().map(|target| table.key_of(&target.row)));
-        let whole = if table.is_sql() { app.stores().get_rows(table, &keys).await? } else { Vec::new() };
+        let whole = if table.is_sql() { data.engine.stores.get_rows(table, &keys).await? } else { Vec::new() };
+        let mut left = Vec::new();
         for (target, key) in targets.iter().zip(keys) {
             let row = whole.iter().find(|row| table.key_of(row) == key).unwrap_or(&target.row);
-            count += u64::from(keeps_address(dataset, addresses, row, || (target.decide)(row)));
+            left.extend(left_with_address(dataset, addresses, row, || (target.decide)(row)));
         }
+        count += count_with_address(data, dataset, addresses, left).await?;
     }
     Ok(count)
 }

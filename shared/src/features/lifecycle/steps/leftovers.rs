@@ -1,24 +1,51 @@
 //! Counts the rows that an erasure or a restore could not treat as the policy intends.
 
+use crate::base::Result;
 use crate::base::value::Item;
-use crate::engine::Target;
+use crate::engine::{SubjectData, Target};
 use crate::features::work::Run;
 use crate::model::{Action, Dataset, Table};
-use crate::rules::{Change, Edited, Effect, Leftovers, Matcher};
+use crate::rules::{Change, Edited, Effect, Leftovers, Lookups, Matcher};
 use crate::state_table::journal::Batch;
 
-/// Returns whether the row would count as anonymised although it still holds the subject's address after the change.
-pub fn keeps_address(
+/// Returns the row as the change leaves it, if it would count as anonymised although it still holds the subject's address.
+pub fn left_with_address(
     dataset: &Dataset,
     addresses: &Matcher,
     row: &Item,
     change: impl FnOnce() -> Option<Change>,
-) -> bool {
-    let table = dataset.source.table().filter(|_| !dataset.goes_entirely() && dataset.on_erase != Action::Keep);
-    table.is_some_and(|table| match change().map(|change| change.effect) {
-        Some(Effect::Edit(edits)) => addresses.has_address(table, &Edited::apply(&edits, row)),
-        Some(Effect::Delete) | None => false,
-    })
+) -> Option<Item> {
+    let table = dataset.source.table().filter(|_| !dataset.goes_entirely() && dataset.on_erase != Action::Keep)?;
+    let Effect::Edit(edits) = change()?.effect else { return None };
+    Some(Edited::apply(&edits, row)).filter(|edited| addresses.has_address(table, edited))
+}
+
+/// Counts the rows from [`left_with_address`] that keep the address once the table's other datasets have acted too.
+pub async fn count_with_address(
+    data: &SubjectData<'_>,
+    dataset: &Dataset,
+    addresses: &Matcher,
+    mut rows: Vec<Item>,
+) -> Result<u64> {
+    let Some(table) = dataset.source.table() else { return Ok(0) };
+    for other in data.engine.policy.children_first(&dataset.kind) {
+        let acts_here = other.source.place() == dataset.source.place() && other.on_erase != Action::Keep;
+        if rows.is_empty() || other.name == dataset.name || !acts_here {
+            continue;
+        }
+        let mut lookups = Lookups::default();
+        data.add_lookups(other, &mut lookups).await?;
+        let overwritten = other.on_erase.operations().iter().map(|(path, _)| path);
+        let overwritten = Vec::from_iter(overwritten.filter(|path| path.segments().len() == 1));
+        rows.retain_mut(|row| {
+            if lookups.matching(row).is_none() {
+                return true;
+            }
+            row.retain(|name, _| overwritten.iter().all(|path| path.root() != name));
+            other.on_erase != Action::Delete && addresses.has_address(table, row)
+        });
+    }
+    Ok(rows.len() as u64)
 }
 
 /// Counts the elements that the batch masked in these rows and that cannot be told apart from someone else's.

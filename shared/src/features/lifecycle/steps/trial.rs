@@ -135,7 +135,7 @@ impl Erasure<'_> {
 impl Trial {
     /// Says in one message that nothing was erased, and why.
     pub(crate) fn refusal(&self) -> String {
-        format!("Nothing was erased, because the erasure could not finish. {}", self.refusals.join("; "))
+        format!("Nothing was erased, since the erasure would have stopped half way at {}", self.refusals.join("; "))
     }
 
     /// Records a refusal. A failure that may pass says nothing about the erasure, so it is returned instead.

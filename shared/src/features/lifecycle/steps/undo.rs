@@ -7,9 +7,9 @@ use super::leftovers::{add_leftovers, unsure_elements};
 use super::removal::record_passed_over;
 use super::taken::TakenValues;
 use crate::app::Offramp;
-use crate::base::Result;
 use crate::base::value::{Item, Path};
-use crate::engine::{Journal, Target, Writer};
+use crate::base::{Error, Result};
+use crate::engine::{Followed, Journal, Target, Writer};
 use crate::features::work::Run;
 use crate::model::{Source, Table};
 use crate::rules::{Change, Cursor, Deletion, Edited, Leftovers, SignsOfDayZero};
@@ -42,15 +42,18 @@ impl Undoing<'_> {
                 return Ok(());
             };
             if entry.batch.undo {
-                self.undo_batch(run, &entry.batch).await?;
+                self.undo_batch(run, &entry.batch, &reader.followed).await?;
             }
             run.advance(Cursor { chunk: entry.position(), ..Cursor::default() }).await?;
         }
     }
 
     /// Undoes one batch. It restores only the attributes that still hold what day 0 wrote, and recreates no deleted row.
-    async fn undo_batch(&self, run: &mut Run<'_>, batch: &Batch) -> Step {
+    async fn undo_batch(&self, run: &mut Run<'_>, batch: &Batch, followed: &Followed) -> Step {
         let (table, rows) = rows_of(run.app, batch).await?;
+        for (_, column) in followed.retyped.iter().filter(|(label, _)| *label == table.label) {
+            check_conversion(table, column, &rows)?;
+        }
         let targets = Vec::from_iter(rows.into_iter().map(|(row, edits)| Target {
             row,
             decide: Box::new(move |row| Change::edit(self.undo_of(table, edits, row))),
@@ -130,6 +133,23 @@ impl Undoing<'_> {
         }
         Ok(signs.show_masks())
     }
+}
+
+/// Fails if no row has the mask or the old value in a column whose type has changed. The migration has then probably
+/// converted the values in a way of its own, and the masks would pass for the app's later writes.
+fn check_conversion(table: &Table, column: &str, rows: &[(Item, &[Edited])]) -> Result<()> {
+    let edits = rows.iter().flat_map(|(row, edits)| edits.iter().map(move |edit| (row, edit)));
+    let is_recognised =
+        |(row, edit): (&Item, &Edited)| [edit.old.as_ref(), edit.new.as_ref()].contains(&edit.path.get(row));
+    let verdicts = Vec::from_iter(edits.filter(|(_, edit)| edit.path.root() == column).map(is_recognised));
+    if verdicts.is_empty() || verdicts.contains(&true) {
+        return Ok(());
+    }
+    Err(Error::Config(format!(
+        "the type of `{0}.{column}` has changed, and no row has the mask that day 0 wrote there. Correct those rows by \
+         hand, or give up their earlier values by adding `dropped = [\"{0}.{column}\"]` to [migrations]",
+        table.label
+    )))
 }
 
 /// Reads the batch's rows that still exist, each with its edits. It reads only the edited attributes, and those by which

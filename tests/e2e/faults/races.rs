@@ -53,6 +53,10 @@ async fn a_restore_at_any_moment_of_day_zero_leaves_no_mask_and_nothing_of_the_d
     for (point, outcome) in points.iter().zip(rig.outcomes(&ids).await) {
         assert_eq!(outcome.data.without("session"), Data::fresh().restored(), "{point:?}");
         assert_eq!(outcome.hooks.last().unwrap(), "restored", "{point:?}");
+    }
+    // A restore's journal is kept for the backup window.
+    rig.app.wait("8d").await;
+    for (point, outcome) in points.iter().zip(rig.outcomes(&ids).await) {
         assert_eq!(Vec::from_iter(outcome.records), ["ANSWERED", "AUDIT", "PROCESSOR", "TOMBSTONE"], "{point:?}");
     }
 }

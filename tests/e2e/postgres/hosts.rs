@@ -88,7 +88,10 @@ async fn restrict_is_a_foreign_key_like_any_other() {
     let sql = "CREATE TABLE things (id int PRIMARY KEY, owner text REFERENCES users ON DELETE RESTRICT);
         INSERT INTO things SELECT n, 'ida' FROM generate_series(1, 101) n; INSERT INTO things VALUES (0, 'max');";
     let app = start(&policy(&[]), sql).await;
-    assert_has(&says(&app, "plan ida", 1).await, "still refer to the row through `things_owner_fkey`; give them a dataset");
+    assert_has(
+        &says(&app, "plan ida", 1).await,
+        "still refer to the row through `things_owner_fkey`; give them a dataset",
+    );
 
     // The trial deletes only 100 of her things, so the one that is left is no reason to refuse.
     let app = start(&policy(&[&owned("things", DELETE)]), sql).await;

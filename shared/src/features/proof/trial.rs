@@ -8,7 +8,7 @@ use crate::engine::Scans;
 pub use crate::features::lifecycle::steps::trial::Trial;
 use crate::features::lifecycle::steps::trial::{Depth, Erasure};
 use crate::features::subjects::SubjectState;
-use crate::rules::DeletionContext;
+use crate::rules::{DeletionContext, refuse_while_restoring};
 
 /// Tries every change, and takes it back. Returns `None` if there is nothing to try and nothing to refuse.
 pub async fn try_out(app: &Offramp, subject: &Subject) -> Result<Option<Trial>> {
@@ -22,6 +22,9 @@ pub async fn refuse_unfinishable(app: &Offramp, subject: &Subject, deadline: Dea
         return Ok(());
     }
     let state = SubjectState::read(app, subject).await?;
+    if !state.is_restore_stuck() {
+        refuse_while_restoring(&state.tombstone)?;
+    }
     if !state.tombstone.is_live() {
         return Ok(());
     }

@@ -11,6 +11,7 @@ mod constraints;
 mod describe;
 pub mod error;
 pub mod layout;
+mod migrated;
 mod misfits;
 mod older;
 pub mod pool;

@@ -43,8 +43,9 @@ use super::scans::Scans;
 use crate::base::address::normalised;
 use crate::base::value::{Item, Path, Value};
 use crate::base::{Result, Subject, concurrent};
-use crate::model::{Action, Dataset, Literal, Operation, Origin, Placeholder, Selector};
+use crate::model::{Action, Dataset, Literal, Operation, Origin, Placeholder, Selector, Table};
 use crate::rules::{Identity, State};
+use crate::stores::Consequence;
 
 const VALUES_AT_ONCE: usize = 16;
 
@@ -153,6 +154,9 @@ pub struct OtherSubjects<'a> {
     verdicts: HashMap<String, bool>,
     /// Whether the value is in a column that rows of other types, such as a shop's attachments, use in the same way.
     is_shared_column: bool,
+    origin_paths: &'a [Path],
+    /// The table whose rows the value has found, if the caller would delete them.
+    reached: Option<&'a Table>,
 }
 
 impl<'a> OtherSubjects<'a> {
@@ -164,7 +168,37 @@ impl<'a> OtherSubjects<'a> {
     ) -> Self {
         let is_key = origin.table.key.len() == 1 && origin.paths == [origin.table.key[0].path()];
         let is_shared_column = origin.table.is_sql() && !is_key && !origin.is_id() && !origin.is_address();
-        Self { engine, dataset: origin.dataset, subject, own_keys, verdicts: HashMap::new(), is_shared_column }
+        Self {
+            engine,
+            dataset: origin.dataset,
+            subject,
+            own_keys,
+            verdicts: HashMap::new(),
+            is_shared_column,
+            origin_paths: origin.paths,
+            reached: None,
+        }
+    }
+
+    /// Says that the values are checked for rows of this dataset.
+    pub fn reaching(self, dataset: &'a Dataset) -> Self {
+        Self { reached: dataset.source.table().filter(|_| dataset.goes_entirely()).map(AsRef::as_ref), ..self }
+    }
+
+    /// Returns whether the dataset's rows point at the reached rows through a foreign key that keeps those rows in place.
+    ///
+    /// Such a row claims its value even while its owner is being erased. If Ana and Ben are erased at once, each deletes
+    /// their own row first, so the later of the two finds no claim and deletes the row that they shared.
+    async fn points_by_foreign_key(&self, dataset: &Dataset) -> Result<bool> {
+        let (Some(reached), Some(own)) = (self.reached, dataset.source.table().and_then(|it| it.sql_name())) else {
+            return Ok(false);
+        };
+        let keys = self.engine.stores.of(&dataset.source).foreign_keys_into(&[reached]).await?;
+        Ok(keys.iter().any(|key| {
+            key.child == *own
+                && key.columns.iter().any(|name| self.origin_paths.contains(&Path::attribute(name)))
+                && (key.on_delete == Consequence::Refuses || dataset.goes_entirely())
+        }))
     }
 
     /// Returns whether the row is another subject's. A row whose owner is unknown claims the value, unless day 0 or an
@@ -210,7 +244,7 @@ impl<'a> OtherSubjects<'a> {
     }
 
     /// Returns whether the subject with this id still claims values. Once their erasure has begun, they do so only
-    /// while it is held or refused. An id that may be a mask counts only if a profile has that id.
+    /// while it is held or refused, or through a foreign key. An id that may be a mask counts only if a profile has that id.
     async fn is_there(&mut self, dataset: &Dataset, id: String, mask: Mask) -> Result<bool> {
         if let Some(verdict) = self.verdicts.get(&id) {
             return Ok(*verdict);
@@ -218,8 +252,8 @@ impl<'a> OtherSubjects<'a> {
         let engine = self.engine;
         let owner = Subject { kind: dataset.kind.clone(), id: id.clone() };
         let verdict = match engine.state.tombstone(&owner).await?.state {
-            State::Erased => false,
-            State::Erasing => engine.is_erasure_stopped(&owner).await?,
+            State::Erasing if engine.is_erasure_stopped(&owner).await? => true,
+            State::Erasing | State::Erased => self.points_by_foreign_key(dataset).await?,
             _ => mask == Mask::No || engine.profile(&owner).await?.is_some(),
         };
         Ok(*self.verdicts.entry(id).or_insert(verdict))

@@ -49,6 +49,21 @@ async fn a_purge_that_would_be_refused_raises_the_alarm_and_can_be_restored() {
 }
 
 #[tokio::test]
+async fn a_replay_masks_a_subject_again_whose_erasure_is_refused() {
+    let app = forum().await;
+    let original = app.snapshot().await;
+    says(&app, "delete ida", 0).await;
+    let masked = app.snapshot().await;
+    app.wait("31d").await;
+    app.sql("UPDATE seats SET note = 'by the window' WHERE id = 1").await;
+    says(&app, "replay", 1).await;
+    assert_eq!((app.snapshot().await, app.state_of("ida").await.as_str()), (masked, "erasing"));
+
+    app.operate(&["restore", "ida"]).await;
+    assert_eq!(app.snapshot().await, original);
+}
+
+#[tokio::test]
 async fn a_subject_whose_erasure_is_refused_keeps_the_files_that_they_share() {
     let picture = "[datasets.picture]\nbucket = 'pictures'\nobject = '{profile.name}'\non_erase = 'delete'";
     let sql = format!("{FORUM}; UPDATE users SET name = 'team.png'");

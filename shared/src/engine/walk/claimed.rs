@@ -58,16 +58,8 @@ impl Walk<'_> {
                 self.own_parents = Some(self.data.walk_keys(parent)?.keys().await?);
             }
             let own_keys = hides_owner.and(self.own_parents.as_ref());
-            claimed.push(
-                engine
-                    .claimed(
-                        &scans,
-                        origin,
-                        &values,
-                        &mut OtherSubjects::new(engine, origin, &identity.subject, own_keys),
-                    )
-                    .await?,
-            );
+            let mut others = OtherSubjects::new(engine, origin, &identity.subject, own_keys).reaching(self.dataset);
+            claimed.push(engine.claimed(&scans, origin, &values, &mut others).await?);
         }
         Ok(claimed)
     }

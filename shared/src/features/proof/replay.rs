@@ -11,8 +11,8 @@ use crate::base::{Actor, Error, Result};
 use crate::features::holds;
 use crate::features::subjects::{SubjectState, retry_on_conflict};
 use crate::features::work::{Job, Work};
-use crate::rules::{Scope, State};
-use crate::state_table::{DueQueue, journal, reference_in};
+use crate::rules::{NoteKind, Scope, State};
+use crate::state_table::{DueQueue, Stored, journal, reference_in};
 
 const LOST_FLAG: &str = "The profile's flag had stopped this erasure, and a replay found it gone. Lift this hold if the flag was cleared on purpose.";
 
@@ -69,6 +69,15 @@ async fn forget_missing_rows(state: &SubjectState<'_>, cycles: BTreeSet<u32>) ->
     Ok(missing)
 }
 
+/// Returns whether the subject had a grace period, and their erasure has been refused and has changed nothing since.
+fn is_refused_after_day_zero(state: &SubjectState<'_>) -> bool {
+    let has_changed_nothing =
+        |job: &Stored<Job>| job.progress.has_changed_nothing || matches!(job.work, Work::DayZero { .. });
+    !state.tombstone.day_zero.is_empty()
+        && state.all_notes().iter().any(|note| note.note == NoteKind::ErasureRefused)
+        && state.job(Job::DATA).is_some_and(has_changed_nothing)
+}
+
 /// Starts the subject's data job over. Returns `false` if nothing is kept from which to replay the subject.
 ///
 /// It also asks for the subject's restores to be repeated, as far as their journals are still kept.
@@ -90,6 +99,10 @@ pub async fn queue_replay(app: &Offramp, reference: &str, actor: &Actor) -> Resu
             }
             State::Active if !restores.is_empty() => (Work::RepeatRestore, "restore_replayed"),
             State::Restoring => (data_work.ok_or(Error::Conflict(Vec::new()))?, "restore_replayed"),
+            // The erasure may be refused again, so the masks of day 0 must come back first.
+            State::Erasing if is_refused_after_day_zero(&state) => {
+                (Work::DayZero { hash_key, is_replay: true }, "erasure_replayed")
+            }
             State::Erasing => (Work::Erase { hash_key }, "erasure_replayed"),
             State::Erased if state.captured.is_some() => (Work::Replay { hash_key }, "erasure_replayed"),
             _ => return Ok(false),

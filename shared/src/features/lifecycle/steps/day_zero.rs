@@ -9,7 +9,7 @@ use crate::features::subjects::SubjectState;
 use crate::features::work::{Run, Work};
 use crate::model::{Action, Dataset};
 use crate::outside::processors::Event;
-use crate::rules::{DeletionContext, Ending, Kind, RowPlanner, Times};
+use crate::rules::{DeletionContext, Ending, Kind, RowPlanner, State, Times};
 use crate::runner::{Step, Stop};
 use crate::state_table::claims::Claim;
 use crate::state_table::{SavedReferences, journal};
@@ -33,7 +33,9 @@ pub async fn run(run: &mut Run<'_>, hash_key: String, is_replay: bool) -> Step {
         state.notify(&captured.identity, Event::DayZeroDone)?;
     }
     let due = state.tombstone.erasure_due().unwrap_or(deletion.purge_at);
-    state.hand_over(run, Work::Purge, due)?;
+    // A replay repeats day 0 for a subject whose erasure has begun and was refused.
+    let next = if state.tombstone.state == State::Erasing { Work::Erase { hash_key } } else { Work::Purge };
+    state.hand_over(run, next, due)?;
     Ok(state.commit().await?)
 }
 

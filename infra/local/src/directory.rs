@@ -23,6 +23,15 @@ struct Versioned<T> {
     content: T,
 }
 
+/// Closing the file is not enough, because a process that another thread is just starting shares the lock for a moment.
+impl Drop for Directory {
+    fn drop(&mut self) {
+        if let Err(error) = self.release() {
+            tracing::warn!("cannot unlock {}: {error}", self.root.display());
+        }
+    }
+}
+
 impl Directory {
     /// Takes the folder for this stack alone. With no path, it is one that goes when the stack does.
     pub fn open(path: Option<&Path>) -> Result<Self> {

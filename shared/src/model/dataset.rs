@@ -35,6 +35,8 @@ pub struct Dataset {
     pub export: ExportRule,
     pub deleted_marker: Option<Path>,
     pub basis: Option<String>,
+    /// The attributes that erasure deliberately leaves in the rows that it edits, or `None` if the policy does not say.
+    pub keeps: Option<Vec<Path>>,
 }
 
 #[derive(Debug, Clone)]

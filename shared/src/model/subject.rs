@@ -16,6 +16,8 @@ pub struct SubjectKind {
     pub hold_flag: Option<Path>,
     pub hold_notice: bool,
     pub identify_by: Vec<Path>,
+    /// The profile's attributes whose values the second opinion looks for, beside the id and the addresses.
+    pub search_for: Vec<Path>,
     pub members: Option<Members>,
 }
 

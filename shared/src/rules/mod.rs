@@ -19,6 +19,7 @@ pub mod names;
 mod note;
 mod order;
 pub mod order_of_deletion;
+mod personal;
 mod planner;
 mod receipt;
 mod redact;
@@ -46,6 +47,7 @@ pub use link::{Link, Purpose, Token};
 pub use mention::{Matcher, Mention, Sign};
 pub use note::{Note, NoteKind, for_the_user};
 pub use order::Order;
+pub use personal::Personal;
 
 pub use planner::{DeletionContext, RowPlanner, attributes_read};
 pub use receipt::{DatasetLine, ProcessorLine, Receipt, SignedReceipt, lines_in_words, verifying_key};

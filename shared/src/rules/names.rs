@@ -32,6 +32,6 @@ pub fn looks_personal(name: &str) -> bool {
     words_in(name).iter().any(|word| is_among(word, PERSONAL))
 }
 
-fn is_among(word: &str, known: &str) -> bool {
+pub(super) fn is_among(word: &str, known: &str) -> bool {
     known.split_whitespace().any(|known| known == word || Some(known) == word.strip_suffix('s'))
 }

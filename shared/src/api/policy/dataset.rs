@@ -145,4 +145,4 @@ convert_both_ways!(Dataset, model::Dataset, |dataset| {
     name, kind, is_profile, selector, ancestors, by_address, referenced, on_delete, on_restore, on_erase, undo, export,
     deleted_marker, basis;
     source: (&dataset.source).into()
-});
+} later keeps);

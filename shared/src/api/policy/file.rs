@@ -19,6 +19,7 @@ const LATER_KEYS: &[&[&str]] = &[
     &["idle"],
     &["databases"],
     &["migrations"],
+    &["subjects", "user", "search_for"],
 ];
 
 /// All that a policy file says. It dereferences to the part that a [`Policy`] can hold.
@@ -58,6 +59,7 @@ impl PolicyFile {
         if self.model.auth.token_rules().is_some_and(|rules| rules.jwks_url.is_some()) {
             keys.push(vec!["auth", "secret"]);
         }
+        keys.extend(self.model.datasets.iter().map(|dataset| vec!["datasets", &dataset.name, "keeps"]));
         let later_processors = self.model.processors.iter().filter(|processor| Processor::of(processor).is_none());
         keys.extend(later_processors.map(|processor| vec!["processors", &processor.name]));
         let message = |key: &str| format!("the `Policy` type cannot hold `{key}`");

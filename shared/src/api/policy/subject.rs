@@ -31,6 +31,6 @@ pub struct ByEmail {
 convert_both_ways!(SubjectKind, model::SubjectKind, |kind| {
     name, profile, email, email_verified, hold_flag, hold_notice, identify_by, members;
     by_email: kind.by_email.as_ref().map(Into::into)
-});
+} later search_for);
 
 convert_both_ways!(ByEmail, model::ByEmail, |by_email| { selector, id; source: (&by_email.source).into() });

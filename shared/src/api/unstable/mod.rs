@@ -23,7 +23,7 @@ use crate::model::{Dataset, Lookup, Placeholder, Policy, Source, Table};
 use crate::rules::Identity;
 use crate::rules::Lookups;
 pub use crate::rules::key_pattern::{KeyPattern, Pattern};
-pub use crate::rules::{DeletionCause, Matcher, Mention, names};
+pub use crate::rules::{DeletionCause, Matcher, Mention, Personal, names};
 pub use crate::state_table::table as state_table;
 use crate::stores::Reading;
 pub use crate::stores::{Catalog, Description};

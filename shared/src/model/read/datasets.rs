@@ -7,6 +7,7 @@ use super::sections::at;
 use super::selectors::{self, Allowed, SUBJECT};
 use super::tables::Tables;
 use super::{databases, keys};
+use crate::base::value::Path;
 use crate::model::action::Action;
 use crate::model::dataset::{Dataset, ExportRule, Source};
 use crate::model::placeholder::Placeholder;
@@ -41,6 +42,10 @@ pub fn read(name: &str, node: &Node, tables: &Tables, stores: &StoreUrls) -> Opt
     let export = node.optional("export", export);
     let deleted_marker = node.optional("deleted_marker", Node::single_path);
     let basis = node.optional("basis", Node::text);
+    let keeps = node.optional("keeps", |node| {
+        let on_delete = on_delete.clone()?.unwrap_or_default();
+        keeps(node, &on_delete, on_erase.as_ref()?)
+    });
     if on_erase == Some(Action::Keep) && node.get("basis").is_none() {
         at(node, &["on_erase"])
             .complain("data that outlives erasure needs a reason", "add basis = \"Tax records, 7 years\"");
@@ -64,6 +69,7 @@ pub fn read(name: &str, node: &Node, tables: &Tables, stores: &StoreUrls) -> Opt
         export: export?.unwrap_or(ExportRule::Omit(Vec::new())),
         deleted_marker: deleted_marker?,
         basis: basis?,
+        keeps: keeps?,
     })
 }
 
@@ -98,6 +104,26 @@ fn rows(node: &Node, source: Option<Source>) -> Option<(Source, Selector)> {
         return place.error("this names no subject, so it would reach everyone's rows", SUBJECT.1);
     }
     Some((source?, selector))
+}
+
+/// Reads `keeps`. An erasure also makes day 0's edit, so either action can be the one that edits the rows.
+fn keeps(node: &Node, on_delete: &Action, on_erase: &Action) -> Option<Vec<Path>> {
+    let actions = [on_delete, on_erase];
+    if actions.contains(&&Action::Delete) || actions == [&Action::Keep; 2] {
+        return node.error(
+            "`keeps` lists what an edit leaves in a row, and erasure does not edit these rows",
+            "remove `keeps`, or make `on_erase` an edit",
+        );
+    }
+    node.list(|node| {
+        let path = node.path()?;
+        match on_erase.operations().iter().any(|(edited, _)| path.is_within(edited)) {
+            true => {
+                node.error(format!("`on_erase` does not keep `{path}`"), "remove it from `keeps`, or from the edit")
+            }
+            false => Some(path),
+        }
+    })
 }
 
 fn export(node: &Node) -> Option<ExportRule> {

@@ -32,7 +32,7 @@ pub const DATABASE: &[&str] = &["url", "ca", "time_zone"];
 pub const SQL_TABLE: &[&str] = &["database", "name", "key", "cascade"];
 pub const STORE: &[&str] = &["buckets", "url", "region", "access_key_id", "secret"];
 pub const USER: &[&str] =
-    &["profile", "email", "email_verified", "by_email", "hold_flag", "hold_notice", "identify_by"];
+    &["profile", "email", "email_verified", "by_email", "hold_flag", "hold_notice", "identify_by", "search_for"];
 pub const SHARED_SUBJECT: &[&str] = &["profile", "members", "hold_flag", "hold_notice", "identify_by"];
 pub const BY_EMAIL: &[&str] = &["index", "find", "id"];
 pub const MEMBERS: &[&str] = &["dataset", "user", "owner", "of_user"];
@@ -49,6 +49,7 @@ pub const ROW_DATASET: &[&str] = &[
     "export",
     "deleted_marker",
     "basis",
+    "keeps",
     "shared",
     "ignore",
 ];

@@ -41,6 +41,7 @@ fn kind(root: &Node, name: &str, node: &Node, datasets: &[Dataset]) -> Option<Su
     let hold_flag = node.optional("hold_flag", Node::path);
     let hold_notice = node.optional("hold_notice", Node::flag);
     let identify_by = node.optional("identify_by", |node| node.list(Node::path));
+    let search_for = node.optional("search_for", |node| node.list(Node::path));
     let members = node.optional("members", |node| members(root, node, datasets));
     Some(SubjectKind {
         name: name.to_owned(),
@@ -51,6 +52,7 @@ fn kind(root: &Node, name: &str, node: &Node, datasets: &[Dataset]) -> Option<Su
         hold_flag: hold_flag?,
         hold_notice: hold_notice?.unwrap_or(false),
         identify_by: identify_by?.unwrap_or_default(),
+        search_for: search_for?.unwrap_or_default(),
         members: members?,
     })
 }

@@ -9,6 +9,7 @@ pub mod aws;
 mod base;
 mod engine;
 mod features;
+mod graph;
 pub mod lambda;
 mod model;
 mod outside;

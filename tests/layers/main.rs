@@ -8,7 +8,8 @@ use std::path::{Path, PathBuf};
 use imports::imports;
 
 /// Each may use only those before it.
-const LAYERS: &str = "base model rules aws stores state_table outside runner engine app features wiring web lambda api";
+const LAYERS: &str =
+    "base model rules aws stores graph state_table outside runner engine app features wiring web lambda api";
 
 fn against_the_order(root: &Path, layers: &str) -> Vec<String> {
     let place = |path: &[String]| {

@@ -67,13 +67,9 @@ impl Finding {
 
     /// Returns the entry of the policy's `accept` list that covers this finding.
     pub fn acceptance<'a>(&self, policy: &'a Policy) -> Option<&'a AcceptedFinding> {
-        let names_table = |entry: &&AcceptedFinding| match entry.table.strip_suffix('*') {
-            Some(start) => self.table.starts_with(start),
-            None => entry.table == self.table,
-        };
         match &self.pattern {
             Some(pattern) => policy.acceptance(&self.table, pattern),
-            None => policy.accepted.iter().filter(|entry| entry.pattern.is_none()).find(names_table),
+            None => policy.accepted.iter().filter(|entry| entry.pattern.is_none()).find(|it| it.names(&self.table)),
         }
     }
 

@@ -2,6 +2,7 @@
 
 use super::shapes::Shape;
 use crate::survey::Pattern;
+pub use crate::survey::names::has_word;
 use crate::words::words_in;
 
 /// Words in a key that do not say what the row is.
@@ -46,14 +47,6 @@ pub fn plural(shape: &Shape) -> String {
 pub fn is_credential(shape: &Shape) -> Option<bool> {
     let has_sign = shape.attributes().into_iter().any(|name| has_word(name, SIGNS_OF_A_CREDENTIAL));
     words_in(&singular(shape)).last().is_some_and(|word| has_word(word, CREDENTIALS)).then_some(has_sign)
-}
-
-/// Returns whether a word of `name`, ignoring a final `s` or `id`, is among the space-separated words of `known`.
-pub fn has_word(name: &str, known: &str) -> bool {
-    let is_known = |word: &str| known.split_whitespace().any(|known| known == word);
-    words_in(name)
-        .iter()
-        .any(|word| [word, word.trim_end_matches('s'), word.trim_end_matches("id")].into_iter().any(is_known))
 }
 
 /// Turns `wanted` into a name that is valid in a policy, and adds a number if that name is taken.

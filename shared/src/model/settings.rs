@@ -62,3 +62,10 @@ pub struct AcceptedFinding {
     pub pattern: Option<String>,
     pub reason: String,
 }
+
+impl AcceptedFinding {
+    /// Returns whether the entry has this name of a table, or the start of that name followed by `*`.
+    pub fn names(&self, table: &str) -> bool {
+        self.table.strip_suffix('*').map_or(self.table == table, |start| table.starts_with(start))
+    }
+}

@@ -32,6 +32,38 @@ pub fn looks_personal(name: &str) -> bool {
     words_in(name).iter().any(|word| is_among(word, PERSONAL))
 }
 
+/// Returns whether a word of `name`, ignoring a final `s` or `id`, is among the space-separated words of `known`.
+pub fn has_word(name: &str, known: &str) -> bool {
+    let is_known = |word: &str| known.split_whitespace().any(|known| known == word);
+    words_in(name)
+        .iter()
+        .any(|word| [word, word.trim_end_matches('s'), word.trim_end_matches("id")].into_iter().any(is_known))
+}
+
+/// Returns whether the last word of `name`, in the singular, is among the space-separated words of `known`.
+pub fn ends_in(name: &str, known: &str) -> bool {
+    singular(name).rsplit('_').next().is_some_and(|last| is_among(last, known))
+}
+
+/// Returns a table's name in the singular, such as `order_line` for `OrderLines`.
+pub fn singular(name: &str) -> String {
+    const ENDINGS: [(&str, &str); 11] = [
+        ("ies", "y"),
+        ("sses", "ss"),
+        ("tuses", "tus"),
+        ("xes", "x"),
+        ("ches", "ch"),
+        ("shes", "sh"),
+        ("people", "person"),
+        ("ss", "ss"),
+        ("us", "us"),
+        ("is", "is"),
+        ("s", ""),
+    ];
+    let name = words_in(name).join("_");
+    ENDINGS.iter().find_map(|(plural, one)| Some(format!("{}{one}", name.strip_suffix(plural)?))).unwrap_or(name)
+}
+
 pub(super) fn is_among(word: &str, known: &str) -> bool {
     known.split_whitespace().any(|known| known == word || Some(known) == word.strip_suffix('s'))
 }

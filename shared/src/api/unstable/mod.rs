@@ -34,6 +34,11 @@ pub mod model {
     pub use crate::model::*;
 }
 
+/// The graph of a database's tables, and what it says about a policy.
+pub mod graph {
+    pub use crate::graph::*;
+}
+
 /// Leads from a released type to the model behind it.
 pub trait HasModel {
     fn model(&self) -> &Policy;

@@ -15,6 +15,7 @@ mod migrated;
 mod misfits;
 mod older;
 pub mod pool;
+mod probe;
 mod read;
 pub mod relation;
 mod statement;

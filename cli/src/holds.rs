@@ -16,7 +16,7 @@ pub enum Command {
     /// Stop all destruction of a subject's data, a dataset, a table, or everything
     Add {
         #[command(flatten)]
-        target: Target,
+        target: HoldTarget,
         /// The reason for the hold. It is stored encrypted, and the user never sees it
         #[arg(long, value_name = "TEXT")]
         reason: String,
@@ -25,14 +25,14 @@ pub enum Command {
         notify: bool,
     },
     /// End a hold, and carry out the work that waited for it
-    Lift(Target),
+    Lift(HoldTarget),
     /// List all holds, or only those with the given scope. A hold flag on a profile appears only in `status`
-    List(Target),
+    List(HoldTarget),
 }
 
 #[derive(clap::Args)]
 #[group(multiple = false)]
-pub struct Target {
+pub struct HoldTarget {
     /// A user's id or address, or KIND:ID
     id: Option<String>,
     /// Every subject's rows or files in this dataset
@@ -46,7 +46,7 @@ pub struct Target {
     all: bool,
 }
 
-impl Target {
+impl HoldTarget {
     async fn scope(self, app: &Offramp) -> Result<Option<Scope>> {
         let subject = match self.id {
             Some(id) => Some(Scope::Subject(Directory::new(app).find(&id).await?)),

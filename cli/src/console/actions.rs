@@ -15,7 +15,7 @@ use offramp::state::partition_of;
 use offramp::{Actor, Offramp, Refusal, Result};
 use serde::Deserialize;
 
-use super::pages::{self, Named};
+use super::pages::{self, IdField};
 use super::state::{Console, Notice, Shared};
 use super::view::{Problem, subject_page};
 use offramp::Deadline;
@@ -28,7 +28,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(15);
 type Outcome = Result<Redirect, Problem>;
 
 #[derive(Deserialize)]
-pub struct Erasure {
+pub struct ErasureForm {
     id: String,
     confirm: String,
 }
@@ -64,14 +64,14 @@ enum StepName {
     Verified,
 }
 
-pub async fn restore(State(console): Shared, Form(Named { id }): Form<Named>) -> Outcome {
+pub async fn restore(State(console): Shared, Form(IdField { id }): Form<IdField>) -> Outcome {
     let order = console.order(&id)?;
     Box::pin(lifecycle::restore(&console.app, &order)).await?;
     console.run_partition("The restore", partition_of(&console.app.reference(&order.subject))).await;
     Ok(Redirect::to(&subject_page(&id)))
 }
 
-pub async fn erase(State(console): Shared, Form(Erasure { id, confirm }): Form<Erasure>) -> Outcome {
+pub async fn erase(State(console): Shared, Form(ErasureForm { id, confirm }): Form<ErasureForm>) -> Outcome {
     if confirm.trim() != id {
         return Err(Refusal::Unconfirmed.because("The id that you typed does not match. Nothing was erased.").into());
     }

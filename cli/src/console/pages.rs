@@ -24,7 +24,7 @@ const MOST_ROWS: usize = 200;
 const NEXT_PURGES: usize = 4;
 
 #[derive(Deserialize)]
-pub struct Named {
+pub struct IdField {
     pub id: String,
 }
 
@@ -70,7 +70,7 @@ async fn with_subjects(app: &Offramp, values: Vec<(String, Value)>) -> Result<Ve
 }
 
 /// Shows the subject that an id or a verified address names.
-pub async fn subject(State(console): Shared, Query(Named { id }): Query<Named>) -> Screen {
+pub async fn subject(State(console): Shared, Query(IdField { id }): Query<IdField>) -> Screen {
     let app = &console.app;
     let id = id.trim();
     let subject = Box::pin(Directory::new(app).find(id)).await?;
@@ -99,7 +99,7 @@ pub async fn subject(State(console): Shared, Query(Named { id }): Query<Named>) 
     console.render("subject.html", values)
 }
 
-pub async fn review(State(console): Shared, Query(Named { id }): Query<Named>) -> Screen {
+pub async fn review(State(console): Shared, Query(IdField { id }): Query<IdField>) -> Screen {
     let app = &console.app;
     let waiting = waiting(app, &id).await?;
     let keys = review::listed_rows(app, &waiting.review, MOST_ROWS).await?;

@@ -28,17 +28,17 @@ const LONGEST_TO_ANSWER: Duration = Duration::from_secs(2);
 const LONGEST_TO_SAVE: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy)]
-struct Limit {
+struct WaitLimit {
     end: Instant,
     /// The earlier time at which the waits of a job end.
     end_for_jobs: Instant,
 }
 
 tokio::task_local! {
-    static LIMIT: Option<Limit>;
+    static LIMIT: Option<WaitLimit>;
 }
 
-impl Limit {
+impl WaitLimit {
     fn of(deadline: Deadline) -> Option<Self> {
         let left = deadline.left();
         let end = Instant::now().checked_add(left).filter(|_| left >= SHORTEST_INVOCATION)?;
@@ -55,30 +55,30 @@ impl Limit {
 
 /// Runs one invocation, and ends all of its waits shortly before `deadline`.
 pub async fn limit<F: Future>(deadline: Deadline, invocation: F) -> F::Output {
-    LIMIT.scope(Limit::of(deadline), Box::pin(invocation)).await
+    LIMIT.scope(WaitLimit::of(deadline), Box::pin(invocation)).await
 }
 
 /// Does what [`limit`] does, and drops the invocation if it is still running at `deadline`.
 ///
 /// That can happen when a reply stalls half way. To the jobs it is a crash, which they survive.
 pub async fn limit_strictly<F: Future>(deadline: Deadline, invocation: F) -> Option<F::Output> {
-    let time = Limit::of(deadline).map_or(Duration::MAX, |_| deadline.left());
+    let time = WaitLimit::of(deadline).map_or(Duration::MAX, |_| deadline.left());
     tokio::time::timeout(time, limit(deadline, invocation)).await.ok()
 }
 
 /// Runs one attempt at a job, and ends its waits early enough for the caller to save the job.
 pub async fn limit_job<F: Future>(attempt: F) -> F::Output {
-    LIMIT.scope(Limit::current().map(|limit| Limit { end: limit.end_for_jobs, ..limit }), attempt).await
+    LIMIT.scope(WaitLimit::current().map(|limit| WaitLimit { end: limit.end_for_jobs, ..limit }), attempt).await
 }
 
 /// Returns whether a job's waits have reached their limit, so that every further call of the job would fail.
 pub fn have_ended_for_jobs() -> bool {
-    Limit::current().is_some_and(|limit| limit.end_for_jobs <= Instant::now())
+    WaitLimit::current().is_some_and(|limit| limit.end_for_jobs <= Instant::now())
 }
 
 /// Returns how long a wait that starts now may take.
 pub fn left() -> Duration {
-    Limit::current().map_or(Duration::MAX, |limit| limit.end.saturating_duration_since(Instant::now()))
+    WaitLimit::current().map_or(Duration::MAX, |limit| limit.end.saturating_duration_since(Instant::now()))
 }
 
 /// Awaits a call that has no timeout, or one of its own. It fails at the limit, and is not started after it.
@@ -124,7 +124,7 @@ mod tests {
     async fn no_call_is_started_after_the_limit() {
         let now = Instant::now();
         let call = in_time("a call", async { unreachable!("the call was started") });
-        let result: Result<()> = LIMIT.scope(Some(Limit { end: now, end_for_jobs: now }), call).await;
+        let result: Result<()> = LIMIT.scope(Some(WaitLimit { end: now, end_for_jobs: now }), call).await;
         assert_eq!(result.unwrap_err().fault(), Some(Fault::Unavailable));
     }
 }

@@ -7,14 +7,14 @@ use super::target::{Planned, Target, distinct};
 use crate::base::value::Item;
 use crate::base::{Error, Result};
 use crate::model::Source;
-use crate::stores::{Applied, HoldGuard, Trial};
+use crate::stores::{Applied, HoldGuard, TrialTransaction};
 
 /// How often a row is decided on again, before the trial passes it over.
 const MOST_RACES: u32 = 2;
 
 pub struct TrialWriter<'a> {
     engine: Engine<'a>,
-    pub trial: Trial<'a>,
+    pub trial: TrialTransaction<'a>,
     /// The number of changes that were tried.
     pub rows: usize,
     /// Whether a row was passed over that the real writer would change, so that it may still refer to its parent.

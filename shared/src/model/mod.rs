@@ -52,7 +52,7 @@ pub use read::{Variables, keys};
 pub use rule::{Age, FileReference, Rule, Timing};
 pub use secret::Secret;
 pub use selector::{Condition, Lookup, Selector, Term, Test};
-pub use settings::{AcceptedFinding, App, Confirm, Deletion, Export, FileStore, RestoreWay};
+pub use settings::{AcceptedFinding, App, Confirm, DeletionSettings, Export, FileStore, RestoreWay};
 pub use subject::{ByEmail, Members, SubjectKind};
 pub use table::{KeyAttribute, KeySchema, KeyType, SqlTable, Table, TableStore};
 pub use template::Template;

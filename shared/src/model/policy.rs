@@ -12,7 +12,7 @@ use super::migrations::Migrations;
 use super::processor::Processor;
 use super::rule::Rule;
 use super::secret::Secret;
-use super::settings::{AcceptedFinding, App, Deletion, Export, FileStore};
+use super::settings::{AcceptedFinding, App, DeletionSettings, Export, FileStore};
 use super::subject::SubjectKind;
 use super::table::Table;
 use crate::base::{Diagnostics, Error, Refusal, Result, Subject, USER};
@@ -26,7 +26,7 @@ pub struct Policy {
     pub hash: String,
     pub app: App,
     pub auth: Auth,
-    pub deletion: Deletion,
+    pub deletion: DeletionSettings,
     pub export: Export,
     pub writes_per_second: Option<u32>,
     pub tables: IndexMap<String, Arc<Table>>,

@@ -17,7 +17,7 @@ pub struct App {
 }
 
 #[derive(Debug, Clone)]
-pub struct Deletion {
+pub struct DeletionSettings {
     pub grace: Period,
     pub confirm: Confirm,
     pub restore: Vec<RestoreWay>,

@@ -55,7 +55,7 @@ struct Setting<'a> {
     depth: usize,
 }
 
-type Named<'a> = Vec<(Sign, Vec<&'a Subject>)>;
+type Mentioned<'a> = Vec<(Sign, Vec<&'a Subject>)>;
 
 impl Matcher {
     pub fn new(policy: &Policy) -> Self {
@@ -117,7 +117,7 @@ impl Matcher {
         !self.addresses.is_empty() && self.mentions(table, row).iter().any(|mention| mention.sign == Sign::Address)
     }
 
-    fn in_value<'m>(&'m self, at: Setting, value: &Value, named: &mut Named<'m>) {
+    fn in_value<'m>(&'m self, at: Setting, value: &Value, named: &mut Mentioned<'m>) {
         let at = Setting { depth: at.depth + 1, ..at };
         match value {
             Value::S(text) => match Value::from_json_text(text).filter(|_| at.depth < DEEPEST) {
@@ -138,7 +138,7 @@ impl Matcher {
         }
     }
 
-    fn in_text<'m>(&'m self, at: Setting, text: &str, named: &mut Named<'m>) {
+    fn in_text<'m>(&'m self, at: Setting, text: &str, named: &mut Mentioned<'m>) {
         let decoded = percent_decode_str(text).decode_utf8_lossy();
         for text in [text].into_iter().chain((decoded != text).then_some(&*decoded)) {
             let lower = text.to_lowercase();

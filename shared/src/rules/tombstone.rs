@@ -106,13 +106,13 @@ impl Tombstone {
 }
 
 impl Deletion {
-    pub fn with_grace(now: Time, policy: &model::Deletion) -> Self {
+    pub fn with_grace(now: Time, policy: &model::DeletionSettings) -> Self {
         let restore_by = policy.grace.after(now);
         let purge_at = next_purge(restore_by);
         Self { deleted_at: now, restore_by, purge_at, gone_by: policy.backup_window.after(purge_at) }
     }
 
-    pub fn without_grace(now: Time, policy: &model::Deletion) -> Self {
+    pub fn without_grace(now: Time, policy: &model::DeletionSettings) -> Self {
         Self { deleted_at: now, restore_by: now, purge_at: now, gone_by: policy.backup_window.after(now) }
     }
 }

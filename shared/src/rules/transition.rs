@@ -106,7 +106,7 @@ impl Tombstone {
     }
 
     /// Starts the erasure. A subject that was not deleted first gets a new cycle with no grace period.
-    pub(crate) fn start_erasure(&mut self, now: Time, policy: &model::Deletion) {
+    pub(crate) fn start_erasure(&mut self, now: Time, policy: &model::DeletionSettings) {
         if self.state == State::Active {
             self.cycle += 1;
             self.deletion = Some(Deletion::without_grace(now, policy));

@@ -20,5 +20,5 @@ pub use file::{file_key, file_size};
 pub use registry::Stores;
 pub use s3::Bucket;
 
-pub use postgres::Trial;
+pub use postgres::TrialTransaction;
 pub use schema::{Consequence, ForeignKey, Listed};

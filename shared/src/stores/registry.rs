@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::contract::{Reading, Slice, Store};
 use super::dynamodb::DynamoDb;
 use super::postgres::pool::Databases;
-use super::postgres::{Postgres, Trial};
+use super::postgres::{Postgres, TrialTransaction};
 use super::s3::S3;
 use crate::aws::Aws;
 use crate::base::Result;
@@ -42,8 +42,8 @@ impl<'a> Stores<'a> {
     }
 
     /// Begins a trial in the database that [`Store::trial_scope`] has named.
-    pub async fn begin_trial(self, scope: &str) -> Result<Trial<'a>> {
-        Trial::begin(self.databases, scope).await
+    pub async fn begin_trial(self, scope: &str) -> Result<TrialTransaction<'a>> {
+        TrialTransaction::begin(self.databases, scope).await
     }
 
     pub fn postgres(self) -> Postgres<'a> {

@@ -23,13 +23,13 @@ pub struct Operator(pub Order);
 pub struct Visit(String);
 
 #[derive(Deserialize)]
-struct Named {
+struct PathNames {
     kind: Option<String>,
     id: Option<String>,
 }
 
-async fn named(parts: &mut Parts) -> Result<Named> {
-    let path = Path::<Named>::from_request_parts(parts, &()).await;
+async fn named(parts: &mut Parts) -> Result<PathNames> {
+    let path = Path::<PathNames>::from_request_parts(parts, &()).await;
     path.map(|Path(named)| named).map_err(|_| Refusal::BadRequest.because("The id in the path is not UTF-8."))
 }
 
@@ -46,7 +46,7 @@ impl FromRequestParts<Offramp> for Asked {
 
     async fn from_request_parts(parts: &mut Parts, app: &Offramp) -> Result<Self> {
         let own = authenticate(app, parts).await?;
-        let Named { kind: Some(kind), id: Some(id) } = named(parts).await? else {
+        let PathNames { kind: Some(kind), id: Some(id) } = named(parts).await? else {
             return Ok(Self(own));
         };
         if app.policy.subjects.get(&kind).is_none_or(|kind| kind.members.is_none()) {

@@ -24,8 +24,8 @@ pub use table::Table;
 
 pub use crate::base::{Diagnostic, Diagnostics, Severity, USER};
 pub use crate::model::{
-    AcceptedFinding, Action, Age, App, Cancel, Condition, Confirm, DayZero, Deletion, Edit, Export, ExportRule,
-    FILE_KEY, FileReference, FileStore, KeyAttribute, KeySchema, KeyType, LARGEST_FILE, Literal, Lookup, Members,
-    Operation, Place, Placeholder, RestoreWay, Secret, Selector, Sharing, Template, Term, Test, Timing, Variables,
-    WebhookEvent, keys,
+    AcceptedFinding, Action, Age, App, Cancel, Condition, Confirm, DayZero, DeletionSettings as Deletion, Edit, Export,
+    ExportRule, FILE_KEY, FileReference, FileStore, KeyAttribute, KeySchema, KeyType, LARGEST_FILE, Literal, Lookup,
+    Members, Operation, Place, Placeholder, RestoreWay, Secret, Selector, Sharing, Template, Term, Test, Timing,
+    Variables, WebhookEvent, keys,
 };

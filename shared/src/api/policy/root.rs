@@ -12,7 +12,7 @@ use super::rule::Rule;
 use super::subject::SubjectKind;
 use super::table::Table;
 use crate::base::{Diagnostics, Result, Subject};
-use crate::model::{self, AcceptedFinding, App, Deletion, Export, FileStore, Secret, unknown};
+use crate::model::{self, AcceptedFinding, App, DeletionSettings, Export, FileStore, Secret, unknown};
 
 /// A checked policy, with the keys that the first release had. A `PolicyFile` holds every key.
 #[derive(Debug, Clone)]
@@ -21,7 +21,7 @@ pub struct Policy {
     pub hash: String,
     pub app: App,
     pub auth: Auth,
-    pub deletion: Deletion,
+    pub deletion: DeletionSettings,
     pub export: Export,
     pub writes_per_second: Option<u32>,
     pub tables: IndexMap<String, Arc<Table>>,

@@ -6,13 +6,14 @@ use crate::base::keys::random_id;
 use crate::base::{Deadline, Fault, Refusal, Result, Subject};
 use crate::engine::Scans;
 pub use crate::features::lifecycle::steps::trial::Trial;
-use crate::features::lifecycle::steps::trial::{Depth, Erasure};
+use crate::features::lifecycle::steps::trial::{ErasureToTry, TrialDepth};
 use crate::features::subjects::SubjectState;
 use crate::rules::{DeletionContext, refuse_while_restoring};
 
 /// Tries every change, and takes it back. Returns `None` if there is nothing to try and nothing to refuse.
 pub async fn try_out(app: &Offramp, subject: &Subject) -> Result<Option<Trial>> {
-    let trial = try_to(&SubjectState::read(app, subject).await?, subject, Depth::Everything, Deadline::never()).await?;
+    let trial =
+        try_to(&SubjectState::read(app, subject).await?, subject, TrialDepth::Everything, Deadline::never()).await?;
     Ok(Some(trial).filter(|trial| trial.rows > 0 || !trial.refusals.is_empty()))
 }
 
@@ -28,7 +29,7 @@ pub async fn refuse_unfinishable(app: &Offramp, subject: &Subject, deadline: Dea
     if !state.tombstone.is_live() {
         return Ok(());
     }
-    match try_to(&state, subject, Depth::Refusals, deadline).await {
+    match try_to(&state, subject, TrialDepth::Refusals, deadline).await {
         // A lock may soon be released, and the erasure's job makes the trial again before it changes anything.
         Err(error) if error.fault() == Some(Fault::Contended) => Ok(()),
         Ok(trial) if !trial.refusals.is_empty() => Err(Refusal::Busy.because(trial.refusal())),
@@ -36,10 +37,10 @@ pub async fn refuse_unfinishable(app: &Offramp, subject: &Subject, deadline: Dea
     }
 }
 
-async fn try_to(state: &SubjectState<'_>, subject: &Subject, depth: Depth, deadline: Deadline) -> Result<Trial> {
+async fn try_to(state: &SubjectState<'_>, subject: &Subject, depth: TrialDepth, deadline: Deadline) -> Result<Trial> {
     let Outlook { captured, times, now, .. } = Outlook::of(state, subject).await?;
     // A hash must differ from every other subject's, as it will in the erasure, or a unique index would refuse it.
     let hash_key = &random_id()?;
     let context = &DeletionContext { captured: &captured, deletion: times, now, hash_key };
-    Box::pin(Erasure { state, context, scans: &Scans::default(), deadline }.try_out(depth)).await
+    Box::pin(ErasureToTry { state, context, scans: &Scans::default(), deadline }.try_out(depth)).await
 }

@@ -62,7 +62,7 @@ pub async fn remove(
     let leaving = cleared.iter().map(|row| rule.table.key_of(row)).collect();
     for (reference, mut files) in rule.files.iter().zip(to_destroy) {
         for (placeholder, origin) in checked_files(rule, reference) {
-            let value = |file: &Named| file.binding.get(placeholder).map(Origin::text_of);
+            let value = |file: &NamedFile| file.binding.get(placeholder).map(Origin::text_of);
             let values = files.iter().filter_map(value).collect();
             let mut staying = StayingRows { due, hold_check, leaving: &leaving };
             let claimed = run.wait_for(app.engine().claimed(&scans, &origin, &values, &mut staying)).await?;
@@ -86,7 +86,7 @@ pub async fn remove(
 
 /// A file, and the row's values that name it.
 #[derive(Clone)]
-struct Named<'a> {
+struct NamedFile<'a> {
     file: Item,
     binding: Binding<'a>,
 }
@@ -131,7 +131,7 @@ fn source(reference: &FileReference) -> Source {
 }
 
 /// Lists the row's files, with one list for each entry of the rule's `files`.
-async fn list<'a>(app: &Offramp, rule: &'a Rule, row: &Item) -> Result<Vec<Vec<Named<'a>>>> {
+async fn list<'a>(app: &Offramp, rule: &'a Rule, row: &Item) -> Result<Vec<Vec<NamedFile<'a>>>> {
     let mut listing = Vec::new();
     for reference in &rule.files {
         let selector = &reference.selector;
@@ -139,7 +139,7 @@ async fn list<'a>(app: &Offramp, rule: &'a Rule, row: &Item) -> Result<Vec<Vec<N
         for binding in selector.bindings(&|hole| Vec::from_iter(hole.value_in(row)))? {
             for search in Search::group(selector.bind_one(&binding, Prefixes::RefuseUnsafe)?) {
                 let found = app.stores().read_all(&search, &source(reference)).await?;
-                files.extend(found.into_iter().map(|found| Named { file: found.row, binding: binding.clone() }));
+                files.extend(found.into_iter().map(|found| NamedFile { file: found.row, binding: binding.clone() }));
             }
         }
         listing.push(files);

@@ -10,7 +10,7 @@ use crate::base::time::{Time, rfc3339};
 use crate::base::value::Item;
 use crate::base::{Refusal, Result};
 use crate::features::subjects::retry_on_conflict;
-use crate::features::work::{Job, Listed, Part, Review, Run, Task, Work};
+use crate::features::work::{Job, Part, Review, ReviewedList, Run, Task, Work};
 use crate::runner::{JOB_PREFIX, Step};
 use crate::state_table::{Partition, Record, SavedReferences, Stored, Transaction};
 
@@ -46,8 +46,8 @@ impl Record for Decision {
 
 pub async fn waiting(app: &Offramp) -> Result<Vec<Waiting>> {
     let mut all = Vec::new();
-    let unattended = app.policy.has_unattended_deletions().then_some(Listed::UnattendedDeletions);
-    for listed in app.policy.rules.iter().map(|rule| Listed::RowsOf(&rule.name)).chain(unattended) {
+    let unattended = app.policy.has_unattended_deletions().then_some(ReviewedList::UnattendedDeletions);
+    for listed in app.policy.rules.iter().map(|rule| ReviewedList::RowsOf(&rule.name)).chain(unattended) {
         all.extend(
             waiting_in(app, &Partition::read(&app.state, &partition(listed.name())).await?, listed)?
                 .map(|(_, waiting)| waiting),
@@ -57,9 +57,13 @@ pub async fn waiting(app: &Offramp) -> Result<Vec<Waiting>> {
 }
 
 /// Returns the list that waits for a decision. A rule's list waits once all segments are done, if it has any rows.
-fn waiting_in(app: &Offramp, partition: &Partition, listed: Listed) -> Result<Option<(Stored<RuleState>, Waiting)>> {
+fn waiting_in(
+    app: &Offramp,
+    partition: &Partition,
+    listed: ReviewedList,
+) -> Result<Option<(Stored<RuleState>, Waiting)>> {
     let state = partition.one_or_new::<RuleState>(RuleState::SORT_KEY)?;
-    let Listed::RowsOf(name) = listed else {
+    let ReviewedList::RowsOf(name) = listed else {
         return Ok(state.review.clone().zip(state.deletions).map(|(review, rows)| (state, Waiting { review, rows })));
     };
     let rule = app.policy.rule(name)?;
@@ -103,8 +107,8 @@ pub async fn decide(app: &Offramp, review: &Review, verdict: Verdict, operator: 
             Verdict::Rejected => queue_drop(&partition, &mut transaction, &review.id, at)?,
             Verdict::Approved => {
                 let work = match review.listed() {
-                    Listed::UnattendedDeletions => Work::ApprovedDeletions { list: review.id.clone() },
-                    Listed::RowsOf(_) => Work::Retention(Task {
+                    ReviewedList::UnattendedDeletions => Work::ApprovedDeletions { list: review.id.clone() },
+                    ReviewedList::RowsOf(_) => Work::Retention(Task {
                         rule: name.clone(),
                         key: random_id()?,
                         part: Part::Approved { review: review.clone() },

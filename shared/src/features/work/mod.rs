@@ -10,4 +10,4 @@ pub use format::Format;
 pub use job::{Job, Outgoing, Work};
 pub use letter::Letter;
 pub use run::Run;
-pub use task::{Listed, Part, Review, Task, UNATTENDED};
+pub use task::{Part, Review, ReviewedList, Task, UNATTENDED};

@@ -39,14 +39,14 @@ pub const UNATTENDED: &str = "limits.unattended_deletions";
 
 /// What a list for review has in it.
 #[derive(Clone, Copy)]
-pub enum Listed<'a> {
+pub enum ReviewedList<'a> {
     /// The rows that the retention rule of this name finds due.
     RowsOf(&'a str),
     /// Subjects whose deletion no person ordered.
     UnattendedDeletions,
 }
 
-impl<'a> Listed<'a> {
+impl<'a> ReviewedList<'a> {
     /// Returns the name under which the list is stored.
     pub fn name(self) -> &'a str {
         match self {
@@ -57,8 +57,8 @@ impl<'a> Listed<'a> {
 }
 
 impl Review {
-    pub(crate) fn listed(&self) -> Listed<'_> {
-        if self.rule == UNATTENDED { Listed::UnattendedDeletions } else { Listed::RowsOf(&self.rule) }
+    pub(crate) fn listed(&self) -> ReviewedList<'_> {
+        if self.rule == UNATTENDED { ReviewedList::UnattendedDeletions } else { ReviewedList::RowsOf(&self.rule) }
     }
 
     pub(crate) fn of(rule: &Rule, listed_at: Time) -> Result<Self> {

@@ -10,7 +10,7 @@ use crate::model::placeholder::Placeholder;
 use crate::model::processor::{Cancel, DayZero, Processor, Service, WebhookEvent};
 use crate::model::secret::signing_key;
 use crate::model::template::Template;
-use crate::model::{Deletion, RestoreWay, Secret};
+use crate::model::{DeletionSettings, RestoreWay, Secret};
 
 pub fn read(name: &str, node: &Node) -> Option<Processor> {
     node.entries()?;
@@ -106,7 +106,7 @@ fn events(node: &Node) -> Option<Vec<WebhookEvent>> {
 }
 
 /// Checks that a restore does not depend on a sign-in identity that a processor suspends or deletes on day 0.
-pub fn check_restore(root: &Node, deletion: Option<&Deletion>, processors: &[Processor]) {
+pub fn check_restore(root: &Node, deletion: Option<&DeletionSettings>, processors: &[Processor]) {
     let ways = deletion.map_or(&[][..], |deletion| &deletion.restore);
     let node = at(root, &["deletion", "restore"]);
     for Processor { name, service, .. } in processors {

@@ -7,7 +7,7 @@ use super::node::Node;
 use crate::base::address;
 use crate::base::time::Period;
 use crate::model::smtp::SmtpServer;
-use crate::model::{AcceptedFinding, App, Confirm, Deletion, Export, RestoreWay};
+use crate::model::{AcceptedFinding, App, Confirm, DeletionSettings, Export, RestoreWay};
 use crate::model::{Secret, UNATTENDED_DELETIONS};
 
 pub fn app(node: &Node, policy_path: &Path) -> Option<App> {
@@ -44,7 +44,7 @@ fn origin(node: &Node) -> Option<String> {
     Some(origin)
 }
 
-pub fn deletion(node: &Node) -> Option<Deletion> {
+pub fn deletion(node: &Node) -> Option<DeletionSettings> {
     node.section(keys::DELETION)?;
     let grace = node.need("grace", "\"30d\"").and_then(|node| node.parsed());
     let confirm = node.optional("confirm", |node| {
@@ -53,7 +53,7 @@ pub fn deletion(node: &Node) -> Option<Deletion> {
     let ways = [("link", RestoreWay::Link), ("operator", RestoreWay::Operator), ("sign_in", RestoreWay::SignIn)];
     let restore = node.optional("restore", |node| node.list(|way| way.choice(&ways)));
     let backup_window = node.optional("backup_window", Node::parsed);
-    Some(Deletion {
+    Some(DeletionSettings {
         grace: grace?,
         confirm: confirm?.unwrap_or(Confirm::Phrase),
         restore: restore?.unwrap_or(vec![RestoreWay::Link, RestoreWay::Operator]),

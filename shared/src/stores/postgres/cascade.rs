@@ -4,13 +4,13 @@
 //! locked, [`Cascade::follow`] first finds each row that the database would delete or update. The change is refused
 //! unless the policy lists each of those tables, and it waits if any of those rows is held.
 //!
-//! After the change, [`Followed::confirm`] reads those rows back, because a foreign key may cover only some partitions,
+//! After the change, [`ReachedRows::confirm`] reads those rows back, because a foreign key may cover only some partitions,
 //! or may not be enforced.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use super::column::Column;
-use super::error::{Reason, Result, SqlError, still_referred_to};
+use super::error::{FailureReason, Result, SqlError, still_referred_to};
 use super::read::{KEYS_PER_STATEMENT, Open};
 use super::statement::{Parameters, row, selection};
 use crate::base::Fault;
@@ -45,12 +45,12 @@ pub struct Cascade<'a, 'g> {
     pub own_schema: Option<&'a str>,
     /// Whether the caller will not run the change, so that the database itself cannot refuse it.
     pub is_foreseen_only: bool,
-    followed: Followed<'a>,
+    reached: ReachedRows<'a>,
 }
 
 /// The rows that a change will reach through foreign keys.
 #[derive(Default)]
-pub struct Followed<'a> {
+pub struct ReachedRows<'a> {
     /// For each row's address, its table and whether it is deleted.
     rows: HashMap<Item, (String, bool)>,
     /// Each key that was followed, with its child table and the values by which the reached rows refer.
@@ -85,7 +85,7 @@ impl<'a, 'g> Cascade<'a, 'g> {
             is_undone: false,
             own_schema: None,
             is_foreseen_only: false,
-            followed: Followed::default(),
+            reached: ReachedRows::default(),
         }
     }
 
@@ -124,14 +124,14 @@ impl<'a, 'g> Cascade<'a, 'g> {
                     found.iter().map(|row| child.key_of(row)).collect(),
                     next,
                 ));
-                self.followed.add(key, child, &found, is_deletion);
+                self.reached.add(key, child, &found, is_deletion);
             }
         }
         Ok(false)
     }
 
-    pub fn finish(self) -> Followed<'a> {
-        self.followed
+    pub fn finish(self) -> ReachedRows<'a> {
+        self.reached
     }
 
     /// Fails if the cascade to these rows is not allowed, and otherwise returns whether any of them is held.
@@ -154,9 +154,9 @@ impl<'a, 'g> Cascade<'a, 'g> {
         if !is_accepted {
             let would_cascade = key.on_delete != Consequence::Refuses || !self.is_foreseen_only;
             let cause = still_referred_to(name, &child, would_cascade);
-            return Err(SqlError { reason: Reason::StillReferredTo, ..refusal(cause) });
+            return Err(SqlError { reason: FailureReason::StillReferredTo, ..refusal(cause) });
         }
-        if self.followed.rows.len() + found.len() > MOST_ROWS {
+        if self.reached.rows.len() + found.len() > MOST_ROWS {
             return Err(refusal(format!("it would cascade to more than {MOST_ROWS} rows; give {child} a dataset")));
         }
         if self.guard.holds_any(&key.child.to_string(), found).await? {
@@ -209,7 +209,7 @@ impl<'a, 'g> Cascade<'a, 'g> {
     }
 }
 
-impl<'a> Followed<'a> {
+impl<'a> ReachedRows<'a> {
     fn add(&mut self, key: &ForeignKey, child: Open<'a>, found: &[Item], is_deletion: bool) {
         for row in found {
             self.rows.entry(child.key_of(row)).or_insert_with(|| (key.child.qualified(), false)).1 |= is_deletion;

@@ -17,12 +17,12 @@ pub type Result<T, E = SqlError> = std::result::Result<T, E>;
 #[derive(Debug, thiserror::Error)]
 #[error("{error}")]
 pub struct SqlError {
-    pub reason: Reason,
+    pub reason: FailureReason,
     pub error: Error,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Reason {
+pub enum FailureReason {
     /// A parameter is not a valid value of its column's type.
     UnfitValue,
     /// The statement timed out.
@@ -48,7 +48,7 @@ impl SqlError {
 
 impl From<Error> for SqlError {
     fn from(error: Error) -> Self {
-        Self { reason: Reason::Other, error }
+        Self { reason: FailureReason::Other, error }
     }
 }
 
@@ -74,7 +74,7 @@ pub fn not_connected(call: &str, error: &tokio_postgres::Error) -> SqlError {
         Some(reported) => {
             let code = reported.code().code();
             // A value that the server refuses here is a setting, such as `time_zone`, so trying again cannot help.
-            let fault = if failure.reason == Reason::UnfitValue { Fault::Rejected } else { Fault::Unavailable };
+            let fault = if failure.reason == FailureReason::UnfitValue { Fault::Rejected } else { Fault::Unavailable };
             SqlError::service(call, format!("{} ({code})", reported.message()), fault)
         }
         None => failure,
@@ -91,51 +91,53 @@ pub fn failed(call: &str, error: &tokio_postgres::Error) -> SqlError {
     SqlError { reason, error: Error::service(call, format!("{cause} ({})", reported.code().code()), fault) }
 }
 
-fn classify(reported: &DbError) -> (Reason, String, Fault) {
+fn classify(reported: &DbError) -> (FailureReason, String, Fault) {
     let code = reported.code().code();
     let message = reported.message();
     let constraint = reported.constraint().unwrap_or("a constraint");
     // An error from inside a function has a `where` field. Its message could quote anything, so it is withheld.
     let is_in_function = reported.where_().is_some();
     let refusal = |reason, cause: &str| (reason, cause.to_owned(), Fault::Invalid);
-    let passed_on = |fault| (Reason::Other, message.to_owned(), fault);
+    let passed_on = |fault| (FailureReason::Other, message.to_owned(), fault);
     match (code, code.get(..2).unwrap_or_default()) {
         // A function may `RAISE` any code, so the code then says nothing about the cause.
-        _ if reported.routine() == Some("exec_stmt_raise") => refusal(Reason::Trigger, REFUSED_BY_FUNCTION),
+        _ if reported.routine() == Some("exec_stmt_raise") => refusal(FailureReason::Trigger, REFUSED_BY_FUNCTION),
         // `ON DELETE RESTRICT` gives 23001 from PostgreSQL 18 on, and 23503 before.
         ("23503" | "23001", _) => {
             let child = [reported.schema(), reported.table()].map(Option::unwrap_or_default).join(".");
-            refusal(Reason::StillReferredTo, &still_referred_to(constraint, &child, false))
+            refusal(FailureReason::StillReferredTo, &still_referred_to(constraint, &child, false))
         }
         ("23502", _) => {
-            refusal(Reason::Other, &format!("`{}` cannot be NULL", reported.column().unwrap_or("a column")))
+            refusal(FailureReason::Other, &format!("`{}` cannot be NULL", reported.column().unwrap_or("a column")))
         }
         ("23505", _) => refusal(
-            Reason::Other,
+            FailureReason::Other,
             &format!(
                 "`{constraint}` refuses it because another row has the same value; change one of the two rows, or the value that the policy writes"
             ),
         ),
-        (_, "23") => refusal(Reason::Other, &format!("`{constraint}` refuses it")),
-        (_, "22") => refusal(Reason::UnfitValue, "a value does not fit its column"),
-        ("55P03" | "40P01", _) => refusal(Reason::Locked, "a row or the table is locked by the app"),
-        ("57014", _) => (Reason::TooSlow, "the statement took too long".to_owned(), Fault::Unavailable),
-        ("25006", _) => (Reason::Other, "the database is read-only; is this a replica?".to_owned(), Fault::Rejected),
-        (_, "28") => (Reason::Other, "the role or its password was refused".to_owned(), Fault::Rejected),
+        (_, "23") => refusal(FailureReason::Other, &format!("`{constraint}` refuses it")),
+        (_, "22") => refusal(FailureReason::UnfitValue, "a value does not fit its column"),
+        ("55P03" | "40P01", _) => refusal(FailureReason::Locked, "a row or the table is locked by the app"),
+        ("57014", _) => (FailureReason::TooSlow, "the statement took too long".to_owned(), Fault::Unavailable),
+        ("25006", _) => {
+            (FailureReason::Other, "the database is read-only; is this a replica?".to_owned(), Fault::Rejected)
+        }
+        (_, "28") => (FailureReason::Other, "the role or its password was refused".to_owned(), Fault::Rejected),
         (_, "42" | "3D" | "3F" | "0A" | "55") if !is_in_function => passed_on(Fault::Rejected),
         (_, "08" | "25" | "40" | "53" | "57" | "58") if !is_in_function => passed_on(Fault::Unavailable),
         (_, "XX") if !is_in_function => {
-            (Reason::Other, "the server or its pooler had an internal error".to_owned(), Fault::Unavailable)
+            (FailureReason::Other, "the server or its pooler had an internal error".to_owned(), Fault::Unavailable)
         }
         // These routines of the server check privileges and row security. Their messages name only a table or the like.
         ("42501", _) if matches!(reported.routine(), Some("aclcheck_error" | "check_enable_rls")) => refusal(
-            Reason::Trigger,
+            FailureReason::Trigger,
             &format!(
                 "a trigger or a function lacks a right: {message}; \
                 give this role that right, or make the function SECURITY DEFINER"
             ),
         ),
-        _ => refusal(Reason::Trigger, REFUSED_BY_FUNCTION),
+        _ => refusal(FailureReason::Trigger, REFUSED_BY_FUNCTION),
     }
 }
 

@@ -28,4 +28,4 @@ pub mod url;
 mod write;
 
 pub use store::Postgres;
-pub use trial::Trial;
+pub use trial::TrialTransaction;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::column::Column;
 use super::conditions::condition;
-use super::error::{Reason, Result, SqlError};
+use super::error::{FailureReason, Result, SqlError};
 use super::pool::Transaction;
 use super::relation::Relation;
 use super::statement::{Parameters, names, row, selection, within_bytes};
@@ -73,7 +73,7 @@ impl<'a> Open<'a> {
         }
         match self.page_given(&given, &conditions, parameters, after, reading).await {
             // A value that does not fit its column matches no row. An id that is not a UUID is an example.
-            Err(error) if error.reason == Reason::UnfitValue && !find.is_empty() && after.is_none() => {
+            Err(error) if error.reason == FailureReason::UnfitValue && !find.is_empty() && after.is_none() => {
                 Ok(Rows::default())
             }
             page => page,

@@ -5,7 +5,7 @@
 //! transaction replaced. While that version is still visible, the transaction has not committed.
 
 use super::column::Column;
-use super::error::{Reason, Result, SqlError};
+use super::error::{FailureReason, Result, SqlError};
 use super::pool::Transaction;
 use crate::base::Fault;
 use crate::base::value::{Item, Value};
@@ -39,7 +39,7 @@ impl Transaction<'_> {
         let parts = Vec::from_iter(name.splitn(5, ' ').map(|part| Some(part.to_owned())));
         let status = match self.query(&call, "SELECT pg_xact_status($1::xid8)", &parts[..1]).await {
             // The id is in the future, as after a restore from a backup.
-            Err(error) if error.reason == Reason::UnfitValue => None,
+            Err(error) if error.reason == FailureReason::UnfitValue => None,
             rows => rows?.into_iter().flatten().flatten().next(),
         };
         match (status.as_deref(), &parts[..]) {

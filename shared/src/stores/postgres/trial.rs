@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::cascade::{Cascade, Doing};
-use super::error::{self as sql, Reason};
+use super::error::{self as sql, FailureReason};
 use super::pool::{Access, Databases, Transaction};
 use super::read::Open;
 use super::write::{self, WriteResult, judged, table_in};
@@ -19,7 +19,7 @@ JOIN pg_class c ON c.oid = coalesce(pg_partition_root(s.relid), s.relid) JOIN pg
 GROUP BY 1";
 
 /// One transaction in one database. Each change sees the changes before it, and none is ever committed.
-pub struct Trial<'a> {
+pub struct TrialTransaction<'a> {
     transaction: Transaction<'a>,
     /// The tables that changed, though no change and no accepted cascade was meant for them. It is `None` unless the
     /// caller wants to know, since finding out takes two more statements for each batch.
@@ -28,7 +28,7 @@ pub struct Trial<'a> {
     pub was_refused_by_foreign_key: bool,
 }
 
-impl<'a> Trial<'a> {
+impl<'a> TrialTransaction<'a> {
     pub(crate) async fn begin(databases: &'a Databases, database: &str) -> Result<Self> {
         let transaction = retrying(|| async { Ok(databases.begin(database, Access::Write).await?) }).await?;
         Ok(Self { transaction, written_by_triggers: None, was_refused_by_foreign_key: false })
@@ -80,7 +80,8 @@ impl<'a> Trial<'a> {
     }
 
     async fn take_back(&mut self, result: sql::Result<Applied>) -> Result<Applied> {
-        self.was_refused_by_foreign_key = result.as_ref().is_err_and(|error| error.reason == Reason::StillReferredTo);
+        self.was_refused_by_foreign_key =
+            result.as_ref().is_err_and(|error| error.reason == FailureReason::StillReferredTo);
         let applied = match result.or_else(judged) {
             // A missing right or column refuses a change just as a constraint does.
             Err(error) if error.fault() == Some(Fault::Rejected) => Applied::Refused(Error::from(error)),

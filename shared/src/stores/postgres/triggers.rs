@@ -6,7 +6,7 @@
 
 use serde::Deserialize;
 
-use super::error::{Reason, Result, SqlError, failed};
+use super::error::{FailureReason, Result, SqlError, failed};
 use super::pool::Access;
 use super::read::Open;
 use super::statement::Parameters;
@@ -46,7 +46,7 @@ pub async fn execute(open: &Open<'_>, verb: &str, statement: &str, parameters: &
     let context = reported.as_db_error().and_then(|it| it.where_()).unwrap_or_default();
     match failed(&call, &reported) {
         SqlError { reason, error: Error::Service { call, cause, fault: fault @ Fault::Invalid } }
-            if reason == Reason::Trigger || (reason != Reason::Locked && context.contains("()")) =>
+            if reason == FailureReason::Trigger || (reason != FailureReason::Locked && context.contains("()")) =>
         {
             let cause = match fired(open, verb).await {
                 Ok(fired) => cause + &blame(&fired, context, reason),
@@ -86,12 +86,12 @@ async fn fired(open: &Open<'_>, verb: &str) -> Result<Vec<Fired>> {
 ///
 /// It names several triggers if they share that function. A function in C leaves no context, so for an error that can
 /// only have come from a trigger, every trigger is then a suspect.
-fn blame(fired: &[Fired], context: &str, reason: Reason) -> String {
+fn blame(fired: &[Fired], context: &str, reason: FailureReason) -> String {
     let place =
         |it: &Fired| [' ', '.'].iter().filter_map(|lead| context.rfind(&format!("{lead}{}", it.function))).max();
     let outermost = fired.iter().filter_map(place).max();
     let suspects =
-        fired.iter().filter(|it| place(it) == outermost && (outermost.is_some() || reason == Reason::Trigger));
+        fired.iter().filter(|it| place(it) == outermost && (outermost.is_some() || reason == FailureReason::Trigger));
     match Vec::from_iter(suspects.map(|it| format!("`{}` on {}", it.name, it.table))).as_slice() {
         [] => String::new(),
         [one] => format!("; the trigger is {one}"),
@@ -112,8 +112,8 @@ mod tests {
         });
         let context = "PL/pgSQL function guard() line 1 at RAISE\nSQL statement \"UPDATE totals SET n = 0\"\n\
             PL/pgSQL function app.recount() line 3 at SQL statement";
-        assert_eq!(blame(&fired, context, Reason::Trigger), "; the trigger is `recount` on public.notes");
-        assert_eq!(blame(&fired, "PL/pgSQL function check_age() line 1", Reason::Other), "");
-        assert!(blame(&fired, "", Reason::Trigger).starts_with("; the trigger is one of `count` on"));
+        assert_eq!(blame(&fired, context, FailureReason::Trigger), "; the trigger is `recount` on public.notes");
+        assert_eq!(blame(&fired, "PL/pgSQL function check_age() line 1", FailureReason::Other), "");
+        assert!(blame(&fired, "", FailureReason::Trigger).starts_with("; the trigger is one of `count` on"));
     }
 }

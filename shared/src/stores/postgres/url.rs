@@ -4,7 +4,7 @@ use percent_encoding::percent_decode_str;
 use tokio_postgres::Config;
 use tokio_postgres::config::{ChannelBinding, SslMode};
 
-pub struct Target {
+pub struct ParsedUrl {
     pub config: Config,
     pub is_loopback: bool,
 }
@@ -12,7 +12,7 @@ pub struct Target {
 /// Parses the URL. It ignores parameters that are meant for other clients, such as `pgbouncer` and `schema`.
 ///
 /// An error never quotes the URL, which may contain a password.
-pub fn parse(text: &str, has_ca: bool) -> Result<Target, &'static str> {
+pub fn parse(text: &str, has_ca: bool) -> Result<ParsedUrl, &'static str> {
     const FORM: &str = "write it like postgresql://USER:PASSWORD@HOST:5432/DATABASE";
     let text = text.trim().trim_start_matches("psql").trim().trim_matches(['\'', '"']);
     let rest = ["postgres://", "postgresql://"].iter().find_map(|scheme| text.strip_prefix(scheme)).ok_or(FORM)?;
@@ -49,7 +49,7 @@ pub fn parse(text: &str, has_ca: bool) -> Result<Target, &'static str> {
     if parameter("channel_binding").as_deref() == Some("require") {
         config.channel_binding(ChannelBinding::Require);
     }
-    Ok(Target { config, is_loopback })
+    Ok(ParsedUrl { config, is_loopback })
 }
 
 #[cfg(test)]

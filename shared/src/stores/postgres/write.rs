@@ -9,7 +9,7 @@ use indexmap::IndexMap;
 
 use super::cascade::{Cascade, Doing};
 use super::column::Column;
-use super::error::{Reason, Result, SqlError};
+use super::error::{FailureReason, Result, SqlError};
 use super::pool::Transaction;
 use super::read::{Open, keys_per_statement};
 use super::statement::{Parameters, row, selection};
@@ -234,11 +234,11 @@ async fn update(open: &Open<'_>, assignments: &Assignments, rows: &[&Item]) -> R
 /// Says what a failed change means for its batch. An error that says nothing about the batch is passed on.
 pub fn judged(error: SqlError) -> Result<Applied> {
     match error.reason {
-        Reason::Locked => Ok(Applied::Locked(match error.error {
+        FailureReason::Locked => Ok(Applied::Locked(match error.error {
             Error::Service { call, cause, .. } => Error::service(call, cause, Fault::Contended),
             other => other,
         })),
-        Reason::TooSlow => Ok(Applied::Throttled(error.into())),
+        FailureReason::TooSlow => Ok(Applied::Throttled(error.into())),
         _ if error.fault() == Some(Fault::Invalid) => Ok(Applied::Refused(error.into())),
         _ => Err(error),
     }

@@ -3,7 +3,7 @@
 use super::after_erasure;
 use super::passes::{context_of, erase_until_clean};
 use super::purge::stop_for_hold;
-use super::trial::{Depth, Erasure};
+use super::trial::{ErasureToTry, TrialDepth};
 use crate::base::Error;
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Run, Work};
@@ -42,7 +42,8 @@ async fn check_first(run: &mut Run<'_>, state: &SubjectState<'_>, captured: &Cap
     let deadline = run.deadline();
     let scans = &run.scans.clone();
     let context = &context_of(run, state, captured, hash_key)?;
-    let trial = run.wait_for(Box::pin(Erasure { state, context, scans, deadline }.try_out(Depth::Refusals))).await?;
+    let trial =
+        run.wait_for(Box::pin(ErasureToTry { state, context, scans, deadline }.try_out(TrialDepth::Refusals))).await?;
     let is_noted = |note: &Note| note.note == NoteKind::ErasureRefused;
     let noted = state.all_notes().into_iter().find(is_noted).and_then(|note| note.about);
     if noted.as_ref() != trial.stopped.first() {

@@ -42,14 +42,14 @@ pub struct Trial {
 
 /// How much a caller wants to know.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Depth {
+pub enum TrialDepth {
     /// Whether the erasure would be refused. No row is tried if the catalog alone shows that it would not be.
     Refusals,
     /// Also how many changes there are, and what triggers would write.
     Everything,
 }
 
-pub struct Erasure<'a> {
+pub struct ErasureToTry<'a> {
     pub state: &'a SubjectState<'a>,
     pub context: &'a DeletionContext<'a>,
     pub scans: &'a Scans,
@@ -59,7 +59,7 @@ pub struct Erasure<'a> {
 
 /// The trial in one database.
 struct InDatabase<'a> {
-    erasure: &'a Erasure<'a>,
+    erasure: &'a ErasureToTry<'a>,
     data: &'a SubjectData<'a>,
     writer: TrialWriter<'a>,
     guard: IgnoringHolds<'a>,
@@ -69,9 +69,9 @@ struct InDatabase<'a> {
 /// A guard that knows which rows the policy keeps, and of no hold.
 struct IgnoringHolds<'a>(HoldCheck<'a>);
 
-impl Erasure<'_> {
+impl ErasureToTry<'_> {
     /// Tries the erasure in each of its databases. It fails if a database is down, or the app has locked a row.
-    pub async fn try_out(&self, depth: Depth) -> Result<Trial> {
+    pub async fn try_out(&self, depth: TrialDepth) -> Result<Trial> {
         let app = self.state.app;
         let engine = app.engine();
         let identity = &self.context.captured.identity;
@@ -84,14 +84,14 @@ impl Erasure<'_> {
         let mut sign_ins = processors::serving(&app.policy, &identity.subject.kind);
         sign_ins.retain(|it| it.adapter.deletes_from_auth_users() && it.adapter.destroys(Event::Erased));
         // Under a changed policy, the saved references may no longer fit, and only reading them shows that.
-        if ordered.is_certain && !self.has_policy_changed() && sign_ins.is_empty() && depth == Depth::Refusals {
+        if ordered.is_certain && !self.has_policy_changed() && sign_ins.is_empty() && depth == TrialDepth::Refusals {
             return Ok(found);
         }
         let data = &self.state.data(identity, self.scans);
         // One database at a time, so that trials cannot wait for each other's connections.
         for database in &app.policy.databases {
             let mut writer = engine.begin_trial(&database.name).await?;
-            writer.trial.written_by_triggers = (depth == Depth::Everything).then(BTreeSet::new);
+            writer.trial.written_by_triggers = (depth == TrialDepth::Everything).then(BTreeSet::new);
             let guard = IgnoringHolds(engine.hold_check(Some(&identity.subject), self.scans));
             let mut trial = InDatabase { erasure: self, data, writer, guard, found: &mut found };
             let mut result = trial.take_steps(&ordered, &database.name).await;
@@ -170,7 +170,7 @@ impl<'a> InDatabase<'a> {
     }
 
     async fn take_step(&mut self, datasets: &[&'a Dataset], is_cycle: bool) -> Result<()> {
-        let Erasure { context, state, .. } = self.erasure;
+        let ErasureToTry { context, state, .. } = self.erasure;
         let planner = |dataset: &&'a Dataset| {
             RowPlanner::new(&state.app.policy, self.data.identity, dataset, context.erasure(dataset, Times::Overwrite))
         };

@@ -98,6 +98,13 @@ pub fn progress() -> OnProgress {
     })
 }
 
+/// Returns a progress bar of no length, to which each piece of work adds its steps. It is drawn only on a terminal.
+pub fn bar() -> ProgressBar {
+    let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {wide_msg}");
+    let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(0).with_style(style).with_finish(ProgressFinish::AndClear)
+}
+
 pub fn notes(notes: impl IntoIterator<Item = NoteKind>, caveats: &[Caveat]) -> String {
     let texts = notes.into_iter().map(|note| note.in_words().to_owned()).chain(caveats.iter().map(Caveat::in_words));
     texts.map(|text| format!("  {text}\n")).collect()

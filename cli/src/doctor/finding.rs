@@ -1,4 +1,4 @@
-//! Collects the results of the `doctor` checks, and formats them as a table.
+//! Collects the results of the checks of `doctor` and `check --live`, and formats them as a table.
 
 use offramp::text::counted;
 use serde::Serialize;
@@ -22,10 +22,10 @@ pub type Finding = (Verdict, String);
 
 #[derive(Serialize)]
 pub struct Check {
-    about: String,
-    check: &'static str,
+    pub about: String,
+    pub check: &'static str,
     pub verdict: Verdict,
-    detail: String,
+    pub detail: String,
 }
 
 #[derive(Default)]

@@ -2,11 +2,11 @@
 
 mod backups;
 mod expiry;
-mod finding;
+pub mod finding;
 mod journals;
 mod mail;
 mod obstacles;
-mod sql;
+pub mod sql;
 mod tables;
 
 use anyhow::Result;
@@ -16,7 +16,10 @@ use offramp::unstable::model::Source;
 use serde_json::json;
 
 use self::finding::{Finding, Verdict};
+use self::sql::Urls;
 use crate::context::{Context, Exit};
+use crate::terminal;
+use offramp::unstable::sql::databases_of;
 use offramp::unstable::{HasModel, catalog_of};
 
 #[derive(clap::Args)]
@@ -30,7 +33,9 @@ pub async fn run(context: &Context, Arguments { strict }: Arguments) -> Result<E
     let app = &context.connect().await?;
     let mut checks = Checks::default();
     let state = std::sync::Arc::new(offramp::unstable::state_table(&app.settings.table));
-    Box::pin(sql::check(app, &mut checks)).await;
+    let progress = terminal::bar();
+    Box::pin(sql::check(app.model(), databases_of(app), Urls::OfDeployment, &progress, &mut checks)).await;
+    progress.finish_and_clear();
     for table in app.model().tables.values().filter(|table| !table.is_sql()).chain([&state]) {
         let about = &format!("table {}", table.name);
         let keys = tables::keys(app, table).await;

@@ -33,7 +33,7 @@ pub use flags::FlaggedSubjects;
 pub use hold_check::HoldCheck;
 pub use journal::JournalReader;
 pub use migration::Followed;
-pub use order::{Ordered, OrderedStep, Stage};
+pub use order::{Ordered, OrderedStep, Stage, unlinking_edits};
 pub use ownership::{Claimants, OtherSubjects};
 pub use parents::Parents;
 pub use record::{CASCADED, Journal};

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::context::Engine;
 use crate::base::Result;
 use crate::base::value::Path;
-use crate::model::{Action, Condition, Dataset, Operation, Placeholder, SqlName, Table};
+use crate::model::{Action, Condition, Dataset, Operation, Placeholder, Policy, SqlName, Table};
 use crate::rules::order_of_deletion::{Edge, Strength, deletion_order};
-use crate::stores::ForeignKey;
+use crate::stores::{ForeignKey, Store};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Stage {
@@ -61,21 +61,9 @@ impl Orders {
 }
 
 impl Engine<'_> {
-    /// Returns the steps of an erasure of this kind of subject, from a fresh read of the catalog.
-    pub async fn in_order(self, kind: &str) -> Result<Ordered> {
-        self.order_of(kind, Stage::Erasure).await
-    }
-
     async fn order_of(self, kind: &str, stage: Stage) -> Result<Ordered> {
-        let datasets = self.policy.children_first(kind);
-        let changed = datasets.iter().filter(|dataset| stage.actions(dataset).any(|it| *it != Action::Keep));
-        let tables = Vec::from_iter(changed.filter_map(|dataset| dataset.source.table().map(AsRef::as_ref)));
-        let mut graph = Graph { stage, keys: Vec::new(), by_table: HashMap::new(), datasets };
-        for (place, dataset) in graph.datasets.iter().enumerate() {
-            if let Some(name) = dataset.source.table().and_then(|table| table.sql_name()) {
-                graph.by_table.entry(name).or_default().push(place);
-            }
-        }
+        let mut graph = Graph::new(self.policy, kind, stage);
+        let tables = graph.changed_tables();
         for store in self.stores.of_tables() {
             graph.keys.extend(store.foreign_keys_into(&tables).await?);
         }
@@ -85,6 +73,17 @@ impl Engine<'_> {
         }
         Ok(graph.into_order(is_certain))
     }
+}
+
+/// Returns the edits with which erasures would break the cycles among one store's tables. It needs no deployment.
+pub async fn unlinking_edits(policy: &Policy, store: &dyn Store) -> Result<Vec<Dataset>> {
+    let mut edits = Vec::new();
+    for kind in policy.subjects.keys() {
+        let mut graph = Graph::new(policy, kind, Stage::Erasure);
+        graph.keys = store.foreign_keys_into(&graph.changed_tables()).await?;
+        edits.extend(graph.into_order(false).unlinking);
+    }
+    Ok(edits)
 }
 
 impl Ordered {
@@ -109,7 +108,25 @@ impl Stage {
     }
 }
 
-impl Graph<'_> {
+impl<'a> Graph<'a> {
+    /// Returns a graph that has no foreign keys yet.
+    fn new(policy: &'a Policy, kind: &str, stage: Stage) -> Self {
+        let datasets = policy.children_first(kind);
+        let mut by_table = HashMap::<_, Vec<_>>::new();
+        for (place, dataset) in datasets.iter().copied().enumerate() {
+            if let Some(name) = dataset.source.table().and_then(|table| table.sql_name()) {
+                by_table.entry(name).or_default().push(place);
+            }
+        }
+        Self { stage, datasets, keys: Vec::new(), by_table }
+    }
+
+    fn changed_tables(&self) -> Vec<&'a Table> {
+        let is_changed = |dataset: &&Dataset| self.stage.actions(dataset).any(|it| *it != Action::Keep);
+        let changed = self.datasets.iter().copied().filter(is_changed);
+        changed.filter_map(|dataset| dataset.source.table().map(AsRef::as_ref)).collect()
+    }
+
     fn into_order(self, is_certain: bool) -> Ordered {
         let (mut edges, columns): (Vec<Edge>, Vec<Vec<String>>) = self.foreign_key_edges().into_iter().unzip();
         edges.extend(self.policy_edges(&edges));

@@ -10,10 +10,16 @@ use offramp::unstable::model::{Action, Dataset, Placeholder, Policy, Service};
 use offramp::unstable::sql::{self, Consequence, ForeignKey, SqlName, Transaction, Usage};
 use offramp::value::Path;
 
+use super::Role;
 use super::tables::{missing_index, row_security};
 use crate::doctor::finding::{Finding, Verdict};
 
-pub async fn check(transaction: &Transaction<'_>, policy: &Policy, usages: &[&Usage]) -> Result<Vec<Finding>> {
+pub(super) async fn check(
+    transaction: &Transaction<'_>,
+    policy: &Policy,
+    usages: &[&Usage],
+    role: Role,
+) -> Result<Vec<Finding>> {
     let keys = transaction.foreign_keys(None).await?;
     let mut findings = Vec::new();
     let mut count = 0;
@@ -22,7 +28,8 @@ pub async fn check(transaction: &Transaction<'_>, policy: &Policy, usages: &[&Us
         for key in reached(&keys, &usage.name, accepted) {
             count += 1;
             findings.extend(undecided(policy, usages, usage, key));
-            findings.extend(obstacles(transaction, key, accepted.contains(&key.child)).await?);
+            let is_locked = role == Role::Writer && accepted.contains(&key.child);
+            findings.extend(obstacles(transaction, key, is_locked).await?);
         }
         for name in accepted.iter().filter(|name| keys.iter().all(|key| key.child != **name)) {
             findings.push((
@@ -97,15 +104,15 @@ fn undecided(policy: &Policy, usages: &[&Usage], parent: &Usage, key: &ForeignKe
 
 /// Checks the privileges, row security and index of the key's child table. Before a deletion, Offramp reads the rows
 /// that the cascade would change, and also locks them if the policy accepts the cascade.
-async fn obstacles(transaction: &Transaction<'_>, key: &ForeignKey, is_accepted: bool) -> Result<Vec<Finding>> {
+async fn obstacles(transaction: &Transaction<'_>, key: &ForeignKey, is_locked: bool) -> Result<Vec<Finding>> {
     let child = transaction.relation(&key.child).await?;
     let is_read = key.on_delete != Consequence::Refuses;
     let rights = &child.rights;
-    let lacks = is_read && (!rights.may_select || (is_accepted && rights.may_update.is_empty()));
+    let lacks = is_read && (!rights.may_select || (is_locked && rights.may_update.is_empty()));
     let update = key
         .columns
         .first()
-        .filter(|_| is_accepted)
+        .filter(|_| is_locked)
         .map(|it| format!(", UPDATE ({})", sql::quoted(it)))
         .unwrap_or_default();
     let grant = lacks.then(|| {

@@ -1,25 +1,45 @@
-//! Checks the policy against the catalogs of its PostgreSQL databases.
+//! Checks the policy against the catalogs of its PostgreSQL databases, for `doctor` and `check --live`.
 
 mod edits;
 mod foreign_keys;
 mod tables;
 
+use indicatif::ProgressBar;
+use offramp::Result;
 use offramp::unstable::model::{Policy, Service};
-use offramp::unstable::sql::{self, Access, Listed, Relation, SqlName, Transaction, Usage};
-use offramp::{Offramp, Result};
+use offramp::unstable::sql::{self, Access, Databases, Listed, Relation, SqlName, Transaction, Usage};
 
 use super::finding::{Checks, Finding, Verdict};
-use offramp::unstable::HasModel;
+use crate::terminal;
 
 const SERVER: &str = "SELECT (pg_is_in_recovery() OR current_setting('default_transaction_read_only')::bool)::text, \
     current_setting('server_version_num')";
 /// The first PostgreSQL version that has `pg_xact_status`.
 const OLDEST_VERSION: u32 = 13;
+const ONLY_READS: &str = "this role can change none of the policy's tables, so only its rights to read were checked; \
+    connect as Offramp's own role to check the others";
 
-pub async fn check(app: &Offramp, checks: &mut Checks) {
-    let databases = sql::databases_of(app);
+/// Says whose URLs lead to the databases.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Urls {
+    /// Offramp runs with these URLs, so they must allow every change that the policy makes.
+    OfDeployment,
+    /// The URLs may also name a replica, or a role that only reads.
+    Any,
+}
+
+/// What the connected role is for, which decides the rights that it must have.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Writer,
+    Reader,
+}
+
+/// Makes every check of the catalogs. It only reads, and needs no deployment.
+pub async fn check(policy: &Policy, databases: &Databases, urls: Urls, progress: &ProgressBar, checks: &mut Checks) {
     // An error here is ignored, because the checks below report its cause for the database or table concerned.
-    let usages = sql::usages(app).await.unwrap_or_else(|_| Usage::all(app.model(), &[]));
+    let usages = sql::usages(policy, databases).await.unwrap_or_else(|_| Usage::all(policy, &[]));
+    progress.inc_length(usages.len() as u64);
     for name in databases.names() {
         let about = &format!("database {name}");
         let transaction = match databases.begin(name, Access::Read).await {
@@ -29,16 +49,22 @@ pub async fn check(app: &Offramp, checks: &mut Checks) {
                 continue;
             }
         };
-        checks.add(about, "connection", server(&transaction).await.map(Some));
+        checks.add(about, "connection", server(&transaction, urls).await.map(Some));
         let own = Vec::from_iter(usages.iter().filter(|usage| usage.name.database == name));
+        let role = role(&transaction, urls, &own).await;
         for usage in &own {
-            table(&transaction, app.model(), usage, checks).await;
+            progress.set_message(terminal::harmless(&usage.name.to_string()));
+            table(&transaction, policy, usage, role, checks).await;
+            progress.inc(1);
         }
-        checks.add(about, "sign-in", sign_in(&transaction, app.model()).await);
-        let found = foreign_keys::check(&transaction, app.model(), &own).await;
+        match role {
+            Role::Writer => checks.add(about, "sign-in", sign_in(&transaction, policy).await),
+            Role::Reader => checks.add(about, "rights", Ok([(Verdict::NotChecked, ONLY_READS.to_owned())])),
+        }
+        let found = foreign_keys::check(&transaction, policy, &own, role).await;
         checks.add(about, "foreign keys", transaction.finish(found.map_err(Into::into)).await.map_err(Into::into));
     }
-    match sql::tables_left_out(app).await {
+    match sql::undeclared_tables(policy, databases).await {
         Ok(tables) => {
             for Listed { name, .. } in tables.iter().filter(|it| !it.is_readable) {
                 let relation = databases.relation(name).await.map_err(Into::into);
@@ -49,16 +75,36 @@ pub async fn check(app: &Offramp, checks: &mut Checks) {
     }
 }
 
-async fn server(transaction: &Transaction<'_>) -> Result<Finding> {
+/// Takes a role for a reader if it need not be the deployment's, and can change none of the policy's tables.
+async fn role(transaction: &Transaction<'_>, urls: Urls, usages: &[&Usage]) -> Role {
+    if urls == Urls::OfDeployment {
+        return Role::Writer;
+    }
+    let mut role = Role::Writer;
+    for usage in usages {
+        // The table's own checks report a table that is missing or cannot be described.
+        let Ok(Some(relation)) = transaction.find_relation(&usage.name).await else { continue };
+        if relation.rights.may_delete || !relation.rights.may_update.is_empty() {
+            return Role::Writer;
+        }
+        role = Role::Reader;
+    }
+    role
+}
+
+async fn server(transaction: &Transaction<'_>, urls: Urls) -> Result<Finding> {
     let answer = Vec::from_iter(
         transaction.query("asking about the server", SERVER, &[]).await?.into_iter().flatten().flatten(),
     );
     let version = answer.last().and_then(|number| number.parse::<u32>().ok()).unwrap_or_default() / 10_000;
     Ok(match answer.first().is_some_and(|it| it == "true") {
-        true => (Verdict::Problem, "it is a read replica, or read-only; give the primary's URL".to_owned()),
-        false if version < OLDEST_VERSION => {
+        true if urls == Urls::OfDeployment => {
+            (Verdict::Problem, "it is a read replica, or read-only; give the primary's URL".to_owned())
+        }
+        _ if version < OLDEST_VERSION => {
             (Verdict::Problem, format!("it is PostgreSQL {version}, and {OLDEST_VERSION} or later is needed"))
         }
+        true => (Verdict::Warning, "it is a read replica, or read-only; deploy with the primary's URL".to_owned()),
         false => (Verdict::Fine, format!("PostgreSQL {version}, and it takes writes")),
     })
 }
@@ -87,12 +133,12 @@ async fn sign_in(transaction: &Transaction<'_>, policy: &Policy) -> Result<Optio
     }))
 }
 
-async fn table(transaction: &Transaction<'_>, policy: &Policy, usage: &Usage, checks: &mut Checks) {
+async fn table(transaction: &Transaction<'_>, policy: &Policy, usage: &Usage, role: Role, checks: &mut Checks) {
     let about = &format!("table {}", usage.name);
     match transaction.find_relation(&usage.name).await {
         Ok(Some(relation)) => {
             checks.add(about, "columns", Ok(tables::columns(usage, &relation)));
-            checks.add(about, "rights", Ok(tables::rights(usage, &relation)));
+            checks.add(about, "rights", Ok(tables::rights(usage, &relation, role)));
             checks.add(
                 about,
                 "indexes",

@@ -4,6 +4,7 @@ use offramp::Error;
 use offramp::unstable::model::{Policy, Rule};
 use offramp::unstable::sql::{ColumnKind, Database, Relation, Usage, quoted};
 
+use super::Role;
 use crate::doctor::finding::{Finding, Verdict};
 
 pub const SUPABASE_ROLE: &str =
@@ -19,7 +20,8 @@ pub fn columns(usage: &Usage, relation: &Relation) -> Vec<Finding> {
     findings
 }
 
-pub fn rights(usage: &Usage, relation: &Relation) -> Vec<Finding> {
+pub(super) fn rights(usage: &Usage, relation: &Relation, role: Role) -> Vec<Finding> {
+    let writes = role == Role::Writer;
     let mut needed = usage.written.clone();
     needed.retain(|name| relation.column(name).is_ok() && !relation.rights.may_update.contains(name));
     // Rows are locked before they are deleted, and locking a row requires `UPDATE` on at least one column.
@@ -28,8 +30,11 @@ pub fn rights(usage: &Usage, relation: &Relation) -> Vec<Finding> {
     }
     let lacking = [
         (!relation.rights.may_select, "SELECT".to_owned()),
-        (!needed.is_empty(), format!("UPDATE ({})", Vec::from_iter(needed.iter().map(|name| quoted(name))).join(", "))),
-        (usage.deletes() && !relation.rights.may_delete, "DELETE".to_owned()),
+        (
+            writes && !needed.is_empty(),
+            format!("UPDATE ({})", Vec::from_iter(needed.iter().map(|name| quoted(name))).join(", ")),
+        ),
+        (writes && usage.deletes() && !relation.rights.may_delete, "DELETE".to_owned()),
     ];
     let lacking = Vec::from_iter(lacking.into_iter().filter(|(lacks, _)| *lacks).map(|(_, right)| right));
     let schema =

@@ -3,16 +3,17 @@
 use crate::app::Offramp;
 use crate::base::Result;
 use crate::base::value::Item;
+use crate::engine::unlinking_edits;
 pub use crate::features::proof::trial::{Trial, try_out};
-use crate::model::Table;
 pub use crate::model::usage::Usage;
 pub use crate::model::{Database, HASHED, ROW_ADDRESS, SqlName, quoted};
-use crate::stores::first_rows;
+use crate::model::{Policy, Table};
 pub use crate::stores::postgres::column::{Column, ColumnKind};
 pub use crate::stores::postgres::pool::{Access, Databases, Transaction};
 pub use crate::stores::postgres::relation::Relation;
 use crate::stores::postgres::{Postgres, url};
 pub use crate::stores::{Consequence, ForeignKey, Listed};
+use crate::stores::{Store, first_rows};
 
 pub fn databases_of(app: &Offramp) -> &Databases {
     &app.databases
@@ -24,16 +25,18 @@ pub fn is_loopback(database: &Database) -> Result<bool, &'static str> {
 }
 
 pub async fn tables_left_out(app: &Offramp) -> Result<Vec<Listed>> {
-    app.engine().tables_left_out().await
+    undeclared_tables(&app.policy, &app.databases).await
+}
+
+/// Returns the app's tables and materialized views that the policy does not declare.
+pub async fn undeclared_tables(policy: &Policy, databases: &Databases) -> Result<Vec<Listed>> {
+    let declared = Vec::from_iter(policy.tables.values().map(AsRef::as_ref));
+    Postgres(databases).undeclared_tables(&declared).await
 }
 
 /// Returns how the policy uses each table, including the edits that unlink rows so that deletions can be ordered.
-pub async fn usages(app: &Offramp) -> Result<Vec<Usage>> {
-    let mut unlinking = Vec::new();
-    for kind in app.policy.subjects.keys() {
-        unlinking.extend(app.engine().in_order(kind).await?.unlinking);
-    }
-    Ok(Usage::all(&app.policy, &unlinking))
+pub async fn usages(policy: &Policy, databases: &Databases) -> Result<Vec<Usage>> {
+    Ok(Usage::all(policy, &unlinking_edits(policy, &Postgres(databases)).await?))
 }
 
 /// Returns the table as a policy would declare it, up to `size` of its rows, and whether those are all of its rows.

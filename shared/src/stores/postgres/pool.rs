@@ -91,7 +91,7 @@ impl Databases {
         }
     }
 
-    pub(crate) fn of(policy: &Policy) -> Self {
+    pub fn of(policy: &Policy) -> Self {
         let cascades = policy
             .tables
             .values()

@@ -15,6 +15,7 @@ mod help;
 mod holds;
 mod init;
 mod install;
+mod live;
 mod outcome;
 mod publish;
 mod removal;
@@ -63,7 +64,7 @@ enum Command {
 
     /// Draft a policy from live tables
     Init(init::Arguments),
-    /// Report every error in a policy file
+    /// Report every error in a policy file, and with --live check it against its databases
     Check(check::Arguments),
     /// Check the policy against the live account: tables, buckets, backups, TTL and SES
     Doctor(doctor::Arguments),
@@ -137,7 +138,7 @@ async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
         Command::Demo => demo::run().await,
         Command::Dev(arguments) => dev::run(context, arguments).await,
         Command::Init(arguments) => init::run(context, arguments).await,
-        Command::Check(arguments) => check::run(context, arguments),
+        Command::Check(arguments) => check::run(context, arguments).await,
         Command::Doctor(arguments) => doctor::run(context, arguments).await,
         Command::Coverage => coverage::run(context).await,
         Command::Publish(arguments) => publish::run(context, arguments),

@@ -1,4 +1,9 @@
 //! `offramp check` reports every error in a policy, with its line and how to fix it. The command needs no AWS account.
+//! With `--live`, it also checks the policy against its PostgreSQL databases.
+
+mod report;
+mod schema;
+mod undeclared;
 
 use std::path::PathBuf;
 
@@ -11,6 +16,7 @@ use offramp::unstable::outside::described_processors;
 use serde_json::json;
 
 use crate::context::{Context, Exit};
+use crate::live::Live;
 use crate::terminal;
 
 #[derive(clap::Args)]
@@ -20,12 +26,16 @@ pub struct Arguments {
     /// Assume that each unset ${VARIABLE} will have a valid value
     #[arg(long)]
     assume_variables: bool,
+    /// Also check the policy against its PostgreSQL databases. This only reads, and needs only their URLs
+    #[arg(long)]
+    live: bool,
 }
 
-pub fn run(context: &Context, Arguments { file, assume_variables }: Arguments) -> Result<Exit> {
+pub async fn run(context: &Context, Arguments { file, assume_variables, live }: Arguments) -> Result<Exit> {
     let file = file.or(context.environment.get("OFFRAMP_POLICY").map(PathBuf::from));
     let file = file.ok_or_else(|| Error::Config("name the policy: offramp check FILE".to_owned()))?;
     let loaded = match assume_variables {
+        _ if live => Live::policy(context, &file),
         true => context.policy_assuming_variables(&file),
         false => Policy::load(&file, &|name, _| context.environment.get(name).map(str::to_owned)),
     };
@@ -42,6 +52,11 @@ pub fn run(context: &Context, Arguments { file, assume_variables }: Arguments) -
         loaded => loaded?,
     };
     Templates::new(&policy.app).check()?;
+    if live {
+        let report = Box::pin(schema::check(policy)).await?;
+        context.show(&report, || report.in_words())?;
+        return Ok(Exit::fine_if(report.ok));
+    }
 
     let datasets = policy.datasets.len();
     let rules = policy.rules.len();

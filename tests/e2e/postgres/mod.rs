@@ -9,6 +9,7 @@ mod drafts;
 mod foreign_keys;
 mod graphs;
 mod hosts;
+mod live;
 mod misfits;
 mod operation;
 mod refusals;

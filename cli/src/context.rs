@@ -9,11 +9,12 @@ use anyhow::{Context as _, Result};
 use aws_config::profile::{ProfileFileCredentialsProvider, ProfileFileRegionProvider};
 use aws_config::{BehaviorVersion, Region, SdkConfig};
 use offramp::time::{Clock, Time};
+use offramp::unstable::HasModel;
 use offramp::unstable::model::Policy;
 use offramp::{Actor, Environment, Offramp, Refusal};
 use serde::{Deserialize, Serialize};
 
-use crate::terminal;
+use crate::{decisions, terminal};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Global options")]
@@ -51,10 +52,12 @@ pub struct Context {
     pub json: bool,
     pub yes: bool,
     pub operator: String,
+    /// Whether the command may destroy data. Connecting then mentions the policy's open decisions.
+    destroys: bool,
 }
 
 impl Context {
-    pub fn new(Globals { env_file, json, yes, operator }: Globals) -> Result<Self> {
+    pub fn new(Globals { env_file, json, yes, operator }: Globals, destroys: bool) -> Result<Self> {
         let process = Environment::from_process();
         let environment = env_file.map_or(Ok(process.clone()), |path| process.with_file(&path))?;
         let login = || environment.get("USER").or(environment.get("USERNAME")).unwrap_or("unknown").to_owned();
@@ -62,7 +65,7 @@ impl Context {
         if operator.is_empty() || operator.len() > 256 || operator.contains(char::is_control) {
             return Err(Refusal::BadRequest.because("--operator takes a name, on one line").into());
         }
-        Ok(Self { environment, json, yes, operator })
+        Ok(Self { environment, json, yes, operator, destroys })
     }
 
     pub fn actor(&self) -> Actor {
@@ -82,6 +85,11 @@ impl Context {
             .require(names)
             .context("pass --env-file with the file that `offramp dev` or `make deploy` wrote")?;
         let policy = offramp::policy::PolicyFile::named_in(&self.environment)?;
+        if self.destroys
+            && let Some(warning) = decisions::warning(policy.model())
+        {
+            eprintln!("{}", terminal::harmless(&warning));
+        }
         Ok(Offramp::connect_to(self.aws_profile().await, policy, &self.environment, self.clock().await?).await?)
     }
 

@@ -5,6 +5,7 @@ mod check;
 mod console;
 mod context;
 mod coverage;
+mod decisions;
 mod demo;
 mod deploy;
 mod dev;
@@ -132,8 +133,26 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+impl Command {
+    /// Returns whether the command may destroy data, by itself or by letting work go on that was waiting.
+    fn destroys(&self) -> bool {
+        matches!(
+            self,
+            Self::Delete(_)
+                | Self::Erase(_)
+                | Self::Purge(_)
+                | Self::Replay(_)
+                | Self::Skip(_)
+                | Self::Console(_)
+                | Self::Hold(holds::Command::Lift(_))
+                | Self::Retention(scheduled::Retention::Run { .. })
+                | Self::Review(review::Command::Approve { .. })
+        )
+    }
+}
+
 async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
-    let context = &Context::new(globals)?;
+    let context = &Context::new(globals, command.destroys())?;
     match command {
         Command::Demo => demo::run().await,
         Command::Dev(arguments) => dev::run(context, arguments).await,

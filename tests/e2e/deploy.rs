@@ -119,6 +119,16 @@ async fn a_plan_shows_the_grants_and_nothing_changes_without_a_yes() {
 }
 
 #[tokio::test]
+async fn a_deployment_lists_the_open_decisions_and_asks_about_them() {
+    let team = Team::with_policy(&format!("# DECIDE: are the notes the user's alone?\n{DEMO_POLICY}")).await;
+    team.deploy("stage policy.toml dist/policy", &[]).await.expect(0);
+    let asked = team.deploy("apply policy.toml", &[]).await.expect(1).stderr;
+    assert_has(&asked, "line 1: are the notes the user's alone?\nDeploy with these decisions still open? [y/N]");
+    assert!(team.is_untouched());
+    assert_has(&team.apply(&[]).await.expect(0).stderr, "line 1: are the notes");
+}
+
+#[tokio::test]
 async fn what_would_break_the_stack_or_lose_a_file_is_refused_before_anything_changes() {
     let team = Team::with_policy(DEMO_POLICY).await;
     team.account.held().secrets.insert("jwt".to_owned(), SESSION_SECRET.to_owned());

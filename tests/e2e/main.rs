@@ -7,6 +7,7 @@ mod cli;
 mod console;
 mod coverage;
 mod data_file;
+mod decisions;
 mod deploy;
 mod doctor;
 mod drafts;

@@ -21,6 +21,7 @@ use serde_json::json;
 use variables::Variables;
 
 use crate::context::{Context, Exit};
+use crate::decisions;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -81,10 +82,13 @@ impl Deployment {
     }
 
     async fn apply(mut self, context: &Context, checkout: &Path) -> Result<()> {
-        let plan = self.plan()?.to_string();
+        let plan = self.plan()?;
         stage::check_staged(&self.target.policy, &checkout.join("dist/policy"))?;
         Sam::check_installed()?;
-        context.confirm(&plan, "Deploy?")?;
+        match decisions::warning(&plan.policy) {
+            Some(open) => context.confirm(&format!("{plan}\n\n{open}"), "Deploy with these decisions still open?")?,
+            None => context.confirm(&plan.to_string(), "Deploy?")?,
+        }
 
         for (name, value) in self.variables.clone().plain_secrets() {
             let arn = self.secrets.store(&self.target.secret_name(name), value).await?;

@@ -7,6 +7,7 @@ use crate::base::Severity;
 use crate::base::value::Item;
 use crate::model::action::Action;
 use crate::model::dataset::{Dataset, Source};
+use crate::model::decisions::{MARK, marked_comments};
 use crate::model::origin::{Origin, checked_files};
 use crate::model::placeholder::Placeholder;
 use crate::model::policy::Policy;
@@ -32,12 +33,11 @@ pub fn give(root: &Node, policy: &Policy) {
     }
 }
 
-/// Warns of each `# DECIDE` comment. `offramp init` writes one at each guess that a person must review.
 fn warn_of_open_decisions(file: &File) {
-    for (start, mark) in file.source.match_indices("# DECIDE") {
+    for comment in marked_comments(file.source) {
         let message = "a decision is still open here";
         let help = "make the decision, then remove the `# DECIDE` comment";
-        file.report(Severity::Warning, start..start + mark.len(), message.to_owned(), help.to_owned());
+        file.report(Severity::Warning, comment.start..comment.start + MARK.len(), message.to_owned(), help.to_owned());
     }
 }
 

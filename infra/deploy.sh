@@ -30,7 +30,7 @@ set -- "$POLICY" --stack "$STACK" --architecture "$ARCH"
 [ -z "${SUBNETS+set}" ] || set -- "$@" --subnets "$SUBNETS" --security-groups "${SECURITY_GROUPS:-}"
 
 echo "Reading $POLICY. A first run compiles for some minutes."
-offramp deploy plan "$@"
+offramp deploy plan "$@" --require-account
 "$root/infra/package.sh"
 [ -z "${YES:-}" ] || set -- "$@" --yes
 offramp deploy apply "$@" --checkout "$root"

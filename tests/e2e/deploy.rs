@@ -119,6 +119,28 @@ async fn a_plan_shows_the_grants_and_nothing_changes_without_a_yes() {
 }
 
 #[tokio::test]
+async fn a_plan_can_print_only_the_databases_grants_and_says_what_it_left_out() {
+    let policy = repository().join("policies/workspace/postgres/policy.toml");
+    let plan = ["deploy", "plan", policy.to_str().unwrap(), "--grants-only"];
+    let grant = r#"GRANT USAGE ON SCHEMA "public" TO offramp;"#;
+    let printed = offramp(&plan).await.expect(0).stdout;
+    assert_has(&printed, grant);
+    assert_has(&printed, "this plan leaves out the functions' rights in AWS");
+    assert_eq!(offramp(&[&plan[..], &["--json"]].concat()).await.expect(0).json()["grants"]["main"][0], grant);
+}
+
+#[tokio::test]
+async fn credentials_in_a_profile_give_the_whole_plan() {
+    let team = Team::with_policy(DEMO_POLICY).await;
+    let keys = team.app.write("keys", "[default]\naws_access_key_id = dummy\naws_secret_access_key = dummy\n");
+    let mut plan = command("offramp");
+    plan.current_dir(&team.folder).env("HOME", &team.folder).env("JWT_SECRET", SESSION_SECRET);
+    plan.env_remove("AWS_ACCESS_KEY_ID").env("AWS_SHARED_CREDENTIALS_FILE", keys);
+    plan.env("AWS_ENDPOINT_URL", &team.account.url).args(["deploy", "plan", "policy.toml"]);
+    assert_has(&run(&mut plan).await.expect(0).stdout, "account 000000000000");
+}
+
+#[tokio::test]
 async fn a_deployment_lists_the_open_decisions_and_asks_about_them() {
     let team = Team::with_policy(&format!("# DECIDE: are the notes the user's alone?\n{DEMO_POLICY}")).await;
     team.deploy("stage policy.toml dist/policy", &[]).await.expect(0);

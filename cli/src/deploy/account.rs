@@ -1,8 +1,25 @@
 //! Calls AWS before CloudFormation takes over, to identify the account and to check and store secrets.
 
 use anyhow::{Context, Result, ensure};
+use offramp::Environment;
 use offramp::aws::{Aws, failed, retrying};
 use offramp::deployment::Account;
+use offramp::unstable::missing_aws_setting;
+
+/// Says what is missing, if the variables and the AWS profile do not lead to an account. It reads only local files.
+pub async fn what_is_missing(environment: &Environment) -> Result<Option<&'static str>> {
+    let has_variable = |name: &str| environment.get(name).is_some();
+    // With an access key in the variables, no profile is used.
+    if has_variable("AWS_ACCESS_KEY_ID") {
+        return Ok(missing_aws_setting(&has_variable, &|_| false));
+    }
+    let name = environment.get("AWS_PROFILE").unwrap_or("default").to_owned();
+    let profile =
+        aws_config::profile::load(&Default::default(), &Default::default(), &Default::default(), Some(name.into()))
+            .await
+            .context("cannot read the AWS profiles")?;
+    Ok(missing_aws_setting(&has_variable, &|key| profile.get(key).is_some()))
+}
 
 /// Returns the AWS account and region that the credentials deploy to.
 pub async fn identify(aws: &Aws) -> Result<Account> {

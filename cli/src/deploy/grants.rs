@@ -7,9 +7,9 @@ use offramp::unstable::sql::{self, SqlName, Usage, quoted};
 
 const ROLE: &str = "offramp";
 
-/// Returns what to tell an operator about the role in one database. It follows from the policy alone, and `doctor`
+/// Returns the `GRANT` statements for the role in one database. They follow from the policy alone, and `doctor`
 /// reports any further privilege that only the catalog reveals.
-pub fn advice(policy: &Policy, database: &str) -> String {
+pub fn statements(policy: &Policy, database: &str) -> Vec<String> {
     let usages = Vec::from_iter(Usage::all(policy, &[]).into_iter().filter(|usage| usage.name.database == database));
     let cascaded: BTreeSet<&SqlName> = usages.iter().flat_map(|usage| policy.cascades_of(&usage.name)).collect();
     let schemas: BTreeSet<&str> =
@@ -23,11 +23,18 @@ pub fn advice(policy: &Policy, database: &str) -> String {
     );
     let undeclared = cascaded.iter().filter(|name| usages.iter().all(|usage| usage.name != ***name));
     grants.extend(undeclared.map(|name| format!("SELECT, UPDATE ON {}", name.quoted())));
-    let grants = String::from_iter(grants.iter().map(|grant| format!("\n  GRANT {grant} TO {ROLE};")));
+    grants.iter().map(|grant| format!("GRANT {grant} TO {ROLE};")).collect()
+}
+
+/// Returns what to tell an operator about the role in one database.
+pub fn advice(policy: &Policy, database: &str) -> String {
+    let grants = String::from_iter(statements(policy, database).iter().map(|grant| format!("\n  {grant}")));
+    let tables = policy.tables.values().filter_map(|table| table.sql()).filter(|it| it.name.database == database);
+    let uses_auth = tables.flat_map(|it| it.cascades.iter().chain([&it.name])).any(|name| name.schema == "auth");
 
     // Before it asks Supabase to delete a user, an erasure reads `auth.users`, whether or not the policy declares it.
     let has_supabase = policy.processors.iter().any(|it| matches!(it.service, Service::Supabase { .. }));
-    let place = match has_supabase || schemas.contains("auth") {
+    let place = match has_supabase || uses_auth {
         true => format!(
             "If the database `{database}` is on Supabase, connect as the role `postgres`, and grant nothing. \
             An erasure needs rights in the schema `auth` that this role cannot pass on.\nOn any other host"

@@ -26,7 +26,16 @@ use crate::decisions;
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Show what a stack for this policy would be allowed to do, changing nothing
-    Plan(Target),
+    Plan {
+        #[command(flatten)]
+        target: Target,
+        /// Print only the database's grants, and do not use AWS [default: if no credentials or no region are set]
+        #[arg(long)]
+        grants_only: bool,
+        /// Fail without an AWS account. With no credentials set, this tries the role of an EC2 instance
+        #[arg(long, conflicts_with = "grants_only")]
+        require_account: bool,
+    },
     /// Check a policy, and copy it and its templates into a new folder for the zips
     Stage { policy: PathBuf, folder: PathBuf },
     /// Deploy the zips that `make package` built, and write STACK.env
@@ -44,7 +53,15 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
         Command::Stage { policy, folder } => {
             stage::stage(&context.policy_assuming_variables(&policy)?, &policy, &folder)?
         }
-        Command::Plan(target) => {
+        Command::Plan { target, grants_only, require_account } => {
+            let reason = match grants_only {
+                true => Some("--grants-only was passed"),
+                false if require_account => None,
+                false => account::what_is_missing(&context.environment).await?,
+            };
+            if let Some(reason) = reason {
+                return show_only_grants(context, &target.policy, reason).map(|()| Exit::Fine);
+            }
             let deployment = Deployment::prepare(context, target).await?;
             let plan = deployment.plan()?;
             context.show(&plan.parameters, || format!("{}\n{plan}", plan.policy.warnings).trim().to_owned())?;
@@ -54,6 +71,24 @@ pub async fn run(context: &Context, command: Command) -> Result<Exit> {
         }
     }
     Ok(Exit::Fine)
+}
+
+/// Prints the part of a plan that follows from the policy alone. `reason` says why no AWS account is used.
+fn show_only_grants(context: &Context, path: &Path, reason: &str) -> Result<()> {
+    let policy = &context.policy_assuming_variables(path)?;
+    let left_out = format!(
+        "Because {reason}, this plan leaves out the functions' rights in AWS, the secrets to store and the template's \
+        parameters, and it has checked no variable."
+    );
+    let names = || policy.databases.iter().map(|database| database.name.as_str());
+    let statements = BTreeMap::from_iter(names().map(|name| (name, grants::statements(policy, name))));
+    context.show(&json!({"grants": statements, "left_out": left_out}), || {
+        let advice = match Vec::from_iter(names().map(|name| grants::advice(policy, name))) {
+            none if none.is_empty() => "The policy has no PostgreSQL database, so it needs no grants.".to_owned(),
+            advice => advice.join("\n"),
+        };
+        format!("{}\n{advice}\n\n{left_out}", policy.warnings).trim().to_owned()
+    })
 }
 
 struct Deployment {

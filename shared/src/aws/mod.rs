@@ -7,6 +7,7 @@ mod error;
 mod in_flight;
 mod key_reads;
 mod pace;
+pub(crate) mod settings;
 
 use std::collections::HashMap;
 use std::sync::{Mutex, OnceLock, PoisonError};

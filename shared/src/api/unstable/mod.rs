@@ -10,6 +10,7 @@ use super::policy::PolicyFile;
 use super::proof::{Plan, released_plan};
 use crate::app::Offramp;
 use crate::aws::deployment::{Account, Parameters};
+pub use crate::aws::settings::missing_aws_setting;
 use crate::base::value::{Item, Value};
 pub use crate::base::waits::limit as limit_waits;
 pub use crate::base::words::words_in;

@@ -4,7 +4,7 @@ use clap::Command;
 
 const GROUPS: [(&str, &[&str]); 6] = [
     ("Try it", &["demo", "dev"]),
-    ("Write a policy", &["init", "check", "doctor", "coverage", "publish", "schema"]),
+    ("Write a policy", &["init", "check", "doctor", "coverage", "map", "publish", "schema"]),
     ("Act on a subject", &["status", "plan", "delete", "restore", "export", "erase", "reopen", "undelete", "skip"]),
     ("Operate", &["console", "request", "hold", "review", "retention", "purge", "replay"]),
     ("Prove what happened", &["verify", "receipt", "audit", "report"]),

@@ -17,6 +17,7 @@ mod holds;
 mod init;
 mod install;
 mod live;
+mod map;
 mod outcome;
 mod publish;
 mod removal;
@@ -71,6 +72,8 @@ enum Command {
     Doctor(doctor::Arguments),
     /// Look for data about people that no dataset reaches
     Coverage,
+    /// Draw the tables and their links, marked with what an erasure does to each
+    Map(map::Arguments),
     /// Write the public retention schedule, or what has changed in it
     Publish(publish::Arguments),
 
@@ -160,6 +163,7 @@ async fn run(Cli { command, globals }: Cli) -> Result<Exit> {
         Command::Check(arguments) => check::run(context, arguments).await,
         Command::Doctor(arguments) => doctor::run(context, arguments).await,
         Command::Coverage => coverage::run(context).await,
+        Command::Map(arguments) => map::run(context, arguments).await,
         Command::Publish(arguments) => publish::run(context, arguments),
         Command::Status(id) => status::status(context, id).await,
         Command::Plan(id) => status::plan(context, id).await,

@@ -157,7 +157,7 @@ impl Selector {
     }
 
     /// Returns the placeholders whose values lead to rows.
-    pub(crate) fn sought(&self) -> BTreeSet<&Placeholder> {
+    pub fn sought(&self) -> BTreeSet<&Placeholder> {
         self.conditions().filter(|it| it.test.excluded().is_none()).flat_map(|it| it.test.placeholders()).collect()
     }
 

@@ -10,6 +10,7 @@ mod foreign_keys;
 mod graphs;
 mod hosts;
 mod live;
+mod map;
 mod misfits;
 mod operation;
 mod refusals;

@@ -47,7 +47,7 @@ test-release: build .tools/release/installed
 test-compat: build .tools/compat/bin/cargo-semver-checks
 	PATH="$(CURDIR)/.tools/compat/bin:$$PATH" tests/compat/run.sh $(CHECKS)
 
-# The benchmark's baselines need Python and npm.
+# The benchmark's baselines need Python and npm, and the manual's workflow needs micromamba.
 lint:
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
@@ -59,6 +59,8 @@ lint:
 	cd bench/baselines && .venv/bin/mypy ../../tests/compat/signatures.py
 	cd bench/baselines && npx eslint *.mjs && npx tsc
 	bench/baselines/node_modules/.bin/eslint --config bench/baselines/eslint.config.mjs tests/interop/apps/*.mjs
+	tests/install-actionlint.sh
+	.tools/actionlint/bin/actionlint docs/guides/offramp.yml
 
 # The parsers' property tests, with many more cases and a new seed, which it prints.
 fuzz: build

@@ -120,6 +120,11 @@ impl Engine<'_> {
         Ok(values.iter().zip(verdicts).filter(|(_, stands)| *stands).map(|(value, _)| (*value).clone()).collect())
     }
 
+    /// Returns, for each value, whether any deletion that can still be undone has claimed it.
+    pub(super) async fn claimed_for_restore(self, origin: &str, values: &[&String]) -> Result<Vec<bool>> {
+        self.standing_claims(origin, values, Whose::NotYetErasing { except: None }).await
+    }
+
     /// Returns, for each row, whether day 0 has marked it for a deletion that is neither undone nor finished.
     /// No row counts as marked if day 0 writes nothing that this rule depends on.
     pub async fn marked_by_day_zero(self, rule: &Rule, rows: &[Item]) -> Result<Vec<bool>> {

@@ -48,7 +48,7 @@ use crate::model::{Action, Dataset, Place, Sharing};
 use crate::rules::{CapturedIdentity, Hold, Identity, Lookups, Scope, State, Tombstone};
 use crate::state_table::journal::{self, Entry};
 use crate::state_table::{Key, Partition, partition_of, reference_in};
-use crate::stores::HoldGuard;
+use crate::stores::{HoldGuard, Oids};
 
 pub struct HoldCheck<'a> {
     engine: Engine<'a>,
@@ -328,6 +328,10 @@ impl HoldGuard for HoldCheck<'_> {
         // A cascade reached these rows. They have passed no ownership check, so they need a check without `through`.
         let mut check = self.engine.hold_check(self.subject, &self.scans);
         Ok(check.covers(&Place::Table(table_name.to_owned()), &Vec::from_iter(rows)).await?.contains(&true))
+    }
+
+    async fn claimed_objects(&mut self, database: &str, oids: &Oids) -> Result<Oids> {
+        self.engine.claimed_objects(database, oids).await
     }
 
     async fn keeper_of(&mut self, table_name: &str, rows: &[Item]) -> Result<Option<String>> {

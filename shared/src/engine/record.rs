@@ -19,7 +19,7 @@ use crate::runner::Attempt;
 use crate::state_table::intent::Intent;
 use crate::state_table::{Transaction, journal, tally};
 use crate::stores::RowWrite;
-use crate::stores::{HoldGuard, Uncommitted, WriteRecord};
+use crate::stores::{HoldGuard, Oids, Uncommitted, WriteRecord};
 
 /// Which old values the writer saves. A held row may be changed if its old values are saved, since nothing is lost.
 #[derive(Clone, Copy)]
@@ -40,6 +40,11 @@ impl<'a> Journal<'a> {
             Self::Always { .. } => planned.is_held || planned.change.effect != Effect::Delete,
             Self::WhenHeld { .. } => planned.is_held,
         }
+    }
+
+    /// Returns whether the journal keeps the row's old values for a restore or a hold.
+    pub(super) fn preserves(self, planned: &Planned) -> bool {
+        self.keeps(planned) && (planned.is_held || !self.is_final(planned))
     }
 
     /// Returns whether this is a change by day 0 that a restore would not undo.
@@ -136,6 +141,10 @@ impl HoldGuard for BatchRecord<'_, '_, '_> {
 
     async fn keeper_of(&mut self, table_name: &str, rows: &[Item]) -> Result<Option<String>> {
         self.hold_check.keeper_of(table_name, rows).await
+    }
+
+    async fn claimed_objects(&mut self, database: &str, oids: &Oids) -> Result<Oids> {
+        self.hold_check.claimed_objects(database, oids).await
     }
 }
 

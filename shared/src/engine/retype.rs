@@ -5,6 +5,7 @@ use super::rekey::unfit_key;
 use crate::base::value::{Value, canonical_number};
 use crate::base::{Error, Result, retrying};
 use crate::model::Table;
+use crate::rules::hstore;
 use crate::state_table::journal::Batch;
 use crate::stores::postgres::column::{Column, ColumnKind};
 use crate::stores::postgres::relation::Relation;
@@ -13,6 +14,7 @@ impl Engine<'_> {
     /// Converts the batch's keys and edits in this column, which had the type `old`. It returns whether they changed type.
     ///
     /// An entry from before format 5 does not record types, so only a change between numbers and text can be followed.
+    /// Such an entry also has an `hstore` as text, where a row now has a map.
     pub(super) async fn retype(
         self,
         (table, relation): (&Table, &Relation),
@@ -57,10 +59,32 @@ fn values_in<'b>(batch: &'b mut Batch, column: &'b str) -> impl Iterator<Item = 
 
 fn by_text(value: Value, column: &Column) -> Value {
     match (column.kind, value) {
+        (ColumnKind::Hstore, Value::L(list)) => Value::L(list.into_iter().map(as_map).collect()),
         (_, value) if column.is_array => value,
         (ColumnKind::Number, Value::S(text)) => canonical_number(&text).map_or(Value::S(text), Value::N),
         (ColumnKind::Text | ColumnKind::Other, Value::N(digits)) => Value::S(digits),
         (ColumnKind::Uuid, Value::S(text)) => Value::S(uuid::Uuid::try_parse(&text).map_or(text, String::from)),
+        (ColumnKind::Hstore, value) => as_map(value),
         (_, value) => value,
+    }
+}
+
+fn as_map(value: Value) -> Value {
+    value.as_text().and_then(hstore::parse).map_or(value, Value::M)
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::samples::row;
+
+    #[test]
+    fn an_hstore_that_a_release_journaled_as_text_becomes_a_map() {
+        let text = Value::text(r#""a"=>"b", "c"=>NULL"#);
+        let map = Value::M(row(json!({"a": "b", "c": null})));
+        assert_eq!(by_text(text.clone(), &Column::of_type("hstore")), map);
+        assert_eq!(by_text(Value::L(vec![text]), &Column::of_type("extensions.hstore[]")), Value::L(vec![map]));
     }
 }

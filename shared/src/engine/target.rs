@@ -48,7 +48,7 @@ impl<'a> Planned<'a> {
     }
 
     pub(super) fn row_change(&self, is_recorded: bool) -> RowChange<'_> {
-        RowChange { source: self.source, row: &self.target.row, change: &self.change, is_recorded }
+        RowChange { source: self.source, row: &self.target.row, change: &self.change, is_recorded, is_preserved: false }
     }
 }
 

@@ -230,6 +230,9 @@ impl Writer<'_> {
 
     fn changes<'p>(&self, planned: &'p [Planned]) -> Vec<RowChange<'p>> {
         let is_recorded = |planned| self.tally.is_some() || self.journal.keeps(planned);
-        planned.iter().map(|it| it.row_change(is_recorded(it))).collect()
+        planned
+            .iter()
+            .map(|it| RowChange { is_preserved: self.journal.preserves(it), ..it.row_change(is_recorded(it)) })
+            .collect()
     }
 }

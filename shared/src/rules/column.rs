@@ -5,6 +5,7 @@
 
 use std::net::Ipv6Addr;
 
+use super::hstore;
 use crate::base::time::parse_text;
 use crate::base::value::{Value, canonical_number};
 use crate::model::HASHED;
@@ -14,6 +15,11 @@ const MARK: [u8; 4] = *b"hmac";
 
 /// Returns whether the column's value `old` is the value `meant`, in any spelling.
 pub fn holds_already(old: &Value, meant: &Value) -> bool {
+    if let (Value::M(map), Value::S(text)) = (old, meant)
+        && hstore::parse(text).as_ref() == Some(map)
+    {
+        return true;
+    }
     let Some((stored, text)) = old.as_text().zip(meant.as_text()) else {
         let as_flag =
             |value: &Value| value.as_flag().filter(|_| [old, meant].iter().any(|it| matches!(it, Value::Bool(_))));

@@ -8,7 +8,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use crate::base::value::{Item, Value};
 use crate::base::{Error, Result};
 
-const MARK: &str = "[withheld]";
+pub const WITHHELD: &str = "[withheld]";
 /// The length from which a withheld value is replaced wherever it appears. A shorter value could appear in other text
 /// by chance. A short credential is therefore replaced only in its own row, as a whole value or a whole part of a key.
 const DISTINCTIVE: usize = 8;
@@ -91,12 +91,17 @@ impl Scrubber {
         let text = self.anywhere_in(text);
         let part = |piece: &str| {
             let word = piece.trim_end_matches(KEY_DELIMITERS);
-            if self.as_a_whole.contains(word) { piece.replacen(word, MARK, 1) } else { piece.to_owned() }
+            if self.as_a_whole.contains(word) { piece.replacen(word, WITHHELD, 1) } else { piece.to_owned() }
         };
         if self.as_a_whole.is_empty() { text } else { text.split_inclusive(KEY_DELIMITERS).map(part).collect() }
     }
 
-    fn is_in(&self, bytes: &[u8]) -> bool {
+    /// Returns the length of the longest text that [`Self::is_in`] looks for, or `None` if it looks for nothing.
+    pub fn longest(&self) -> Option<usize> {
+        self.long.first().map(String::len).or(self.anywhere.as_ref().map(AhoCorasick::max_pattern_len))
+    }
+
+    pub fn is_in(&self, bytes: &[u8]) -> bool {
         self.anywhere.as_ref().is_some_and(|anywhere| anywhere.is_match(bytes))
             || self.long.iter().any(|long| long.len() <= bytes.len() && String::from_utf8_lossy(bytes).contains(long))
     }
@@ -104,7 +109,7 @@ impl Scrubber {
     fn anywhere_in(&self, mut text: String) -> String {
         for long in &self.long {
             if long.len() <= text.len() {
-                text = text.replace(long, MARK);
+                text = text.replace(long, WITHHELD);
             }
         }
         let Some(anywhere) = self.anywhere.as_ref().filter(|anywhere| anywhere.is_match(&text)) else {
@@ -112,7 +117,7 @@ impl Scrubber {
         };
         let mut scrubbed = String::new();
         anywhere.replace_all_with(&text, &mut scrubbed, |_, _, scrubbed| {
-            scrubbed.push_str(MARK);
+            scrubbed.push_str(WITHHELD);
             true
         });
         scrubbed
@@ -124,8 +129,8 @@ impl Scrubber {
                 Some((scrubbed, inner)) if scrubbed != inner => Value::S(scrubbed.to_json_text()),
                 _ => Value::S(self.text(text)),
             },
-            Value::N(digits) if self.anywhere_in(digits.clone()) == MARK => Value::text(MARK),
-            Value::B(bytes) if self.is_in(&bytes.0) => Value::text(MARK),
+            Value::N(digits) if self.anywhere_in(digits.clone()) == WITHHELD => Value::text(WITHHELD),
+            Value::B(bytes) if self.is_in(&bytes.0) => Value::text(WITHHELD),
             Value::L(list) => Value::L(list.into_iter().map(|element| self.value(element)).collect()),
             Value::M(map) => Value::M(self.row(map)),
             Value::Ss(set) => Value::Ss(set.into_iter().map(|text| self.text(text)).collect()),

@@ -61,6 +61,8 @@ pub struct RowChange<'a> {
     /// Whether the record holds the row's old values or counts it in a tally. If so, the change and the record must
     /// take effect together or not at all.
     pub is_recorded: bool,
+    /// Whether a restore or a hold needs the old values. If so, the large objects that they name must stay.
+    pub is_preserved: bool,
 }
 
 /// A conditional change to one row in DynamoDB, which is committed in the same transaction as its record.
@@ -72,6 +74,9 @@ pub struct RowWrite {
     pub expected: Vec<(Path, Option<Value>)>,
     pub effect: Effect,
 }
+
+/// The numbers of some large objects in one PostgreSQL database.
+pub type Oids = BTreeSet<u32>;
 
 /// The bytes of a file, piece by piece.
 pub type FileBody = BoxStream<'static, Result<Bytes>>;
@@ -113,7 +118,7 @@ pub enum CommitStatus {
     StillOpen,
 }
 
-/// The checks that a store must make before it lets a change cascade to other rows.
+/// The checks that a store must make before it lets a change reach other rows or large objects.
 #[async_trait]
 pub trait HoldGuard: Send {
     /// Returns the attributes of this table's rows that the other methods read.
@@ -129,6 +134,11 @@ pub trait HoldGuard: Send {
     /// If there is such a dataset, the store must not let a cascade delete the rows.
     async fn keeper_of(&mut self, _table_name: &str, _rows: &[Item]) -> Result<Option<String>> {
         Ok(None)
+    }
+
+    /// Returns those of the database's large objects that an open deletion needs for its restore.
+    async fn claimed_objects(&mut self, _database: &str, _oids: &Oids) -> Result<Oids> {
+        Ok(Oids::new())
     }
 }
 

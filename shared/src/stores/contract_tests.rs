@@ -138,6 +138,7 @@ impl Filled {
             source: &self.dataset.source,
             row,
             change,
+            is_preserved: false,
             is_recorded: false,
         }));
         assert_eq!(self.store().batches(&changes, usize::MAX), [rows.len()]);
@@ -228,7 +229,8 @@ async fn a_transaction_id_that_is_used_again_does_not_count_as_a_commit(it: Fill
     let rows = it.rows_of("ana").await;
     let mut names = Vec::new();
     for (row, has_lease) in rows.iter().zip([false, true]) {
-        let change = RowChange { source: &it.dataset.source, row, change: &deletion(), is_recorded: false };
+        let change =
+            RowChange { source: &it.dataset.source, row, change: &deletion(), is_recorded: false, is_preserved: false };
         let mut record = Record { app: &it.app, has_lease, saves: 0, pacer: Pacer::default(), announced: None };
         assert_eq!(it.store().apply(&[change], &mut record).await.is_ok(), has_lease);
         names.push(record.announced.unwrap());

@@ -6,7 +6,7 @@ use super::*;
 use crate::untidy::{changes, says};
 
 /// Each type, with a value that is easy to spoil.
-const TYPES: [(&str, &str); 33] = [
+const TYPES: [(&str, &str); 36] = [
     ("text", "it''s \"é\" \\ \n"),
     ("varchar(9)", ""),
     ("char(5)", "a"),
@@ -40,6 +40,9 @@ const TYPES: [(&str, &str); 33] = [
     ("pair", "(,)"),
     ("int4range", "[1,5)"),
     ("tsvector", "a:1 b:2"),
+    ("hstore", ""),
+    ("hstore", r#"a=>NULL, ""=>"NULL", "\"=>"=>"\\, é", j=>"{\"n\": 1.10}""#),
+    ("hstore[]", r#"{"a=>NULL",NULL,""}"#),
 ];
 
 #[tokio::test]
@@ -48,7 +51,7 @@ async fn a_restore_is_exact_for_every_type() {
         Vec::from_iter(TYPES.iter().enumerate().map(|(at, (kind, value))| text(at, kind, value))).join(", ")
     };
     let sql = format!(
-        "CREATE EXTENSION citext; CREATE TYPE mood AS ENUM ('calm'); CREATE TYPE pair AS (a int, b text);
+        "CREATE EXTENSION citext; CREATE EXTENSION hstore; CREATE TYPE mood AS ENUM ('calm'); CREATE TYPE pair AS (a int, b text);
          CREATE TABLE things (id int PRIMARY KEY, owner text, {}); INSERT INTO things VALUES (1, 'ida', {1}), (2, 'max', {1}); INSERT INTO things VALUES (3, 'ida');",
         each(&|at, kind, _| format!("c{at} {kind}")), each(&|_, _, value| format!("'{value}'")));
     let things = owned("things", &format!("on_delete.null = [{}]\n{DELETE}", each(&|at, _, _| format!("'c{at}'"))));
@@ -125,6 +128,32 @@ async fn paths_go_into_json_and_arrays() {
     assert_eq!(app.sql("SELECT likes, meta->>'name' FROM posts WHERE id = 1").await, ["{max,ida,kit}|Ida"]);
     assert_eq!(changes(&app, "erase ida").await, ["posts 1", "users ida"]);
     assert_eq!(app.sql("SELECT likes, meta FROM posts WHERE id = 1").await, [r#"{max,kit}|{"n": 1.10, "name": null}"#]);
+}
+
+#[tokio::test]
+async fn an_hstore_is_a_map_to_conditions_edits_exports_and_the_second_opinion() {
+    let actions = "on_delete = { remove = ['prefs.city'], set = { 'prefs.name' = 'Gone' } }
+        on_erase = { null = ['prefs.by'], set = { more = '' } }\nexport.omit = ['prefs.city']";
+    let things = owned("things", actions).replace("owner", "'prefs.by'");
+    let sql = "CREATE EXTENSION hstore; CREATE TABLE things (id int PRIMARY KEY, prefs hstore, more hstore);
+        INSERT INTO things VALUES (1, 'by=>ida, name=>Ida, city=>Oslo, size=>NULL, access_token=>hush-hush-1', 'a=>b'),
+            (2, 'by=>max, name=>Max, user_id=>ida', NULL)";
+    let app = start(&policy(&[&things]), sql).await;
+    let before = dump(&app, "things").await;
+    let export = app.user("ida").await.export().await.expect(200).json();
+    let shown = json!([{"id": 1, "prefs": {"by": "ida", "name": "Ida", "size": null}, "more": {"a": "b"}}]);
+    assert_eq!(export["datasets"]["things"], shown);
+
+    assert_eq!(changes(&app, "delete ida").await, ["things 1"]);
+    app.operate(&["restore", "ida"]).await;
+    assert_eq!(dump(&app, "things").await, before);
+
+    assert_eq!(changes(&app, "erase ida").await, ["things 1", "users ida"]);
+    let left = "SELECT prefs - 'access_token'::text, more FROM things WHERE id = 1";
+    assert_eq!(app.sql(left).await, [r#""by"=>NULL, "name"=>"Gone", "size"=>NULL|"#]);
+    assert_has(&says(&app, "verify ida", 1).await, "prefs");
+    app.sql("UPDATE things SET prefs = delete(prefs, 'user_id')").await;
+    says(&app, "verify ida", 0).await;
 }
 
 #[tokio::test]

@@ -117,8 +117,10 @@ async fn a_path_or_a_condition_that_can_never_match_stops_the_table() {
         format!("CREATE EXTENSION hstore; {BILLS} ALTER TABLE bills ADD prefs hstore, ADD tags text[], ADD ids int[]");
     let app = start(&policy(&[]), &sql).await;
     for (keys, cause) in [
-        ("export.omit = ['prefs.token']", "`prefs` is hstore, so the path `prefs.token` can never match"),
-        ("on_delete.null = ['due.cents']", "a path can go only into JSON, text or an array"),
+        ("export.omit = ['prefs[]']", "`prefs` is hstore, so the path `prefs[]` can never match"),
+        ("where.prefs = 'a=>b'", "a path to one of its keys"),
+        ("on_delete.set.'prefs.left' = '{now.seconds}'", "holds only text, so set `prefs.left` to text"),
+        ("on_delete.null = ['due.cents']", "a path can go only into JSON, hstore, text or an array"),
         ("on_delete.remove = ['tags.name']", "write `[]` after the column's name"),
         ("on_delete.remove = ['ids[].name']", "end the path at `[]`"),
         ("where.tags = { not = 'kept' }", "to test its elements"),

@@ -9,6 +9,7 @@ mod drafts;
 mod foreign_keys;
 mod graphs;
 mod hosts;
+mod large_objects;
 mod live;
 mod map;
 mod misfits;

@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use super::contents::{Contents, LeftOut};
+use super::large_objects::RowWriter;
 use super::sink::Sink;
 use crate::app::Offramp;
 use crate::base::Result;
@@ -39,9 +40,19 @@ impl<'a> Document<'a> {
             let mut rows = self.contents.rows(dataset)?;
             let mut separator = "\n";
             while let Some(page) = rows.next_page(left_out).await? {
+                let objects = match dataset.source.table().filter(|_| !page.is_empty()) {
+                    Some(table) => self.app.databases.large_objects(table).await?,
+                    None => None,
+                };
                 for row in page {
                     out.extend(std::mem::replace(&mut separator, ",\n").bytes());
-                    serde_json::to_writer(&mut out, &Json(&row))?;
+                    match &objects {
+                        Some(objects) => {
+                            let scrubber = &self.contents.scrubber;
+                            RowWriter { objects, scrubber, sink, out: &mut out }.write(&row).await?
+                        }
+                        None => serde_json::to_writer(&mut out, &Json(&row))?,
+                    }
                 }
                 sink.write(&out).await?;
                 out.clear();

@@ -5,6 +5,7 @@ mod archive;
 mod contents;
 mod document;
 mod job;
+mod large_objects;
 mod request;
 mod sink;
 mod steps;

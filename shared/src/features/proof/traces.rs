@@ -66,7 +66,7 @@ impl<'a> TraceSearch<'a> {
 
     pub async fn look_through(&mut self, table: &Table, rows: &[Item]) -> Result<()> {
         let policy = &self.app.policy;
-        let is_kept_by_rule = |row| {
+        let is_kept_by_rule = |row: &Item| {
             policy.rules.iter().any(|it| {
                 it.basis.is_some()
                     && it.table.name == table.name
@@ -75,6 +75,8 @@ impl<'a> TraceSearch<'a> {
             })
         };
         for row in rows {
+            let row =
+                &*self.app.databases.with_searched_content(table, row, |it| self.everyone.mentions(table, it)).await?;
             let named: BTreeSet<Subject> =
                 self.everyone.mentions(table, row).into_iter().flat_map(|it| it.subjects).cloned().collect();
             if named.is_empty() || is_kept_by_rule(row) {

@@ -17,7 +17,7 @@ use crate::base::Fault;
 use crate::base::value::Item;
 use crate::model::{ROW_ADDRESS, SqlName, quoted};
 use crate::rules::Counts;
-use crate::stores::contract::HoldGuard;
+use crate::stores::contract::{HoldGuard, Oids};
 use crate::stores::schema::{Consequence, ForeignKey};
 
 /// The most rows that one change may cascade to. They are all read and locked in one transaction.
@@ -55,6 +55,8 @@ pub struct ReachedRows<'a> {
     rows: HashMap<Item, (String, bool)>,
     /// Each key that was followed, with its child table and the values by which the reached rows refer.
     references: Vec<(ForeignKey, Open<'a>, BTreeSet<Item>)>,
+    /// The large objects of the rows that are deleted.
+    pub large_objects: Oids,
 }
 
 impl Doing {
@@ -184,6 +186,7 @@ impl<'a, 'g> Cascade<'a, 'g> {
     ) -> Result<Vec<Item>> {
         let mut needed = self.guard.attributes_read(&key.child.to_string());
         needed.extend(key.columns.iter().cloned());
+        needed.extend(child.relation.large_object_columns().map(str::to_owned));
         let columns = child.columns(Some(&needed))?;
         let pairs = key.columns.iter().zip(&key.referred);
         let join = Vec::from_iter(pairs.map(|(own, referred)| format!("c.{} = t.{}", quoted(own), quoted(referred))));
@@ -213,6 +216,7 @@ impl<'a> ReachedRows<'a> {
     fn add(&mut self, key: &ForeignKey, child: Open<'a>, found: &[Item], is_deletion: bool) {
         for row in found {
             self.rows.entry(child.key_of(row)).or_insert_with(|| (key.child.qualified(), false)).1 |= is_deletion;
+            self.large_objects.extend(child.relation.oids_of(row).filter(|_| is_deletion));
         }
         let values = found.iter().map(|row| row.iter().filter(|(name, _)| key.columns.contains(name)));
         let values = values.map(|values| Item::from_iter(values.map(|(name, value)| (name.clone(), value.clone()))));

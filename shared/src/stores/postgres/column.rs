@@ -5,6 +5,7 @@ use serde_json::value::RawValue;
 use crate::base::value::{Binary, Value};
 use crate::model::HASHED;
 use crate::rules::column::{digest_in, hashed_address, hashed_uuid};
+use crate::rules::hstore;
 
 #[derive(Debug, Clone)]
 pub struct Column {
@@ -33,6 +34,8 @@ pub enum ColumnKind {
     Jsonb,
     /// A `json` column. It preserves whitespace and key order, so it is read as text.
     Json,
+    /// An `hstore`, which is read as a map of texts.
+    Hstore,
     /// A `timestamptz`.
     Instant,
     /// A `timestamp`, which is in the database's `time_zone`.
@@ -52,6 +55,7 @@ impl ColumnKind {
             "bytea" => Self::Bytes,
             "jsonb" => Self::Jsonb,
             "json" => Self::Json,
+            "hstore" => Self::Hstore,
             "timestamptz" => Self::Instant,
             "timestamp" => Self::LocalTime,
             "uuid" => Self::Uuid,
@@ -70,6 +74,7 @@ impl ColumnKind {
                 .and_then(|digits| hex::decode(digits).ok())
                 .map(|bytes| Value::B(Binary(bytes))),
             Self::Jsonb => Value::from_json(&text),
+            Self::Hstore => hstore::parse(&text).map(Value::M),
             Self::Instant | Self::LocalTime if !text.contains("BC") => {
                 Some(Value::S(text.replacen(' ', "T", 1).replace("+00:00", "Z")))
             }
@@ -92,6 +97,7 @@ impl ColumnKind {
             // This JSON was read as text because it is nested too deeply, so it is written back unchanged.
             (Self::Jsonb, Value::S(text), _) if is_json(text) && Value::from_json(text).is_none() => text.clone(),
             (Self::Json | Self::Jsonb, value, _) => value.to_json_text(),
+            (Self::Hstore, Value::M(map), _) => hstore::text(map),
             (_, Value::Null, _) => return None,
             (_, Value::B(bytes), _) => format!("\\x{}", hex::encode(&bytes.0)),
             (Self::Bytes, Value::S(text), _) => format!("\\x{}", hex::encode(text)),
@@ -118,9 +124,10 @@ impl Column {
     }
 
     /// Describes a column of which only the type is known, well enough to turn its values back into text.
-    pub(super) fn of_type(type_name: &str) -> Self {
+    pub(crate) fn of_type(type_name: &str) -> Self {
         let element = type_name.strip_suffix("[]");
-        let kind = ColumnKind::named(element.unwrap_or(type_name));
+        // An extension's type has its schema in its name, unless that schema is on the search path.
+        let kind = ColumnKind::named(element.unwrap_or(type_name).rsplit('.').next().unwrap_or_default());
         Self { type_name: type_name.to_owned(), kind, is_array: element.is_some(), ..Self::of_address("") }
     }
 

@@ -33,7 +33,9 @@ pub fn condition(column: &Column, test: &Test<Term>, parameters: &mut Parameters
         Term::Absent => None,
     };
     match test {
-        _ if column.is_array || matches!(column.kind, ColumnKind::Json | ColumnKind::Jsonb) => None,
+        _ if column.is_array || matches!(column.kind, ColumnKind::Json | ColumnKind::Jsonb | ColumnKind::Hstore) => {
+            None
+        }
         Test::AnyOf(terms) => Some(is_any_of(column, &name, terms.iter().filter_map(text).collect(), parameters)),
         Test::BeginsWith(term) if column.kind == ColumnKind::Text => {
             let pattern = text(term)?.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_") + "%";
@@ -69,7 +71,7 @@ fn fit(column: &Column, text: &str) -> Fit {
         || text.ends_with("infinity") || (text.starts_with(|it: char| it.is_ascii_digit()) && has_only("+-:. "));
     let fits = match (column.kind, column.base_type.as_str()) {
         _ if text.contains('\0') => false,
-        (ColumnKind::Text | ColumnKind::Bytes | ColumnKind::Json | ColumnKind::Jsonb, _) => true,
+        (ColumnKind::Text | ColumnKind::Bytes | ColumnKind::Json | ColumnKind::Jsonb | ColumnKind::Hstore, _) => true,
         (ColumnKind::Bool, _) => matches!(text, "true" | "false"),
         (ColumnKind::Number, "int2") => text.parse::<i16>().is_ok(),
         (ColumnKind::Number, "int4") => text.parse::<i32>().is_ok(),

@@ -6,8 +6,10 @@ use super::column::{Column, ColumnKind};
 use super::relation::Relation;
 use crate::base::value::{Path, Value};
 use crate::model::usage::Usage;
+use crate::model::{Operation, Placeholder};
 
 const ELEMENTS: &str = "`[]` after the name, to test its elements";
+const KEY: &str = "a path to one of its keys";
 
 impl Relation {
     /// Returns a message for each way in which the table does not fit the policy's use of it.
@@ -42,8 +44,15 @@ impl Relation {
             let is_prefixed = usage.prefixed.contains(name);
             if column.is_array && (is_prefixed || usage.compared.contains(name)) {
                 misfits.push(format!("`{name}` is {type_name}, so a condition on it needs {ELEMENTS}"));
+            } else if column.kind == ColumnKind::Hstore && (is_prefixed || usage.compared.contains(name)) {
+                misfits.push(format!("`{name}` is {type_name}, so a condition on it needs {KEY}"));
             } else if is_prefixed && matches!(column.kind, ColumnKind::Bool | ColumnKind::Number) {
                 misfits.push(format!("`{name}` is {type_name}, so `begins_with` can never match; list the values"));
+            }
+        }
+        for (path, operation) in usage.actions.iter().flat_map(|(_, action)| action.operations()) {
+            if self.writes_other_than_text_to_hstore(path, operation) {
+                misfits.push(format!("`{}` is hstore, which holds only text, so set `{path}` to text", path.root()));
             }
         }
         let ignores_case = |name: &&String| self.column(name).is_ok_and(|it| it.ignores_case());
@@ -52,6 +61,29 @@ impl Relation {
         }));
         misfits.dedup();
         misfits
+    }
+
+    /// Such a value would come back as text, so the edit would never count as done.
+    fn writes_other_than_text_to_hstore(&self, path: &Path, operation: &Operation) -> bool {
+        let (Ok(Column { kind: ColumnKind::Hstore, is_array: false, .. }), Operation::Set(literal)) =
+            (self.column(path.root()), operation)
+        else {
+            return false;
+        };
+        let is_number = |placeholder: &Placeholder| match placeholder {
+            Placeholder::Row(path) => {
+                self.column(path.root()).is_ok_and(|it| matches!(it.kind, ColumnKind::Number | ColumnKind::Bool))
+            }
+            other => matches!(other, Placeholder::NowSeconds | Placeholder::NowMillis),
+        };
+        let example = |it: &Placeholder| Some(if is_number(it) { Value::N("0".to_owned()) } else { Value::text("") });
+        let is_text = |value: &Value| matches!(value, Value::S(_) | Value::Null);
+        match (path.segments(), literal.evaluate(&example)) {
+            ([_], Value::M(map)) => !map.values().all(is_text),
+            ([_] | [_, _], value) => !is_text(&value),
+            // The path goes into a value that holds JSON.
+            _ => false,
+        }
     }
 }
 
@@ -63,13 +95,15 @@ impl Column {
     /// Returns what to write instead, if no value of this column has anything at the path. Text may hold JSON, so a path
     /// can go into any text.
     fn remedy_for(&self, path: &Path) -> Option<&'static str> {
+        let is_hstore = self.kind == ColumnKind::Hstore;
         let can_hold_json = matches!(self.kind, ColumnKind::Text | ColumnKind::Json | ColumnKind::Jsonb);
         match path.segments() {
             [_, step, ..] if self.is_array && step != "[]" => Some("write `[]` after the column's name"),
             [_, _] if self.is_array => None,
-            _ if can_hold_json => None,
+            [_, step, ..] if is_hstore && !self.is_array && step == "[]" => Some("name one of its keys"),
+            _ if can_hold_json || is_hstore => None,
             _ if self.is_array => Some("end the path at `[]`"),
-            _ => Some("name the whole column, since a path can go only into JSON, text or an array"),
+            _ => Some("name the whole column, since a path can go only into JSON, hstore, text or an array"),
         }
     }
 
@@ -84,6 +118,7 @@ impl Column {
             (ColumnKind::Bool, Value::Bool(_))
             | (ColumnKind::Number, Value::N(_))
             | (ColumnKind::Json | ColumnKind::Jsonb | ColumnKind::Bytes, _) => None,
+            (ColumnKind::Hstore, constant) => (!matches!(constant, Value::M(_))).then_some(KEY),
             (ColumnKind::Bool, _) => Some("true or false, with no quotes"),
             (ColumnKind::Number, _) => Some("a number, with no quotes"),
             (ColumnKind::Uuid, _) => {

@@ -10,6 +10,7 @@ mod conditions;
 mod constraints;
 mod describe;
 pub mod error;
+pub mod large_objects;
 pub mod layout;
 mod migrated;
 mod misfits;

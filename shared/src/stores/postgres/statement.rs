@@ -73,8 +73,8 @@ pub fn within_bytes(raw: &str, columns: &[Column], bytes: usize) -> String {
 impl Column {
     /// Returns whether the column's type allows a value of more than a few dozen bytes. A number is taken to be short.
     pub(super) fn can_be_large(&self) -> bool {
-        use ColumnKind::{Bytes, Json, Jsonb, Other, Text};
-        self.is_array || matches!(self.kind, Text | Bytes | Json | Jsonb | Other)
+        use ColumnKind::{Bytes, Hstore, Json, Jsonb, Other, Text};
+        self.is_array || matches!(self.kind, Text | Bytes | Json | Jsonb | Hstore | Other)
     }
 }
 

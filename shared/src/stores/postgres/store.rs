@@ -128,11 +128,14 @@ impl Store for Postgres<'_> {
         let Some(first) = changes.first() else { return Ok(Applied::Done) };
         let (_, name) = table_in(first.source)?;
         let transaction = retrying(|| self.0.begin(&name.database, Access::Write).err_into()).await?;
-        let changed = match write::change(&transaction, changes, record).await {
+        let mut changed = match write::change(&transaction, changes, record).await {
             Ok(WriteResult::Changed(changed)) => changed,
             Ok(WriteResult::Not(applied)) => return finish(transaction, name, Ok(applied)).await,
             Err(error) => return finish(transaction, name, write::judged(error)).await,
         };
+        if let Err(error) = transaction.unlink_objects(name, std::mem::take(&mut changed.large_objects), record).await {
+            return finish(transaction, name, write::judged(error)).await;
+        }
         let id = transaction.name(&changed.witness).await?;
         record
             .announce(Uncommitted { database: &name.database, id, rows: &changed.rows, cascaded: changed.cascaded })
@@ -238,6 +241,10 @@ impl Store for Postgres<'_> {
                     // Locking a row needs the right to update one of its columns.
                     let rights = &relation.rights;
                     if relation.hides_rows || !rights.may_select || !rights.may_delete || rights.may_update.is_empty() {
+                        return Ok(false);
+                    }
+                    // Only its owner may unlink a large object.
+                    if relation.large_object_columns().next().is_some() {
                         return Ok(false);
                     }
                 }

@@ -43,6 +43,11 @@ impl<'a> TrialTransaction<'a> {
             Ok(WriteResult::Not(applied)) => return self.take_back(Ok(applied)).await,
             Err(error) => return self.take_back(Err(error)).await,
         };
+        if let Some(table) = changes.first().and_then(|it| it.source.table()?.sql_name())
+            && let Err(error) = self.transaction.unlinkable_objects(table, changed.large_objects).await
+        {
+            return self.take_back(Err(error)).await;
+        }
         self.transaction.query("RELEASE", "RELEASE SAVEPOINT batch", &[]).await?;
         let own = changes.iter().filter_map(|it| it.source.table()?.sql_name());
         let meant = BTreeSet::from_iter(
@@ -114,5 +119,11 @@ async fn follow_auth_user(transaction: &Transaction<'_>, id: &str, guard: &mut d
     let mut cascade = Cascade::new(guard);
     cascade.own_schema = Some("auth");
     cascade.is_foreseen_only = true;
-    Ok(!users.is_empty() && cascade.follow(&open, &Vec::from_iter(&users), Doing::Deleting).await?)
+    let is_held = !users.is_empty() && cascade.follow(&open, &Vec::from_iter(&users), Doing::Deleting).await?;
+    if !cascade.finish().large_objects.is_empty() {
+        let cause =
+            "it would cascade to rows with large objects, which Supabase does not unlink; give those rows a dataset";
+        return Err(sql::SqlError::service(open.call("DELETE"), cause, Fault::Invalid));
+    }
+    Ok(is_held)
 }

@@ -10,6 +10,7 @@ use indexmap::IndexMap;
 use super::cascade::{Cascade, Doing};
 use super::column::Column;
 use super::error::{FailureReason, Result, SqlError};
+use super::large_objects::Released;
 use super::pool::Transaction;
 use super::read::{Open, keys_per_statement};
 use super::statement::{Parameters, row, selection};
@@ -19,7 +20,7 @@ use crate::base::value::{Item, Value};
 use crate::base::{Error, Fault};
 use crate::model::{ROW_ADDRESS, Source, Table, quoted};
 use crate::rules::{Counts, Edited, Effect};
-use crate::stores::contract::{Applied, HoldGuard, RowChange};
+use crate::stores::contract::{Applied, HoldGuard, Oids, RowChange};
 
 /// What a transaction has done, before it is committed.
 #[derive(Default)]
@@ -29,6 +30,8 @@ pub struct Changed {
     pub cascaded: BTreeMap<String, Counts>,
     /// The witness for the name of the transaction. `transaction_id.rs` explains it.
     pub witness: String,
+    /// The large objects that the rows no longer refer to. The caller unlinks those that nothing else needs.
+    pub large_objects: Oids,
 }
 
 pub enum WriteResult {
@@ -70,13 +73,17 @@ pub async fn change<'a>(
     let mut changed =
         Changed { rows: vec![Item::new(); changes.len()], witness: first.unwrap_or_default(), ..Changed::default() };
     let mut deletions = Vec::new();
+    let mut released = Released::default();
     for Locked { open, rows } in &tables {
         let mut edits: IndexMap<Assignments, Vec<&(usize, Item)>> = IndexMap::new();
         let mut deleted = Vec::new();
         for locked @ (place, row) in rows {
             match &changes[*place].change.effect {
                 Effect::Edit(edited) => edits.entry(assignments(open, edited, row)?).or_default().push(locked),
-                Effect::Delete => deleted.push(row),
+                Effect::Delete => {
+                    released.add(&open.relation, row, changes[*place].is_preserved);
+                    deleted.push(row);
+                }
             }
         }
         for (assignments, group) in edits {
@@ -88,7 +95,14 @@ pub async fn change<'a>(
             {
                 return Ok(WriteResult::Not(Applied::Held));
             }
-            let written = update(open, &assignments, &rows).await?;
+            let mut released = Released::default();
+            for (place, row) in &group {
+                let replaced = assignments.iter().filter_map(|(name, _)| Some((name.clone(), row.get(name)?.clone())));
+                released.add(&open.relation, &replaced.collect(), changes[*place].is_preserved);
+            }
+            let updating = update(open, &assignments, &rows);
+            let (written, oids) = released.around(transaction, &open.relation.name, updating).await?;
+            changed.large_objects.extend(oids);
             changed.count(cascade.finish().confirm().await?);
             group.iter().for_each(|(place, _)| changed.rows[*place].clone_from(&written));
         }
@@ -102,8 +116,13 @@ pub async fn change<'a>(
             return Ok(WriteResult::Not(Applied::Held));
         }
     }
-    delete(&deletions).await?;
-    changed.count(cascade.finish().confirm().await?);
+    let followed = cascade.finish();
+    released.add_cascaded(&followed.large_objects);
+    if let Some((open, _)) = deletions.last() {
+        let ((), oids) = released.around(transaction, &open.relation.name, delete(&deletions)).await?;
+        changed.large_objects.extend(oids);
+    }
+    changed.count(followed.confirm().await?);
     Ok(WriteResult::Changed(changed))
 }
 
@@ -135,7 +154,8 @@ async fn lock<'a>(
     let own = || places.iter().map(|place| &changes[*place]);
     let table = table_in(changes[places[0]].source)?;
     let open = Open::table(transaction, table).await?;
-    let needed = BTreeSet::from_iter(own().flat_map(|it| it.change.conditions(table)).map(|path| path.root()));
+    let mut needed = BTreeSet::from_iter(own().flat_map(|it| it.change.conditions(table)).map(|path| path.root()));
+    needed.extend(open.relation.large_object_columns());
     let mut columns = open.columns(Some(&needed.into_iter().map(str::to_owned).collect()))?;
     columns.extend(version_columns());
     // The writer halves a batch until a row that the app has locked is alone, and only that row waits for its lock.

@@ -31,8 +31,13 @@ pub async fn undelete(app: &Offramp, subject: &Subject, dataset: &str, key: &Ite
         let old = marker.get(row).cloned();
         let new = matches!(old, Some(Value::Bool(_))).then_some(Value::Bool(false));
         let change = Change::edit(vec![Edited { path: marker.clone(), old, new }]).ok_or_else(missing)?;
-        let changes =
-            [RowChange { source: &dataset.source, row, change: &change.resting_on(lookup.paths()), is_recorded: true }];
+        let changes = [RowChange {
+            source: &dataset.source,
+            row,
+            change: &change.resting_on(lookup.paths()),
+            is_recorded: true,
+            is_preserved: false,
+        }];
         state.audit("row_undeleted", actor, &[("dataset", dataset.name.clone())])?;
         let mut record = AuditRecord { state: Some(state), pacer: Pacer::default() };
         match app.stores().of(&dataset.source).apply(&changes, &mut record).await? {

@@ -171,7 +171,8 @@ impl DatasetStep<'_> {
         let Phase::DayZero { claim, .. } = self.phase else {
             return Ok(());
         };
-        let claimed = claims_of_day_zero(&run.app.policy, self.planner.dataset, found);
+        let mut claimed = claims_of_day_zero(&run.app.policy, self.planner.dataset, found);
+        claimed.extend(run.app.engine().claims_on_objects(self.planner.dataset, found).await?);
         let writes = claim.writes(&run.app.state, &claimed)?;
         run.record_all(writes).await
     }

@@ -7,13 +7,14 @@ use chrono::TimeDelta;
 
 use super::journal::is_held;
 use super::removal::remove;
-use crate::base::Subject;
-use crate::engine::Followed;
+use crate::app::Offramp;
+use crate::base::{Error, Fault, Result, Subject};
+use crate::engine::{Followed, may_keep_objects};
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Run, Work};
 use crate::rules::{Cursor, Restored};
 use crate::runner::{Step, Stop};
-use crate::state_table::journal::{self, StoredEntries};
+use crate::state_table::journal::{self, Entry, StoredEntries};
 use crate::state_table::{SavedReferences, claims, reference_in};
 
 /// How long a journal that a replay still needs is kept before this job looks again.
@@ -57,11 +58,19 @@ async fn clear_cycle(run: &mut Run<'_>, subject: &Subject, cycle: u32) -> Step {
             return Err(Stop::Held);
         }
         // The entry has been applied, so it must fit its table only if a hold could cover its rows.
-        if hold_check.may_cover_others().await?
-            && app.engine().migrate(&mut entry, &mut Followed::default()).await?
-            && is_held(app, &mut hold_check, &entry.batch).await?
-        {
-            return Err(Stop::Held);
+        let fits = match hold_check.may_cover_others().await? {
+            true => app.engine().migrate(&mut entry, &mut Followed::default()).await?,
+            false => {
+                !app.policy.databases.is_empty()
+                    && may_keep_objects(&entry.batch)
+                    && still_fits(app, &mut entry).await?
+            }
+        };
+        if fits {
+            if is_held(app, &mut hold_check, &entry.batch).await? {
+                return Err(Stop::Held);
+            }
+            app.engine().unlink_objects_of(run, &entry.batch, &mut hold_check).await?;
         }
         remove(run, &Followed::default(), &[entry]).await?;
         run.advance(Cursor::default()).await?;
@@ -70,6 +79,17 @@ async fn clear_cycle(run: &mut Run<'_>, subject: &Subject, cycle: u32) -> Step {
         run.clear(&partition).await?;
     }
     clear_references(run, cycle).await
+}
+
+/// Gives the entry today's names, to find the large objects that the restore did not put back. Returns whether it fits.
+async fn still_fits(app: &Offramp, entry: &mut Entry) -> Result<bool> {
+    match app.engine().migrate(entry, &mut Followed::default()).await {
+        Err(error) if matches!(error, Error::Config(_)) || error.fault() == Some(Fault::Rejected) => {
+            tracing::warn!(%error, "a restored journal no longer fits its table, so any large objects that it names stay");
+            Ok(false)
+        }
+        fits => fits,
+    }
 }
 
 /// Deletes the claims and the saved references of a cycle that has ended.

@@ -44,6 +44,8 @@ pub async fn erase(
                 || erase_hidden(run, &mut hidden, &mut hold_check, addresses, (batch, None)).await? > 0
             {
                 run.set_aside(Stop::Held);
+            } else {
+                app.engine().unlink_objects_of(run, batch, &mut hold_check).await?;
             }
             done += usize::from(!run.current_step_left_work());
         }

@@ -111,6 +111,7 @@ impl ErasureToTry<'_> {
     }
 
     /// Reads the whole journal if a migration may have left it unreadable. On DynamoDB, only a changed policy can.
+    /// It also tries to unlink the large objects that only the journal leads to.
     async fn check_journal(&self, found: &mut Trial) -> Result<()> {
         let app = self.state.app;
         if self.state.captured.is_none() || (app.policy.databases.is_empty() && !self.has_policy_changed()) {
@@ -120,7 +121,11 @@ impl ErasureToTry<'_> {
         let mut reader = app.engine().journal(&partition, None);
         loop {
             match reader.next().await {
-                Ok(Some(_)) => {}
+                Ok(Some(entry)) => {
+                    if let Err(error) = app.engine().try_unlinking_objects_of(&entry.batch).await {
+                        return found.refuse(&entry.batch.dataset, error);
+                    }
+                }
                 Ok(None) => return Ok(()),
                 Err(error) => return found.refuse("the journal", error),
             }

@@ -10,11 +10,11 @@ use offramp::unstable::model::{Action, Dataset, Placeholder, Policy, Service};
 use offramp::unstable::sql::{self, Consequence, ForeignKey, SqlName, Transaction, Usage};
 use offramp::value::Path;
 
-use super::Role;
+use super::role::Role;
 use super::tables::{missing_index, row_security};
 use crate::doctor::finding::{Finding, Verdict};
 
-pub(super) async fn check(
+pub async fn check(
     transaction: &Transaction<'_>,
     policy: &Policy,
     usages: &[&Usage],

@@ -2,6 +2,7 @@
 
 mod edits;
 mod foreign_keys;
+mod role;
 mod tables;
 
 use indicatif::ProgressBar;
@@ -9,6 +10,8 @@ use offramp::Result;
 use offramp::unstable::model::{Policy, Service};
 use offramp::unstable::sql::{self, Access, Databases, Listed, Relation, SqlName, Transaction, Usage};
 
+use self::role::Role;
+pub use self::role::Urls;
 use super::finding::{Checks, Finding, Verdict};
 use crate::terminal;
 
@@ -18,22 +21,6 @@ const SERVER: &str = "SELECT (pg_is_in_recovery() OR current_setting('default_tr
 const OLDEST_VERSION: u32 = 13;
 const ONLY_READS: &str = "this role can change none of the policy's tables, so only its rights to read were checked; \
     connect as Offramp's own role to check the others";
-
-/// Says whose URLs lead to the databases.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Urls {
-    /// Offramp runs with these URLs, so they must allow every change that the policy makes.
-    OfDeployment,
-    /// The URLs may also name a replica, or a role that only reads.
-    Any,
-}
-
-/// What the connected role is for, which decides the rights that it must have.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Role {
-    Writer,
-    Reader,
-}
 
 /// Makes every check of the catalogs. It only reads, and needs no deployment.
 pub async fn check(policy: &Policy, databases: &Databases, urls: Urls, progress: &ProgressBar, checks: &mut Checks) {
@@ -51,7 +38,7 @@ pub async fn check(policy: &Policy, databases: &Databases, urls: Urls, progress:
         };
         checks.add(about, "connection", server(&transaction, urls).await.map(Some));
         let own = Vec::from_iter(usages.iter().filter(|usage| usage.name.database == name));
-        let role = role(&transaction, urls, &own).await;
+        let role = role::of(&transaction, urls, &own).await;
         for usage in &own {
             progress.set_message(terminal::harmless(&usage.name.to_string()));
             table(&transaction, policy, usage, role, checks).await;
@@ -73,23 +60,6 @@ pub async fn check(policy: &Policy, databases: &Databases, urls: Urls, progress:
         }
         Err(error) => checks.add("other tables", "rights", Err::<Option<Finding>, _>(error)),
     }
-}
-
-/// Takes a role for a reader if it need not be the deployment's, and can change none of the policy's tables.
-async fn role(transaction: &Transaction<'_>, urls: Urls, usages: &[&Usage]) -> Role {
-    if urls == Urls::OfDeployment {
-        return Role::Writer;
-    }
-    let mut role = Role::Writer;
-    for usage in usages {
-        // The table's own checks report a table that is missing or cannot be described.
-        let Ok(Some(relation)) = transaction.find_relation(&usage.name).await else { continue };
-        if relation.rights.may_delete || !relation.rights.may_update.is_empty() {
-            return Role::Writer;
-        }
-        role = Role::Reader;
-    }
-    role
 }
 
 async fn server(transaction: &Transaction<'_>, urls: Urls) -> Result<Finding> {

@@ -4,7 +4,7 @@ use offramp::Error;
 use offramp::unstable::model::{Policy, Rule};
 use offramp::unstable::sql::{ColumnKind, Database, Relation, Usage, quoted};
 
-use super::Role;
+use super::role::Role;
 use crate::doctor::finding::{Finding, Verdict};
 
 pub const SUPABASE_ROLE: &str =
@@ -20,7 +20,7 @@ pub fn columns(usage: &Usage, relation: &Relation) -> Vec<Finding> {
     findings
 }
 
-pub(super) fn rights(usage: &Usage, relation: &Relation, role: Role) -> Vec<Finding> {
+pub fn rights(usage: &Usage, relation: &Relation, role: Role) -> Vec<Finding> {
     let writes = role == Role::Writer;
     let mut needed = usage.written.clone();
     needed.retain(|name| relation.column(name).is_ok() && !relation.rights.may_update.contains(name));

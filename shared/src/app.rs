@@ -10,7 +10,7 @@ use crate::aws::Aws;
 use crate::base::keys::Keys;
 use crate::base::time::{Clock, Time};
 use crate::base::{Environment, Error, Metrics, Result, Subject};
-use crate::engine::{Engine, claimed_origins};
+use crate::engine::{Engine, Turns, claimed_origins};
 use crate::model::{Policy, Secret};
 use crate::outside::exports::{ExportStore, S3Exports};
 use crate::outside::{Clients, HttpClient, KeyCache, Mailer, Templates};
@@ -32,6 +32,7 @@ pub struct Parts {
     /// A slot in which `api` keeps what it has converted to released types.
     pub(crate) released_fields: OnceLock<Box<dyn Any + Send + Sync>>,
     pub(crate) databases: Databases,
+    pub(crate) erasure_turns: Turns,
     environment: Environment,
     pub(crate) keys: Keys,
     pub(crate) state: StateTable,
@@ -80,6 +81,7 @@ impl Offramp {
             http: HttpClient::default(),
             metrics: Metrics::new(environment, &settings.table),
             databases: Databases::of(&policy),
+            erasure_turns: Turns::default(),
             released_fields: OnceLock::new(),
             policy,
             clock,

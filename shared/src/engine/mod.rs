@@ -25,6 +25,7 @@ mod scans;
 mod schema;
 mod target;
 mod trial;
+mod turns;
 mod walk;
 mod writer;
 
@@ -42,5 +43,6 @@ pub use record::{CASCADED, Journal};
 pub use scans::Scans;
 pub use target::Target;
 pub use trial::{Rejection, TrialWriter};
+pub use turns::{Turn, Turns};
 pub use walk::{Page, SubjectData, Walk};
 pub use writer::{CyclePart, Writer};

@@ -21,6 +21,7 @@ const SCAN_LASTS: Duration = Duration::from_secs(60);
 pub struct Scans {
     pub flagged: FlaggedSubjects,
     pub orders: Orders,
+    pub(super) erasures_may_collide: Arc<tokio::sync::OnceCell<bool>>,
     /// The index of values for each scanned table, by the table's name.
     indexes: Arc<tokio::sync::Mutex<HashMap<String, ValueIndex>>>,
     reaches: Arc<tokio::sync::Mutex<Vec<HeldLookups>>>,

@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
 
-use super::schema::{ForeignKey, Listed};
+use super::schema::{ForeignKey, Listed, TableChange};
 use crate::aws::Pacer;
 use crate::base::time::Time;
 use crate::base::value::{Item, Path, Value};
@@ -326,6 +326,12 @@ pub trait Store: Send + Sync {
     /// right. Tables of other stores are passed over.
     async fn deletes_freely(&self, _tables: &[&Table]) -> Result<bool> {
         Ok(true)
+    }
+
+    /// Returns whether such changes to some rows could make the store refuse such changes to other rows, as a trigger
+    /// or a unique index can. Tables of other stores are passed over.
+    async fn may_collide(&self, _changes: &[TableChange<'_>]) -> Result<bool> {
+        Ok(false)
     }
 
     /// Returns the app's tables that are not among `declared`, if the store can tell the app's tables from all others.

@@ -21,4 +21,4 @@ pub use registry::Stores;
 pub use s3::Bucket;
 
 pub use postgres::TrialTransaction;
-pub use schema::{Consequence, ForeignKey, Listed};
+pub use schema::{Consequence, ForeignKey, Listed, TableChange};

@@ -1,8 +1,10 @@
 //! Defines what a store can tell about its schema.
 
+use std::collections::BTreeSet;
+
 use serde::Deserialize;
 
-use crate::model::SqlName;
+use crate::model::{SqlName, Table};
 
 #[derive(Debug, Clone)]
 pub struct ForeignKey {
@@ -29,6 +31,14 @@ pub enum Consequence {
     /// The database sets the child's columns to NULL or to their default.
     #[serde(rename = "n", alias = "d")]
     Unlinks,
+}
+
+/// A kind of change to some rows of a table. If no column is edited, the rows are deleted.
+pub struct TableChange<'a> {
+    pub table: &'a Table,
+    pub edited: BTreeSet<&'a str>,
+    /// Those of the edited columns that get a value other than NULL.
+    pub filled: BTreeSet<&'a str>,
 }
 
 /// A table or a materialized view in the catalog.

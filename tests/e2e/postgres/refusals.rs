@@ -110,3 +110,32 @@ async fn a_key_into_auth_users_that_the_policy_does_not_know_stops_the_erasure_b
         assert_eq!((ids(&app, "users").await.len(), ids(&app, "notes").await.len()), (3, 1));
     }
 }
+
+#[tokio::test]
+async fn of_two_erasures_that_cannot_both_finish_the_second_changes_nothing() {
+    let unique = "CREATE UNIQUE INDEX ON votes (poll, owner)";
+    let trigger = "
+    CREATE FUNCTION one_vote() RETURNS trigger LANGUAGE plpgsql AS $$
+    BEGIN IF NOT EXISTS (SELECT FROM votes) THEN RAISE 'the poll needs a vote'; END IF; RETURN NULL; END $$;
+    CREATE TRIGGER one_vote AFTER DELETE ON votes FOR EACH ROW EXECUTE FUNCTION one_vote()";
+    for (obstacle, action, is_purged) in [(unique, "on_erase.set.owner = 'nobody'", false), (trigger, DELETE, true)] {
+        let sql = format!(
+            "
+        CREATE TABLE posts (id int PRIMARY KEY, owner text); INSERT INTO posts VALUES (1, 'ida'), (2, 'max');
+        CREATE TABLE votes (id int PRIMARY KEY, poll int, owner text); INSERT INTO votes VALUES (1, 1, 'ida'), (2, 1, 'max');
+        {obstacle}"
+        );
+        let app = start(&policy(&[&owned("posts", DELETE), &owned("votes", action)]), &sql).await;
+        let before = app.snapshot().await;
+        if is_purged {
+            says(&app, "delete ida max", 0).await;
+            app.wait("31d").await;
+        } else {
+            says(&app, "erase ida max", 1).await;
+        }
+        let [refused] = &ids(&app, "users").await[..] else { panic!("exactly one of them must be erased") };
+        assert_eq!(app.snapshot().await.mentioning(refused), before.mentioning(refused));
+        assert_eq!(ids(&app, "posts").await.len(), 1);
+        app.operate(&["restore", refused]).await;
+    }
+}

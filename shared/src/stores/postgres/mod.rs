@@ -5,6 +5,7 @@
 
 mod cascade;
 mod catalog;
+mod collisions;
 pub mod column;
 mod conditions;
 mod constraints;

@@ -16,7 +16,7 @@ use crate::rules::{Effect, Search};
 use crate::stores::contract::{
     Applied, CommitStatus, Description, Older, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord, cut,
 };
-use crate::stores::schema::{ForeignKey, Listed};
+use crate::stores::schema::{ForeignKey, Listed, TableChange};
 use futures::future::BoxFuture;
 use futures::{FutureExt, TryFutureExt};
 
@@ -256,6 +256,17 @@ impl Store for Postgres<'_> {
             }
         }
         Ok(true)
+    }
+
+    async fn may_collide(&self, changes: &[TableChange<'_>]) -> Result<bool> {
+        for database in self.0.names() {
+            let transaction = retrying(|| self.0.begin(database, Access::Read).err_into()).await?;
+            let may_collide = transaction.may_collide(changes).await;
+            if transaction.finish(may_collide).await? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     fn trial_scope<'t>(&self, table: &'t Table) -> Option<&'t str> {

@@ -5,6 +5,7 @@ use super::passes::{context_of, erase_until_clean};
 use super::purge::stop_for_hold;
 use super::trial::{ErasureToTry, TrialDepth};
 use crate::base::Error;
+use crate::engine::Turn;
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Run, Work};
 use crate::outside::processors::Event;
@@ -15,6 +16,7 @@ use crate::runner::{Step, Stop};
 const CUT_SHORT: &str = "a trial that was cut short";
 
 pub async fn run(run: &mut Run<'_>, hash_key: String) -> Step {
+    let turn = take_turn(run).await?;
     let mut state = SubjectState::of(run)?;
     let (mut captured, _) = state.deletion()?;
     captured.catch_up(run).await?;
@@ -26,6 +28,7 @@ pub async fn run(run: &mut Run<'_>, hash_key: String) -> Step {
         Err(Stop::Held) => return stop_for_hold(run).await,
         result => result?,
     }
+    drop(turn);
 
     let counts = run.job.progress.counts.clone();
     let is_waiting = state.jobs.iter().any(|job| matches!(job.work, Work::Notify(_) | Work::Discard { .. }));
@@ -34,6 +37,14 @@ pub async fn run(run: &mut Run<'_>, hash_key: String) -> Step {
     }
     state.hand_over(run, Work::Close { counts }, state.now)?;
     Ok(state.commit().await?)
+}
+
+/// Waits for any erasure that could collide with this one. If time runs out first, the job is left for the worker.
+async fn take_turn<'a>(run: &mut Run<'a>) -> Step<Turn<'a>> {
+    let app = run.app;
+    let scans = run.scans.clone();
+    let taking = tokio::time::timeout(run.deadline().left(), app.erasure_turns.take(app.engine(), &scans));
+    run.wait_for(Box::pin(async { taking.await.ok().transpose() })).await?.ok_or(Stop::OutOfTime)
 }
 
 /// Tries the erasure before its first write. If it would be refused, the job fails, which raises the alarm and brings

@@ -2,6 +2,17 @@
 //!
 //! The trial takes the same steps as the erasure, in the same order, on the same rows. It leaves holds out of account,
 //! because a hold only delays a step. Only PostgreSQL can try a change. DynamoDB and S3 have no constraints to break.
+//!
+//! The trial is **skipped** if the catalog shows that nothing could refuse: every change is a deletion, no trigger or
+//! missing right is in the way, and a dataset deletes every row that refers to a deleted row. It is made all the same if
+//! the policy has changed since day 0, if a processor deletes from `auth.users`, or if `plan` wants the counts. An
+//! erasure that has already changed something makes no further trial.
+//!
+//! The trial is **cut short** after [`MOST_ROWS`] changes, or when its deadline passes. It then tries only a sample of
+//! each remaining dataset. The rows outside the sample still refer to their parents, so from then on a refusal by a
+//! foreign key proves nothing and is ignored.
+//!
+//! A trial holds only until someone else writes. `engine/turns.rs` keeps other erasures from doing so.
 
 use std::collections::BTreeSet;
 

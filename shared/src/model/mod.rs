@@ -14,6 +14,7 @@ mod decisions;
 mod file;
 mod filter;
 pub(crate) mod idle;
+mod likeness;
 mod literal;
 mod locator;
 mod migrations;

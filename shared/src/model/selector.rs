@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::borrowing::{Borrowing, Sharing};
+use super::likeness::{Likeness, spelling};
 use super::literal::Literal;
 use super::placeholder::Placeholder;
 use super::template::Template;
@@ -140,7 +141,36 @@ impl Check for Test<Term> {
             },
             Self::BeginsWith(_) => false,
             Self::Exists(exists) => value.is_some() == *exists,
+            Self::Not(test) => !test.may_pass(value),
+        }
+    }
+}
+
+impl Test<Term> {
+    /// Returns whether the value passes, or would pass in a column whose type ignores some differences of spelling.
+    /// A `not` rejects every such value, so that doubt keeps a row.
+    fn may_pass(&self, value: Option<&Value>) -> bool {
+        let likeness = || value.and_then(Likeness::of);
+        match self {
             Self::Not(test) => !test.passes(value),
+            _ if self.passes(value) => true,
+            Self::AnyOf(terms) => {
+                likeness().is_some_and(|it| terms.iter().filter_map(Term::spelling).any(|text| it.may_equal(text)))
+            }
+            Self::BeginsWith(Term::Text(start) | Term::Exact(Value::S(start))) => {
+                likeness().is_some_and(|it| it.may_begin_with(start))
+            }
+            Self::BeginsWith(_) | Self::Exists(_) => false,
+        }
+    }
+}
+
+impl Term {
+    fn spelling(&self) -> Option<&str> {
+        match self {
+            Self::Exact(value) => spelling(value),
+            Self::Text(text) => Some(text),
+            Self::Absent => None,
         }
     }
 }
@@ -293,7 +323,7 @@ impl Test {
         match self {
             Self::AnyOf(literals) => literals.iter().any(|literal| could_give(literal, false)),
             Self::BeginsWith(literal) => could_give(literal, true),
-            Self::Exists(_) | Self::Not(_) => self.constant().is_none_or(|constant| constant.passes(value)),
+            Self::Exists(_) | Self::Not(_) => self.constant().is_none_or(|constant| constant.may_pass(value)),
         }
     }
 }

@@ -246,3 +246,23 @@ async fn no_statement_has_a_value_that_its_column_cannot_hold() {
     assert_has(&log, "ready to accept connections");
     assert_lacks(&log, "ERROR");
 }
+
+#[tokio::test]
+async fn a_not_keeps_every_row_whose_value_the_database_calls_equal() {
+    let sql = "
+    CREATE EXTENSION citext;
+    CREATE TABLE shelves (id int PRIMARY KEY, owner text, name citext, code text);
+    CREATE TABLE books (id int PRIMARY KEY, owner text, shelf numeric(6, 1), name citext, code uuid, state citext, tag citext);
+    INSERT INTO shelves VALUES (20, 'ida', 'Keep', 'AAAAAAAA-1111-4111-8111-111111111111');
+    INSERT INTO books (id, owner, shelf) VALUES (1, 'ida', 20), (2, 'ida', 20.1), (3, 'max', 21);
+    INSERT INTO books (id, owner, name) VALUES (4, 'ida', 'keep'), (5, 'ida', 'keeps');
+    INSERT INTO books (id, owner, code) VALUES (6, 'ida', 'AAAAAAAA-1111-4111-8111-111111111111');
+    INSERT INTO books (id, owner, state, tag) VALUES (7, 'ida', 'PAID', NULL), (8, 'ida', 'open', 'TAX-1'), (9, 'ida', 'open', 'ta')";
+    let conditions = "where.shelf.not = '{shelves.id}'\nwhere.name.not = '{shelves.name}'\nwhere.code.not = '{shelves.code}'\n\
+        where.state.not = 'paid'\nwhere.tag.not.begins_with = 'tax-'";
+    let app =
+        start(&policy(&[&owned("shelves", DELETE), &owned("books", &format!("{conditions}\n{DELETE}"))]), sql).await;
+    assert_eq!(ids(&app, "books").await.len(), 9);
+    app.operate(&["erase", "ida"]).await;
+    assert_eq!(ids(&app, "books").await, ["1", "3", "4", "6", "7", "8"]);
+}

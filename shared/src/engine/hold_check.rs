@@ -324,6 +324,10 @@ impl HoldGuard for HoldCheck<'_> {
         declared.map(|table| policy.identifying_attributes(table)).unwrap_or_default()
     }
 
+    async fn may_hold(&mut self) -> Result<bool> {
+        self.may_cover_others().await
+    }
+
     async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool> {
         // A cascade reached these rows. They have passed no ownership check, so they need a check without `through`.
         let mut check = self.engine.hold_check(self.subject, &self.scans);

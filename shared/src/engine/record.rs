@@ -135,6 +135,10 @@ impl HoldGuard for BatchRecord<'_, '_, '_> {
         self.hold_check.attributes_read(table_name)
     }
 
+    async fn may_hold(&mut self) -> Result<bool> {
+        self.hold_check.may_hold().await
+    }
+
     async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool> {
         self.hold_check.holds_any(table_name, rows).await
     }

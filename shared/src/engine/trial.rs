@@ -25,7 +25,7 @@ pub struct TrialWriter<'a> {
 pub struct Rejection {
     /// The key of the row.
     pub key: Item,
-    /// Why the database refuses the change. It is `None` if a hold protects a row that the change would cascade to.
+    /// Why the database refuses the change. It is `None` if a hold protects a row that refers to this one.
     pub error: Option<Error>,
 }
 

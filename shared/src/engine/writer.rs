@@ -35,7 +35,7 @@
 //! |---|---|
 //! | `Stale`: the app has changed some rows | Reads those rows again, and repeats the decision and the hold check |
 //! | `Refused`: a change can never be made | Halves the batch until that row is alone, and sets the row aside |
-//! | `Held`: a cascade would reach a held row | Halves the batch until that row is alone, and counts it as held |
+//! | `Held`: a held row refers to a changed row | Halves the batch until that row is alone, and counts it as held |
 //! | `Locked`: the app has locked a row | Does the same, and gives up after three such rows or when time is up |
 //! | `Throttled` | Halves the size of batches, and fails if a batch of one row is throttled or time runs out |
 

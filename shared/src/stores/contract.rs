@@ -126,6 +126,11 @@ pub trait HoldGuard: Send {
         BTreeSet::new()
     }
 
+    /// Returns `false` if no row at all is held, so that the store need not read rows to ask about them.
+    async fn may_hold(&mut self) -> Result<bool> {
+        Ok(true)
+    }
+
     /// Returns whether any of these rows is under a legal hold.
     async fn holds_any(&mut self, table_name: &str, rows: &[Item]) -> Result<bool>;
 

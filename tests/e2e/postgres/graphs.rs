@@ -199,3 +199,45 @@ async fn a_rule_leaves_the_file_of_a_row_that_the_database_refuses() {
     app.sql("DELETE FROM codes").await;
     assert_eq!(changes_in(&app, "1h").await.len(), 2);
 }
+
+#[tokio::test]
+async fn a_row_that_a_held_row_refers_to_waits_for_the_hold() {
+    // Max has received the third of Ida's four messages, each of which refers to the one before.
+    let sql = "
+    CREATE TABLE messages (id int PRIMARY KEY, owner text, reader text, previous int REFERENCES messages, at date);
+    INSERT INTO messages SELECT id, 'ida', CASE id WHEN 3 THEN 'max' END, nullif(id - 1, 0), '2020-01-01' FROM generate_series(1, 4) id;
+    INSERT INTO messages VALUES (5, 'max', NULL, NULL, NULL)";
+    let received = format!("[datasets.received]\ntable = 'messages'\nfind = {{ reader = '{{user.id}}' }}\n{DELETE}");
+    let rule = "[retention.old]\ntable = 'messages'\nfrom = 'at'\nkeep_for = '1y'\nthen = 'delete'";
+    let app = start(&policy(&[&owned("messages", DELETE), &received, rule]), sql).await;
+    says(&app, "hold add max --reason Dispute", 0).await;
+    let held = app.snapshot().await.mentioning("max");
+
+    assert_lacks(&app.cli(&["--yes", "retention", "run", "old"]).await.text(), "23503");
+    assert_eq!(ids(&app, "messages").await, ["1", "2", "3", "5"]);
+    let said = says(&app, "erase ida", 1).await;
+    assert_has(&said, "waits for a legal hold");
+    assert_lacks(&said, "23503");
+    assert_eq!(ids(&app, "messages").await, ["2", "3", "5"]);
+    assert_eq!(app.snapshot().await.mentioning("max"), held);
+
+    says(&app, "hold lift max", 0).await;
+    app.wait("2h").await;
+    assert_eq!(app.snapshot().await.keys(), ["messages 5", "users max"]);
+}
+
+#[tokio::test]
+async fn a_row_that_a_held_profile_points_at_waits_for_the_hold() {
+    let sql = "
+    CREATE TABLE posts (id int PRIMARY KEY, owner text NOT NULL REFERENCES users);
+    INSERT INTO posts VALUES (1, 'ida'), (2, 'ida'), (3, 'max');
+    ALTER TABLE users ADD pin int REFERENCES posts; UPDATE users SET pin = 1 WHERE id = 'ida'";
+    let app = start(&policy(&[&owned("posts", DELETE)]), sql).await;
+    says(&app, "hold add --table users --reason Dispute", 0).await;
+    assert_has(&says(&app, "erase ida", 1).await, "waits for a legal hold");
+    assert_eq!(ids(&app, "posts").await, ["1", "3"]);
+
+    says(&app, "hold lift --table users", 0).await;
+    app.wait("2h").await;
+    assert_eq!(app.snapshot().await.keys(), ["posts 3", "users max"]);
+}

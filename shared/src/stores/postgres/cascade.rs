@@ -21,7 +21,7 @@ use crate::stores::contract::{HoldGuard, Oids};
 use crate::stores::schema::{Consequence, ForeignKey};
 
 /// The most rows that one change may cascade to. They are all read and locked in one transaction.
-const MOST_ROWS: usize = 50_000;
+pub const MOST_ROWS: usize = 50_000;
 
 /// What is about to happen to some rows.
 #[derive(Clone)]
@@ -59,9 +59,20 @@ pub struct ReachedRows<'a> {
     pub large_objects: Oids,
 }
 
+/// A read of the rows that refer through one foreign key.
+pub struct Referring<'r> {
+    pub parent: &'r Open<'r>,
+    pub child: &'r Open<'r>,
+    pub key: &'r ForeignKey,
+    /// A statement reads one row more than this, so that the caller can tell when there are too many.
+    pub most: usize,
+    /// Whether the rows are locked, so that none gains a child of its own meanwhile.
+    pub are_locked: bool,
+}
+
 impl Doing {
     /// Returns what the database does to the rows that refer through `key`, or `None` if the key is not concerned.
-    fn through(&self, key: &ForeignKey) -> Option<(Consequence, Self)> {
+    pub fn through(&self, key: &ForeignKey) -> Option<(Consequence, Self)> {
         let unlinking = Self::Updating { columns: key.columns.clone(), nulled: key.columns.clone() };
         let Self::Updating { columns, nulled } = self else {
             return Some((
@@ -112,7 +123,10 @@ impl<'a, 'g> Cascade<'a, 'g> {
                 }
                 let child = by_address(open, &key.child).await?;
                 let is_accepted = accepted.contains(&key.child) && !is_refusing;
-                let mut found = self.referring((&parent, &parents), &child, key, is_accepted).await?;
+                // One row is enough to refuse a cascade that is not accepted.
+                let most = if is_accepted { MOST_ROWS } else { 0 };
+                let referring = Referring { parent: &parent, child: &child, key, most, are_locked: is_accepted };
+                let mut found = referring.read(&parents, self.guard, &self.deleted_directly).await?;
                 let is_deletion = matches!(next, Doing::Deleting);
                 found.retain(|row| seen.insert((child.key_of(row), key.name.clone(), is_deletion)));
                 if found.is_empty() {
@@ -173,18 +187,14 @@ impl<'a, 'g> Cascade<'a, 'g> {
         }
         Ok(false)
     }
+}
 
-    /// Reads the rows that refer to the parents through `key`, but for those that the change itself deletes.
-    ///
-    /// The rows of an accepted cascade are locked, so that none gains a child of its own meanwhile.
-    async fn referring(
-        &mut self,
-        (parent, parents): (&Open<'_>, &[Item]),
-        child: &Open<'_>,
-        key: &ForeignKey,
-        is_accepted: bool,
-    ) -> Result<Vec<Item>> {
-        let mut needed = self.guard.attributes_read(&key.child.to_string());
+impl Referring<'_> {
+    /// Reads the rows that refer to the parents, with the attributes that the guard needs. The rows whose addresses are
+    /// in `except` are left out.
+    pub async fn read(&self, parents: &[Item], guard: &mut dyn HoldGuard, except: &HashSet<Item>) -> Result<Vec<Item>> {
+        let Self { parent, child, key, most, are_locked } = *self;
+        let mut needed = guard.attributes_read(&key.child.to_string());
         needed.extend(key.columns.iter().cloned());
         needed.extend(child.relation.large_object_columns().map(str::to_owned));
         let columns = child.columns(Some(&needed))?;
@@ -192,18 +202,17 @@ impl<'a, 'g> Cascade<'a, 'g> {
         let join = Vec::from_iter(pairs.map(|(own, referred)| format!("c.{} = t.{}", quoted(own), quoted(referred))));
         let tables =
             format!("{} c JOIN {} t ON {}", key.child.quoted(), parent.relation.name.quoted(), join.join(" AND "));
-        // One row beyond the change's own is enough to refuse a cascade that is not accepted.
-        let most = self.deleted_directly.len() + if is_accepted { MOST_ROWS } else { 0 };
-        let lock = if is_accepted { "FOR UPDATE OF c" } else { "" };
+        let limit = except.len() + most + 1;
+        let lock = if are_locked { "FOR UPDATE OF c" } else { "" };
         let mut found = Vec::new();
         for parents in parents.chunks(KEYS_PER_STATEMENT) {
             let mut parameters = Parameters::default();
             let has_key = parameters.has_key(&parent.key, parents);
             let statement =
-                format!("SELECT {} FROM {tables} WHERE {has_key} LIMIT {} {lock}", selection("c", &columns), most + 1);
+                format!("SELECT {} FROM {tables} WHERE {has_key} LIMIT {limit} {lock}", selection("c", &columns));
             let texts = child.transaction.query(&child.call("SELECT"), &statement, &parameters.0).await?;
             let rows = texts.into_iter().map(|texts| row(&columns, texts));
-            found.extend(rows.filter(|row| !self.deleted_directly.contains(&child.key_of(row))));
+            found.extend(rows.filter(|row| !except.contains(&child.key_of(row))));
             if found.len() > MOST_ROWS {
                 break;
             }
@@ -254,7 +263,7 @@ impl<'a> ReachedRows<'a> {
 }
 
 /// Opens another table in the same transaction, with each row's address as its key.
-async fn by_address<'a>(open: &Open<'a>, name: &SqlName) -> Result<Open<'a>> {
+pub async fn by_address<'a>(open: &Open<'a>, name: &SqlName) -> Result<Open<'a>> {
     let transaction = open.transaction;
     Ok(Open {
         transaction,

@@ -11,6 +11,7 @@ mod conditions;
 mod constraints;
 mod describe;
 pub mod error;
+mod held_referrers;
 pub mod large_objects;
 pub mod layout;
 mod migrated;

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::error::{self as sql};
+use super::error::{self as sql, FailureReason};
+use super::held_referrers;
 use super::pool::{Access, Databases, Transaction};
 use super::read::{KEYS_PER_STATEMENT, Open, keys_per_statement, name_of};
 use super::write::{self, WriteResult};
@@ -14,7 +15,8 @@ use crate::base::{Error, Fault, Result, retrying};
 use crate::model::{Condition, Lookup, Source, SqlName, Table, Term, Test};
 use crate::rules::{Effect, Search};
 use crate::stores::contract::{
-    Applied, CommitStatus, Description, Older, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord, cut,
+    Applied, CommitStatus, Description, HoldGuard, Older, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord,
+    cut,
 };
 use crate::stores::schema::{ForeignKey, Listed, TableChange};
 use futures::future::BoxFuture;
@@ -55,6 +57,22 @@ impl Postgres<'_> {
         reading: &Reading,
     ) -> Result<Rows> {
         self.read(source, |open, _| open.page(find, after, reading).boxed()).await
+    }
+
+    /// Returns whether a held row refers to a row of a batch that a foreign key has refused.
+    async fn has_held_referrer(
+        self,
+        name: &SqlName,
+        changes: &[RowChange<'_>],
+        guard: &mut dyn HoldGuard,
+    ) -> Result<bool> {
+        if !guard.may_hold().await? {
+            return Ok(false);
+        }
+        // This only reads, but only a writer is sure to leave a connection free for the hold check.
+        let transaction = retrying(|| self.0.begin(&name.database, Access::Write).err_into()).await?;
+        let is_held = held_referrers::any(&transaction, changes, guard).await;
+        finish(transaction, name, is_held).await
     }
 
     /// Finds out what became of the transaction that [`Uncommitted::id`] names.
@@ -131,7 +149,12 @@ impl Store for Postgres<'_> {
         let mut changed = match write::change(&transaction, changes, record).await {
             Ok(WriteResult::Changed(changed)) => changed,
             Ok(WriteResult::Not(applied)) => return finish(transaction, name, Ok(applied)).await,
-            Err(error) => return finish(transaction, name, write::judged(error)).await,
+            Err(error) => {
+                let is_referred_to = error.reason == FailureReason::StillReferredTo;
+                let applied = finish(transaction, name, write::judged(error)).await?;
+                let is_held = is_referred_to && self.has_held_referrer(name, changes, record).await?;
+                return Ok(if is_held { Applied::Held } else { applied });
+            }
         };
         if let Err(error) = transaction.unlink_objects(name, std::mem::take(&mut changed.large_objects), record).await {
             return finish(transaction, name, write::judged(error)).await;

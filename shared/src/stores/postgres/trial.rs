@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::cascade::{Cascade, Doing};
 use super::error::{self as sql, FailureReason};
+use super::held_referrers;
 use super::pool::{Access, Databases, Transaction};
 use super::read::Open;
 use super::write::{self, WriteResult, judged, table_in};
@@ -41,7 +42,13 @@ impl<'a> TrialTransaction<'a> {
         let changed = match write::change(&self.transaction, changes, guard).await {
             Ok(WriteResult::Changed(changed)) => changed,
             Ok(WriteResult::Not(applied)) => return self.take_back(Ok(applied)).await,
-            Err(error) => return self.take_back(Err(error)).await,
+            Err(error) => {
+                let applied = self.take_back(Err(error)).await?;
+                let is_held = self.was_refused_by_foreign_key
+                    && guard.may_hold().await?
+                    && held_referrers::any(&self.transaction, changes, guard).await?;
+                return Ok(if is_held { Applied::Held } else { applied });
+            }
         };
         if let Some(table) = changes.first().and_then(|it| it.source.table()?.sql_name())
             && let Err(error) = self.transaction.unlinkable_objects(table, changed.large_objects).await

@@ -281,6 +281,10 @@ impl HoldGuard for IgnoringHolds<'_> {
         self.0.attributes_read(table_name)
     }
 
+    async fn may_hold(&mut self) -> Result<bool> {
+        Ok(false)
+    }
+
     async fn holds_any(&mut self, _: &str, _: &[Item]) -> Result<bool> {
         Ok(false)
     }

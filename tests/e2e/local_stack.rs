@@ -110,6 +110,47 @@ async fn a_production_policy_runs_with_everything_outside_redirected() {
 }
 
 #[tokio::test]
+async fn a_store_runs_with_bucket_names_that_s3_refuses_and_with_none_of_its_variables_set() {
+    // Supabase Auth takes only a UUID.
+    const IDA: &str = "11111111-1111-4111-8111-111111111111";
+    let buckets = ["profile_images", "Team Logos (old)", "ui", "${MEDIA}"];
+    let mut policy = format!(
+        "{DEMO_POLICY}
+        [stores.supabase]
+        buckets = {buckets:?}
+        url = '${{PROJECT}}/storage/v1/s3'
+        region = '${{STORE_REGION}}'
+        access_key_id = '${{STORE_KEY}}'
+        secret = '${{STORE_SECRET}}'
+        [processors.sign_in]
+        kind = 'supabase'
+        on_delete = 'keep'
+        url = '${{PROJECT}}'
+        secret = '${{PROJECT_KEY}}'
+        [datasets.picture]
+        bucket = '${{PICTURES}}'
+        object = '{{profile.picture}}'
+        url_prefix = ['${{CDN}}/', 'https://${{HOST}}/pictures/']
+        on_erase = 'delete'\n"
+    );
+    for (number, bucket) in buckets.iter().enumerate() {
+        policy +=
+            &format!("[datasets.files_{number}]\nbucket = '{bucket}'\nprefix = '{{user.id}}/'\non_erase = 'delete'\n");
+    }
+    let app = TestApp::start(&policy, DEMO_DATA).await;
+    let buckets = buckets.map(|bucket| bucket.replace("${MEDIA}", app.var("MEDIA")));
+    for bucket in &buckets {
+        for key in [format!("{IDA}/a.png"), "ben/b.png".to_owned()] {
+            app.stack.storage().put_file(bucket, &key, vec![1]).await.unwrap();
+        }
+    }
+    app.operate(&["erase", IDA]).await;
+    for bucket in &buckets {
+        assert_eq!(Vec::from_iter(app.files(bucket).await.into_keys()), ["ben/b.png"]);
+    }
+}
+
+#[tokio::test]
 async fn another_sites_page_cannot_use_the_dev_routes() {
     let app = TestApp::demo().await;
     let routes =

@@ -15,7 +15,12 @@ pub const NOWHERE: &str = ".invalid";
 pub fn value(name: &str, key: &str, document: &DeValue, urls: &Urls) -> Option<String> {
     let text = |key: &str| at(document, key)?.get_ref().as_str().map(str::trim);
     let word = format!("local-{}", name.to_lowercase().replace('_', "-").trim_matches('-'));
-    let starts_value = text(key).is_none_or(|text| text.starts_with(&format!("${{{name}}}")));
+    let variable = format!("${{{name}}}");
+    let starts = |value: &DeValue| value.as_str().is_none_or(|text| text.trim().starts_with(&variable));
+    let starts_value = at(document, key).is_none_or(|value| match value.get_ref() {
+        DeValue::Array(list) => list.iter().any(|element| starts(element.get_ref())),
+        value => starts(value),
+    });
     let kind = |processor: &str| Some(text(&format!("processors.{processor}.kind"))?.to_lowercase());
     Some(match key.split('.').collect::<Vec<_>>().as_slice() {
         ["app", "support_email" | "mail_from"] if text(key)?.contains('@') => format!("{word}.example"),
@@ -29,7 +34,9 @@ pub fn value(name: &str, key: &str, document: &DeValue, urls: &Urls) -> Option<S
         }
         ["processors", processor, "url"] if starts_value => stand_in_url(urls, &kind(processor)?, processor),
         ["databases", _, "url"] if starts_value => urls.postgres.clone(),
-        ["stores", _, "url"] if starts_value => urls.s3.clone(),
+        ["stores", _, "url"] if text(key) == Some(&variable) => urls.s3.clone(),
+        // A variable that only starts the URL, such as a Supabase project's, may start other services' URLs too.
+        ["stores", _, "url"] | [.., "url_prefix"] if starts_value => format!("https://{word}{NOWHERE}"),
         ["stores", _, "access_key_id"] => ACCESS_KEY_ID.to_owned(),
         ["stores", _, "secret"] => SECRET_ACCESS_KEY.to_owned(),
         ["stores", _, "region"] => REGION.to_owned(),
@@ -39,7 +46,7 @@ pub fn value(name: &str, key: &str, document: &DeValue, urls: &Urls) -> Option<S
         ["app" | "tables", .., "name"]
         | ["auth" | "mail", ..]
         | ["processors", _, _, _, ..]
-        | [.., "url" | "bucket" | "buckets" | "prefix" | "object"]
+        | [.., "url" | "url_prefix" | "bucket" | "buckets" | "prefix" | "object"]
         | ["datasets", _, "find", ..] => word,
         _ => return None,
     })

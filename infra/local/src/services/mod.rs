@@ -16,6 +16,7 @@ use axum::response::Response;
 use dynoxide::Database;
 use s3s::auth::SimpleAuth;
 use s3s::service::S3ServiceBuilder;
+use s3s::validation::NameValidation;
 use tokio::sync::RwLock;
 
 use crate::config::{ACCESS_KEY_ID, SECRET_ACCESS_KEY};
@@ -43,11 +44,22 @@ pub fn s3(directory: &Directory) -> Result<Router> {
         keys.register(key.to_owned(), SECRET_ACCESS_KEY.into());
     }
     service.set_auth(keys);
+    service.set_validation(AnyStoresNames);
     let failed = |error: s3s::HttpError| async move { (StatusCode::INTERNAL_SERVER_ERROR, format!("{error:?}")) };
     let router = Router::new().fallback_service(HandleError::new(service.build(), failed));
     Ok(router
         .layer(from_fn_with_state(Arc::default(), apart_from_deletions))
         .layer(axum::middleware::from_fn(unreplicated)))
+}
+
+/// Allows the bucket names of any store, because the local S3 also stands in for the policy's `[stores]` sections.
+struct AnyStoresNames;
+
+impl NameValidation for AnyStoresNames {
+    /// A bucket is a folder here, so its name must not be a path.
+    fn validate_bucket_name(&self, name: &str) -> bool {
+        !matches!(name, "" | "." | "..") && !name.contains(['/', '\\'])
+    }
 }
 
 /// The engine does not know this call, and replicates nothing.

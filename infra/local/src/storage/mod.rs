@@ -4,7 +4,7 @@ mod tables;
 
 use std::collections::BTreeMap;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use aws_sdk_dynamodb::config::{BehaviorVersion, Credentials, Region};
 use aws_sdk_dynamodb::types::{PutRequest, WriteRequest};
 use aws_sdk_s3::config::RequestChecksumCalculation;
@@ -54,6 +54,11 @@ impl Storage {
             tables::provide(&self.dynamodb, table).await?;
         }
         for bucket in policy.buckets().into_iter().chain([EXPORT_BUCKET]) {
+            let is_in_store = policy.stores.iter().any(|store| store.buckets.iter().any(|name| name == bucket));
+            ensure!(
+                is_in_store || s3s::path::check_bucket_name(bucket),
+                "S3 does not allow a bucket named `{bucket}`. If the bucket is in another store, list it in a [stores] section."
+            );
             if self.s3.head_bucket().bucket(bucket).send().await.is_err() {
                 let made = self.s3.create_bucket().bucket(bucket).send().await;
                 made.map_err(aws_sdk_s3::Error::from).with_context(|| format!("cannot make the bucket {bucket}"))?;

@@ -67,10 +67,10 @@ pub fn claimed_origins(policy: &Policy) -> BTreeSet<String> {
     names
 }
 
-/// Returns the claims that must be on record before day 0 changes these rows.
-pub fn claims_of_day_zero(policy: &Policy, dataset: &Dataset, found: &[Found]) -> Claimed {
+/// Returns the claims that must be on record before day 0 changes these rows. `lost` is from [`lost_origins`].
+pub fn claims_of_day_zero(policy: &Policy, lost: &[Origin], dataset: &Dataset, found: &[Found]) -> Claimed {
     let mut claimed = Claimed::new();
-    for origin in lost_origins(policy).iter().filter(|origin| origin.is_lost_by(dataset)) {
+    for origin in lost.iter().filter(|origin| origin.is_lost_by(dataset)) {
         claimed.extend(found.iter().flat_map(|it| origin.claims_in(&it.row)).map(|value| (origin.name(), value)));
     }
     if let Some(table) = marked_table(policy, dataset) {
@@ -80,7 +80,7 @@ pub fn claims_of_day_zero(policy: &Policy, dataset: &Dataset, found: &[Found]) -
 }
 
 /// Returns the origins whose values a row may stop showing after day 0.
-fn lost_origins(policy: &Policy) -> Vec<Origin<'_>> {
+pub fn lost_origins(policy: &Policy) -> Vec<Origin<'_>> {
     let memberships = policy.subjects.values().filter_map(|kind| policy.membership_origin(kind));
     let all = policy.origins().into_iter().chain(memberships).chain(policy.address_origin());
     all.filter(|origin| origin.is_lost_on_day_zero(policy)).collect()

@@ -170,7 +170,7 @@ impl<'a> HoldCheck<'a> {
         }
         let held_datasets = self.held_datasets().await?;
         let mut verdicts = vec![false; rows.len()];
-        for dataset in self.engine.policy.datasets.iter().filter(|dataset| dataset.source.place() == *place) {
+        for dataset in self.engine.policy.datasets.iter().filter(|dataset| dataset.source.is_at(place)) {
             if held_datasets.contains(&dataset.name) {
                 mark(&mut verdicts, rows, |row| dataset.could_hold(row));
             } else if self.through == Some(&dataset.name) && dataset.reaches_elements_only() {

@@ -29,7 +29,7 @@ mod turns;
 mod walk;
 mod writer;
 
-pub use claims::{claimed_origins, claims_of_day_zero};
+pub use claims::{claimed_origins, claims_of_day_zero, lost_origins};
 pub use context::Engine;
 pub use flags::FlaggedSubjects;
 pub use hold_check::HoldCheck;

@@ -86,6 +86,14 @@ impl Source {
         }
     }
 
+    /// Returns whether [`Self::place`] would give this place, without copying a name.
+    pub(crate) fn is_at(&self, place: &Place) -> bool {
+        match place {
+            Place::Table(name) => self.table().is_some_and(|table| table.name == *name),
+            Place::Bucket(name) => matches!(self, Self::Files { bucket } if bucket == name),
+        }
+    }
+
     pub fn table(&self) -> Option<&Arc<Table>> {
         match self {
             Self::Rows { table, .. } => Some(table),

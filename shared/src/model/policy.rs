@@ -83,12 +83,13 @@ impl Policy {
     /// At the same depth, a dataset whose edit hides rows goes after the others, which may still need to find those
     /// rows.
     pub fn children_first(&self, kind: &str) -> Vec<&Dataset> {
-        let mut datasets = self.datasets_of(kind);
-        datasets.sort_by_key(|dataset| {
-            let hides = dataset.hides_rows(&dataset.on_delete) || dataset.hides_rows(&dataset.on_erase);
-            (dataset.is_profile, std::cmp::Reverse(dataset.ancestors.len()), hides)
-        });
-        datasets
+        sorted_children_first(self.datasets_of(kind))
+    }
+
+    /// Returns those of [`Self::children_first`] that are in the table.
+    pub(crate) fn children_first_in(&self, kind: &str, table: &Table) -> Vec<&Dataset> {
+        let is_in_table = |dataset: &&Dataset| dataset.source.table().is_some_and(|it| it.name == table.name);
+        sorted_children_first(self.datasets.iter().filter(is_in_table).filter(|it| it.kind == kind).collect())
     }
 
     /// Returns the attributes that identify a row of the table, name its owner, or lead to other data.
@@ -163,6 +164,14 @@ impl Policy {
     pub fn subject(&self, text: &str) -> Result<Subject> {
         Subject::read(text, |kind| self.subjects.contains_key(kind))
     }
+}
+
+fn sorted_children_first(mut datasets: Vec<&Dataset>) -> Vec<&Dataset> {
+    datasets.sort_by_cached_key(|dataset| {
+        let hides = dataset.hides_rows(&dataset.on_delete) || dataset.hides_rows(&dataset.on_erase);
+        (dataset.is_profile, std::cmp::Reverse(dataset.ancestors.len()), hides)
+    });
+    datasets
 }
 
 impl Subject {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use chrono::TimeDelta;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use crate::base::time::Time;
 use crate::rules::{Counts, Cursor, Leftovers};
@@ -51,6 +51,7 @@ pub struct Progress {
     /// The steps that have ended, each with its trouble if it had any.
     pub steps: BTreeMap<String, Option<Trouble>>,
     pub current: Option<CurrentStep>,
+    #[serde(serialize_with = "without_zeros")]
     pub counts: BTreeMap<String, Counts>,
     /// The number of batches committed so far. The journal numbers its entries with it.
     pub batches: u64,
@@ -65,6 +66,27 @@ pub struct Progress {
     /// An operator can still restore a subject whose erasure has changed nothing.
     #[serde(default)]
     pub has_changed_nothing: bool,
+}
+
+/// Writes the counts without their zeros, which are read back as defaults. Every checkpoint has every dataset's counts,
+/// so with many datasets they are most of what a job writes.
+fn without_zeros<S: Serializer>(counts: &BTreeMap<String, Counts>, serializer: S) -> Result<S::Ok, S::Error> {
+    struct Short(Counts);
+    impl Serialize for Short {
+        fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+            let Counts { deleted, edited, kept, held, unreadable, listed } = self.0;
+            let fields = [
+                ("deleted", deleted),
+                ("edited", edited),
+                ("kept", kept),
+                ("held", held),
+                ("unreadable", unreadable),
+                ("listed", listed),
+            ];
+            serializer.collect_map(fields.into_iter().filter(|(_, count)| *count > 0))
+        }
+    }
+    serializer.collect_map(counts.iter().map(|(name, counts)| (name, Short(*counts))))
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

@@ -9,7 +9,7 @@ use crate::base::value::Item;
 use crate::base::{Error, Result};
 use crate::engine::{Journal, SubjectData, Target, Walk, Writer, claims_of_day_zero};
 use crate::features::work::Run;
-use crate::model::{Action, Dataset};
+use crate::model::{Action, Dataset, Origin};
 use crate::rules::{Counts, Cursor, Found, Leftovers, Matcher, RowPlanner, attributes_read};
 use crate::runner::{Step, Stop};
 use crate::state_table::claims::Claim;
@@ -21,6 +21,8 @@ pub enum Phase<'a> {
     DayZero {
         journal: &'a str,
         claim: &'a Claim,
+        /// The origins whose values day 0 must claim.
+        lost: &'a [Origin<'a>],
     },
     Restore {
         journal: &'a str,
@@ -168,10 +170,10 @@ impl DatasetStep<'_> {
     }
 
     async fn record_claims(&self, run: &mut Run<'_>, found: &[Found]) -> Result<()> {
-        let Phase::DayZero { claim, .. } = self.phase else {
+        let Phase::DayZero { claim, lost, .. } = self.phase else {
             return Ok(());
         };
-        let mut claimed = claims_of_day_zero(&run.app.policy, self.planner.dataset, found);
+        let mut claimed = claims_of_day_zero(&run.app.policy, lost, self.planner.dataset, found);
         claimed.extend(run.app.engine().claims_on_objects(self.planner.dataset, found).await?);
         let writes = claim.writes(&run.app.state, &claimed)?;
         run.record_all(writes).await

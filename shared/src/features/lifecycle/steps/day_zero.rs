@@ -4,7 +4,7 @@ use super::cycle;
 use super::dataset::{DatasetStep, Phase};
 use super::references::{capture, settle};
 use super::taken;
-use crate::engine::{OrderedStep, Stage};
+use crate::engine::{OrderedStep, Stage, lost_origins};
 use crate::features::subjects::SubjectState;
 use crate::features::work::{Run, Work};
 use crate::model::{Action, Dataset};
@@ -69,6 +69,7 @@ async fn apply_to_datasets(run: &mut Run<'_>, hash_key: &str, is_replay: bool) -
     let context = DeletionContext { captured: &captured, deletion, now: deletion.deleted_at, hash_key };
     let times = if is_replay { Times::Accept } else { Times::Overwrite };
     let partition = &journal::partition(reference, cycle);
+    let lost = &lost_origins(policy);
     for OrderedStep { datasets, is_cycle, .. } in &ordered.steps {
         let mut steps = Vec::new();
         for dataset in datasets.iter().filter(|dataset| dataset.on_delete != Action::Keep) {
@@ -77,7 +78,7 @@ async fn apply_to_datasets(run: &mut Run<'_>, hash_key: &str, is_replay: bool) -
                 data,
                 planner,
                 references_of: &references_of,
-                phase: Phase::DayZero { journal: partition, claim },
+                phase: Phase::DayZero { journal: partition, claim, lost },
             });
         }
         if *is_cycle {

@@ -4,7 +4,7 @@ use crate::base::Result;
 use crate::base::value::Item;
 use crate::engine::Engine;
 use crate::engine::{SubjectData, Target};
-use crate::model::{Dataset, Place};
+use crate::model::Dataset;
 use crate::rules::attributes_read;
 use crate::rules::{Change, DeletionContext, Edited, Found, Lookups, RowAction, Times};
 use crate::state_table::journal::Batch;
@@ -29,11 +29,10 @@ impl<'a> Hidden<'a> {
     pub async fn rows(&mut self, batch: &Batch, only: Option<&Dataset>) -> Result<Vec<(&'a Dataset, Vec<Target<'a>>)>> {
         let SubjectData { engine, identity, .. } = *self.data;
         let table = engine.policy.table(&batch.table)?;
-        let mut datasets = engine.policy.children_first(&identity.subject.kind);
+        let mut datasets = engine.policy.children_first_in(&identity.subject.kind, table);
         datasets.retain(|dataset| {
             let mut edits = batch.edited.iter().flat_map(|(_, edits)| edits);
             only.is_none_or(|only| only.name == dataset.name)
-                && dataset.source.place() == Place::Table(table.name.clone())
                 && edits.any(|edit| dataset.selector.paths().any(|path| edit.path.overlaps(path)))
         });
         if datasets.is_empty() {

@@ -27,10 +27,9 @@ pub async fn count_with_address(
     addresses: &Matcher,
     mut rows: Vec<Item>,
 ) -> Result<u64> {
-    let Some(table) = dataset.source.table() else { return Ok(0) };
-    for other in data.engine.policy.children_first(&dataset.kind) {
-        let acts_here = other.source.place() == dataset.source.place() && other.on_erase != Action::Keep;
-        if rows.is_empty() || other.name == dataset.name || !acts_here {
+    let Some(table) = dataset.source.table().filter(|_| !rows.is_empty()) else { return Ok(0) };
+    for other in data.engine.policy.children_first_in(&dataset.kind, table) {
+        if rows.is_empty() || other.name == dataset.name || other.on_erase == Action::Keep {
             continue;
         }
         let mut lookups = Lookups::default();

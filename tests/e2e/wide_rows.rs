@@ -72,3 +72,20 @@ async fn a_long_omitted_value_from_postgres_shows_nowhere_else() {
     let export = app.cli(&["export", "ida"]).await.expect(0).json();
     assert_eq!(export["datasets"]["docs"], json!([{"id": 1, "owner": "ida", "quote": "<[withheld]>"}]));
 }
+
+#[tokio::test]
+async fn a_value_of_50_megabytes_in_postgres_is_masked_and_restored_exactly() {
+    // Each part differs, so a part of the journal that is lost or out of order changes the digest.
+    let sql = "CREATE TABLE docs (id int PRIMARY KEY, owner text, body text);
+        ALTER TABLE docs ALTER body SET STORAGE EXTERNAL;
+        INSERT INTO docs SELECT 1, 'ida', string_agg(rpad(part || ' é\"', 9999, ' lorem'), '') FROM generate_series(1, 5000) part;
+        INSERT INTO docs VALUES (2, 'max', 'Small')";
+    let app = start(&policy(&[&owned("docs", "on_delete.null = ['body']\non_erase = 'delete'")]), sql).await;
+    let bodies = async || app.sql("SELECT concat_ws(' ', octet_length(body), md5(body)) FROM docs ORDER BY id").await;
+    let before = bodies().await;
+    assert_has(&before[0], "50000000 ");
+    app.operate(&["delete", "ida"]).await;
+    assert_eq!(bodies().await, ["", &before[1]]);
+    app.operate(&["restore", "ida"]).await;
+    assert_eq!(bodies().await, before);
+}

@@ -39,7 +39,7 @@ pub use migration::Followed;
 pub use order::{Ordered, OrderedStep, Stage, unlinking_edits};
 pub use ownership::{Claimants, OtherSubjects};
 pub use parents::Parents;
-pub use record::{CASCADED, Journal};
+pub use record::Journal;
 pub use scans::Scans;
 pub use target::Target;
 pub use trial::{Rejection, TrialWriter};

@@ -14,7 +14,7 @@ use crate::aws::Pacer;
 use crate::base::Result;
 use crate::base::value::Item;
 use crate::model::Rule;
-use crate::rules::{Counts, Edited, Effect};
+use crate::rules::{Counted, Counts, Edited, Effect};
 use crate::runner::Attempt;
 use crate::state_table::intent::Intent;
 use crate::state_table::{Transaction, journal, tally};
@@ -62,9 +62,6 @@ impl<'a> Journal<'a> {
     }
 }
 
-/// The suffix on a table's name under which rows changed by a cascade are counted. No dataset can have such a name.
-pub const CASCADED: &str = " (by cascade)";
-
 pub struct BatchRecord<'r, 'a, 'h> {
     pub engine: Engine<'r>,
     pub hold_check: &'r mut HoldCheck<'h>,
@@ -103,7 +100,7 @@ impl WriteRecord for BatchRecord<'_, '_, '_> {
     }
 
     async fn announce(&mut self, Uncommitted { database, id, rows, cascaded }: Uncommitted<'_>) -> Result<()> {
-        let cascaded = cascaded.into_iter().map(|(table, counts)| (table + CASCADED, counts));
+        let cascaded = cascaded.into_iter().map(|(table, counts)| (Counted::Cascade(&table).to_string(), counts));
         let intent = Intent {
             database: database.to_owned(),
             transaction: id,

@@ -3,12 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::base::Result;
-use crate::engine::CASCADED;
 use crate::features::export::EARLIER_EXPORTS;
 use crate::features::subjects::SubjectState;
 use crate::model::Action;
 use crate::outside::processors::{self, Connected, Event};
-use crate::rules::{Counts, DatasetLine, Leftovers, NoteKind, ProcessorLine, Receipt, SignedReceipt};
+use crate::rules::{Counted, Counts, DatasetLine, Leftovers, NoteKind, ProcessorLine, Receipt, SignedReceipt};
 
 /// Builds and signs the receipt. It also stores the receipt's notes and caveats, for `status` and `verify` to show.
 pub fn sign_receipt(
@@ -57,8 +56,8 @@ fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Count
     let of_policy = policy.datasets_of(kind).into_iter();
     let mut datasets: Vec<_> =
         of_policy.map(|it| line(&it.name, it.source.noun(), it.on_erase == Action::Keep, it.basis.clone())).collect();
-    let cascaded =
-        BTreeSet::from_iter(counts.keys().chain(tombstone.day_zero.keys()).filter(|name| name.ends_with(CASCADED)));
+    let mut cascaded = BTreeSet::from_iter(counts.keys().chain(tombstone.day_zero.keys()));
+    cascaded.retain(|key| matches!(Counted::from_key(key), Counted::Cascade(_)));
     datasets.extend(cascaded.into_iter().map(|name| line(name, "row", false, None)));
     datasets.extend(counts.contains_key(EARLIER_EXPORTS).then(|| line(EARLIER_EXPORTS, "file", false, None)));
 

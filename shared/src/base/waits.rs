@@ -7,10 +7,11 @@
 //! A request that has 27 seconds spends them like this:
 //!
 //! ```text
-//!  0 s                       18 s           22.5 s           25.65 s        27 s
-//!  ├── jobs start new work ───┼── it ends ───┼── it is saved ──┼── answer ───┤
-//!                       `RunOptions`    a job's waits      all waits
-//!                                            end              end
+//!  0 s       Jobs start new work.
+//! 18 s       The deadline in `RunOptions` passes. Jobs only finish the work that they have started.
+//! 22.5 s     The waits of jobs end. The runner saves each unfinished job, and puts it on the queue.
+//! 25.65 s    All other waits end. The function writes its answer.
+//! 27 s       The answer is due.
 //! ```
 //!
 //! A wait that reaches the limit fails like any call that gets no answer, and the call is logged by name. The runner

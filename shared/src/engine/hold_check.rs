@@ -13,9 +13,9 @@
 //!   ▼
 //! For each dataset in the same table or bucket:
 //!   ├─ Is the dataset held, and could the row be in it?
-//!   ├─ Does a held subject's journal list the row?           (if day 0 overwrites the row's owner)
-//!   ├─ Is the owner whom the row names held?                 (if rows show their owner)
-//!   └─ Does a held subject's lookup match the row?           (if they do not)
+//!   ├─ If day 0 overwrites the column that names the owner: does a held subject's journal list the row?
+//!   ├─ If the dataset finds rows by the subject's id: is the id in the row that of a held subject?
+//!   └─ If it finds them another way, such as through a parent: does it find the row for any held subject?
 //!   │ no
 //!   ▼
 //! Is it a file that a retention rule would delete along with a row of a held table or dataset?

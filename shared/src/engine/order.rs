@@ -1,4 +1,24 @@
 //! Turns the foreign keys among a subject's tables into the steps of day 0 or of an erasure.
+//!
+//! This module says which dataset must or should go before which, and `rules/order_of_deletion.rs` sorts them. There are
+//! two sources of such edges:
+//!
+//! - **A foreign key** puts the dataset whose rows refer before the dataset whose rows they refer to. It counts only if
+//!   the job deletes those rows or edits the key's columns.
+//! - **The policy** puts a dataset before the datasets that it is found through, and puts the profile last. A foreign
+//!   key in the opposite direction overrules that.
+//!
+//! The edges may form a cycle. Suppose that Ana's posts refer to her profile, and her profile refers to a pinned post.
+//!
+//! ```text
+//! Can a key in the cycle be set to NULL?
+//!   ├─ yes ─▶ an *unlinking* edit clears the pin first. Then the posts go, and then the profile.
+//!   └─ no ──▶ the datasets become one step, whose rows are all deleted in one statement.
+//! ```
+//!
+//! Day 0 never unlinks, because a restore could not take that edit back. The order depends only on the policy and the
+//! catalog, so a run works it out once for each kind of subject. The same reading of the catalog shows whether an
+//! erasure is *certain* to be accepted, in which case it needs no trial.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;

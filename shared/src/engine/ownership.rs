@@ -12,8 +12,8 @@
 //! a value that has found rows or files
 //!   │
 //!   ├─ 1. Does someone else's row have it in its origin now? ────── yes ──▶ claimed: leave what it found
-//!   ├─ 2. Did another subject have it before a deletion that
-//!   │     can be undone or is held? ────────────────────────────── yes ──▶ claimed: leave what it found
+//!   ├─ 2. Did another subject's day 0 take it out of their row, and
+//!   │     is that subject still restorable or under a hold? ─────── yes ──▶ claimed: leave what it found
 //!   ▼
 //! not claimed: act on what it found
 //! ```

@@ -26,9 +26,6 @@
 //! **PostgreSQL** cannot share a transaction with the state table, so the record is written ahead of the commit.
 //! `intent.rs` explains how the next attempt settles it after a crash.
 //!
-//! Rows that refer to each other in a cycle cannot be halved. [`Writer::delete_together`] gives them to the store as one
-//! batch, which may span tables, and which lands whole or not at all.
-//!
 //! # When a batch does not land
 //!
 //! | The store answers | The writer |
@@ -36,8 +33,12 @@
 //! | `Stale`: the app has changed some rows | Reads those rows again, and repeats the decision and the hold check |
 //! | `Refused`: a change can never be made | Halves the batch until that row is alone, and sets the row aside |
 //! | `Held`: a held row refers to a changed row | Halves the batch until that row is alone, and counts it as held |
-//! | `Locked`: the app has locked a row | Does the same, and gives up after three such rows or when time is up |
+//! | `Locked`: the app has locked a row | Halves the batch until that row is alone, and sets the row aside. The third such row fails the step. If time runs out first, the job is left for the worker. |
 //! | `Throttled` | Halves the size of batches, and fails if a batch of one row is throttled or time runs out |
+//!
+//! The writer never halves a batch of rows that refer to each other in a cycle, because the database would refuse each
+//! half while the other half is there. [`Writer::delete_together`] gives such rows to the store as one batch, which may
+//! span tables, and which lands whole or not at all.
 
 use std::collections::{BTreeSet, VecDeque};
 

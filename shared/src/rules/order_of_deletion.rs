@@ -1,8 +1,16 @@
 //! Works out the order in which a subject's datasets can be changed, in about linear time.
 //!
 //! The datasets are the nodes of a graph. An edge from one dataset to another says that the first must, or should, go
-//! first. Where the edges form a cycle, the weakest kind of edge in that cycle is dropped, then the next kind, and so
-//! on. The datasets of a cycle that is left at the end become one group, whose rows must go in one statement.
+//! first. There are four kinds of edge, from the weakest to the strongest:
+//!
+//! 1. *Doubtful*: the policy suggests this order, but a foreign key may need the opposite.
+//! 2. *Preferred*: the order is safer, but the database does not need it.
+//! 3. *Releasable*: a foreign key needs the order, unless its column is first set to NULL.
+//! 4. *Required*: a foreign key needs the order, and cannot be set to NULL.
+//!
+//! Where the edges form a cycle, its doubtful edges are dropped. If a cycle remains, its preferred edges are dropped,
+//! and after that its releasable edges. The datasets of a cycle of required edges become one group, whose rows must go
+//! in one statement.
 //!
 //! For example, Ana's letter points at her scan, and the policy finds the scan through the letter. A child usually goes
 //! before the dataset that it is found through, but the foreign key is stronger, so the letter goes first.

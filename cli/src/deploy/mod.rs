@@ -15,7 +15,7 @@ use account::Secrets;
 use anyhow::Result;
 use offramp::aws::Aws;
 use offramp::deployment::Account;
-use plan::{Plan, Target};
+use plan::{DeployTarget, Plan};
 use sam::Sam;
 use serde_json::json;
 use variables::Variables;
@@ -28,7 +28,7 @@ pub enum Command {
     /// Show what a stack for this policy would be allowed to do, changing nothing
     Plan {
         #[command(flatten)]
-        target: Target,
+        target: DeployTarget,
         /// Print only the database's grants, and do not use AWS [default: if no credentials or no region are set]
         #[arg(long)]
         grants_only: bool,
@@ -41,7 +41,7 @@ pub enum Command {
     /// Deploy the zips that `make package` built, and write STACK.env
     Apply {
         #[command(flatten)]
-        target: Target,
+        target: DeployTarget,
         /// The checkout of Offramp in which the zips were built
         #[arg(long, default_value = ".", value_name = "FOLDER")]
         checkout: PathBuf,
@@ -92,7 +92,7 @@ fn show_only_grants(context: &Context, path: &Path, reason: &str) -> Result<()> 
 }
 
 struct Deployment {
-    target: Target,
+    target: DeployTarget,
     account: Account,
     variables: Variables,
     secrets: Secrets,
@@ -100,7 +100,7 @@ struct Deployment {
 
 impl Deployment {
     /// Runs the checks that do not need the built zips.
-    async fn prepare(context: &Context, target: Target) -> Result<Self> {
+    async fn prepare(context: &Context, target: DeployTarget) -> Result<Self> {
         let variables = Variables::of(&target.policy, &context.environment)?;
         env_file::check_replaceable(&target.env_file())?;
         let aws = Aws::new(&context.environment, context.aws_profile().await.as_ref())?;

@@ -19,7 +19,7 @@ const LONGEST_PARAMETER: usize = 4096;
 const ROOM_IN_A_ROLE: usize = 5500;
 
 #[derive(Args)]
-pub struct Target {
+pub struct DeployTarget {
     /// The policy file
     pub policy: PathBuf,
     /// The CloudFormation stack's name
@@ -46,7 +46,7 @@ pub struct Target {
 }
 
 pub struct Plan<'a> {
-    pub target: &'a Target,
+    pub target: &'a DeployTarget,
     pub account: &'a Account,
     pub policy: Policy,
     pub needs: Parameters,
@@ -56,7 +56,7 @@ pub struct Plan<'a> {
     pub secrets_to_store: Vec<String>,
 }
 
-impl Target {
+impl DeployTarget {
     pub fn secret_name(&self, variable: &str) -> String {
         format!("offramp/{}/{variable}", self.stack)
     }
@@ -67,7 +67,7 @@ impl Target {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(target: &'a Target, account: &'a Account, variables: &Variables) -> Result<Self> {
+    pub fn new(target: &'a DeployTarget, account: &'a Account, variables: &Variables) -> Result<Self> {
         let mut stored = variables.clone();
         let mut secrets_to_store = Vec::new();
         for (variable, _) in variables.plain_secrets() {

@@ -7,12 +7,14 @@ use offramp::proof::{self, Depth, Examination, SignedReceipt};
 use offramp::state::{State, audit};
 use offramp::text::{self, counted};
 use offramp::time::readable;
+use offramp::unstable::{HasModel, Searched, scope_of, searched_by};
 use offramp::{Error, Refusal};
 use serde_json::json;
 
 use crate::arguments::Id;
 use crate::context::{Context, Exit};
 use crate::terminal::{self, table};
+use crate::words::listed;
 
 const LARGEST_RECEIPT: u64 = 1024 * 1024;
 
@@ -55,28 +57,39 @@ pub async fn verify(context: &Context, Verify { id, quick }: Verify) -> Result<E
     value["traces"] = json!(found.traces);
     value["rows_searched"] = json!(found.rows_searched);
     value["unreadable_tables"] = json!(found.unreadable_tables);
+    let scope = scope_of(&found);
+    for (name, part) in serde_json::to_value(scope)?.as_object().into_iter().flatten() {
+        value[name] = part.clone();
+    }
     terminal::add_notes(&mut value, &found.notes, &found.caveats);
     context.show(&value, || {
         let traces = found
             .traces
             .iter()
             .map(|it| vec![it.table.clone(), it.pattern.clone(), counted(it.rows, "row"), terminal::places(it)]);
+        let columns = scope
+            .left_columns
+            .iter()
+            .map(|it| vec![it.table.clone(), counted(it.rows, "row"), format!("`{}` {}", it.column, it.reason)]);
+        let kept = scope.kept.iter().map(|it| {
+            let reason = it.keeper.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
+            vec![it.table.clone(), counted(it.rows, "row"), format!("{}{reason}", it.keeper.by)]
+        });
         let sections = terminal::titled([
             (
                 "The policy finds",
                 table(&[], found.by_policy.left.iter().map(|(name, count)| vec![name.clone(), count.to_string()])),
             ),
-            (
-                "Rows that name the subject, and that the policy neither keeps with a basis nor accepts",
-                table(&[], traces),
-            ),
+            ("Rows that name the subject, and that the policy neither means to keep nor accepts", table(&[], traces)),
+            ("Columns that still hold the subject's data", table(&[], columns)),
+            ("Rows that name the subject, and that the policy means to keep", table(&[], kept)),
             (
                 "Not searched, since this role cannot read them",
                 table(&[], found.unreadable_tables.iter().map(|it| vec![it.clone()])),
             ),
             ("Notes", terminal::notes(found.notes.iter().map(|it| it.note), &found.caveats)),
         ]);
-        format!("{subject} {}\n{sections}{}", verdict(&found), scope(&found))
+        format!("{subject} {}\n{sections}{}", verdict(&found), scope_in_words(&found, app.model().tables.len()))
     })?;
     Ok(Exit::fine_if(found.is_clean()))
 }
@@ -87,10 +100,17 @@ fn verdict(found: &Examination) -> String {
         State::Erased if !found.by_policy.left.is_empty() => {
             "was erased, but has data now. `offramp erase` erases it again.".to_owned()
         }
+        State::Erased if !scope_of(found).stale_views.is_empty() => {
+            let views = listed(&scope_of(found).stale_views, "and");
+            format!(
+                "was erased, but is still in a materialized view. Refresh {views}, then run `offramp verify` again."
+            )
+        }
         State::Erased if !found.is_clean() => {
             "was erased, but the policy has missed data. Fix the policy, then run `offramp erase`.".to_owned()
         }
         State::Erased if has_left_rows => "is erased, except for what the notes describe.".to_owned(),
+        State::Erased if !scope_of(found).kept.is_empty() => "is erased, except for what the policy keeps.".to_owned(),
         State::Erased if !found.unreadable_tables.is_empty() => {
             "is erased, and nothing is left in the tables that were searched.".to_owned()
         }
@@ -100,14 +120,22 @@ fn verdict(found: &Examination) -> String {
     }
 }
 
-fn scope(found: &Examination) -> String {
+/// Says what was searched for, where, and what was skipped. `declared` is the number of the policy's tables.
+fn scope_in_words(found: &Examination, declared: usize) -> String {
+    let scope = scope_of(found);
     let searched = match found.rows_searched {
         _ if found.by_policy.state != State::Erased => return String::new(),
-        Some(rows) => format!("Searched {}, in every table of the policy.", counted(rows, "row")),
+        Some(rows) => {
+            let others = Some(scope.tables_searched.len().saturating_sub(declared) as u64).filter(|count| *count > 0);
+            let others = others.map(|count| format!(" and in {}", counted(count, "other table"))).unwrap_or_default();
+            let values = listed(&scope.searched_for, "and");
+            format!("Searched {}, in every table of the policy{others}, for {values}.", counted(rows, "row"))
+        }
         None => "Only the policy was asked. Without --quick, every table is searched too.".to_owned(),
     };
     let forgotten = " Offramp has forgotten the subject's addresses and references, so it looked only for the id.";
-    format!("\n{searched}{}", if found.by_policy.is_by_id_only { forgotten } else { "" })
+    let skipped = String::from_iter(scope.skipped.iter().map(|sentence| format!("\n{sentence}")));
+    format!("\n{searched}{}{skipped}", if found.by_policy.is_by_id_only { forgotten } else { "" })
 }
 
 pub async fn receipt(context: &Context, command: ReceiptCommand) -> Result<Exit> {
@@ -166,7 +194,18 @@ fn in_words(signed: &SignedReceipt) -> Result<String> {
     ];
     let facts = table(&[], facts.map(|(name, value)| vec![name.to_owned(), value]));
     let lines: String = signed.in_words()?.iter().map(|line| format!("  {line}\n")).collect();
-    Ok(format!("Receipt of {} for the erasure of one {}\n{facts}\n{lines}", receipt.app, receipt.kind))
+    let searched = searched_by(signed)?.map(|it| searched_in_words(&it)).unwrap_or_default();
+    Ok(format!("Receipt of {} for the erasure of one {}\n{facts}\n{lines}{searched}", receipt.app, receipt.kind))
+}
+
+fn searched_in_words(searched: &Searched) -> String {
+    let mut words =
+        format!("\nThe erasure searched {} by {}.", listed(&searched.places, "and"), listed(&searched.by, "and"));
+    if !searched.without_value.is_empty() {
+        words += &format!("\nIt had no usable value for {}.", listed(&searched.without_value, "or"));
+    }
+    let skipped = searched.skipped.iter().map(String::as_str).chain(["any table that the policy leaves out"]);
+    format!("{words}\nIt did not search {}.\n", listed(skipped, "or"))
 }
 
 pub async fn audit(context: &Context, id: Id) -> Result<Exit> {

@@ -137,7 +137,8 @@ pub fn keys_in_words(keys: &[Item]) -> String {
 
 /// Says where a trace was found, such as "an id in pk; an address in payer".
 pub fn places(trace: &Trace) -> String {
-    let places = [("an id", &trace.id_in), ("an address", &trace.address_in)];
+    let places =
+        [("an id", &trace.id_in), ("an address", &trace.address_in), ("a value of `search_for`", &trace.value_in)];
     let places = places.iter().filter(|(_, attributes)| !attributes.is_empty());
     Vec::from_iter(places.map(|(what, attributes)| format!("{what} in {}", listed(*attributes, "and")))).join("; ")
 }

@@ -65,6 +65,8 @@ async fn what_is_wrong_only_between_datasets_is_refused() {
         (dataset(r#"{ pk = "USER#{user.id}" }"#, "on_erase = \"keep\"\nbasis = \"Law\""), "extra"),
         (dataset(r#"{ pk = "TAX#{user.id}" }"#, "on_erase = \"keep\""), "basis"),
         (dataset(r#"{ pk = "TAX#{user.id}" }"#, ""), "on_erase"),
+        (dataset(r#"{ pk = "TAX#{user.id}" }"#, "on_erase = \"delete\"\nkeeps = []"), "does not edit these rows"),
+        (dataset(r#"{ pk = "TAX#{user.id}" }"#, "on_erase.null = [\"a\"]\nkeeps = [\"a.b\"]"), "does not keep `a.b`"),
     ] {
         assert_has(&check(policy, &[]).await.expect(2).text(), complaint);
     }

@@ -72,7 +72,7 @@ async fn record_restores(app: &TestApp, policy: &str) {
 
 /// Leaves one of each kind of item in the state table: ana erased, ben deleted, cho's mail unsent, dee held.
 async fn record(folder: &Path) {
-    let policy = format!("{DEMO_POLICY}{RULES}");
+    let policy = with(&format!("{DEMO_POLICY}{RULES}"), "identify_by =", "search_for = [\"name\"]\nidentify_by =");
     let app = TestApp::start(&policy, DEMO_DATA).await;
     record_restores(&app, &policy).await;
     app.put("logins", json!({"id": "old", "method": "passkey", "at": "2026-01-05"})).await;
@@ -166,6 +166,7 @@ async fn open(version: u32) {
     }
 
     if version >= 5 {
+        assert_eq!(app.operate(&["verify", "ana"]).await["searched_for"], json!(["the id", "the address", "`name`"]));
         assert_has(&app.operate(&["status", "gil"]).await["notes"].to_string(), "passed_over");
         assert_eq!(app.operate(&["replay", "--dry-run"]).await["restores"], 1);
         app.operate(&["restore", "hal"]).await;

@@ -7,7 +7,7 @@ use offramp::data::{Bucket, Reading};
 use offramp::jobs::OnProgress;
 use offramp::proof::Trace;
 use offramp::unstable::model::{Dataset, Lookup, Place, Placeholder, Service, Sharing, Table};
-use offramp::unstable::row_value;
+use offramp::unstable::{Referents, row_value};
 use offramp::value::{Item, Value};
 use offramp::{Identity, Offramp, Result, Subject};
 
@@ -22,6 +22,7 @@ pub struct Search<'a> {
     people: &'a People,
     reach: Mapping<'a>,
     cascaded: Cascaded,
+    referents: Referents,
     on_progress: OnProgress,
     /// The datasets that have found something.
     used: HashSet<&'a str>,
@@ -33,9 +34,19 @@ impl<'a> Search<'a> {
     pub async fn run(data: Data<'a>, people: &'a People, on_progress: OnProgress) -> Result<Self> {
         let reach = Mapping::of(data, people).await?;
         let cascaded = cascades::columns(data).await?;
+        let referents = if let Data::Deployed(app) = data { Referents::read(app).await? } else { Referents::default() };
         let policy = data.policy();
-        let mut search =
-            Self { data, people, reach, cascaded, on_progress, used: HashSet::new(), rows: 0, findings: Vec::new() };
+        let mut search = Self {
+            data,
+            people,
+            reach,
+            cascaded,
+            referents,
+            on_progress,
+            used: HashSet::new(),
+            rows: 0,
+            findings: Vec::new(),
+        };
         for table in policy.tables.values() {
             search.table(table).await?;
         }
@@ -61,7 +72,7 @@ impl<'a> Search<'a> {
             (self.on_progress)(&table.label, rows.len() as u64);
             for row in &rows {
                 let owners = self.owners(&Place::Table(table.name.clone()), row);
-                let mut mentions = matcher.mentions(table, row);
+                let mut mentions = matcher.mentions(table, row, &|column| self.referents.of(table, column, row));
                 mentions.retain(|it| {
                     let column = |subject: &&Subject| (table.name.clone(), it.attribute.clone(), subject.kind.clone());
                     !it.subjects.iter().any(|subject| self.cascaded.contains(&column(subject)))

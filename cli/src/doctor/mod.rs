@@ -1,6 +1,8 @@
 //! `offramp doctor` checks the policy against the live databases and AWS account. It changes nothing.
 
+mod addresses;
 mod backups;
+mod columns;
 mod expiry;
 pub mod finding;
 mod journals;
@@ -44,6 +46,7 @@ pub async fn run(context: &Context, Arguments { strict }: Arguments) -> Result<E
             continue;
         }
         checks.add(about, "keys", keys);
+        checks.add(about, "personal data", columns::check(app, table).await);
         checks.add(about, "support", obstacles::of_table(app, table).await);
         checks.add(about, "ttl", expiry::check(app, table).await);
         checks.add(about, "recovery", backups::continuous(app, table).await.map(Some));

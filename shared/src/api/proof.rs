@@ -38,8 +38,9 @@ pub struct Examination {
     pub rows_searched: Option<u64>,
     /// The tables in PostgreSQL that could not be searched.
     pub unreadable_tables: Vec<String>,
-    /// The rows that name the subject, and that the policy neither keeps with a basis nor accepts.
+    /// The rows that name the subject, and that the policy neither means to keep nor accepts.
     pub traces: Vec<Trace>,
+    pub(super) scope: proof::Scope,
     /// Whether a path of the policy meets the wrong type in a row that is there now.
     pub meets_wrong_type: bool,
     pub notes: Vec<Note>,
@@ -84,15 +85,18 @@ pub(super) fn released_plan(plan: proof::Plan) -> (Plan, Vec<Caveat>) {
 
 /// Reads everything afresh, and says what is left of the subject.
 pub async fn examine(app: &Offramp, subject: &Subject, depth: Depth) -> Result<Examination> {
-    let proof::Examination { by_policy, rows_searched, unreadable_tables, traces, meets_wrong_type, notes } =
+    let proof::Examination { by_policy, rows_searched, unreadable_tables, traces, scope, meets_wrong_type, notes } =
         proof::examine(app, subject, depth).await?;
     let (notes, caveats) = divide(notes);
-    Ok(Examination { by_policy, rows_searched, unreadable_tables, traces, meets_wrong_type, notes, caveats })
+    Ok(Examination { by_policy, rows_searched, unreadable_tables, traces, scope, meets_wrong_type, notes, caveats })
 }
 
 impl Examination {
     pub fn is_clean(&self) -> bool {
-        self.by_policy.is_clean() && self.traces.is_empty() && !self.meets_wrong_type
+        self.by_policy.is_clean()
+            && self.traces.is_empty()
+            && self.scope.left_columns.is_empty()
+            && !self.meets_wrong_type
     }
 }
 

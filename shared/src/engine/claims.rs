@@ -82,7 +82,8 @@ pub fn claims_of_day_zero(policy: &Policy, lost: &[Origin], dataset: &Dataset, f
 /// Returns the origins whose values a row may stop showing after day 0.
 pub fn lost_origins(policy: &Policy) -> Vec<Origin<'_>> {
     let memberships = policy.subjects.values().filter_map(|kind| policy.membership_origin(kind));
-    let all = policy.origins().into_iter().chain(memberships).chain(policy.address_origin());
+    let all =
+        policy.origins().into_iter().chain(memberships).chain(policy.address_origin()).chain(policy.search_origins());
     all.filter(|origin| origin.is_lost_on_day_zero(policy)).collect()
 }
 

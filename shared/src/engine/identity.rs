@@ -7,6 +7,7 @@ use crate::base::address::normalised;
 use crate::base::value::Item;
 use crate::base::{Result, Subject, USER};
 use crate::rules::{Identity, NoteKind, Search, is_verified, listed_addresses, spellings};
+use crate::stores::Respelling;
 
 /// The evidence that an account needs to count as the owner of an address.
 #[derive(Clone, Copy, PartialEq)]
@@ -89,7 +90,8 @@ impl Engine<'_> {
         let mut ids = BTreeSet::new();
         let mut lookups = by_email.selector.bind(&|_| spellings(address))?;
         if let Some(first) = lookups.first() {
-            lookups.extend(self.stores.of(&by_email.source).respellings(&by_email.source, first).await?);
+            let store = self.stores.of(&by_email.source);
+            lookups.extend(store.respellings(&by_email.source, first, Respelling::IfIndexed).await?);
         }
         for search in Search::group(lookups) {
             let rows = self.stores.read_all(&search, &by_email.source).await?;

@@ -108,6 +108,12 @@ impl Engine<'_> {
         Ok(addresses)
     }
 
+    /// Returns whether another subject has this value in the origin, or had it before a deletion that can be undone.
+    pub async fn is_claimed(self, scans: &Scans, origin: &Origin<'_>, subject: &Subject, value: &str) -> Result<bool> {
+        let mut others = OtherSubjects::new(self, origin, subject, None);
+        Ok(!self.claimed(scans, origin, &BTreeSet::from([value.to_owned()]), &mut others).await?.is_empty())
+    }
+
     /// Returns the subject's values for the selector's placeholders that someone else claims.
     pub async fn claimed_in(
         self,

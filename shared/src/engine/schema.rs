@@ -1,11 +1,13 @@
 //! Finds the app's tables that the policy leaves out.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::context::Engine;
 use crate::base::Result;
 use crate::model::{Source, Table};
 use crate::stores::Listed;
+use crate::stores::postgres::pool::Access;
 
 impl Engine<'_> {
     /// Returns the app's tables and materialized views that the policy does not declare.
@@ -16,6 +18,19 @@ impl Engine<'_> {
             tables.extend(store.undeclared_tables(&declared).await?);
         }
         Ok(tables)
+    }
+
+    /// Returns the schemas whose tables are not among `known`. Those belong to the database's host or its tools.
+    pub async fn other_schemas(self, known: &BTreeSet<String>) -> Result<BTreeSet<String>> {
+        let databases = self.stores.databases;
+        let mut schemas = BTreeSet::new();
+        for database in databases.names() {
+            let transaction = databases.begin(database, Access::Read).await?;
+            let tables = transaction.tables().await;
+            let names = transaction.finish(tables).await?.into_iter().map(|table| table.name);
+            schemas.extend(names.filter(|name| !known.contains(&name.qualified())).map(|name| name.schema));
+        }
+        Ok(schemas)
     }
 
     /// Returns the tables that the second opinion searches, and the names of those that the database role cannot read.

@@ -165,6 +165,13 @@ impl Dataset {
         matches!(placeholder, Placeholder::Reference { dataset, .. } if Some(dataset.as_str()) == self.parent())
     }
 
+    /// Returns the column that holds the subject's id and nothing else, if the dataset is found by such a column.
+    pub(crate) fn id_column(&self) -> Option<&str> {
+        let (condition, template) = self.selector.id_condition()?;
+        let is_whole = matches!(template.sole(), Some(Placeholder::Id(_))) && condition.path.segments().len() == 1;
+        is_whole.then(|| condition.path.root())
+    }
+
     /// Returns whether this is a dataset of files that are found by `object` and not by `prefix`.
     pub fn names_single_files(&self) -> bool {
         self.source.table().is_none() && self.selector.find.iter().all(|it| matches!(it.test, Test::AnyOf(_)))

@@ -59,6 +59,10 @@ impl<'a> Origin<'a> {
         }
     }
 
+    pub(crate) fn ignoring_case(self) -> Self {
+        Self { case_filter: Some(Filter::Lower), ..self }
+    }
+
     /// Returns the origin of a placeholder in a rule's `files`.
     pub fn in_rule(rule: &'a Rule, selector: &'a Selector, placeholder: &'a Placeholder) -> Option<Self> {
         Some(Self::attribute(&rule.table, None, placeholder.row_path()?).used_in(selector, placeholder))
@@ -232,6 +236,12 @@ impl Policy {
         let kind = self.subjects.get(USER)?;
         let origin = self.origin_at(&kind.profile, kind.email.first()?)?;
         Some(Origin { paths: &kind.email, addresses_of: Some(kind), ..origin })
+    }
+
+    /// Returns the profile's attributes that `search_for` names. The search ignores letter case, so these origins do too.
+    pub(crate) fn search_origins(&self) -> impl Iterator<Item = Origin<'_>> {
+        let paths = self.subjects.values().flat_map(|kind| kind.search_for.iter().map(|path| (&kind.profile, path)));
+        paths.filter_map(|(profile, path)| self.origin_at(profile, path)).map(Origin::ignoring_case)
     }
 
     /// Returns the attribute in which a user's rows name the shared subjects of this kind that the user belongs to.

@@ -7,6 +7,7 @@ use indexmap::IndexMap;
 
 use super::database::{ROW_ADDRESS, SqlName};
 use super::selector::Term;
+use crate::base::Subject;
 use crate::base::value::{Binary, Item, Path, Value, canonical_number};
 
 #[derive(Debug, Clone)]
@@ -85,6 +86,14 @@ impl Table {
     /// Returns every attribute of the table's primary key.
     pub fn primary_key(&self) -> impl Iterator<Item = &KeyAttribute> {
         self.key.iter()
+    }
+
+    /// Returns the attribute's name, or `*` if the name itself could be personal. That can be so only on DynamoDB, where
+    /// an app may make up names from ids or addresses.
+    pub(crate) fn printable<'n>(&self, name: &'n str, subject: &Subject) -> &'n str {
+        let is_plain = name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_')
+            && !name.to_lowercase().contains(&subject.id.to_lowercase());
+        if self.is_sql() || is_plain { name } else { "*" }
     }
 
     pub fn key_of(&self, row: &Item) -> Item {

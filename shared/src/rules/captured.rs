@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::identity::Identity;
+use super::removed::RemovedValue;
 use crate::base::value::{Item, Path};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -35,6 +36,15 @@ pub struct CapturedIdentity {
     /// The ids of the entries of `[migrations]` that the names in this record already take account of.
     #[serde(default)]
     pub migrations: Vec<String>,
+    /// The profile's values of `search_for`, by path.
+    #[serde(default)]
+    pub search_values: Item,
+    /// The other keys that stand for the subject, by the profile's column that held them.
+    #[serde(default)]
+    pub second_ids: Item,
+    /// The digests of the values that the erasure removes from the profile.
+    #[serde(default)]
+    pub removed: Vec<RemovedValue>,
 }
 
 /// Why a subject was deleted.
@@ -67,6 +77,9 @@ impl CapturedIdentity {
             shared_before: None,
             is_stopped_by_flag: false,
             migrations: Vec::new(),
+            search_values: Item::new(),
+            second_ids: Item::new(),
+            removed: Vec::new(),
         }
     }
 

@@ -232,6 +232,11 @@ pub fn listed_addresses(kind: &SubjectKind, profile: &Item) -> (Vec<String>, Vec
     (lists.next().unwrap_or_default(), lists.flatten().collect())
 }
 
+/// Returns whether a value that stands in an address's place is something else, such as ciphertext or a digest.
+pub fn is_not_an_address(value: &Value) -> bool {
+    value.as_text().is_none_or(|text| !text.contains('@'))
+}
+
 /// Returns whether the profile's address is verified, or `None` if the profile does not say. A time of verification
 /// counts as verified. If the policy has no `email_verified`, every address does.
 pub fn is_verified(kind: &SubjectKind, profile: &Item) -> Option<bool> {

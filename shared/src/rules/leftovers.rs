@@ -31,6 +31,9 @@ pub struct Leftovers {
     /// Whether the dataset was not searched, because the values that it has under `not` are unknown.
     #[serde(default, skip_serializing_if = "is_default")]
     pub is_unsearched: bool,
+    /// Whether this is not a dataset, but a column with personal data that the dataset neither edits nor keeps.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_undecided: bool,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -80,6 +83,7 @@ impl std::ops::AddAssign for Leftovers {
         self.unsure_elements += other.unsure_elements;
         self.without_value += other.without_value;
         self.is_unsearched |= other.is_unsearched;
+        self.is_undecided |= other.is_undecided;
         self.is_passed_over |= other.is_passed_over;
     }
 }

@@ -6,15 +6,15 @@ use percent_encoding::percent_decode_str;
 
 use super::captured::CapturedIdentity;
 use super::names::{lists_people, means_person};
+use super::sought_values::{SEPARATORS, SoughtValues};
 use crate::base::address::normalised;
-use crate::base::value::{Item, Value};
+use crate::base::value::{Item, Path, Value};
 use crate::base::words::words_in;
 use crate::base::{Subject, USER};
-use crate::model::{Placeholder, Policy, Table};
+use crate::model::{Placeholder, Policy, SqlName, Table};
 
 /// The length from which an id is unlikely to appear in a text by chance, unless the id is a number.
 const DISTINCTIVE: usize = 9;
-const SEPARATORS: [char; 8] = ['#', ':', '/', '|', '=', ',', '?', '&'];
 /// The depth beyond which text is not parsed as JSON. JSON text can itself contain JSON text.
 const DEEPEST: usize = 64;
 
@@ -23,7 +23,27 @@ const DEEPEST: usize = 64;
 pub enum Sign {
     Id,
     Address,
+    /// The key of a row that the subject's profile pointed at, and that no other profile can point at.
+    SecondId,
+    /// A value that `search_for` names.
+    Value,
 }
+
+/// What the schema says that a column's value refers to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Denotation<'a> {
+    /// The schema says nothing, so the column's name must decide.
+    Unknown,
+    /// A subject of this kind.
+    Id(&'a str),
+    /// The row that has the value in this column of this table.
+    Column(&'a SqlName, &'a str),
+    /// Something that is neither a subject nor in a known table.
+    Other,
+}
+
+/// A column of a table in PostgreSQL.
+type Key = (SqlName, String);
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
@@ -36,13 +56,18 @@ pub struct Mention<'a> {
     pub attribute: String,
 }
 
-/// The ids and addresses to look for.
+/// The ids, addresses and other values to look for.
 #[derive(Default)]
 pub struct Matcher {
     /// The subjects, by their id in lower case.
     ids: HashMap<String, BTreeSet<Subject>>,
     distinctive_lengths: BTreeSet<usize>,
     addresses: HashMap<String, BTreeSet<Subject>>,
+    /// The values that name a subject wherever a column refers to a certain key.
+    by_key: HashMap<String, Vec<(Key, Sign, Subject)>>,
+    /// The second ids that are distinctive enough to count anywhere.
+    second_ids: HashMap<String, BTreeSet<Subject>>,
+    values: SoughtValues,
     /// Each kind of subject, with an attribute name or key prefix under which the policy finds its ids.
     labels: HashSet<(String, Vec<String>)>,
 }
@@ -52,6 +77,8 @@ pub struct Matcher {
 struct Setting<'a> {
     name: &'a str,
     is_key: bool,
+    /// Whether the schema says what the column refers to. Its name then no longer counts as a label.
+    is_linked: bool,
     depth: usize,
 }
 
@@ -92,18 +119,50 @@ impl Matcher {
         }
     }
 
-    pub fn is_id(&self, word: &str) -> bool {
-        self.ids.contains_key(&word.to_lowercase())
+    /// Adds an id that stands for the subject in `key`, and in every column that refers to `key`.
+    pub(crate) fn add_second_id(&mut self, subject: &Subject, key: Key, id: &str) {
+        self.by_key.entry(id.to_owned()).or_default().push((key, Sign::SecondId, subject.clone()));
+        let id = id.to_lowercase();
+        if is_distinctive(&id) {
+            self.distinctive_lengths.insert(id.len());
+            self.second_ids.entry(id).or_default().insert(subject.clone());
+        }
     }
 
-    pub fn mentions(&self, table: &Table, row: &Item) -> BTreeSet<Mention<'_>> {
+    /// Adds a value of the profile's attribute at `path`. On PostgreSQL, `key` is that column.
+    pub(crate) fn add_value(&mut self, subject: &Subject, path: &Path, key: Option<Key>, value: &str) {
+        let name = path.segments().iter().rfind(|segment| *segment != "[]").map_or("", String::as_str);
+        self.values.add(subject, name, value);
+        self.by_key.entry(value.to_owned()).or_default().extend(key.map(|key| (key, Sign::Value, subject.clone())));
+    }
+
+    pub fn is_id(&self, word: &str) -> bool {
+        let word = word.to_lowercase();
+        self.ids.contains_key(&word) || self.second_ids.contains_key(&word) || self.values.contains(&word)
+    }
+
+    /// Returns the row's mentions. `referent_of` is asked only about the columns whose whole value is one that is sought.
+    pub fn mentions<'r>(
+        &self,
+        table: &Table,
+        row: &Item,
+        referent_of: &dyn Fn(&str) -> Denotation<'r>,
+    ) -> BTreeSet<Mention<'_>> {
         let mut mentions = BTreeSet::new();
         for (name, value) in row {
             let mut named = Vec::new();
             let is_key = table.primary_key().any(|key| key.name == *name);
-            self.in_text(Setting { name: "", is_key: false, depth: 0 }, name, &mut named);
+            self.in_text(Setting { name: "", is_key: false, is_linked: false, depth: 0 }, name, &mut named);
             let attribute = if named.is_empty() { name } else { "*" };
-            self.in_value(Setting { name, is_key, depth: 0 }, value, &mut named);
+            let elements = if let Value::L(list) = value { list.as_slice() } else { std::slice::from_ref(value) };
+            let texts = elements.iter().filter_map(Value::as_text).filter(|_| table.is_sql());
+            let sought = Vec::from_iter(texts.filter(|text| self.is_id(text) || self.by_key.contains_key(*text)));
+            let referent = if sought.is_empty() { Denotation::Unknown } else { referent_of(name) };
+            for text in sought {
+                self.by_referent(referent, table.sql_name().map(|table| (table, name.as_str())), text, &mut named);
+            }
+            let is_linked = referent != Denotation::Unknown;
+            self.in_value(Setting { name, is_key, is_linked, depth: 0 }, value, &mut named);
             mentions.extend(named.into_iter().map(|(sign, subjects)| Mention {
                 sign,
                 subjects,
@@ -114,7 +173,32 @@ impl Matcher {
     }
 
     pub(crate) fn has_address(&self, table: &Table, row: &Item) -> bool {
-        !self.addresses.is_empty() && self.mentions(table, row).iter().any(|mention| mention.sign == Sign::Address)
+        !self.addresses.is_empty()
+            && self.mentions(table, row, &|_| Denotation::Unknown).iter().any(|mention| mention.sign == Sign::Address)
+    }
+
+    /// Finds the subjects that the text refers to, whatever its column is called. A column that refers to nothing else
+    /// stands for itself, so the row that has a second id as its key is found too.
+    fn by_referent<'m>(
+        &'m self,
+        referent: Denotation,
+        own: Option<(&SqlName, &str)>,
+        text: &str,
+        named: &mut Mentioned<'m>,
+    ) {
+        let key = match referent {
+            Denotation::Id(kind) => {
+                let subjects = self.ids.get(&text.to_lowercase()).into_iter().flatten();
+                let subjects = subjects.filter(|it| it.kind == kind && it.id == text);
+                return named.extend(subjects.map(|subject| (Sign::Id, vec![subject])));
+            }
+            Denotation::Column(table, column) => Some((table, column)),
+            Denotation::Unknown => own,
+            Denotation::Other => None,
+        };
+        let entries = self.by_key.get(text).into_iter().flatten();
+        let entries = entries.filter(|((table, column), ..)| key == Some((table, column.as_str())));
+        named.extend(entries.map(|(_, sign, subject)| (*sign, vec![subject])));
     }
 
     fn in_value<'m>(&'m self, at: Setting, value: &Value, named: &mut Mentioned<'m>) {
@@ -142,21 +226,27 @@ impl Matcher {
         let decoded = percent_decode_str(text).decode_utf8_lossy();
         for text in [text].into_iter().chain((decoded != text).then_some(&*decoded)) {
             let lower = text.to_lowercase();
-            let ids = self.distinctive_ids(&lower).chain(self.short_ids(at, text));
-            named.extend(ids.filter(|subjects| !subjects.is_empty()).map(|subjects| (Sign::Id, subjects)));
+            for id in self.distinctive_parts(&lower) {
+                named.extend(self.ids.get(id).map(|subjects| (Sign::Id, Vec::from_iter(subjects))));
+                named.extend(self.second_ids.get(id).map(|subjects| (Sign::SecondId, Vec::from_iter(subjects))));
+            }
+            let ids = if at.is_linked { Vec::new() } else { self.short_ids(at, text) };
+            named.extend(ids.into_iter().filter(|subjects| !subjects.is_empty()).map(|subjects| (Sign::Id, subjects)));
+            let holders = self.values.in_text(Some(at.name).filter(|_| !at.is_linked), &lower);
+            named.extend(holders.into_iter().map(|subject| (Sign::Value, vec![subject])));
             named.extend(self.addresses_in(&lower).map(|subjects| (Sign::Address, Vec::from_iter(subjects))));
         }
     }
 
-    /// Finds distinctive ids anywhere in the text, except directly next to another letter or digit.
-    fn distinctive_ids<'m>(&'m self, text: &str) -> impl Iterator<Item = Vec<&'m Subject>> {
+    /// Returns the parts of the text that could be distinctive ids. No letter or digit is directly next to such a part.
+    fn distinctive_parts<'t>(&self, text: &'t str) -> impl Iterator<Item = &'t str> {
         let starts = text.char_indices().map(|(at, _)| at).take_while(|_| !self.distinctive_lengths.is_empty());
         let starts = starts.filter(move |at| !text[..*at].ends_with(char::is_alphanumeric));
         let candidates = starts.flat_map(move |start| {
             self.distinctive_lengths.iter().filter_map(move |length| text[start..].split_at_checked(*length))
         });
         let whole = candidates.filter(|(id, rest)| !rest.starts_with(char::is_alphanumeric) && is_distinctive(id));
-        whole.filter_map(|(id, _)| self.ids.get(id)).map(Vec::from_iter)
+        whole.map(|(id, _)| id)
     }
 
     /// Finds ids that are the whole text, or a whole part between separators. Such an id needs a label: `USER#7` names
@@ -213,7 +303,7 @@ mod tests {
         let policy = policy("");
         let mut matcher = Matcher::new(&policy);
         matcher.add(&Subject::new(USER, id).unwrap(), &["Ana+x@example.org".to_owned()]);
-        !matcher.mentions(&policy.tables["app"], &row(json)).is_empty()
+        !matcher.mentions(&policy.tables["app"], &row(json), &|_| Denotation::Unknown).is_empty()
     }
 
     #[test]

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::text::counted;
 use crate::base::time::Time;
+use crate::model::Policy;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -55,6 +56,12 @@ pub enum NoteKind {
     NotSearched,
     /// The journal had old values of a table or a column that `[migrations]` lists as dropped.
     PassedOver,
+    /// An edited row kept a value that looks personal, in a column for which the policy has no decision.
+    Undecided,
+    /// A materialized view is made from a table that the erasure changed.
+    StaleView,
+    /// The profile's `email` held something other than an address, such as ciphertext.
+    NotAnAddress,
 }
 
 impl Note {
@@ -68,6 +75,12 @@ impl Note {
     /// Returns a note that names nothing and has no count.
     pub(crate) fn of(kind: NoteKind, at: Time) -> Self {
         Self::new(kind, None, None, at)
+    }
+
+    /// Returns whether the note is about an undecided column in rows that their dataset still finds.
+    pub(crate) fn can_be_checked_again(&self, policy: &Policy) -> bool {
+        let dataset = self.about.as_deref().and_then(|it| policy.dataset(it.split_once('.')?.0).ok());
+        self.note == NoteKind::Undecided && dataset.is_some_and(|dataset| !dataset.cuts_links())
     }
 
     /// Returns the note as JSON, with its sentence in the field `text`.
@@ -91,7 +104,7 @@ impl Note {
             ),
             NoteKind::ProcessorSkipped => format!("{about} was skipped by an operator, and may still hold data."),
             NoteKind::TraceFound => {
-                format!("{about}: the id or an address was still in {rows} after the second sweep.")
+                format!("{about}: the id or an address was still in {rows} after the second sweep, or a value of `search_for` was.")
             }
             NoteKind::TablesUnreadable => {
                 format!(
@@ -126,6 +139,15 @@ impl Note {
                 format!(
                     "The table or column {about} was dropped after the deletion began, so its earlier values were passed over."
                 )
+            }
+            NoteKind::Undecided => format!(
+                "{about} still has its value. That value looks personal, and the policy neither edits it nor lists it as kept."
+            ),
+            NoteKind::StaleView => format!(
+                "The materialized view {about} is made from rows that the erasure changed, and may hold their earlier data until it is refreshed."
+            ),
+            NoteKind::NotAnAddress => {
+                "The profile's email attribute holds no address, and may be encrypted. Rows that only an address finds were left in place.".to_owned()
             }
             plain => plain.plain_words().unwrap_or_default().to_owned(),
         }

@@ -63,7 +63,7 @@ impl fmt::Display for Personal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Name => "looks personal by its name",
-            Self::SearchVector => "is a search vector, which copies the words of other columns",
+            Self::SearchVector => "is a search vector of other columns",
             Self::LargeObject => "refers to a large object",
             Self::NetworkAddress => "holds network addresses",
             Self::Values => "holds mail addresses, phone numbers or IP addresses",

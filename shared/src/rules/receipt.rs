@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::note::{Note, NoteKind};
+use super::scope::Searched;
 use crate::base::keys::Keys;
 use crate::base::text::counted;
 use crate::base::time::Time;
@@ -31,6 +32,9 @@ pub struct Receipt {
     pub policy_sha256: String,
     pub audit_events: u64,
     pub audit_head: String,
+    /// This is `None` in a receipt of an earlier release.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub searched: Option<Searched>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
 
-use super::schema::{ForeignKey, Listed, TableChange};
+use super::schema::{ForeignKey, Listed, Outline, TableChange};
 use crate::aws::Pacer;
 use crate::base::time::Time;
 use crate::base::value::{Item, Path, Value};
@@ -39,6 +39,15 @@ pub struct Older {
     pub filter: Arc<Lookup>,
     pub from: Path,
     pub than: Time,
+}
+
+/// How much a search for other spellings may cost.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Respelling {
+    /// Search only where the schema provides for it, because anyone can cause this search.
+    IfIndexed,
+    /// Read the whole table if there is no other way.
+    Always,
 }
 
 /// One page of a search's results.
@@ -315,11 +324,17 @@ pub trait Store: Send + Sync {
         false
     }
 
-    /// Returns a copy of the lookup for each other stored spelling that the store treats as equal to its value.
+    /// Returns a copy of the lookup for each other letter case in which the table has the lookup's address.
     ///
-    /// For example, a `citext` column may hold `Ana@example.com` when the lookup has `ana@example.com`.
-    async fn respellings(&self, _source: &Source, _lookup: &Lookup) -> Result<Vec<Lookup>> {
+    /// For example, a row may hold `Ana@example.com` when the lookup has `ana@example.com`. A store that cannot search
+    /// without regard to case returns none.
+    async fn respellings(&self, _source: &Source, _lookup: &Lookup, _how: Respelling) -> Result<Vec<Lookup>> {
         Ok(Vec::new())
+    }
+
+    /// Returns what the store's schema says about the table. It must be cheap for a table that has just been read.
+    async fn outline(&self, _table: &Table) -> Result<Outline> {
+        Ok(Outline::default())
     }
 
     /// Returns every foreign key that refers to one of `tables`. Tables of other stores are passed over.

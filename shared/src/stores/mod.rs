@@ -13,8 +13,8 @@ mod schema;
 
 pub use catalog::{Catalog, first_rows};
 pub use contract::{
-    Applied, Backup, CommitStatus, Description, HoldGuard, Obstacle, Oids, Older, Reading, RowChange, RowWrite, Slice,
-    Store, Unavailable, Uncommitted, WriteRecord,
+    Applied, Backup, CommitStatus, Description, HoldGuard, Obstacle, Oids, Older, Reading, Respelling, RowChange,
+    RowWrite, Slice, Store, Unavailable, Uncommitted, WriteRecord,
 };
 pub use file::{file_key, file_size};
 pub use registry::Stores;

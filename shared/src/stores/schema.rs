@@ -1,9 +1,10 @@
 //! Defines what a store can tell about its schema.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Deserialize;
 
+use crate::base::value::{Item, Value};
 use crate::model::{SqlName, Table};
 
 #[derive(Debug, Clone)]
@@ -55,5 +56,29 @@ impl Listed {
     /// Returns whether the table is in a schema that a database host or a migration tool uses internally.
     pub fn is_hosts(&self) -> bool {
         self.name.is_hosts()
+    }
+}
+
+/// What a store knows about one table without reading its rows. A store that has no schema knows nothing.
+#[derive(Debug, Default)]
+pub struct Outline {
+    /// The type of each column, as SQL writes it.
+    pub types: BTreeMap<String, String>,
+    pub generated: BTreeSet<String>,
+    /// The columns that stand for one row each: the table's key, and the unique foreign keys into other tables.
+    pub identifying: BTreeSet<String>,
+    /// The materialized views that are made from the table, directly or through other views.
+    pub views: Vec<SqlName>,
+}
+
+impl Outline {
+    pub fn has_column(&self, name: &str) -> bool {
+        self.types.contains_key(name)
+    }
+
+    /// Returns the name, the type and the value of each of the row's attributes, except those that the store computes.
+    pub fn stored_values<'a>(&'a self, row: &'a Item) -> impl Iterator<Item = (&'a str, &'a str, &'a Value)> {
+        let stored = row.iter().filter(|(name, _)| !self.generated.contains(*name));
+        stored.map(|(name, value)| (name.as_str(), self.types.get(name).map_or("", String::as_str), value))
     }
 }

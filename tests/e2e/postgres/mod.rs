@@ -9,6 +9,7 @@ mod drafts;
 mod foreign_keys;
 mod graphs;
 mod hosts;
+mod kept_columns;
 mod large_objects;
 mod live;
 mod map;
@@ -16,6 +17,7 @@ mod misfits;
 mod operation;
 mod refusals;
 mod rules;
+mod second_opinion;
 mod triggers;
 
 use offramp_tests::*;

@@ -195,3 +195,29 @@ async fn status_says_that_an_id_is_unknown() {
         [false, true]
     );
 }
+
+#[tokio::test]
+async fn search_for_and_keeps_work_on_attributes_too() {
+    let all = json!([
+        {"pk": "POST#1", "sk": "1", "author": "Admin", "text": "Ring +1 555 0142"},
+        {"pk": "POST#2", "sk": "1", "role": "admin", "city": "Bergen op Zoom"},
+    ]);
+    let text =
+        with(&policy(&["keeps = ['town']"]), "on_erase = \"delete\"", "on_erase.remove = ['email', 'handle', 'phone']");
+    let app =
+        start(&with(&text, "by_email = { index", "search_for = ['handle', 'phone', 'town']\nby_email = { index"), all)
+            .await;
+    let ida =
+        json!({"id": "ida", "handle": "admin", "phone": "+1 555 0142", "town": "Bergen op Zoom", "nickname": "Idy"});
+    app.put_all("users", [ida, json!({"id": "max", "town": "bergen op zoom", "theme": "dark"})]).await;
+    let said = says(&app, "doctor", 1).await;
+    assert_has(&said, "[datasets.profile] leaves `nickname`, which looks personal by its name");
+    assert_has(&said, "[datasets.profile] leaves `theme`, which has no decision");
+
+    assert_eq!(changes(&app, "erase ida").await, ["users ida"]);
+    assert_eq!(notes(&app, "ida").await, ["undecided"]);
+    let found = app.cli(&["verify", "ida", "--json"]).await.expect(1).json();
+    assert_eq!(column(found["traces"].as_array().unwrap(), "value_in"), [json!(["author", "text"])]);
+    assert_eq!([&found["traces"][0]["rows"], &found["left_columns"][0]["column"]], [&json!(1), &json!("nickname")]);
+    assert_has(&found["skipped"].to_string(), "`town` was not looked for, because another account has that value.");
+}

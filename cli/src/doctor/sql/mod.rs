@@ -1,5 +1,6 @@
 //! Checks the policy against the catalogs of its PostgreSQL databases, for `doctor` and `check --live`.
 
+mod columns;
 mod edits;
 mod foreign_keys;
 mod role;
@@ -116,6 +117,7 @@ async fn table(transaction: &Transaction<'_>, policy: &Policy, usage: &Usage, ro
             );
             checks.add(about, "triggers", Ok(tables::triggers(usage, &relation)));
             checks.add(about, "time zone", Ok(tables::time_zone(policy, transaction.database, &relation)));
+            checks.add(about, "personal data", columns::check(transaction, policy, usage, &relation).await);
             checks.add(about, "edits", edits::check(transaction, usage, &relation).await);
         }
         Ok(None) => checks.add(

@@ -61,7 +61,8 @@ pub fn missing_index(relation: &Relation, columns: &[String]) -> Option<Finding>
         relation.column(name).is_ok_and(|it| !it.is_array && !matches!(it.kind, ColumnKind::Json | ColumnKind::Jsonb))
     };
     let is_served =
-        relation.indexes.iter().any(|index| index.columns.first().is_some_and(|first| columns.contains(first)));
+        relation.indexes.iter().any(|index| index.columns.first().is_some_and(|first| columns.contains(first)))
+            || columns.iter().any(|name| relation.has_lower_index(name));
     let list = Vec::from_iter(columns.iter().map(|name| quoted(name))).join(", ");
     let detail = format!("each search reads the whole table; CREATE INDEX ON {} ({list});", relation.name.quoted());
     let is_hosts = relation.is_supabase_auth || relation.name.is_hosts();

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::notes::Caveat;
 use super::policy::PolicyFile;
-use super::proof::{Plan, released_plan};
+use super::proof::{Examination, Plan, SignedReceipt, released_plan};
 use crate::app::Offramp;
 use crate::aws::deployment::{Account, Parameters};
 pub use crate::aws::settings::missing_aws_setting;
@@ -16,15 +16,15 @@ pub use crate::base::waits::limit as limit_waits;
 pub use crate::base::words::words_in;
 use crate::base::{Result, Subject};
 pub use crate::features::lifecycle::commands::{delete, erase::erase};
-pub use crate::features::proof::check_order;
 pub use crate::features::proof::trial::refuse_unfinishable;
+pub use crate::features::proof::{Kept, LeftColumn, Referents, Scope, check_order};
 pub use crate::features::retention::{preview, start};
 pub use crate::features::subjects::{Directory, JournalCheck, check_journals, recently_restored};
 use crate::model::{Dataset, Lookup, Placeholder, Policy, Source, Table};
 use crate::rules::Identity;
 use crate::rules::Lookups;
 pub use crate::rules::key_pattern::{KeyPattern, Pattern};
-pub use crate::rules::{DeletionCause, Matcher, Mention, Personal, names};
+pub use crate::rules::{DeletionCause, KeptColumns, Matcher, Mention, Personal, Searched, is_not_an_address, names};
 pub use crate::state_table::table as state_table;
 use crate::stores::Reading;
 pub use crate::stores::{Catalog, Description};
@@ -68,6 +68,16 @@ pub fn parameters(policy: &Policy, account: &Account) -> Parameters {
 /// Says what would happen to each subject. The subjects share their scans.
 pub async fn rehearse(app: &Offramp, subjects: &[&Subject]) -> Result<Vec<(Plan, Vec<Caveat>)>> {
     Ok(crate::features::proof::rehearse(app, subjects).await?.into_iter().map(released_plan).collect())
+}
+
+/// Returns what an examination's search looked for and where, and what it found beside traces.
+pub fn scope_of(examination: &Examination) -> &Scope {
+    &examination.scope
+}
+
+/// Returns what the erasure searched, or `None` for a receipt of an earlier release.
+pub fn searched_by(receipt: &SignedReceipt) -> Result<Option<Searched>> {
+    Ok(receipt.contents()?.searched)
 }
 
 /// Returns the contents of a map, list, set or JSON text as a map or a list.

@@ -17,7 +17,7 @@ use crate::base::value::{Item, Value, item_size};
 use crate::base::{Error, Result, concurrent};
 use crate::model::{Binding, Condition, Dataset, Lookup, Origin, Placeholder, Prefixes, Source, Term};
 use crate::rules::{Cursor, Found, Identity, Leftovers, Lookups, Search};
-use crate::stores::{Reading, Slice};
+use crate::stores::{Reading, Respelling, Slice};
 
 const SEARCHES_AT_ONCE: usize = 16;
 /// The size of each search's first page when several searches run at once. It is small, to bound memory.
@@ -222,7 +222,7 @@ impl<'a> Walk<'a> {
         Ok(Some(lookups))
     }
 
-    /// Adds a lookup for each other spelling of an address that the store holds and treats as equal.
+    /// Adds a lookup for each other letter case in which the store has an address.
     /// Only addresses get this, because the ownership check compares other values case-sensitively.
     async fn add_respellings(&self, bound: &mut Vec<(Lookup, Binding<'a>)>) -> Result<()> {
         let source = &self.dataset.source;
@@ -230,8 +230,13 @@ impl<'a> Walk<'a> {
         if Vec::from_iter(selector.sought()) != [&Placeholder::Email] {
             return Ok(());
         }
+        let store = self.data.engine.stores.of(source);
+        let mut asked = HashSet::new();
         for (lookup, binding) in bound.clone() {
-            let mut others = self.data.engine.stores.of(source).respellings(source, &lookup).await?;
+            if !asked.insert(binding.get(&Placeholder::Email).map(|it| Origin::text_of(it).to_lowercase())) {
+                continue;
+            }
+            let mut others = store.respellings(source, &lookup, Respelling::Always).await?;
             others.retain(|other| bound.iter().all(|(known, _)| known != other));
             bound.extend(others.into_iter().map(|other| (other, binding.clone())));
         }

@@ -40,7 +40,8 @@ pub async fn run(run: &mut Run<'_>, last: String) -> Step {
     let started = run.job.created_at;
     let swept = Swept::until(&app.state, &last).await?;
     let cycles: HashMap<&Subject, u32> = swept.iter().map(|it| (&it.captured.identity.subject, it.cycle)).collect();
-    let mut search = TraceSearch::new(app, &scans, swept.iter().map(|it| &it.captured));
+    let mut search =
+        run.wait_for(TraceSearch::start(app, &scans, swept.iter().map(|it| &it.captured).collect())).await?;
     let (tables, unreadable) =
         if swept.is_empty() { Default::default() } else { app.engine().searched_tables().await? };
     for table in &tables {

@@ -5,14 +5,17 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::Serialize;
 
+use super::keepers::{Keeper, Keepers};
+use super::referents::Referents;
+use super::sought::Sought;
 use crate::app::Offramp;
 use crate::base::value::Item;
 use crate::base::{Result, Subject};
-use crate::engine::{Scans, SubjectData};
+use crate::engine::Scans;
 use crate::features::subjects::SubjectState;
-use crate::model::{Dataset, Table};
+use crate::model::Table;
 use crate::rules::key_pattern::KeyPattern;
-use crate::rules::{CapturedIdentity, Lookups, Matcher, Mention, Sign};
+use crate::rules::{CapturedIdentity, Denotation, Matcher, Mention, Sign};
 
 /// A summary of the rows of one key pattern that name a subject. It holds no personal value.
 #[derive(Debug, Default, Clone, Serialize)]
@@ -21,10 +24,22 @@ pub struct Trace {
     pub table: String,
     pub pattern: String,
     pub rows: u64,
-    /// The attributes that contain the subject's id.
+    /// The attributes that contain the subject's id, or a second id.
     pub id_in: BTreeSet<String>,
     /// The attributes that contain one of the subject's addresses.
     pub address_in: BTreeSet<String>,
+    /// The attributes that contain a value that `search_for` names.
+    pub value_in: BTreeSet<String>,
+}
+
+/// The rows of one table that name a subject, and that one part of the policy means to keep.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Kept {
+    pub table: String,
+    pub rows: u64,
+    #[serde(flatten)]
+    pub keeper: Keeper,
 }
 
 impl Trace {
@@ -32,7 +47,12 @@ impl Trace {
     pub fn add<'m>(&mut self, mentions: impl IntoIterator<Item = Mention<'m>>) {
         self.rows += 1;
         for mention in mentions {
-            if mention.sign == Sign::Id { &mut self.id_in } else { &mut self.address_in }.insert(mention.attribute);
+            let attributes = match mention.sign {
+                Sign::Id | Sign::SecondId => &mut self.id_in,
+                Sign::Address => &mut self.address_in,
+                Sign::Value => &mut self.value_in,
+            };
+            attributes.insert(mention.attribute);
         }
     }
 }
@@ -41,69 +61,64 @@ impl Trace {
 pub struct TraceSearch<'a> {
     app: &'a Offramp,
     scans: &'a Scans,
-    sought: HashMap<&'a Subject, &'a CapturedIdentity>,
+    referents: Referents,
+    captured: HashMap<&'a Subject, &'a CapturedIdentity>,
     everyone: Matcher,
     /// The details of each subject, which are read only once a row names that subject.
     details: HashMap<Subject, Details<'a>>,
     traces: BTreeMap<(Subject, String, String), Trace>,
+    kept: BTreeMap<(String, Keeper), u64>,
 }
 
 struct Details<'a> {
-    /// A matcher for the subject's id and addresses, without the addresses that someone else has taken.
+    sought: Sought<'a>,
+    /// A matcher for `sought`, which lacks the values that someone else has.
     matcher: Matcher,
-    has_lost_an_address: bool,
-    /// The lookups for the subject's rows that the policy keeps with a legal basis.
-    kept: Vec<(&'a Dataset, Lookups)>,
+    keepers: Keepers<'a>,
 }
 
 impl<'a> TraceSearch<'a> {
-    pub fn new(app: &'a Offramp, scans: &'a Scans, sought: impl IntoIterator<Item = &'a CapturedIdentity>) -> Self {
-        let sought: HashMap<_, _> = sought.into_iter().map(|captured| (&captured.identity.subject, captured)).collect();
+    pub async fn start(app: &'a Offramp, scans: &'a Scans, subjects: Vec<&'a CapturedIdentity>) -> Result<Self> {
+        let referents = if subjects.is_empty() { Referents::default() } else { Referents::read(app).await? };
         let mut everyone = Matcher::new(&app.policy);
-        sought.iter().for_each(|(subject, captured)| everyone.add(subject, &captured.all_addresses()));
-        Self { app, scans, sought, everyone, details: HashMap::new(), traces: BTreeMap::new() }
+        // A kind of subject that the policy no longer has is in no table of the policy.
+        let known = subjects.into_iter().filter(|it| app.policy.subjects.contains_key(&it.identity.subject.kind));
+        let captured: HashMap<_, _> = known.map(|captured| (&captured.identity.subject, captured)).collect();
+        for captured in captured.values() {
+            Sought::unchecked(&app.policy, captured)?.add_to(&mut everyone, &app.policy, &referents)?;
+        }
+        let details = HashMap::new();
+        Ok(Self { app, scans, referents, captured, everyone, details, traces: BTreeMap::new(), kept: BTreeMap::new() })
     }
 
     pub async fn look_through(&mut self, table: &Table, rows: &[Item]) -> Result<()> {
-        let policy = &self.app.policy;
-        let is_kept_by_rule = |row: &Item| {
-            policy.rules.iter().any(|it| {
-                it.basis.is_some()
-                    && it.table.name == table.name
-                    && it.filter.matches(row)
-                    && it.from.read_present(row).is_some()
-            })
-        };
+        let databases = &self.app.databases;
         for row in rows {
-            let row =
-                &*self.app.databases.with_searched_content(table, row, |it| self.everyone.mentions(table, it)).await?;
-            let named: BTreeSet<Subject> =
-                self.everyone.mentions(table, row).into_iter().flat_map(|it| it.subjects).cloned().collect();
-            if named.is_empty() || is_kept_by_rule(row) {
-                continue;
-            }
-            let pattern = KeyPattern::of(&table.key_schema(), row, &|word| self.everyone.is_id(word)).to_string();
-            for subject in named.into_iter().filter(|_| policy.acceptance(&table.label, &pattern).is_none()) {
-                if !self.details.contains_key(&subject) {
-                    self.details.insert(subject.clone(), self.read_details(&subject).await?);
-                }
-                let Details { matcher, kept, .. } = &self.details[&subject];
-                let is_kept = kept.iter().any(|(dataset, lookups)| {
-                    dataset.source.table().is_some_and(|it| it.name == table.name) && lookups.matching(row).is_some()
-                });
-                let mentions = matcher.mentions(table, row);
-                if !is_kept && !mentions.is_empty() {
-                    let first = Trace { table: table.label.clone(), pattern: pattern.clone(), ..Trace::default() };
-                    self.traces.entry((subject, table.label.clone(), pattern.clone())).or_insert(first).add(mentions);
-                }
+            let in_content = |it: &Item| self.everyone.mentions(table, it, &|_| Denotation::Unknown);
+            let row = &*databases.with_searched_content(table, row, in_content).await?;
+            let mentions = self.everyone.mentions(table, row, &|column| self.referents.of(table, column, row));
+            let named: BTreeSet<Subject> = mentions.into_iter().flat_map(|it| it.subjects).cloned().collect();
+            for subject in named {
+                self.sought(&subject).await?;
+                self.judge(subject, table, row);
             }
         }
         Ok(())
     }
 
-    /// Returns whether the search ignored an address because another account has it too.
-    pub fn has_passed_over_an_address(&self) -> bool {
-        self.details.values().any(|details| details.has_lost_an_address)
+    /// Returns the values that count as naming the subject, who must be among those that the search started with.
+    pub async fn sought(&mut self, subject: &Subject) -> Result<&Sought<'a>> {
+        if !self.details.contains_key(subject) {
+            let app = self.app;
+            let captured = self.captured[subject];
+            let sought = Sought::checked(app, self.scans, captured).await?;
+            let mut matcher = Matcher::new(&app.policy);
+            sought.add_to(&mut matcher, &app.policy, &self.referents)?;
+            let state = SubjectState::read(app, subject).await?;
+            let keepers = Keepers::read(&state, &captured.identity, self.scans).await?;
+            self.details.insert(subject.clone(), Details { sought, matcher, keepers });
+        }
+        Ok(&self.details[subject].sought)
     }
 
     /// Returns the traces that were found since the last call.
@@ -115,22 +130,29 @@ impl<'a> TraceSearch<'a> {
         by_subject
     }
 
-    async fn read_details(&self, subject: &Subject) -> Result<Details<'a>> {
-        let app = self.app;
-        let captured = self.sought[subject];
-        let mut matcher = Matcher::new(&app.policy);
-        let addresses = app.engine().unclaimed_addresses(self.scans, subject, captured.all_addresses()).await?;
-        matcher.add(subject, &addresses);
-        let data =
-            SubjectData { scans: None, ..SubjectState::read(app, subject).await?.data(&captured.identity, self.scans) };
-        let mut kept = Vec::new();
-        for dataset in app.policy.datasets_of(&subject.kind) {
-            if dataset.basis.is_some() && !dataset.goes_entirely() {
-                let mut lookups = Lookups::default();
-                data.add_lookups(dataset, &mut lookups).await?;
-                kept.push((dataset, lookups));
+    pub fn into_kept(self) -> Vec<Kept> {
+        self.kept.into_iter().map(|((table, keeper), rows)| Kept { table, rows, keeper }).collect()
+    }
+
+    /// Counts the row as a trace, unless the policy keeps or accepts each of its mentions of the subject.
+    fn judge(&mut self, subject: Subject, table: &Table, row: &Item) {
+        let Details { matcher, keepers, .. } = &self.details[&subject];
+        let pattern = KeyPattern::of(&table.key_schema(), row, &|word| self.everyone.is_id(word)).to_string();
+        let accepted = self.app.policy.acceptance(&table.label, &pattern);
+        let accepted = accepted.map(|it| Keeper { by: "coverage.accept".to_owned(), reason: Some(it.reason.clone()) });
+        let mut excuses = BTreeSet::new();
+        let mut unexcused = Vec::new();
+        for mention in matcher.mentions(table, row, &|column| self.referents.of(table, column, row)) {
+            match keepers.keeper_of(table, row, &mention).or_else(|| accepted.clone()) {
+                Some(keeper) => excuses.extend([keeper]),
+                None => unexcused.push(mention),
             }
         }
-        Ok(Details { matcher, has_lost_an_address: addresses.len() < captured.all_addresses().len(), kept })
+        if !unexcused.is_empty() {
+            let first = Trace { table: table.label.clone(), pattern: pattern.clone(), ..Trace::default() };
+            self.traces.entry((subject, table.label.clone(), pattern)).or_insert(first).add(unexcused);
+        } else if let Some(keeper) = excuses.pop_first() {
+            *self.kept.entry((table.label.clone(), keeper)).or_default() += 1;
+        }
     }
 }

@@ -6,13 +6,13 @@ use super::members;
 use super::state::SubjectState;
 use crate::app::Offramp;
 use crate::base::keys::random_id;
-use crate::base::value::Path;
+use crate::base::value::{Item, Path};
 use crate::base::{Actor, Metric, Refusal, Result, Subject, address};
 use crate::engine::Scans;
 use crate::features::work::Run;
-use crate::model::{Action, Placeholder};
+use crate::model::{Action, Placeholder, Policy};
 use crate::outside::processors::{self, Connected, Connection};
-use crate::rules::{CapturedIdentity, Identity, Note, NoteKind, Order};
+use crate::rules::{CapturedIdentity, Identity, Note, NoteKind, Order, RemovedValue, is_not_an_address};
 
 /// What the operator should be told about a capture.
 pub struct Remarks {
@@ -55,7 +55,7 @@ impl CapturedIdentity {
         let mut other_addresses = Identity::from_profile(&app.policy, subject, profile.as_ref())?.addresses;
         other_addresses.extend(signed_in_with);
         other_addresses.retain(|address| !identity.addresses.contains(address));
-        let captured = Self {
+        let mut captured = Self {
             owners,
             masked,
             other_addresses,
@@ -63,7 +63,29 @@ impl CapturedIdentity {
             migrations: app.policy.migrations.ids(),
             ..Self::of(identity, random_id()?)
         };
+        if let Some(row) = &profile {
+            captured.remember_sought(app, row).await?;
+            notes.extend(lacks_address(&app.policy, subject, row)?.then_some(NoteKind::NotAnAddress));
+        }
         Ok((captured, Remarks { notes, has_data }))
+    }
+
+    /// Adds the profile's values that the second opinion will look for. It keeps a value that the row now lacks.
+    async fn remember_sought(&mut self, app: &Offramp, row: &Item) -> Result<()> {
+        let kind = app.policy.kind(&self.identity.subject.kind)?;
+        let profile = app.policy.profile(&kind.name)?;
+        let own_value = |path: &Path| path.read_present(row).filter(|value| !profile.could_have_masked(path, value));
+        for path in &kind.search_for {
+            self.search_values.extend(own_value(path).map(|value| (path.to_string(), value)));
+        }
+        if let Some(table) = profile.source.table() {
+            let outline = app.stores().of_table(table).outline(table).await?;
+            for name in outline.identifying.into_iter().filter(|name| profile.id_column() != Some(name.as_str())) {
+                self.second_ids.extend(own_value(&Path::attribute(&name)).map(|value| (name, value)));
+            }
+        }
+        RemovedValue::collect(&mut self.removed, kind, profile, row, &self.seed);
+        Ok(())
     }
 
     /// Updates the identity with the profile's newer values, and drops the contacts that another account has taken.
@@ -75,6 +97,7 @@ impl CapturedIdentity {
             let (now, _) = Identity::from_verified_profile(&app.policy, &subject, Some(&profile))?;
             // The marks of `now` are left out, because a masked profile cannot show that a value was never there.
             self.identity.profile.extend(app.policy.profile(&subject.kind)?.references(&profile));
+            self.remember_sought(app, &profile).await?;
             let known = self.identity.addresses.clone();
             self.identity.addresses.extend(now.addresses.into_iter().filter(|address| !known.contains(address)));
         }
@@ -177,6 +200,15 @@ pub async fn current_identity(app: &Offramp, state: &SubjectState<'_>, subject: 
         app.engine().vetted_identity(subject, app.engine().profile(subject).await?.as_ref()).await?;
     members::owners_with_contacts(app, &mut identity).await?;
     Ok(identity)
+}
+
+/// Returns whether the profile has something other than an address where the policy expects its current address.
+fn lacks_address(policy: &Policy, subject: &Subject, row: &Item) -> Result<bool> {
+    let profile = policy.profile(&subject.kind)?;
+    let path = policy.kind(&subject.kind)?.email.first();
+    let value = path.and_then(|path| path.read_present(row).filter(|value| !profile.could_have_masked(path, value)));
+    let values = value.map(|value| value.identifiers()).unwrap_or_default();
+    Ok(!values.is_empty() && values.iter().all(is_not_an_address))
 }
 
 /// Asks the sign-in service for the user's verified address.

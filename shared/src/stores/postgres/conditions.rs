@@ -48,6 +48,18 @@ pub fn condition(column: &Column, test: &Test<Term>, parameters: &mut Parameters
     }
 }
 
+/// Returns a condition that every row which passes the test also meets, and that an index on `lower(…)` can serve.
+pub fn in_lower_case(column: &Column, test: &Test<Term>, parameters: &mut Parameters) -> Option<String> {
+    let Test::AnyOf(terms) = test else { return None };
+    let text = |term: &Term| match term {
+        Term::Text(text) if fit(column, text) == Fit::Yes => column.text(&Value::text(text)),
+        _ => None,
+    };
+    let texts = terms.iter().map(text).collect::<Option<Vec<_>>>().filter(|it| !it.is_empty())?;
+    let list = Vec::from_iter(texts.into_iter().map(|text| format!("lower({}::text)", parameters.add(Some(text)))));
+    Some(format!("lower(t.{}) IN ({})", quoted(&column.name), list.join(", ")))
+}
+
 fn is_any_of(column: &Column, name: &str, mut texts: Vec<String>, parameters: &mut Parameters) -> String {
     texts.retain(|text| fit(column, text) != Fit::No);
     if texts.is_empty() {

@@ -43,6 +43,17 @@ SELECT json_build_object(
           LEFT JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum = k.number WHERE k.place <= i.indnkeyatts))
       ORDER BY NOT i.indisprimary, i.indnkeyatts, i.indexrelid), '[]')
     FROM pg_index i WHERE i.indrelid = c.oid AND i.indisvalid),
+  'lowered', ARRAY(SELECT attname FROM pg_index i JOIN pg_attribute ON attrelid = i.indrelid
+    WHERE i.indrelid = c.oid AND i.indisvalid AND i.indpred IS NULL AND atttypid IN ('text'::regtype, 'varchar'::regtype)
+      AND CASE WHEN i.indkey[0] = 0 THEN pg_get_indexdef(i.indexrelid, 1, true) END
+        IN (format('lower(%I)', attname), format('lower(%I::text)', attname))),
+  'pointers', ARRAY(SELECT attname FROM pg_constraint JOIN pg_attribute ON attrelid = conrelid AND conkey = ARRAY[attnum]
+    WHERE conrelid = c.oid AND contype = 'f' AND confrelid <> c.oid),
+  'views', ARRAY(WITH RECURSIVE readers AS (SELECT c.oid AS reader UNION
+      SELECT r.ev_class FROM readers JOIN pg_depend d ON d.refclassid = 'pg_class'::regclass AND d.refobjid = reader
+        JOIN pg_rewrite r ON d.classid = 'pg_rewrite'::regclass AND r.oid = d.objid AND r.ev_type = '1')
+    SELECT vn.nspname || '.' || v.relname FROM readers JOIN pg_class v ON v.oid = reader JOIN pg_namespace vn ON vn.oid = v.relnamespace
+    WHERE v.relkind = 'm' AND v.relispopulated AND v.oid <> c.oid),
   'unproven', ARRAY(SELECT attname FROM pg_constraint JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
     WHERE conrelid = c.oid AND contype = 'n' AND NOT convalidated),
   'triggers', (SELECT coalesce(json_agg(named ORDER BY name), '[]') FROM (
@@ -74,6 +85,9 @@ struct Described {
     layout: Layout,
     columns: Vec<DescribedColumn>,
     indexes: Vec<Index>,
+    lowered: Vec<String>,
+    pointers: Vec<String>,
+    views: Vec<String>,
     unproven: Vec<String>,
     triggers: Vec<Trigger>,
     is_supabase_auth: bool,
@@ -104,6 +118,9 @@ impl Described {
             unproven: self.unproven,
             behind_utc: TimeDelta::seconds(self.seconds_behind_utc),
             indexes: self.indexes,
+            lowered: self.lowered,
+            pointers: self.pointers,
+            views: self.views.iter().map(|view| SqlName::new(&name.database, view)).collect(),
             triggers: self.triggers,
             hides_rows: self.hides_rows,
             rights: self.rights,

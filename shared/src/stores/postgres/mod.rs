@@ -21,6 +21,7 @@ pub mod pool;
 mod probe;
 mod read;
 pub mod relation;
+mod spellings;
 mod statement;
 mod store;
 mod tls;

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::column::Column;
-use super::conditions::condition;
+use super::conditions::{condition, in_lower_case};
 use super::error::{FailureReason, Result, SqlError};
 use super::pool::Transaction;
 use super::relation::Relation;
@@ -70,6 +70,10 @@ impl<'a> Open<'a> {
             let sql = condition(&self.relation.column(path.root())?, test, &mut parameters);
             given.extend((sql.is_some() && matches!(test, Test::AnyOf(_))).then_some(path.root()));
             conditions.extend(sql);
+            // The table may have no other index for this column than the one that ignores case.
+            if self.relation.has_lower_index(path.root()) {
+                conditions.extend(in_lower_case(&self.relation.column(path.root())?, test, &mut parameters));
+            }
         }
         match self.page_given(&given, &conditions, parameters, after, reading).await {
             // A value that does not fit its column matches no row. An id that is not a UUID is an example.

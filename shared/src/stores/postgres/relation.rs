@@ -8,6 +8,7 @@ use super::error::{Result, SqlError};
 use super::layout::Layout;
 use crate::base::Fault;
 use crate::model::{ROW_ADDRESS, SqlName, Table};
+use crate::stores::schema::Outline;
 
 #[derive(Debug)]
 pub struct Relation {
@@ -30,6 +31,12 @@ pub struct Relation {
     pub(super) behind_utc: TimeDelta,
     /// The valid indexes, with the primary key first.
     pub indexes: Vec<Index>,
+    /// The columns for which an index starts with `lower(…)`.
+    pub(super) lowered: Vec<String>,
+    /// The columns that are, each by itself, a foreign key into another table.
+    pub(super) pointers: Vec<String>,
+    /// The materialized views that are made from the table, directly or through other views.
+    pub(super) views: Vec<SqlName>,
     /// The triggers and rules that fire on an update or a deletion.
     pub triggers: Vec<Trigger>,
     /// Whether row security applies to the connected role.
@@ -92,6 +99,17 @@ impl Relation {
         let cause =
             format!("its `key` is not both unique and NOT NULL{across}; {advice} key = {:?}", self.natural_key());
         Err(SqlError::service(format!("reading {}", self.name), cause, Fault::Rejected))
+    }
+
+    pub(super) fn outline(&self) -> Outline {
+        let is_unique = |name: &&String| self.indexes.iter().any(|it| it.is_unique && it.columns == [(*name).clone()]);
+        let key = self.natural_key().iter().filter(|_| self.natural_key().len() == 1);
+        Outline {
+            types: self.columns.iter().map(|it| (it.name.clone(), it.type_name.clone())).collect(),
+            generated: self.columns.iter().filter(|it| it.is_generated).map(|it| it.name.clone()).collect(),
+            identifying: self.pointers.iter().filter(is_unique).chain(key).cloned().collect(),
+            views: self.views.clone(),
+        }
     }
 
     fn tells_apart(&self, names: &[String]) -> bool {

@@ -15,10 +15,10 @@ use crate::base::{Error, Fault, Result, retrying};
 use crate::model::{Condition, Lookup, Source, SqlName, Table, Term, Test};
 use crate::rules::{Effect, Search};
 use crate::stores::contract::{
-    Applied, CommitStatus, Description, HoldGuard, Older, Reading, RowChange, Rows, Store, Uncommitted, WriteRecord,
-    cut,
+    Applied, CommitStatus, Description, HoldGuard, Older, Reading, Respelling, RowChange, Rows, Store, Uncommitted,
+    WriteRecord, cut,
 };
-use crate::stores::schema::{ForeignKey, Listed, TableChange};
+use crate::stores::schema::{ForeignKey, Listed, Outline, TableChange};
 use futures::future::BoxFuture;
 use futures::{FutureExt, TryFutureExt};
 
@@ -177,34 +177,28 @@ impl Store for Postgres<'_> {
         }
     }
 
-    /// Finds the other spellings in a `citext` column, which matches an address without regard to case.
-    async fn respellings(&self, source: &Source, lookup: &Lookup) -> Result<Vec<Lookup>> {
+    async fn respellings(&self, source: &Source, lookup: &Lookup, how: Respelling) -> Result<Vec<Lookup>> {
         let (_, name) = table_in(source)?;
         let relation = retrying(|| self.0.relation(name).err_into()).await?;
-        let ignores_case = |it: &Condition<Term>| {
-            it.names_owner && relation.column(it.path.root()).is_ok_and(|column| column.ignores_case())
-        };
-        let Some(at) = lookup.find.iter().position(|it| ignores_case(it) && matches!(it.test, Test::AnyOf(_))) else {
+        let Some((at, address)) = relation.address_in(lookup) else {
             return Ok(Vec::new());
         };
         let column = lookup.find[at].path.root();
-        let reading = Reading { only: Some([column.to_owned()].into()), ..Reading::default() };
-        let mut spellings = BTreeSet::new();
-        let mut after = None;
-        loop {
-            let (rows, more) = self.page(source, &lookup.find, after.as_ref(), &reading).await?;
-            spellings.extend(rows.iter().filter_map(|row| row.get(column)?.as_text()).map(str::to_owned));
-            after = more;
-            if after.is_none() {
-                break;
-            }
+        if how == Respelling::IfIndexed && relation.scans_to_ignore_case(column) {
+            return Ok(Vec::new());
         }
+        let spellings = self.read(source, |open, _| open.spellings(column, address).boxed()).await?;
         let respelt = spellings.into_iter().map(|text| {
             let mut other = lookup.clone();
             other.find[at].test = Test::AnyOf(vec![Term::Text(text)]);
             other
         });
         Ok(respelt.filter(|other| other != lookup).collect())
+    }
+
+    async fn outline(&self, table: &Table) -> Result<Outline> {
+        let name = name_of(table)?;
+        Ok(retrying(|| self.0.relation(name).err_into()).await?.outline())
     }
 
     async fn describe(&self, source: &Source) -> Result<Description> {

@@ -44,12 +44,13 @@ pub async fn close(run: &mut Run<'_>, mut captured: CapturedIdentity, counts: BT
     state.close_requests(&[Kind::Export], Ending::Withdrawn)?;
 
     state.end_replays();
+    // An earlier erasure's note on a column is out of date if this erasure has seen the rows of that dataset again.
+    state.keep_notes(|note| !note.can_be_checked_again(&run.app.policy));
     note_passed_over(run, &mut state)?;
 
     // Do not mail the receipt to an address that another account has taken.
     let taken = run.app.engine().drop_taken_contacts(&mut captured.identity).await?;
-    let receipt =
-        sign_receipt(&mut state, &captured.identity.subject.kind, &counts, &run.job.progress.leftovers, taken)?;
+    let receipt = sign_receipt(&mut state, &captured.identity, &counts, &run.job.progress.leftovers, taken).await?;
     if let Some(earlier) = &state.receipt {
         let key = state.key(format!("{}{:010}", SignedReceipt::EARLIER, state.tombstone.audit.length));
         state.transaction.put(&key, &earlier.record)?;

@@ -2,7 +2,7 @@
 
 use futures::FutureExt;
 
-use super::leftovers::{add_leftovers, count_with_address, left_with_address};
+use super::leftovers::{add_leftovers, count_with_address, left_with_address, note_undecided};
 use super::references::{ReferencesOf, save_references, walk_saved};
 use crate::app::Offramp;
 use crate::base::value::Item;
@@ -166,7 +166,7 @@ impl DatasetStep<'_> {
         }
         left.with_address += count_with_address(self.data, dataset, addresses, with_address).await?;
         add_leftovers(run, &dataset.name, left);
-        Ok(())
+        note_undecided(run, self.data, dataset, found.iter().map(|found| &found.row).collect()).await
     }
 
     async fn record_claims(&self, run: &mut Run<'_>, found: &[Found]) -> Result<()> {

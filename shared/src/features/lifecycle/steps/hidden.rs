@@ -1,10 +1,10 @@
 //! Finds the rows that day 0 hid from their dataset, through the journal.
 
 use crate::base::Result;
-use crate::base::value::Item;
+use crate::base::value::{Item, Value};
 use crate::engine::Engine;
 use crate::engine::{SubjectData, Target};
-use crate::model::Dataset;
+use crate::model::{Dataset, Placeholder};
 use crate::rules::attributes_read;
 use crate::rules::{Change, DeletionContext, Edited, Found, Lookups, RowAction, Times};
 use crate::state_table::journal::Batch;
@@ -59,6 +59,8 @@ impl<'a> Hidden<'a> {
                     // Undo only the attributes that still hold what day 0 wrote. A row that the app has since given to
                     // someone else then matches no lookup.
                     let before = Edited::apply(&Edited::undo(&edits, row), row);
+                    let before =
+                        if lookups.matching(&before).is_some() { before } else { in_lower_case(dataset, before) };
                     let Found { row: before, lookup } = Found::merged(lookups.found(before)).pop()?;
                     // Only the row as it was before day 0 shows which elements are the subject's.
                     let basis = if action.edits_elements() {
@@ -86,6 +88,21 @@ impl<'a> Hidden<'a> {
         }
         Ok(targets)
     }
+}
+
+/// Returns the row with the address that finds it in lower case. PostgreSQL finds an address in any letter case, but
+/// once day 0 has masked the address, no row shows which spellings there were.
+fn in_lower_case(dataset: &Dataset, mut row: Item) -> Item {
+    let is_sql = dataset.source.table().is_some_and(|table| table.is_sql());
+    for condition in dataset.selector.find.iter().filter(|it| is_sql && it.test.placeholders() == [&Placeholder::Email])
+    {
+        if let Some(Value::S(text)) =
+            row.get_mut(condition.path.root()).filter(|_| condition.path.segments().len() == 1)
+        {
+            *text = text.to_lowercase();
+        }
+    }
+    row
 }
 
 /// Reads the rows that the batch edited, as they are now. With `needed`, it reads only those attributes and the edited ones.

@@ -2,7 +2,7 @@
 
 use super::hidden::Hidden;
 use super::hidden::rows_of;
-use super::leftovers::{add_leftovers, count_with_address, left_with_address, unsure_elements};
+use super::leftovers::{add_leftovers, count_with_address, left_with_address, note_undecided, unsure_elements};
 use super::removal;
 use crate::app::Offramp;
 use crate::base::Result;
@@ -92,7 +92,7 @@ async fn erase_hidden(
     let mut held = 0;
     for (dataset, targets) in hidden.rows(batch, only).await? {
         let Dataset { name, source, .. } = dataset;
-        let with_address = count_hidden_with_address(hidden.data, dataset, addresses, &targets).await?;
+        let with_address = count_hidden_with_address(run, hidden.data, dataset, addresses, &targets).await?;
         // The last reading of the journal sees every entry, so it alone counts these.
         let unsure_elements =
             unsure_elements(source.table().filter(|_| only.is_none()).map(AsRef::as_ref), batch, &targets);
@@ -103,9 +103,10 @@ async fn erase_hidden(
     Ok(held)
 }
 
-/// Counts the rows that would still have the subject's address after their edit. The address may be in any attribute,
-/// so rows that were read in part are read again whole, a few at a time.
+/// Counts the rows that would still have the subject's address after their edit, and records their undecided columns.
+/// Both may be in any attribute, so rows that were read in part are read again whole, a few at a time.
 async fn count_hidden_with_address(
+    run: &mut Run<'_>,
     data: &SubjectData<'_>,
     dataset: &Dataset,
     addresses: &Matcher,
@@ -120,10 +121,13 @@ async fn count_hidden_with_address(
         let keys = Vec::from_iter(targets.iter().map(|target| table.key_of(&target.row)));
         let whole = if table.is_sql() { data.engine.stores.get_rows(table, &keys).await? } else { Vec::new() };
         let mut left = Vec::new();
+        let mut own = Vec::new();
         for (target, key) in targets.iter().zip(keys) {
             let row = whole.iter().find(|row| table.key_of(row) == key).unwrap_or(&target.row);
             left.extend(left_with_address(dataset, addresses, row, || (target.decide)(row)));
+            own.extend((target.decide)(row).map(|_| row));
         }
+        note_undecided(run, data, dataset, own).await?;
         count += count_with_address(data, dataset, addresses, left).await?;
     }
     Ok(count)

@@ -5,7 +5,7 @@ use crate::base::value::Item;
 use crate::engine::{SubjectData, Target};
 use crate::features::work::Run;
 use crate::model::{Action, Dataset, Table};
-use crate::rules::{Change, Edited, Effect, Leftovers, Lookups, Matcher};
+use crate::rules::{Change, Edited, Effect, KeptColumns, Leftovers, Lookups, Matcher};
 use crate::state_table::journal::Batch;
 
 /// Returns the row as the change leaves it, if it would count as anonymised although it still holds the subject's address.
@@ -45,6 +45,28 @@ pub async fn count_with_address(
         });
     }
     Ok(rows.len() as u64)
+}
+
+/// Records each column in which these whole rows keep personal data that the policy has no decision for.
+pub async fn note_undecided(
+    run: &mut Run<'_>,
+    data: &SubjectData<'_>,
+    dataset: &Dataset,
+    rows: Vec<&Item>,
+) -> Result<()> {
+    let table = dataset.source.table().filter(|_| !rows.is_empty() && !dataset.goes_entirely());
+    let Some((table, columns)) = table.and_then(|table| Some((table, KeptColumns::of(data.engine.policy, dataset)?)))
+    else {
+        return Ok(());
+    };
+    let outline = data.engine.stores.of_table(table).outline(table).await?;
+    for (name, type_name, value) in rows.into_iter().flat_map(|row| outline.stored_values(row)) {
+        if columns.overlooked(name, type_name, value).is_some() {
+            let column = format!("{}.{}", dataset.name, table.printable(name, &data.identity.subject));
+            add_leftovers(run, &column, Leftovers { is_undecided: true, ..Leftovers::default() });
+        }
+    }
+    Ok(())
 }
 
 /// Counts the elements that the batch masked in these rows and that cannot be told apart from someone else's.

@@ -2,22 +2,25 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::app::Offramp;
 use crate::base::Result;
 use crate::features::export::EARLIER_EXPORTS;
 use crate::features::subjects::SubjectState;
-use crate::model::Action;
+use crate::model::{Action, SqlName, Table};
 use crate::outside::processors::{self, Connected, Event};
-use crate::rules::{Counted, Counts, DatasetLine, Leftovers, NoteKind, ProcessorLine, Receipt, SignedReceipt};
+use crate::rules::{
+    Counted, Counts, DatasetLine, Identity, Leftovers, Note, NoteKind, ProcessorLine, Receipt, Searched, SignedReceipt,
+};
 
 /// Builds and signs the receipt. It also stores the receipt's notes and caveats, for `status` and `verify` to show.
-pub fn sign_receipt(
-    state: &mut SubjectState,
-    kind: &str,
+pub async fn sign_receipt(
+    state: &mut SubjectState<'_>,
+    identity: &Identity,
     counts: &BTreeMap<String, Counts>,
     leftovers: &BTreeMap<String, Leftovers>,
     taken: Option<NoteKind>,
 ) -> Result<SignedReceipt> {
-    let mut receipt = receipt_for(state, kind, counts)?;
+    let mut receipt = receipt_for(state, identity, counts)?;
     let is_empty = receipt.datasets.iter().all(|line| line.deleted + line.anonymised + line.kept == 0);
     state.keep_notes(|it| it.note != NoteKind::Shared && (is_empty || it.note != NoteKind::NoDataFound));
 
@@ -30,13 +33,41 @@ pub fn sign_receipt(
         left.notes(&line.name, state.now).try_for_each(|note| state.add_note(note))?;
         notes.extend(left.reasons());
     }
+    for (column, _) in leftovers.iter().filter(|(_, left)| left.is_undecided) {
+        state.add_note(Note::new(NoteKind::Undecided, Some(column), None, state.now))?;
+    }
+    for view in stale_views(state.app, &identity.subject.kind, counts, &state.tombstone.day_zero).await? {
+        state.add_note(Note::new(NoteKind::StaleView, Some(&view), None, state.now))?;
+    }
     state.note(notes.clone())?;
     receipt.notes = Vec::from_iter(notes.into_iter().chain(receipt.notes).collect::<BTreeSet<_>>());
     let detailed = Vec::from_iter(state.all_notes().into_iter().filter(|it| !it.note.is_plain()));
     receipt.sign(&detailed, &state.app.keys)
 }
 
-fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Counts>) -> Result<Receipt> {
+/// Returns the materialized views that are made from a table in which day 0 or the erasure changed a row.
+async fn stale_views(
+    app: &Offramp,
+    kind: &str,
+    erasure: &BTreeMap<String, Counts>,
+    day_zero: &BTreeMap<String, Counts>,
+) -> Result<BTreeSet<String>> {
+    let has_changed = |name: &str| [erasure, day_zero].iter().any(|it| it.get(name).is_some_and(|it| it.changed() > 0));
+    let changed = app.policy.datasets_of(kind).into_iter().filter(|dataset| has_changed(&dataset.name));
+    let mut tables = BTreeSet::from_iter(changed.filter_map(|dataset| dataset.source.table()?.sql_name()));
+    let cascades = app.policy.tables.values().filter_map(|table| table.sql()).flat_map(|table| &table.cascades);
+    tables.extend(cascades.filter(|name| has_changed(&Counted::Cascade(&name.qualified()).to_string())));
+    let mut views = BTreeSet::new();
+    for name in tables {
+        let table = Table::in_database("", name, &[]);
+        let outline = app.stores().of_table(&table).outline(&table).await?;
+        views.extend(outline.views.iter().map(SqlName::qualified));
+    }
+    Ok(views)
+}
+
+fn receipt_for(state: &SubjectState, identity: &Identity, counts: &BTreeMap<String, Counts>) -> Result<Receipt> {
+    let kind = identity.subject.kind.as_str();
     let policy = &state.app.policy;
     let tombstone = &state.tombstone;
     let deletion = state.deletion()?.1;
@@ -86,5 +117,6 @@ fn receipt_for(state: &SubjectState, kind: &str, counts: &BTreeMap<String, Count
         policy_sha256: policy.hash.clone(),
         audit_events: tombstone.audit.length,
         audit_head: tombstone.audit.head.clone(),
+        searched: Some(Searched::of(policy, identity)),
     })
 }

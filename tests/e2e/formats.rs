@@ -158,7 +158,7 @@ async fn open(version: u32) {
 
     if version >= 2 {
         assert_eq!(app.operate(&["status", "ana"]).await["notes"][0]["note"], "value_has_other_owner");
-        assert_has(&read("receipt.json"), "offramp-receipt/2");
+        assert_has(&read("receipt.json"), if version >= 5 { "offramp-receipt/3" } else { "offramp-receipt/2" });
         assert_has(fact("link"), "token=v2_");
         // Only ben's claim from before day 0 is left to say that the handle is shared.
         app.put("app", handle_of("cho")).await;

@@ -69,10 +69,10 @@ pub struct SignedReceipt {
 }
 
 impl Receipt {
-    pub(crate) const FORMAT: &str = "offramp-receipt/1";
+    pub(crate) const FORMAT: &str = "offramp-receipt/3";
 
-    /// The format that adds `caveats`, and `shared` on a dataset's line. A receipt with neither keeps the first format.
-    const FORMAT_WITH_CAVEATS: &str = "offramp-receipt/2";
+    /// Each format only adds fields. The second added `caveats` and `shared`, and the third added `searched`.
+    const READABLE_FORMATS: [&str; 3] = ["offramp-receipt/1", "offramp-receipt/2", Self::FORMAT];
 
     pub(crate) fn sign(&self, caveats: &[Note], keys: &Keys) -> Result<SignedReceipt> {
         let mut receipt = serde_json::to_value(self)?;
@@ -84,7 +84,6 @@ impl Receipt {
             }
         }
         if !caveats.is_empty() {
-            receipt["format"] = Self::FORMAT_WITH_CAVEATS.into();
             receipt["caveats"] = caveats.iter().map(Note::to_json).collect();
         }
         let signature = BASE64_STANDARD.encode(keys.receipt_signer()?.sign(canonical(&receipt).as_bytes()));
@@ -121,7 +120,7 @@ impl SignedReceipt {
     }
 
     pub(crate) fn contents(&self) -> Result<Receipt> {
-        let formats = [Receipt::FORMAT, Receipt::FORMAT_WITH_CAVEATS];
+        let formats = Receipt::READABLE_FORMATS;
         if formats.iter().all(|format| self.receipt["format"] != *format) {
             return Err(Error::Unreadable(format!(
                 "this release reads only receipts whose `format` is {}",

@@ -35,7 +35,7 @@ async fn a_picture_that_two_use_is_counted_as_shared_and_goes_with_the_last() {
     assert_eq!(changes(&app, "erase ida").await, ["users ida"]);
     assert_eq!(app.operate(&["status", "ida"]).await["shared"], json!({"face": 1}));
     let receipt = &app.operate(&["receipt", "show", "ida"]).await["receipt"];
-    assert_eq!((&receipt["format"], &receipt["datasets"][1]["shared"]), (&json!("offramp-receipt/2"), &json!(1)));
+    assert_eq!((&receipt["format"], &receipt["datasets"][1]["shared"]), (&json!("offramp-receipt/3"), &json!(1)));
     for text in [says(&app, "verify ida", 0).await, app.last_mail("ida@example.org").text] {
         assert_has(&text, "face: 1 left, as shared with another account");
         assert_lacks(&text, "nothing is left");

@@ -6,7 +6,9 @@ use offramp::proof::{self, Plan};
 use offramp::state::{Caveat, CaveatKind, Counts, Deletion, State};
 use offramp::text::counted;
 use offramp::time::readable;
-use offramp::unstable::sql;
+use offramp::unstable::graph::{Assessment, GraphFinding};
+use offramp::unstable::{HasModel, sql};
+use offramp::{Offramp, Subject};
 
 use crate::arguments::Id;
 use crate::context::{Context, Exit};
@@ -58,6 +60,8 @@ pub async fn plan(context: &Context, id: Id) -> Result<Exit> {
     if let Some(trial) = &trial {
         value["rehearsal"] = serde_json::to_value(trial)?;
     }
+    let findings = Box::pin(findings(&app, &subject)).await?;
+    value["findings"] = serde_json::to_value(&findings)?;
     context.show(&value, || {
         let lead = if plan.state == State::Active {
             " Nothing is scheduled. If it were deleted now, this would happen:"
@@ -65,9 +69,25 @@ pub async fn plan(context: &Context, id: Id) -> Result<Exit> {
             ""
         };
         let tried = trial.as_ref().map(trial_in_words).unwrap_or_default();
-        format!("{subject} is {}.{lead}\n{}{}{tried}", plan.state, times(&plan.times), plan_in_words(&plan, &caveats))
+        let findings = findings.iter().map(|it| vec![it.kind.name().to_owned(), it.detail.clone()]);
+        let findings = titled([("Findings", table(&[], findings))]);
+        format!(
+            "{subject} is {}.{lead}\n{}{}{findings}{tried}",
+            plan.state,
+            times(&plan.times),
+            plan_in_words(&plan, &caveats)
+        )
     })?;
     Ok(Exit::fine_if(trial.is_none_or(|trial| trial.refusals.is_empty())))
+}
+
+/// Returns what the graph of the schema finds wrong with this user's erasure.
+async fn findings(app: &Offramp, subject: &Subject) -> offramp::Result<Vec<GraphFinding>> {
+    if !subject.is_user() {
+        return Ok(Vec::new());
+    }
+    let assessment = Assessment::of(app.model(), sql::databases_of(app), Some(subject), &|_, _| {}).await?;
+    Ok(assessment.map(|assessment| assessment.findings).unwrap_or_default())
 }
 
 fn trial_in_words(trial: &sql::Trial) -> String {

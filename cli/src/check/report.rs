@@ -2,6 +2,7 @@
 
 use indexmap::IndexMap;
 use offramp::text::counted;
+use offramp::unstable::graph::Assessment;
 use offramp::unstable::model::Policy;
 use serde::Serialize;
 
@@ -23,10 +24,36 @@ pub struct Report {
     /// What this command never checks. It does not make the command fail.
     not_checked: Vec<Check>,
     fine: usize,
+    sample: Option<Sampled>,
+}
+
+/// How much of the data the two findings of the graph rest on.
+#[derive(Serialize)]
+pub struct Sampled {
+    users: u64,
+    rows: u64,
+    /// Whether those users have more rows than were read.
+    is_partial: bool,
+}
+
+impl Sampled {
+    pub fn of(&Assessment { users, rows, is_partial, .. }: &Assessment) -> Self {
+        Self { users, rows, is_partial }
+    }
+
+    fn in_words(&self) -> String {
+        let share = if self.is_partial { "a sample of " } else { "" };
+        match self.users {
+            0 => "There are no users, so only the schema was judged.\n".to_owned(),
+            users => {
+                format!("Foresaw the erasure of {}, on {share}{}.\n", counted(users, "user"), counted(self.rows, "row"))
+            }
+        }
+    }
 }
 
 impl Report {
-    pub fn new(policy: &Policy, Checks(mut checks): Checks) -> Self {
+    pub fn new(policy: &Policy, Checks(mut checks): Checks, sample: Option<Sampled>) -> Self {
         checks.sort_by_key(|it| WORST_FIRST.iter().position(|name| *name == it.check).unwrap_or(usize::MAX));
         let mut take = |verdict| Vec::from_iter(checks.extract_if(.., |it| it.verdict == verdict));
         let problems = take(Verdict::Problem);
@@ -39,6 +66,7 @@ impl Report {
             advice: take(Verdict::Warning),
             not_checked: take(Verdict::NotChecked),
             fine: take(Verdict::Fine).len(),
+            sample,
         }
     }
 
@@ -56,7 +84,8 @@ impl Report {
             counted(self.advice.len() as u64, "piece"),
             self.fine
         );
-        format!("{sections}\n{counts}").trim_start().to_owned()
+        let sample = self.sample.as_ref().map(Sampled::in_words).unwrap_or_default();
+        format!("{sections}\n{sample}{counts}").trim_start().to_owned()
     }
 }
 

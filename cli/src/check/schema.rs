@@ -1,9 +1,11 @@
 //! Makes the checks of `check --live`, which compare the policy with its databases' schemas.
 
+use indicatif::ProgressBar;
+use offramp::unstable::graph::Assessment;
 use offramp::unstable::model::Policy;
 use offramp::{Error, Result};
 
-use super::report::Report;
+use super::report::{Report, Sampled};
 use super::undeclared;
 use crate::doctor::finding::{Checks, Finding, Verdict};
 use crate::doctor::sql::{self, Urls};
@@ -23,10 +25,12 @@ pub async fn check(policy: Policy) -> Result<Report> {
     let mut checks = Checks::default();
     progress.inc_length(live.policy.databases.len() as u64);
     sql::check(&live.policy, &live.databases, Urls::Any, &progress, &mut checks).await;
+    let mut sample = None;
     for database in live.databases.names() {
         progress.set_message(format!("links in {database}"));
-        if let Err(error) = check_links(live, database, &mut checks).await {
-            checks.add(&format!("database {database}"), "links", Err::<Option<Finding>, _>(error));
+        match check_links(live, database, &progress, &mut checks).await {
+            Ok(assessment) => sample = sample.or(assessment.as_ref().map(Sampled::of)),
+            Err(error) => checks.add(&format!("database {database}"), "links", Err::<Option<Finding>, _>(error)),
         }
         progress.inc(1);
     }
@@ -35,13 +39,39 @@ pub async fn check(policy: Policy) -> Result<Report> {
         let detail = format!("{}; {}", warning.message, warning.help);
         checks.add(&format!("line {}", warning.line), "policy", Ok([(Verdict::Warning, detail)]));
     }
-    Ok(Report::new(&live.policy, checks))
+    Ok(Report::new(&live.policy, checks, sample))
 }
 
-/// Makes the checks that need the graph of one database.
-async fn check_links(live: &Live, database: &str, checks: &mut Checks) -> Result<()> {
+/// Makes the checks that need the graph of one database. Returns the assessment, if that database has the users.
+async fn check_links(
+    live: &Live,
+    database: &str,
+    progress: &ProgressBar,
+    checks: &mut Checks,
+) -> Result<Option<Assessment>> {
     let graph = live.graph(database).await?;
-    undeclared::check(live, database, &graph, checks).await
+    let on_progress = |table: &str, _| progress.set_message(format!("users' rows in {table}"));
+    let assessment = graph.assess(&live.policy, &live.databases, None, &on_progress).await?;
+    let about = |table: &str| format!("table {database}: {table}");
+    let findings = assessment.as_ref().map_or(&[][..], |it| &it.findings);
+    for finding in findings {
+        checks.add(&about(&finding.table), finding.kind.name(), Ok([(Verdict::Problem, finding.detail.clone())]));
+    }
+    for table in assessment.iter().flat_map(|it| &it.unreadable) {
+        let detail = "it leads to users, and this role cannot read it, so its rows were not judged".to_owned();
+        checks.add(&about(table), "owners", Ok([(Verdict::CouldNotCheck, detail)]));
+    }
+    let unjudged = |detail: &str| Ok([(Verdict::NotChecked, detail.to_owned())]);
+    for dataset in assessment.iter().flat_map(|it| &it.unfollowed) {
+        let detail = "it leads outside the users' database, or names a missing column, so its rows were not judged";
+        checks.add(&format!("dataset {dataset}"), "owners", unjudged(detail));
+    }
+    if assessment.is_none() {
+        let detail = "the table of users is not there, so nothing shows whom its rows belong to";
+        checks.add(&format!("database {database}"), "owners", unjudged(detail));
+    }
+    undeclared::check(live, database, &graph, findings, checks).await?;
+    Ok(assessment)
 }
 
 /// Names the tables and buckets that cannot be reached without AWS.

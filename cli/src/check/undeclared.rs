@@ -3,27 +3,31 @@
 use std::collections::BTreeSet;
 
 use offramp::Result;
-use offramp::unstable::graph::Graph;
-use offramp::unstable::sql::{self, Column, ColumnKind, Relation, SqlName};
+use offramp::unstable::Personal;
+use offramp::unstable::graph::{self, Graph};
+use offramp::unstable::sql::{self, Column, Relation, SqlName};
 
 use crate::coverage::finding::{Finding as CoverageFinding, Kind};
 use crate::doctor::finding::{Checks, Finding, Verdict};
 use crate::live::Live;
 use crate::survey::names;
-use crate::words::{listed, words_in};
+use crate::words::listed;
 
-/// Words that describe a person only in a table of people. A plan has a `name` too, and a product has an `image`.
-const OF_THINGS_TOO: &str =
-    "name image picture photo location city lat lng latitude longitude card agent device secret";
-const BEFORE_A_PERSONS_NAME: &str = "first last full given family display user contact customer";
-
-pub async fn check(live: &Live, database: &str, graph: &Graph, checks: &mut Checks) -> Result<()> {
+/// Passes over each table that one of `findings` is about, since that finding says more.
+pub async fn check(
+    live: &Live,
+    database: &str,
+    graph: &Graph,
+    findings: &[graph::GraphFinding],
+    checks: &mut Checks,
+) -> Result<()> {
     let declared = live.policy.tables.values().filter_map(|table| table.sql());
     let known = BTreeSet::from_iter(declared.flat_map(|table| table.cascades.iter().chain([&table.name])));
     for table in sql::undeclared_tables(&live.policy, &live.databases).await? {
         let name = &table.name;
         // The rows of an heir are also its parent's, and the parent is judged by itself.
-        if name.database != database || table.is_heir || known.contains(name) {
+        let is_reported = findings.iter().any(|finding| finding.table == name.qualified());
+        if name.database != database || table.is_heir || known.contains(name) || is_reported {
             continue;
         }
         let left_out = CoverageFinding::new(Kind::TableLeftOut, &name.qualified(), None, None);
@@ -62,15 +66,6 @@ fn judge(relation: &Relation, graph: &Graph, known: &BTreeSet<&SqlName>) -> Find
 
 /// Returns whether the column looks personal even though nothing says that its table is about people.
 fn looks_personal(column: &Column) -> bool {
-    let is_among =
-        |word: &str, known: &str| known.split(' ').any(|it| it == word || Some(it) == word.strip_suffix('s'));
-    let words = words_in(&column.name);
-    let has_personal_word = words.iter().any(|word| names::looks_personal(word) && !is_among(word, OF_THINGS_TOO));
-    let is_persons_name = words.windows(2).any(|pair| is_among(&pair[0], BEFORE_A_PERSONS_NAME) && pair[1] == "name");
-    let is_persons_id = names::means_person(&column.name) && words.last().is_some_and(|it| is_among(it, "id uuid by"));
-    match column.kind {
-        ColumnKind::Address => true,
-        ColumnKind::Bool | ColumnKind::Instant | ColumnKind::LocalTime => false,
-        _ => has_personal_word || is_persons_name || is_persons_id,
-    }
+    let is_persons_id = names::means_person(&column.name) && names::ends_in(&column.name, "id uuid by");
+    is_persons_id || (column.name != "name" && Personal::of_column(&column.name, &column.type_name).is_some())
 }

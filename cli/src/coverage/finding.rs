@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use offramp::proof::Trace;
 use offramp::text::counted;
+use offramp::unstable::graph::{self, FindingKind};
 use offramp::unstable::model::{AcceptedFinding, Dataset, Policy, Source};
 use serde::Serialize;
 
@@ -18,6 +19,15 @@ pub enum Kind {
     MissingFiles,
     SharedValues,
     SharedCustomers,
+    TakesFromOthers,
+    LeavesBehind,
+}
+
+impl Kind {
+    /// Returns whether the graph of the schema makes this finding. Such a finding says itself how to accept it.
+    pub fn is_of_graph(self) -> bool {
+        matches!(self, Self::TakesFromOthers | Self::LeavesBehind)
+    }
 }
 
 #[derive(Serialize)]
@@ -30,24 +40,35 @@ pub struct Finding {
     pub rows: Option<u64>,
     id_in: BTreeSet<String>,
     address_in: BTreeSet<String>,
-    #[serde(skip)]
-    places: String,
+    /// Where the rows name a subject, or what the graph of the schema has found, in words.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    detail: String,
     /// The reason that the policy gives for accepting this finding, if it does accept it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+}
+
+impl From<graph::GraphFinding> for Finding {
+    fn from(graph::GraphFinding { kind, table, dataset, rows, detail }: graph::GraphFinding) -> Self {
+        let kind = match kind {
+            FindingKind::TakesFromOthers => Kind::TakesFromOthers,
+            FindingKind::LeavesBehind => Kind::LeavesBehind,
+        };
+        Self { detail, ..Self::new(kind, &table, dataset.map(|name| format!("datasets.{name}")), Some(rows)) }
+    }
 }
 
 impl Finding {
     pub fn new(kind: Kind, table: &str, pattern: Option<String>, rows: Option<u64>) -> Self {
         let id_in = BTreeSet::new();
         let address_in = BTreeSet::new();
-        let places = String::new();
-        Self { kind, table: table.to_owned(), pattern, rows, id_in, address_in, places, reason: None }
+        let detail = String::new();
+        Self { kind, table: table.to_owned(), pattern, rows, id_in, address_in, detail, reason: None }
     }
 
     pub fn unreached(table: &str, pattern: String, trace: Trace) -> Self {
         let finding = Self {
-            places: terminal::places(&trace),
+            detail: terminal::places(&trace),
             ..Self::new(Kind::Unreached, table, Some(pattern), Some(trace.rows))
         };
         Self { id_in: trace.id_in, address_in: trace.address_in, ..finding }
@@ -68,6 +89,8 @@ impl Finding {
     /// Returns the entry of the policy's `accept` list that covers this finding.
     pub fn acceptance<'a>(&self, policy: &'a Policy) -> Option<&'a AcceptedFinding> {
         match &self.pattern {
+            // The graph has already left out what the policy accepts.
+            _ if self.kind.is_of_graph() => None,
             Some(pattern) => policy.acceptance(&self.table, pattern),
             None => policy.accepted.iter().filter(|entry| entry.pattern.is_none()).find(|it| it.names(&self.table)),
         }
@@ -76,7 +99,8 @@ impl Finding {
     pub fn cells(&self) -> Vec<String> {
         let count = |noun| counted(self.rows.unwrap_or_default(), noun);
         let (count, note) = match self.kind {
-            Kind::Unreached => (count("row"), self.places.as_str()),
+            Kind::Unreached => (count("row"), self.detail.as_str()),
+            Kind::TakesFromOthers | Kind::LeavesBehind => ("-".to_owned(), self.detail.as_str()),
             Kind::TableLeftOut => ("-".to_owned(), "this table is not in the policy"),
             Kind::FindsNothing => ("-".to_owned(), "this dataset finds nothing for anybody"),
             Kind::MissingFiles => (count("reference"), "no such file exists"),

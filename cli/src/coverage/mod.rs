@@ -10,6 +10,7 @@ use anyhow::Result;
 use finding::{Finding, Kind};
 use offramp::Offramp;
 use offramp::text::counted;
+use offramp::unstable::graph::Assessment;
 use offramp::unstable::model::Policy;
 use offramp::unstable::sql;
 use people::People;
@@ -40,11 +41,15 @@ pub async fn run(context: &Context) -> Result<Exit> {
     found.extend(tables_left_out(app).await?);
 
     let policy = app.model();
-    let unused = policy.accepted.iter().filter(|entry| {
-        !found.iter().any(|finding| finding.acceptance(policy).is_some_and(|it| std::ptr::eq(it, *entry)))
+    let assessment = Box::pin(Assessment::of(policy, sql::databases_of(app), None, &*terminal::progress())).await?;
+    let (of_graph, used) = assessment.map(|assessment| (assessment.findings, assessment.accepted)).unwrap_or_default();
+    found.extend(of_graph.into_iter().map(Finding::from));
+    let unused = policy.accepted.iter().enumerate().filter(|(at, entry)| {
+        let accepts = |finding: &Finding| finding.acceptance(policy).is_some_and(|it| std::ptr::eq(it, *entry));
+        !used.contains(at) && !found.iter().any(accepts)
     });
     coverage.unused_acceptances =
-        unused.map(|entry| format!("{} {}", entry.table, entry.pattern.as_deref().unwrap_or("(all)"))).collect();
+        unused.map(|(_, entry)| format!("{} {}", entry.table, entry.pattern.as_deref().unwrap_or("(all)"))).collect();
     for finding in &mut found {
         finding.reason = finding.acceptance(policy).map(|it| it.reason.clone());
     }
@@ -68,7 +73,8 @@ async fn tables_left_out(app: &Offramp) -> Result<Vec<Finding>> {
 
 impl Coverage {
     fn in_words(&self) -> String {
-        let is_unreached = |finding: &Finding| matches!(finding.kind, Kind::Unreached | Kind::TableLeftOut);
+        let is_unreached =
+            |finding: &Finding| matches!(finding.kind, Kind::Unreached | Kind::TableLeftOut | Kind::LeavesBehind);
         let findings =
             |unreached| table(&[], self.findings.iter().filter(|it| is_unreached(it) == unreached).map(Finding::cells));
         let sections = titled([
@@ -79,6 +85,7 @@ impl Coverage {
         ]);
         let verdict = match self.findings.first() {
             None => "Nothing is overlooked.".to_owned(),
+            Some(first) if first.kind.is_of_graph() => format!("{}.", counted(self.findings.len() as u64, "finding")),
             Some(first) => {
                 let pattern = first.pattern.as_ref().map(|it| format!(", pattern = {it:?}")).unwrap_or_default();
                 format!(

@@ -8,11 +8,12 @@ use offramp::unstable::model::Source;
 use offramp::unstable::outside::Obstacle;
 use serde_json::json;
 
-use super::drafted::Drafted;
+use super::drafted::{Drafted, parse};
 use super::users::Users;
 use super::{draft, guess, shapes};
 use crate::context::Context;
 use crate::survey::{self, Sample};
+use crate::{coverage, terminal};
 
 pub async fn draft(context: &Context, mut tables: Vec<String>, size: usize) -> Result<Drafted> {
     let aws = Aws::new(&context.environment, context.aws_profile().await.as_ref())?;
@@ -50,9 +51,15 @@ pub async fn draft(context: &Context, mut tables: Vec<String>, size: usize) -> R
     let ids = Users::among(&shapes_with(&|_| false)).ok_or_else(none)?.ids;
     let shapes = shapes_with(&|word| ids.contains(word));
     let map = guess::map(&shapes, Users::among(&shapes).ok_or_else(none)?);
-    let text = draft::write(&samples, &map);
+    let mut text = draft::write(&samples, &map);
+    let findings = coverage::in_samples(&parse(&text)?, &samples).await?;
+    if !findings.is_empty() {
+        let table = terminal::table(&[], findings.iter().map(|finding| finding.cells()));
+        text += "\n# DECIDE: `offramp coverage` finds these in the rows that were read.\n";
+        text += &format!("#{}\n", table.trim_end().replace('\n', "\n#"));
+    }
     let datasets = map.datasets.iter().map(|it| it.name.clone()).collect();
     let unmapped =
         map.unmapped().map(|it| json!({"table": it.table.name, "pattern": it.pattern.to_string()})).collect();
-    Ok(Drafted { text, samples, datasets, unmapped })
+    Ok(Drafted { text, datasets, unmapped, findings })
 }

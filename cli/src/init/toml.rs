@@ -10,6 +10,24 @@ pub fn quoted(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }
 
+/// Quotes a stored value, so that a policy takes none of its braces for a placeholder.
+pub fn constant(text: &str) -> String {
+    quoted(&text.replace('{', "{{").replace('}', "}}"))
+}
+
+/// Formats the text as comment lines. A name from a database may hold a line break, which would end a comment.
+pub fn comment(text: &str, indent: &str) -> String {
+    const WIDTH: usize = 118;
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(|letter: char| letter.is_control() || letter == ' ').filter(|word| !word.is_empty()) {
+        match lines.last_mut().filter(|line| line.len() + word.len() < WIDTH) {
+            Some(line) => *line += &format!(" {word}"),
+            None => lines.push(format!("# {indent}{word}")),
+        }
+    }
+    lines.join("\n")
+}
+
 /// Formats an inline table. The values must already be TOML.
 pub fn inline_table(entries: &[(String, String)]) -> String {
     format!(

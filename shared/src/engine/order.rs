@@ -60,7 +60,7 @@ pub struct Orders(Arc<tokio::sync::Mutex<Known>>);
 type Known = HashMap<(String, Stage), Arc<Ordered>>;
 
 /// The datasets of one kind of subject, children first, with the foreign keys into their tables.
-struct Graph<'a> {
+struct KeyGraph<'a> {
     stage: Stage,
     datasets: Vec<&'a Dataset>,
     keys: Vec<ForeignKey>,
@@ -82,7 +82,7 @@ impl Orders {
 
 impl Engine<'_> {
     async fn order_of(self, kind: &str, stage: Stage) -> Result<Ordered> {
-        let mut graph = Graph::new(self.policy, kind, stage);
+        let mut graph = KeyGraph::new(self.policy, kind, stage);
         let tables = graph.changed_tables();
         for store in self.stores.of_tables() {
             graph.keys.extend(store.foreign_keys_into(&tables).await?);
@@ -99,7 +99,7 @@ impl Engine<'_> {
 pub async fn unlinking_edits(policy: &Policy, store: &dyn Store) -> Result<Vec<Dataset>> {
     let mut edits = Vec::new();
     for kind in policy.subjects.keys() {
-        let mut graph = Graph::new(policy, kind, Stage::Erasure);
+        let mut graph = KeyGraph::new(policy, kind, Stage::Erasure);
         graph.keys = store.foreign_keys_into(&graph.changed_tables()).await?;
         edits.extend(graph.into_order(false).unlinking);
     }
@@ -128,7 +128,7 @@ impl Stage {
     }
 }
 
-impl<'a> Graph<'a> {
+impl<'a> KeyGraph<'a> {
     /// Returns a graph that has no foreign keys yet.
     fn new(policy: &'a Policy, kind: &str, stage: Stage) -> Self {
         let datasets = policy.children_first(kind);

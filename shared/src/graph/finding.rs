@@ -13,7 +13,7 @@ pub enum FindingKind {
 }
 
 #[derive(Debug, Clone, Serialize)]
-pub struct Finding {
+pub struct GraphFinding {
     pub kind: FindingKind,
     /// The table, as `SCHEMA.TABLE`.
     pub table: String,

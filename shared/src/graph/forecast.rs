@@ -26,7 +26,7 @@ pub enum Fate {
 
 /// What one dataset does to one row, when one user is erased.
 #[derive(Clone, Copy)]
-pub struct Outcome<'p> {
+pub struct Foreseen<'p> {
     pub fate: Fate,
     pub dataset: &'p Dataset,
     /// Whether the database does it, through a cascade from the dataset's rows.
@@ -36,7 +36,7 @@ pub struct Outcome<'p> {
 #[derive(Default)]
 pub struct Forecast<'p> {
     /// The outcomes, by the erased user and the row.
-    pub outcomes: HashMap<(RowId, RowId), Vec<Outcome<'p>>>,
+    pub outcomes: HashMap<(RowId, RowId), Vec<Foreseen<'p>>>,
     /// The datasets that could not be followed, because they or their ancestors are outside the graph's database.
     pub unfollowed: Vec<&'p Dataset>,
 }
@@ -77,7 +77,7 @@ impl<'p> Forecast<'p> {
         Ok(forecaster.forecast)
     }
 
-    pub fn fate(&self, user: RowId, row: RowId) -> Option<Outcome<'p>> {
+    pub fn fate(&self, user: RowId, row: RowId) -> Option<Foreseen<'p>> {
         self.outcomes.get(&(user, row))?.iter().copied().max_by_key(|outcome| outcome.fate)
     }
 }
@@ -247,7 +247,7 @@ impl<'p> Forecaster<'p, '_, '_> {
         for leaver in leavers {
             for dataset in self.policy.datasets_of(&leaver.identity.subject.kind) {
                 for row in leaver.rows(&dataset.name).iter().copied() {
-                    let outcome = Outcome { fate: self.fate_in(dataset, row), dataset, is_cascaded: false };
+                    let outcome = Foreseen { fate: self.fate_in(dataset, row), dataset, is_cascaded: false };
                     self.forecast.outcomes.entry((leaver.user, row)).or_default().push(outcome);
                 }
             }
@@ -286,12 +286,12 @@ impl<'p> Forecaster<'p, '_, '_> {
                 for child in self.sample.rows.children(parent, at).iter().copied() {
                     let outcomes = self.forecast.outcomes.entry((user, child)).or_default();
                     // A dataset that unlinks the row runs before the deletion, so the cascade never reaches the row.
-                    let escapes = |it: &Outcome| {
+                    let escapes = |it: &Foreseen| {
                         it.fate == Fate::Deleted
                             || (!it.is_cascaded && it.dataset.on_erase.edits(&Path::attribute(link.column())))
                     };
                     if !outcomes.iter().any(escapes) {
-                        outcomes.push(Outcome { fate, dataset, is_cascaded: true });
+                        outcomes.push(Foreseen { fate, dataset, is_cascaded: true });
                         deleted.extend((fate == Fate::Deleted).then_some(child));
                     }
                 }

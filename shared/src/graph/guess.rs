@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::links::{Evidence, Graph, Node, TableLink, TypedId};
+use super::links::{Evidence, Graph, TableLink, TableNode, TypedId};
 use super::vocabulary::{CREATORS, MENTIONED_PEOPLE, OFTEN_USERS, OTHER_SYSTEMS, SURELY_USERS, TYPES};
 use crate::base::words::words_in;
 use crate::rules::names::{has_word, lists_people, means_person};
@@ -54,12 +54,27 @@ impl Graph {
             let parent = &self.tables[*at];
             (parent.singular.len(), Some(*at) == self.users, parent.name().schema == child.name().schema)
         };
-        let named = (0..self.tables.len()).filter(is_meant).max_by_key(closeness).filter(|_| stem != *name);
+        // In `shop_orders`, `user_id` means `shop_users` if there is such a table.
+        let sibling = child.singular.split_once('_').map(|(prefix, _)| format!("{prefix}_{stem}"));
+        let sibling = self.tables.iter().position(|it| Some(&it.singular) == sibling.as_ref() && it.id().is_some());
+        let sibling = sibling.filter(|at| *at != candidate.table && self.could_be_parent(*at, &stem));
+        let named = sibling.or((0..self.tables.len()).filter(is_meant).max_by_key(closeness)).filter(|_| stem != *name);
         let own = (stem == "parent" && child.id().is_some()).then_some(candidate.table);
         let hints = means_person(name) || lists_people(name) || has_word(name, MENTIONED_PEOPLE);
         let is_clear = means_person(name) && has_word(name, SURELY_USERS);
-        let users = self.users.filter(|_| hints || has_word(name, CREATORS)).map(|users| (users, is_clear));
+        let users = self
+            .users
+            .filter(|_| hints || has_word(name, CREATORS) || has_word(name, "followed friend"))
+            .map(|users| (users, is_clear));
         named.or(own).map(|table| (table, true)).into_iter().chain(users).collect()
+    }
+
+    /// Returns whether a table such as `shop_users` has rows of its own, and does not merely list the rows of `users`.
+    fn could_be_parent(&self, table: usize, stem: &str) -> bool {
+        let node = &self.tables[table];
+        let is_listing =
+            |column: &Column| stem_of(&column.name) == stem && node.id().is_some_and(|id| id.name != column.name);
+        !node.is_view && !node.relation.columns.iter().any(is_listing)
     }
 
     /// Adds the links that the candidate's name and values show.
@@ -77,7 +92,7 @@ impl Graph {
                     id_column: column.name.clone(),
                 });
             }
-            None => found.extend(self.parent_of(candidate, known)),
+            None => found = self.parents_of(candidate, known),
         }
         for (parent, evidence) in found {
             if let Some(id) = self.tables[parent].id() {
@@ -112,7 +127,7 @@ impl Graph {
         types
     }
 
-    fn parent_of(&self, candidate: &Candidate, known: &KnownIds) -> Option<(usize, Evidence)> {
+    fn parents_of(&self, candidate: &Candidate, known: &KnownIds) -> Vec<(usize, Evidence)> {
         let Candidate { table, column, values, .. } = candidate;
         let hits = |parent: usize| values.iter().filter(|value| known[parent].contains(*value)).count();
         let are_distinctive = !values.is_empty() && values.iter().all(|value| is_distinctive(value));
@@ -125,14 +140,22 @@ impl Graph {
             _ if *is_clear => hits(*parent) > 0,
             count => 2 * hits(*parent) >= count,
         };
-        if let Some((parent, _)) = self.suggested_by(candidate).into_iter().find(agrees) {
-            return Some((parent, evidence));
-        }
-        // Two tables with the same keys could each be the other's parent, so a key can lead only to the users.
+        let mut parents =
+            Vec::from_iter(self.suggested_by(candidate).into_iter().find(agrees).map(|(parent, _)| parent));
+        // Long ids show their own tables, and one column may have the ids of several. Two tables with the same keys
+        // could each be the other's parent, so a key can lead only to the users.
         let is_possible = |parent: &usize| !is_own_key || (Some(*parent) == self.users && parent != table);
-        let parents = (0..self.tables.len()).filter(is_possible).filter(|parent| 2 * hits(*parent) > values.len());
-        let parent = parents.max_by_key(|parent| (hits(*parent), Some(*parent) == self.users));
-        parent.filter(|_| are_distinctive).map(|parent| (parent, evidence))
+        let mut open = Vec::from_iter(values.iter().filter(|it| parents.iter().all(|at| !known[*at].contains(*it))));
+        let best_for = |open: &[&String]| {
+            let covered = |parent: &usize| open.iter().filter(|value| known[*parent].contains(**value)).count();
+            let possible = (0..self.tables.len()).filter(is_possible).filter(|at| are_distinctive && covered(at) > 0);
+            possible.max_by_key(|at| (covered(at), Some(*at) == self.users))
+        };
+        while let Some(best) = best_for(&open) {
+            parents.push(best);
+            open.retain(|value| !known[best].contains(*value));
+        }
+        parents.into_iter().map(|parent| (parent, evidence.clone())).collect()
     }
 }
 
@@ -148,7 +171,7 @@ fn stem_of(name: &str) -> String {
     words.join("_")
 }
 
-fn may_hold_ids(table: &Node, column: &Column) -> bool {
+fn may_hold_ids(table: &TableNode, column: &Column) -> bool {
     let name = &column.name;
     let stem = stem_of(name);
     let says_id = stem != words_in(name).join("_") || means_person(name) || matches!(stem.as_str(), "id" | "uid");
@@ -161,7 +184,7 @@ fn may_hold_ids(table: &Node, column: &Column) -> bool {
     fits && !column.is_generated && stem != table.singular && !has_word(name, OTHER_SYSTEMS)
 }
 
-fn type_column_of<'a>(table: &'a Node, id: &Column) -> Option<&'a Column> {
+fn type_column_of<'a>(table: &'a TableNode, id: &Column) -> Option<&'a Column> {
     let stem = stem_of(&id.name);
     let is_beside = |column: &&Column| {
         let words = words_in(&column.name);

@@ -6,13 +6,14 @@ use super::meaning::Role;
 use super::owners::Parties;
 use super::roles::{Class, Roles};
 use super::rows::RowId;
-use super::sample::{Progress, Sample};
+use super::sample::{OnRead, Sample};
 use crate::base::Result;
 use crate::stores::postgres::pool::Databases;
 
 /// Each answer is `None` if the sample has no row that could tell.
 pub struct Habits {
-    /// For each link, whether a row refers through it to a row that has other owners.
+    /// For each link, whether a row refers through it to a row that has other owners. For a link to a creator, it is
+    /// whether a row is not the creator's at all.
     pub crosses: Vec<Option<bool>>,
     /// For each table, whether a row belongs to several parties. A part counts only if they point at it in different ways.
     pub is_shared: Vec<Option<bool>>,
@@ -23,7 +24,7 @@ pub struct Habits {
 }
 
 impl Habits {
-    pub async fn observe(roles: &Roles<'_>, databases: &Databases, on_progress: Progress<'_>) -> Result<Self> {
+    pub async fn observe(roles: &Roles<'_>, databases: &Databases, on_progress: OnRead<'_>) -> Result<Self> {
         let mut sample = Sample::new(roles, databases, &|_| Default::default(), on_progress);
         sample.draw_users().await?;
         sample.explore().await?;
@@ -58,6 +59,9 @@ impl Sample<'_> {
         let children = self.rows.in_table[self.roles.graph.links[link].child].iter().copied();
         let pairs = children.filter_map(|child| Some((child, self.rows.parent(child, link)?)));
         any(pairs.map(|(child, parent)| {
+            if self.roles.of_link[link] == Role::Creator {
+                return !parties[parent].is_subset(&parties[child]);
+            }
             let is_personal_in_team = self.has_team(&parties[parent]) && !self.has_team(&parties[child]);
             let owners = if is_personal_in_team { people } else { parties };
             !owners[child].is_subset(&owners[parent])

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::finding::{Finding, FindingKind};
+use super::finding::{FindingKind, GraphFinding};
 use super::forecast::{Fate, Forecast};
 use super::links::TableLink;
 use super::meaning::Role;
@@ -11,7 +11,7 @@ use super::rows::{Row, RowId};
 use super::sample::Sample;
 use crate::base::text::counted;
 use crate::base::value::Value;
-use crate::model::{Dataset, Policy, Source};
+use crate::model::{AcceptedFinding, Dataset, Policy, Source};
 
 /// The longest chain of rows that are left with each other. The limit only ends a cycle.
 const LONGEST_CHAIN: usize = 16;
@@ -25,7 +25,7 @@ struct Left {
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-enum Reason<'p> {
+enum WhyLeft<'p> {
     NoDataset,
     /// The dataset with this name cuts the row's link, and changes nothing else.
     CutOff(&'p str),
@@ -42,7 +42,7 @@ struct Judge<'a, 'p> {
 }
 
 /// Judges the first `count` rows of the sample. Later rows were read for the forecast, which may not have seen them all.
-pub fn in_sample(policy: &Policy, sample: &Sample, forecast: &Forecast, count: usize) -> Vec<Finding> {
+pub fn in_sample(policy: &Policy, sample: &Sample, forecast: &Forecast, count: usize) -> Vec<GraphFinding> {
     let roles = sample.roles;
     let is_excused = |table: usize| {
         let is_unfollowed = forecast.unfollowed.iter().any(|dataset| is_in(roles, dataset, table));
@@ -50,7 +50,7 @@ pub fn in_sample(policy: &Policy, sample: &Sample, forecast: &Forecast, count: u
         is_unfollowed || is_apps || is_accepted(policy, roles, table)
     };
     let judge = Judge { policy, sample, forecast, is_excused: (0..roles.classes.len()).map(is_excused).collect() };
-    let mut all: BTreeMap<(usize, Reason), Left> = BTreeMap::new();
+    let mut all: BTreeMap<(usize, WhyLeft), Left> = BTreeMap::new();
     for row in 0..count {
         let Some(user) = sample.owners.sole(row).filter(|user| sample.users.contains(user)) else { continue };
         let Some((first, reason)) = judge.first_left(user, row) else { continue };
@@ -64,7 +64,7 @@ pub fn in_sample(policy: &Policy, sample: &Sample, forecast: &Forecast, count: u
 }
 
 /// Finds the tables that have no sampled row, and whose links show that a user's rows would be left there.
-pub fn in_schema(policy: &Policy, sample: &Sample) -> Vec<Finding> {
+pub fn in_schema(policy: &Policy, sample: &Sample) -> Vec<GraphFinding> {
     let roles = sample.roles;
     let graph = roles.graph;
     let is_deleted_from =
@@ -89,13 +89,13 @@ pub fn in_schema(policy: &Policy, sample: &Sample) -> Vec<Finding> {
     let tables =
         (0..graph.tables.len()).filter(|at| sample.rows.in_table[*at].is_empty() && !graph.tables[*at].is_hosts());
     let tables = tables.filter(|table| is_left(*table) && !is_decided(*table));
-    tables.map(|table| finding(roles, table, Reason::NoDataset, Left::default())).collect()
+    tables.map(|table| finding(roles, table, WhyLeft::NoDataset, Left::default())).collect()
 }
 
 impl<'p> Judge<'_, 'p> {
     /// Returns `None` if the row is dealt with. Otherwise returns the first row in the chain of left rows that leads to
     /// it, since a dataset for that row is what the policy lacks first.
-    fn first_left(&self, user: RowId, mut row: RowId) -> Option<(RowId, Reason<'p>)> {
+    fn first_left(&self, user: RowId, mut row: RowId) -> Option<(RowId, WhyLeft<'p>)> {
         let mut reason = self.reason(user, row)?;
         for _ in 0..LONGEST_CHAIN {
             let holders = self.holders(user, row);
@@ -110,20 +110,20 @@ impl<'p> Judge<'_, 'p> {
         Some((row, reason))
     }
 
-    fn reason(&self, user: RowId, row: RowId) -> Option<Reason<'p>> {
+    fn reason(&self, user: RowId, row: RowId) -> Option<WhyLeft<'p>> {
         let table = self.sample.rows.all[row].table;
         let graph = self.sample.roles.graph;
         let outcome = self.forecast.fate(user, row);
         if graph.tables[table].lists_files() && !self.is_excused[table] {
             let bucket = self.sample.rows.all[row].values.get("bucket_id").and_then(Value::as_text)?;
             let has_bucket = |it: &Dataset| matches!(&it.source, Source::Files { bucket: own } if own == bucket);
-            return (!self.policy.datasets.iter().any(has_bucket)).then(|| Reason::Bucket(bucket.to_owned()));
+            return (!self.policy.datasets.iter().any(has_bucket)).then(|| WhyLeft::Bucket(bucket.to_owned()));
         }
         match outcome {
             _ if self.may_stay(user, row) || graph.tables[table].is_hosts() => None,
-            None => Some(Reason::NoDataset),
+            None => Some(WhyLeft::NoDataset),
             Some(it) if it.fate == Fate::Unlinked && graph.content_of(table).next().is_some() => {
-                Some(Reason::CutOff(&it.dataset.name))
+                Some(WhyLeft::CutOff(&it.dataset.name))
             }
             Some(_) => None,
         }
@@ -166,21 +166,32 @@ fn is_in(roles: &Roles, dataset: &Dataset, table: usize) -> bool {
     dataset.source.table().and_then(|it| it.sql_name()) == Some(roles.graph.tables[table].name())
 }
 
-/// Returns whether `[coverage] accept` has an entry for the table's rows.
+/// Returns the positions of the entries of `[coverage] accept` that cover a table with a sampled user's own rows.
+pub fn accepted(policy: &Policy, sample: &Sample) -> Vec<usize> {
+    let has_own_rows =
+        |table: &usize| sample.rows.in_table[*table].iter().any(|row| sample.owners.sole(*row).is_some());
+    let tables = Vec::from_iter((0..sample.rows.in_table.len()).filter(has_own_rows));
+    let is_used = |at: &usize| tables.iter().any(|table| covers(policy, &policy.accepted[*at], sample.roles, *table));
+    (0..policy.accepted.len()).filter(is_used).collect()
+}
+
 fn is_accepted(policy: &Policy, roles: &Roles, table: usize) -> bool {
+    policy.accepted.iter().any(|entry| covers(policy, entry, roles, table))
+}
+
+/// Returns whether the entry is about the table's rows. An entry such as `datasets.avatar` is about a section instead.
+fn covers(policy: &Policy, entry: &AcceptedFinding, roles: &Roles, table: usize) -> bool {
     let name = roles.graph.tables[table].name();
-    policy.accepted.iter().any(|entry| {
-        let is_of_rows = entry.pattern.as_ref().is_none_or(|pattern| !pattern.contains('.'));
-        let is_declared_so = policy.tables.get(&entry.table).is_some_and(|it| it.sql_name() == Some(name));
-        is_of_rows && (is_declared_so || entry.names(&name.qualified()))
-    })
+    let is_of_rows = entry.pattern.as_ref().is_none_or(|pattern| !pattern.contains('.'));
+    let is_declared_so = policy.tables.get(&entry.table).is_some_and(|it| it.sql_name() == Some(name));
+    is_of_rows && (is_declared_so || entry.names(&name.qualified()))
 }
 
 fn name_of(roles: &Roles, table: usize) -> String {
     roles.graph.tables[table].name().qualified()
 }
 
-fn finding(roles: &Roles, table: usize, reason: Reason, mut left: Left) -> Finding {
+fn finding(roles: &Roles, table: usize, reason: WhyLeft, mut left: Left) -> GraphFinding {
     let name = name_of(roles, table);
     left.with.remove(&name);
     let rows = if left.rows == 0 { "a user's rows".to_owned() } else { counted(left.rows, "row") };
@@ -190,25 +201,25 @@ fn finding(roles: &Roles, table: usize, reason: Reason, mut left: Left) -> Findi
     };
     let accept = format!("add {{ table = {name:?}, reason = \"…\" }} to `[coverage] accept`");
     let detail = match &reason {
-        Reason::NoDataset if roles.classes[table].is_team() => format!(
+        WhyLeft::NoDataset if roles.classes[table].is_team() => format!(
             "{rows} of {name} would stay with no member left{with}; give that table a `[subjects.KIND]` with `members`, or {accept}"
         ),
-        Reason::NoDataset => {
+        WhyLeft::NoDataset => {
             format!("{rows} of {name} would stay{with}; give that table a dataset{}, or {accept}", way_to(roles, table))
         }
-        Reason::CutOff(dataset) => format!(
+        WhyLeft::CutOff(dataset) => format!(
             "{rows} of {name} would stay{with}, and [datasets.{dataset}] would cut the only link to the user; \
             delete such rows, or give that dataset a `basis`"
         ),
-        Reason::Bucket(bucket) => {
+        WhyLeft::Bucket(bucket) => {
             format!(
                 "{} in the bucket `{bucket}` would stay; give that bucket a dataset of files",
                 counted(left.rows, "file")
             )
         }
     };
-    let dataset = if let Reason::CutOff(dataset) = reason { Some(dataset.to_owned()) } else { None };
-    Finding { kind: FindingKind::LeavesBehind, table: name, dataset, rows: left.rows, detail }
+    let dataset = if let WhyLeft::CutOff(dataset) = reason { Some(dataset.to_owned()) } else { None };
+    GraphFinding { kind: FindingKind::LeavesBehind, table: name, dataset, rows: left.rows, detail }
 }
 
 /// Says through which columns a dataset could find the table's rows.

@@ -15,7 +15,7 @@ use crate::stores::postgres::relation::Relation;
 const LONGEST_CHAIN: usize = 8;
 
 pub struct Graph {
-    pub tables: Vec<Node>,
+    pub tables: Vec<TableNode>,
     pub links: Vec<TableLink>,
     pub typed_ids: Vec<TypedId>,
     /// The position of the table of users, if the database has one.
@@ -27,7 +27,7 @@ pub struct Graph {
 }
 
 /// A table or a materialized view.
-pub struct Node {
+pub struct TableNode {
     pub relation: Arc<Relation>,
     pub is_view: bool,
     pub is_readable: bool,
@@ -79,7 +79,7 @@ pub enum Referent<'a> {
     Elsewhere,
 }
 
-impl Node {
+impl TableNode {
     pub(super) fn new(relation: Arc<Relation>, is_view: bool, is_readable: bool) -> Self {
         Self { singular: singular(&relation.name.table), relation, is_view, is_readable }
     }
@@ -139,7 +139,7 @@ impl TableLink {
 }
 
 impl Graph {
-    pub(super) fn of(tables: Vec<Node>) -> Self {
+    pub(super) fn of(tables: Vec<TableNode>) -> Self {
         Self {
             positions: tables.iter().zip(0..).map(|(table, at)| (table.name().clone(), at)).collect(),
             outgoing: vec![Vec::new(); tables.len()],
@@ -174,6 +174,12 @@ impl Graph {
     /// Returns whether a row can be without this link, because one of its columns may be NULL.
     pub fn is_optional(&self, link: &TableLink) -> bool {
         link.columns.iter().any(|name| self.tables[link.child].column(name).is_some_and(|it| it.is_nullable))
+    }
+
+    /// Returns whether every row of the child has this link. Its column then leads to no other table.
+    pub fn is_universal(&self, link: &TableLink) -> bool {
+        let is_alone = self.links_from(link.child).filter(|(_, other)| other.columns == link.columns).count() == 1;
+        is_alone && !self.is_optional(link) && link.type_condition().is_none()
     }
 
     /// Returns whether the link's column is an array of ids.

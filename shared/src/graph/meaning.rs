@@ -34,6 +34,22 @@ pub fn only_mentions(graph: &Graph, link: &TableLink) -> bool {
     graph.is_list(link) || link.child == link.parent || has_word(&words.join("_"), MENTIONED_ROWS)
 }
 
+/// Returns whether the table's name joins those of two others, as `team_users` and `users_on_teams` do.
+pub fn is_named_after(graph: &Graph, table: usize, others: [usize; 2]) -> bool {
+    let name = &graph.tables[table].singular;
+    let last_words = others.map(|at| graph.tables[at].singular.rsplit('_').next().unwrap_or_default());
+    let has = |last: &&str| words_in(name).iter().any(|word| ends_in(word, last));
+    last_words.iter().all(has) && (ends_in(name, &last_words.join(" ")) || ends_in(name, "role"))
+}
+
+/// Returns whether the table joins two tables other than the link's, as `playlist_songs` does. Its `user_id` then only
+/// says who added the row.
+fn joins_others(graph: &Graph, link: &TableLink) -> bool {
+    let others = Vec::from_iter(graph.links_from(link.child).map(|(_, it)| it.parent).filter(|it| *it != link.parent));
+    let is_pair = |a: &usize, b: &usize| a != b && is_named_after(graph, link.child, [*a, *b]);
+    !has_word(&graph.tables[link.child].singular, OWNERS) && others.iter().any(|a| others.iter().any(|b| is_pair(a, b)))
+}
+
 pub fn role_towards_person(graph: &Graph, link: &TableLink) -> Role {
     let table = &graph.tables[link.child];
     let name = link.column();
@@ -44,6 +60,8 @@ pub fn role_towards_person(graph: &Graph, link: &TableLink) -> Role {
     let is_doer = words_in(name).first().is_some_and(|first| first.strip_suffix("er") == Some(last_word));
     match () {
         () if graph.is_list(link) || table.is_view => Role::Mention,
+        () if is_tie(graph, link.child) && joins_others(graph, link) => Role::Creator,
+        () if words_in(name).join("_") == format!("{}_id", graph.tables[link.parent].singular) => Role::Owner,
         () if is_doer || has_word(name, "posted written") => Role::Owner,
         () if table.relation.natural_key().iter().any(|key| key == name) => Role::Owner,
         () if only_mentions(graph, link) => Role::Mention,

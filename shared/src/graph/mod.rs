@@ -11,6 +11,7 @@
 //! The sample finds Ben's comment on Ana's post. If the forecast says that Ana's erasure deletes that comment, the
 //! policy takes from others.
 
+mod assessment;
 mod finding;
 mod forecast;
 mod guess;
@@ -20,7 +21,6 @@ mod links;
 mod meaning;
 mod owners;
 mod read;
-mod review;
 mod roles;
 mod rows;
 mod sample;
@@ -28,9 +28,10 @@ mod taken;
 mod users;
 pub mod vocabulary;
 
-pub use finding::{Finding, FindingKind};
+pub use assessment::Assessment;
+pub use finding::{FindingKind, GraphFinding};
 pub use habits::Habits;
-pub use links::{Evidence, Graph, Node, Referent, TableLink, TypedId};
+pub use links::{Evidence, Graph, Referent, TableLink, TableNode, TypedId};
 pub use meaning::Role;
-pub use review::Review;
+pub use read::is_any_of;
 pub use roles::{Class, Membership, Roles};

@@ -14,7 +14,7 @@ use std::collections::BTreeSet;
 
 use super::meaning::Role;
 use super::roles::{Class, Roles};
-use super::rows::{RowId, Rows};
+use super::rows::{LinkedRows, RowId};
 
 /// The longest chain of rows through which ownership is followed. The limit only ends cycles and very long threads.
 const LONGEST_CHAIN: usize = 64;
@@ -31,7 +31,7 @@ pub struct Owners {
 
 struct Judge<'a> {
     roles: &'a Roles<'a>,
-    rows: &'a Rows<'a>,
+    rows: &'a LinkedRows<'a>,
     known: Vec<Option<Parties>>,
     /// The rows whose parties are being worked out.
     chain: Vec<RowId>,
@@ -39,7 +39,7 @@ struct Judge<'a> {
 
 impl Owners {
     /// Judges the rows that are new in the sample. The sample must have every row that their ownership depends on.
-    pub fn update(&mut self, roles: &Roles, rows: &Rows) {
+    pub fn update(&mut self, roles: &Roles, rows: &LinkedRows) {
         let first_new = self.parties.len();
         let mut known = Vec::from_iter(std::mem::take(&mut self.parties).into_iter().map(Some));
         known.resize(rows.all.len(), None);

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::guess::{Candidate, KnownIds, is_distinctive};
-use super::links::{Evidence, Graph, Node, TableLink};
+use super::links::{Evidence, Graph, TableLink, TableNode};
 use crate::base::Result;
 use crate::base::value::{Item, Path};
 use crate::model::{Condition, SqlName, Term, Test};
@@ -11,7 +11,7 @@ use crate::stores::postgres::column::ColumnKind;
 use crate::stores::postgres::error as sql;
 use crate::stores::postgres::pool::{Access, Databases, Transaction};
 
-const IDS_SAMPLED: usize = 20;
+const IDS_SAMPLED: usize = 40;
 const MOST_TYPES: usize = 200;
 /// How many values one statement asks for.
 pub(super) const VALUES_AT_ONCE: usize = 2000;
@@ -53,7 +53,7 @@ impl Graph {
         for listed in transaction.tables().await?.into_iter().filter(|it| !it.is_heir && is_wanted(&it.name)) {
             // A table that has been dropped since it was listed is left out.
             if let Some(relation) = transaction.find_relation(&listed.name).await? {
-                tables.push(Node::new(relation, listed.is_materialized_view, listed.is_readable));
+                tables.push(TableNode::new(relation, listed.is_materialized_view, listed.is_readable));
             }
         }
         tables.retain(|table| !table.name().is_hosts() || table.lists_files());
@@ -103,8 +103,8 @@ impl Graph {
 
     /// Returns the name of each of Django's content types, by its number.
     async fn django_types(&self, transaction: &Transaction<'_>) -> sql::Result<HashMap<String, String>> {
-        let is_types = |table: &&Node| table.singular == "django_content_type" && table.is_readable;
-        let Some(Node { relation, .. }) = self.tables.iter().find(is_types) else { return Ok(HashMap::new()) };
+        let is_types = |table: &&TableNode| table.singular == "django_content_type" && table.is_readable;
+        let Some(TableNode { relation, .. }) = self.tables.iter().find(is_types) else { return Ok(HashMap::new()) };
         let rows = transaction.some_rows(relation, &[], &relation.columns, VALUES_AT_ONCE).await?;
         let entry = |row: &Item| {
             let text = |name| row.get(name)?.as_text();
@@ -152,7 +152,8 @@ fn is_long_list(values: &BTreeSet<&String>) -> bool {
     values.len() >= VALUES_AT_ONCE / 4
 }
 
-pub(super) fn is_any_of(column: &str, values: impl IntoIterator<Item = impl ToString>) -> Condition<Term> {
+/// Returns the condition that the column has one of these values.
+pub fn is_any_of(column: &str, values: impl IntoIterator<Item = impl ToString>) -> Condition<Term> {
     let terms = values.into_iter().map(|value| Term::Text(value.to_string())).collect();
     Condition { path: Path::attribute(column), test: Test::AnyOf(terms), names_owner: true }
 }

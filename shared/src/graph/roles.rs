@@ -14,9 +14,8 @@ use petgraph::algo::tarjan_scc;
 use petgraph::graph::DiGraph;
 
 use super::links::{Graph, TableLink};
-use super::meaning::{Role, is_tie, only_mentions, role_towards_person};
+use super::meaning::{Role, is_named_after, is_tie, only_mentions, role_towards_person};
 use super::vocabulary::{BY_VISITORS, CATALOGS, DEALINGS, GROUPS, MEMBERSHIPS, PARTS, PERSONAL, PERSONS, TEAMS};
-use crate::base::words::words_in;
 use crate::rules::names::{ends_in, means_person};
 use crate::stores::Consequence;
 
@@ -206,7 +205,8 @@ impl<'g> Roles<'g> {
     fn as_team(&mut self, table: usize) -> Option<Class> {
         let graph = self.graph;
         let name = &graph.tables[table].singular;
-        let class = [(TEAMS, Class::Team), (GROUPS, Class::Group)].iter().find(|(words, _)| ends_in(name, words))?.1;
+        let named = [(TEAMS, Class::Team), (GROUPS, Class::Group)].into_iter().find(|(words, _)| ends_in(name, words));
+        let Some((_, class)) = named else { return self.as_team_by_roles(table) };
         let mut has_members = false;
         for (at, link) in graph.links_into(table).filter(|(_, link)| !only_mentions(graph, link)) {
             if let Some(to_person) = self.member_in(link) {
@@ -220,26 +220,29 @@ impl<'g> Roles<'g> {
         has_members.then_some(class)
     }
 
+    /// Finds a team of any name by the roles of its members, as with `playlists` and `playlist_user.role`. Its rows
+    /// must name no owner of their own.
+    fn as_team_by_roles(&mut self, table: usize) -> Option<Class> {
+        let graph = self.graph;
+        let is_unowned = graph.links_from(table).all(|(_, link)| !self.classes[link.parent].is_party());
+        let has_roles = |link: &TableLink| graph.tables[link.child].column("role").is_some();
+        let mut links = graph.links_into(table).filter(|(_, link)| has_roles(link) && link.type_condition().is_none());
+        let membership =
+            links.find_map(|(to_team, link)| Some(Membership { to_team, to_person: self.member_in(link)? }));
+        self.memberships.push(membership.filter(|_| is_unowned && !ends_in(&graph.tables[table].singular, CATALOGS))?);
+        Some(Class::Team)
+    }
+
     /// Returns the link to the member, if this link to a team starts in a table of memberships.
     fn member_in(&self, to_team: &TableLink) -> Option<usize> {
         let graph = self.graph;
         let name = &graph.tables[to_team.child].singular;
-        let has = |table: usize| {
-            let last = graph.tables[table].singular.rsplit('_').next().unwrap_or_default();
-            words_in(name).iter().any(|word| ends_in(word, last))
-        };
         let is_member = |(_, link): &(usize, &TableLink)| {
             self.classes[link.parent].is_person()
                 && role_towards_person(graph, link) == Role::Owner
-                && (ends_in(name, MEMBERSHIPS) || self.joins(name, [to_team.parent, link.parent], &has))
+                && (ends_in(name, MEMBERSHIPS) || is_named_after(graph, to_team.child, [to_team.parent, link.parent]))
         };
         graph.links_from(to_team.child).find(is_member).map(|(at, _)| at).filter(|_| to_team.child != self.users)
-    }
-
-    /// Returns whether the name joins those of the two tables, as `team_users` and `users_on_teams` do.
-    fn joins(&self, name: &str, tables: [usize; 2], has: &dyn Fn(usize) -> bool) -> bool {
-        let last_words = tables.map(|at| self.graph.tables[at].singular.rsplit('_').next().unwrap_or_default());
-        tables.into_iter().all(has) && (ends_in(name, &last_words.join(" ")) || ends_in(name, "role"))
     }
 
     fn name_links_to_parties(&mut self) {
@@ -266,6 +269,17 @@ impl<'g> Roles<'g> {
     }
 
     fn as_child(&mut self, table: usize) -> Option<Class> {
+        // A team's row of settings is a part of the team, even if it may refer to one of the team's other rows.
+        let is_one_each = |link: &TableLink| {
+            self.classes[link.child] != Class::Unrelated
+                && self.graph.is_universal(link)
+                && self.graph.tables[link.child].is_unique(&link.columns)
+        };
+        if self.graph.links_into(table).any(|(_, link)| is_one_each(link))
+            && self.graph.links_from(table).all(|(_, link)| self.graph.is_optional(link))
+        {
+            return None;
+        }
         let links = self.graph.links_from(table).filter(|(_, link)| !only_mentions(self.graph, link));
         let parents = Vec::from_iter(links.map(|(_, link)| self.classes[link.parent]));
         let is_owned = parents.contains(&Class::Owned) || parents.contains(&Class::Part);
@@ -303,7 +317,8 @@ impl<'g> Roles<'g> {
             self.of_link[at] = match self.classes[link.parent] {
                 _ if graph.is_list(link) || graph.tables[link.child].is_view => Role::Mention,
                 Class::Part | Class::MaybePart if child_step <= parent_step && !is_typed => Role::Part,
-                _ if self.classes[link.child].is_party() || only_mentions(graph, link) => Role::Mention,
+                _ if self.classes[link.child].is_party() || self.classes[link.child].is_part() => Role::Mention,
+                _ if only_mentions(graph, link) => Role::Mention,
                 Class::Catalog if is_typed || ends_in(name, TEAMS) || ends_in(name, GROUPS) => Role::Parent,
                 Class::Catalog | Class::Unrelated => Role::Mention,
                 _ if is_typed || (parent_step <= child_step && !leads_back) => Role::Parent,
@@ -328,7 +343,7 @@ impl<'g> Roles<'g> {
     fn keep_closest_parents(&mut self, table: usize) {
         let graph = self.graph;
         let name = &graph.tables[table].singular;
-        let is_required = |link: &TableLink| !graph.is_optional(link) && link.type_condition().is_none();
+        let is_required = |link: &TableLink| graph.is_universal(link);
         let is_namesake = |link: &TableLink| {
             is_required(link) && name.starts_with(&format!("{}_", graph.tables[link.parent].singular))
         };

@@ -10,7 +10,7 @@ use crate::model::{Origin, ROW_ADDRESS};
 pub type RowId = usize;
 
 /// The values of some columns of a row, as text.
-pub type Key = Vec<String>;
+pub type LinkKey = Vec<String>;
 
 pub struct Row {
     pub table: usize,
@@ -18,19 +18,19 @@ pub struct Row {
     pub values: Item,
 }
 
-pub struct Rows<'g> {
+pub struct LinkedRows<'g> {
     graph: &'g Graph,
     pub all: Vec<Row>,
     /// The rows of each table.
     pub in_table: Vec<Vec<RowId>>,
-    by_identity: HashMap<(usize, Key), RowId>,
+    by_identity: HashMap<(usize, LinkKey), RowId>,
     /// For each link, its parent rows by the values that are referred to.
-    parents: Vec<HashMap<Key, RowId>>,
+    parents: Vec<HashMap<LinkKey, RowId>>,
     /// For each link, its child rows by the values with which they refer.
-    children: Vec<HashMap<Key, Vec<RowId>>>,
+    children: Vec<HashMap<LinkKey, Vec<RowId>>>,
 }
 
-impl<'g> Rows<'g> {
+impl<'g> LinkedRows<'g> {
     pub fn new(graph: &'g Graph) -> Self {
         Self {
             graph,
@@ -72,14 +72,14 @@ impl<'g> Rows<'g> {
     }
 
     /// Returns the values by which the row refers through this link, or `None` if it refers to nothing.
-    pub fn reference(&self, row: RowId, link: usize) -> Option<Key> {
+    pub fn reference(&self, row: RowId, link: usize) -> Option<LinkKey> {
         let link = &self.graph.links[link];
         let values = &self.all[row].values;
         key_in(values, &link.columns).filter(|_| link.applies_to(values) && !self.graph.is_list(link))
     }
 
     /// Returns the values by which other rows would refer to this row through the link.
-    pub fn referred(&self, row: RowId, link: usize) -> Option<Key> {
+    pub fn referred(&self, row: RowId, link: usize) -> Option<LinkKey> {
         key_in(&self.all[row].values, &self.graph.links[link].referred)
     }
 
@@ -94,6 +94,6 @@ impl<'g> Rows<'g> {
     }
 }
 
-fn key_in(row: &Item, columns: &[String]) -> Option<Key> {
+fn key_in(row: &Item, columns: &[String]) -> Option<LinkKey> {
     columns.iter().map(|name| row.get(name).map(Origin::text_of)).collect()
 }

@@ -9,7 +9,7 @@ use super::meaning::Role;
 use super::owners::Owners;
 use super::read::{VALUES_AT_ONCE, is_any_of};
 use super::roles::Roles;
-use super::rows::{Key, RowId, Rows};
+use super::rows::{LinkKey, LinkedRows, RowId};
 use crate::base::Result;
 use crate::model::{Condition, Term};
 use crate::stores::postgres::column::Column;
@@ -20,7 +20,7 @@ const USERS_DRAWN: usize = 25;
 /// How many more are taken because a table names them, so that a table which few people use is sampled too.
 const USERS_NAMED: usize = 75;
 /// The links share this many rows among them.
-const ROWS: usize = 100_000;
+const ROWS: usize = 60_000;
 const FEWEST_FOR_A_LINK: usize = 100;
 const MOST_FOR_A_LINK: usize = 3000;
 /// How many of a team's members, or of the rows that point at a part, are read on average.
@@ -28,11 +28,11 @@ const HOLDERS_EACH: usize = 20;
 const MOST_ROUNDS: usize = 24;
 
 /// Gets the name of a table, and the number of rows that were just read from it.
-pub type Progress<'a> = &'a (dyn Fn(&str, u64) + Send + Sync);
+pub type OnRead<'a> = &'a (dyn Fn(&str, u64) + Send + Sync);
 
 pub struct Sample<'a> {
     pub roles: &'a Roles<'a>,
-    pub rows: Rows<'a>,
+    pub rows: LinkedRows<'a>,
     pub owners: Owners,
     /// The sampled users' rows in the table of users.
     pub users: BTreeSet<RowId>,
@@ -41,7 +41,7 @@ pub struct Sample<'a> {
     /// The tables that had to be read, and that this role cannot read.
     pub unreadable: BTreeSet<usize>,
     databases: &'a Databases,
-    on_progress: Progress<'a>,
+    on_progress: OnRead<'a>,
     /// The columns that are read of each table.
     columns: Vec<Vec<Column>>,
     /// The number of rows whose owners have been read.
@@ -56,7 +56,7 @@ pub struct Read {
 }
 
 /// The keys to look for through each link.
-type Wanted = BTreeMap<usize, BTreeSet<Key>>;
+type KeysByLink = BTreeMap<usize, BTreeSet<LinkKey>>;
 
 impl<'a> Sample<'a> {
     /// Starts an empty sample. `also` gives the further columns that the caller needs of a table.
@@ -64,10 +64,10 @@ impl<'a> Sample<'a> {
         roles: &'a Roles<'a>,
         databases: &'a Databases,
         also: &dyn Fn(usize) -> BTreeSet<String>,
-        on_progress: Progress<'a>,
+        on_progress: OnRead<'a>,
     ) -> Self {
         let graph = roles.graph;
-        let rows = Rows::new(graph);
+        let rows = LinkedRows::new(graph);
         let columns_of = |table: usize| {
             let relation = &graph.tables[table].relation;
             let mut names = also(table);
@@ -198,8 +198,8 @@ impl<'a> Sample<'a> {
         Ok(transaction.finish(found).await?)
     }
 
-    fn missing_parents(&self, rows: &[RowId], is_wanted: impl Fn(RowId, usize) -> bool) -> Wanted {
-        let mut wanted = Wanted::new();
+    fn missing_parents(&self, rows: &[RowId], is_wanted: impl Fn(RowId, usize) -> bool) -> KeysByLink {
+        let mut wanted = KeysByLink::new();
         for row in rows.iter().copied() {
             for (at, _) in self.roles.graph.links_from(self.rows.all[row].table) {
                 if let Some(key) = self.rows.reference(row, at)
@@ -213,9 +213,9 @@ impl<'a> Sample<'a> {
         wanted
     }
 
-    fn wanted_children(&self, rows: &[RowId], is_wanted: impl Fn(usize) -> bool) -> Wanted {
+    fn wanted_children(&self, rows: &[RowId], is_wanted: impl Fn(usize) -> bool) -> KeysByLink {
         let graph = self.roles.graph;
-        let mut wanted = Wanted::new();
+        let mut wanted = KeysByLink::new();
         for row in rows.iter().copied() {
             for (at, _) in graph.links_into(self.rows.all[row].table).filter(|(_, link)| !graph.is_list(link)) {
                 if is_wanted(at) {
@@ -226,7 +226,7 @@ impl<'a> Sample<'a> {
         wanted
     }
 
-    async fn read_parents(&mut self, wanted: Wanted) -> Result<()> {
+    async fn read_parents(&mut self, wanted: KeysByLink) -> Result<()> {
         let mut reads = Vec::new();
         let mut asked = HashSet::new();
         for (at, mut keys) in wanted {
@@ -239,7 +239,7 @@ impl<'a> Sample<'a> {
         self.read(reads).await.map(drop)
     }
 
-    fn reads_of_children(&self, at: usize, keys: &BTreeSet<Key>, most: usize) -> Vec<Read> {
+    fn reads_of_children(&self, at: usize, keys: &BTreeSet<LinkKey>, most: usize) -> Vec<Read> {
         let link = &self.roles.graph.links[at];
         let typed = link.type_condition().map(|(column, value)| is_any_of(column, [value]));
         let read =
@@ -249,8 +249,8 @@ impl<'a> Sample<'a> {
 }
 
 /// Returns the conditions of as many statements as the keys need. The last column comes first, since it varies most.
-fn conditions(columns: &[String], keys: &BTreeSet<Key>) -> impl Iterator<Item = Vec<Condition<Term>>> {
-    let of_chunk = |keys: &[&Key]| {
+fn conditions(columns: &[String], keys: &BTreeSet<LinkKey>) -> impl Iterator<Item = Vec<Condition<Term>>> {
+    let of_chunk = |keys: &[&LinkKey]| {
         let values = |place: usize| BTreeSet::from_iter(keys.iter().map(|key| &key[place]));
         Vec::from_iter(columns.iter().enumerate().rev().map(|(place, column)| is_any_of(column, values(place))))
     };

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::finding::{Finding, FindingKind};
-use super::forecast::{Fate, Forecast, Outcome};
+use super::finding::{FindingKind, GraphFinding};
+use super::forecast::{Fate, Forecast, Foreseen};
 use super::links::Graph;
 use super::roles::Class;
 use super::rows::RowId;
@@ -21,7 +21,7 @@ struct Taken {
     is_cascaded: bool,
 }
 
-pub fn in_sample(policy: &Policy, sample: &Sample, forecast: &Forecast) -> Vec<Finding> {
+pub fn in_sample(policy: &Policy, sample: &Sample, forecast: &Forecast) -> Vec<GraphFinding> {
     let mut all: BTreeMap<(&str, usize), Taken> = BTreeMap::new();
     for (&(user, row), outcomes) in &forecast.outcomes {
         for outcome in outcomes.iter().filter(|it| takes(policy, sample, forecast, (user, row), it)) {
@@ -41,7 +41,7 @@ pub fn in_sample(policy: &Policy, sample: &Sample, forecast: &Forecast) -> Vec<F
             counted(rows, "row"),
             Vec::from_iter(taken.whose).join(" and "),
         );
-        Finding { kind: FindingKind::TakesFromOthers, table, dataset: Some(dataset.to_owned()), rows, detail }
+        GraphFinding { kind: FindingKind::TakesFromOthers, table, dataset: Some(dataset.to_owned()), rows, detail }
     };
     all.into_iter().map(finding).collect()
 }
@@ -51,7 +51,7 @@ fn takes(
     sample: &Sample,
     forecast: &Forecast,
     (user, row): (RowId, RowId),
-    outcome: &Outcome,
+    outcome: &Foreseen,
 ) -> bool {
     let roles = sample.roles;
     let table = sample.rows.all[row].table;
@@ -83,13 +83,13 @@ fn who(sample: &Sample, party: RowId) -> String {
 /// Finds the datasets that look for an id in a column of other ids. No row is needed to see this.
 ///
 /// User 7's erasure would then change the rows of shop 7, whatever the action is.
-pub fn in_schema(policy: &Policy, graph: &Graph) -> Vec<Finding> {
+pub fn in_schema(policy: &Policy, graph: &Graph) -> Vec<GraphFinding> {
     let acts = |it: &&Dataset| it.goes_entirely() || !it.on_erase.operations().is_empty();
     let datasets = policy.datasets.iter().filter(acts).filter(|it| it.selector.sharing() != Sharing::Take);
     let finding = |dataset: &Dataset| {
         let table = graph.position(dataset.source.table()?.sql_name()?)?;
         let cause = dataset.selector.conditions().find_map(|it| confusion(policy, graph, (table, dataset), it))?;
-        Some(Finding {
+        Some(GraphFinding {
             kind: FindingKind::TakesFromOthers,
             table: graph.tables[table].name().qualified(),
             dataset: Some(dataset.name.clone()),

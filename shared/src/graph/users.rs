@@ -1,6 +1,6 @@
 //! Guesses which table holds the users.
 
-use super::links::{Graph, Node};
+use super::links::{Graph, TableNode};
 use crate::base::words::words_in;
 use crate::rules::names::{ends_in, means_person};
 use crate::stores::postgres::column::{Column, ColumnKind};
@@ -17,7 +17,7 @@ impl Graph {
     }
 }
 
-impl Node {
+impl TableNode {
     /// Returns the columns whose names say that they hold a mail address.
     pub fn address_columns(&self) -> impl Iterator<Item = &Column> {
         self.relation.columns.iter().filter(|column| {

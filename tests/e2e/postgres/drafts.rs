@@ -5,14 +5,18 @@ use offramp_tests::*;
 use super::*;
 use crate::untidy::{changes, says};
 
-/// The draft for a database, and a stack that runs it on the same rows.
+/// Returns the draft for a database, and a stack that runs it unedited on the same rows.
 async fn drafted(sql: &str) -> (String, TestApp) {
+    drafted_with_files(sql, json!({})).await
+}
+
+async fn drafted_with_files(sql: &str, files: Value) -> (String, TestApp) {
     let app = TestApp::builder().policy(&policy(&[])).sql(sql).start().await;
     let text = offramp(&["init", "--database", app.var(DATABASE_URL)]).await.expect(0).stdout;
     assert_lacks(&text, "example.org");
     assert_lacks(&text, "127.0.0.1");
-    let settled = text.replace("email_verified = \"email_verified\"   # DECIDE", "email_verified = true   # ");
-    (text, TestApp::builder().policy(&settled).sql(sql).start().await)
+    let builder = TestApp::builder().policy(&text).variable("ACTIVE_STORAGE_BUCKET", "uploads");
+    (text, builder.sql(sql).data(json!({"files": files})).start().await)
 }
 
 #[track_caller]
@@ -22,50 +26,172 @@ fn section<'a>(text: &'a str, name: &str) -> &'a str {
         .unwrap_or_else(|| panic!("no [{name}] in:\n{text}"))
 }
 
+/// Returns the `DECIDE` comment that starts with these words.
+#[track_caller]
+fn decision<'a>(text: &'a str, start: &str) -> &'a str {
+    text.split("\n\n")
+        .find(|section| section.starts_with(&format!("# DECIDE: {start}")))
+        .unwrap_or_else(|| panic!("no decision on `{start}` in:\n{text}"))
+}
+
+async fn check_live(app: &TestApp, code: i32) -> String {
+    says(app, "check --live", code).await
+}
+
+const PEOPLE: &str = "CREATE TABLE users (id int PRIMARY KEY, email text UNIQUE NOT NULL, name text, plan text);
+    INSERT INTO users VALUES (1, 'ida@example.org', 'Ida', 'pro'), (2, 'max@example.org', 'Max', 'pro');";
+
 #[tokio::test]
-async fn it_tells_her_rows_from_those_that_mention_her_and_marks_each_loss_to_others() {
-    let (text, app) = drafted("
-        CREATE TABLE users (id serial PRIMARY KEY, email text UNIQUE NOT NULL, invited_by int REFERENCES users);
-        CREATE TABLE notes (id int PRIMARY KEY, user_id int NOT NULL REFERENCES users);
-        CREATE TABLE note_versions (id int PRIMARY KEY, note_id int NOT NULL REFERENCES notes ON DELETE CASCADE);
-        CREATE TABLE tickets (id int PRIMARY KEY, user_id int NOT NULL REFERENCES users, resolver_id int REFERENCES users);
-        CREATE TABLE replies (id int PRIMARY KEY, ticket_id int NOT NULL REFERENCES tickets ON DELETE CASCADE, user_id int NOT NULL REFERENCES users);
-        CREATE TABLE invitations (id int PRIMARY KEY, email text NOT NULL, invited_by int NOT NULL REFERENCES users);
-        INSERT INTO users VALUES (1, 'ida@example.org', NULL), (2, 'max@example.org', 1);
-        INSERT INTO notes VALUES (1, 1), (2, 2); INSERT INTO note_versions VALUES (1, 1), (2, 2);
-        INSERT INTO tickets VALUES (1, 1, 2), (2, 2, 1); INSERT INTO replies VALUES (1, 1, 2), (2, 2, 2), (3, 2, 1);
-        INSERT INTO invitations VALUES (1, 'kit@example.org', 1), (2, 'ida@example.org', 2)").await;
-    for name in ["notes", "note_versions", "resolver_in_tickets", "invited_by_in_users"] {
-        assert_lacks(section(&text, &format!("datasets.{name}")), "DECIDE");
-    }
-    for name in ["tickets", "replies_on_tickets", "invited_by_in_invitations"] {
-        assert_has(section(&text, &format!("datasets.{name}")), "\"delete\"   # DECIDE");
-    }
-    let export = says(&app, "export 1", 0).await;
-    assert_lacks(&export, "max@");
-    changes(&app, "erase 1").await;
-    assert_eq!(
-        app.snapshot().await.keys(),
-        ["invitations 2", "note_versions 2", "notes 2", "replies 2", "tickets 2", "users 2"]
-    );
-    assert_eq!(
-        (dump(&app, "tickets").await, dump(&app, "users").await),
-        (vec!["(2,2,)".to_owned()], vec!["(2,max@example.org,)".to_owned()])
-    );
+async fn a_row_that_someone_else_needs_is_emptied_and_one_that_mentions_her_is_unlinked() {
+    let (text, app) = drafted(&format!("{PEOPLE}
+        ALTER TABLE users ADD invited_by int REFERENCES users; UPDATE users SET invited_by = 1 WHERE id = 2;
+        CREATE TABLE notes (id int PRIMARY KEY, user_id int NOT NULL REFERENCES users, body text);
+        CREATE TABLE note_versions (id int PRIMARY KEY, note_id int REFERENCES notes ON DELETE CASCADE, body text);
+        CREATE TABLE stars (note_id int REFERENCES notes, user_id int REFERENCES users, PRIMARY KEY (note_id, user_id));
+        CREATE TABLE tickets (id int PRIMARY KEY, user_id int REFERENCES users, resolver_id int REFERENCES users, title text NOT NULL, status text);
+        CREATE TABLE replies (id int PRIMARY KEY, ticket_id int NOT NULL REFERENCES tickets ON DELETE CASCADE, user_id int NOT NULL REFERENCES users, body text);
+        INSERT INTO notes VALUES (1, 1, 'a'), (2, 2, 'b'); INSERT INTO note_versions VALUES (1, 1, 'a'), (2, 2, 'b'); INSERT INTO stars VALUES (1, 2), (2, 2);
+        INSERT INTO tickets VALUES (1, 1, 2, 'hers', 'open'), (2, 2, 1, 'his', 'open');
+        INSERT INTO replies VALUES (1, 1, 2, 'his'), (2, 2, 2, 'his'), (3, 2, 1, 'hers')")).await;
+    assert_has(decision(&text, "other people's rows cannot"), "tickets (replies.ticket_id)");
+    assert_has(decision(&text, "other people lose"), "stars");
+    assert_has(section(&text, "datasets.tickets"), r#"keeps = ["status"]"#);
+    check_live(&app, 0).await;
+    assert_lacks(&says(&app, "export 1", 0).await, "his");
+    let changed =
+        ["note_versions 1", "notes 1", "replies 3", "stars 1 2", "tickets 1", "tickets 2", "users 1", "users 2"];
+    assert_eq!(changes(&app, "erase 1").await, changed);
+    assert_eq!(dump(&app, "tickets").await, ["(1,,,Deleted,open)", "(2,2,,his,open)"]);
+    assert_eq!(dump(&app, "users").await, ["(2,max@example.org,Max,pro,)"]);
     says(&app, "verify 1", 0).await;
 }
 
 #[tokio::test]
-async fn with_no_foreign_keys_it_goes_by_names_and_values() {
-    let (_, app) = drafted("
-        CREATE TABLE users (id bigint PRIMARY KEY, email text); CREATE TABLE accounts (id bigint PRIMARY KEY);
-        CREATE TABLE posts (id bigint PRIMARY KEY, user_id bigint, account_id bigint, views bigint, reader_ids bigint[]);
+async fn with_no_foreign_keys_it_goes_by_names_and_values_and_reaches_each_table_once() {
+    let (text, app) = drafted(&format!("{PEOPLE}
+        CREATE TABLE farms (id bigint PRIMARY KEY, user_id bigint, views bigint, reader_ids bigint[]);
         CREATE TABLE actor (actor_id bigint PRIMARY KEY); INSERT INTO actor VALUES (1), (2);
-        CREATE TABLE post_images (id bigint PRIMARY KEY, post_id bigint NOT NULL);
-        INSERT INTO users VALUES (1, 'ida@example.org'), (2, 'max@example.org'); INSERT INTO accounts VALUES (1);
-        INSERT INTO posts VALUES (1, 2, 1, 1, '{1,2}'), (2, 1, 1, 2, '{}'); INSERT INTO post_images VALUES (1, 1), (2, 2)").await;
-    assert_eq!(changes(&app, "erase 1").await, ["post_images 2", "posts 1", "posts 2", "users 1"]);
-    assert_eq!(dump(&app, "posts").await, ["(1,2,1,1,{2})"]);
+        CREATE TABLE fields (id bigint PRIMARY KEY, farm_id bigint NOT NULL, crop text);
+        CREATE TABLE samples (id bigint PRIMARY KEY, farm_id bigint NOT NULL, field_id bigint NOT NULL, ph numeric);
+        CREATE TABLE inbox_tokens (id int PRIMARY KEY, user_id int, token text); INSERT INTO inbox_tokens VALUES (1, 1, 'lasting');
+        CREATE TABLE waiting_list (id int PRIMARY KEY, contact text); INSERT INTO waiting_list VALUES (1, 'ida@example.org'), (2, 'kit@example.org');
+        INSERT INTO farms VALUES (1, 2, 1, '{{1,2}}'), (2, 1, 2, '{{}}'); INSERT INTO fields VALUES (1, 1, 'rye'), (2, 2, 'oats');
+        INSERT INTO samples VALUES (1, 1, 1, 7), (2, 2, 2, 6)")).await;
+    assert_has(decision(&text, "no foreign key"), "farms.user_id to users");
+    assert_has(decision(&text, "these may let the user in"), "inbox_tokens");
+    assert_eq!(text.matches("table = \"samples\"").count(), 1, "{text}");
+    assert_eq!(changes(&app, "delete 1").await, NOTHING);
+    let changed = ["farms 1", "farms 2", "fields 2", "inbox_tokens 1", "samples 2", "users 1", "waiting_list 1"];
+    assert_eq!(changes(&app, "erase 1").await, changed);
+    assert_eq!(dump(&app, "farms").await, ["(1,2,1,{2})"]);
+}
+
+#[tokio::test]
+async fn it_names_the_type_and_follows_blobs_to_the_files_that_nobody_else_uses() {
+    let files = json!({"uploads": {"k1": "hers", "k2": "the shop's", "k3": "both"}});
+    let (_, app) = drafted_with_files(&format!("{PEOPLE}
+        CREATE TABLE shops (id int PRIMARY KEY, title text); INSERT INTO shops VALUES (1, 'No user');
+        CREATE TABLE active_storage_blobs (id int PRIMARY KEY, key text UNIQUE, filename text);
+        CREATE TABLE active_storage_attachments (id int PRIMARY KEY, name text, record_type text NOT NULL, record_id int NOT NULL, blob_id int NOT NULL REFERENCES active_storage_blobs);
+        INSERT INTO active_storage_blobs VALUES (1, 'k1', 'a'), (2, 'k2', 'b'), (3, 'k3', 'c');
+        INSERT INTO active_storage_attachments VALUES (1, 'a', 'User', 1, 1), (2, 'a', 'Shop', 1, 2), (3, 'a', 'User', 1, 3), (4, 'a', 'Shop', 1, 3)"), files).await;
+    check_live(&app, 0).await;
+    changes(&app, "erase 1").await;
+    assert_eq!(ids(&app, "active_storage_attachments").await, ["2", "4"]);
+    assert_eq!(ids(&app, "active_storage_blobs").await, ["2", "3"]);
+    assert_eq!(Vec::from_iter(app.files("uploads").await.into_keys()), ["k2", "k3"]);
+}
+
+#[tokio::test]
+async fn a_team_keeps_what_she_made_until_its_last_member_has_left() {
+    let (text, app) = drafted(&format!("{PEOPLE}
+        CREATE TABLE teams (id int PRIMARY KEY, name text);
+        CREATE TABLE team_members (team_id int REFERENCES teams, user_id int REFERENCES users, role text, PRIMARY KEY (team_id, user_id));
+        CREATE TABLE gardens (id int PRIMARY KEY, user_id int REFERENCES users, team_id int REFERENCES teams, created_by int REFERENCES users, name text);
+        CREATE TABLE beds (id int PRIMARY KEY, garden_id int NOT NULL REFERENCES gardens, crop text);
+        INSERT INTO teams VALUES (1, 'both'), (2, 'hers'); INSERT INTO team_members VALUES (1, 1, 'Owner'), (1, 2, 'Owner'), (2, 1, 'Owner');
+        INSERT INTO gardens VALUES (1, 1, NULL, 1, 'hers'), (2, 1, 1, 1, 'both'), (3, 2, NULL, 1, 'his'), (4, NULL, 2, 1, 'hers');
+        INSERT INTO beds SELECT id, id, 'kale' FROM gardens")).await;
+    assert_has(section(&text, "subjects.team"), r#"owner = { role = "Owner" }"#);
+    check_live(&app, 0).await;
+    changes(&app, "erase 1").await;
+    assert_eq!(dump(&app, "gardens").await, ["(2,,1,,both)", "(3,2,,,his)", "(4,,2,,hers)"]);
+    app.wait("1d").await;
+    app.wait("16d").await;
+    assert_eq!(
+        app.snapshot().await.keys(),
+        ["beds 2", "beds 3", "gardens 2", "gardens 3", "team_members 1 2", "teams 1", "users 2"]
+    );
+}
+
+#[tokio::test]
+async fn her_own_project_goes_only_if_it_has_no_other_member() {
+    let (_, app) = drafted(&format!("{PEOPLE}
+        CREATE TABLE projects (id int PRIMARY KEY, owner_id int REFERENCES users, name text);
+        CREATE TABLE collaborators (id int PRIMARY KEY, project_id int NOT NULL REFERENCES projects, user_id int NOT NULL REFERENCES users);
+        CREATE TABLE checks (id int PRIMARY KEY, project_id int NOT NULL REFERENCES projects, url text);
+        INSERT INTO projects VALUES (1, 1, 'hers'), (2, 1, 'both'), (3, 2, 'his'); INSERT INTO collaborators VALUES (1, 2, 2), (2, 3, 1);
+        INSERT INTO checks SELECT id, id, name FROM projects")).await;
+    check_live(&app, 0).await;
+    assert_eq!(changes(&app, "erase 1").await, ["checks 1", "collaborators 2", "projects 1", "projects 2", "users 1"]);
+    app.wait("1d").await;
+    app.wait("16d").await;
+    assert_eq!(dump(&app, "projects").await, ["(2,,both)", "(3,2,his)"]);
+}
+
+#[tokio::test]
+async fn an_update_prints_only_what_a_migration_has_added() {
+    let (text, app) = drafted(&format!("{PEOPLE}
+        CREATE TABLE notes (id int PRIMARY KEY, user_id int NOT NULL REFERENCES users, body text);
+        CREATE TABLE tasks (id int PRIMARY KEY, user_id int NOT NULL REFERENCES users, assignee_id int REFERENCES users)")).await;
+    let edited = text.replace("[datasets.notes]", "[datasets.diary]");
+    let update = async |policy: &str| {
+        let file = app.write("edited.toml", policy);
+        run(command("offramp").env(DATABASE_URL, app.var(DATABASE_URL)).args(["init", "--update", &file]))
+            .await
+            .expect(0)
+            .stdout
+    };
+    assert_eq!(update(&edited).await.trim(), "");
+    app.sql("CREATE TABLE note_images (id int PRIMARY KEY, note_id int NOT NULL REFERENCES notes, url text); ALTER TABLE tasks ADD due date").await;
+    let added = update(&edited).await;
+    assert_eq!(
+        Vec::from_iter(added.lines().filter_map(|line| line.strip_prefix('[')?.split(']').next())),
+        ["tables.note_images", "datasets.note_images"]
+    );
+    assert_has(&added, r#"find = { note_id = "{diary.id}" }"#);
+    assert_has(&added, r#"the columns ["due"] in the rows of [datasets.assignee_in_tasks]"#);
+    assert_lacks(&update(&(edited + &added)).await, "note_images");
+}
+
+#[tokio::test]
+async fn the_table_of_users_can_be_chosen() {
+    let sql = format!("{PEOPLE} CREATE TABLE patrons (card text PRIMARY KEY, mail text); CREATE TABLE log (line text)");
+    let app = TestApp::builder().policy(&policy(&[])).sql(&sql).start().await;
+    let init = async |users: &str| offramp(&["init", "--database", app.var(DATABASE_URL), "--users", users]).await;
+    assert_has(
+        section(&init("patrons").await.expect(0).stdout, "datasets.profile"),
+        r#"find = { card = "{user.id}" }"#,
+    );
+    assert_has(&init("Patrons").await.expect(1).stderr, "there is no table public.Patrons");
+    assert_has(&init("log").await.expect(1).stderr, "no key of one column");
+}
+
+#[tokio::test]
+async fn on_supabase_her_uploads_go_and_a_bucket_that_is_left_out_is_reported() {
+    use crate::policies::{ANA, BEN};
+    let sql = format!("
+        CREATE SCHEMA auth; CREATE TABLE auth.users (id uuid PRIMARY KEY, email text, email_confirmed_at timestamptz);
+        CREATE SCHEMA storage; CREATE TABLE storage.buckets (id text PRIMARY KEY); INSERT INTO storage.buckets VALUES ('pics'), ('docs');
+        CREATE TABLE storage.objects (id serial PRIMARY KEY, bucket_id text, name text, owner_id text);
+        INSERT INTO auth.users VALUES ('{ANA}', 'ana@example.org', now()), ('{BEN}', 'ben@example.org', now());
+        INSERT INTO storage.objects (bucket_id, name, owner_id) VALUES ('pics', 'a.png', '{ANA}'), ('docs', 'a.png', '{BEN}')");
+    let (text, app) = drafted_with_files(&sql, json!({"pics": {"a.png": "hers"}, "docs": {"a.png": "his"}})).await;
+    check_live(&app, 0).await;
+    let partial = app.write("partial.toml", text.replace(section(&text, "datasets.pics_files"), ""));
+    assert_has(&says(&app, &format!("check --live {partial}"), 1).await, "1 file in the bucket `pics` would stay");
+    changes(&app, &format!("erase {ANA}")).await;
+    assert_eq!([app.files("pics").await.len(), app.files("docs").await.len()], [0, 1]);
 }
 
 #[tokio::test]

@@ -6,6 +6,7 @@ mod connections;
 mod deadlines;
 mod doctor;
 mod drafts;
+mod findings;
 mod foreign_keys;
 mod graphs;
 mod hosts;

@@ -58,7 +58,9 @@ pub fn row_security(relation: &Relation) -> Option<String> {
 /// nor does a table of the host's, on which only the host may create an index.
 pub fn missing_index(relation: &Relation, columns: &[String]) -> Option<Finding> {
     let can_be_indexed = |name: &String| {
-        relation.column(name).is_ok_and(|it| !it.is_array && !matches!(it.kind, ColumnKind::Json | ColumnKind::Jsonb))
+        relation.column(name).is_ok_and(|it| {
+            !it.is_array && !matches!(it.kind, ColumnKind::Json | ColumnKind::Jsonb | ColumnKind::Hstore)
+        })
     };
     let is_served =
         relation.indexes.iter().any(|index| index.columns.first().is_some_and(|first| columns.contains(first)))

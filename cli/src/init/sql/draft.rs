@@ -1,137 +1,145 @@
-//! Writes the guesses about a SQL schema as a TOML policy, and marks with `DECIDE` what a person must still settle.
+//! Models a draft for PostgreSQL, before it is written as TOML.
 
-use std::path::Path;
+use std::collections::{BTreeMap, BTreeSet};
 
-use offramp::text::counted;
-use offramp::unstable::sql::SqlName;
+use offramp::value::Value;
 
-use super::guess::{Guess, Map};
-use super::links::is_credential;
-use super::schema::{DATABASE, Table};
-use crate::init::drafted::SETTINGS;
-use crate::init::naming::has_word;
-use crate::init::toml::{inline_table, list, quoted};
-use crate::survey::names::looks_personal;
+use super::doubt::Doubt;
+use crate::init::naming::unique;
 
-/// The columns of Supabase's `auth.users` that are exported. The others hold Supabase's own bookkeeping and tokens.
-const SUPABASE_EXPORT: [&str; 6] = ["id", "email", "phone", "raw_user_meta_data", "created_at", "last_sign_in_at"];
-const SUPABASE_PROCESSOR: &str = r#"# DECIDE: this stops the user from signing in during the grace period. Uncomment these lines to turn it on.
-# [processors.identity]
-# kind = "supabase"
-# url = "${SUPABASE_AUTH_URL}"
-# secret = "${SUPABASE_SECRET_KEY}"
-# on_delete = "suspend""#;
-
-pub fn write(map: &Map, ca: Option<&Path>) -> String {
-    let ca = ca.map(|path| format!("\nca = {}", quoted(&path.to_string_lossy()))).unwrap_or_default();
-    let mut sections =
-        vec![SETTINGS.trim_end().to_owned(), format!("[databases.{DATABASE}]\nurl = \"${{DATABASE_URL}}\"{ca}")];
-    sections.extend(map.schema.tables.iter().enumerate().map(|(at, it)| table(map, at, it)));
-    sections.push(user(map));
-    sections.extend(map.datasets.iter().map(|guess| dataset(map, guess)));
-    sections.extend(map.schema.is_supabase.then(|| SUPABASE_PROCESSOR.to_owned()));
-
-    let unreached = map
-        .unmapped()
-        .filter_map(|it| Some(format!("no way from a user was found to {}, which has {}", it.label, personal(it)?)));
-    let unreadable = map.schema.unreadable.iter().map(|name| format!("this role cannot read {}", name.qualified()));
-    let keys = map
-        .undecided
-        .iter()
-        .map(|name| format!("the foreign key `{name}` can stop a deletion, and no dataset could be drafted for it"));
-    let notes =
-        Vec::from_iter(unreached.chain(unreadable).chain(keys).map(|note| format!("# DECIDE: {}.", one_line(&note))));
-    sections.extend((!notes.is_empty()).then(|| notes.join("\n")));
-    sections.join("\n\n") + "\n"
+#[derive(Default)]
+pub struct Draft {
+    /// The profile comes first, and each dataset comes after those that it refers to.
+    pub datasets: Vec<Guess>,
+    pub teams: Vec<Team>,
+    /// For each table, the tables that the database may change when a row of it is deleted.
+    pub cascades: BTreeMap<usize, BTreeSet<usize>>,
+    /// The buckets of Supabase Storage.
+    pub buckets: Vec<String>,
+    pub doubts: Vec<Open>,
 }
 
-fn table(map: &Map, at: usize, table: &Table) -> String {
-    let label = &table.label;
-    let read = counted(table.sample.rows.len() as u64, "row");
-    let mut lines = vec![format!(
-        "[tables.{label}]   # {}",
-        if table.sample.is_whole { read } else { format!("a sample of {read}") }
-    )];
-    lines.push(format!("database = \"{DATABASE}\""));
-    lines.extend((*label != written(table.name())).then(|| format!("name = {}", quoted(&written(table.name())))));
-    lines.push(format!("key = {}", list(table.relation.natural_key())));
-    if let Some(cascades) = map.cascades.get(&at) {
-        let others =
-            Vec::from_iter(cascades.iter().filter(|(_, has_people)| **has_people).map(|(name, _)| written(name)));
-        let doubt = (!others.is_empty())
-            .then(|| format!("   # DECIDE: other people's rows in {} go too", one_line(&others.join(", "))));
-        lines.push(format!("cascade = {}{}", list(cascades.keys().map(written)), doubt.unwrap_or_default()));
+/// One case of a doubt.
+pub struct Open {
+    pub doubt: Doubt,
+    /// The table that gives rise to the doubt.
+    pub table: usize,
+    /// How the `DECIDE` comment lists this case.
+    pub item: String,
+}
+
+/// A drafted dataset.
+#[derive(Clone, Default)]
+pub struct Guess {
+    pub name: String,
+    pub table: usize,
+    /// The bucket, if this is a dataset of files. Its `find` is then `object` or `prefix`.
+    pub bucket: Option<String>,
+    /// The position of the team in [`Draft::teams`], if the dataset is a team's.
+    pub team: Option<usize>,
+    pub find: Vec<(String, Wanted)>,
+    /// A column, and the values that it must not have.
+    pub not: Option<(String, Wanted)>,
+    /// Columns that must be set, or must be NULL.
+    pub exists: Vec<(String, bool)>,
+    /// Whether the rows are found by the key of one parent row, so that the ownership check has nothing to do.
+    pub is_by_key: bool,
+    pub ends_on_day_zero: bool,
+    pub erasure: Erasing,
+    /// Whether the rows are the subject's own, and so belong in an export.
+    pub is_own: bool,
+    pub comment: Option<String>,
+}
+
+/// The value that a dataset looks for.
+#[derive(Clone, PartialEq, Eq)]
+pub enum Wanted {
+    /// The id of the dataset's subject.
+    Id,
+    /// The id of the dataset's subject, followed by a slash.
+    Folder,
+    Address,
+    /// A column of the dataset at this position.
+    Column(usize, String),
+    Constant(Value),
+}
+
+#[derive(Clone, Default)]
+pub enum Erasing {
+    #[default]
+    Delete,
+    Edit(Edit),
+    /// The rows stay, with this basis.
+    Keep(&'static str),
+}
+
+#[derive(Clone, Default)]
+pub struct Edit {
+    /// Each column with its new value, as TOML.
+    pub set: Vec<(String, String)>,
+    pub null: Vec<String>,
+    pub remove: Vec<String>,
+    pub hash: Vec<String>,
+}
+
+pub struct Team {
+    /// The kind of subject.
+    pub kind: String,
+    pub table: usize,
+    /// The position of the dataset with the team's own row.
+    pub profile: usize,
+    pub members: Option<Members>,
+}
+
+pub struct Members {
+    /// The positions of the team's dataset of memberships, and of the user's.
+    pub of_team: usize,
+    pub of_user: usize,
+    pub user_column: String,
+    pub team_column: String,
+    /// The column that marks an owner, and its condition as TOML.
+    pub owner: (String, String),
+}
+
+impl Draft {
+    /// Adds the dataset under the first of these names that is free, and returns its position.
+    pub fn add(&mut self, names: &[String], guess: Guess) -> usize {
+        let is_taken = |name: &str| {
+            matches!(name, "row" | "now" | "user")
+                || self.teams.iter().any(|team| team.kind == name)
+                || self.datasets.iter().any(|it| it.name == name)
+        };
+        let wanted = names.iter().find(|name| !is_taken(name)).or(names.last());
+        let name = unique(wanted.map_or("rows", String::as_str), is_taken);
+        self.datasets.push(Guess { name, ..guess });
+        self.datasets.len() - 1
     }
-    lines.join("\n")
-}
 
-fn user(map: &Map) -> String {
-    let profile = &map.schema.tables[map.users.profile];
-    let id = &map.users.id.name;
-    let mut lines =
-        vec![format!("# DECIDE: is {} the user's own row?\n[subjects.user]\nprofile = \"profile\"", profile.label)];
-    let Some(address) = map.users.address.map(|column| &column.name) else {
-        lines.push("email = \"email\"   # DECIDE: no column with an address was found\nemail_verified = true\nby_email = false".to_owned());
-        return lines.join("\n");
-    };
-    let marks = profile
-        .columns()
-        .map(|it| &it.name)
-        .filter(|name| has_word(name, "verified confirmed") && !has_word(name, "phone"));
-    lines.push(format!("email = {}", quoted(address)));
-    lines.push(match marks.max_by_key(|name| name.to_lowercase().contains("mail")) {
-        Some(name) if name == "emailVerified" && profile.column(name).is_some_and(|it| it.type_name != "boolean") => {
-            format!("email_verified = {}   # DECIDE: Auth.js leaves it empty after OAuth; write true if your providers verify addresses", quoted(name))
-        }
-        Some(name) => format!("email_verified = {}", quoted(name)),
-        None => "email_verified = \"email_verified\"   # DECIDE: not found; write true if every stored address is verified".to_owned(),
-    });
-    lines.push(format!(
-        "by_email = {{ find = {}, id = {} }}",
-        inline_table(&[(address.clone(), quoted("{email}"))]),
-        quoted(id)
-    ));
-    lines.join("\n")
-}
-
-fn dataset(map: &Map, Guess { name, table, find, edit, doubt, is_own, parent }: &Guess) -> String {
-    let table = &map.schema.tables[*table];
-    let is_supabases = map.schema.is_supabase && table.name().schema == "auth";
-    let mut lines = Vec::from_iter(
-        personal(table).filter(|_| !is_supabases).map(|columns| format!("# Likely personal: {columns}.")),
-    );
-    lines.push(format!("[datasets.{name}]\ntable = {}\nfind = {}", quoted(&table.label), inline_table(find)));
-    lines.extend(parent.map(|_| "shared = \"never\"   # it is the key of one row".to_owned()));
-    let is_sign_in = is_credential(table) && *is_own && parent.is_none() && name != "profile";
-    let signs_in =
-        is_supabases || table.columns().any(|it| has_word(&it.name, "token secret hash expires expiry expire"));
-    let unsure =
-        if signs_in { "" } else { "   # DECIDE: only if these sign a user in; a restore does not bring them back" };
-    lines.extend(is_sign_in.then(|| format!("on_delete = \"delete\"{unsure}")));
-    let doubt = doubt.map(|doubt| format!("   # DECIDE: {doubt}")).unwrap_or_default();
-    lines.push(format!("on_erase = {}{doubt}", edit.as_deref().unwrap_or("\"delete\"")));
-    if is_supabases && name == "profile" {
-        lines.push(format!(
-            "export = {{ only = {} }}",
-            list(SUPABASE_EXPORT.iter().filter(|name| table.column(name).is_some()))
-        ));
-    } else if is_sign_in || is_supabases || !is_own {
-        lines.push("export = false".to_owned());
+    pub fn doubt(&mut self, doubt: Doubt, table: usize, item: impl Into<String>) {
+        self.doubts.push(Open { doubt, table, item: item.into() });
     }
-    lines.join("\n")
 }
 
-/// Lists the columns that look personal. Nearly every table has a `name`, so that column alone does not count.
-fn personal(table: &Table) -> Option<String> {
-    let columns = Vec::from_iter(table.columns().map(|it| it.name.as_str()).filter(|name| looks_personal(name)));
-    columns.iter().any(|name| *name != "name").then(|| one_line(&columns.join(", ")))
+impl Guess {
+    pub fn has_parent(&self) -> bool {
+        self.parents().next().is_some()
+    }
+
+    /// Returns the positions of the datasets that this one refers to.
+    pub fn parents(&self) -> impl Iterator<Item = usize> {
+        self.find
+            .iter()
+            .chain(&self.not)
+            .filter_map(|(_, it)| if let Wanted::Column(parent, _) = it { Some(*parent) } else { None })
+    }
 }
 
-fn written(name: &SqlName) -> String {
-    if name.schema == "public" && !name.table.contains('.') { name.table.clone() } else { name.qualified() }
-}
+impl Edit {
+    pub fn nulling(columns: Vec<String>) -> Self {
+        Self { null: columns, ..Self::default() }
+    }
 
-/// Replaces control characters with spaces. A SQL name may hold a line break, which would end a TOML comment.
-fn one_line(text: &str) -> String {
-    text.replace(char::is_control, " ")
+    pub fn paths(&self) -> impl Iterator<Item = &String> {
+        self.set.iter().map(|(column, _)| column).chain(&self.null).chain(&self.remove).chain(&self.hash)
+    }
 }

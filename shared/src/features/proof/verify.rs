@@ -186,6 +186,11 @@ async fn skipped_places(app: &Offramp, searched: &[Arc<Table>], unreadable: &[St
     if !app.policy.buckets().is_empty() {
         skipped.push("Files were looked for only where the policy's datasets lead, and none was opened.".to_owned());
     }
+    for kind in app.policy.subjects.values().filter(|kind| kind.members.is_some()).map(|kind| &kind.name) {
+        skipped.push(format!(
+            "The rows of each {kind} stay until it is erased itself. The nightly run deletes any that has no member left."
+        ));
+    }
     Ok(skipped)
 }
 

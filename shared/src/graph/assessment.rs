@@ -2,21 +2,24 @@
 
 use serde::Serialize;
 
-use super::finding::Finding;
+use super::finding::GraphFinding;
 use super::forecast::{Forecast, columns_needed};
 use super::links::Graph;
 use super::roles::Roles;
-use super::sample::{Progress, Read, Sample};
+use super::sample::{OnRead, Read, Sample};
 use super::{left, taken};
 use crate::base::{Result, Subject, USER};
 use crate::model::Policy;
 use crate::rules::Identity;
 use crate::stores::postgres::pool::Databases;
 
-#[derive(Debug, Default, Serialize)]
-pub struct Review {
+#[derive(Debug, Serialize)]
+pub struct Assessment {
     /// The findings, worst first.
-    pub findings: Vec<Finding>,
+    pub findings: Vec<GraphFinding>,
+    /// The positions of the entries of `[coverage] accept` that let sampled rows of a user stay.
+    #[serde(skip)]
+    pub accepted: Vec<usize>,
     /// The number of users whose erasure was foreseen.
     pub users: u64,
     pub rows: u64,
@@ -28,25 +31,34 @@ pub struct Review {
     pub unfollowed: Vec<String>,
 }
 
-impl Graph {
-    /// Reads the graph of the database that has the policy's users. Returns `None` if they are not in PostgreSQL.
-    pub async fn of_policy(policy: &Policy, databases: &Databases) -> Result<Option<Self>> {
-        match policy.profile(USER)?.source.table().and_then(|table| table.sql_name()) {
-            Some(users) => Self::read(databases, &users.database, Some(users)).await.map(Some),
-            None => Ok(None),
-        }
+impl Assessment {
+    /// Reads the graph of the users' database, and assesses the policy. Returns `None` if the users are not in PostgreSQL.
+    pub async fn of(
+        policy: &Policy,
+        databases: &Databases,
+        user: Option<&Subject>,
+        on_progress: OnRead<'_>,
+    ) -> Result<Option<Self>> {
+        let Some(users) = policy.profile(USER)?.source.table().and_then(|table| table.sql_name()) else {
+            return Ok(None);
+        };
+        Graph::read(databases, &users.database, Some(users)).await?.assess(policy, databases, user, on_progress).await
     }
+}
 
+impl Graph {
     /// Foresees the erasure of this user, or of a sample of users, and judges it by whom the rows belong to.
-    pub async fn review(
+    ///
+    /// Returns `None` if the graph does not have the policy's table of users.
+    pub async fn assess(
         &self,
         policy: &Policy,
         databases: &Databases,
         user: Option<&Subject>,
-        on_progress: Progress<'_>,
-    ) -> Result<Review> {
-        // A policy whose table of users does not exist is reported by the check of the catalog.
-        let Some(roles) = &Roles::of(self) else { return Ok(Review::default()) };
+        on_progress: OnRead<'_>,
+    ) -> Result<Option<Assessment>> {
+        let users = policy.profile(USER)?.source.table().and_then(|table| self.position(table.sql_name()?));
+        let Some(roles) = &Roles::of(self).filter(|roles| Some(roles.users) == users) else { return Ok(None) };
         let needed = |table: usize| {
             let mut names = columns_needed(policy, self.tables[table].name());
             names.extend(self.tables[table].lists_files().then(|| "bucket_id".to_owned()));
@@ -69,14 +81,15 @@ impl Graph {
         if user.is_none() {
             findings.extend(left::in_schema(policy, &sample));
         }
-        Ok(Review {
+        Ok(Some(Assessment {
             findings,
+            accepted: left::accepted(policy, &sample),
             users: sample.users.len() as u64,
             rows: sample.rows.all.len() as u64,
             is_partial: sample.is_partial,
             unreadable: sample.unreadable.iter().map(|at| self.tables[*at].name().qualified()).collect(),
             unfollowed: forecast.unfollowed.iter().map(|dataset| dataset.name.clone()).collect(),
-        })
+        }))
     }
 }
 

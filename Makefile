@@ -73,6 +73,7 @@ soak: build
 	MODEL_STEPS=$$(($(SOAK_STEPS) / 10)) $(CARGO) test --workspace --locked --test e2e generated_policies_keep_every_promise_on_postgres -- --nocapture
 	MODEL_STEPS=$$(($(SOAK_STEPS) / 10)) $(CARGO) test --workspace --locked --test e2e faults::simulation:: -- --nocapture
 	MODEL_SCHEMAS=$(SOAK_SCHEMAS) $(CARGO) test --workspace --locked --test e2e faults::schemas:: -- --nocapture
+	MODEL_SCHEMAS=$(SOAK_SCHEMAS) $(CARGO) test --workspace --locked --test e2e faults::drafts:: -- --nocapture
 
 # Measures the binaries that `make package` ships, so on x86-64 Linux, with PostgreSQL. For example: make bench CASES="start erase"
 bench: .tools/release/installed

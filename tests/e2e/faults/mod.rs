@@ -2,6 +2,7 @@
 
 mod account;
 mod crashes;
+mod drafts;
 mod dynamodb;
 mod generated;
 mod later_crashes;

@@ -6,62 +6,31 @@
 
 mod cascade;
 mod judge;
-mod kinds;
+pub mod kinds;
 mod migration;
 mod policy;
-mod rows;
-mod schema;
-mod shapes;
-mod site;
+pub mod rows;
+pub mod schema;
+pub mod seeds;
+pub mod shapes;
+pub mod site;
 mod steps;
 mod truth;
 mod world;
 
-use std::collections::BTreeMap;
-use std::panic::AssertUnwindSafe;
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering};
-
-use futures::FutureExt;
 use kinds::Kind;
+use seeds::each_schema;
 use site::Site;
 use steps::Step;
 use world::World;
 
 const QUICK_SCHEMAS: u64 = 16;
 const STEPS_PER_SCHEMA: usize = 7;
-/// Each worker starts a server of its own, which is not worth the time for fewer schemas than this.
-const SCHEMAS_PER_WORKER: u64 = 20;
 
 #[test]
 fn generated_schemas_keep_every_promise_on_postgres() {
-    let setting = |name, usual| std::env::var(name).map_or(usual, |text| text.parse().expect("a number"));
-    let first = setting("MODEL_SEED", 1);
-    let count = setting("MODEL_SCHEMAS", QUICK_SCHEMAS);
     let allowed = kinds::allowed(std::env::var("MODEL_KINDS").ok().as_deref());
-    let seeds = AtomicU64::new(first);
-    let failed = Mutex::new(Vec::new());
-    let tally = Mutex::new(BTreeMap::<String, u64>::new());
-    let take_seeds = async || {
-        let site = Box::pin(Site::start()).await;
-        let next = || Some(seeds.fetch_add(1, Ordering::Relaxed)).filter(|seed| *seed < first + count);
-        while let Some(seed) = next() {
-            match AssertUnwindSafe(Box::pin(run(&site, seed, &allowed))).catch_unwind().await {
-                Ok(outcomes) => outcomes.into_iter().for_each(|it| *tally.lock().unwrap().entry(it).or_default() += 1),
-                Err(_) => failed.lock().unwrap().push(seed),
-            }
-        }
-    };
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    std::thread::scope(|scope| {
-        for _ in (0..count.div_ceil(SCHEMAS_PER_WORKER)).take(cores) {
-            scope.spawn(|| {
-                tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(take_seeds());
-            });
-        }
-    });
-    println!("The steps of the schemas that passed: {:#?}", tally.into_inner().unwrap());
-    assert_eq!(failed.into_inner().unwrap(), [0; 0], "these seeds failed");
+    each_schema(QUICK_SCHEMAS, async |site, seed| run(site, seed, &allowed).await);
 }
 
 /// Runs one seed, and returns how each of its steps ended.

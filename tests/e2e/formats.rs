@@ -28,6 +28,19 @@ table = "app"
 find = { pk = "INBOX#{handles.name}" }
 on_erase = "delete"
 
+[datasets.sent]
+table = "app"
+find = { pk = "LETTERS" }
+where = { sender = "{user.id}" }
+on_erase = { remove = ["sender", "body"] }
+
+[datasets.received]
+table = "app"
+find = { pk = "LETTERS" }
+where = { reader = "{user.id}" }
+on_delete = { remove = ["reader", "body"] }
+on_erase = "delete"
+
 [processors.billing]
 kind = "polar"
 secret = "${POLAR_TOKEN}"
@@ -74,7 +87,12 @@ async fn record_restores(app: &TestApp, policy: &str) {
 async fn record(folder: &Path) {
     let policy = with(&format!("{DEMO_POLICY}{RULES}"), "identify_by =", "search_for = [\"name\"]\nidentify_by =");
     let app = TestApp::start(&policy, DEMO_DATA).await;
+    // Ana's erasure and Ben's day 0 each amend the journal of `hal`.
+    let letter =
+        |sk, sender, reader| json!({"pk": "LETTERS", "sk": sk, "sender": sender, "reader": reader, "body": "Hi"});
+    app.put_all("app", [letter("1", "ana", "hal"), letter("2", "dee", "hal")]).await;
     record_restores(&app, &policy).await;
+    app.put("app", letter("2", "dee", "ben")).await;
     app.put("logins", json!({"id": "old", "method": "passkey", "at": "2026-01-05"})).await;
     app.put("comments", json!({"id": "old", "posted_at": "2024-01-05"})).await;
     app.put_all("app", [handle_of("ana"), handle_of("ben"), json!({"pk": "INBOX#twins", "sk": "1"})]).await;
@@ -171,6 +189,8 @@ async fn open(version: u32) {
         assert_eq!(app.operate(&["replay", "--dry-run"]).await["restores"], 1);
         app.operate(&["restore", "hal"]).await;
         assert_eq!(app.snapshot().await.row("app USER#hal PROFILE")["active"], true);
+        assert_has(&app.operate(&["status", "hal"]).await["notes"].to_string(), "not_restored");
+        assert_eq!(app.snapshot().await.row("app LETTERS 2")["reader"], Value::Null);
     }
 
     assert_eq!(app.snapshot().await.row("comments c2")["author_name"], "Former member");

@@ -30,6 +30,7 @@ mod migrations;
 mod new_owners;
 mod odd_input;
 mod openapi;
+mod overlaps;
 mod ownership;
 mod parsers;
 mod paths;

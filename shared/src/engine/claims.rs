@@ -17,15 +17,17 @@
 //! cycle's references, once the deletion has ended.
 //!
 //! The same records also *mark* each row in which day 0 writes an attribute that a retention rule depends on. The rule
-//! leaves a marked row alone until the deletion is undone or the erasure has finished.
+//! leaves a marked row alone until the deletion is undone or the erasure has finished. Marks of a
+//! second kind lead from a row to the journals that list it, as `overlaps.rs` explains.
 
 use std::collections::{BTreeSet, HashMap};
 
 use super::context::Engine;
 use super::flags::is_flagged;
+use super::overlaps::{may_overlap, whole_paths};
 use super::parents::Chunks;
 use crate::base::value::{Item, Value};
-use crate::base::{Result, Subject, concurrent};
+use crate::base::{Error, Result, Subject, concurrent};
 use crate::model::{Dataset, Origin, Policy, Rule, Table};
 use crate::rules::{CapturedIdentity, Edited, Found, Hold, Identity, NoteKind, Scope, State, Tombstone};
 use crate::state_table::claims::{self, Claim};
@@ -53,13 +55,9 @@ const WITHOUT_EXPIRY: &str = "without expiry";
 /// When the set gains a name, the claims of every open deletion are recorded again.
 pub fn claimed_origins(policy: &Policy) -> BTreeSet<String> {
     let mut names = BTreeSet::from_iter(lost_origins(policy).iter().map(Origin::name));
-    for table in policy.datasets.iter().filter_map(|dataset| marked_table(policy, dataset)) {
-        names.insert(marks_in(table));
-        names.insert(format!(
-            "{} by {}",
-            marks_in(table),
-            Vec::from_iter(table.key.iter().map(ToString::to_string)).join(" ")
-        ));
+    for (table, marks) in all_marks(policy) {
+        names.insert(format!("{marks} by {}", Vec::from_iter(table.key.iter().map(ToString::to_string)).join(" ")));
+        names.insert(marks);
     }
     if !names.is_empty() {
         names.extend(policy.migrations.ids().into_iter().chain([WITHOUT_EXPIRY.to_owned()]));
@@ -76,7 +74,22 @@ pub fn claims_of_day_zero(policy: &Policy, lost: &[Origin], dataset: &Dataset, f
     if let Some(table) = marked_table(policy, dataset) {
         claimed.extend(found.iter().map(|it| (marks_in(table), key_text(table, &it.row))));
     }
+    let edited = dataset.source.table().filter(|_| whole_paths(&dataset.on_delete).next().is_some());
+    if let Some(table) = edited.filter(|table| may_overlap(policy, table, None)) {
+        let rows = found.iter().filter(|it| may_overlap(policy, table, Some(&it.row)));
+        claimed.extend(rows.map(|it| (edits_in(table), key_text(table, &it.row))));
+    }
     claimed
+}
+
+/// Returns each table in which day 0 marks rows, with the origin's name of those marks.
+fn all_marks(policy: &Policy) -> Vec<(&Table, String)> {
+    let for_rules = policy.datasets.iter().filter_map(|dataset| marked_table(policy, dataset));
+    let for_journals = policy.tables.values().filter(|table| may_overlap(policy, table, None));
+    for_rules
+        .map(|table| (table, marks_in(table)))
+        .chain(for_journals.map(|table| (&**table, edits_in(table))))
+        .collect()
 }
 
 /// Returns the origins whose values a row may stop showing after day 0.
@@ -97,6 +110,10 @@ fn marked_table<'a>(policy: &Policy, dataset: &'a Dataset) -> Option<&'a Table> 
 
 fn marks_in(table: &Table) -> String {
     format!("{} marks", table.label)
+}
+
+fn edits_in(table: &Table) -> String {
+    format!("{} edits", table.label)
 }
 
 fn key_text(table: &Table, row: &Item) -> String {
@@ -138,6 +155,36 @@ impl Engine<'_> {
         }
         let keys: Vec<String> = rows.iter().map(|row| key_text(&rule.table, row)).collect();
         self.standing_claims(&marks_in(&rule.table), &Vec::from_iter(&keys), Whose::Anyone).await
+    }
+
+    /// Returns the journal of each open deletion that has marked one of these rows, and whether it is being undone.
+    /// The subject whose reference is `except` is left out.
+    pub(super) async fn journals_with(
+        self,
+        table: &Table,
+        keys: &BTreeSet<Item>,
+        except: &str,
+    ) -> Result<Vec<(String, bool)>> {
+        if keys.is_empty() {
+            return Ok(Vec::new());
+        }
+        match self.record_earlier_claims().await {
+            // One subject's journal must not stop the jobs of all others. `doctor` reports it.
+            Err(Error::Config(misfit)) => tracing::warn!(misfit, "the rows of an earlier deletion could not be marked"),
+            recorded => recorded?,
+        }
+        let keys = Vec::from_iter(keys.iter().map(|key| key_text(table, key)));
+        let marks = claims::on(self.state, &edits_in(table), &Vec::from_iter(&keys)).await?.into_iter().flatten();
+        let deletions =
+            BTreeSet::from_iter(marks.filter(|it| it.reference != except).map(|it| (it.reference, it.cycle)));
+        let mut journals = Vec::new();
+        for (reference, cycle) in deletions {
+            let tombstone = self.state.tombstone_by_reference(&reference).await?;
+            if tombstone.open_cycle() == Some(cycle) {
+                journals.push((journal::partition(&reference, cycle), tombstone.state == State::Restoring));
+            }
+        }
+        Ok(journals)
     }
 
     /// Returns, for each value, whether it has a claim that still counts.
@@ -227,10 +274,9 @@ impl Engine<'_> {
             let values = self.saved_values(origin, &captured.identity, &saved).await?;
             claimed.extend(values.iter().flat_map(|value| origin.claims_by(value)).map(|value| (origin.name(), value)));
         }
-        let marked =
-            Vec::from_iter(self.policy.datasets.iter().filter_map(|dataset| marked_table(self.policy, dataset)));
+        let marked = all_marks(self.policy);
         let journal = journal::partition(reference, cycle);
-        let tables = origins.iter().map(|origin| &**origin.table).chain(marked.iter().copied());
+        let tables = origins.iter().map(|origin| &**origin.table).chain(marked.iter().map(|(table, _)| *table));
         let mut reader = self.journal(&journal, None).only_in(tables.map(|table| table.label.as_str()).collect());
         while let Some(entry) = reader.next().await? {
             for origin in origins.iter().filter(|origin| origin.table.label == entry.batch.table) {
@@ -240,8 +286,8 @@ impl Engine<'_> {
                     );
                 }
             }
-            for table in marked.iter().filter(|table| table.label == entry.batch.table) {
-                claimed.extend(entry.batch.edited.iter().map(|(key, _)| (marks_in(table), key_text(table, key))));
+            for (table, marks) in marked.iter().filter(|(table, _)| table.label == entry.batch.table) {
+                claimed.extend(entry.batch.edited.iter().map(|(key, _)| (marks.clone(), key_text(table, key))));
             }
         }
         let claim = Claim { reference: reference.to_owned(), cycle, until: deletion.gone_by };

@@ -44,9 +44,11 @@ impl<'a> Engine<'a> {
         place: (u64, u64),
         batch: &Batch,
     ) -> Result<Vec<Transaction<'a>>> {
-        let relation = self.relation_of(self.policy.table(&batch.table)?).await?;
+        let table = self.policy.table(&batch.table)?;
+        let relation = self.relation_of(table).await?;
+        let profile_table = self.profile_table_beside(table).await?;
         let layout = relation.map(|relation| relation.layout.clone());
-        let naming = Naming { migrations: self.policy.migrations.ids(), layout };
+        let naming = Naming { migrations: self.policy.migrations.ids(), layout, profile_table };
         journal::writes(self.state, partition, place, batch, naming).await
     }
 }

@@ -18,10 +18,10 @@ use std::sync::Arc;
 
 use super::context::Engine;
 use crate::base::value::Item;
-use crate::base::{Error, Result, retrying};
-use crate::model::Table;
+use crate::base::{Error, Result, USER, retrying};
+use crate::model::{Dataset, Placeholder, Table};
 use crate::rules::{CapturedIdentity, Columns, Edited, Follower, ask_about_column, columns_in};
-use crate::state_table::journal::{Batch, Entry};
+use crate::state_table::journal::{Batch, Entry, Naming};
 use crate::stores::postgres::layout::Layout;
 use crate::stores::postgres::relation::Relation;
 
@@ -38,7 +38,7 @@ pub struct Followed {
 
 impl Engine<'_> {
     /// Returns the table's description in the catalog, if the table is in PostgreSQL.
-    pub(super) async fn relation_of(self, table: &Table) -> Result<Option<Arc<Relation>>> {
+    pub async fn relation_of(self, table: &Table) -> Result<Option<Arc<Relation>>> {
         let Some(name) = table.sql_name() else {
             return Ok(None);
         };
@@ -48,7 +48,7 @@ impl Engine<'_> {
     /// Gives the entry the names and keys that its table has now. Returns `false` if the table was dropped.
     /// An entry that does not fit gives an [`Error::Config`], and must not be used afterwards.
     pub async fn migrate(self, entry: &mut Entry, followed: &mut Followed) -> Result<bool> {
-        let Entry { batch, naming, places, .. } = entry;
+        let Entry { batch, naming, places, columns: current_names, .. } = entry;
         let mut follower = Follower::new(self.policy, &naming.migrations);
         let table = follower.table(&batch.table)?;
         followed.used.append(&mut follower.used);
@@ -62,7 +62,7 @@ impl Engine<'_> {
         let exists = |column: &str| relation.map_or(named.contains(column), |it| it.column(column).is_ok());
 
         let of_keys = BTreeSet::from_iter(batch.edited.iter().flat_map(|(key, _)| key.keys().cloned()));
-        let mut columns = follower.columns(table, &(&of_keys | &edited_columns(batch)), &exists)?;
+        let mut columns = follower.columns(table, &(&of_keys | &batch.edited_columns()), &exists)?;
         // Deleted rows are only evidence, so a column of theirs that is gone does no harm.
         let of_deleted = batch.deleted.iter().flat_map(|row| row.keys().cloned()).collect();
         let of_deleted = follower.columns(table, &of_deleted, &exists)?;
@@ -70,6 +70,7 @@ impl Engine<'_> {
         let mut requests = match naming.layout.as_ref().zip(relation) {
             Some((then, relation)) => {
                 self.check_table(&batch.table, (then, relation), &columns).await?;
+                self.check_rebuilt(&batch.table, table, naming, relation).await?;
                 self.check_numbers(table, (then, &relation.layout), &mut columns)
             }
             None => Vec::new(),
@@ -88,7 +89,7 @@ impl Engine<'_> {
         let key = BTreeSet::from_iter(of_keys.iter().filter_map(|name| columns.get(name)?.clone()));
         let new_in_key = &table.primary_key().map(|it| it.name.clone()).collect() - &key;
         requests.extend(key.iter().filter(|it| !exists(it)).map(|it| ask_about_column(table, it, &new_in_key)));
-        let edited = edited_columns(batch);
+        let edited = batch.edited_columns();
         let unknown = BTreeSet::from_iter(edited.iter().filter(|it| !exists(it)).cloned());
         let mut candidates = &self.masked_columns(batch) - &edited;
         candidates.retain(|name| !columns.contains_key(name));
@@ -111,7 +112,37 @@ impl Engine<'_> {
         if relation.is_none() {
             self.check_attributes(table, batch, unknown, &candidates).await?;
         }
+        *current_names = columns;
         Ok(true)
+    }
+
+    /// Returns PostgreSQL's number for the table of the users' profiles, if that is in the same database as `table`.
+    pub(super) async fn profile_table_beside(self, table: &Table) -> Result<Option<u32>> {
+        let database = |table: &Table| table.sql_name().map(|name| name.database.clone());
+        let profiles = self.policy.profile(USER).ok().and_then(|profile| profile.source.table());
+        let Some(profiles) = profiles.filter(|it| database(it) == database(table)) else {
+            return Ok(None);
+        };
+        Ok(self.relation_of(profiles).await?.map(|relation| relation.layout.table))
+    }
+
+    /// Fails if the entry's table was replaced by a new one, whose keys may lead to other people's rows. Loading a dump
+    /// replaces a table too, but keeps the keys. It is told apart by replacing the table of the profiles as well.
+    async fn check_rebuilt(self, label: &str, table: &Table, naming: &Naming, now: &Relation) -> Result<()> {
+        let is_same = naming.layout.as_ref().is_none_or(|then| then.table == now.layout.table);
+        let is_listed = label != table.label || self.policy.migrations.confirms_table(label);
+        if is_same
+            || is_listed
+            || naming.profile_table.is_none()
+            || naming.profile_table != self.profile_table_beside(table).await?
+        {
+            return Ok(());
+        }
+        Err(Error::Config(format!(
+            "an open deletion has rows in `{label}`, and that table has been rebuilt since. If every row kept its key, \
+             add `renamed = {{ \"{label}\" = \"{label}\" }}` to [migrations]. If the rows got new keys, give up their \
+             earlier values by adding `dropped = [\"{label}\"]`"
+        )))
     }
 
     /// Returns the columns of the batch's table that its dataset edits on day 0 under the current policy.
@@ -220,10 +251,37 @@ impl Engine<'_> {
         refuse(table, &unknown, lacking)
     }
 
+    /// Fails if a dataset looks for the subject's id in a new column that has taken the name of the column with that id.
+    /// An id does not follow a migration, so the dataset would find nothing and the erasure would pass for complete.
+    fn check_id_columns(self, captured: &CapturedIdentity) -> Result<()> {
+        let migrations = &self.policy.migrations;
+        let datasets = self.policy.datasets_of(&captured.identity.subject.kind);
+        let by_id = BTreeSet::from_iter(datasets.into_iter().flat_map(id_columns));
+        let now_called = |label: &str, column: &str| {
+            migrations.follow(Some(label), column, &captured.migrations_at_capture, &|_| true).0
+        };
+        let was_renamed_to = |label: &str, column: &str| {
+            let earlier = migrations.0.iter().filter(|it| it.table.as_deref() == Some(label));
+            earlier.filter_map(|it| now_called(label, &it.from)).any(|name| name == column)
+        };
+        let requests = by_id.iter().filter_map(|(label, column)| {
+            let old = now_called(label, column)?;
+            (!by_id.contains(&(*label, old.as_str())) && !was_renamed_to(label, column)).then(|| {
+                format!(
+                    "an open deletion has an id from the column that is now `{label}.{old}`, but the policy looks for it \
+                     in the new `{label}.{column}`. Add datasets that find the subject's rows by way of `{old}`. If the \
+                     new column has the same ids, change the entry to `\"{label}.{column}\" = \"{label}.{column}\"`"
+                )
+            })
+        });
+        misfit(requests.collect())
+    }
+
     /// Fails if the captured identity names a column of the profile that may have been renamed.
     ///
     /// Going on would miss the rows that the value finds, or would take a mask for one of the subject's own values.
     pub async fn check_captured(self, captured: &CapturedIdentity) -> Result<()> {
+        self.check_id_columns(captured)?;
         let profile = self.policy.profile(&captured.identity.subject.kind)?;
         let Some(table) = profile.source.table().filter(|_| captured.policy != self.policy.hash) else {
             return Ok(());
@@ -240,8 +298,12 @@ impl Engine<'_> {
     }
 }
 
-fn edited_columns(batch: &Batch) -> BTreeSet<String> {
-    batch.edited.iter().flat_map(|(_, edits)| edits).map(|edit| edit.path.root().to_owned()).collect()
+/// Returns the table's label with each column in which the dataset looks for the subject's id.
+fn id_columns(dataset: &Dataset) -> Vec<(&str, &str)> {
+    let by_id = dataset.selector.conditions().filter(|condition| {
+        condition.names_owner && condition.test.placeholders().iter().any(|it| matches!(it, Placeholder::Id(_)))
+    });
+    by_id.filter_map(|condition| Some((dataset.source.table()?.label.as_str(), condition.path.root()))).collect()
 }
 
 fn renamed(row: Item, columns: &Columns) -> Item {

@@ -2,7 +2,7 @@
 //!
 //! A job reads pages of rows with a [`Walk`], which leaves out what the ownership check says is someone else's. It
 //! passes each page to a [`Writer`], which asks a [`HoldCheck`] before it changes anything. The mechanisms are
-//! explained in `ownership.rs`, `hold_check.rs`, `writer.rs`, `intent.rs` and `migration.rs`.
+//! explained in `ownership.rs`, `hold_check.rs`, `writer.rs`, `intent.rs`, `overlaps.rs` and `migration.rs`.
 
 mod claims;
 mod context;
@@ -16,6 +16,7 @@ mod journal;
 mod large_objects;
 mod migration;
 mod order;
+mod overlaps;
 mod ownership;
 mod parents;
 mod record;
@@ -37,6 +38,7 @@ pub use journal::JournalReader;
 pub use large_objects::may_keep_objects;
 pub use migration::Followed;
 pub use order::{Ordered, OrderedStep, Stage, unlinking_edits};
+pub use overlaps::{Overlaps, may_overlap, whole_paths};
 pub use ownership::{Claimants, OtherSubjects};
 pub use parents::Parents;
 pub use record::Journal;

@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::identity::Identity;
 use super::removed::RemovedValue;
+use crate::base::Subject;
 use crate::base::value::{Item, Path};
+use crate::model::Policy;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct CapturedIdentity {
@@ -45,6 +47,12 @@ pub struct CapturedIdentity {
     /// The digests of the values that the erasure removes from the profile.
     #[serde(default)]
     pub removed: Vec<RemovedValue>,
+    /// The ids of the entries that `[migrations]` had at the capture.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub migrations_at_capture: Vec<String>,
+    /// Whether the capture found a profile. It is `false` in a record from before format 5.
+    #[serde(default)]
+    pub had_profile: bool,
 }
 
 /// Why a subject was deleted.
@@ -80,7 +88,14 @@ impl CapturedIdentity {
             search_values: Item::new(),
             second_ids: Item::new(),
             removed: Vec::new(),
+            migrations_at_capture: Vec::new(),
+            had_profile: false,
         }
+    }
+
+    /// Returns the record of a subject of whom only the id is known.
+    pub(crate) fn by_id_only(policy: &Policy, subject: &Subject, seed: String) -> Self {
+        Self { migrations_at_capture: policy.migrations.ids(), ..Self::of(Identity::of(subject), seed) }
     }
 
     pub fn is_final(&self) -> bool {

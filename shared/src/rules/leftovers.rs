@@ -34,6 +34,15 @@ pub struct Leftovers {
     /// Whether this is not a dataset, but a column with personal data that the dataset neither edits nor keeps.
     #[serde(default, skip_serializing_if = "is_default")]
     pub is_undecided: bool,
+    /// Journalled rows that are no longer found under their keys.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub missing: u64,
+    /// Journalled rows that no dataset finds, because theirs has left the policy.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub without_dataset: u64,
+    /// Rows in which a restore may not put an old value back.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub not_restored: u64,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -54,7 +63,19 @@ impl Leftovers {
         notes.into_iter().filter(|(count, _)| *count > 0).map(|(_, note)| note)
     }
 
-    /// Returns a note for each count that is not zero.
+    /// Returns the notes on what the journal could not give. `name` need not be in the policy any more.
+    pub fn notes_on_journal(self, name: &str, at: Time) -> impl Iterator<Item = Note> {
+        let counts = [
+            (NoteKind::RowsMissing, self.missing),
+            (NoteKind::DatasetRemoved, self.without_dataset),
+            (NoteKind::NotRestored, self.not_restored),
+        ];
+        let counts = counts.into_iter().filter(|(_, count)| *count > 0).map(|(note, count)| (note, Some(count)));
+        let passed_over = self.is_passed_over.then_some((NoteKind::PassedOver, None));
+        counts.chain(passed_over).map(move |(note, count)| Note::new(note, Some(name), count, at))
+    }
+
+    /// Returns a note for each of the other counts that is not zero.
     pub fn notes(self, dataset: &str, at: Time) -> impl Iterator<Item = Note> {
         let counts = [
             (NoteKind::Shared, self.shared()),
@@ -82,6 +103,9 @@ impl std::ops::AddAssign for Leftovers {
         self.foreign_urls += other.foreign_urls;
         self.unsure_elements += other.unsure_elements;
         self.without_value += other.without_value;
+        self.missing += other.missing;
+        self.without_dataset += other.without_dataset;
+        self.not_restored += other.not_restored;
         self.is_unsearched |= other.is_unsearched;
         self.is_undecided |= other.is_undecided;
         self.is_passed_over |= other.is_passed_over;

@@ -62,6 +62,12 @@ pub enum NoteKind {
     StaleView,
     /// The profile's `email` held something other than an address, such as ciphertext.
     NotAnAddress,
+    /// Rows that the deletion knew of were not found again under their keys.
+    RowsMissing,
+    /// Day 0 edited rows of a dataset that the policy has since lost, and no other dataset finds them.
+    DatasetRemoved,
+    /// A restore left old values out, because of another subject's erasure or a foreign key.
+    NotRestored,
 }
 
 impl Note {
@@ -149,6 +155,15 @@ impl Note {
             NoteKind::NotAnAddress => {
                 "The profile's email attribute holds no address, and may be encrypted. Rows that only an address finds were left in place.".to_owned()
             }
+            NoteKind::RowsMissing => format!(
+                "{about}: {rows} from the time of the deletion could not be found again. Any row that was moved or got another key has been left as it is."
+            ),
+            NoteKind::DatasetRemoved => format!(
+                "{about}: the policy no longer has this dataset, so the erasure left {rows} that day 0 had edited."
+            ),
+            NoteKind::NotRestored => format!(
+                "{about}: in {rows}, an earlier value was not put back, because it belongs to data that has since been removed."
+            ),
             plain => plain.plain_words().unwrap_or_default().to_owned(),
         }
     }
@@ -168,7 +183,12 @@ impl NoteKind {
     pub(crate) fn is_for_the_user(self) -> bool {
         matches!(
             self,
-            Self::NoDataFound | Self::NotGivenBack | Self::Stranded | Self::UnsureElement | Self::ErasureRefused
+            Self::NoDataFound
+                | Self::NotGivenBack
+                | Self::Stranded
+                | Self::UnsureElement
+                | Self::ErasureRefused
+                | Self::NotRestored
         )
     }
 

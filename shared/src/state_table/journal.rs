@@ -15,7 +15,7 @@
 //! only those that are missing. That matters because PostgreSQL may end the waiting transaction before all are written.
 //! Two heads may then share parts, so the parts are deleted only with the whole journal.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -23,9 +23,9 @@ use super::contract::{Key, Range};
 use super::record::Record;
 use super::table::StateTable;
 use super::transaction::Transaction;
-use crate::base::value::Item;
+use crate::base::value::{Item, Path};
 use crate::base::{Error, Result};
-use crate::rules::Edited;
+use crate::rules::{Columns, Edited};
 use crate::stores::postgres::layout::Layout;
 
 /// The size of a part, chosen so that it still fits one item after it is escaped and encrypted.
@@ -53,6 +53,10 @@ impl Batch {
     pub fn edits_of(&self, key: &Item) -> Option<&[Edited]> {
         self.edited.iter().find(|(edited, _)| edited == key).map(|(_, edits)| edits.as_slice())
     }
+
+    pub fn edited_columns(&self) -> BTreeSet<String> {
+        self.edited.iter().flat_map(|(_, edits)| edits).map(|edit| edit.path.root().to_owned()).collect()
+    }
 }
 
 /// What the names in a batch meant when the batch was written. An entry from before format 5 has none of this.
@@ -61,6 +65,29 @@ pub struct Naming {
     /// The ids of the entries that `[migrations]` had.
     pub migrations: Vec<String>,
     pub layout: Option<Layout>,
+    /// PostgreSQL's number for the table of the users' profiles, if that is in the same database.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub profile_table: Option<u32>,
+}
+
+/// Some of a batch's edits: the places of their rows, by the path as it was stored.
+type EditSet = BTreeMap<String, BTreeSet<usize>>;
+
+/// Where one edit is stored.
+#[derive(Clone)]
+pub struct EditAddress {
+    head: Key,
+    place: usize,
+    path: String,
+}
+
+/// What another subject's job has found out about an edit.
+#[derive(Clone, Copy)]
+pub enum Amendment {
+    /// The edit no longer counts, and no reader returns it again.
+    Superseded,
+    /// A restore must not undo the edit. An erasure still finds the row by it.
+    Withheld,
 }
 
 /// A piece of a batch's JSON. A batch may be too large for one item.
@@ -76,6 +103,11 @@ struct Fragment {
     /// A head has the places of the edited rows that no longer count.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     forgotten: BTreeSet<usize>,
+    /// A head has the edits that got each [`Amendment`].
+    #[serde(default, skip_serializing_if = "EditSet::is_empty")]
+    superseded: EditSet,
+    #[serde(default, skip_serializing_if = "EditSet::is_empty")]
+    withheld: EditSet,
 }
 
 impl Record for Fragment {
@@ -93,6 +125,11 @@ pub struct Entry {
     pub parts: usize,
     /// The place of each edited row in the batch as it was stored.
     pub places: Vec<usize>,
+    /// The current name of each stored column, once the entry has been followed through the migrations.
+    pub columns: Columns,
+    /// The number of edited rows that the entry has, including any that a migration has left without a key.
+    listed: usize,
+    withheld: EditSet,
 }
 
 pub fn partition(reference: &str, cycle: u32) -> String {
@@ -145,6 +182,31 @@ pub async fn forget(table: &StateTable, entry: &Entry, places: Vec<usize>) -> Re
     let Some(mut head) = table.get::<Fragment>(key).await? else { return Ok(()) };
     head.record.forgotten.extend(places);
     table.save(&mut head).await
+}
+
+/// Records the amendment of these edits. It fails with a conflict if another job amends one of the entries meanwhile.
+pub async fn amend(table: &StateTable, amendment: Amendment, edits: Vec<EditAddress>) -> Result<()> {
+    let mut by_entry = BTreeMap::<_, Vec<_>>::new();
+    for EditAddress { head, place, path } in edits {
+        by_entry.entry((head.partition, head.sort)).or_default().push((path, place));
+    }
+    for ((partition, sort), edits) in by_entry {
+        // An erasure may have removed the entry since it was read.
+        let Some(mut head) = table.get::<Fragment>(&Key::new(partition, sort)).await? else { continue };
+        let amended = match amendment {
+            Amendment::Superseded => &mut head.record.superseded,
+            Amendment::Withheld => &mut head.record.withheld,
+        };
+        for (path, place) in edits {
+            amended.entry(path).or_default().insert(place);
+        }
+        table.save(&mut head).await?;
+    }
+    Ok(())
+}
+
+fn has(edits: &EditSet, place: usize, path: &str) -> bool {
+    edits.get(path).is_some_and(|places| places.contains(&place))
 }
 
 fn cut(mut rest: &str) -> Vec<&str> {
@@ -204,16 +266,30 @@ impl<'a> StoredEntries<'a> {
     async fn entry(&self, items: Vec<(Key, Fragment)>) -> Result<Entry> {
         let (keys, fragments): (Vec<Key>, Vec<Fragment>) = items.into_iter().unzip();
         let mut fragments = fragments.into_iter();
-        let Fragment { mut text, naming, detached, forgotten } = fragments.next().unwrap_or_default();
+        let Fragment { mut text, naming, detached, forgotten, superseded, withheld } =
+            fragments.next().unwrap_or_default();
         text.extend(fragments.map(|fragment| fragment.text));
         if let Some((prefix, count)) = &detached {
             text = self.detached_text(prefix, *count).await?;
         }
         let parts = detached.map_or(keys.len(), |(_, count)| count);
         let mut batch: Batch = serde_json::from_str(&text)?;
+        for (place, (_, edits)) in batch.edited.iter_mut().enumerate().filter(|_| !superseded.is_empty()) {
+            edits.retain(|edit| !has(&superseded, place, &edit.path.to_string()));
+        }
         let places;
         (places, batch.edited) = batch.edited.into_iter().enumerate().filter(|(at, _)| !forgotten.contains(at)).unzip();
-        Ok(Entry { batch, naming: naming.unwrap_or_default(), keys, parts, places })
+        let listed = batch.edited.len();
+        Ok(Entry {
+            batch,
+            naming: naming.unwrap_or_default(),
+            keys,
+            parts,
+            places,
+            columns: Columns::new(),
+            listed,
+            withheld,
+        })
     }
 
     async fn detached_text(&self, prefix: &str, count: usize) -> Result<String> {
@@ -242,6 +318,23 @@ impl<'a> StoredEntries<'a> {
 impl Entry {
     pub fn position(&self) -> Option<String> {
         self.keys.first().map(|key| key.sort.clone())
+    }
+
+    /// Returns where the edit at this path is stored, for the row at the position `at` in the batch as it is now.
+    pub fn address_of(&self, at: usize, path: &Path) -> Option<EditAddress> {
+        let (stored, _) = self.columns.iter().find(|(_, current)| current.as_deref() == Some(path.root()))?;
+        let path = path.with_root(stored).to_string();
+        Some(EditAddress { head: self.keys.first()?.clone(), place: *self.places.get(at)?, path })
+    }
+
+    /// Returns whether a restore must leave the edit that [`Self::address_of`] finds.
+    pub fn is_withheld(&self, at: usize, path: &Path) -> bool {
+        !self.withheld.is_empty() && self.address_of(at, path).is_some_and(|it| has(&self.withheld, it.place, &it.path))
+    }
+
+    /// Returns how many of the edited rows are not among the rows that were `found` by their keys.
+    pub fn rows_missing_from(&self, found: &[Item]) -> u64 {
+        self.listed.saturating_sub(found.len()) as u64
     }
 
     pub fn rows(&self) -> usize {

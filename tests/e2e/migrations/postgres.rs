@@ -212,3 +212,77 @@ async fn a_key_that_a_backup_has_freed_does_not_lead_to_its_next_owners_row() {
     assert_eq!(dump(&app, "posts").await, before);
     assert_has(&app.operate(&["audit", "ida"]).await.to_string(), r#""missing_rows":"1""#);
 }
+
+#[tokio::test]
+async fn an_erasure_does_not_look_for_an_old_id_in_a_new_column() {
+    let migration =
+        "ALTER TABLE users RENAME id TO old_id; ALTER TABLE users ADD id uuid NOT NULL DEFAULT gen_random_uuid(),
+        DROP CONSTRAINT users_pkey, ADD PRIMARY KEY (id)";
+    let old = masking("'author'");
+    let app = start(&old, POSTS).await;
+    app.operate(&["delete", "ida", "max"]).await;
+    app.sql(migration).await;
+    let entry = "renamed = { 'users.id' = 'users.old_id' }";
+    for command in ["doctor", "erase ida"] {
+        assert_has(&failure(&app, &migrated(&old, entry), command).await, "column that is now `users.old_id`");
+    }
+    assert_eq!(ids(&app, "posts").await, ["1", "2"]);
+
+    let by_old_id = "[datasets.earlier]\ntable = 'users'\nfind.old_id = '{user.id}'\non_erase = 'delete'";
+    under(&app, &migrated(&format!("{old}{by_old_id}"), entry), "erase ida").await;
+    assert_eq!(app.sql("SELECT old_id FROM users").await, ["max"]);
+    assert_eq!(ids(&app, "posts").await, ["2"]);
+
+    // Without the entry, nothing says where the ids have gone.
+    under(&app, &old, "erase max").await;
+    assert_has(&under(&app, &old, "receipt show max").await, "profile: 1 row from the time of the deletion");
+}
+
+#[tokio::test]
+async fn a_table_that_was_rebuilt_with_new_keys_is_left_alone() {
+    let old = masking("'owner'");
+    let migration = "CREATE TABLE built (LIKE posts INCLUDING ALL); INSERT INTO built VALUES (1, NULL, 'A guest', NULL);
+        INSERT INTO built SELECT id + 1, owner, author, mood FROM posts; DROP TABLE posts; ALTER TABLE built RENAME TO posts";
+    let app = after(&old, migration).await;
+    assert_has(&failure(&app, &old, "erase ida").await, "has been rebuilt");
+    under(&app, &migrated(&old, "dropped = ['posts']"), "erase ida").await;
+    assert_eq!(ids(&app, "posts").await, ["1", "2", "3"]);
+}
+
+#[tokio::test]
+async fn rows_that_cannot_be_found_again_are_counted_in_a_note() {
+    let old = masking("'owner'");
+    let app = start(&old, POSTS).await;
+    app.operate(&["delete", "ida", "max"]).await;
+    app.sql("UPDATE posts SET id = id + 100").await;
+    for (command, report) in [("restore max", "status max"), ("erase ida", "receipt show ida")] {
+        under(&app, &old, command).await;
+        assert_has(&under(&app, &old, report).await, "posts: 1 row from the time of the deletion could not be found");
+    }
+
+    app.sql("UPDATE posts SET owner = 'max' WHERE id = 102").await;
+    under(&app, &old, "delete max").await;
+    let new = policy(&[&table("posts")]);
+    under(&app, &new, "erase max").await;
+    assert_has(&under(&app, &new, "receipt show max").await, "no longer has this dataset, so the erasure left 1 row");
+    assert_eq!(ids(&app, "posts").await, ["101", "102"]);
+}
+
+#[tokio::test]
+async fn a_restore_names_a_column_that_is_too_narrow_and_leaves_out_a_reference_to_a_row_that_has_gone() {
+    let old = masking("'author', 'mood'");
+    let moods = "CREATE TABLE moods (name text PRIMARY KEY); INSERT INTO moods VALUES ('calm'), ('glad');
+        INSERT INTO posts VALUES (3, 'ida', 'Ida', 'glad'); ALTER TABLE posts ADD FOREIGN KEY (mood) REFERENCES moods";
+    let app = start(&old, &format!("{POSTS}{moods}")).await;
+    app.operate(&["delete", "ida"]).await;
+    app.sql(
+        "DELETE FROM moods WHERE name = 'calm'; ALTER TABLE posts ALTER author TYPE varchar(2) USING left(author, 1)",
+    )
+    .await;
+    assert_has(&failure(&app, &old, "restore ida").await, "for `author`, which is character varying(2)");
+
+    app.sql("ALTER TABLE posts ALTER author TYPE text").await;
+    under(&app, &old, "restore ida").await;
+    assert_eq!(dump(&app, "posts").await, ["(1,ida,Ida,)", "(2,max,M,glad)", "(3,ida,Ida,glad)"]);
+    assert_has(&under(&app, &old, "status ida").await, "posts: in 1 row, an earlier value was not put back");
+}

@@ -61,6 +61,8 @@ impl CapturedIdentity {
             other_addresses,
             policy: app.policy.hash.clone(),
             migrations: app.policy.migrations.ids(),
+            migrations_at_capture: app.policy.migrations.ids(),
+            had_profile: profile.is_some(),
             ..Self::of(identity, random_id()?)
         };
         if let Some(row) = &profile {

@@ -10,6 +10,7 @@ use super::column::{Column, ColumnKind};
 use super::error::{Result, SqlError};
 use super::layout::Layout;
 use super::pool::{Access, Databases, Descriptions, Transaction};
+use super::references::Reference;
 use super::relation::{Index, Relation, Rights, Trigger};
 use crate::base::Fault;
 use crate::model::{Rule, SqlName};
@@ -54,6 +55,14 @@ SELECT json_build_object(
         JOIN pg_rewrite r ON d.classid = 'pg_rewrite'::regclass AND r.oid = d.objid AND r.ev_type = '1')
     SELECT vn.nspname || '.' || v.relname FROM readers JOIN pg_class v ON v.oid = reader JOIN pg_namespace vn ON vn.oid = v.relnamespace
     WHERE v.relkind = 'm' AND v.relispopulated AND v.oid <> c.oid),
+  'references', (SELECT coalesce(json_agg(json_build_object(
+        'parent', (SELECT format('%s.%I', relnamespace::regnamespace, relname) FROM pg_class WHERE oid = f.confrelid),
+        'columns', ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = f.conrelid AND attnum = ANY (f.conkey)
+          ORDER BY array_position(f.conkey, attnum)),
+        'referred', ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = f.confrelid AND attnum = ANY (f.confkey)
+          ORDER BY array_position(f.confkey, attnum)))), '[]')
+    FROM pg_constraint f WHERE f.conrelid = c.oid AND f.contype = 'f'
+      AND NOT EXISTS (SELECT FROM pg_constraint whole WHERE whole.oid = f.conparentid AND whole.conrelid = c.oid)),
   'unproven', ARRAY(SELECT attname FROM pg_constraint JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
     WHERE conrelid = c.oid AND contype = 'n' AND NOT convalidated),
   'triggers', (SELECT coalesce(json_agg(named ORDER BY name), '[]') FROM (
@@ -88,6 +97,7 @@ struct Described {
     lowered: Vec<String>,
     pointers: Vec<String>,
     views: Vec<String>,
+    references: Vec<Reference>,
     unproven: Vec<String>,
     triggers: Vec<Trigger>,
     is_supabase_auth: bool,
@@ -121,6 +131,7 @@ impl Described {
             lowered: self.lowered,
             pointers: self.pointers,
             views: self.views.iter().map(|view| SqlName::new(&name.database, view)).collect(),
+            references: self.references,
             triggers: self.triggers,
             hides_rows: self.hides_rows,
             rights: self.rights,

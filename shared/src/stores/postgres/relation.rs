@@ -6,6 +6,7 @@ use serde::Deserialize;
 use super::column::Column;
 use super::error::{Result, SqlError};
 use super::layout::Layout;
+use super::references::Reference;
 use crate::base::Fault;
 use crate::model::{ROW_ADDRESS, SqlName, Table};
 use crate::stores::schema::Outline;
@@ -37,6 +38,8 @@ pub struct Relation {
     pub(super) pointers: Vec<String>,
     /// The materialized views that are made from the table, directly or through other views.
     pub(super) views: Vec<SqlName>,
+    /// The foreign keys by which this table refers to others.
+    pub(crate) references: Vec<Reference>,
     /// The triggers and rules that fire on an update or a deletion.
     pub triggers: Vec<Trigger>,
     /// Whether row security applies to the connected role.

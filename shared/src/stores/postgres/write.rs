@@ -236,7 +236,8 @@ async fn update(open: &Open<'_>, assignments: &Assignments, rows: &[&Item]) -> R
     let set = Vec::from_iter(
         columns.iter().zip(&values).map(|(column, value)| format!("{} = {value}", quoted(&column.name))),
     );
-    execute(open, "UPDATE", &format!("UPDATE {table} t SET {} WHERE {has_key}", set.join(", ")), &parameters).await?;
+    let statement = format!("UPDATE {table} t SET {} WHERE {has_key}", set.join(", "));
+    execute(open, "UPDATE", &statement, &parameters).await.map_err(|it| naming_columns(it, &columns, assignments))?;
 
     let meant = Vec::from_iter(
         columns
@@ -249,6 +250,19 @@ async fn update(open: &Open<'_>, assignments: &Assignments, rows: &[&Item]) -> R
     let is_as_meant =
         found.len() == rows.len() && found.iter().all(|texts| texts[..columns.len()] == texts[columns.len()..]);
     found.pop().filter(|_| is_as_meant).map(|texts| row(&columns, texts)).ok_or_else(|| undone(open, "UPDATE"))
+}
+
+/// Adds to the refusal of an unfit value the columns that it may be about. PostgreSQL does not name the column.
+fn naming_columns(mut refusal: SqlError, columns: &[Column], assignments: &Assignments) -> SqlError {
+    if let (FailureReason::UnfitValue, Error::Service { cause, .. }) = (refusal.reason, &mut refusal.error) {
+        let written = columns.iter().zip(assignments).filter_map(|(column, (_, text))| Some((column, text.as_ref()?)));
+        let (too_long, others): (Vec<_>, Vec<_>) = written
+            .partition(|(column, text)| !column.is_array && column.length.is_some_and(|it| text.chars().count() > it));
+        let suspects = if too_long.is_empty() { others } else { too_long };
+        let names = suspects.iter().map(|(column, _)| format!("`{}`, which is {}", column.name, column.type_name));
+        *cause = format!("{cause}; the value is for {}", Vec::from_iter(names).join(", or for "));
+    }
+    refusal
 }
 
 /// Says what a failed change means for its batch. An error that says nothing about the batch is passed on.

@@ -5,7 +5,7 @@ use crate::base::keys::random_id;
 use crate::base::{Refusal, Result};
 use crate::features::subjects::{LateRows, SubjectState, late_rows, retry_on_conflict};
 use crate::features::work::{Job, Work};
-use crate::rules::{CapturedIdentity, Identity, Kind, NoteKind, Order, Purpose, State, refuse_dead_link};
+use crate::rules::{CapturedIdentity, Kind, NoteKind, Order, Purpose, State, refuse_dead_link};
 
 /// Makes an erased id active again, for a user who has come back. The old erasure is then neither swept nor replayed.
 pub async fn reopen(app: &Offramp, order: &Order) -> Result<()> {
@@ -65,7 +65,7 @@ async fn commit_reopening(mut state: SubjectState<'_>, order: &Order) -> Result<
 
 fn erase_again(state: &mut SubjectState, order: &Order) -> Result<()> {
     if state.captured.is_none() {
-        state.keep(&CapturedIdentity::of(Identity::of(&order.subject), random_id()?))?;
+        state.keep(&CapturedIdentity::by_id_only(&state.app.policy, &order.subject, random_id()?))?;
     }
     state.tombstone.erase_again(state.now);
     state.keep_notes(|caveat| !matches!(caveat.note, NoteKind::NoDataFound | NoteKind::TraceFound));

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use chrono::TimeDelta;
 
 use super::discard::{clear_references, discard_earlier_cycles};
+use super::lost;
 use super::passes::erase_until_clean;
 use super::receipt::sign_receipt;
 use super::removal::note_passed_over;
@@ -47,6 +48,7 @@ pub async fn close(run: &mut Run<'_>, mut captured: CapturedIdentity, counts: BT
     // An earlier erasure's note on a column is out of date if this erasure has seen the rows of that dataset again.
     state.keep_notes(|note| !note.can_be_checked_again(&run.app.policy));
     note_passed_over(run, &mut state)?;
+    lost::note_profile(&mut state, &captured, &counts)?;
 
     // Do not mail the receipt to an address that another account has taken.
     let taken = run.app.engine().drop_taken_contacts(&mut captured.identity).await?;

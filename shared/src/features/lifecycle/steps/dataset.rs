@@ -3,6 +3,7 @@
 use futures::FutureExt;
 
 use super::leftovers::{add_leftovers, count_with_address, left_with_address, note_undecided};
+use super::overlaps;
 use super::references::{ReferencesOf, save_references, walk_saved};
 use crate::app::Offramp;
 use crate::base::value::Item;
@@ -215,9 +216,18 @@ impl DatasetStep<'_> {
     async fn write(&self, run: &mut Run<'_>, found: Vec<Found>) -> Step {
         let Dataset { name, source, .. } = self.planner.dataset;
         let writer = self.writer(run.app);
-        let targets = self.planner.targets(found);
         let mut hold_check = run.hold_check(&self.data.identity.subject).through(name);
-        if writer.write(run, &mut hold_check, targets).await? > 0 {
+        if self.is_erasure() {
+            let rows = Vec::from_iter(found.iter().map(|it| &it.row));
+            Box::pin(overlaps::withhold_erased(run, &mut hold_check, self.planner.dataset, rows)).await?;
+        }
+        let held = match self.phase {
+            Phase::DayZero { journal, .. } => {
+                Box::pin(overlaps::mask(run, (&writer, &mut hold_check), &self.planner, journal, found)).await?
+            }
+            _ => writer.write(run, &mut hold_check, self.planner.targets(found)).await?,
+        };
+        if held > 0 {
             if hold_check.covers_place(&source.place()).await? {
                 return Err(Stop::Held);
             }

@@ -1,6 +1,7 @@
 //! Runs the erasure job. It erases the app's data first, then tells the processors, and has the receipt signed last.
 
 use super::after_erasure;
+use super::lost;
 use super::passes::{context_of, erase_until_clean};
 use super::purge::stop_for_hold;
 use super::trial::{ErasureToTry, TrialDepth};
@@ -23,6 +24,8 @@ pub async fn run(run: &mut Run<'_>, hash_key: String) -> Step {
 
     if run.job.progress.has_changed_nothing {
         check_first(run, &state, &captured, &hash_key).await?;
+        let context = context_of(run, &state, &captured, &hash_key)?;
+        Box::pin(lost::count_in_journal(run, &state, &context)).await?;
     }
     match erase_until_clean(run, &state, &captured, &hash_key).await {
         Err(Stop::Held) => return stop_for_hold(run).await,

@@ -39,11 +39,7 @@ impl<'a> Hidden<'a> {
             return Ok(Vec::new());
         }
         for dataset in &datasets {
-            if !self.reach.contains_key(dataset.name.as_str()) {
-                let mut lookups = Lookups::default();
-                self.data.add_lookups(dataset, &mut lookups).await?;
-                self.reach.insert(&dataset.name, Arc::new((lookups, self.context.erasure(dataset, Times::Overwrite))));
-            }
+            self.reach_of(dataset).await?;
         }
 
         let needed = datasets.iter().map(|dataset| attributes_read(engine.policy, dataset)).collect::<Option<Vec<_>>>();
@@ -75,6 +71,36 @@ impl<'a> Hidden<'a> {
             found.push((dataset, targets));
         }
         Ok(found)
+    }
+
+    async fn reach_of(&mut self, dataset: &'a Dataset) -> Result<Arc<(Lookups, RowAction<'a>)>> {
+        if let Some(reach) = self.reach.get(dataset.name.as_str()) {
+            return Ok(reach.clone());
+        }
+        let mut lookups = Lookups::default();
+        self.data.add_lookups(dataset, &mut lookups).await?;
+        let reach = Arc::new((lookups, self.context.erasure(dataset, Times::Overwrite)));
+        self.reach.insert(&dataset.name, reach.clone());
+        Ok(reach)
+    }
+
+    /// Returns those of the batch's `rows` that the dataset would find if the batch were undone.
+    pub async fn found_by<'r>(
+        &mut self,
+        dataset: &'a Dataset,
+        batch: &Batch,
+        rows: &[&'r Item],
+    ) -> Result<Vec<&'r Item>> {
+        if rows.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (lookups, _) = &*self.reach_of(dataset).await?;
+        let is_found = |row: &&Item| {
+            let edits = batch.edits_of(&dataset.source.key_of(row)).unwrap_or_default();
+            let before = Edited::apply(&Edited::undo(edits, row), row);
+            lookups.matching(&before).is_some() || lookups.matching(&in_lower_case(dataset, before)).is_some()
+        };
+        Ok(rows.iter().copied().filter(is_found).collect())
     }
 
     /// Returns every hidden row of one dataset, from the whole journal.

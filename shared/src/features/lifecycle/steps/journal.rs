@@ -3,7 +3,7 @@
 use super::hidden::Hidden;
 use super::hidden::rows_of;
 use super::leftovers::{add_leftovers, count_with_address, left_with_address, note_undecided, unsure_elements};
-use super::removal;
+use super::{overlaps, removal};
 use crate::app::Offramp;
 use crate::base::Result;
 use crate::base::value::Item;
@@ -46,6 +46,7 @@ pub async fn erase(
                 run.set_aside(Stop::Held);
             } else {
                 app.engine().unlink_objects_of(run, batch, &mut hold_check).await?;
+                Box::pin(overlaps::withhold_shared(run, &mut hold_check, batch)).await?;
             }
             done += usize::from(!run.current_step_left_work());
         }
@@ -97,6 +98,9 @@ async fn erase_hidden(
         let unsure_elements =
             unsure_elements(source.table().filter(|_| only.is_none()).map(AsRef::as_ref), batch, &targets);
         add_leftovers(run, name, Leftovers { with_address, unsure_elements, ..Leftovers::default() });
+        let kept = Vec::from_iter(targets.iter().map(|target| &target.row).filter(|_| !dataset.goes_entirely()));
+        let kept = hidden.found_by(dataset, batch, &kept).await?;
+        Box::pin(overlaps::withhold_erased(run, hold_check, dataset, kept)).await?;
         let writer = Writer { engine: run.app.engine(), name, source, journal: Journal::None, tally: None };
         held += writer.write(run, hold_check, targets).await?;
     }

@@ -4,7 +4,7 @@ use crate::base::{Error, Result, Subject};
 use crate::engine::{Followed, JournalReader};
 use crate::features::subjects::SubjectState;
 use crate::features::work::Run;
-use crate::rules::{Cursor, Follower, Note, NoteKind};
+use crate::rules::{Cursor, Follower};
 use crate::runner::{Step, Stop};
 use crate::state_table::journal::{Entry, StoredEntries};
 
@@ -53,8 +53,9 @@ pub fn record_passed_over(run: &mut Run<'_>, followed: &Followed) {
     }
 }
 
-/// Adds a note for each dropped table or column that the job has passed over.
+/// Adds a note for each table, column, row or value in the journal that the job has had to pass over.
 pub fn note_passed_over(run: &Run<'_>, state: &mut SubjectState<'_>) -> Result<()> {
-    let mut passed_over = run.job.progress.leftovers.iter().filter(|(_, left)| left.is_passed_over);
-    passed_over.try_for_each(|(name, _)| state.add_note(Note::new(NoteKind::PassedOver, Some(name), None, state.now)))
+    let now = state.now;
+    let mut notes = run.job.progress.leftovers.iter().flat_map(|(name, left)| left.notes_on_journal(name, now));
+    notes.try_for_each(|note| state.add_note(note))
 }

@@ -32,7 +32,7 @@ pub async fn run(run: &mut Run<'_>, actor: Actor) -> Step {
     let (captured, deletion) = state.deletion()?;
     let restored = Restored { captured, deletion, at: run.job.created_at };
     let cycle = run.job.cycle.saturating_sub(1);
-    let own = Restoring::of(run, &state, cycle, restored.clone()).await?;
+    let own = Restoring::of(run, &state, (cycle, restored.clone()), false).await?;
     let identity = &own.restored.captured.identity.clone();
     bring_back(run, &mut state, Some(own)).await?;
 
@@ -64,7 +64,7 @@ async fn bring_back<'a>(run: &mut Run<'a>, state: &mut SubjectState<'_>, own: Op
     }
     for (cycle, restored) in state.repeatable_restores() {
         if state.replays.has(cycle) {
-            let earlier = Restoring::of(run, state, cycle, restored).await?;
+            let earlier = Restoring::of(run, state, (cycle, restored), true).await?;
             if earlier.is_needed(run, state).await? {
                 earlier.undoing.run(run).await?;
                 restores.push(earlier);
@@ -106,14 +106,20 @@ async fn are_complete(run: &mut Run<'_>, restores: &[Restoring<'_>]) -> Step<boo
 }
 
 impl<'a> Restoring<'a> {
-    async fn of(run: &mut Run<'a>, state: &SubjectState<'_>, cycle: u32, mut restored: Restored) -> Result<Self> {
+    async fn of(
+        run: &mut Run<'a>,
+        state: &SubjectState<'_>,
+        (cycle, mut restored): (u32, Restored),
+        is_repeat: bool,
+    ) -> Result<Self> {
         let engine = run.app.engine();
         let captured = &mut restored.captured;
         captured.follow_migrations(engine.policy)?;
         engine.check_captured(captured).await?;
         engine.drop_taken_contacts(&mut captured.identity).await?;
         let taken = taken::since_day_zero(run, captured).await?;
-        Ok(Self { restored, undoing: Undoing { cycle, partition: journal::partition(&state.reference, cycle), taken } })
+        let partition = journal::partition(&state.reference, cycle);
+        Ok(Self { restored, undoing: Undoing { cycle, partition, taken, is_repeat } })
     }
 
     /// Returns whether a backup has brought back the masks that this earlier restore removed, and records the answer.

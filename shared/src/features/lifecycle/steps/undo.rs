@@ -1,10 +1,11 @@
 //! Undoes the edits in one journal, and reads the rows to see whether any of those edits still stands.
 
 use std::collections::HashSet;
-use std::sync::Arc;
 
-use super::leftovers::{add_leftovers, unsure_elements};
+use super::hidden::rows_of;
+use super::leftovers::add_leftovers;
 use super::removal::record_passed_over;
+use super::restorable::{self, RestorableRows};
 use super::taken::TakenValues;
 use crate::app::Offramp;
 use crate::base::value::{Item, Path};
@@ -14,13 +15,15 @@ use crate::features::work::Run;
 use crate::model::{Source, Table};
 use crate::rules::{Change, Cursor, Deletion, Edited, Leftovers, SignsOfDayZero};
 use crate::runner::{Step, Stop};
-use crate::state_table::journal::Batch;
+use crate::state_table::journal::Entry;
 
 /// The journal of one cycle, with the values that must not be given back.
 pub struct Undoing<'a> {
     pub cycle: u32,
     pub partition: String,
     pub taken: TakenValues<'a>,
+    /// Whether this journal's restore has finished before, and a replay is repeating it.
+    pub is_repeat: bool,
 }
 
 impl Undoing<'_> {
@@ -38,28 +41,30 @@ impl Undoing<'_> {
         loop {
             let entry = run.wait_for(reader.next()).await?;
             record_passed_over(run, &reader.followed);
-            let Some(entry) = entry else {
+            let Some(mut entry) = entry else {
                 return Ok(());
             };
             if entry.batch.undo {
-                self.undo_batch(run, &entry.batch, &reader.followed).await?;
+                self.undo_entry(run, &mut entry, &reader.followed).await?;
             }
             run.advance(Cursor { chunk: entry.position(), ..Cursor::default() }).await?;
         }
     }
 
-    /// Undoes one batch. It restores only the attributes that still hold what day 0 wrote, and recreates no deleted row.
-    async fn undo_batch(&self, run: &mut Run<'_>, batch: &Batch, followed: &Followed) -> Step {
-        let (table, rows) = rows_of(run.app, batch).await?;
+    /// Undoes one entry. It restores only the attributes that still hold what day 0 wrote, and recreates no deleted row.
+    async fn undo_entry(&self, run: &mut Run<'_>, entry: &mut Entry, followed: &Followed) -> Step {
+        let (rows, _) = self.restorable(run, entry).await?;
+        let batch = &entry.batch;
+        let table = run.app.policy.table(&batch.table)?;
         for (_, column) in followed.retyped.iter().filter(|(label, _)| *label == table.label) {
             check_conversion(table, column, &rows)?;
         }
+        let unsure_elements = rows.iter().map(|(row, edits)| Edited::unsure_elements(edits, row)).sum();
+        add_leftovers(run, &batch.dataset, Leftovers { unsure_elements, ..Leftovers::default() });
         let targets = Vec::from_iter(rows.into_iter().map(|(row, edits)| Target {
             row,
-            decide: Box::new(move |row| Change::edit(self.undo_of(table, edits, row))),
+            decide: Box::new(move |row| Change::edit(self.undo_of(table, &edits, row))),
         }));
-        let unsure_elements = unsure_elements(Some(table), batch, &targets);
-        add_leftovers(run, &batch.dataset, Leftovers { unsure_elements, ..Leftovers::default() });
 
         let source = &Source::of(table.clone());
         let journal = Journal::WhenHeld { partition: &self.partition };
@@ -71,12 +76,17 @@ impl Undoing<'_> {
         Ok(())
     }
 
+    async fn restorable(&self, run: &mut Run<'_>, entry: &mut Entry) -> Result<(RestorableRows, Leftovers)> {
+        Box::pin(restorable::rows(run, &self.taken.subject, entry, self.is_repeat)).await
+    }
+
     fn undo_of(&self, table: &Table, edits: &[Edited], row: &Item) -> Vec<Edited> {
         self.taken.spare(table, row, Edited::undo(edits, row))
     }
 
     /// Reads the rows once more, as one step, and returns whether the journal has nothing left to undo in them.
-    /// A backup, a failover or a trigger may have brought a mask back while the restore ran.
+    /// A backup, a failover or a trigger may have brought a mask back while the restore ran. This step also counts the
+    /// rows and values that the restore has had to leave.
     pub async fn is_complete(&self, run: &mut Run<'_>) -> Step<bool> {
         let Some(cursor) = run.begin(&format!("last read of journal {}", self.cycle)) else {
             return Ok(true);
@@ -92,11 +102,13 @@ impl Undoing<'_> {
         let app = run.app;
         let mut masked = HashSet::<(&str, Item, Path)>::new();
         let mut reader = app.engine().journal(&self.partition, cursor.chunk);
-        while let Some(entry) = run.wait_for(reader.next()).await? {
+        while let Some(mut entry) = run.wait_for(reader.next()).await? {
             if !entry.batch.undo {
                 continue;
             }
-            let (table, rows) = rows_of(app, &entry.batch).await?;
+            let table = app.policy.table(&entry.batch.table)?;
+            let (rows, left) = self.restorable(run, &mut entry).await?;
+            add_leftovers(run, &entry.batch.dataset, left);
             let datasets = app.policy.datasets.iter().filter(|it| it.source.name() == table.name);
             let is_set_anew = |path: &Path| datasets.clone().any(|it| it.on_restore.edits(path));
             for (row, edits) in rows {
@@ -105,7 +117,7 @@ impl Undoing<'_> {
                 for edit in edits.iter().filter(|edit| edit.path.get(&row) == edit.old.as_ref()) {
                     masked.remove(&place(edit));
                 }
-                masked.extend(self.undo_of(table, edits, &row).iter().filter(|it| !is_set_anew(&it.path)).map(place));
+                masked.extend(self.undo_of(table, &edits, &row).iter().filter(|it| !is_set_anew(&it.path)).map(place));
             }
             // The set is not saved, so the next attempt must start before the entry that first added to it.
             match masked.is_empty() {
@@ -123,8 +135,9 @@ impl Undoing<'_> {
         let mut reader = app.engine().journal(&self.partition, None);
         while let Some(entry) = reader.next().await? {
             if entry.batch.undo {
-                let (table, rows) = rows_of(app, &entry.batch).await?;
-                for (row, edits) in rows {
+                let table = app.policy.table(&entry.batch.table)?;
+                for row in rows_of(app.engine(), &entry.batch, Some(app.policy.identifying_attributes(table))).await? {
+                    let edits = entry.batch.edits_of(&table.key_of(&row)).unwrap_or_default();
                     let is_profile =
                         profile.source.name() == table.name && profile.selector.is_of(&row, &self.taken.subject.id);
                     signs.add(deletion, is_profile, &row, edits, &self.undo_of(table, edits, &row));
@@ -137,7 +150,7 @@ impl Undoing<'_> {
 
 /// Fails if no row has the mask or the old value in a column whose type has changed. The migration has then probably
 /// converted the values in a way of its own, and the masks would pass for the app's later writes.
-fn check_conversion(table: &Table, column: &str, rows: &[(Item, &[Edited])]) -> Result<()> {
+fn check_conversion(table: &Table, column: &str, rows: &RestorableRows) -> Result<()> {
     let edits = rows.iter().flat_map(|(row, edits)| edits.iter().map(move |edit| (row, edit)));
     let is_recognised =
         |(row, edit): (&Item, &Edited)| [edit.old.as_ref(), edit.new.as_ref()].contains(&edit.path.get(row));
@@ -150,16 +163,4 @@ fn check_conversion(table: &Table, column: &str, rows: &[(Item, &[Edited])]) -> 
          hand, or give up their earlier values by adding `dropped = [\"{0}.{column}\"]` to [migrations]",
         table.label
     )))
-}
-
-/// Reads the batch's rows that still exist, each with its edits. It reads only the edited attributes, and those by which
-/// a hold knows the row.
-async fn rows_of<'a, 'b>(app: &'a Offramp, batch: &'b Batch) -> Result<(&'a Arc<Table>, Vec<(Item, &'b [Edited])>)> {
-    let table = app.policy.table(&batch.table)?;
-    let keys = Vec::from_iter(batch.edited.iter().map(|(key, _)| key.clone()));
-    let mut needed = app.policy.identifying_attributes(table);
-    needed.extend(batch.edited.iter().flat_map(|(_, edits)| edits).map(|edit| edit.path.root().to_owned()));
-    let rows = app.stores().get_attributes(table, &keys, &needed).await?;
-    let with_edits = |row: Item| batch.edits_of(&table.key_of(&row)).map(|edits| (row, edits));
-    Ok((table, rows.into_iter().filter_map(with_edits).collect()))
 }

@@ -54,7 +54,7 @@ pub async fn run(context: &Context, arguments: Arguments) -> Result<Exit> {
     let Drafted { text, datasets, unmapped, findings } = make_draft(context, &arguments).await?;
     let verdict = match terminal::table(&[], findings.iter().map(|finding| finding.cells())) {
         _ if arguments.update.is_some() && text.is_empty() => {
-            "The policy lacks nothing that a draft would add.".to_owned()
+            "The policy lacks nothing that a draft would add. `offramp check --live` may still find a gap.".to_owned()
         }
         _ if arguments.update.is_some() => {
             "Add these sections to the policy, and run `offramp check --live`.".to_owned()

@@ -175,10 +175,13 @@ fn may_hold_ids(table: &TableNode, column: &Column) -> bool {
     let name = &column.name;
     let stem = stem_of(name);
     let says_id = stem != words_in(name).join("_") || means_person(name) || matches!(stem.as_str(), "id" | "uid");
+    let key = table.relation.natural_key();
+    // One number under a plural, such as `active_users`, is a count.
+    let is_count = !column.is_array && name.ends_with('s');
     let fits = match column.kind {
         ColumnKind::Uuid => true,
-        ColumnKind::Text => says_id,
-        ColumnKind::Number => says_id && stem != "id" && column.type_name.contains("int"),
+        ColumnKind::Text => says_id || (key.len() > 1 && key.contains(name)),
+        ColumnKind::Number => says_id && stem != "id" && column.type_name.contains("int") && !is_count,
         _ => false,
     };
     fits && !column.is_generated && stem != table.singular && !has_word(name, OTHER_SYSTEMS)
@@ -190,7 +193,8 @@ fn type_column_of<'a>(table: &'a TableNode, id: &Column) -> Option<&'a Column> {
         let words = words_in(&column.name);
         let is_djangos = stem == "object" && column.name == "content_type_id";
         let is_named = words.split_last().is_some_and(|(last, own)| has_word(last, TYPES) && own.join("_") == stem);
-        is_djangos || (is_named && matches!(column.kind, ColumnKind::Text | ColumnKind::Other) && !column.is_array)
+        let fits = matches!(column.kind, ColumnKind::Text | ColumnKind::Other | ColumnKind::Number) && !column.is_array;
+        is_djangos || (is_named && fits)
     };
     table.relation.columns.iter().find(is_beside).filter(|_| !id.is_array)
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::links::{Graph, TableLink};
 use super::vocabulary::{
-    BOOKKEEPING, CHOSEN_TIMES, CREATORS, DEALINGS, MENTIONED_PEOPLE, MENTIONED_ROWS, MONEY, OWNERS,
+    BOOKKEEPING, CHOSEN_TIMES, DEALINGS, LATER_ACTS, MENTIONED_PEOPLE, MENTIONED_ROWS, MONEY, OWNERS,
 };
 use crate::base::words::words_in;
 use crate::rules::names::{ends_in, has_word, means_person};
@@ -16,7 +16,7 @@ use crate::stores::postgres::column::{Column, ColumnKind};
 pub enum Role {
     /// The row belongs to the person or the team that the link names.
     Owner,
-    /// The linked person made the row. It is theirs only if nothing else says whose it is.
+    /// The linked person made the row. It is theirs alone only if nothing else says whose it is.
     Creator,
     /// The row belongs with the linked row, as an order's line does with the order.
     Parent,
@@ -65,7 +65,9 @@ pub fn role_towards_person(graph: &Graph, link: &TableLink) -> Role {
         () if is_doer || has_word(name, "posted written") => Role::Owner,
         () if table.relation.natural_key().iter().any(|key| key == name) => Role::Owner,
         () if only_mentions(graph, link) => Role::Mention,
-        () if has_word(name, "creator inviter") || (has_word(name, CREATORS) && has_word(name, "by")) => Role::Creator,
+        () if has_word(name, "creator inviter") || (has_word(name, "by") && !has_word(name, LATER_ACTS)) => {
+            Role::Creator
+        }
         () if is_alone && has_word(name, "actor causer") => Role::Creator,
         () if has_word(name, MENTIONED_PEOPLE) => Role::Mention,
         () if has_word(name, OWNERS) || means_person(name) || link.type_condition().is_some() => Role::Owner,

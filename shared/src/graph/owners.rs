@@ -5,7 +5,7 @@
 //!
 //! 1. Its team, directly or through a parent, unless the row is personal, as a session is.
 //! 2. The people whom it names as owners.
-//! 3. The parties of its parents, or of the rows that point at it.
+//! 3. The parties of its parents together with its creator, or the parties of the rows that point at it.
 //! 4. Its creator.
 //!
 //! Ben's comment on Ana's post is therefore his, her post's images are hers, and a task in their team is the team's.
@@ -134,7 +134,10 @@ impl Judge<'_> {
             (true, false) => persons,
             (true, true) if self.roles.takes_visitors(table) => Parties::from([row]),
             (true, true) if inherited.is_empty() => self.last_resort(row),
-            (true, true) => inherited,
+            (true, true) => {
+                let contributor = self.roles.contributor(table).and_then(|(at, _)| self.rows.parent(row, at));
+                &inherited | &self.parties_of(contributor)
+            }
         }
     }
 

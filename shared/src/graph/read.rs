@@ -95,8 +95,8 @@ impl Graph {
         let mut values =
             transaction.distinct_values(relation, std::slice::from_ref(column), MOST_TYPES).await?.concat();
         values.sort();
-        let names =
-            if column.kind == ColumnKind::Number { self.django_types(transaction).await? } else { HashMap::new() };
+        let is_djangos = column.kind == ColumnKind::Number && column.name == "content_type_id";
+        let names = if is_djangos { self.django_types(transaction).await? } else { HashMap::new() };
         let with_name = |value: String| (value.clone(), names.get(&value).cloned().unwrap_or(value));
         Ok(values.into_iter().map(with_name).collect())
     }

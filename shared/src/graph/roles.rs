@@ -15,9 +15,12 @@ use petgraph::graph::DiGraph;
 
 use super::links::{Graph, TableLink};
 use super::meaning::{Role, is_named_after, is_tie, only_mentions, role_towards_person};
-use super::vocabulary::{BY_VISITORS, CATALOGS, DEALINGS, GROUPS, MEMBERSHIPS, PARTS, PERSONAL, PERSONS, TEAMS};
-use crate::rules::names::{ends_in, means_person};
+use super::vocabulary::{
+    BY_VISITORS, CATALOGS, DEALINGS, GROUPS, MEMBERSHIPS, PARTS, PERSONAL, PERSONS, TEAMS, WRITINGS,
+};
+use crate::rules::names::{ends_in, has_word, means_person};
 use crate::stores::Consequence;
+use crate::stores::postgres::column::Column;
 
 /// What a table's rows are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -135,7 +138,9 @@ impl<'g> Roles<'g> {
 
     /// Returns whether a row of this table that names a person stays that person's own, even inside a team.
     pub fn is_personal(&self, table: usize) -> bool {
-        let is_named = ends_in(&self.graph.tables[table].singular, PERSONAL);
+        let name = &self.graph.tables[table].singular;
+        let is_in_group = self.links(table, Role::Owner).any(|(_, link)| self.classes[link.parent] == Class::Group);
+        let is_named = ends_in(name, PERSONAL) || (is_in_group && ends_in(name, WRITINGS));
         (is_named || self.ties[table] || self.classes[table].is_person() || self.is_membership(table))
             && self.person_links(table).next().is_some()
     }
@@ -147,7 +152,20 @@ impl<'g> Roles<'g> {
 
     /// Returns whether a row of this table that names no user is a visitor's, as an anonymous comment is.
     pub fn takes_visitors(&self, table: usize) -> bool {
-        ends_in(&self.graph.tables[table].singular, BY_VISITORS) && self.person_links(table).next().is_some()
+        let node = &self.graph.tables[table];
+        let is_authors = |column: &Column| ends_in(&node.singular, WRITINGS) || has_word(&column.name, "author");
+        match self.person_links(table).next() {
+            Some(_) => ends_in(&node.singular, BY_VISITORS),
+            None => node.address_columns().any(is_authors),
+        }
+    }
+
+    /// Returns the link to whoever made a row that names no owner. Outside a team, that person shares the row with the
+    /// owners of its parents, as Ben does with the photo that he has added to Ana's album.
+    pub fn contributor(&self, table: usize) -> Option<(usize, &'g TableLink)> {
+        self.links(table, Role::Creator)
+            .next()
+            .filter(|_| !self.ties[table] && self.person_links(table).next().is_none())
     }
 
     pub fn is_membership(&self, table: usize) -> bool {
@@ -257,13 +275,19 @@ impl<'g> Roles<'g> {
         }
     }
 
-    /// Takes a creator for the owner where the schema itself deletes the row with its creator, and names no other owner.
+    /// Takes a creator for the owner of a row that names no other, if the row is something that a person writes, or if
+    /// the schema itself deletes it with its creator.
     fn promote_creators(&mut self) {
         for (at, link) in self.graph.links.iter().enumerate() {
             let cascades = link.foreign_key().is_some_and(|key| key.on_delete == Consequence::Cascades);
-            if self.of_link[at] == Role::Creator && cascades && self.classes[link.child] == Class::Unrelated {
+            let is_open = self.classes[link.child] == Class::Unrelated;
+            let is_author = ends_in(&self.graph.tables[link.child].singular, WRITINGS)
+                && self.contributor(link.child).is_some_and(|(first, _)| first == at);
+            if self.of_link[at] == Role::Creator && ((cascades && is_open) || is_author) {
                 self.of_link[at] = Role::Owner;
-                self.classify(link.child, Class::Owned, 1);
+                if is_open {
+                    self.classify(link.child, Class::Owned, 1);
+                }
             }
         }
     }

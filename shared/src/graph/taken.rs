@@ -1,17 +1,18 @@
-//! Finds `takes_from_others`: rows that an erasure would delete, although they also belong to someone who stays.
+//! Finds `takes_from_others`: rows that an erasure would delete or overwrite, although they also belong to someone who stays.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::finding::{FindingKind, GraphFinding};
 use super::forecast::{Fate, Forecast, Foreseen};
 use super::links::Graph;
-use super::roles::Class;
+use super::roles::{Class, Roles};
 use super::rows::RowId;
 use super::sample::Sample;
 use crate::base::USER;
 use crate::base::text::counted;
 use crate::base::value::Path;
-use crate::model::{Condition, Dataset, Placeholder, Policy, Sharing};
+use crate::model::{Action, Condition, Dataset, Placeholder, Policy, Sharing};
+use crate::rules::names::has_word;
 
 /// The rows that one dataset takes in one table, and whose they are.
 #[derive(Default)]
@@ -19,6 +20,7 @@ struct Taken {
     rows: BTreeSet<RowId>,
     whose: BTreeSet<String>,
     is_cascaded: bool,
+    is_edited: bool,
 }
 
 pub fn in_sample(policy: &Policy, sample: &Sample, forecast: &Forecast) -> Vec<GraphFinding> {
@@ -29,14 +31,19 @@ pub fn in_sample(policy: &Policy, sample: &Sample, forecast: &Forecast) -> Vec<G
             taken.rows.insert(row);
             taken.whose.extend(sample.owners.parties[row].iter().filter(|it| **it != user).map(|it| who(sample, *it)));
             taken.is_cascaded |= outcome.is_cascaded;
+            taken.is_edited |= outcome.fate != Fate::Deleted;
         }
     }
     let finding = |((dataset, table), taken): ((&str, usize), Taken)| {
         let rows = taken.rows.len() as u64;
         let table = sample.roles.graph.tables[table].name().qualified();
-        let way = if taken.is_cascaded { ", through a cascade," } else { "" };
+        let act = match taken {
+            Taken { is_edited: true, .. } => "overwrite the content of",
+            Taken { is_cascaded: true, .. } => "delete, through a cascade,",
+            _ => "delete",
+        };
         let detail = format!(
-            "[datasets.{dataset}] would delete{way} {} of {table}, which would be lost to {}; unlink or keep such rows, \
+            "[datasets.{dataset}] would {act} {} of {table}, which would be lost to {}; unlink or keep such rows, \
             or accept the loss with `shared = \"take\"` on that dataset",
             counted(rows, "row"),
             Vec::from_iter(taken.whose).join(" and "),
@@ -56,17 +63,39 @@ fn takes(
     let roles = sample.roles;
     let table = sample.rows.all[row].table;
     let dataset = outcome.dataset;
-    if outcome.fate != Fate::Deleted || sample.owners.people[row].iter().all(|person| *person == user) {
+    let people = &sample.owners.people[row];
+    if people.iter().all(|person| *person == user) {
         return false;
+    }
+    let is_accepting = |it: &Dataset| it.selector.sharing() == Sharing::Take;
+    if outcome.fate != Fate::Deleted {
+        let is_strangers = !people.contains(&user) && !outcome.is_cascaded;
+        return is_strangers && !is_accepting(dataset) && overwrites(policy, roles, table, dataset);
     }
     // A like or a membership means nothing without the row that it ties to, so nobody loses anything of their own.
     let is_gone = |other: RowId| other == user || forecast.fate(user, other).is_some_and(|it| it.fate > Fate::Unlinked);
     let mut tied = roles.graph.links_from(table).filter_map(|(at, _)| sample.rows.parent(row, at));
     let is_loose_end = (roles.ties[table] || (dataset.kind != USER && roles.is_personal(table))) && tied.any(is_gone);
     // Whoever accepts the loss of a row also accepts the loss of its children, unless those name owners of their own.
-    let is_accepting = |it: &Dataset| it.selector.sharing() == Sharing::Take;
     let inherits = roles.person_links(table).next().is_none() && policy.ancestors_of(dataset).any(is_accepting);
     !(is_loose_end || is_accepting(dataset) || inherits)
+}
+
+/// Returns whether the dataset edits what someone wrote in rows that merely lie under the user's rows.
+///
+/// A row that names the user may have a copy of their name, and `post_title` is a copy of the parent's title. Editing
+/// such a copy takes nothing.
+fn overwrites(policy: &Policy, roles: &Roles, table: usize, dataset: &Dataset) -> bool {
+    let graph = roles.graph;
+    let parent = dataset.parent().and_then(|name| policy.dataset(name).ok());
+    let parent = parent.and_then(|it| graph.position(it.source.table()?.sql_name()?));
+    let Some(parent) = parent.filter(|at| dataset.is_found_through_parent() && !roles.classes[*at].is_person()) else {
+        return false;
+    };
+    let copies = format!("{} parent quote quoted", graph.tables[parent].singular.replace('_', " "));
+    let mut written = graph.content_of(table).filter(|column| !has_word(&column.name, &copies));
+    let edited = || [&dataset.on_delete, &dataset.on_erase].into_iter().flat_map(Action::operations);
+    written.any(|column| edited().any(|(path, _)| *path == Path::attribute(&column.name)))
 }
 
 fn who(sample: &Sample, party: RowId) -> String {

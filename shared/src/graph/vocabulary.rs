@@ -21,6 +21,12 @@ pub const OWNERS: &str = "user owner author sender recipient receiver buyer sell
 /// A link with one of these words names whoever made the row, which need not be theirs any more.
 pub const CREATORS: &str = "creator created added uploaded invited inviter";
 
+/// Someone does one of these to a row that exists already, so `approved_by` names no creator, while `asked_by` does.
+pub const LATER_ACTS: &str = "updated modified edited changed touched last reviewed approved accepted rejected declined \
+    deleted removed archived restored closed completed resolved assigned verified confirmed checked locked banned blocked \
+    suspended disabled moderated merged cancelled canceled revoked refunded referred processed handled managed published \
+    pinned claimed used seen read viewed";
+
 /// A link with one of these words only mentions a person.
 pub const MENTIONED_PEOPLE: &str = "by assignee assigned reviewer approver resolver referrer referred manager moderator \
     editor updater modifier deleter mentioned actor causer impersonator lead supervisor merged moved";
@@ -53,8 +59,11 @@ pub const DEALINGS: &str = "order booking reservation purchase review applicatio
 pub const RESPONSES: &str = "comment reply message answer review rating vote reaction like order booking reservation \
     purchase application bid offer report response submission post share notification favorite favourite bookmark";
 
+/// One of these is its author's own words, whatever the column that names the author is called.
+pub const WRITINGS: &str = "post comment reply message answer review feedback remark annotation";
+
 /// If one of these names no user, a visitor with no account wrote it.
-pub const BY_VISITORS: &str = "comment review reply order booking reservation";
+pub const BY_VISITORS: &str = "comment review reply order booking reservation rsvp";
 
 /// One of these belongs to the rows that point at it.
 pub const PARTS: &str = "address blob file attachment image avatar photo picture document scan upload media asset \

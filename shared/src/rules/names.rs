@@ -11,9 +11,15 @@ const PERSONAL: &str = "name firstname lastname surname username nickname email 
     zip postcode postal ip birth birthday birthdate dob gender avatar photo picture image bio location lat lng latitude \
     longitude agent device ssn passport iban card password secret";
 
+/// A name that has one of these words, and does not end in `id`, is that of a quantity, as `max_users` is.
+const QUANTITIES: &str = "max maximum min minimum num total count per";
+
 /// Returns whether the name refers to a person. `user_id`, `createdBy` and `customers` do, and `user_count` does not.
 pub fn means_person(name: &str) -> bool {
     let mut words = words_in(name);
+    if words.last().is_some_and(|last| !last.ends_with("id")) && words.iter().any(|word| is_among(word, QUANTITIES)) {
+        return false;
+    }
     words.pop_if(|word| matches!(word.as_str(), "id" | "ids" | "uuid"));
     words.last().is_some_and(|word| is_among(word.trim_end_matches("id"), PEOPLE) || is_among(word, PEOPLE))
 }

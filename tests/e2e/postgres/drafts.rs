@@ -53,7 +53,7 @@ async fn a_row_that_someone_else_needs_is_emptied_and_one_that_mentions_her_is_u
         INSERT INTO notes VALUES (1, 1, 'a'), (2, 2, 'b'); INSERT INTO note_versions VALUES (1, 1, 'a'), (2, 2, 'b'); INSERT INTO stars VALUES (1, 2), (2, 2);
         INSERT INTO tickets VALUES (1, 1, 2, 'hers', 'open'), (2, 2, 1, 'his', 'open');
         INSERT INTO replies VALUES (1, 1, 2, 'his'), (2, 2, 2, 'his'), (3, 2, 1, 'hers')")).await;
-    assert_has(decision(&text, "other people's rows cannot"), "tickets (replies.ticket_id)");
+    assert_has(decision(&text, "other people's rows point"), "tickets (replies.ticket_id)");
     assert_has(decision(&text, "other people lose"), "stars");
     assert_has(section(&text, "datasets.tickets"), r#"keeps = ["status"]"#);
     check_live(&app, 0).await;
@@ -64,6 +64,62 @@ async fn a_row_that_someone_else_needs_is_emptied_and_one_that_mentions_her_is_u
     assert_eq!(dump(&app, "tickets").await, ["(1,,,Deleted,open)", "(2,2,,his,open)"]);
     assert_eq!(dump(&app, "users").await, ["(2,max@example.org,Max,pro,)"]);
     says(&app, "verify 1", 0).await;
+}
+
+#[tokio::test]
+async fn what_someone_else_added_under_her_row_stays_whatever_names_them() {
+    let (text, app) = drafted(&format!("{PEOPLE}
+        CREATE TABLE events (id int PRIMARY KEY, user_id int REFERENCES users, body text, url text, CHECK (body IS NOT NULL OR url IS NOT NULL));
+        CREATE TABLE comments (id int PRIMARY KEY, event_id int NOT NULL REFERENCES events, created_by int NOT NULL REFERENCES users, body text);
+        CREATE TABLE tickets (id int PRIMARY KEY, event_id int NOT NULL REFERENCES events, purchased_by int REFERENCES users, seat text);
+        CREATE TABLE annotations (id int PRIMARY KEY, event_id int NOT NULL REFERENCES events, author_email text, body text);
+        CREATE TABLE invitees (id int PRIMARY KEY, event_id int NOT NULL REFERENCES events, email text);
+        INSERT INTO events VALUES (1, 1, 'hers', NULL), (2, 2, 'his', NULL);
+        INSERT INTO comments VALUES (1, 1, 2, 'his'), (2, 2, 1, 'hers');
+        INSERT INTO tickets VALUES (1, 1, 2, 'his'), (2, 1, 1, 'hers'), (3, 1, NULL, 'unsold'), (4, 2, 1, 'of both');
+        INSERT INTO annotations VALUES (1, 1, 'max@example.org', 'his')")).await;
+    assert_has(decision(&text, "these rows may be a team's"), "tickets.purchased_by");
+    assert_has(decision(&text, "these rows are deleted with"), "invitees");
+    check_live(&app, 0).await;
+    assert_eq!(
+        changes(&app, "erase 1").await,
+        ["comments 2", "events 1", "tickets 2", "tickets 3", "tickets 4", "users 1"]
+    );
+    assert_eq!(dump(&app, "tickets").await, ["(1,1,2,his)", "(4,2,,\"of both\")"]);
+    assert_eq!(dump(&app, "events").await, ["(1,,,Deleted)", "(2,2,his,)"]);
+}
+
+#[tokio::test]
+async fn a_count_and_an_id_of_an_unknown_type_are_not_taken_for_hers() {
+    let (text, app) = drafted(&format!("{PEOPLE}
+        CREATE TABLE licences (id int PRIMARY KEY, user_id int REFERENCES users, max_users int, active_users int, price_per_user int);
+        CREATE TABLE notes (id int PRIMARY KEY, owner_kind int, owner_id int, body text);
+        INSERT INTO licences VALUES (1, 2, 1, 1, 1), (2, 1, 2, 2, 2); INSERT INTO notes VALUES (1, 0, 1, 'a'), (2, 1, 1, 'b')")).await;
+    assert_has(decision(&text, "a user's data may stay"), "notes (no `owner_kind`");
+    assert_eq!(changes(&app, "erase 1").await, ["licences 2", "users 1"]);
+}
+
+#[tokio::test]
+async fn her_guest_order_her_chat_messages_and_her_required_columns_are_reached() {
+    let (_, app) = drafted("CREATE EXTENSION hstore;
+        CREATE TABLE users (id text PRIMARY KEY, email text NOT NULL, prefs hstore NOT NULL, born date NOT NULL, salary int NOT NULL);
+        CREATE TABLE invoices (id int PRIMARY KEY, user_id text NOT NULL REFERENCES users, approved_by text NOT NULL REFERENCES users, note text);
+        CREATE TABLE orders (id int PRIMARY KEY, user_id text REFERENCES users, email text, shipping_address text);
+        CREATE TABLE rooms (id int PRIMARY KEY, name text);
+        CREATE TABLE room_users (room_id int REFERENCES rooms, user_id text REFERENCES users, PRIMARY KEY (room_id, user_id));
+        CREATE TABLE messages (id int PRIMARY KEY, room_id int NOT NULL REFERENCES rooms, sender_id text NOT NULL REFERENCES users, body text);
+        CREATE TABLE favorites (a int, b text, PRIMARY KEY (a, b));
+        INSERT INTO users VALUES ('clx1aaaaaa', 'ida@example.org', 'city=>Oslo', '1980-02-03', 100), ('clx2bbbbbb', 'max@example.org', '', '1990-01-01', 1);
+        INSERT INTO invoices VALUES (1, 'clx2bbbbbb', 'clx1aaaaaa', 'his');
+        INSERT INTO orders VALUES (1, NULL, 'ida@example.org', 'hers'), (2, 'clx2bbbbbb', 'ida@example.org', 'his');
+        INSERT INTO rooms VALUES (1, 'hall'); INSERT INTO room_users VALUES (1, 'clx1aaaaaa'), (1, 'clx2bbbbbb');
+        INSERT INTO messages VALUES (1, 1, 'clx1aaaaaa', 'hers'), (2, 1, 'clx2bbbbbb', 'his');
+        INSERT INTO favorites VALUES (1, 'clx1aaaaaa'), (1, 'clx2bbbbbb')").await;
+    changes(&app, "erase clx1aaaaaa").await;
+    assert_eq!(dump(&app, "orders").await, ["(1,,,)", "(2,clx2bbbbbb,,his)"]);
+    assert_eq!(ids(&app, "messages").await, ["2"]);
+    assert_eq!(dump(&app, "favorites").await, ["(1,clx2bbbbbb)"]);
+    assert_has(&dump(&app, "users").await[0], "@deleted.invalid,\"\",1970-01-01,0)");
 }
 
 #[tokio::test]

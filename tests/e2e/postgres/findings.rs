@@ -42,6 +42,7 @@ async fn another_users_reply_is_taken_by_a_dataset_or_a_cascade_and_a_like_is_no
         (below(DELETE), &["takes_from_others replies"]),
         (below("on_erase = 'delete'\nshared = 'take'"), &[]),
         (below("on_erase.null = ['post_id']"), &[]),
+        (below("on_erase.null = ['post_id', 'body']"), &["takes_from_others replies"]),
     ] {
         assert_eq!(findings(&app, &policy).await, expected, "{policy}");
     }

@@ -1,6 +1,8 @@
 //! Finds the user's address in the profile, and drafts datasets for the rows that name a user by address.
 
+use offramp::unstable::Personal;
 use offramp::unstable::graph::Class;
+use offramp::unstable::graph::vocabulary::BY_VISITORS;
 use offramp::unstable::sql::Column;
 
 use super::doubt::Doubt;
@@ -8,6 +10,7 @@ use super::draft::{Draft, Edit, Erasing, Guess, Wanted};
 use super::emptying::NO_ADDRESS;
 use super::schema::Schema;
 use crate::init::naming::has_word;
+use crate::survey::names::ends_in;
 use crate::words::words_in;
 
 pub fn of_profile<'g>(schema: &Schema<'g>) -> Option<&'g Column> {
@@ -56,22 +59,56 @@ pub fn draft(schema: &Schema, draft: &mut Draft) {
             }
             let place = format!("{}.{}", labels[table], column.name);
             let Some(erasure) = is_theirs.then_some(Erasing::Delete).or_else(|| clearing(schema, table, column)) else {
-                draft.doubt(Doubt::Left, table, format!("{place}, which no edit can empty"));
+                draft.doubt(Doubt::Left, table, format!("{place}, which the table lets no edit empty"));
                 continue;
             };
             let plural = words_in(&labels[table]).join("_");
             let name = format!("{}_in_{plural}", words_in(&column.name).join("_"));
-            let comment = (!is_theirs).then(|| "Other columns of these rows may be about the user too.".to_owned());
             let find = vec![(column.name.clone(), Wanted::Address)];
-            draft.add(
-                &[if is_theirs { plural } else { name }],
-                Guess { table, find, erasure, comment, ..Guess::default() },
-            );
+            let guess = Guess { table, find, erasure, ..Guess::default() };
             if is_theirs {
                 draft.doubt(Doubt::Guessed, table, format!("{place} to the user's address"));
+                draft.add(&[plural], guess);
+            } else {
+                draft_clearing(schema, draft, name, guess);
             }
         }
     }
+}
+
+/// Adds the dataset that clears the user's address. In a row that the user made as a guest, such as an order, it clears
+/// the other personal columns too.
+fn draft_clearing(schema: &Schema, draft: &mut Draft, name: String, mut guess: Guess) {
+    let Schema { graph, roles, labels, .. } = schema;
+    let table = guess.table;
+    let is_personal = |it: &&Column| Personal::of_column(&it.name, &it.type_name).is_some();
+    let is_other =
+        |it: &&Column| !graph.is_structure(table, &it.name) && guess.find.iter().all(|(by, _)| *by != it.name);
+    let others = Vec::from_iter(schema.columns(table).filter(is_personal).filter(is_other));
+    let owners = Vec::from_iter(roles.person_links(table).map(|(_, link)| link));
+    let takes_guests = ends_in(&graph.tables[table].singular, BY_VISITORS)
+        && schema.address_columns(table).len() == 1
+        && matches!(owners[..], [] | [_])
+        && owners.iter().all(|link| link.columns.len() == 1 && graph.is_optional(link) && schema.can_follow(link));
+    let (cleared, left): (Vec<&Column>, _) =
+        others.into_iter().partition(|it| takes_guests && it.is_nullable && !it.is_generated);
+    if left.iter().any(|it| takes_guests || it.name != "name") {
+        let names = Vec::from_iter(left.iter().map(|it| it.name.as_str())).join(", ");
+        draft.doubt(Doubt::Left, table, format!("{} ({names}) in rows that have the user's address", labels[table]));
+    }
+    if let (Erasing::Edit(edit), false) = (&guess.erasure, cleared.is_empty()) {
+        let mut edit = edit.clone();
+        edit.null.extend(cleared.iter().map(|it| it.name.clone()));
+        let exists = |is_set| Vec::from_iter(owners.iter().map(|link| (link.column().to_owned(), is_set)));
+        let as_guest = Guess { erasure: Erasing::Edit(edit), exists: exists(false), is_own: true, ..guess.clone() };
+        draft.add(&[format!("{}_as_guest", words_in(&labels[table]).join("_"))], as_guest);
+        if owners.is_empty() {
+            return;
+        }
+        guess.exists = exists(true);
+    }
+    guess.comment = Some("Other columns of these rows may be about the user too.".to_owned());
+    draft.add(&[name], guess);
 }
 
 fn clearing(schema: &Schema, table: usize, column: &Column) -> Option<Erasing> {

@@ -8,6 +8,7 @@ pub enum Doubt {
     Guessed,
     Money,
     Ties,
+    Addressed,
     Emptied,
     Unlinked,
     Teams,
@@ -25,7 +26,8 @@ impl Doubt {
             }
             Self::Verification => {
                 "is every stored address verified? If not, someone who signs up with a stranger's address gets the \
-                stranger's mail and erases rows under that address. Name the column that tells in `email_verified`."
+                stranger's mail and erases rows under that address. Set `email_verified` to the column that says \
+                whether an address is verified."
             }
             Self::Guessed => {
                 "no foreign key confirms these links, and erasure changes rows through them. If a column holds \
@@ -39,18 +41,22 @@ impl Doubt {
                 "other people lose their rows in these tables when the row that they are tied to is erased. Such \
                 rows have no content of their own, as likes and follows have none."
             }
+            Self::Addressed => {
+                "these rows are deleted with the user's rows, and have an address. If it is someone else's, as a \
+                guest's is, that person loses the row."
+            }
             Self::Emptied => {
-                "other people's rows cannot do without these rows, so erasure empties them and does not delete them. \
-                To delete them, make the column in brackets nullable. Or delete the rows that have that column, with \
-                shared = \"take\", and their owners lose them."
+                "other people's rows point at these rows by a NOT NULL column (in parentheses), so erasure empties them \
+                instead of deleting them. To delete them, make that column nullable. Or delete the rows that point at \
+                them, with shared = \"take\", and their owners lose them."
             }
             Self::Unlinked => {
                 "these rows may be a team's or someone else's, so erasure keeps them with all that the user wrote in \
                 them. To delete them, write on_erase = \"delete\" and shared = \"take\", and the others lose them."
             }
             Self::Teams => {
-                "a team's rows are erased with the team, so all of its members lose them. Its owners can order that, \
-                and a nightly run starts it once the team has no member left."
+                "a team's rows are erased with the team, so its members lose them, and so do former members who \
+                wrote in them. That happens once the team has no member left, or when one of its owners orders it."
             }
             Self::Tokens => {
                 "these may let the user in during the grace period. With on_delete = \"delete\" they end on day 0, \
@@ -59,7 +65,7 @@ impl Doubt {
             Self::Files => {
                 "erasure deletes these files. If other people use a file that the user uploaded, they lose it."
             }
-            Self::Left => "a user's data may stay here. Give it a dataset, or accept it in `[coverage]`.",
+            Self::Left => "a user's data may stay here. Delete it, edit it, or accept the table in `[coverage]`.",
         }
     }
 }

@@ -31,14 +31,16 @@ pub async fn complete(schema: &Schema<'_>, transaction: &Transaction<'_>, draft:
             continue;
         }
         let has_key = !schema.graph.tables[table].relation.natural_key().is_empty();
+        let mut examples = Vec::new();
         for column in own_columns(schema, table) {
             let is_editable = has_key && !schema.graph.is_structure(table, &column.name);
-            let is_emptied = is_editable && empty(schema, transaction, (table, column), &mut edit).await?;
+            let is_emptied =
+                is_editable && empty(schema, transaction, (table, column), &mut edit, &mut examples).await?;
             if !is_emptied && Personal::of_column(&column.name, &column.type_name).is_some() {
                 draft.doubt(
                     Doubt::Left,
                     table,
-                    format!("{}.{}, which no edit can empty", schema.labels[table], column.name),
+                    format!("{}.{}, which the table lets no edit empty", schema.labels[table], column.name),
                 );
             }
         }
@@ -63,11 +65,14 @@ fn own_columns<'g>(schema: &Schema<'g>, table: usize) -> Vec<&'g Column> {
 }
 
 /// Adds the first way of emptying the column that the table accepts. Returns whether there is one.
+///
+/// `examples` has the values of the columns that are emptied already, since one CHECK may read several columns.
 async fn empty(
     schema: &Schema<'_>,
     transaction: &Transaction<'_>,
     (table, column): (usize, &Column),
     edit: &mut Edit,
+    examples: &mut Vec<(Column, Option<Value>)>,
 ) -> Result<bool> {
     let name = column.name.clone();
     for blank in blanks(schema, table, column) {
@@ -76,8 +81,8 @@ async fn empty(
             Blank::Hash => Some(Value::S(format!("{HASHED}{}", "a".repeat(64)))),
             Blank::Set(_, example) => Some(example.clone()),
         };
-        if transaction.objections(&schema.graph.tables[table].relation, &[(column.clone(), example)]).await?.is_empty()
-        {
+        examples.push((column.clone(), example));
+        if transaction.objections(&schema.graph.tables[table].relation, examples).await?.is_empty() {
             match blank {
                 Blank::Null => edit.null.push(name),
                 Blank::Hash => edit.hash.push(name),
@@ -85,6 +90,7 @@ async fn empty(
             }
             return Ok(true);
         }
+        examples.pop();
     }
     Ok(false)
 }
@@ -94,6 +100,8 @@ fn blanks(schema: &Schema, table: usize, column: &Column) -> Vec<Blank> {
     let mut indexed = schema.graph.tables[table].relation.indexes.iter().flat_map(|index| &index.columns);
     let may_be_unique = indexed.any(|name| name.is_empty() || *name == column.name);
     let is_address = schema.address_columns(table).iter().any(|it| it.name == column.name);
+    let is_about_person =
+        schema.roles.classes[table].is_person() || Personal::of_column(&column.name, &column.type_name).is_some();
     let others = match column.kind {
         _ if column.is_array => vec![Blank::Set("[]", Value::L(Vec::new()))],
         ColumnKind::Text if is_address => vec![no_address(), Blank::Hash],
@@ -101,9 +109,16 @@ fn blanks(schema: &Schema, table: usize, column: &Column) -> Vec<Blank> {
         ColumnKind::Text => {
             vec![Blank::Set(r#""Deleted""#, Value::text("Deleted")), Blank::Set(r#""""#, Value::text(""))]
         }
-        ColumnKind::Json | ColumnKind::Jsonb => vec![Blank::Set("{}", Value::M(Default::default()))],
+        ColumnKind::Json | ColumnKind::Jsonb | ColumnKind::Hstore => {
+            vec![Blank::Set("{}", Value::M(Default::default()))]
+        }
         ColumnKind::Address => vec![Blank::Hash],
         ColumnKind::Bytes if !may_be_unique => vec![Blank::Set(r#""""#, Value::text(""))],
+        // Other people's records may rest on an amount or a date, unless it describes the person.
+        ColumnKind::Number if is_about_person && !may_be_unique => vec![Blank::Set("0", Value::N("0".to_owned()))],
+        _ if column.type_name == "date" && is_about_person && !may_be_unique => {
+            vec![Blank::Set(r#""1970-01-01""#, Value::text("1970-01-01"))]
+        }
         _ if column.type_name == "tsvector" => vec![Blank::Set(r#""""#, Value::text(""))],
         _ => Vec::new(),
     };

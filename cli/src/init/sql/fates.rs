@@ -113,6 +113,15 @@ impl<'s> Fates<'s> {
         roles.ties[route.table] && !route.is_teams && (has_other_owner || has_crossed)
     }
 
+    /// Returns whether the route leads to rows that name no user, and that name somebody by address.
+    fn may_name_guests(&self, route: &Route) -> bool {
+        let roles = &self.schema.roles;
+        matches!(route.way, Way::Down(at) if roles.of_link[at] == Role::Parent)
+            && !route.is_teams
+            && roles.person_links(route.table).next().is_none()
+            && !self.schema.address_columns(route.table).is_empty()
+    }
+
     fn draft_route(&self, draft: &mut Draft, position: usize) -> usize {
         let Schema { graph, labels, roles, .. } = self.schema;
         let route = &self.routes.all[position];
@@ -145,6 +154,9 @@ impl<'s> Fates<'s> {
                 names
                     .push(format!("{plural}_of_{}", self.datasets[previous].map_or("", |it| &draft.datasets[it].name)));
                 self.note_guess(draft, link);
+                if roles.classes[table].is_team() {
+                    draft.doubt(Doubt::Teams, table, format!("{} (with its last member)", labels[table]));
+                }
             }
             _ => {
                 guess.find.extend(graph.tables[table].id().map(|id| (id.name.clone(), Wanted::Id)));
@@ -158,6 +170,8 @@ impl<'s> Fates<'s> {
             guess.comment = Some("Other rows need these rows, so erasure empties them.".to_owned());
         } else if ends_in(&graph.tables[table].singular, MONEY) {
             draft.doubt(Doubt::Money, table, &labels[table]);
+        } else if self.may_name_guests(route) {
+            draft.doubt(Doubt::Addressed, table, &labels[table]);
         }
         if self.is_others_tie(route) {
             draft.doubt(Doubt::Ties, table, &labels[table]);
@@ -236,7 +250,8 @@ impl<'s> Fates<'s> {
                 format!("{}, which may lead from another account of the same person", self.schema.in_words(link));
             draft.doubt(Doubt::Left, link.child, item);
         } else if names_user && matches!(roles.of_link[at], Role::Owner | Role::Creator) {
-            draft.doubt(Doubt::Unlinked, link.child, self.schema.in_words(link));
+            let personal = self.schema.personal_columns(link.child).map(|names| format!(" (keeps {names})"));
+            draft.doubt(Doubt::Unlinked, link.child, self.schema.in_words(link) + &personal.unwrap_or_default());
         }
         self.note_guess(draft, link);
         let team = self.team_of(draft, route);

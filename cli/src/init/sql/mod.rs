@@ -21,6 +21,7 @@ use doubt::Doubt;
 use draft::Draft;
 use fates::Fates;
 use offramp::Refusal;
+use offramp::unstable::graph::vocabulary::OFTEN_USERS;
 use offramp::unstable::graph::{Class, FindingKind, Graph, Roles};
 use offramp::unstable::model::{Policy, USER};
 use offramp::unstable::sql::{Access, Database, Databases, SqlName, Transaction};
@@ -30,6 +31,7 @@ use serde_json::json;
 use write::Writer;
 
 use super::drafted::{Drafted, parse};
+use super::naming::has_word;
 use crate::coverage::finding::Finding;
 use crate::terminal;
 
@@ -53,8 +55,10 @@ pub async fn draft(request: Request<'_>) -> Result<Drafted> {
     let chosen = request.users.map(|users| SqlName::new(name, users)).or(known_users.cloned());
     let graph = &read_graph(databases, name, request.only, chosen.as_ref()).await?;
     let none = || {
-        Refusal::NotFound
-            .because("No table that this role can read has a single-column key, so none can be the table of users.")
+        Refusal::NotFound.because(match graph.tables.is_empty() {
+            true => "This database has no tables. Run your migrations first.",
+            false => "No table that this role can read has a single-column key, so none can be the table of users.",
+        })
     };
     let mut schema = Schema::read(databases, Roles::of(graph).ok_or_else(none)?, request.sample).await?;
     request.earlier.iter().for_each(|policy| update::adopt_labels(policy, &mut schema));
@@ -146,14 +150,21 @@ async fn time_zone(schema: &Schema<'_>, transaction: &Transaction<'_>) -> Result
 
 /// Asks about the tables that look personal and have no dataset, and returns all tables that have none.
 fn note_unreached(schema: &Schema, draft: &mut Draft) -> Vec<serde_json::Value> {
+    let graph = schema.graph;
+    for typed in graph.typed_ids.iter().filter(|it| has_word(&it.id_column, OFTEN_USERS)) {
+        if graph.links_from(typed.table).all(|(_, link)| link.column() != typed.id_column) {
+            let item =
+                format!("{} (no `{}` was seen that names a table)", schema.labels[typed.table], typed.type_column);
+            draft.doubt(Doubt::Left, typed.table, item);
+        }
+    }
     let mut unmapped = Vec::new();
     for (table, node) in schema.graph.tables.iter().enumerate().filter(|(_, node)| !node.is_hosts()) {
         let label = &schema.labels[table];
         if !node.is_readable {
             draft.doubt(Doubt::Left, table, format!("{label}, which this role cannot read"));
         } else if draft.datasets.iter().all(|guess| guess.table != table) {
-            let personal =
-                write::personal_columns(schema, table).filter(|_| schema.roles.classes[table] != Class::Catalog);
+            let personal = schema.personal_columns(table).filter(|_| schema.roles.classes[table] != Class::Catalog);
             personal.into_iter().for_each(|columns| draft.doubt(Doubt::Left, table, format!("{label} ({columns})")));
             unmapped.push(json!({"table": node.name().qualified(), "pattern": "*"}));
         }

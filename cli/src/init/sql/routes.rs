@@ -173,7 +173,7 @@ impl<'s> Routes<'s> {
             _ if roles.ties[link.child] => Vec::from_iter(self.follows_tie(from, at).then(Conditions::default)),
             Role::Owner | Role::Parent if in_team => Vec::from_iter(self.follow_in_team(from, at)),
             Role::Owner => Vec::from_iter(self.follow_owner(at)),
-            Role::Parent => self.follow_parent(at),
+            Role::Parent => self.follow_parent(from, at),
             Role::Creator | Role::Mention => Vec::new(),
         }
     }
@@ -223,7 +223,7 @@ impl<'s> Routes<'s> {
         is_beside && earlier.parent != link.parent && habits.is_shared[link.child] != Some(true)
     }
 
-    fn follow_parent(&self, at: usize) -> Vec<Conditions> {
+    fn follow_parent(&self, from: &Route, at: usize) -> Vec<Conditions> {
         let Schema { graph, roles, habits, .. } = self.schema;
         let link = &graph.links[at];
         let child = link.child;
@@ -231,8 +231,15 @@ impl<'s> Routes<'s> {
         let teams = || roles.links(child, Role::Owner).filter(|(_, it)| roles.classes[it.parent].is_team());
         let parents = || roles.links(child, Role::Parent).filter(|_| self.is_disputed(child));
         if persons.is_empty() {
-            let conditions = self.without(at, teams().chain(parents()));
-            return Vec::from_iter(conditions.filter(|_| self.is_first_route(at, roles.links(child, Role::Parent))));
+            if roles.takes_visitors(child) || !self.is_first_route(at, roles.links(child, Role::Parent)) {
+                return Vec::new();
+            }
+            // A row that names whoever made it is the user's alone if it names the user there, or nobody.
+            let contributor = roles.contributor(child).filter(|_| !from.is_teams);
+            let by_user = contributor.filter(|(_, link)| self.schema.leads_to_id(link)).and_then(|(owner, _)| {
+                Some(Conditions { owner: Some(owner), ..self.without(at, teams().chain(parents()))? })
+            });
+            return by_user.into_iter().chain(self.without(at, teams().chain(parents()).chain(contributor))).collect();
         }
         // A row that could be a team's is the user's only under a parent that is theirs alone.
         let mut all = Vec::new();

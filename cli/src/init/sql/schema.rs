@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
+use offramp::unstable::Personal;
 use offramp::unstable::graph::{Class, Graph, Habits, Membership, Role, Roles, TableLink, TableNode};
 use offramp::unstable::sql::{self, Column, ColumnKind, Databases, SqlName};
 use offramp::value::Path;
@@ -66,6 +67,13 @@ impl<'g> Schema<'g> {
             is_text && (is_named(column) || are_addresses(&self.values(table, &column.name)))
         };
         self.columns(table).filter(holds_addresses).collect()
+    }
+
+    /// Lists the table's columns that look personal. Nearly every table has a `name`, so that column alone does not count.
+    pub fn personal_columns(&self, table: usize) -> Option<String> {
+        let columns = self.columns(table).filter(|it| Personal::of_column(&it.name, &it.type_name).is_some());
+        let names = Vec::from_iter(columns.map(|column| column.name.as_str()));
+        names.iter().any(|name| *name != "name").then(|| names.join(", "))
     }
 
     /// Returns whether a draft may have datasets in this table. A host's own tables get only those that are known.

@@ -5,7 +5,6 @@ use std::path::Path;
 
 use indexmap::IndexSet;
 use offramp::text::counted;
-use offramp::unstable::Personal;
 use offramp::unstable::sql::SqlName;
 use offramp::value::Value;
 
@@ -132,7 +131,7 @@ impl Writer<'_> {
             )),
         }
         lines.extend((!filter.is_empty()).then(|| format!("where = {}", inline_table(&filter))));
-        lines.extend(guess.is_by_key.then(|| "shared = \"never\"   # it is the key of one row".to_owned()));
+        lines.extend(guess.is_by_key.then(|| "shared = \"never\"   # no two parent rows have the same key".to_owned()));
         lines.extend(guess.ends_on_day_zero.then(|| "on_delete = \"delete\"".to_owned()));
         lines.push(match &guess.erasure {
             Erasing::Delete => "on_erase = \"delete\"".to_owned(),
@@ -183,13 +182,6 @@ pub fn decisions<'a>(doubts: impl IntoIterator<Item = &'a Open>) -> Vec<String> 
         format!("{question}\n{}", comment(&Vec::from_iter(items).join(separator), "  "))
     };
     cases.into_iter().map(decision).collect()
-}
-
-/// Returns the table's columns that look personal. Nearly every table has a `name`, so that column alone does not count.
-pub fn personal_columns(schema: &Schema, table: usize) -> Option<String> {
-    let columns = schema.columns(table).filter(|it| Personal::of_column(&it.name, &it.type_name).is_some());
-    let names = Vec::from_iter(columns.map(|column| column.name.as_str()));
-    names.iter().any(|name| *name != "name").then(|| names.join(", "))
 }
 
 fn action(Edit { set, null, remove, hash }: &Edit) -> String {

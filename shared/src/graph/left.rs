@@ -11,7 +11,7 @@ use super::rows::{Row, RowId};
 use super::sample::Sample;
 use crate::base::text::counted;
 use crate::base::value::Value;
-use crate::model::{AcceptedFinding, Dataset, Policy, Source};
+use crate::model::{AcceptedFinding, Dataset, Policy, Service, Source};
 
 /// The longest chain of rows that are left with each other. The limit only ends a cycle.
 const LONGEST_CHAIN: usize = 16;
@@ -44,10 +44,13 @@ struct Judge<'a, 'p> {
 /// Judges the first `count` rows of the sample. Later rows were read for the forecast, which may not have seen them all.
 pub fn in_sample(policy: &Policy, sample: &Sample, forecast: &Forecast, count: usize) -> Vec<GraphFinding> {
     let roles = sample.roles;
+    // A processor of this kind deletes the user's row in `auth.users`, through Supabase's API.
+    let has_supabase = policy.processors.iter().any(|it| matches!(it.service, Service::Supabase { .. }));
     let is_excused = |table: usize| {
         let is_unfollowed = forecast.unfollowed.iter().any(|dataset| is_in(roles, dataset, table));
         let is_apps = roles.classes[table] == Class::MaybePart && !looks_like_parts(sample, table);
-        is_unfollowed || is_apps || is_accepted(policy, roles, table)
+        let is_processors = has_supabase && roles.graph.tables[table].name().qualified() == "auth.users";
+        is_unfollowed || is_apps || is_processors || is_accepted(policy, roles, table)
     };
     let judge = Judge { policy, sample, forecast, is_excused: (0..roles.classes.len()).map(is_excused).collect() };
     let mut all: BTreeMap<(usize, WhyLeft), Left> = BTreeMap::new();
@@ -60,7 +63,7 @@ pub fn in_sample(policy: &Policy, sample: &Sample, forecast: &Forecast, count: u
             false => drop(left.with.insert(name_of(roles, sample.rows.all[row].table))),
         }
     }
-    all.into_iter().map(|((table, reason), left)| finding(roles, table, reason, left)).collect()
+    all.into_iter().map(|((table, reason), left)| finding(policy, roles, table, reason, left)).collect()
 }
 
 /// Finds the tables that have no sampled row, and whose links show that a user's rows would be left there.
@@ -89,7 +92,7 @@ pub fn in_schema(policy: &Policy, sample: &Sample) -> Vec<GraphFinding> {
     let tables =
         (0..graph.tables.len()).filter(|at| sample.rows.in_table[*at].is_empty() && !graph.tables[*at].is_hosts());
     let tables = tables.filter(|table| is_left(*table) && !is_decided(*table));
-    tables.map(|table| finding(roles, table, WhyLeft::NoDataset, Left::default())).collect()
+    tables.map(|table| finding(policy, roles, table, WhyLeft::NoDataset, Left::default())).collect()
 }
 
 impl<'p> Judge<'_, 'p> {
@@ -191,7 +194,8 @@ fn name_of(roles: &Roles, table: usize) -> String {
     roles.graph.tables[table].name().qualified()
 }
 
-fn finding(roles: &Roles, table: usize, reason: WhyLeft, mut left: Left) -> GraphFinding {
+fn finding(policy: &Policy, roles: &Roles, table: usize, reason: WhyLeft, mut left: Left) -> GraphFinding {
+    let has_dataset = policy.datasets.iter().any(|dataset| is_in(roles, dataset, table));
     let name = name_of(roles, table);
     left.with.remove(&name);
     let rows = if left.rows == 0 { "a user's rows".to_owned() } else { counted(left.rows, "row") };
@@ -203,6 +207,11 @@ fn finding(roles: &Roles, table: usize, reason: WhyLeft, mut left: Left) -> Grap
     let detail = match &reason {
         WhyLeft::NoDataset if roles.classes[table].is_team() => format!(
             "{rows} of {name} would stay with no member left{with}; give that table a `[subjects.KIND]` with `members`, or {accept}"
+        ),
+        WhyLeft::NoDataset if has_dataset => format!(
+            "{rows} of {name} would stay{with}, because no dataset of that table finds them; check each `find` and \
+            `where`, add a dataset{}, or {accept}",
+            way_to(roles, table)
         ),
         WhyLeft::NoDataset => {
             format!("{rows} of {name} would stay{with}; give that table a dataset{}, or {accept}", way_to(roles, table))

@@ -140,7 +140,9 @@ impl<'g> Roles<'g> {
     pub fn is_personal(&self, table: usize) -> bool {
         let name = &self.graph.tables[table].singular;
         let is_in_group = self.links(table, Role::Owner).any(|(_, link)| self.classes[link.parent] == Class::Group);
-        let is_named = ends_in(name, PERSONAL) || (is_in_group && ends_in(name, WRITINGS));
+        // A chat that has no table of members is one person's, as a chat with an assistant is.
+        let is_private_chat = ends_in(name, "chat") && !self.classes[table].is_team();
+        let is_named = ends_in(name, PERSONAL) || is_private_chat || (is_in_group && ends_in(name, WRITINGS));
         (is_named || self.ties[table] || self.classes[table].is_person() || self.is_membership(table))
             && self.person_links(table).next().is_some()
     }

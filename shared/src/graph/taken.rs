@@ -12,7 +12,7 @@ use crate::base::USER;
 use crate::base::text::counted;
 use crate::base::value::Path;
 use crate::model::{Action, Condition, Dataset, Placeholder, Policy, Sharing};
-use crate::rules::names::has_word;
+use crate::rules::names::{ends_in, has_word};
 
 /// The rows that one dataset takes in one table, and whose they are.
 #[derive(Default)]
@@ -76,9 +76,13 @@ fn takes(
     let is_gone = |other: RowId| other == user || forecast.fate(user, other).is_some_and(|it| it.fate > Fate::Unlinked);
     let mut tied = roles.graph.links_from(table).filter_map(|(at, _)| sample.rows.parent(row, at));
     let is_loose_end = (roles.ties[table] || (dataset.kind != USER && roles.is_personal(table))) && tied.any(is_gone);
+    // An invitation to the user's address is of no use to the team once the user is gone.
+    let node = &roles.graph.tables[table];
+    let is_by_address = dataset.selector.paths().any(|path| node.address_columns().any(|it| it.name == path.root()));
+    let is_invitation = is_by_address && ends_in(&node.singular, "invitation invite");
     // Whoever accepts the loss of a row also accepts the loss of its children, unless those name owners of their own.
     let inherits = roles.person_links(table).next().is_none() && policy.ancestors_of(dataset).any(is_accepting);
-    !(is_loose_end || is_accepting(dataset) || inherits)
+    !(is_loose_end || is_invitation || is_accepting(dataset) || inherits)
 }
 
 /// Returns whether the dataset edits what someone wrote in rows that merely lie under the user's rows.

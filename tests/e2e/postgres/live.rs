@@ -51,8 +51,8 @@ async fn a_migration_fails_the_check_until_the_policy_follows_it() {
     let mut problems = entries(&report, "problems");
     problems.dedup();
     let expected = [
+        "leaves_behind table main: public.stars",
         "foreign keys database main",
-        "undeclared table main: public.stars",
         "undeclared table main: public.waiting_list",
         "columns table main: public.notes",
     ];
@@ -60,7 +60,7 @@ async fn a_migration_fails_the_check_until_the_policy_follows_it() {
     assert!(entries(&report, "advice").contains(&"undeclared table main: public.plans".to_owned()), "{report}");
     let words = check(&app, &policy, url, &[]).await.expect(1).stdout;
     let (problems, advice) = words.split_once("\nAdvice\n").unwrap();
-    assert_has(problems, "it refers to public.notes");
+    assert_has(problems, "a user's rows of public.stars would stay");
     assert_has(problems, "personal data in `email`");
     assert_has(advice, "public.plans");
     assert_lacks(&words, "are as declared");

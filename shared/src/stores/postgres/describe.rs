@@ -10,8 +10,7 @@ use super::column::{Column, ColumnKind};
 use super::error::{Result, SqlError};
 use super::layout::Layout;
 use super::pool::{Access, Databases, Descriptions, Transaction};
-use super::references::Reference;
-use super::relation::{Index, Relation, Rights, Trigger};
+use super::relation::{Index, Reference, Relation, Rights, Trigger};
 use crate::base::Fault;
 use crate::model::{Rule, SqlName};
 

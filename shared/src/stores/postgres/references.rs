@@ -1,21 +1,11 @@
 //! Finds the values that a table's own foreign keys would refuse.
 
-use serde::Deserialize;
-
 use super::error::Result;
 use super::pool::{Access, Databases};
+use super::relation::Reference;
 use crate::base::Fault;
 use crate::base::value::Item;
 use crate::model::{SqlName, quoted};
-
-/// A foreign key, as the table that has it sees it.
-#[derive(Debug, Deserialize)]
-pub struct Reference {
-    pub columns: Vec<String>,
-    /// The referred table's name, quoted for SQL.
-    parent: String,
-    referred: Vec<String>,
-}
 
 impl Databases {
     /// Returns the places of the rows whose values in the foreign key refer to no row.

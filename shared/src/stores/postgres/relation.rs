@@ -6,7 +6,6 @@ use serde::Deserialize;
 use super::column::Column;
 use super::error::{Result, SqlError};
 use super::layout::Layout;
-use super::references::Reference;
 use crate::base::Fault;
 use crate::model::{ROW_ADDRESS, SqlName, Table};
 use crate::stores::schema::Outline;
@@ -69,6 +68,15 @@ pub struct Rights {
     pub may_delete: bool,
     /// The columns that the role may update.
     pub may_update: Vec<String>,
+}
+
+/// A foreign key, as the table that has it sees it.
+#[derive(Debug, Deserialize)]
+pub struct Reference {
+    pub columns: Vec<String>,
+    /// The referred table's name, quoted for SQL.
+    pub parent: String,
+    pub referred: Vec<String>,
 }
 
 impl Relation {

@@ -20,7 +20,7 @@ mod older;
 pub mod pool;
 mod probe;
 mod read;
-pub mod references;
+mod references;
 pub mod relation;
 mod spellings;
 mod statement;

@@ -15,7 +15,7 @@ use crate::model::{Dataset, Table};
 use crate::rules::{Edited, Leftovers, State, Tombstone};
 use crate::state_table::journal::Entry;
 use crate::state_table::{Key, partition_of};
-use crate::stores::postgres::references::Reference;
+use crate::stores::postgres::relation::Reference;
 
 /// The rows of a journal entry that still exist, each with the edits that a restore undoes in it.
 pub type RestorableRows = Vec<(Item, Vec<Edited>)>;

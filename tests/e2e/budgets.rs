@@ -95,7 +95,7 @@ async fn a_purge_shares_its_reads_of_holds_and_profiles() {
     let is_shared = |call: &Call| call.mentions("HOLDS") || call.operation() == "BatchGetItem";
     let (shared, mut own): (Vec<Call>, Vec<Call>) = proxy.calls().into_iter().partition(is_shared);
     own.retain(|call| call.json().get("IndexName").is_none() && !call.mentions("META") && !call.mentions("SWEPT"));
-    assert!((12 * ACCOUNTS..=13 * ACCOUNTS).contains(&own.len()), "{} calls", own.len());
+    assert_eq!(own.len(), 13 * ACCOUNTS);
     assert!(shared.len() < 4 * ACCOUNTS, "{} calls", shared.len());
 }
 
